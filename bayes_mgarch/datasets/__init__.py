@@ -1,0 +1,17 @@
+"""Data that ship with the library."""
+
+from importlib.resources import files
+
+import pandas as pd
+
+__all__ = ["ecb_rates"]
+
+
+def ecb_rates() -> pd.DataFrame:
+    """Daily reference rates of ten currencies per euro, from 1999-01-04 to 2026-11-23.
+
+    Source: European Central Bank. The file NOTICE beside the data says what was changed.
+    CHF was held under a cap from September 2011 to 15 January 2015.
+    """
+    with files(__name__).joinpath("ecb_rates.csv").open() as file:
+        return pd.read_csv(file, index_col="date", parse_dates=True)

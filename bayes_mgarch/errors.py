@@ -1,0 +1,23 @@
+"""The errors and warnings that the library raises."""
+
+import os
+import warnings
+
+_PACKAGE = os.path.dirname(__file__)
+
+
+class UndefinedError(ValueError):
+    """The quantity or combination that was asked for does not exist for this model."""
+
+
+class DataWarning(UserWarning):
+    """The data can be used, but something in them deserves a look."""
+
+
+class FitWarning(UserWarning):
+    """A fit, or a figure computed from it, should not be taken at face value."""
+
+
+def warn(message: str, category: type[Warning] = FitWarning) -> None:
+    """Warn, pointing at the caller's line and not at the library's."""
+    warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
