@@ -1,0 +1,194 @@
+"""Turn what a user passes into a checked table of floats."""
+
+from decimal import Decimal
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+type Missing = Literal["raise", "drop"]
+
+_FLOAT = np.dtype(np.float64)
+
+
+def as_table(
+    data: Any, *, what: str, missing: Missing = "raise", prefix: str = "y"
+) -> pd.DataFrame:
+    """Return a finite float64 copy of `data`, one column a series, with unique string names.
+
+    Incomplete rows at either end, such as `pct_change()` leaves, are trimmed. Those inside are
+    refused, or dropped if `missing="drop"`. `what` is a plural noun that names the data in
+    messages ("returns"). Unnamed columns are called `prefix`, numbered from 1 if there are several.
+    """
+    if missing not in ("raise", "drop"):
+        raise ValueError(f'missing must be "raise" or "drop", not {missing!r}.')
+    frame = _as_frame(data, what)
+    if 0 in frame.shape:
+        raise ValueError(f"The {what} are empty: {len(frame)} rows, {frame.shape[1]} columns.")
+    names = _names(frame.columns, what, prefix)
+    index = frame.index
+    _check_dates(index, what)
+
+    values = frame.to_numpy(copy=True)
+    if values.dtype != _FLOAT:
+        columns = [_floats(frame.iloc[:, j], name, what) for j, name in enumerate(names)]
+        values = np.column_stack(columns)
+    if not np.isfinite(values).all():
+        rows = _complete_rows(values, index, names, what, missing)
+        values, index = values[rows], index[rows]
+
+    # Building an Index of strings costs more than all the checks, so keep one that will do.
+    labels = frame.columns if names == frame.columns.tolist() else pd.Index(names)
+    return pd.DataFrame(values, index=index.view(), columns=labels.view(), copy=False)
+
+
+def looks_like_prices(values: np.ndarray) -> bool:
+    """Whether one series is a level: positive, and moving little from one row to the next."""
+    values = np.asarray(values, dtype=float)
+    values = values[np.isfinite(values)]
+    if len(values) < 2 or values.min() <= 0:
+        return False
+    # Returns change sign, so a positive series that is far from zero is a level, pegged or not.
+    # Positive noise, such as absolute returns, moves by about its own size at every step.
+    return bool(np.median(np.abs(np.diff(np.log(values)))) < 0.2)
+
+
+def row_name(index: pd.Index, position: int) -> str:
+    """Name a row for a message: "row 12", or "row 12 (2020-01-17)" where it has a label."""
+    label = index[position]
+    if isinstance(label, int | np.integer) and label == position:
+        return f"row {position}"
+    if isinstance(label, pd.Timestamp) and label == label.normalize():
+        label = label.date()
+    return f"row {position} ({label})"
+
+
+def _as_frame(data: Any, what: str) -> pd.DataFrame:
+    if isinstance(data, pd.DataFrame):
+        return data
+    if isinstance(data, pd.Series):
+        return data.to_frame()
+    if isinstance(data, dict):
+        return pd.DataFrame(data)
+    if hasattr(data, "to_pandas"):  # Polars, Arrow and xarray, whose names are worth keeping
+        return _as_frame(data.to_pandas(), what)
+    try:
+        array = np.asanyarray(data)  # a masked array keeps its mask, which pandas reads as gaps
+    except ValueError:
+        raise ValueError(f"The rows of the {what} differ in length.") from None
+    if array.ndim == 0:
+        hint = " To load a file, use read(path)." if isinstance(data, str) else ""
+        raise ValueError(
+            f"The {what} must be a DataFrame, a Series or an array, "
+            f"not {type(data).__name__}.{hint}"
+        )
+    if array.ndim > 2:
+        raise ValueError(
+            f"The {what} have shape {array.shape}. Pass one row a date and one column a series."
+        )
+    if array.dtype.kind in "US":  # one string in a list has made strings of the numbers too
+        array = np.asarray(data, dtype=object)
+    return pd.DataFrame(array, copy=False)
+
+
+def _names(columns: pd.Index, what: str, prefix: str) -> list[str]:
+    labels = columns.tolist()
+    if labels == list(range(len(labels))):
+        return [prefix] if len(labels) == 1 else [f"{prefix}{j + 1}" for j in labels]
+    names = [" ".join(map(str, x)).strip() if isinstance(x, tuple) else str(x) for x in labels]
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise ValueError(
+            f"The {what} have more than one column named {twice!r}. Give each its own name."
+        )
+    return names
+
+
+def _check_dates(index: pd.Index, what: str) -> None:
+    dates = _dates_of(index)
+    if dates is None:
+        return
+    if dates.hasnans:
+        raise ValueError(f"The {what} have no date in row {dates.isna().argmax()}.")
+    if dates.is_monotonic_increasing and dates.is_unique:
+        return
+    if not dates.is_unique:
+        row = row_name(index, int(dates.duplicated().argmax()))
+        raise ValueError(f"The {what} have a duplicate date in {row}. Keep one row for each date.")
+    position = int((dates[1:] < dates[:-1]).argmax()) + 1
+    raise ValueError(
+        f"The {what} are not sorted by date: {row_name(index, position)} follows "
+        f"{row_name(index, position - 1)}. Put the oldest first, with sort_index()."
+    )
+
+
+def _dates_of(index: pd.Index) -> pd.Index | None:
+    """The index as dates, if it holds dates in any of the forms that pandas leaves them in."""
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        return index
+    if index.inferred_type in ("date", "datetime"):
+        return pd.to_datetime(index, utc=True)
+    if index.inferred_type == "string":  # read_csv without parse_dates
+        dates = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
+        return None if dates.hasnans else dates
+    return None
+
+
+def _floats(column: pd.Series, name: str, what: str) -> np.ndarray:
+    kind = column.dtype.kind
+    if kind in "fiu":
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    if kind in "bcmM":
+        held = {"b": "booleans", "c": "complex numbers", "m": "durations", "M": "dates"}[kind]
+        hint = f" Make it the index, with set_index({name!r})." if kind == "M" else ""
+        raise ValueError(f"Column {name!r} of the {what} holds {held}, not real numbers.{hint}")
+
+    cells = column.to_numpy(dtype=object, na_value=np.nan)
+    wrong = [i for i, x in enumerate(cells) if isinstance(x, bool) or not _is_number(x)]
+    if wrong:
+        # One word makes a whole column text; the word is the cell to point at.
+        numeric = pd.to_numeric(pd.Series(cells[wrong]).astype(str), errors="coerce").notna()
+        position = wrong[int(numeric.argmin())]
+        cell = cells[position]
+        held = f"the text {str(cell)!r}" if isinstance(cell, str) else repr(cell)
+        raise ValueError(
+            f"Column {name!r} of the {what} holds {held} in {row_name(column.index, position)}. "
+            "Convert the column to numbers, or leave it out."
+        )
+    return cells.astype(float)
+
+
+def _is_number(cell: object) -> bool:
+    return isinstance(cell, Real | Decimal)
+
+
+def _complete_rows(
+    values: np.ndarray, index: pd.Index, names: list[str], what: str, missing: Missing
+) -> slice | np.ndarray:
+    if np.isinf(values).any():
+        i, j = np.argwhere(np.isinf(values))[0]
+        raise ValueError(
+            f"Column {names[j]!r} of the {what} is infinite in {row_name(index, i)}. "
+            "Correct or remove that value."
+        )
+    empty = np.isnan(values)
+    if empty.all(axis=0).any():
+        name = names[empty.all(axis=0).argmax()]
+        raise ValueError(f"Column {name!r} of the {what} is empty. Leave it out.")
+    complete = np.flatnonzero(~empty.any(axis=1))
+    if len(complete) == 0:
+        raise ValueError(f"The {what} have no row with a value in every column.")
+
+    first, last = complete[0], complete[-1]
+    gaps = last - first + 1 - len(complete)
+    if gaps == 0:
+        return slice(first, last + 1)
+    if missing == "drop":
+        return complete
+    i, j = np.argwhere(empty[first:])[0]
+    rows = "that row" if gaps == 1 else f"the {gaps} rows with gaps"
+    raise ValueError(
+        f"Column {names[j]!r} of the {what} has a missing value in {row_name(index, first + i)}. "
+        f'Pass missing="drop" to drop {rows}.'
+    )
