@@ -1,6 +1,7 @@
 """Turn what a user passes into a checked table of floats."""
 
 from decimal import Decimal
+from functools import lru_cache
 from numbers import Real
 from typing import Any, Literal
 
@@ -23,24 +24,26 @@ def as_table(
     """
     if missing not in ("raise", "drop"):
         raise ValueError(f'missing must be "raise" or "drop", not {missing!r}.')
-    frame = _as_frame(data, what)
+    frame = _as_pandas(data, what)
     if 0 in frame.shape:
-        raise ValueError(f"The {what} are empty: {len(frame)} rows, {frame.shape[1]} columns.")
-    names = _names(frame.columns, what, prefix)
+        raise ValueError(f"The {what} are empty: their shape is {frame.shape}.")
+    if isinstance(frame, pd.Series):
+        names = _names([0 if frame.name is None else frame.name], what, prefix)
+    else:
+        names = _names(frame.columns.tolist(), what, prefix)
     index = frame.index
     _check_dates(index, what)
 
-    values = frame.to_numpy(copy=True)
+    values = frame.to_numpy(copy=True).reshape(len(frame), -1)
     if values.dtype != _FLOAT:
+        frame = pd.DataFrame(frame)
         columns = [_floats(frame.iloc[:, j], name, what) for j, name in enumerate(names)]
         values = np.column_stack(columns)
     if not np.isfinite(values).all():
         rows = _complete_rows(values, index, names, what, missing)
         values, index = values[rows], index[rows]
-
-    # Building an Index of strings costs more than all the checks, so keep one that will do.
-    labels = frame.columns if names == frame.columns.tolist() else pd.Index(names)
-    return pd.DataFrame(values, index=index.view(), columns=labels.view(), copy=False)
+    # Views, so that renaming an axis of the result renames nothing else.
+    return pd.DataFrame(values, index.view(), _labels(*names).view(), copy=False)
 
 
 def looks_like_prices(values: np.ndarray) -> bool:
@@ -64,15 +67,19 @@ def row_name(index: pd.Index, position: int) -> str:
     return f"row {position} ({label})"
 
 
-def _as_frame(data: Any, what: str) -> pd.DataFrame:
-    if isinstance(data, pd.DataFrame):
+@lru_cache(maxsize=64)
+def _labels(*names: str) -> pd.Index:
+    """Cached, as building an Index of strings costs more than all the checks."""
+    return pd.Index(names)
+
+
+def _as_pandas(data: Any, what: str) -> pd.DataFrame | pd.Series:
+    if isinstance(data, pd.DataFrame | pd.Series):
         return data
-    if isinstance(data, pd.Series):
-        return data.to_frame()
     if isinstance(data, dict):
         return pd.DataFrame(data)
     if hasattr(data, "to_pandas"):  # Polars, Arrow and xarray, whose names are worth keeping
-        return _as_frame(data.to_pandas(), what)
+        return _as_pandas(data.to_pandas(), what)
     try:
         array = np.asanyarray(data)  # a masked array keeps its mask, which pandas reads as gaps
     except ValueError:
@@ -92,8 +99,7 @@ def _as_frame(data: Any, what: str) -> pd.DataFrame:
     return pd.DataFrame(array, copy=False)
 
 
-def _names(columns: pd.Index, what: str, prefix: str) -> list[str]:
-    labels = columns.tolist()
+def _names(labels: list[Any], what: str, prefix: str) -> list[str]:
     if labels == list(range(len(labels))):
         return [prefix] if len(labels) == 1 else [f"{prefix}{j + 1}" for j in labels]
     names = [" ".join(map(str, x)).strip() if isinstance(x, tuple) else str(x) for x in labels]

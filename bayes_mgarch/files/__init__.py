@@ -1,0 +1,1 @@
+"""Files in and out: users' own data, and saved fits."""

@@ -1,0 +1,164 @@
+"""Name the columns, and choose among them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from bayes_mgarch.files import vocabulary
+from bayes_mgarch.files.grid import listed
+from bayes_mgarch.files.vocabulary import key
+
+_FIELDS = vocabulary.NOT_CLOSE.union(*vocabulary.CLOSE)
+_UNIT = re.compile(r"[(\[].*[)\]]|in .*|[%$€£¥]|units?|percent|index|points")
+
+
+class Heading(NamedTuple):
+    position: int
+    name: str
+    field: str = ""  # "close" or "volume", say, in a vendor's layout
+    ticker: str = ""
+
+
+def field_of(name: str) -> str:
+    """The vendor's field that a name stands for: "4. close", "Close (USD)", "Close Price"."""
+    word = key(re.sub(r"^\d+\w?\. |\(.*\)", "", name))
+    return next((x for x in (word, word.removesuffix("price")) if x in _FIELDS), "")
+
+
+def name_columns(header: list[list[str]], positions: list[int]) -> list[Heading]:
+    """Headings for the columns at `positions`, from any number of header rows."""
+    levels = [level for level in header if any(level[j] for j in positions)]
+    for level in reversed(levels):
+        if sum(bool(field_of(level[j])) for j in positions) > len(positions) / 2:
+            for other in levels:
+                if other is not level and _holds_tickers(other, positions):
+                    return _by_ticker(_filled(level), _filled(other), positions)
+    for level in levels:  # merged cells: a field over several tickers
+        if all(field_of(level[j]) for j in positions if level[j]) and level is not levels[-1]:
+            return _by_ticker(_filled(level), levels[-1], positions)
+
+    # The row that names the dates names the rest too. Others are groups, units or sources.
+    def rank(level: list[str]) -> tuple[bool, bool]:
+        return (any(key(name) in vocabulary.DATE for name in level), not _is_units(level))
+
+    ranked = sorted(levels, key=rank)[::-1]  # of equals, the lowest
+    names = next((level for level in ranked if _tells_apart(level, positions)), None)
+    if len(levels) == 1:
+        names = levels[0]
+    elif names is None:
+        stacked = zip(*map(_filled, levels), strict=True)
+        names = [" ".join(filter(None, parts)) for parts in stacked]
+    return [
+        _from_name(j, (names[j] if levels else "") or ("y" if len(positions) == 1 else f"y{n}"))
+        for n, j in enumerate(positions, start=1)
+    ]
+
+
+def _is_units(level: list[str]) -> bool:
+    return all(_UNIT.fullmatch(x.lower()) or x in vocabulary.CURRENCIES for x in level if x)
+
+
+def _tells_apart(level: list[str], positions: list[int]) -> bool:
+    return len({level[j] for j in positions} - {""}) == len(positions)
+
+
+def _holds_tickers(level: list[str], positions: list[int]) -> bool:
+    corner = "" if 0 in positions else key(level[0])
+    if corner in vocabulary.TICKER:
+        return True
+    several = len({level[j] for j in positions} - {""}) > 1
+    return (several or not corner) and not _is_units([level[j] for j in positions])
+
+
+def _filled(level: list[str]) -> list[str]:
+    """A merged cell is saved as its text, followed by empty cells."""
+    filled = level[:1]
+    for name in level[1:]:
+        filled.append(name or filled[-1])
+    return filled
+
+
+def _by_ticker(fields: list[str], tickers: list[str], positions: list[int]) -> list[Heading]:
+    return [
+        Heading(j, f"{fields[j]} {tickers[j]}".strip(), field_of(fields[j]), tickers[j])
+        for j in positions
+    ]
+
+
+def _from_name(position: int, name: str) -> Heading:
+    """Split a name such as "AAA.Close" or "Adj Close_AAA" into ticker and field."""
+    if field := field_of(name):
+        return Heading(position, name, field)
+    cuts = [(name[: m.start()], name[m.end() :]) for m in re.finditer(r"[ ._:]+", name)]
+    # The longest field first, so that "Adj Close" is not taken for the close of "Adj".
+    for ticker, rest in [*cuts, *((after, before) for before, after in reversed(cuts))]:
+        if field := field_of(rest):
+            return Heading(position, name, field, ticker)
+    return Heading(position, name)
+
+
+def closing_prices(headings: list[Heading]) -> list[Heading]:
+    """The best closing price of each security in a vendor's layout; nothing for other tables."""
+    closes = [h for words in vocabulary.CLOSE for h in headings if h.field in words]
+    if any(not h.ticker for h in closes):  # then "Prev Close" is no security called "Prev"
+        closes = [h for h in closes if not h.ticker]
+    best: dict[str, str] = {}
+    for heading in closes:
+        best.setdefault(heading.ticker, heading.field)
+    chosen = [h for h in headings if h in closes and best[h.ticker] == h.field]
+
+    # "Gold Price" beside "Low Beta" is no vendor's layout: one security must have several fields.
+    fields = Counter(h.ticker for h in headings if h.field)
+    several = any(fields[h.ticker] > 1 for h in chosen)
+    only_closes = chosen == headings and all(h.field in vocabulary.CLOSE[1] for h in chosen)
+    if not (several or only_closes):
+        return []
+    return chosen
+
+
+def choose(
+    headings: list[Heading], wanted: str | Sequence[str] | None, notes: list[str], *, strict: bool
+) -> list[Heading]:
+    """The columns to return. Unless `strict`, names that match nothing are passed over."""
+    closes = closing_prices(headings)
+    if wanted is None and closes:
+        chosen = [h._replace(name=h.ticker or h.name) for h in closes]
+        if rest := [h.name for h in headings if h not in closes]:
+            notes.append(
+                f"Chose {listed([h.name for h in closes])} as the closing price, and left out "
+                f"{listed(rest)}; columns= picks others."
+            )
+    elif wanted is None or wanted == "all":
+        chosen = headings
+    else:
+        chosen = []
+        for name in [wanted] if isinstance(wanted, str) else wanted:
+            found = _matches(str(name), headings, closes)
+            if strict and not found:
+                raise ValueError(
+                    f"there is no column of numbers named {name!r}. "
+                    f"For columns=, there are {listed([h.name for h in headings], 40)}."
+                )
+            chosen += found
+
+    for name, count in Counter(h.name for h in chosen).items():
+        if count > 1:
+            places = sorted({h.position + 1 for h in chosen if h.name == name})
+            if len(places) == 1:
+                raise ValueError(f"columns= asks for {name!r} twice.")
+            raise ValueError(
+                f"columns {places[0]} and {places[1]} of the header are both named {name!r}. "
+                "Rename one, or pass names= with a name for every column."
+            )
+    return chosen
+
+
+def _matches(name: str, headings: list[Heading], closes: list[Heading]) -> list[Heading]:
+    word, field = key(name), field_of(name)
+    return (
+        [h for h in headings if h.name == name]
+        or [h._replace(name=h.ticker) for h in closes if h.ticker and key(h.ticker) == word]
+        or [h for h in headings if word and key(h.name) == word]
+        or [h for h in headings if field and h.field == field]
+    )

@@ -1,0 +1,244 @@
+"""Find the table in a grid: what is title, what is header, what is data and what is footer."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from bayes_mgarch.files import vocabulary
+from bayes_mgarch.files.dates import is_date
+from bayes_mgarch.files.grid import Cell, Grid, Row, counted, spelled, spread
+from bayes_mgarch.files.numerals import is_missing, is_number
+
+_DECIMALS = re.compile(r"\d[.,]\d")
+_CODE = re.compile(r"\d{4,6}|\d\d?M")
+
+
+@dataclass
+class Table:
+    header: list[list[str]]  # top row first; these and the body's rows all have the same length
+    body: list[Row]
+
+
+@dataclass
+class _Shape:
+    """What most rows hold: a date in one position, perhaps, and numbers in others."""
+
+    date: int | None
+    numbers: list[int]
+
+    def values(self, row: Row) -> list[Cell]:
+        return [row.at(j) for j in self.numbers if not is_missing(row.at(j))]
+
+    def fits(self, row: Row) -> bool:
+        numeric = [is_number(cell) for cell in self.values(row)]
+        if self.date is None:
+            return bool(numeric) and all(numeric)
+        return is_date(row.at(self.date)) and any(numeric)
+
+    def resembles(self, row: Row) -> bool:
+        """Whether this may be a damaged row of data, which must not pass for a title or footer."""
+        numbers = [cell for cell in self.values(row) if is_number(cell)]
+        if self.date is None:
+            return bool(numbers) or all(map(is_missing, row.cells))
+        date = spelled(row.at(self.date))
+        return (
+            is_date(date)
+            or bool(re.fullmatch(r"\d[-\d/.: ]*", date))
+            or (bool(numbers) and bool(re.search(r"\d", date)))
+            or any(_DECIMALS.search(spelled(cell)) for cell in numbers)
+        )
+
+
+def find_table(grid: Grid, header_rows: int | None, notes: list[str]) -> Table:
+    rows = [row for row in grid.rows if any(cell != "" for cell in row.cells)]
+    if not rows:
+        raise ValueError("the file is empty.")
+    shape = _shape_of(rows)
+    fitting = (i for i in range(header_rows or 0, len(rows)) if shape.fits(rows[i]))
+    start = next(fitting, None)
+    if start is None:
+        raise ValueError(
+            f"found no rows of numbers; line {rows[-1].line} has {rows[-1].quoted()}. "
+            "If the columns were not told apart, pass separator=."
+        )
+    stop = next(i for i in range(len(rows), start, -1) if _ends_data(rows[i - 1], shape, i - start))
+    while start > (header_rows or 0) and _precedes_data(rows, start - 1, shape):
+        start -= 1
+
+    body = rows[start:stop]
+    if header_rows is None:
+        header = _header(rows[:start], shape)
+        if not header:
+            _refuse_numeric_header(body)
+    else:
+        header = rows[start - header_rows : start]
+    for place, skipped in ("above", rows[: start - len(header)]), ("below", rows[stop:]):
+        if skipped:
+            notes.append(
+                f"Skipped {counted(len(skipped), 'line')} {place} the table, "
+                f"from line {skipped[0].line}: {skipped[0].quoted()}."
+            )
+
+    # Pasting two downloads together repeats the header.
+    repeats = [row.cells for row in header]
+    data = [row for row in body if row.cells not in repeats and not _is_comment(row)]
+    if len(data) < len(body):
+        notes.append(f"Skipped {counted(len(body) - len(data), 'comment or header line')} inside.")
+    if grid.ends_mid_line and data[-1] is rows[-1]:
+        _refuse_cut_number(data)
+    return _squared(header, data, shape)
+
+
+def _shape_of(rows: list[Row]) -> _Shape:
+    dates: Counter[int] = Counter()
+    numbers: Counter[int] = Counter()
+    sample = spread(rows)
+    for row in sample:
+        for j, cell in enumerate(row.cells):
+            if is_date(cell):
+                dates[j] += 1
+            elif is_number(cell):
+                numbers[j] += 1
+    most = max((dates + numbers).values(), default=0)
+    dated = [j for j in sorted(dates) if dates[j] > max(numbers[j], most / 2)]
+    date = dated[0] if dated else None
+    # A number or two in a column of text are a title's or a footer's.
+    return _Shape(date, [j for j in sorted(numbers) if j not in dated and numbers[j] > most / 10])
+
+
+def _is_comment(row: Row) -> bool:
+    return bool(re.match(r"#(?![A-Z/0]+[!?]?$)", spelled(row.cells[0])))  # but not #N/A or #REF!
+
+
+def _ends_data(row: Row, shape: _Shape, count: int) -> bool:
+    if count == 1:
+        return True
+    labels = [vocabulary.key(cell) for cell in row.cells if isinstance(cell, str)]
+    if _is_comment(row) or vocabulary.TOTAL.intersection(labels):
+        return False
+    if shape.date is None:
+        return shape.resembles(row) or any(map(_is_spoiled_number, shape.values(row)))
+    date = spelled(row.at(shape.date))
+    if is_missing(date):
+        return any(map(is_number, shape.values(row)))
+    return bool(re.search(r"\d", date)) and shape.resembles(row)
+
+
+def _is_spoiled_number(cell: Cell) -> bool:
+    text = spelled(cell)
+    short = len(text.split()) < 3 and bool(re.search(r"\d[.,]\d\d", text))
+    return short or text.lower().lstrip("+-") in ("inf", "infinity")
+
+
+def _precedes_data(rows: list[Row], i: int, shape: _Shape) -> bool:
+    row = rows[i]
+    if _is_comment(row) or _names_dates(row):
+        return False
+    if shape.date is None and i > 0 and any(map(_is_spoiled_number, shape.values(row))):
+        return True
+    return shape.resembles(row)
+
+
+def _names_dates(row: Row) -> bool:
+    return any(vocabulary.key(spelled(cell)) in vocabulary.DATE for cell in row.cells)
+
+
+def _header(above: list[Row], shape: _Shape) -> list[Row]:
+    """The unbroken run of rows, just above the data, that have something to say about it."""
+    header: list[Row] = []
+    for row in reversed(above):
+        if header and header[0].line - row.line > 1 and any(shape.values(x) for x in header):
+            break
+        says = any(row.at(j) != "" for j in shape.numbers)
+        alone = sum(cell != "" for cell in row.cells) == 1 and row.at(0) != ""
+        is_title = alone and (len(shape.numbers) > 1 or shape.date is not None or bool(header))
+        # pandas gives the name of the index a row of its own, below the other names.
+        names_index = alone and not header and _names_dates(row)
+        if not names_index and (is_title or not says):
+            break
+        header.insert(0, row)
+    return header
+
+
+def _refuse_numeric_header(body: list[Row]) -> None:
+    """Tokyo's tickers, maturities such as 3M and pandas' default names all spell numbers."""
+    first = {j: spelled(cell) for j, cell in enumerate(body[0].cells) if cell != ""}
+    names = list(first.values())
+    codes = all(map(_CODE.fullmatch, names)) and len(set(names)) == len(names)
+    if not (codes or names == [str(j) for j in range(len(names))]):
+        return
+    below = [spelled(row.at(j)) for row in body[1:20] for j in first]
+    if below and sum(x.rstrip("M").isdigit() for x in below) < len(below) / 5:
+        raise ValueError(
+            f"line {body[0].line} has {body[0].quoted()}, which may be names or values. "
+            "Pass header_rows=1 for names, or header_rows=0 for values."
+        )
+
+
+def _refuse_cut_number(body: list[Row]) -> None:
+    """A download that broke off inside the last number leaves a row that looks whole."""
+    j = len(body[-1].cells) - 1
+    texts = [spelled(row.at(j)) for row in body[-50:] if not is_missing(row.at(j))]
+    places = [len(m[1]) if (m := re.search(r"[.,](\d+)$", text)) else 0 for text in texts]
+    if len(places) > 40 and len(set(places[:-1])) == 1 and places[-1] < places[0]:
+        raise ValueError(
+            f"line {body[-1].line} ends the file in {texts[-1]!r}, where other rows have "
+            f"{places[0]} decimals, so it seems cut short. Download it again, or pass "
+            f"skip_lines=[{body[-1].line}]. If the value is right, end the line."
+        )
+
+
+def _squared(header: list[Row], body: list[Row], shape: _Shape) -> Table:
+    """Give every row the same length, and refuse those whose cells may have slipped."""
+    lengths = Counter(len(row.cells) for row in body if len(row.cells) > 1)
+    usual = lengths.most_common(1)[0][0] if lengths else 1
+    if shape.date is None and sum(lengths.values()) < len(body) / 2:
+        usual = 1
+    whole = [row for row in body if len(row.cells) == usual]
+    width = max(_length(row) for row in whole)  # without a separator at the end of each line
+    named = max(map(_length, header), default=0)
+
+    for row in body:
+        if len(row.cells) == 1 and row is not body[-1] and is_date(row.cells[0]):
+            continue  # a holiday
+        if len(row.cells) < width or _length(row) > width:
+            raise ValueError(
+                f"line {row.line} has {counted(len(row.cells), 'field')} where others have "
+                f"{usual}: {row.quoted()}. Correct it, or pass skip_lines=[{row.line}]."
+            )
+
+    levels = [[spelled(cell) for cell in row.cells] for row in header]
+    if header and max(map(len, levels)) < width:
+        levels = _headings_for_row_names(header, whole, width, shape)
+    width = max(width, named)
+    return Table(
+        [(level + [""] * width)[:width] for level in levels],
+        [row if len(row.cells) == width else _padded(row, width) for row in body],
+    )
+
+
+def _headings_for_row_names(
+    header: list[Row], body: list[Row], width: int, shape: _Shape
+) -> list[list[str]]:
+    """R and pandas write no heading over the row names. Any other shortfall is an error."""
+    longest = max(header, key=_length)
+    first = [spelled(row.at(0)) for row in body[:3]]
+    labelled = shape.date == 0 or 0 not in shape.numbers or first in (list("012"), list("123"))
+    if _length(longest) != width - 1 or not labelled or _names_dates(longest):
+        raise ValueError(
+            f"line {longest.line} has {counted(_length(longest), 'name')}, but line "
+            f"{body[0].line} has {width} fields: {body[0].quoted()}. Quote numbers that contain "
+            f"the separator, pass separator=, or pass skip_lines=[{longest.line}] and names=."
+        )
+    return [[""] * (not _names_dates(row)) + [spelled(c) for c in row.cells] for row in header]
+
+
+def _length(row: Row) -> int:
+    length = len(row.cells)
+    while length and row.cells[length - 1] == "":
+        length -= 1
+    return length
+
+
+def _padded(row: Row, width: int) -> Row:
+    return Row(row.line, [row.at(j) for j in range(width)])

@@ -1,0 +1,118 @@
+"""Numbers as people write them: 1,234.5 and 1.234,5 and $12 and (0.46%) and 628.04M."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+
+from bayes_mgarch.files.grid import Cell, Column
+from bayes_mgarch.files.vocabulary import CURRENCIES, MISSING
+
+_UNIT = rf"(?:[A-Z]{{0,2}}[$€£¥₹₩₽₺]|{'|'.join(sorted(CURRENCIES))}|円|元|kr\.?|zł|Fr\.|\\)"
+_EXPONENTS = {"k": 3, "K": 3, "M": 6, "B": 9, "T": 12}
+_SIGNS = str.maketrans({"−": "-", "–": "-", "▲": "-", "’": "'"})
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    # Groups must be well formed, which is what tells the two marks apart. India's are in twos.
+    grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?![\d,])"
+    if decimal == ",":
+        grouped = grouped.partition("|")[0]
+    return re.compile(
+        rf"(?P<sign>[-+]?)(?:(?P<before>{_UNIT}) ?(?P<inner>[-+]?))?"
+        rf"(?=[{decimal}]?\d)(?P<whole>{grouped}|\d*)(?:[{decimal}](?P<fraction>\d*))?"
+        rf"(?:[eEdD](?P<power>[-+]?\d{{1,3}})|(?P<size>[kKMBT]))?(?P<last>-?)"
+        rf"(?: ?(?P<after>%|{_UNIT}))?",
+        re.ASCII,
+    )
+
+
+_WRITTEN = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_PLAIN = {mark: re.compile(rf"-?\d{{1,30}}(?:[{mark}]\d+)?").fullmatch for mark in ".,"}
+
+
+def _parse(text: str, decimal: str) -> tuple[float, str] | None:
+    """The value and its currency or percent sign, or None if this is no number."""
+    if _PLAIN[decimal](text):
+        return float(text.replace(",", ".")), ""
+    text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
+    if text.startswith("(") and text.endswith(")"):  # an accountant's minus
+        text = "-" + text[1:-1].strip()
+    match = _WRITTEN[decimal].fullmatch(text)
+    if match is None:
+        return None
+    part = match.groupdict("")
+    sign = part["sign"] + part["inner"] + part["last"]
+    whole = re.sub(r"\D", "", part["whole"])
+    power = part["power"] or _EXPONENTS.get(part["size"], 0)
+    if len(sign) > 1:
+        return None
+    return float(f"{sign}{whole}.{part['fraction']}e{power}"), part["before"] + part["after"]
+
+
+def is_number(cell: Cell) -> bool:
+    return not isinstance(cell, str) or bool(_parse(cell, ".") or _parse(cell, ","))
+
+
+def is_missing(cell: Cell) -> bool:
+    return isinstance(cell, str) and cell.lower() in MISSING
+
+
+def decimal_mark(columns: Iterable[Column], chosen: list[Column]) -> str:
+    """The file's decimal mark, from the cells that can be read in one way only."""
+    votes = {".": 0, ",": 0}
+    for column in columns:
+        found = 0
+        for cell in column.cells:
+            if isinstance(cell, str) and not cell.isdigit():
+                marks = [mark for mark in votes if _parse(cell, mark)]
+                if len(marks) == 1:
+                    votes[marks[0]] += 1
+                    found += 1
+                    if found == 25:  # enough to outvote a slip, which to_floats will then name
+                        break
+    if any(votes.values()):
+        return max(votes, key=lambda mark: votes[mark])
+
+    for column in chosen:
+        for i, cell in enumerate(column.cells):
+            if isinstance(cell, str) and not cell.isdigit():
+                point, comma = _parse(cell, "."), _parse(cell, ",")
+                if point and comma and point != comma:
+                    raise ValueError(
+                        f"{column.where(i)}, and nothing in the file tells whether that is "
+                        f'{point[0]:.15g} or {comma[0]:.15g}. Pass decimal="." for the first, '
+                        'or decimal="," for the second.'
+                    )
+    return "."
+
+
+def to_floats(column: Column, decimal: str, notes: list[str]) -> np.ndarray:
+    values = np.full(len(column.cells), np.nan)
+    unit = ""
+    for i, cell in enumerate(column.cells):
+        parsed = _parse(cell, decimal) if isinstance(cell, str) else (cell, "")
+        if parsed is None and is_missing(cell):
+            continue
+        if parsed is None and is_number(cell):
+            raise ValueError(
+                f"{column.where(i)}, but the decimal mark was taken to be {decimal!r}. "
+                "Correct the cell, or pass decimal=."
+            )
+        if parsed is None or math.isinf(parsed[0]):
+            raise ValueError(
+                f"{column.where(i)}, which is not a finite number. Correct it, pass "
+                f"na_values=[{str(cell)!r}] if it means no value, or choose others with columns=."
+            )
+        values[i], sign = parsed
+        if sign and unit and sign != unit:
+            raise ValueError(
+                f"{column.where(i)}, where earlier values are in {unit}. "
+                f"Correct it, or pass skip_lines=[{column.lines[i]}]."
+            )
+        unit = unit or sign
+    if unit == "%":
+        notes.append(f"Kept {column.name!r} in percent: 1% is read as 1.")
+    return values

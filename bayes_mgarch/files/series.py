@@ -1,0 +1,161 @@
+"""From one or more files to a table of returns, with an account of every guess."""
+
+import os
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bayes_mgarch.files.grid import counted, listed
+from bayes_mgarch.files.headings import field_of
+from bayes_mgarch.files.reading import read
+from bayes_mgarch.files.vocabulary import key
+from bayes_mgarch.returns import Kind, to_returns
+from bayes_mgarch.tables import as_table, looks_like_prices
+
+type Values = Literal["prices", "returns"]
+
+
+def read_returns(
+    paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    *,
+    columns: str | Sequence[str] | None = None,
+    values: Values | None = None,
+    kind: Kind = "log",
+    **options: Any,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Returns from files of prices or of returns, and sentences that say how they were got.
+
+    Files are joined on their common dates before differencing, so that every return in a row
+    spans the same days. Each name in `columns` is looked for in every file. `values` overrides the
+    guess between prices and returns; returns are used as they are. `options` go to `read`.
+    """
+    if values not in (None, "prices", "returns"):
+        raise ValueError(f'values must be "prices" or "returns", not {values!r}.')
+    if kind not in ("log", "simple"):
+        raise ValueError(f'kind must be "log" or "simple", not {kind!r}.')
+    files = [Path(paths)] if isinstance(paths, str | os.PathLike) else [*map(Path, paths)]
+    if not files:
+        raise ValueError("Give at least one file.")
+    if len({file.resolve() for file in files}) < len(files):
+        raise ValueError("The same file is given twice.")
+
+    frames = _read_each(files, columns, options)
+    notes = []
+    for file, frame in zip(files, frames, strict=True):
+        notes.append(f"{file.name}: Read {listed([*frame], 40)}, {counted(len(frame), 'row')}.")
+        notes += [f"{file.name}: {note}" for note in frame.attrs.pop("notes")]
+    table = _joined(files, frames, notes)
+
+    reason = "as asked" if values else "from the look of them; values= overrides this"
+    values = values or _guess(table)
+    notes.append(f"Took the values for {values}, {reason}.")
+    complete = table.dropna()
+    if len(complete) < 2:
+        spans = "; ".join(f"{name!r} has {_span(table[name].dropna())}" for name in table)
+        raise ValueError(f"Fewer than two rows have a value in every series: {spans}.")
+    if dropped := len(table) - len(complete):
+        sparsest = table.isna().sum().idxmax()
+        when = ", before differencing" if values == "prices" else ""
+        notes.append(
+            f"Dropped {dropped:,} of {len(table):,} rows where a series has no value{when}; "
+            f"{sparsest!r} lacks the most, {table[sparsest].isna().sum():,}."
+        )
+
+    if values == "prices":
+        returns = to_returns(complete, kind=kind)
+        notes.append(f"Computed {kind} returns in percent: {_span(returns)}.")
+    else:
+        returns = as_table(complete, what="returns")
+        notes.append(f"Used the returns as they are: {_span(returns)}.")
+        if (returns.std() < 0.1).all():
+            notes.append("They seem to be fractions, not percent; results are in the same unit.")
+    return returns, notes
+
+
+def _read_each(
+    files: list[Path], columns: str | Sequence[str] | None, options: dict[str, Any]
+) -> list[pd.DataFrame]:
+    if len(files) == 1 or columns is None or columns == "all":
+        return [read(file, columns=columns, **options) for file in files]
+
+    wanted = [columns] if isinstance(columns, str) else list(columns)
+    frames = [read(file, columns=wanted, unknown_columns="ignore", **options) for file in files]
+    for file, frame in zip(files, frames, strict=True):
+        if frame.empty:
+            read(file, columns=wanted, **options)  # raises, and lists the names that it has
+    found = [name for frame in frames for name in frame]
+    for name in wanted:
+        field = field_of(name)
+        if not any(key(x) == key(name) or (field and field in key(x)) for x in found):
+            raise ValueError(f"None of the files has a column of numbers named {name!r}.")
+    return frames
+
+
+def _joined(files: list[Path], frames: list[pd.DataFrame], notes: list[str]) -> pd.DataFrame:
+    if len(frames) == 1:
+        return frames[0]
+    for file, frame in zip(files, frames, strict=True):
+        if not isinstance(frame.index, pd.DatetimeIndex):
+            raise ValueError(
+                f"{file.name} has no dates, so it cannot be joined to the other files. "
+                "Name its dates with date_column=, or put the series in one file."
+            )
+
+    stems = [file.stem for file in files]
+    if len(set(stems)) < len(stems):
+        stems = [f"{file.resolve().parent.name}/{file.name}" for file in files]
+    uses = Counter(name for frame in frames for name in frame)
+    for stem, frame in zip(stems, frames, strict=True):
+        old = list(frame)
+        if len(old) == 1:  # "Close" says nothing about which security this is
+            new = [stem] if uses[old[0]] > 1 or field_of(old[0]) else old
+        else:
+            new = [f"{stem} {name}" if uses[name] > 1 else name for name in old]
+        frame.columns = pd.Index(new)
+        notes += [
+            f"Named {a!r} after its file: {b!r}." for a, b in zip(old, new, strict=True) if a != b
+        ]
+
+    table = pd.concat(frames, axis=1, sort=True)
+    if not table.columns.is_unique:
+        twice = table.columns[table.columns.duplicated()][0]
+        raise ValueError(f"Two series would both be named {twice!r}. Rename a file or a column.")
+    notes.append(f"Joined {len(files)} files on their dates.")
+    return table
+
+
+def _guess(table: pd.DataFrame) -> Values:
+    prices = [name for name in table if _is_level(name, table[name].dropna().to_numpy())]
+    others = [name for name in table if name not in prices]
+    if prices and others:
+        raise ValueError(
+            f"Some columns look like prices ({listed(prices)}) and some do not ({listed(others)}). "
+            'Choose one kind with columns=, or pass values="prices" or values="returns".'
+        )
+    return "prices" if prices else "returns"
+
+
+def _is_level(name: str, series: np.ndarray) -> bool:
+    # A few zeros among prices are faults for to_returns to name, and do not make them returns.
+    positive = series[series > 0]
+    if len(positive) < 0.8 * len(series) or not looks_like_prices(positive):
+        return False
+    # A price is close to the one before; 1 + r is no closer to it than to any other.
+    near_one = len(series) >= 50 and abs(series.mean() - 1) < 0.02
+    if near_one and np.diff(series).var() > 1.5 * series.var():
+        raise ValueError(
+            f"Column {name!r} scatters around 1 like gross returns. Subtract 1 from it, "
+            'or pass values="prices" if it is a price.'
+        )
+    return True
+
+
+def _span(rows: pd.DataFrame | pd.Series) -> str:
+    count = counted(len(rows), "row")
+    if isinstance(rows.index, pd.DatetimeIndex) and len(rows):
+        return f"{count} from {rows.index[0]:%Y-%m-%d} to {rows.index[-1]:%Y-%m-%d}"
+    return count
