@@ -216,8 +216,8 @@ def _in_zone(universal: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
 
 def _refuse_shifted_week(column: Column, days: pd.DatetimeIndex) -> None:
     """Midnight in Tokyo or Berlin, written in UTC, puts every price on the day before."""
-    sundays, fridays = days.dayofweek == 6, days.dayofweek == 4
-    if sundays.sum() > 1 and not fridays.any() and (days.dayofweek == 0).any():
+    sundays, fridays = days.day_of_week == 6, days.day_of_week == 4
+    if sundays.sum() > 1 and not fridays.any() and (days.day_of_week == 0).any():
         raise ValueError(
             f"{column.where(int(sundays.argmax()))}, a Sunday, and there are no Fridays, so the "
             'market may be in another zone. Name it, as in timezone="Asia/Tokyo".'

@@ -10,7 +10,7 @@ from bayes_mgarch.files.grid import listed
 from bayes_mgarch.files.vocabulary import key
 
 _FIELDS = vocabulary.NOT_CLOSE.union(*vocabulary.CLOSE)
-_UNIT = re.compile(r"[(\[].*[)\]]|in .*|[%$€£¥]|units?|percent|index|points")
+_UNIT = re.compile(r"[(\[].*[)\]]|in .*|[%$€£¥]|[-–]|units?|percent|index|points")
 
 
 class Heading(NamedTuple):
@@ -64,7 +64,7 @@ def _tells_apart(level: list[str], positions: list[int]) -> bool:
 
 
 def _holds_tickers(level: list[str], positions: list[int]) -> bool:
-    corner = "" if 0 in positions else key(level[0])
+    corner = next((key(name) for j, name in enumerate(level) if j not in positions), "")
     if corner in vocabulary.TICKER:
         return True
     several = len({level[j] for j in positions} - {""}) > 1

@@ -65,13 +65,18 @@ def find_table(grid: Grid, header_rows: int | None, notes: list[str]) -> Table:
     while start > (header_rows or 0) and _precedes_data(rows, start - 1, shape):
         start -= 1
 
-    body = rows[start:stop]
     if header_rows is None:
         header = _header(rows[:start], shape)
-        if not header:
-            _refuse_numeric_header(body)
+        if not header and _may_be_names(rows[start:stop]):
+            raise ValueError(
+                f"line {rows[start].line} has {rows[start].quoted()}, which may be names or "
+                "values. Pass header_rows=1 for names, or header_rows=0 for values."
+            )
     else:
+        if header_rows and not _header(rows[:start], shape) and not shape.fits(rows[start - 1]):
+            start += _may_be_names(rows[start:stop])  # below a title
         header = rows[start - header_rows : start]
+    body = rows[start:stop]
     for place, skipped in ("above", rows[: start - len(header)]), ("below", rows[stop:]):
         if skipped:
             notes.append(
@@ -82,6 +87,8 @@ def find_table(grid: Grid, header_rows: int | None, notes: list[str]) -> Table:
     # Pasting two downloads together repeats the header.
     repeats = [row.cells for row in header]
     data = [row for row in body if row.cells not in repeats and not _is_comment(row)]
+    if not data:
+        raise ValueError(f"found only names and comments, such as {body[0].quoted()}.")
     if len(data) < len(body):
         notes.append(f"Skipped {counted(len(body) - len(data), 'comment or header line')} inside.")
     if grid.ends_mid_line and data[-1] is rows[-1]:
@@ -100,7 +107,7 @@ def _shape_of(rows: list[Row]) -> _Shape:
             elif is_number(cell):
                 numbers[j] += 1
     most = max((dates + numbers).values(), default=0)
-    dated = [j for j in sorted(dates) if dates[j] > max(numbers[j], most / 2)]
+    dated = [j for j in sorted(dates) if dates[j] > numbers[j] and dates[j] >= most / 2]
     date = dated[0] if dated else None
     # A number or two in a column of text are a title's or a footer's.
     return _Shape(date, [j for j in sorted(numbers) if j not in dated and numbers[j] > most / 10])
@@ -127,7 +134,7 @@ def _ends_data(row: Row, shape: _Shape, count: int) -> bool:
 def _is_spoiled_number(cell: Cell) -> bool:
     text = spelled(cell)
     short = len(text.split()) < 3 and bool(re.search(r"\d[.,]\d\d", text))
-    return short or text.lower().lstrip("+-") in ("inf", "infinity")
+    return short or bool(re.fullmatch(r"(?i:[-+]?inf(?:inity)?)|#[A-Z/0]+[!?]", text))
 
 
 def _precedes_data(rows: list[Row], i: int, shape: _Shape) -> bool:
@@ -150,35 +157,35 @@ def _header(above: list[Row], shape: _Shape) -> list[Row]:
         if header and header[0].line - row.line > 1 and any(shape.values(x) for x in header):
             break
         says = any(row.at(j) != "" for j in shape.numbers)
-        alone = sum(cell != "" for cell in row.cells) == 1 and row.at(0) != ""
-        is_title = alone and (len(shape.numbers) > 1 or shape.date is not None or bool(header))
+        alone = sum(cell != "" for cell in row.cells) == 1
+        only_name = not header and shape == _Shape(None, [0])
+        is_title = alone and row.at(0) != "" and not only_name
         # pandas gives the name of the index a row of its own, below the other names.
-        names_index = alone and not header and _names_dates(row)
+        names_index = not header and _names_dates(row)
         if not names_index and (is_title or not says):
             break
         header.insert(0, row)
     return header
 
 
-def _refuse_numeric_header(body: list[Row]) -> None:
+def _may_be_names(body: list[Row]) -> bool:
     """Tokyo's tickers, maturities such as 3M and pandas' default names all spell numbers."""
     first = {j: spelled(cell) for j, cell in enumerate(body[0].cells) if cell != ""}
     names = list(first.values())
     codes = all(map(_CODE.fullmatch, names)) and len(set(names)) == len(names)
-    if not (codes or names == [str(j) for j in range(len(names))]):
-        return
-    below = [spelled(row.at(j)) for row in body[1:20] for j in first]
-    if below and sum(x.rstrip("M").isdigit() for x in below) < len(below) / 5:
-        raise ValueError(
-            f"line {body[0].line} has {body[0].quoted()}, which may be names or values. "
-            "Pass header_rows=1 for names, or header_rows=0 for values."
-        )
+    counts = names == [str(j) for j in range(len(names))]
+    alike = [spelled(row.at(j)).rstrip("M").isdigit() for row in body[1:20] for j in first]
+    return (codes or counts) and sum(alike) < len(alike) / 5
 
 
 def _refuse_cut_number(body: list[Row]) -> None:
     """A download that broke off inside the last number leaves a row that looks whole."""
     j = len(body[-1].cells) - 1
-    texts = [spelled(row.at(j)) for row in body[-50:] if not is_missing(row.at(j))]
+    texts = [spelled(row.at(j)) for row in body[-50:]]
+    if texts[-1] and is_missing(texts[-1]):
+        return
+    if texts[-1]:  # an empty cell is suspect only in a column without gaps
+        texts = [text for text in texts if not is_missing(text)]
     places = [len(m[1]) if (m := re.search(r"[.,](\d+)$", text)) else 0 for text in texts]
     if len(places) > 40 and len(set(places[:-1])) == 1 and places[-1] < places[0]:
         raise ValueError(
@@ -224,7 +231,11 @@ def _headings_for_row_names(
     longest = max(header, key=_length)
     first = [spelled(row.at(0)) for row in body[:3]]
     labelled = shape.date == 0 or 0 not in shape.numbers or first in (list("012"), list("123"))
-    if _length(longest) != width - 1 or not labelled or _names_dates(longest):
+    torn = any(  # 1,234.5 without quotes
+        all(is_number(f"{row.at(j)},{row.at(j + 1)}") for row in spread(body))
+        for j in shape.numbers[:-1]
+    )
+    if _length(longest) != width - 1 or not labelled or torn or _names_dates(longest):
         raise ValueError(
             f"line {longest.line} has {counted(_length(longest), 'name')}, but line "
             f"{body[0].line} has {width} fields: {body[0].quoted()}. Quote numbers that contain "

@@ -39,9 +39,7 @@ def split(text: str, separator: str | None, decimal: str | None, skip: set[int])
     rows = _aligned(lines, sample) if separator == " " else _separated(lines, separator)
     # Whoever writes decimal commas between commas has to quote the numbers.
     plain = separator == "," and not any(map(_QUOTED_THOUSAND.search, sample))
-    return Grid(
-        rows, decimal="." if plain else None, ends_mid_line=lines[-1][-1:] in set("0123456789.")
-    )
+    return Grid(rows, decimal="." if plain else None, ends_mid_line=lines[-1] != "")
 
 
 def _separator(lines: list[str], sample: list[str], decimal: str | None) -> str:
