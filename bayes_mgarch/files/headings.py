@@ -34,8 +34,8 @@ def name_columns(header: list[list[str]], positions: list[int]) -> list[Heading]
             for other in levels:
                 if other is not level and _holds_tickers(other, positions):
                     return _by_ticker(_filled(level), _filled(other), positions)
-    for level in levels:  # merged cells: a field over several tickers
-        if all(field_of(level[j]) for j in positions if level[j]) and level is not levels[-1]:
+    for level in levels[:-1]:  # merged cells: a field over several tickers
+        if all(field_of(level[j]) for j in positions if level[j]) and not _is_units(levels[-1]):
             return _by_ticker(_filled(level), levels[-1], positions)
 
     # The row that names the dates names the rest too. Others are groups, units or sources.
