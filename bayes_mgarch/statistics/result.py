@@ -1,0 +1,40 @@
+"""The outcome of a hypothesis test."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import ClassVar
+
+import pandas as pd
+from scipy import special
+
+
+@dataclass(frozen=True, repr=False)
+class TestResult:
+    """A test of the hypothesis `null`. A small `pvalue` is evidence against it."""
+
+    __test__: ClassVar[bool] = False  # or pytest would collect it, for its name
+
+    name: str
+    null: str
+    statistic: float
+    pvalue: float
+    df: int | None = None
+    note: str = ""
+
+    def __repr__(self) -> str:
+        df = "" if self.df is None else f", df {self.df}"
+        head = f"{self.name}: statistic {self.statistic:.4g}{df}, p-value {self.pvalue:.3g}"
+        return "\n  ".join(filter(None, [head, f"Null: {self.null}.", self.note]))
+
+
+def chi_squared(name: str, null: str, statistic: float, df: int, note: str = "") -> TestResult:
+    """The result for a statistic that is χ²(df) under the null."""
+    statistic = max(float(statistic), 0.0)  # rounding can leave it just below 0
+    return TestResult(name, null, statistic, float(special.chdtrc(df, statistic)), int(df), note)
+
+
+def table(results: Iterable[TestResult]) -> pd.DataFrame:
+    """One row a test, indexed by its name."""
+    columns = ["name", "statistic", "df", "pvalue", "null", "note"]
+    frame = pd.DataFrame([asdict(result) for result in results], columns=columns)
+    return frame.astype({"df": "Int64"}).set_index("name")
