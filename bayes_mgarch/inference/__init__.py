@@ -1,0 +1,1 @@
+"""Estimation: BHHH for the MLE and the MAP, standard errors, two steps, and NUTS."""

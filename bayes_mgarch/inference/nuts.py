@@ -1,0 +1,159 @@
+"""NUTS, by nutpie, from the posterior's mode."""
+
+import sys
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from joblib import cpu_count
+
+from bayes_mgarch.inference import target
+from bayes_mgarch.inference.bhhh import maximise
+from bayes_mgarch.inference.estimate import check_size
+from bayes_mgarch.inference.geometry import Geometry
+from bayes_mgarch.inference.objective import Objective
+from bayes_mgarch.inference.search import Search
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.likelihood.shapes import Cone
+from bayes_mgarch.errors import UndefinedError
+from bayes_mgarch.threads import single_threaded
+
+MAX_STORED_VALUES = 250_000_000
+# Chains start this many posterior standard deviations apart, so that R-hat can tell if they meet.
+_SPREAD = 2.0
+_STATISTICS = (
+    *("depth", "maxdepth_reached", "n_steps", "diverging", "step_size"),
+    *("mean_tree_accept", "energy", "energy_error", "logp"),
+)
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int = 1000
+    tune: int | None = None
+    chains: int = 4
+    seed: int | None = None
+    target_accept: float | None = None
+    max_depth: int = 10
+    compile: bool = True
+
+    def __post_init__(self) -> None:
+        least = {"draws": 1, "tune": 1, "chains": 1, "seed": 0, "max_depth": 1}
+        for name, bound in least.items():
+            value = getattr(self, name)
+            if value is not None and not (isinstance(value, Integral) and int(value) >= bound):
+                raise ValueError(f"{name} must be a whole number of at least {bound}, not {value!r}.")
+        if self.target_accept is not None and not 0 < self.target_accept < 1:
+            raise ValueError(f"target_accept must lie between 0 and 1, not {self.target_accept}.")
+
+
+@dataclass(frozen=True)
+class Draws:
+    theta: np.ndarray  # (chain, draw, entry)
+    statistics: dict[str, np.ndarray]  # each (chain, draw)
+    settings: Settings
+    notes: list[str] = field(default_factory=list)
+
+
+def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:
+    """Put back the default priors that the posterior cannot do without, and say so."""
+    flat = [c.parameter for c in problem.choices if c.prior.is_flat]
+    needed = {p.name for p in flat if p.needs_prior and problem.free[problem.layout.entries(p)].any()}
+    for found in problem.chart.matrices:
+        if found.weights.shape[1] > len(found.entries) and found.parameter.name in {p.name for p in flat}:
+            raise UndefinedError(
+                f"A flat prior on {found.parameter.name} cannot be sampled under these constraints, "
+                'which are stated on larger matrices. Keep the default prior, or constraints="none".'
+            )
+    if not needed:
+        return problem, []
+    priors = {name: prior for name, prior in problem.priors.items() if name not in needed}
+    names = ", ".join(sorted(needed))
+    note = f"A flat prior on {names} has no proper posterior, so its default prior was kept."
+    return replace(problem, priors=priors), [note]
+
+
+def _completed(settings: Settings, problem: Problem) -> Settings:
+    """Fill in what was left open. Large semidefinite matrices bend the posterior the most."""
+    bent = any(isinstance(s, Cone) for s, _ in problem.chart.structure)
+    return replace(
+        settings,
+        tune=settings.tune or (1000 if bent else 500),
+        target_accept=settings.target_accept or (0.95 if bent else 0.9),
+        seed=int(np.random.SeedSequence().entropy % 2**32) if settings.seed is None else settings.seed,  # type: ignore[operator]
+    )
+
+
+def _shows_progress() -> bool:
+    return sys.stderr.isatty() or "ipykernel" in sys.modules
+
+
+def _run(model: Any, settings: Settings, cores: int | None, progress: bool | None) -> Any:
+    import nutpie
+
+    sampler = nutpie.sample(
+        model,
+        draws=settings.draws,
+        tune=settings.tune,
+        chains=settings.chains,
+        cores=min(cores or cpu_count(), settings.chains),
+        seed=settings.seed,
+        target_accept=settings.target_accept,
+        maxdepth=settings.max_depth,
+        progress_bar=_shows_progress() if progress is None else progress,
+        return_raw_trace=True,
+        blocking=False,
+    )
+    try:
+        return sampler.wait().get_arrow_trace()
+    except BaseException:
+        # Ctrl-C included: half a sample must not pass for a posterior.
+        sampler.cancel()
+        raise
+
+
+@single_threaded
+def sample(
+    problem: Problem,
+    settings: Settings,
+    cores: int | None = None,
+    progress: bool | None = None,
+    start: np.ndarray | None = None,
+) -> Draws:
+    """Sample a problem that `with_proper_posterior` has passed. `start` is a theta near the mode."""
+    import pyarrow
+
+    check_size(problem)
+    if settings.draws * settings.chains * problem.layout.size > MAX_STORED_VALUES:
+        raise ValueError(
+            f"Draws × chains × parameters is limited to {MAX_STORED_VALUES:,}. Ask for fewer draws."
+        )
+    settings, objective = _completed(settings, problem), Objective(problem, interior=True)
+    options = {"tolerance": 1e-4}
+    mode = None if start is None else maximise(objective, problem.coordinates(start, 1e-4), **options)
+    if mode is None or not mode.converged:
+        mode = Search(interior=True, options=options).best(problem)
+    geometry = Geometry.at(objective, mode)
+
+    def initial_point(seed: int) -> np.ndarray:
+        x = _SPREAD * np.random.default_rng(seed).standard_normal(len(mode.v))
+        # Where the posterior is far from normal, that far out may be no place to start.
+        floor = mode.value - _SPREAD**2 * (len(x) + 10)
+        while objective(geometry.coordinates(x))[0] < floor:
+            x *= 0.8
+        return x
+
+    build = target.compiled_model if settings.compile else target.interpreted_model
+    positions, statistics = _run(build(problem, geometry, initial_point), settings, cores, progress)
+
+    def kept(batches: Any, name: str) -> np.ndarray:
+        columns = [pyarrow.array(batch.column(name))[settings.tune :] for batch in batches]
+        flat = [c.flatten() if name == "x" else c for c in columns]
+        return np.array([c.to_numpy(zero_copy_only=False) for c in flat])
+
+    x = kept(positions, "x").reshape(-1, len(mode.v))
+    chunks = np.array_split(geometry.coordinates(x), len(x) // 500 + 1)
+    theta = np.concatenate([problem.theta(v) for v in chunks])
+    by_name = {name: kept(statistics, name) for name in _STATISTICS}
+    return Draws(theta.reshape(settings.chains, settings.draws, -1), by_name, settings)

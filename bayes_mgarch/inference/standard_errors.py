@@ -1,0 +1,101 @@
+"""The covariance of an estimate, and which of its entries have none that is valid."""
+
+import numpy as np
+
+from bayes_mgarch import vech
+from bayes_mgarch.errors import UndefinedError
+from bayes_mgarch.inference.bhhh import Climb, negative_hessian
+from bayes_mgarch.inference.objective import Objective
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.parts.innovations import Normal
+
+KINDS = ("robust", "hessian", "opg", "information")
+# An eigenvalue of the unit-diagonal Hessian below this is lost in the error of the differences.
+_SINGULAR = 3e-7
+
+
+def check_kind(kind: str, problem: Problem) -> None:
+    if kind not in KINDS:
+        raise ValueError(f"cov must be one of {', '.join(map(repr, KINDS))}, not {kind!r}.")
+    if kind == "information" and not isinstance(problem.spec.dist, Normal):
+        raise UndefinedError('cov="information" is for Normal() innovations. Use cov="robust".')
+
+
+def invert(matrix: np.ndarray, jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse on the directions where the matrix is positive, and a mask of the entries (rows
+    of the Jacobian) that move along the others."""
+    scale = np.sqrt(np.maximum(np.abs(matrix.diagonal()), 1e-6))
+    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    good, directions = values > _SINGULAR, vectors / scale[:, None]
+    movement = np.abs(jacobian @ directions)
+    lost = movement[:, ~good].sum(axis=1) > 1e-2 * np.linalg.norm(movement, axis=1)
+    return (directions[:, good] / values[good]) @ directions[:, good].T, lost
+
+
+def hessian_at(objective: Objective, top: Climb) -> np.ndarray:
+    if top.hessian is not None:
+        return top.hessian
+    return negative_hessian(objective, objective, top.v, objective.outer_product(top.v))
+
+
+def undriven(problem: Problem, theta: np.ndarray) -> np.ndarray:
+    """Entries that are not identified because no shock reaches their recursion."""
+    layout, lost = problem.layout, np.zeros(len(theta), dtype=bool)
+    for parameter in layout.parameters:
+        drivers = [p for p in layout.parameters if p.name in parameter.driven_by]
+        if drivers:
+            driven = [layout.series_of(p)[theta[layout.entries(p)] != 0] for p in drivers]
+            is_driven = np.isin(layout.series_of(parameter), np.concatenate(driven))
+            lost[layout.entries(parameter)] = ~is_driven
+    return lost
+
+
+def _information(objective: Objective, v: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Σ de′ H⁻¹ de + ½ tr(H⁻¹ dH H⁻¹ dH): the expected Hessian under normality."""
+    problem = objective.problem
+    theta, jacobian = objective.linearised(v)
+
+    def moments(at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        resid, covariance = problem.likelihood.filtered(at)
+        return resid.T[..., None], vech.unpack(covariance.packed().T)
+
+    whiten, rows = np.linalg.inv(np.linalg.cholesky(moments(theta)[1])), []
+    for direction, step in zip(jacobian.T, 1e-4 * widths, strict=True):
+        above, below = moments(theta + step * direction), moments(theta - step * direction)
+        de, dH = ((a - b) / (2 * step) for a, b in zip(above, below, strict=True))
+        rows.append(np.append(whiten @ de, whiten @ dH @ whiten.mT / np.sqrt(2)))
+    information = np.array(rows) @ np.transpose(rows)
+    if not problem.spec.volatility.is_symmetric:
+        return information
+    # With a symmetric response, the block between mean and variance is zero in expectation.
+    in_mean = sum(problem.layout.index[p.name].size for p in problem.spec.mean.parameters(problem.spec.sizes))
+    of_mean = jacobian[:in_mean].any(axis=0)
+    return information * (of_mean[:, None] == of_mean)
+
+
+def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray, np.ndarray]:
+    """The covariance of the free entries with any bounds held, and which are not identified."""
+    problem, hessian = objective.problem, hessian_at(objective, top)
+    theta, jacobian = objective.linearised(top.v)
+    # An array whose sign was turned after the search has its derivatives turned too.
+    jacobian = jacobian * np.where(theta * problem.theta(top.v) < 0, -1.0, 1.0)[:, None]
+    moving = ~problem.chart.on_bound(top.v)[0]
+    inner, jacobian = np.ix_(moving, moving), jacobian[problem.free][:, moving]
+    if not np.isfinite(hessian).all():
+        return np.full((len(jacobian),) * 2, np.nan), np.ones(len(jacobian), dtype=bool)
+    result, lost = invert(hessian[inner], jacobian)
+    if kind != "hessian":
+        if kind == "information":
+            widths = np.minimum(np.abs(hessian.diagonal() + 1e-300) ** -0.5, 1.0)
+            spread = _information(objective, top.v, widths)
+        else:
+            spread = objective.outer_product(top.v)
+        if objective.has_penalty:
+            # The prior counts as information, or a ridge that it alone bounds would look exact.
+            spread = spread + negative_hessian(objective.penalty, objective, top.v, np.abs(hessian))
+        if kind == "robust":
+            result = result @ spread[inner] @ result
+        else:
+            result, also_lost = invert(spread[inner], jacobian)
+            lost |= also_lost
+    return jacobian @ result @ jacobian.T, lost | undriven(problem, theta)[problem.free]

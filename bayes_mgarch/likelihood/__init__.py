@@ -1,0 +1,1 @@
+"""A model joined to data: its parameters, constraints, priors and per-row log likelihood."""

@@ -1,0 +1,77 @@
+"""The per-row log likelihood as a PyTensor graph. Everything else is derived from this one."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pytensor.tensor as pt
+
+from bayes_mgarch import vech
+from bayes_mgarch.likelihood.specification import Specification
+from bayes_mgarch.ops.logarithm import log_product
+from bayes_mgarch.ops.mahalanobis import Mahalanobis, log_determinant
+from bayes_mgarch.parts.base import Array, Values
+from bayes_mgarch.parts.innovations import Standardised
+from bayes_mgarch.parts.timeline import Filter, Shocks
+from bayes_mgarch.parts.volatility.base import Covariance
+
+
+class Inputs(NamedTuple):
+    """The data as a graph takes them, so that no number in them is ever compiled in."""
+
+    y: Array  # (series, modelled row)
+    y0: Array  # (series, lag): the conditioned rows, latest first
+    exog: Array
+    variance_exog: Array
+    presample: Array  # (pair, 1)
+    estimation_rows: Array  # (1,)
+
+    @classmethod
+    def placeholders(cls) -> "Inputs":
+        matrices = [pt.dmatrix(name) for name in cls._fields[:4]]
+        return cls(*matrices, pt.dcol("presample"), pt.dvector("estimation_rows"))  # type: ignore[call-arg]
+
+
+@dataclass(frozen=True)
+class Graph:
+    rows: Array
+    resid: Array
+    covariance: Covariance
+    mean_time: Filter
+    volatility_time: Filter
+
+
+def _standardise(e: Array, covariance: Covariance, k: int) -> Standardised:
+    h, core = covariance.variances, covariance.core
+    if k == 1 and h is None and core is not None:
+        h, core = core + pt.zeros_like(e), None
+    if core is None:
+        return Standardised(k, log_product(h), (e * e / h).sum(axis=0), (e / pt.sqrt(h))[0])
+    if h is None:
+        return Standardised(k, *Mahalanobis(k)(core, e)[:2], None)
+    # H = D core D for a diagonal D, which moves onto e. H itself is never formed.
+    ratios = h / core[vech.diagonal(k)]
+    scaled = e / pt.sqrt(ratios)
+    logdet, quad = Mahalanobis(k)(core, scaled)[:2]
+    return Standardised(k, logdet + log_product(ratios), quad, (e / pt.sqrt(h))[0])
+
+
+def build(spec: Specification, p: Values, data: Inputs) -> Graph:
+    """The graph at parameter tensors p."""
+    k, mean_time, time = spec.sizes.series, Filter(data.estimation_rows), Filter(data.estimation_rows)
+    exog = data.exog if spec.sizes.regressors else None
+    mean = spec.mean.conditional(p, data.y, data.y0, exog, mean_time)
+    e = data.y if isinstance(mean, np.ndarray) else data.y - mean
+    exog = data.variance_exog if spec.sizes.variance_regressors else None
+    covariance = spec.volatility.covariance(p, Shocks(e, k, time, spec.rule, data.presample, exog))
+    if spec.independent:
+        covariance = Covariance(covariance.variances)
+    rows = spec.dist.log_density(p, _standardise(e, covariance, k))
+    for condition in covariance.conditions:
+        rows = rows + wall(condition, k)
+    return Graph(rows, e, covariance, mean_time, time)
+
+
+def wall(packed: Array, k: int) -> Array:
+    """0 if a packed matrix (pair, 1) is positive definite, and -inf if not."""
+    return pt.switch(log_determinant(packed, k) < np.inf, 0.0, -np.inf)

@@ -1,0 +1,145 @@
+"""The joint log prior, as a function of the chart's points.
+
+Its numbers are inputs to its graph, so that other units or other arguments compile nothing.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph import graph_replace, node_rewriter, rewrite_graph
+from pytensor.graph.rewriting.basic import dfs_rewriter
+from pytensor.raise_op import CheckAndRaise
+
+from bayes_mgarch import vech
+from bayes_mgarch.likelihood.chart import Chart
+from bayes_mgarch.likelihood.graph import wall
+from bayes_mgarch.likelihood.regions import Matrix
+from bayes_mgarch.likelihood.shapes import Cone
+from bayes_mgarch.likelihood.units import Units
+from bayes_mgarch.ops.mahalanobis import log_determinant
+from bayes_mgarch.ops.program import program
+from bayes_mgarch.parts.base import Array
+from bayes_mgarch.parts.parameters import Parameter
+from bayes_mgarch.parts.priors import Prior
+
+type Structure = tuple[tuple[str, Any], ...]
+"""Each term: a family and its argument names, or "logdet" or "wall" and a matrix's order."""
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A declaration's prior. A default is on standardised values, a user's on the data's units."""
+
+    parameter: Parameter
+    prior: Prior
+    standardised: bool
+
+
+@node_rewriter([CheckAndRaise])
+def _unchecked(_: Any, node: Any) -> list[Array]:
+    # The arguments were checked once, when the model was built.
+    return [node.inputs[0]]
+
+
+def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array]:
+    """The graph's inputs, and the log prior up to a constant."""
+    inputs, total = [], pt.as_tensor(0.0)
+    for kind, detail in structure:
+        base, matrix = pt.dvector(), pt.dmatrix()
+        x = base + matrix @ points
+        inputs += [base, matrix]
+        if kind == "linear":
+            total += x.sum()
+        elif kind == "wall":
+            total += wall(x[:, None], detail)
+        elif kind == "logdet":
+            inputs.append(pt.dvector())
+            total += inputs[-1][0] * log_determinant(x[:, None], detail)
+        else:
+            import pymc as pm
+
+            arguments, value = {name: pt.dvector() for name in detail}, pt.dvector()
+            inputs += arguments.values()
+            logp = pm.logp(Prior(kind).distribution(**arguments), value)
+            logp = rewrite_graph(logp, include=(), custom_rewrite=dfs_rewriter(_unchecked))
+            total += pt.sum(graph_replace(logp, {value: x}))
+    return inputs, total
+
+
+@lru_cache(maxsize=256)
+def _program(structure: Structure) -> Callable[..., Any]:
+    points = pt.dvector()
+    inputs, total = log_density(structure, points)
+    return program(inputs, [points], [total, pt.grad(total, points, disconnected_inputs="ignore")])
+
+
+def wishart_precision(choice: Choice, matrix: Matrix, units: Units) -> np.ndarray:
+    """The diagonal of V⁻¹, for the standardised matrix."""
+    diagonal = vech.diagonal(vech.order(matrix.weights.shape[1]))
+    scale = units.scale[matrix.entries[np.abs(matrix.weights[:, diagonal]).argmax(axis=0)]]
+    return (1.0 if choice.standardised else scale) / choice.prior.arguments["V"] * np.ones(len(scale))
+
+
+class LogPrior:
+    def __init__(self, choices: list[Choice], chart: Chart, units: Units, free: np.ndarray) -> None:
+        self.choices, self._chart, self._units = choices, chart, units
+        self._terms: list[tuple[tuple[str, Any], list[np.ndarray]]] = []
+        self._add_entrywise(free)
+        linear = np.zeros((1, chart.size))
+        for matrix in chart.matrices:
+            linear += self._add_matrix(matrix)
+        if linear.any():
+            self._terms.append((("linear", None), [np.zeros(1), linear]))
+        self.structure: Structure = tuple(key for key, _ in self._terms)
+        self.inputs = [x for _, arrays in self._terms for x in arrays]
+
+    def _add_entrywise(self, free: np.ndarray) -> None:
+        families: dict[tuple[str, Any], list[list[np.ndarray]]] = defaultdict(list)
+        chart = self._chart
+        in_units = self._units.affine(chart.base, chart.matrix)
+        for choice in self.choices:
+            prior, entries = choice.prior, self._units.layout.entries(choice.parameter)
+            keep = free[entries]
+            if keep.any() and not (prior.is_flat or prior.is_for_matrices):
+                base, matrix = (chart.base, chart.matrix) if choice.standardised else in_units
+                arguments = [np.broadcast_to(x, entries.shape)[keep] for x in prior.arguments.values()]
+                key = (prior.family, tuple(prior.arguments))
+                families[key].append([base[entries[keep]], matrix[entries[keep]], *arguments])
+        for key, groups in families.items():
+            self._terms.append((key, [np.concatenate(x) for x in zip(*groups, strict=True)]))
+
+    def _add_matrix(self, found: Matrix) -> np.ndarray | float:
+        """Add the terms that are not linear in the points, and return the weights of the one that is."""
+        chart, order = self._chart, vech.order(found.weights.shape[1])
+        choice = next(c for c in self.choices if c.parameter is found.parameter)
+        if found.region and isinstance(found.region.shape, Cone):
+            base, matrix = np.zeros(vech.size(order)), np.eye(chart.size)[chart.places[found.region]]
+        else:
+            reader = np.linalg.pinv(found.weights)
+            base, matrix = reader @ chart.base[found.entries], reader @ chart.matrix[found.entries]
+        if found.region is None:
+            padded = base + 1e-12 * np.equal(*vech.indices(order))
+            self._terms.append((("wall", order), [padded, matrix]))
+        if choice.prior.is_flat:
+            return 0.0
+        arguments, is_lkj = choice.prior.arguments, choice.prior.family == "LKJ"
+        power = arguments["eta"] - 1 if is_lkj else (arguments["nu"] - order - 1) / 2
+        if power:
+            self._terms.append((("logdet", order), [base, matrix, np.reshape(power, 1)]))
+        if is_lkj:
+            return 0.0
+        return -0.5 * wishart_precision(choice, found, self._units) @ matrix[vech.diagonal(order)]
+
+    @cached_property
+    def _run(self) -> Callable[..., list[Any]]:
+        return _program(self.structure)(*self.inputs)
+
+    def value_and_gradient(self, points: np.ndarray) -> tuple[float, np.ndarray]:
+        with np.errstate(all="ignore"):
+            value, gradient = self._run(points)
+        return float(value), gradient

@@ -1,0 +1,192 @@
+"""A specification, its data, its fixed values and its priors: all that estimation needs."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from bayes_mgarch import vech
+from bayes_mgarch.likelihood.chart import Chart
+from bayes_mgarch.likelihood.evaluation import Likelihood
+from bayes_mgarch.likelihood.graph import Inputs
+from bayes_mgarch.likelihood.layout import Layout, layout_of
+from bayes_mgarch.likelihood.least_squares import backcast, least_squares
+from bayes_mgarch.likelihood.observations import Observations
+from bayes_mgarch.likelihood.prior import Choice, LogPrior
+from bayes_mgarch.likelihood.regions import violation
+from bayes_mgarch.likelihood.specification import Specification
+from bayes_mgarch.likelihood.units import Units
+from bayes_mgarch.parts.parameters import Guess
+from bayes_mgarch.parts.priors import FLAT, Prior
+
+
+@lru_cache(maxsize=64)
+def _chart(spec: Specification, held: bytes, limits: bytes) -> Chart:
+    bounds = np.frombuffer(limits).reshape(2, -1)
+    return Chart(layout_of(spec), np.frombuffer(held), bounds, spec.sizes.series)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    spec: Specification
+    data: Observations
+    # Theta with NaN where an entry is free; None if all are.
+    fixed: np.ndarray | None = None
+    # Priors that replace the defaults, by name, with their arguments in the parameters' shapes.
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    # H_1, under the rule "given".
+    first_covariance: np.ndarray | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Cached programs do not travel to other processes.
+        return Problem, (self.spec, self.data, self.fixed, self.priors, self.first_covariance)
+
+    @cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.spec)
+
+    @property
+    def k(self) -> int:
+        return self.spec.sizes.series
+
+    @property
+    def skipped(self) -> int:
+        """The rows at the start that are conditioned on."""
+        return self.spec.mean.conditioned_rows
+
+    @cached_property
+    def held(self) -> np.ndarray:
+        """Theta where the user or an array's structure settles it, and NaN elsewhere."""
+        return self.layout.structural if self.fixed is None else self.fixed
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        """A mask of the entries that are estimated, with one of each symmetric two."""
+        return self.layout.distinct & np.isnan(self.held)
+
+    @cached_property
+    def labels(self) -> np.ndarray:
+        return self.layout.labels(self.data.coords)
+
+    @cached_property
+    def units(self) -> Units:
+        return Units(self.layout, self.data.scales, self.held)
+
+    @cached_property
+    def _least_squares(self) -> tuple[Guess, np.ndarray]:
+        return least_squares(self.spec.mean, self.data)
+
+    @property
+    def guess(self) -> Guess:
+        return self._least_squares[0]
+
+    @cached_property
+    def inputs(self) -> Inputs:
+        data, lags, k = self.data, self.skipped, self.k
+        presample = np.zeros((k, k)) if self.first_covariance is None else self.first_covariance
+        if self.spec.rule == "backcast":
+            presample = backcast(self._least_squares[1])
+        arrays = [
+            data.y[:, lags:],
+            data.y[:, :lags][:, ::-1] if lags else np.zeros((k, 1)),
+            data.exog[:, lags:],
+            data.variance_exog[:, lags:],
+            vech.pack(presample, k)[:, None],
+            [data.estimation_rows - lags],
+        ]
+        return Inputs(*(np.ascontiguousarray(x, dtype=float) for x in arrays))
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        return Likelihood(self.spec, self.inputs)
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        """The prior of each declaration."""
+        chosen = []
+        for parameter in self.layout.parameters:
+            prior = self.priors.get(parameter.name)
+            if prior and parameter.series is not None and not prior.is_for_matrices:
+                whole, own = self.layout.index[parameter.name], self.layout.entries(parameter)
+                arguments = prior.arguments.items()
+                prior = Prior(
+                    prior.family,
+                    **{n: np.broadcast_to(x, whole.shape).flat[own - whole.flat[0]] for n, x in arguments},
+                )
+            chosen.append(Choice(parameter, prior or parameter.prior, prior is None))
+        return chosen
+
+    @cached_property
+    def signless(self) -> list[np.ndarray]:
+        """The entries of each array whose sign is left open while estimating, and settled after.
+
+        A bound on the first entry would cut a posterior that straddles zero in two. It is used
+        where fixed values or a user's prior tell the signs apart.
+        """
+        return [
+            entries.ravel()
+            for choice in self.choices
+            if choice.parameter.signless and (choice.standardised or choice.prior.is_flat)
+            if not np.nan_to_num(self.held[entries := self.layout.entries(choice.parameter)]).any()
+        ]
+
+    @cached_property
+    def chart(self) -> Chart:
+        limits = np.full((2, self.layout.size), np.inf) * [[-1], [1]]
+        open_signs = {entries[0] for entries in self.signless}
+        for choice in self.choices:
+            entries = self.layout.entries(choice.parameter)
+            if not (choice.standardised or choice.parameter.log_memory):
+                for side, bound in zip(limits, choice.prior.bounds(), strict=True):
+                    side[entries] = bound / self.units.scale[entries]
+            if choice.parameter.signless and entries.flat[0] not in open_signs:
+                limits[0, entries.flat[0]] = max(limits[0, entries.flat[0]], 0.0)
+        return _chart(self.spec, (self.held / self.units.scale).tobytes(), limits.tobytes())
+
+    @cached_property
+    def affine(self) -> tuple[np.ndarray, np.ndarray]:
+        """theta = base + matrix @ the chart's points."""
+        base, matrix = self.units.affine(self.chart.base, self.chart.matrix)
+        return np.where(np.isnan(self.held), base, self.held), matrix
+
+    @cached_property
+    def log_prior(self) -> LogPrior:
+        return LogPrior(self.choices, self.chart, self.units, self.free)
+
+    def theta(self, v: np.ndarray) -> np.ndarray:
+        """From coordinates (coordinate,) or (draw, coordinate), with open signs settled."""
+        theta = self.affine[0] + self.chart.points(v) @ self.affine[1].T
+        for entries in self.signless:
+            theta[..., entries] *= np.where(theta[..., entries[:1]] < 0, -1.0, 1.0)
+        return theta
+
+    def coordinates(self, theta: np.ndarray, margin: float = 0.0) -> np.ndarray:
+        """Those of the nearest values that the constraints and the fixed entries allow."""
+        theta = np.where(np.isnan(self.held), theta, self.held)
+        return self.chart.coordinates(self.units.standardise(theta), margin)
+
+    def start(self, guess: Guess) -> np.ndarray:
+        """Theta at the declared starting values."""
+        theta = np.nan_to_num(self.layout.structural)
+        for parameter in self.layout.parameters:
+            value = parameter.start(guess) if callable(parameter.start) else parameter.start
+            if parameter.series is not None and np.ndim(value):
+                value = np.take(value, parameter.series, parameter.dims.index("series"))
+            theta[self.layout.entries(parameter)] = value
+        return theta
+
+    def without_priors(self) -> "Problem":
+        """For maximum likelihood."""
+        return replace(self, priors=dict.fromkeys(self.layout.index, FLAT))
+
+    def check_values(self, theta: np.ndarray, argument: str) -> None:
+        """Refuse values that break the model's constraints. NaN entries are passed over."""
+        if found := violation(self.layout, theta / self.units.scale, self.k):
+            entry, demand = found
+            raise ValueError(
+                f"{argument} gives {self.labels[entry]} = {theta[entry]:g}, but under "
+                f"{self.spec} it must {demand}. Change the value or, where the model has that "
+                "option, loosen its constraints=."
+            )

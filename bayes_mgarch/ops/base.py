@@ -1,0 +1,115 @@
+"""What the ops share: a definition in plain PyTensor, and a kernel that computes the same."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.compile import optdb
+from pytensor.gradient import DisconnectedType, disconnected_type, pullback, pushforward
+from pytensor.graph import Apply, Op, graph_replace, node_rewriter
+from pytensor.graph.rewriting.basic import dfs_rewriter
+from pytensor.graph.traversal import toposort
+from pytensor.tensor.basic import Join
+from pytensor.tensor.math import Dot
+
+from bayes_mgarch.ops.jit import compiled
+
+type Tensor = Any
+"""A PyTensor variable."""
+
+
+def is_zero(derivative: Tensor) -> bool:
+    """Whether PyTensor marks this tangent or cotangent as absent."""
+    return isinstance(derivative.type, DisconnectedType)
+
+
+def or_zeros(derivatives: Sequence[Tensor], likes: Sequence[Tensor]) -> list[Tensor]:
+    """The derivatives, with zeros for the absent ones."""
+    return [pt.zeros_like(x) if is_zero(d) else d for d, x in zip(derivatives, likes, strict=True)]
+
+
+def pull_through(
+    function: Callable[..., list[Tensor]], inputs: Sequence[Tensor], cotangents: Sequence[Tensor]
+) -> list[Tensor]:
+    """The pullback of a function of tensors, taking each input as independent of the others."""
+    dummies = [x.type() for x in inputs]
+    pairs = [(y, g) for y, g in zip(function(*dummies), cotangents, strict=False) if not is_zero(g)]
+    outputs, weights = map(list, zip(*pairs, strict=True))
+    gradients = pullback(outputs, dummies, weights, disconnected_inputs="ignore")
+    return graph_replace(gradients, dict(zip(dummies, inputs, strict=True)), strict=False)
+
+
+def _push_by_pullback(node: Apply, tangents: list[Tensor]) -> list[Tensor]:
+    dummies = [x.type() for x in node.inputs]
+    moving = {x: d for x, d in zip(dummies, tangents, strict=True) if not is_zero(d)}
+    found = pushforward(node.op.make_node(*dummies).outputs, list(moving), list(moving.values()))
+    return graph_replace(found, dict(zip(dummies, node.inputs, strict=True)), strict=False)
+
+
+def push_through(output: Tensor, tangents: dict[Tensor, Tensor]) -> Tensor:
+    """Forward-mode derivative by each op's own `pushforward`.
+
+    PyTensor's version carries zero tangents through the data too, which doubles the work.
+    """
+    known = dict(tangents)
+    for node in toposort([output], blockers=list(tangents)):
+        if not any(x in known for x in node.inputs):
+            continue
+        given = [known.get(x, disconnected_type()) for x in node.inputs]
+        if isinstance(node.op, Join | Dot):
+            given = or_zeros(given, node.inputs)
+        try:
+            found = node.op.pushforward(node.inputs, node.outputs, given)
+        except NotImplementedError:
+            found = _push_by_pullback(node, given)
+        known |= {y: d for y, d in zip(node.outputs, found, strict=True) if not is_zero(d)}
+    return known[output] if output in known else pt.zeros_like(output)
+
+
+class KernelOp(Op):
+    """An op on float64 arrays. Its `__props__` are integers, passed on to the kernel."""
+
+    __props__: tuple[str, ...] = ()
+
+    def definition(self, *inputs: Tensor) -> list[Tensor]:
+        """The outputs in plain PyTensor. Back ends without the kernel run this."""
+        raise NotImplementedError
+
+    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
+        """The function for Numba to compile."""
+        raise NotImplementedError
+
+    def output_types(self, *inputs: Tensor) -> list[Any]:
+        return [pt.dmatrix]
+
+    def make_node(self, *inputs: Any) -> Apply:
+        tensors = [pt.as_tensor(x).astype("float64") for x in inputs]
+        return Apply(self, tensors, [kind() for kind in self.output_types(*tensors)])
+
+    def lowered(self, node: Apply) -> tuple[Any, tuple[int, ...]]:
+        """The compiled kernel, and the integers that follow the arrays in a call to it."""
+        integers = tuple(int(getattr(self, name)) for name in self.__props__)
+        ranks = tuple(x.ndim for x in node.inputs)
+        return compiled(self.kernel(*node.inputs), ranks, len(integers)), integers
+
+    def perform(self, node: Apply, inputs: Sequence[Any], storage: list[list[Any]]) -> None:
+        kernel, integers = self.lowered(node)
+        results = kernel(*map(np.ascontiguousarray, inputs), *integers)
+        for cell, result in zip(storage, results if len(storage) > 1 else [results], strict=True):
+            cell[0] = result
+
+    def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
+        # The slow, general way: it serves for second derivatives.
+        return pull_through(self.definition, inputs, cotangents)
+
+
+@node_rewriter([KernelOp])
+def _use_definition(_: Any, node: Apply) -> list[Tensor]:
+    outputs = node.op.definition(*node.inputs)
+    return [old.type.filter_variable(new) for old, new in zip(node.outputs, outputs, strict=True)]
+
+
+optdb.register(
+    "bayes_mgarch_definitions", dfs_rewriter(_use_definition), "jax", "mlx", position=-1
+)

@@ -1,0 +1,1 @@
+"""The pieces of a model: mean, volatility and innovation, and their parameters."""

@@ -1,0 +1,141 @@
+"""The distribution of the innovation, which always has mean 0 and covariance H_t.
+
+`log_density` is a PyTensor graph. The other methods are NumPy, on parameter values that the
+caller has shaped to broadcast against the other arguments.
+"""
+
+from dataclasses import dataclass
+from math import prod
+from typing import ClassVar
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy import special
+
+from bayes_mgarch.ops.logarithm import log_product
+from bayes_mgarch.parts.base import Array, Part, Values
+from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
+from bayes_mgarch.parts.priors import Prior
+
+
+@dataclass(frozen=True)
+class Standardised:
+    """Each row's ln|H_t| and e_t′ H_t⁻¹ e_t, and for one series the signed z_t."""
+
+    k: int
+    logdet: Array
+    quad: Array
+    z: Array
+
+
+@dataclass(frozen=True)
+class Innovation(Part):
+    # Whether E exp(c |z|) is finite.
+    has_light_tails: ClassVar[bool] = False
+    max_series: ClassVar[float] = np.inf
+
+    def parameters(self, sizes: Sizes) -> list[Parameter]:
+        return []
+
+    def log_density(self, p: Values, rows: Standardised) -> Array:
+        """The log likelihood of each row."""
+        raise NotImplementedError
+
+    def draw(self, p: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        """Uncorrelated draws of unit variance, shaped (..., series, path)."""
+        raise NotImplementedError
+
+    def partial_moment(self, p: Values, order: int, x: Array) -> np.ndarray:
+        """E[z^order 1(z < x)] for one standardised series, of order 0, 1 or 2."""
+        raise NotImplementedError
+
+    def quantile(self, p: Values, level: Array) -> np.ndarray:
+        raise NotImplementedError
+
+    def even_moment(self, p: Values, order: int) -> Array:
+        """E z^order; inf where it does not exist."""
+        raise NotImplementedError
+
+    def downside(self, p: Values) -> Array:
+        """E min(z, 0)²."""
+        return 0.5
+
+    def mirrored(self, p: Values) -> Values:
+        """The values under which -z has the distribution that z has under p."""
+        return p
+
+    def nested(self) -> "tuple[Innovation, Values] | None":
+        """A simpler innovation, and the values that reduce this one to it."""
+        return None
+
+
+@dataclass(frozen=True)
+class Normal(Innovation):
+    """Normal innovations."""
+
+    has_light_tails = True
+
+    def log_density(self, p: Values, rows: Standardised) -> Array:
+        return -0.5 * (rows.k * np.log(2 * np.pi) + rows.logdet + rows.quad)
+
+    def draw(self, p: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        return rng.standard_normal(shape)
+
+    def partial_moment(self, p: Values, order: int, x: Array) -> np.ndarray:
+        density = np.exp(-0.5 * x * x) / np.sqrt(2 * np.pi)
+        return -density if order == 1 else special.ndtr(x) - (order == 2) * x * density
+
+    def quantile(self, p: Values, level: Array) -> np.ndarray:
+        return special.ndtri(level)
+
+    def even_moment(self, p: Values, order: int) -> Array:
+        return float(prod(range(1, order, 2)))
+
+    def equations(self) -> list[str]:
+        return ["e[t] ~ Normal(mean 0, covariance H[t])"]
+
+
+@dataclass(frozen=True)
+class StudentT(Innovation):
+    """Student's t with `nu` > 2 degrees of freedom. H_t is its covariance, not its scale matrix."""
+
+    def parameters(self, sizes: Sizes) -> list[Parameter]:
+        # Past the cap the likelihood is all but flat, and an optimiser would wander on for ever.
+        support, prior = Interval(2 + 1e-6, cap=500), Prior("Gamma", alpha=2, beta=0.1)
+        return [Parameter("nu", (), support, prior, 8.0, needs_prior=True)]
+
+    def log_density(self, p: Values, rows: Standardised) -> Array:
+        nu, k = p["nu"], rows.k
+        constant = pt.gammaln((nu + k) / 2) - pt.gammaln(nu / 2) - k / 2 * pt.log(np.pi * (nu - 2))
+        tail = log_product((1 + rows.quad * (1 / (nu - 2)))[None])
+        return constant - 0.5 * rows.logdet - (nu + k) / 2 * tail
+
+    def draw(self, p: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        mixing = rng.chisquare(p["nu"], (*shape[:-2], 1, shape[-1]))
+        return rng.standard_normal(shape) * np.sqrt((p["nu"] - 2) / mixing)
+
+    def partial_moment(self, p: Values, order: int, x: Array) -> np.ndarray:
+        nu = p["nu"]
+        if order == 0:
+            return special.stdtr(nu, x * np.sqrt(nu / (nu - 2)))
+        scale = np.sqrt(nu - 2) / ((nu - 1) * special.beta(0.5, nu / 2))
+        first = -scale * (1 + x * x / (nu - 2)) ** ((1 - nu) / 2)
+        return first if order == 1 else x * first + special.stdtr(nu - 2, x)
+
+    def quantile(self, p: Values, level: Array) -> np.ndarray:
+        return special.stdtrit(p["nu"], level) * np.sqrt((p["nu"] - 2) / p["nu"])
+
+    def even_moment(self, p: Values, order: int) -> Array:
+        return self.absolute_moment(p["nu"], order)
+
+    @staticmethod
+    def absolute_moment(nu: Array, order: int) -> np.ndarray:
+        """E|z|^order."""
+        exists = nu > order
+        ratio = special.poch(0.5, order / 2) / special.poch(
+            np.where(exists, nu - order, 1.0) / 2, order / 2
+        )
+        return np.where(exists, (nu - 2) ** (order / 2) * ratio, np.inf)
+
+    def equations(self) -> list[str]:
+        return ["e[t] ~ Student t(nu, mean 0, covariance H[t])"]

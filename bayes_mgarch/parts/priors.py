@@ -1,0 +1,99 @@
+"""Priors as printable data."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+_MATRIX_FAMILIES = {"LKJ": {"eta"}, "Wishart": {"nu", "V"}}
+_POSITIVE = {"ChiSquared", "Exponential", "Gamma", "InverseGamma", "LogNormal", "Wald", "Weibull"}
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
+
+
+def _shown(value: Any) -> str:
+    distinct = np.unique(value)
+    if distinct.size == 1:
+        return f"{distinct[0]:.4g}"
+    return " ".join(np.array2string(np.asarray(value), precision=4, separator=", ").split())
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Prior:
+    """A distribution by its name in PyMC, with its arguments: `Prior("Gamma", alpha=2, beta=0.1)`.
+
+    It is in the data's units, applies to each entry of a parameter (arguments broadcast), and is
+    cut off at the parameter's constraints. Correlation matrices take `Prior("LKJ", eta=...)`, and
+    positive semidefinite ones `Prior("Wishart", nu=..., V=...)` with V a number or a diagonal.
+    `Prior("Flat")` is uniform.
+    """
+
+    family: str
+    _arguments: tuple[tuple[str, Any], ...]
+
+    def __init__(self, family: str, **arguments: Any) -> None:
+        try:
+            numbers = {name: np.asarray(value, float) for name, value in arguments.items()}
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"The arguments of the prior {family} must be numbers. For hyperpriors, use "
+                "Model.log_likelihood inside a PyMC model of your own."
+            ) from None
+        frozen = tuple((name, _frozen(value.tolist())) for name, value in numbers.items())
+        object.__setattr__(self, "family", family)
+        object.__setattr__(self, "_arguments", frozen)
+
+    def __repr__(self) -> str:
+        listed = ", ".join(f"{name}={_shown(value)}" for name, value in self._arguments)
+        return f"{self.family}({listed})"
+
+    @property
+    def arguments(self) -> dict[str, np.ndarray]:
+        return {name: np.asarray(value) for name, value in self._arguments}
+
+    @property
+    def is_flat(self) -> bool:
+        return self.family == "Flat"
+
+    @property
+    def is_for_matrices(self) -> bool:
+        return self.family in _MATRIX_FAMILIES
+
+    def bounds(self) -> tuple[Any, Any]:
+        """Where the density is positive, as far as the family and its arguments tell."""
+        positive = self.family in _POSITIVE or self.family.startswith("Half")
+        unit = self.family in ("Beta", "Kumaraswamy")
+        lower, upper = (0.0 if positive or unit else -np.inf), (1.0 if unit else np.inf)
+        return self.arguments.get("lower", lower), self.arguments.get("upper", upper)
+
+    def distribution(self, **arguments: Any) -> Any:
+        """The unnamed PyMC variable, with these arguments if any are given."""
+        import pymc as pm
+
+        return getattr(pm, self.family).dist(**(arguments or self.arguments))
+
+    def check(self) -> None:
+        """Refuse a family that does not exist, and arguments that it does not take."""
+        if self.is_for_matrices:
+            names = _MATRIX_FAMILIES[self.family]
+            if set(self.arguments) != names or any((v <= 0).any() for v in self.arguments.values()):
+                raise ValueError(f"The prior {self.family} takes positive {sorted(names)}: {self}")
+            return
+        import pymc as pm
+
+        family = getattr(pm, str(self.family), None)
+        if not (isinstance(family, type) and issubclass(family, pm.Continuous)):
+            raise ValueError(
+                f"There is no prior {self.family!r}. Name a continuous distribution of PyMC, such "
+                "as Normal, HalfNormal, Gamma, Beta or Uniform; or LKJ, Wishart or Flat."
+            )
+        try:
+            pm.logp(self.distribution(), 0.5).eval(mode="FAST_COMPILE")
+        except (TypeError, ValueError) as error:
+            reason = str(error).splitlines()[0]
+            raise ValueError(f"The prior {self} has wrong arguments: {reason}") from None
+
+
+FLAT = Prior("Flat")

@@ -1,0 +1,85 @@
+"""Hansen's (1994) skewed t: a unit-variance t, stretched by 1 ∓ skew on either side of its mode."""
+
+from dataclasses import dataclass, replace
+from math import comb
+
+import numpy as np
+import pytensor.tensor as pt
+from scipy import special
+
+from bayes_mgarch.parts.base import Array, Values, namespace
+from bayes_mgarch.parts.innovations import Innovation, Standardised, StudentT
+from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
+from bayes_mgarch.parts.priors import Prior
+
+_T = StudentT()
+
+
+def _mean_and_sd(p: Values) -> tuple[Array, Array]:
+    """Of the stretched t, before it is standardised: Hansen's a and b."""
+    nu, skew, xp = p["nu"], p["skew"], namespace(p["nu"], p["skew"])
+    gammaln = special.gammaln if xp is np else pt.gammaln
+    ratio = xp.exp(gammaln((nu + 1) / 2) - gammaln(nu / 2))
+    a = 4 * skew * ratio * xp.sqrt((nu - 2) / np.pi) / (nu - 1)
+    return a, xp.sqrt(1 + 3 * skew * skew - a * a)
+
+
+@dataclass(frozen=True)
+class SkewT(Innovation):
+    """Hansen's skewed t for one series: `nu` > 2, and `skew` < 0 for a longer left tail."""
+
+    max_series = 1
+
+    def parameters(self, sizes: Sizes) -> list[Parameter]:
+        support, prior = Interval(-1 + 1e-6, 1 - 1e-6), Prior("Normal", mu=0, sigma=0.5)
+        return [*_T.parameters(sizes), Parameter("skew", (), support, prior, 0.0)]
+
+    def log_density(self, p: Values, rows: Standardised) -> Array:
+        a, b = _mean_and_sd(p)
+        stretched = b * rows.z + a
+        x = stretched / (1 + p["skew"] * pt.sign(stretched))
+        return pt.log(b) + _T.log_density(p, replace(rows, quad=x * x))
+
+    def draw(self, p: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
+        a, b = _mean_and_sd(p)
+        side = np.where(rng.random(shape) < (1 - p["skew"]) / 2, -1.0, 1.0)
+        return ((side + p["skew"]) * np.abs(_T.draw(p, rng, shape)) - a) / b
+
+    def partial_moment(self, p: Values, order: int, x: Array) -> np.ndarray:
+        a, b = _mean_and_sd(p)
+        left, right, edge = 1 - p["skew"], 1 + p["skew"], b * x + a
+
+        def of_stretched(n: int) -> np.ndarray:
+            below = _T.partial_moment(p, n, np.minimum(edge, 0) / left)
+            above = _T.partial_moment(p, n, np.maximum(edge, 0) / right)
+            return left ** (n + 1) * below + right ** (n + 1) * (above - _T.partial_moment(p, n, 0))
+
+        terms = (comb(order, n) * (-a) ** (order - n) * of_stretched(n) for n in range(order + 1))
+        return sum(terms) / b**order
+
+    def quantile(self, p: Values, level: Array) -> np.ndarray:
+        a, b = _mean_and_sd(p)
+        beyond_mode = level - (1 - p["skew"]) / 2
+        stretch = 1 + p["skew"] * np.sign(beyond_mode)
+        return (stretch * _T.quantile(p, 0.5 + beyond_mode / stretch) - a) / b
+
+    def even_moment(self, p: Values, order: int) -> Array:
+        (a, b), skew, exists = _mean_and_sd(p), p["skew"], p["nu"] > order
+        total = 0.0
+        for n in range(order + 1):
+            sides = ((1 + skew) ** (n + 1) + (-1) ** n * (1 - skew) ** (n + 1)) / 2
+            absolute = np.where(exists, _T.absolute_moment(p["nu"], n), 0.0)
+            total = total + comb(order, n) * (-a) ** (order - n) * sides * absolute
+        return np.where(exists, total / b**order, np.inf)
+
+    def downside(self, p: Values) -> Array:
+        return self.partial_moment(p, 2, 0.0)
+
+    def mirrored(self, p: Values) -> Values:
+        return p | {"skew": -p["skew"]}
+
+    def nested(self) -> tuple[Innovation, Values]:
+        return _T, {"skew": 0.0}
+
+    def equations(self) -> list[str]:
+        return ["e[t] ~ Hansen's skewed t(nu, skew, mean 0, variance h[t])"]

@@ -1,0 +1,1 @@
+"""The conditional covariance: one file for each family."""

@@ -1,0 +1,133 @@
+"""BEKK (Engle and Kroner 1995), run in vech form."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_mgarch import vech
+from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
+from bayes_mgarch.parts.parameters import (
+    Guess,
+    Interval,
+    Parameter,
+    Semidefinite,
+    Sizes,
+    flat_near_zero,
+    whole_matrix,
+)
+from bayes_mgarch.parts.priors import Prior
+from bayes_mgarch.parts.timeline import Shocks
+from bayes_mgarch.parts.volatility.base import Covariance, Linear, Volatility
+
+_DIMS = {"scalar": (), "diagonal": ("series",), "full": ("source", "series")}
+
+
+@dataclass(frozen=True)
+class BEKK(Volatility):
+    """H_t = omega + A′ e_{t-1} e_{t-1}′ A + B′ H_{t-1} B, so A[i, j] carries series i into j.
+
+    `form` is "full", "diagonal" or "scalar". `asymmetric=True` adds G′ n n′ G with n = min(e, 0);
+    with `asymmetric="joint"`, n is e on days when no series rose and 0 otherwise.
+    """
+
+    form: str = "full"
+    asymmetric: bool | str = False
+
+    def __post_init__(self) -> None:
+        self._check_choice("form", ["full", "diagonal", "scalar"])
+        self._check_choice("asymmetric", [False, True, "joint"])
+
+    @property
+    def has_linear_variances(self) -> bool:
+        # E[n n′] depends on the correlations, and not linearly.
+        return not self.asymmetric
+
+    @property
+    def is_symmetric(self) -> bool:
+        return not self.asymmetric
+
+    @property
+    def is_smooth(self) -> bool:
+        return self.asymmetric != "joint"
+
+    def series_limit(self) -> int:
+        return 10 if self.form == "full" else 30
+
+    def parameters(self, sizes: Sizes) -> list[Parameter]:
+        k, dims = sizes.series, _DIMS[self.form]
+        own = np.eye(k) if self.form == "full" else np.ones((k,) * len(dims))
+
+        def matrix(name: str, sigma: float, square: str, share: float = 1.0) -> Parameter:
+            def start(guess: Guess) -> np.ndarray:
+                return own * np.sqrt(share * getattr(guess, square))
+
+            # Centred on zero, a prior is indifferent to the sign, and so to which series is first.
+            prior = Prior("Normal", mu=0, sigma=np.where(own, sigma, 0.2))
+            units = (-1, 1) if self.form == "full" else ()
+            return Parameter(name, dims, Interval(), prior, start, units, signless=True)
+
+        support, prior = Semidefinite(whole_matrix), flat_near_zero(k)
+        return [
+            Parameter(
+                "omega", ("series", "other"), support, prior, lambda g: g.rest * g.covariance, (1, 1)
+            ),
+            matrix("A", 0.5, "reaction"),
+            *[matrix("G", 0.5, "reaction", 0.25)] * bool(self.asymmetric),
+            matrix("B", 1.0, "memory"),
+        ]
+
+    def on_pairs(self, M: Array, k: int) -> Array:
+        """The coefficients that take vech X to vech(M′ X M)."""
+        i, j = vech.indices(k)
+        if self.form == "scalar":
+            return (M * M)[..., None]
+        if self.form == "diagonal":
+            return M[..., i] * M[..., j]
+        # Row (i, j) and column (a, b) hold M[a, i] M[b, j] + M[b, i] M[a, j], once if a = b.
+        first, second = M[..., i, :].mT, M[..., j, :].mT
+        both = first[..., i, :] * second[..., j, :] + second[..., i, :] * first[..., j, :]
+        return both * np.where(i == j, 0.5, 1.0)
+
+    def _coefficients(self, M: Array, k: int) -> Array:
+        return namespace(M).expand_dims(self.on_pairs(M, k), -3 if self.form == "full" else -2)
+
+    def _linear(self, p: Values, k: int) -> Linear:
+        A, B = self._coefficients(p["A"], k), self._coefficients(p["B"], k)
+        return Linear(vech.pack(p["omega"], k)[..., None], A, B, full=self.form == "full")
+
+    def expected(self, p: Values, downside: Array, exog: Array | None = None) -> Linear | None:
+        return None if self.asymmetric else self._linear(p, p["omega"].shape[-1])
+
+    def covariance(self, p: Values, shocks: Shocks) -> Covariance:
+        k, e, (products, presample) = shocks.k, shocks.e, shocks.products()
+        linear = self._linear(p, k)
+        if self.asymmetric:
+            n = shocks.negative()
+            if self.asymmetric == "joint":
+                n = e * (e <= 0).all(axis=-2, keepdims=True)
+            lagged = (self._coefficients(p["G"], k), shocks.time.outer(n, k), presample / 2)
+            leverage = shocks.time.recursion(linear.intercept, lagged, full=linear.full)
+            linear = replace(linear, intercept=leverage)
+        return Covariance(core=linear.run(shocks, products, presample))
+
+    def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
+        def widen(p: Values) -> Values:
+            spread = np.diag if self.form == "full" else lambda x: np.full(k, x)
+            return {name: spread(p[name]) for name in ("A", "B", "G") if name in p}
+
+        simpler: list[tuple[Volatility, Embedding]] = []
+        if self.form != "scalar":
+            simpler.append((replace(self, form="diagonal" if self.form == "full" else "scalar"), widen))
+        if self.asymmetric:
+            simpler.append((replace(self, asymmetric=False), lambda p: {"G": 0.0}))
+        return simpler
+
+    def spillovers(self, k: int) -> dict[str, np.ndarray]:
+        masks = np.eye(k * k, dtype=bool).reshape(k, k, k, k) & ~np.eye(k, dtype=bool)
+        names = ["A", "B"] + ["G"] * bool(self.asymmetric)
+        return dict.fromkeys(names, masks) if self.form == "full" else {}
+
+    def equations(self) -> list[str]:
+        falls = "e[t] if no series rose, else 0" if self.asymmetric == "joint" else "min(e[t], 0)"
+        leverage = f" + G′ n[t-1] n[t-1]′ G,  n[t] = {falls}" if self.asymmetric else ""
+        return ["H[t] = omega + A′ e[t-1] e[t-1]′ A + B′ H[t-1] B" + leverage]

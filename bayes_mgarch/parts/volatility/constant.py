@@ -1,0 +1,45 @@
+"""A covariance that does not move."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_mgarch import vech
+from bayes_mgarch.parts.base import Array, Values
+from bayes_mgarch.parts.parameters import (
+    Parameter,
+    Semidefinite,
+    Sizes,
+    flat_near_zero,
+    whole_matrix,
+)
+from bayes_mgarch.parts.timeline import Shocks
+from bayes_mgarch.parts.volatility.base import Covariance, Linear, Volatility
+
+
+@dataclass(frozen=True)
+class ConstantCovariance(Volatility):
+    """H_t = omega."""
+
+    max_series = 30
+
+    def parameters(self, sizes: Sizes) -> list[Parameter]:
+        support, prior = Semidefinite(whole_matrix), flat_near_zero(sizes.series, 2)
+        return [
+            Parameter("omega", ("series", "other"), support, prior, lambda g: g.covariance, (1, 1))
+        ]
+
+    def covariance(self, p: Values, shocks: Shocks) -> Covariance:
+        return Covariance(core=vech.pack(p["omega"], shocks.k)[..., None])
+
+    def expected(self, p: Values, downside: Array, exog: Array | None = None) -> Linear:
+        omega = vech.pack(p["omega"], p["omega"].shape[-1])
+        none = np.zeros_like(omega)[..., None, :]
+        return Linear(omega[..., None], none, none)
+
+    def own_garch(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
+        none = np.zeros_like(p["omega"][..., :1, :])
+        return none, none
+
+    def equations(self) -> list[str]:
+        return ["H[t] = omega"]

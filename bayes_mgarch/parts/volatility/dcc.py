@@ -1,0 +1,103 @@
+"""Dynamic conditional correlation (Engle 2002; Cappiello, Engle and Sheppard 2006)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_mgarch import vech
+from bayes_mgarch.errors import UndefinedError
+from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
+from bayes_mgarch.parts.parameters import Interval, Parameter, Share, Sizes
+from bayes_mgarch.parts.priors import Prior
+from bayes_mgarch.parts.timeline import Shocks
+from bayes_mgarch.parts.volatility.base import Covariance, Volatility
+from bayes_mgarch.parts.volatility.ccc import CCC, CORR, Correlated
+
+_SMALL, _LARGE = Prior("Normal", mu=0, sigma=0.25), Prior("Normal", mu=0.9, sigma=0.5)
+
+
+def _one_lag(scalar: Array) -> Array:
+    return scalar[..., None, None]
+
+
+@dataclass(frozen=True)
+class DCC(Correlated):
+    """Q_t = (1 - dcc_a - dcc_b) corr + dcc_a z_{t-1} z_{t-1}′ + dcc_b Q_{t-1}, scaled to give R_t.
+
+    `smoothing=True` is exponential smoothing by `dcc_lambda`. `asymmetric=True` adds `dcc_g`, the
+    extra weight of joint falls. `margins` is one margin for all series, or a list.
+    """
+
+    smoothing: bool = False
+    asymmetric: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check_choice("smoothing", [False, True])
+        self._check_choice("asymmetric", [False, True])
+        if self.smoothing and self.asymmetric:
+            raise UndefinedError(
+                "DCC cannot be both smoothing and asymmetric: smoothing has no intercept to "
+                "offset the asymmetric term. Choose one."
+            )
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self.own.is_symmetric and not self.asymmetric
+
+    def parameters(self, sizes: Sizes) -> list[Parameter]:
+        margins = self.own.parameters(sizes)
+        if self.smoothing:
+            return [*margins, Parameter("dcc_lambda", (), Interval(1e-3, 1.0), _LARGE, 0.98)]
+        # The more series share dcc_a, the smaller it tends to be.
+        small = 0.5 / max(sizes.series / 3, 1)
+        a = Parameter("dcc_a", (), Share("dcc"), _SMALL, lambda g: small * g.reaction)
+        b = Parameter("dcc_b", (), Share("dcc"), _LARGE, lambda g: g.memory + g.reaction / 2)
+        g = Parameter("dcc_g", (), Share("dcc", weight=0.5), _SMALL, 0.002)
+        return [*margins, CORR, a, *[g] * self.asymmetric, replace(b, driven_by=("dcc_a", "dcc_g"))]
+
+    def covariance(self, p: Values, shocks: Shocks) -> Covariance:
+        k, time, h = shocks.k, shocks.time, self.own.variances(p, shocks)
+        z = shocks.e / namespace(h).sqrt(h)
+        products, conditions = time.outer(z, k), ()
+        if self.smoothing:
+            b = _one_lag(p["dcc_lambda"])
+            moments = time.average(products)
+            roots = namespace(h).sqrt(moments[..., vech.diagonal(k), :])
+            a, first, x = 1 - b, moments / time.outer(roots, k), 0 * b
+        else:
+            a, b, first = _one_lag(p["dcc_a"]), _one_lag(p["dcc_b"]), vech.pack(p["corr"], k)
+            first = first[..., None]
+            x = (1 - a - b) * first
+        if self.asymmetric:
+            g, falls = _one_lag(p["dcc_g"]), time.outer(0.5 * (z - abs(z)), k)
+            usual = time.average(falls)
+            x = x - g * usual
+            conditions = (x,)  # type: ignore[assignment]
+            x = time.recursion(x, (g, falls, usual))
+        # With every presample term at `first`, Q_1 is `first`.
+        return Covariance(h, time.recursion(x, (a, products, first), (b, first)), conditions)
+
+    def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
+        if self.smoothing:
+            return self.nested_margins(k)
+        if self.asymmetric:
+            return [(replace(self, asymmetric=False), lambda p: {"dcc_g": 0.0})]
+        return [(CCC(self.margins), lambda p: {"dcc_a": 0.0}), *self.nested_margins(k)]
+
+    def correlation_persistence(self, p: Values) -> np.ndarray:
+        return np.ones_like(p["dcc_lambda"]) if self.smoothing else p["dcc_a"] + p["dcc_b"]
+
+    def shock_gain(self, p: Values) -> float:
+        if self.smoothing or p["dcc_a"] == 0:
+            return 1.0
+        return float((1 - p["dcc_b"]) / (1 - p["dcc_a"] - p["dcc_b"]))
+
+    def equations(self) -> list[str]:
+        q = "Q[t] = (1 - dcc_a - dcc_b) corr + dcc_a z[t-1] z[t-1]′ + dcc_b Q[t-1]"
+        if self.smoothing:
+            q = "Q[t] = (1 - dcc_lambda) z[t-1] z[t-1]′ + dcc_lambda Q[t-1]"
+        if self.asymmetric:
+            q += " + dcc_g (m[t-1] m[t-1]′ - its mean),  m = min(z, 0)"
+        scaled = "H[t] = D[t] R[t] D[t],  D[t] = diag √h[t],  R[t] = Q[t] scaled to a unit diagonal"
+        return [*self.own.equations(), q, scaled]

@@ -1,0 +1,51 @@
+"""GJR-GARCH (Glosten, Jagannathan and Runkle 1993)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_mgarch.parts.base import Array, Embedding, Values
+from bayes_mgarch.parts.parameters import Parameter, Share, Sizes
+from bayes_mgarch.parts.priors import Prior
+from bayes_mgarch.parts.timeline import Shocks
+from bayes_mgarch.parts.volatility.base import Linear, Volatility
+from bayes_mgarch.parts.volatility.garch import GARCH
+from bayes_mgarch.parts.volatility.margin import BY_LAG
+
+
+@dataclass(frozen=True)
+class GJR(GARCH):
+    """GARCH plus Σ gamma[i] min(e_{t-i}, 0)², with alpha + gamma ≥ 0.
+
+    "stationary" bounds Σ alpha + Σ gamma / 2 + Σ beta by 1, whatever the innovation.
+    """
+
+    is_symmetric = False
+
+    def parameters(self, sizes: Sizes) -> list[Parameter]:
+        support = self.coefficient_support
+        if isinstance(support, Share):
+            support = replace(support, weight=0.5, adds_to="alpha")
+        prior = Prior("Normal", mu=0, sigma=0.5)
+        gamma = Parameter("gamma", BY_LAG, support, prior, 0.0, lags=self.arch)
+        omega, alpha, *others = super().parameters(sizes)
+        return [omega, alpha, gamma, *others]
+
+    def expected(self, p: Values, downside: Array, exog: Array | None = None) -> Linear:
+        arch = p["alpha"] + np.asarray(downside)[..., None, None] * p["gamma"]
+        return replace(super().expected(p, downside, exog), arch=arch)
+
+    def variances(self, p: Values, shocks: Shocks) -> Array:
+        (squares, presample), n = shocks.squares(), shocks.negative()
+        linear = super().expected(p, 0.5, shocks.exog)
+        leverage = shocks.time.recursion(linear.intercept, (p["gamma"], n * n, presample / 2))
+        return replace(linear, intercept=leverage).run(shocks, squares, presample, self.lags)
+
+    def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
+        symmetric = GARCH(self.arch, self.garch, self.constraints)
+        return [(symmetric, lambda p: {"gamma": 0.0}), *super().nested(k)]
+
+    own_garch = Volatility.own_garch
+
+    def equations(self) -> list[str]:
+        return [super().equations()[0] + " + Σ gamma[i] min(e[t-i], 0)²"]

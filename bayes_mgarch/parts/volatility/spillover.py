@@ -1,0 +1,138 @@
+"""Margins that feed on one another: the extended CCC model (Jeantheau 1998), and its wider form."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_mgarch import vech
+from bayes_mgarch.ops.feedback import RootProducts
+from bayes_mgarch.parts.base import Array, Values
+from bayes_mgarch.parts.parameters import (
+    Guess,
+    Interval,
+    Parameter,
+    Semidefinite,
+    Sizes,
+    flat_near_zero,
+)
+from bayes_mgarch.parts.priors import Prior
+from bayes_mgarch.parts.timeline import Shocks
+from bayes_mgarch.parts.volatility.base import Linear, pairs_with, spillover_masks
+from bayes_mgarch.parts.volatility.garch import GARCH
+from bayes_mgarch.parts.volatility.margin import Variances
+
+_COUPLED = ("alpha", "beta")
+# Spillovers start a little inside their bound, at this share of the series' own coefficient.
+_SEED = 0.005
+
+
+def _around_own(own: Prior, is_own: np.ndarray) -> Prior:
+    """A series' own terms keep their prior; the others shrink toward zero."""
+    mu, sigma = own.arguments["mu"], own.arguments["sigma"]
+    return Prior("Normal", mu=mu * is_own, sigma=np.where(is_own, sigma, 0.2))
+
+
+def _spread(own: Parameter, guess: Guess) -> np.ndarray:
+    """Starting coefficients (series, source) on the variances."""
+    k, ratios = len(guess.variance), np.outer(guess.variance, 1 / guess.variance)
+    value = own.start(guess) if callable(own.start) else own.start
+    return value * ((1 - _SEED) * np.eye(k) + _SEED / k * ratios)
+
+
+@dataclass(frozen=True)
+class VarianceSpillover(Variances):
+    """The vector of variances is a GARCH with matrix coefficients."""
+
+    margin: GARCH
+
+    @property
+    def needs_positive_regressors(self) -> bool:
+        return self.margin.needs_positive_regressors
+
+    def coupled(self, own: Parameter, k: int) -> Parameter:
+        return replace(
+            own,
+            dims=("lag", "series", "source"),
+            support=Interval() if self.margin.constraints == "none" else Interval(0.0),
+            prior=_around_own(own.prior, np.eye(k, dtype=bool)),
+            start=lambda guess: _spread(own, guess),
+            units=(0, 2, -2),
+        )
+
+    def parameters(self, sizes: Sizes) -> list[Parameter]:
+        own = self.margin.parameters(sizes)
+        return [self.coupled(p, sizes.series) if p.name in _COUPLED else p for p in own]
+
+    def expected(self, p: Values, downside: Array, exog: Array | None = None) -> Linear | None:
+        beta = p["beta"] if self.margin.garch else p["alpha"][..., :0, :, :]
+        return Linear(self.margin.intercept(p, exog), p["alpha"], beta, full=True)
+
+    def variances(self, p: Values, shocks: Shocks) -> Array:
+        linear = self.expected(p, 0.5, shocks.exog)
+        assert linear is not None
+        return linear.run(shocks, *shocks.squares(), self.margin.lags)
+
+    def embed(self, p: Values) -> Values:
+        """From the model without spillovers."""
+        return {n: p[n][..., None] * np.eye(len(p["omega"])) for n in _COUPLED if n in p}
+
+    def spillovers(self, k: int) -> dict[str, np.ndarray]:
+        masks = spillover_masks(np.eye(k, dtype=bool), np.eye(k, dtype=bool))[:, :, None]
+        orders = {"alpha": self.margin.arch, "beta": self.margin.garch}
+        return {name: masks.repeat(lags, axis=2) for name, lags in orders.items() if lags}
+
+    def equations(self) -> list[str]:
+        return [self.margin.equations()[0] + "    (alpha and beta are matrices)"]
+
+
+def quadratic_forms(k: int) -> np.ndarray:
+    """Row i of the parameter, times vech(X), is the trace of matrix i times X."""
+    return np.tile(np.diag(1.0 + np.not_equal(*vech.indices(k))), (k, 1, 1))
+
+
+@dataclass(frozen=True)
+class FullSpillover(VarianceSpillover):
+    """Each variance feeds on every lagged product of shocks, and every lagged covariance."""
+
+    has_linear_variances = False
+
+    def coupled(self, own: Parameter, k: int) -> Parameter:
+        on_variances = np.eye(vech.size(k))[vech.diagonal(k)]
+        free = self.margin.constraints == "none"
+        return replace(
+            own,
+            dims=("series", "pair"),
+            support=Interval() if free else Semidefinite(quadratic_forms),
+            prior=_around_own(own.prior, on_variances > 0) if free else flat_near_zero(k),
+            start=lambda guess: _spread(own, guess) @ on_variances,
+            units=(2, -1),
+            lags=0,
+        )
+
+    def expected(self, p: Values, downside: Array, exog: Array | None = None) -> None:
+        return None
+
+    def variances(self, p: Values, shocks: Shocks) -> Array:
+        k, (products, presample) = shocks.k, shocks.products()
+        lagged = (p["alpha"][..., None, :, :], products, presample)
+        x = shocks.time.recursion(self.margin.intercept(p, shocks.exog), lagged, full=True)
+        beta = p["beta"] if self.margin.garch else 0 * p["alpha"]
+        # The presample covariances are those of S and not R √(h h), so the first row is apart.
+        first = presample[..., vech.diagonal(k), :]
+        if not shocks.hold(1):
+            first = shocks.time.first(x) + beta @ presample
+        on_roots = beta * vech.pack(p["corr"], k)[..., None, :]
+        return shocks.time.feedback(RootProducts(1, k, 1), first, x, on_roots)
+
+    def embed(self, p: Values) -> Values:
+        """From the model with spillovers of the variances alone."""
+        k = len(p["omega"])
+        return {n: p[n][0] @ np.eye(vech.size(k))[vech.diagonal(k)] for n in _COUPLED if n in p}
+
+    def spillovers(self, k: int) -> dict[str, np.ndarray]:
+        masks = spillover_masks(pairs_with(k), np.eye(k, dtype=bool))
+        return dict.fromkeys(_COUPLED[: 1 + self.margin.garch], masks)
+
+    def equations(self) -> list[str]:
+        memory = " + beta[i] · vech H[t-1]" * self.margin.garch
+        return ["h[i, t] = omega[i] + alpha[i] · vech(e[t-1] e[t-1]′)" + memory]

@@ -1,0 +1,111 @@
+"""VECH (Bollerslev, Engle and Wooldridge 1988)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_mgarch import vech
+from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
+from bayes_mgarch.parts.parameters import (
+    Guess,
+    Interval,
+    Parameter,
+    Semidefinite,
+    Sizes,
+    flat_near_zero,
+    packed_matrix,
+)
+from bayes_mgarch.parts.priors import Prior
+from bayes_mgarch.parts.timeline import Shocks
+from bayes_mgarch.parts.volatility.base import (
+    Covariance,
+    Linear,
+    Volatility,
+    pairs_with,
+    spillover_masks,
+)
+from bayes_mgarch.parts.volatility.bekk import BEKK
+
+
+def sum_of_bekk_terms(k: int) -> np.ndarray:
+    """The coefficients of X ↦ Σ_r M_r′ X M_r, as a function of the matrix Σ_r vec M_r vec M_r′."""
+    i, j = vech.indices(k)
+    pairs, gram = np.arange(vech.size(k)), vech.positions(k * k)
+    weights = np.zeros((len(pairs), len(pairs), vech.size(k * k)))
+    for a in range(k):
+        for b in range(k):
+            weights[pairs, vech.positions(k)[a, b], gram[a * k + i, b * k + j]] += 1
+    return weights.reshape(1, len(pairs) ** 2, -1)
+
+
+@dataclass(frozen=True)
+class VECH(Volatility):
+    """vech H_t = omega + A vech(e_{t-1} e_{t-1}′) + B vech H_{t-1}; `form` is "full" or "diagonal".
+
+    `constraints="positive"` keeps H_t positive definite on any path. With "none" the coefficients
+    are free, as long as every H_t of the sample is positive definite.
+    """
+
+    form: str = "full"
+    constraints: str = "positive"
+
+    def __post_init__(self) -> None:
+        self._check_choice("form", ["full", "diagonal"])
+        self._check_choice("constraints", ["positive", "none"])
+
+    def series_limit(self) -> int:
+        return 4 if self.form == "full" else 20
+
+    def parameters(self, sizes: Sizes) -> list[Parameter]:
+        k, full, free = sizes.series, self.form == "full", self.constraints == "none"
+        own = np.eye(vech.size(k)) if full else np.ones(vech.size(k))
+        cone = Semidefinite(sum_of_bekk_terms if full else packed_matrix)
+
+        def matrix(name: str, mu: float, weight: str) -> Parameter:
+            normal = Prior("Normal", mu=mu * own, sigma=np.where(own, 0.5, 0.2))
+            return Parameter(
+                name,
+                ("pair", "source_pair") if full else ("pair",),
+                Interval() if free else cone,
+                normal if free else flat_near_zero(k * k if full else k),
+                lambda guess: own * getattr(guess, weight),
+                (1, -1) if full else (),
+            )
+
+        def start(guess: Guess) -> np.ndarray:
+            return guess.rest * vech.pack(guess.covariance, k)
+
+        support = Interval() if free else Semidefinite(packed_matrix)
+        prior = Prior("Normal", mu=0, sigma=1) if free else flat_near_zero(k)
+        omega = Parameter("omega", ("pair",), support, prior, start, (1,))
+        return [omega, matrix("A", 0.0, "reaction"), matrix("B", 0.8, "memory")]
+
+    def expected(self, p: Values, downside: Array, exog: Array | None = None) -> Linear:
+        full = self.form == "full"
+        A, B = (namespace(p[n]).expand_dims(p[n], -3 if full else -2) for n in "AB")
+        return Linear(p["omega"][..., None], A, B, full)
+
+    def covariance(self, p: Values, shocks: Shocks) -> Covariance:
+        return Covariance(core=self.expected(p, 0.5).run(shocks, *shocks.products()))
+
+    def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
+        bekk = BEKK(self.form)
+
+        def from_bekk(p: Values) -> Values:
+            return {"omega": vech.pack(p["omega"], k)} | {n: bekk.on_pairs(p[n], k) for n in "AB"}
+
+        simpler: list[tuple[Volatility, Embedding]] = [(bekk, from_bekk)]
+        if self.constraints == "none":
+            simpler = [(replace(self, constraints="positive"), lambda p: {})]
+        if self.form == "full":
+            diagonal = replace(self, form="diagonal")
+            simpler.append((diagonal, lambda p: {n: np.diag(p[n]) for n in "AB"}))
+        return simpler
+
+    def spillovers(self, k: int) -> dict[str, np.ndarray]:
+        variances = np.eye(vech.size(k), dtype=bool)[vech.diagonal(k)]
+        masks = spillover_masks(pairs_with(k), variances)
+        return dict.fromkeys("AB", masks) if self.form == "full" else {}
+
+    def equations(self) -> list[str]:
+        return ["vech H[t] = omega + A vech(e[t-1] e[t-1]′) + B vech H[t-1]"]
