@@ -2,12 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from bayes_mgarch.inference.objective import Objective
 
-type Gradient = Callable[[np.ndarray], tuple[float, np.ndarray]]
+type Gradient = Callable[[np.ndarray], Any]
 
 # The gain is g′ C⁻¹ g: the squared distance to the top, in standard errors.
 TOLERANCE = 1e-11

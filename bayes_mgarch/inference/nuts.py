@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from joblib import cpu_count
 
-from bayes_mgarch.inference import target
+from bayes_mgarch.inference.target import nutpie_model
 from bayes_mgarch.inference.bhhh import maximise
 from bayes_mgarch.inference.estimate import check_size
 from bayes_mgarch.inference.geometry import Geometry
@@ -36,7 +36,6 @@ class Settings:
     seed: int | None = None
     target_accept: float | None = None
     max_depth: int = 10
-    compile: bool = True
 
     def __post_init__(self) -> None:
         least = {"draws": 1, "tune": 1, "chains": 1, "seed": 0, "max_depth": 1}
@@ -89,7 +88,7 @@ def _shows_progress() -> bool:
     return sys.stderr.isatty() or "ipykernel" in sys.modules
 
 
-def _run(model: Any, settings: Settings, cores: int | None, progress: bool | None) -> Any:
+def _run(model: Any, settings: Settings, cores: int, progress: bool | None) -> Any:
     import nutpie
 
     sampler = nutpie.sample(
@@ -97,7 +96,7 @@ def _run(model: Any, settings: Settings, cores: int | None, progress: bool | Non
         draws=settings.draws,
         tune=settings.tune,
         chains=settings.chains,
-        cores=min(cores or cpu_count(), settings.chains),
+        cores=cores,
         seed=settings.seed,
         target_accept=settings.target_accept,
         maxdepth=settings.max_depth,
@@ -144,8 +143,9 @@ def sample(
             x *= 0.8
         return x
 
-    build = target.compiled_model if settings.compile else target.interpreted_model
-    positions, statistics = _run(build(problem, geometry, initial_point), settings, cores, progress)
+    cores = min(cores or cpu_count(), settings.chains)
+    model = nutpie_model(problem, geometry, initial_point, cores)
+    positions, statistics = _run(model, settings, cores, progress)
 
     def kept(batches: Any, name: str) -> np.ndarray:
         columns = [pyarrow.array(batch.column(name))[settings.tune :] for batch in batches]

@@ -1,8 +1,13 @@
 """What the optimiser climbs: log likelihood plus log prior, over the chart's coordinates."""
 
+import math
+from functools import cached_property
+
 import numpy as np
 
+from bayes_mgarch.likelihood.density import log_density
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.tape.tape import Run
 
 
 class Objective:
@@ -15,39 +20,30 @@ class Objective:
         self.problem, self.interior = problem, interior
         self.lower, self.upper = problem.chart.bounds if interior else problem.chart.search_bounds
         self.is_smooth = problem.spec.volatility.is_smooth
-        self.has_penalty = interior or bool(problem.log_prior.structure)
 
     def linearised(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Theta, and its Jacobian (entry, coordinate)."""
-        (base, matrix), (points, jacobian) = self.problem.affine, self.problem.chart.linearised(v)
-        return base + matrix @ points, matrix @ jacobian
+        (base, matrix), chart = self.problem.affine, self.problem.chart
+        return base + matrix @ chart.points(v), matrix @ chart.jacobian(v)
 
-    def _penalty(
-        self, v: np.ndarray, points: np.ndarray, jacobian: np.ndarray
-    ) -> tuple[float, np.ndarray]:
-        value, gradient = self.problem.log_prior.value_and_gradient(points)
-        gradient = gradient @ jacobian
-        if self.interior:
-            volume, slope = self.problem.chart.log_jacobian(v)
-            gaps = np.array([v - self.lower, self.upper - v])
-            value += volume + np.log(gaps[np.isfinite(gaps)]).sum()
-            gradient = gradient + slope + 1 / gaps[0] - 1 / gaps[1]
-        return value, gradient
+    @cached_property
+    def density(self) -> Run:
+        return log_density(self.problem, volume=self.interior)
 
-    def penalty(self, v: np.ndarray) -> tuple[float, np.ndarray]:
-        """All but the likelihood."""
-        return self._penalty(v, *self.problem.chart.linearised(v))
+    @cached_property
+    def log_prior(self) -> Run:
+        return log_density(self.problem, likelihood=False)
 
     def __call__(self, v: np.ndarray) -> tuple[float, np.ndarray]:
         """Value and gradient. The value is -inf wherever either is undefined."""
-        (base, matrix), (points, jacobian) = self.problem.affine, self.problem.chart.linearised(v)
-        with np.errstate(all="ignore"):
-            value, gradient = self.problem.likelihood.value_and_gradient(base + matrix @ points)
-            gradient = gradient @ matrix @ jacobian
-            if self.has_penalty:
-                more, slope = self._penalty(v, points, jacobian)
-                value, gradient = value + more, gradient + slope
-            return (value if np.isfinite(value + gradient.sum()) else -np.inf), gradient
+        value, gradient = self.density(v)
+        if self.interior:
+            gaps = np.array([v - self.lower, self.upper - v])
+            if not gaps.all():
+                return -np.inf, gradient
+            value, gradient = value + np.log(gaps[gaps < np.inf]).sum(), gradient + [1, -1] @ (1 / gaps)
+        defined = math.isfinite(value) and np.isfinite(gradient).all()
+        return (float(value) if defined else -np.inf), gradient
 
     def scores(self, v: np.ndarray) -> np.ndarray:
         """The likelihood's exact scores (coordinate, row)."""

@@ -90,9 +90,9 @@ def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray,
             spread = _information(objective, top.v, widths)
         else:
             spread = objective.outer_product(top.v)
-        if objective.has_penalty:
+        if problem.log_prior.structure:
             # The prior counts as information, or a ridge that it alone bounds would look exact.
-            spread = spread + negative_hessian(objective.penalty, objective, top.v, np.abs(hessian))
+            spread = spread + negative_hessian(objective.log_prior, objective, top.v, np.abs(hessian))
         if kind == "robust":
             result = result @ spread[inner] @ result
         else:

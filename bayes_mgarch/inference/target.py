@@ -1,93 +1,104 @@
-"""The log posterior over x, in the two forms that nutpie takes: a C callback, or Python."""
+"""The log posterior as a C function for nutpie, so that the chains never touch Python."""
 
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numba
 import numpy as np
-import pytensor.tensor as pt
 from numba import types
+from numba.extending import intrinsic
 
+from bayes_mgarch.inference import geometry as geometry_module
 from bayes_mgarch.inference.geometry import Geometry, bend
-from bayes_mgarch.inference.objective import Objective
-from bayes_mgarch.likelihood import chart, graph, prior
-from bayes_mgarch.likelihood.layout import layout_of
+from bayes_mgarch.likelihood.density import log_density
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.likelihood.specification import Specification
-from bayes_mgarch.ops.jit import compiled_callback, dot, helper
-from bayes_mgarch.ops.native import Native
+from bayes_mgarch.ops.jit import DOUBLES, WORDS, callback, dot, helper, shifted, source_hash
+from bayes_mgarch.tape.routines import play
+from bayes_mgarch.tape.views import PARAMETERS
 
-# The table starts with the address of the packed geometry; the graph's arrays follow.
-_CALLBACK = """
-def log_density(n, x_in, gradient_out, value_out, table_in):
-    n = int64(n)
-    x, gradient, table = carray(x_in, n), carray(gradient_out, n), carray(table_in, 4096, int64)
-    geometry = carray(pointer(table[0]), (4 + n, n), float64)
-    v, slope = empty(n), empty(n)
-    value = 0.0
+# The table that the function is given. Each workspace is then a flag and an address, a cache
+# line apart: chains that run at once need one each, and nutpie does not say which is calling.
+_CODE, _GEOMETRY, _INPUT, _VALUE, _GRADIENT, _STRIDE, _WORKSPACES = range(7)
+_LINE = 16
+_RECOVERABLE = 4
+
+
+@intrinsic
+def _pointer(_: Any, address: Any, like: Any) -> Any:
+    return like(address, like), lambda _, builder, __, args: builder.inttoptr(args[0], args[1].type)
+
+
+@intrinsic
+def _swap(_: Any, flag: Any, value: Any) -> Any:
+    """Set the flag and return what it was, in one step that no other thread can split."""
+    return numba.int64(flag, numba.int64), lambda _, builder, __, args: builder.atomic_rmw(
+        "xchg", *args, "seq_cst"
+    )
+
+
+_bend = helper(bend)
+
+
+def _evaluate(n: int, x: Any, gradient: Any, value: Any, table: Any) -> int:
+    slot = 0
+    while _swap(shifted(table, _LINE * (1 + slot)), 1):
+        slot = (slot + 1) % table[_WORKSPACES]
+    memory = _pointer(table[_LINE * (1 + slot) + 1], x)
+    g = numba.carray(_pointer(table[_GEOMETRY], x), (4 + n, n))
+    slope, curve, position = np.empty(n), np.empty(n), numba.carray(x, n)
+    total = 0.0
     for i in range(n):
-        z = geometry[0, i] + dot(geometry[4 + i], x)
-        v[i], slope[i], gradient[i] = bend(z, geometry[1, i], geometry[2, i], geometry[3, i])
-        value += log(slope[i])
-    inner_value, inner_gradient = value_and_gradient(v, table[1:])
-    value += inner_value.item()
+        z = g[0, i] + dot(g[4 + i], position)
+        memory[table[_INPUT] + i], slope[i], curve[i] = _bend(z, g[1, i], g[2, i], g[3, i])
+        total += np.log(slope[i])
+        gradient[i] = 0.0
+    play(memory, _pointer(table[_CODE], table))
+    value[0] = total = total + memory[table[_VALUE]]
     for i in range(n):
-        slope[i], gradient[i] = gradient[i] + slope[i] * inner_gradient[i], 0.0
-    for i in range(n):
+        pull = curve[i] + slope[i] * memory[table[_GRADIENT] + i * table[_STRIDE]]
+        total += pull
         for j in range(i + 1):
-            gradient[j] += geometry[4 + i, j] * slope[i]
-    value_out[0] = value
-    return 0 if isfinite(value + dot(gradient, gradient)) else 4
-"""
-_DOUBLES = types.CPointer(types.double)
-_SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
-
-
-@lru_cache(maxsize=64)
-def _compiled(
-    spec: Specification, shapes: chart.Structure, terms: prior.Structure, size: int
-) -> tuple[Native, Any]:
-    layout, data = layout_of(spec), graph.Inputs.placeholders()
-    v, base, matrix = pt.vector(shape=(size,)), pt.vector(shape=(layout.size,)), pt.dmatrix()
-    points = chart.points(shapes, v)
-    inputs, log_prior = prior.log_density(terms, points)
-    rows = graph.build(spec, layout.split(base + matrix @ points), data).rows
-    value = rows.sum() + log_prior + chart.log_jacobian(shapes, v)
-    native = Native(repr((spec, shapes, terms)), v, [*data, base, matrix, *inputs], value)
-    scope = {"bend": helper(bend), "dot": dot, "carray": numba.carray, "empty": np.empty}
-    scope |= {"log": np.log, "isfinite": np.isfinite, "int64": np.int64, "float64": np.float64}
-    wrap = numba.cfunc(_SIGNATURE, cache=True, error_model="numpy")
-    return native, native.compile(_CALLBACK, "log_density", wrap, **scope)
-
-
-def _copy(n: Any, m: Any, x: Any, out: Any, _: Any) -> int:
-    for i in range(n):
-        out[i] = x[i]
-    return 0
+            gradient[j] += g[4 + i, j] * pull
+    _swap(shifted(table, _LINE * (1 + slot)), 0)
+    return 0 if np.isfinite(total) else _RECOVERABLE
 
 
 @cache
-def _copy_callback() -> Any:
-    return compiled_callback(_copy, types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr))
+def _callbacks() -> tuple[Any, Any]:
+    """The log density, and the function that stores a draw as it is."""
+    density = callback(
+        "def run(n, x, gradient, value, table): return evaluate(n, x, gradient, value, table)",
+        types.int64(types.int64, DOUBLES, DOUBLES, DOUBLES, WORDS),
+        __name__,
+        source_hash(geometry_module.__name__) + source_hash(play.__module__),
+        evaluate=helper(_evaluate),
+    )
+    store = "def run(n, m, x, out, table):\n    for i in range(n): out[i] = x[i]\n    return 0"
+    return density, callback(store, types.int64(types.int64, types.int64, DOUBLES, DOUBLES, WORDS), __name__)
 
 
-def compiled_model(problem: Problem, geometry: Geometry, start: Callable[[int], np.ndarray]) -> Any:
-    """A model for nutpie whose chains never touch Python."""
+def nutpie_model(
+    problem: Problem, geometry: Geometry, start: Callable[[int], np.ndarray], cores: int
+) -> Any:
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    n, log_prior = problem.chart.size, problem.log_prior
-    native, callback = _compiled(problem.spec, problem.chart.structure, log_prior.structure, n)
-    table, arrays = native.bind(*problem.inputs, *problem.affine, *log_prior.inputs)
-    packed = geometry.packed()
+    runs, packed = [log_density(problem, volume=True) for _ in range(cores)], geometry.packed()
+    recording, n = runs[0].recording, problem.chart.size
+    places = [x.buffer.offset + x.offset for x in (*recording.varying, *recording.outputs)]
+    header = [recording.addresses[PARAMETERS], packed.ctypes.data, *places]
+    table = np.zeros((1 + cores, _LINE), np.int64)
+    table[0, : _WORKSPACES + 1] = [*header, recording.outputs[1].strides[0], cores]
+    table[1:, 1] = [run.memory.ctypes.data for run in runs]
     return CompiledPyMCModel(
         dims={},
-        compiled_logp_func=callback,
-        compiled_expand_func=_copy_callback(),
+        compiled_logp_func=_callbacks()[0],
+        compiled_expand_func=_callbacks()[1],
         initial_point_func=start,
-        shared_data={str(i): array for i, array in enumerate([packed, *arrays])},
+        # Held here so that it outlives every chain.
+        shared_data={"memory": (runs, packed)},
         shared_var_keys={},
-        user_data=np.append(packed.ctypes.data, table),
+        user_data=table,
         n_expanded=n,
         shape_info=(["x"], [slice(0, n)], [(n,)]),
         logp_func=None,
@@ -95,27 +106,4 @@ def compiled_model(problem: Problem, geometry: Geometry, start: Callable[[int], 
         _n_dim=n,
         _shapes={"x": (n,)},
         _coords={},
-    )
-
-
-def interpreted_model(problem: Problem, geometry: Geometry, start: Callable[[int], np.ndarray]) -> Any:
-    """A model for nutpie that starts at once, but is some tens of times slower a draw."""
-    from nutpie.compiled_pyfunc import from_pyfunc
-
-    objective, n, g = Objective(problem), problem.chart.size, geometry
-
-    def log_density(x: np.ndarray) -> tuple[float, np.ndarray]:
-        with np.errstate(all="ignore"):
-            v, slope, curve = bend(g.centre + g.root @ x, g.lower, g.upper, g.width)
-            (value, gradient), (volume, change) = objective(v), problem.chart.log_jacobian(v)
-            return value + volume + np.log(slope).sum(), ((gradient + change) * slope + curve) @ g.root
-
-    return from_pyfunc(
-        n,
-        lambda: log_density,
-        lambda *_: lambda x: {"x": x.copy()},
-        [np.dtype(float)],
-        [(n,)],
-        ["x"],
-        make_initial_point_fn=start,
     )

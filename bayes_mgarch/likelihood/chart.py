@@ -66,20 +66,13 @@ class Chart:
             # A bound on the sign of a Cholesky column would only trap an optimiser.
             lower = lower - np.inf if isinstance(region.shape, Cone) else lower
             self.search_bounds[:, place] = lower, np.minimum(upper, region.cap)
-        self._steps = 1e-30j * np.eye(self.size)
 
     def points(self, v: np.ndarray) -> np.ndarray:
         return points(self.structure, v)
 
-    def linearised(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The points and their Jacobian (point, coordinate), exact by a complex step."""
-        stepped = self.points(v + self._steps)
-        return stepped[0].real, 1e30 * stepped.imag.T
-
-    def log_jacobian(self, v: np.ndarray) -> tuple[float, np.ndarray]:
-        """Its value and gradient."""
-        stepped = np.zeros(self.size) + log_jacobian(self.structure, v + self._steps)
-        return stepped[0].real, 1e30 * stepped.imag
+    def jacobian(self, v: np.ndarray) -> np.ndarray:
+        """Of the points (point, coordinate), exact by a complex step."""
+        return 1e30 * self.points(v + 1e-30j * np.eye(self.size)).imag.T
 
     def coordinates(self, standardised: np.ndarray, margin: float = 0.0) -> np.ndarray:
         """The coordinates of the nearest allowed values, moved inside by about `margin`."""

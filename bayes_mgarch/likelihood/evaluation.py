@@ -1,6 +1,5 @@
 """The likelihood in numbers: value, gradient, per-row scores and filtered series."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -12,8 +11,10 @@ from bayes_mgarch.likelihood import graph
 from bayes_mgarch.likelihood.layout import layout_of
 from bayes_mgarch.likelihood.specification import Specification
 from bayes_mgarch.ops.base import push_through
-from bayes_mgarch.ops.program import program
 from bayes_mgarch.parts.volatility.base import Covariance
+from bayes_mgarch.tape.tape import Run, Tape
+
+_LARGE = 2**26
 
 
 @dataclass(frozen=True)
@@ -26,21 +27,21 @@ class State:
 
 
 @lru_cache(maxsize=256)
-def _symbolic(spec: Specification) -> tuple[graph.Inputs, list[Any], graph.Graph]:
-    data = graph.Inputs.placeholders()
-    p = {n: pt.tensor(n, shape=index.shape) for n, index in layout_of(spec).index.items()}
-    return data, list(p.values()), graph.build(spec, p, data)
+def _symbolic(spec: Specification) -> tuple[graph.Inputs, Any, graph.Graph]:
+    data, layout = graph.Inputs.placeholders(), layout_of(spec)
+    theta = pt.vector("theta", shape=(layout.size,))
+    return data, theta, graph.build(spec, layout.split(theta), data)
 
 
 @lru_cache(maxsize=1024)
-def _program(spec: Specification, what: str) -> Callable[..., Any]:
-    data, p, built = _symbolic(spec)
+def _tape(spec: Specification, what: str) -> Tape:
+    data, theta, built = _symbolic(spec)
     if what == "gradient":
         total = built.rows.sum()
-        return program(data, p, [total, *pt.grad(total, p, disconnected_inputs="ignore")])
+        return Tape(data, [theta], [total, pt.grad(total, theta)])
     if what == "scores":
-        tangents = {x: x.type() for x in p}
-        return program(data, p, [], list(tangents.values()), push_through(built.rows, tangents))
+        tangent = theta.type()
+        return Tape(data, [theta, tangent], [push_through(built.rows, {theta: tangent})])
     moments = (built.covariance.variances, built.covariance.core)
     time = built.volatility_time
     outputs = {
@@ -48,39 +49,38 @@ def _program(spec: Specification, what: str) -> Callable[..., Any]:
         "filtered": [built.resid, *(x for x in moments if x is not None)],
         "state": [*time.averages, *built.mean_time.histories, *time.histories],
     }
-    return program(data, p, outputs[what])
+    return Tape(data, [theta], outputs[what])
 
 
 class Likelihood:
     """A specification on given data, as functions of theta."""
 
     def __init__(self, spec: Specification, inputs: graph.Inputs) -> None:
-        self.spec, self.inputs, self.layout = spec, inputs, layout_of(spec)
-        self._bound: dict[str, Callable[..., list[Any]]] = {}
+        self.spec, self.inputs = spec, inputs
+        self._runs: dict[str, Run] = {}
 
-    def _run(self, what: str, theta: np.ndarray, *more: Any) -> list[Any]:
-        # Trial values may leave the model's domain; that shows in the result, as -inf.
-        with np.errstate(all="ignore"):
-            if what not in self._bound:
-                self._bound[what] = _program(self.spec, what)(*self.inputs)
-            return self._bound[what](*self.layout.split(theta).values(), *more)
+    def _run(self, what: str) -> Run:
+        if what not in self._runs:
+            # Many series need much memory; keep that of the latest use alone.
+            self._runs = {k: run for k, run in self._runs.items() if run.memory.nbytes < _LARGE}
+            self._runs[what] = _tape(self.spec, what).load(*self.inputs)
+        return self._runs[what]
 
     def rows(self, theta: np.ndarray) -> np.ndarray:
         """The log likelihood of each modelled row."""
-        return self._run("rows", theta)[0]
+        return self._run("rows")(theta)[0]
 
     def value_and_gradient(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
-        value, *gradients = self._run("gradient", theta)
-        return float(value), np.concatenate([g.ravel() for g in gradients])
+        value, gradient = self._run("gradient")(theta)
+        return float(value), gradient
 
     def scores(self, theta: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """The derivative of each row along each direction (direction, entry): (direction, row)."""
-        each = zip(*self.layout.split(directions).values(), strict=True)
-        return np.array(self._run("scores", theta, each)[0])
+        return self._run("scores").along(theta, directions)
 
     def filtered(self, theta: np.ndarray) -> tuple[np.ndarray, Covariance]:
         """The residuals (series, row) and their covariances."""
-        resid, *moments = self._run("filtered", theta)
+        resid, *moments = self._run("filtered")(theta)
         if _symbolic(self.spec)[2].covariance.variances is None:
             return resid, Covariance(core=np.broadcast_to(moments[0], (len(moments[0]), resid.shape[1])))
         return resid, Covariance(*moments)
@@ -88,8 +88,7 @@ class Likelihood:
     def state(self, thetas: np.ndarray) -> State:
         """At the end of the data, for each of (draw, entry), with the draws leading."""
         built = _symbolic(self.spec)[2]
-        # Copies, as a slice would keep its whole series alive.
-        each = [[x.copy() for x in self._run("state", theta)] for theta in thetas]
+        each = map(self._run("state"), thetas)
         stacked = [np.stack(x) for x in zip(*each, strict=True)]
         first = len(built.volatility_time.averages)
         second = first + len(built.mean_time.histories)

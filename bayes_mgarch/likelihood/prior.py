@@ -4,9 +4,7 @@ Its numbers are inputs to its graph, so that other units or other arguments comp
 """
 
 from collections import defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,7 +20,6 @@ from bayes_mgarch.likelihood.regions import Matrix
 from bayes_mgarch.likelihood.shapes import Cone
 from bayes_mgarch.likelihood.units import Units
 from bayes_mgarch.ops.mahalanobis import log_determinant
-from bayes_mgarch.ops.program import program
 from bayes_mgarch.parts.base import Array
 from bayes_mgarch.parts.parameters import Parameter
 from bayes_mgarch.parts.priors import Prior
@@ -69,13 +66,6 @@ def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array
             logp = rewrite_graph(logp, include=(), custom_rewrite=dfs_rewriter(_unchecked))
             total += pt.sum(graph_replace(logp, {value: x}))
     return inputs, total
-
-
-@lru_cache(maxsize=256)
-def _program(structure: Structure) -> Callable[..., Any]:
-    points = pt.dvector()
-    inputs, total = log_density(structure, points)
-    return program(inputs, [points], [total, pt.grad(total, points, disconnected_inputs="ignore")])
 
 
 def wishart_precision(choice: Choice, matrix: Matrix, units: Units) -> np.ndarray:
@@ -134,12 +124,3 @@ class LogPrior:
         if is_lkj:
             return 0.0
         return -0.5 * wishart_precision(choice, found, self._units) @ matrix[vech.diagonal(order)]
-
-    @cached_property
-    def _run(self) -> Callable[..., list[Any]]:
-        return _program(self.structure)(*self.inputs)
-
-    def value_and_gradient(self, points: np.ndarray) -> tuple[float, np.ndarray]:
-        with np.errstate(all="ignore"):
-            value, gradient = self._run(points)
-        return float(value), gradient

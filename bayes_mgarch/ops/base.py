@@ -1,5 +1,6 @@
 """What the ops share: a definition in plain PyTensor, and a kernel that computes the same."""
 
+import ctypes
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -13,10 +14,12 @@ from pytensor.graph.traversal import toposort
 from pytensor.tensor.basic import Join
 from pytensor.tensor.math import Dot
 
-from bayes_mgarch.ops.jit import compiled
+from bayes_mgarch.ops.jit import kernel_routine
 
 type Tensor = Any
 """A PyTensor variable."""
+
+type Shape = tuple[Any, ...]
 
 
 def is_zero(derivative: Tensor) -> bool:
@@ -71,13 +74,19 @@ class KernelOp(Op):
     """An op on float64 arrays. Its `__props__` are integers, passed on to the kernel."""
 
     __props__: tuple[str, ...] = ()
+    # Outputs that the kernel skips if it is given an empty array for them.
+    optional: tuple[int, ...] = ()
 
     def definition(self, *inputs: Tensor) -> list[Tensor]:
         """The outputs in plain PyTensor. Back ends without the kernel run this."""
         raise NotImplementedError
 
-    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
-        """The function for Numba to compile."""
+    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
+        """The function for Numba to compile. It takes the inputs, then the outputs to fill."""
+        raise NotImplementedError
+
+    def shapes(self, *shapes: Shape) -> list[Shape]:
+        """Of the outputs, given those of the inputs: numbers or tensors alike."""
         raise NotImplementedError
 
     def output_types(self, *inputs: Tensor) -> list[Any]:
@@ -87,17 +96,25 @@ class KernelOp(Op):
         tensors = [pt.as_tensor(x).astype("float64") for x in inputs]
         return Apply(self, tensors, [kind() for kind in self.output_types(*tensors)])
 
-    def lowered(self, node: Apply) -> tuple[Any, tuple[int, ...]]:
-        """The compiled kernel, and the integers that follow the arrays in a call to it."""
-        integers = tuple(int(getattr(self, name)) for name in self.__props__)
-        ranks = tuple(x.ndim for x in node.inputs)
-        return compiled(self.kernel(*node.inputs), ranks, len(integers)), integers
+    def infer_shape(self, node: Apply, shapes: Sequence[Shape]) -> list[Shape]:
+        return self.shapes(*shapes)
+
+    @property
+    def integers(self) -> list[int]:
+        return [int(getattr(self, name)) for name in self.__props__]
+
+    def routine(self, node: Apply) -> Any:
+        ranks = tuple(x.ndim for x in [*node.inputs, *node.outputs])
+        return kernel_routine(self.kernel(*node.inputs), ranks, len(self.__props__))
 
     def perform(self, node: Apply, inputs: Sequence[Any], storage: list[list[Any]]) -> None:
-        kernel, integers = self.lowered(node)
-        results = kernel(*map(np.ascontiguousarray, inputs), *integers)
-        for cell, result in zip(storage, results if len(storage) > 1 else [results], strict=True):
-            cell[0] = result
+        outputs = [np.empty(shape) for shape in self.shapes(*(x.shape for x in inputs))]
+        arrays = [*(np.ascontiguousarray(x, dtype=float) for x in inputs), *outputs]
+        # With the memory at address 0, an array's offset is its address, counted in doubles.
+        words = [n for a in arrays for n in (a.ctypes.data // 8, *a.shape)] + self.integers
+        self.routine(node).ctypes(None, (ctypes.c_int64 * len(words))(*words))
+        for cell, output in zip(storage, outputs, strict=True):
+            cell[0] = output
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
         # The slow, general way: it serves for second derivatives.

@@ -16,13 +16,15 @@ from pytensor.gradient import disconnected_type
 from pytensor.graph import graph_replace
 
 from bayes_mgarch import vech
-from bayes_mgarch.ops.base import KernelOp, Tensor, is_zero, pull_through, push_through
+from bayes_mgarch.ops.base import KernelOp, Shape, Tensor, is_zero, pull_through, push_through
+from bayes_mgarch.ops.jit import clear, copy
 from bayes_mgarch.ops.recursion import Recursion, lag
 
 
-def _propagate(x: Any, slopes: Any, backwards: int) -> Any:
+def _propagate(x: Any, slopes: Any, s: Any, backwards: int) -> None:
     n, lags, rows, sources = slopes.shape
-    s = x.copy()
+    for r in range(rows):
+        copy(s[r], x[r])
     for step in range(n):
         t = n - 1 - step if backwards else step
         for j in range(min(lags, t)):
@@ -33,7 +35,6 @@ def _propagate(x: Any, slopes: Any, backwards: int) -> Any:
                         s[source, t - 1 - j] += slopes[t, j, r, c] * s[r, t]
                     else:
                         s[r, t] += slopes[t, j, r, c] * s[source, t - 1 - j]
-    return s
 
 
 class Propagate(KernelOp):
@@ -43,6 +44,9 @@ class Propagate(KernelOp):
 
     def __init__(self, backwards: bool) -> None:
         self.backwards = backwards
+
+    def shapes(self, *shapes: Shape) -> list[Shape]:
+        return [shapes[0]]
 
     def definition(self, *inputs: Tensor) -> list[Tensor]:
         x, slopes = inputs
@@ -58,7 +62,7 @@ class Propagate(KernelOp):
         start = pt.zeros((slopes.shape[1], x.shape[0]))
         return [pytensor.scan(step, [x.T, slopes], [start], return_updates=False)[:, 0].T]
 
-    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
+    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
         return _propagate
 
 
@@ -71,6 +75,8 @@ class Feedback(KernelOp):
 
     __props__ = ("lags", "rows", "hold")
     sequences: ClassVar[int]
+    # Whether a row's step reads the other rows' past.
+    coupled: ClassVar[bool] = False
 
     def __init__(self, lags: int, rows: int, hold: int) -> None:
         self.lags, self.rows, self.hold = lags, rows, hold
@@ -82,6 +88,10 @@ class Feedback(KernelOp):
     def output_types(self, *inputs: Tensor) -> list[Any]:
         return [pt.dmatrix, pt.dtensor4]
 
+    def shapes(self, *shapes: Shape) -> list[Shape]:
+        n = shapes[1][-1]
+        return [(self.rows, n), (n, self.lags, self.rows, self.rows if self.coupled else 1)]
+
     def definition(self, *inputs: Tensor) -> list[Tensor]:
         s0, *arguments = inputs
         sequences, constants = arguments[: self.sequences], arguments[self.sequences :]
@@ -92,6 +102,7 @@ class Feedback(KernelOp):
             s_t = self.step(pt, lagged, *(x[..., None] for x in now), *constants)[:, 0]
             s_t = pt.switch(t < self.hold, s0[:, 0], s_t)
             slopes = pt.stack([pt.grad(s_t[r], past) for r in range(self.rows)], axis=1)
+            slopes = slopes if self.coupled else slopes.sum(axis=2, keepdims=True)
             return [past.type.filter_variable(pt.concatenate([s_t[None], past[:-1]])), slopes]
 
         states, slopes = pytensor.scan(
@@ -128,9 +139,9 @@ class Feedback(KernelOp):
         return [Propagate(False)(direct, slopes), disconnected_type()]
 
 
-def _log_variance(s0: Any, x: Any, news: Any, B: Any, lags: int, rows: int, hold: int) -> Any:
+def _log_variance(s0: Any, x: Any, news: Any, B: Any, s: Any, slopes: Any, lags: int, rows: int, hold: int) -> None:
     n = x.shape[1]
-    s, slopes = np.empty((rows, n)), np.zeros((n, lags, rows, 1))
+    slopes[:hold] = 0.0
     for t in range(n):
         for r in range(rows):
             value = x[r, t]
@@ -140,7 +151,6 @@ def _log_variance(s0: Any, x: Any, news: Any, B: Any, lags: int, rows: int, hold
                 value += shock + B[j, r] * past
                 slopes[t, j, r, 0] = B[j, r] - 0.5 * shock
             s[r, t] = value if t >= hold else s0[r, 0]
-    return s, slopes
 
 
 class LogVariance(Feedback):
@@ -156,13 +166,14 @@ class LogVariance(Feedback):
             for j, s in enumerate(past)
         )
 
-    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
+    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
         return _log_variance
 
 
-def _root_products(s0: Any, x: Any, C: Any, lags: int, rows: int, hold: int) -> Any:
+def _root_products(s0: Any, x: Any, C: Any, s: Any, slopes: Any, lags: int, rows: int, hold: int) -> None:
     n = x.shape[1]
-    s, slopes, root = np.empty((rows, n)), np.zeros((n, 1, rows, rows)), np.empty(rows)
+    root = np.empty(rows)
+    clear(slopes.reshape(1, -1))
     for t in range(n):
         for r in range(rows):
             root[r] = np.sqrt(s[r, t - 1] if t else s0[r, 0])
@@ -176,7 +187,6 @@ def _root_products(s0: Any, x: Any, C: Any, lags: int, rows: int, hold: int) -> 
                     pair += 1
                 slopes[t, 0, r, j] *= 0.5 / root[j]
             s[r, t] = value if t >= hold else s0[r, 0]
-    return s, slopes
 
 
 class RootProducts(Feedback):
@@ -184,10 +194,11 @@ class RootProducts(Feedback):
 
     __props__ = Feedback.__props__
     sequences = 1
+    coupled = True
 
     def step(self, xp: ModuleType, past: list[Any], *arguments: Any) -> Any:
         (x, C), (i, j), root = arguments, vech.indices(self.rows), xp.sqrt(past[0])
         return x + C @ (root[..., i, :] * root[..., j, :])
 
-    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
+    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
         return _root_products

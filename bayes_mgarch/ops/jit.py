@@ -1,25 +1,31 @@
 """Compile kernels on first use, and keep them on disk under a hash of their source."""
 
+import math
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
-from pytensor.link.numba.cache import CACHED_SRC_FUNCTIONS
+from numba.extending import intrinsic
+from pytensor.link.numba.cache import compile_numba_function_src
+
+DOUBLES, WORDS = numba.types.CPointer(numba.float64), numba.types.CPointer(numba.int64)
+# A routine works on a block of memory, at the places and sizes that its words give.
+ROUTINE = numba.void(DOUBLES, WORDS)
 
 # No flag here assumes finite numbers: an undefined likelihood must stay recognisable.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 
-helper = numba.njit(no_cpython_wrapper=True, **_OPTIONS)
+helper = numba.njit(fastmath={"contract"}, **_OPTIONS)
+reduction = numba.njit(fastmath={"contract", "reassoc"}, **_OPTIONS)
 
 
-@numba.njit(no_cpython_wrapper=True, **(_OPTIONS | {"fastmath": {"contract", "reassoc"}}))
+@reduction
 def dot(a: Any, b: Any) -> float:
     """The inner product, in whatever order vectorises."""
     total = 0.0
@@ -28,7 +34,18 @@ def dot(a: Any, b: Any) -> float:
     return total
 
 
-@numba.njit(no_cpython_wrapper=True, **(_OPTIONS | {"fastmath": {"reassoc"}}))
+@reduction
+def dot_three(a: Any, b: Any, c: Any, d: Any) -> tuple[float, float, float]:
+    """a · b, a · c and a · d, reading a once."""
+    ab = ac = ad = 0.0
+    for t in range(a.size):
+        ab += a[t] * b[t]
+        ac += a[t] * c[t]
+        ad += a[t] * d[t]
+    return ab, ac, ad
+
+
+@reduction
 def total(a: Any) -> float:
     """The sum, in whatever order vectorises."""
     result = 0.0
@@ -45,6 +62,13 @@ def add_multiple(out: Any, factor: float, a: Any) -> None:
 
 
 @helper
+def clear(matrix: Any) -> None:
+    for r in range(matrix.shape[0]):
+        for t in range(matrix.shape[1]):
+            matrix[r, t] = 0.0
+
+
+@helper
 def copy(out: Any, a: Any) -> None:
     """out[:] = a, where a may have length one."""
     if a.size == 1:
@@ -56,51 +80,61 @@ def copy(out: Any, a: Any) -> None:
             out[t] = a[t]
 
 
+@intrinsic
+def shifted(_: Any, pointer: Any, count: Any) -> Any:
+    """The pointer, so many elements on."""
+    return pointer(pointer, count), lambda _, builder, __, args: builder.gep(args[0], [args[1]])
+
+
 @cache
-def source_hash() -> str:
-    """Changes with any op. Numba's own key would miss an edit to a function that is called."""
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    return sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:20]
+def source_hash(module: str) -> str:
+    """Of a module and the shared helpers. Numba's own key misses edits to a function's callees."""
+    names = {module, __name__, "bayes_mgarch.ops.lanes", "bayes_mgarch.ops.logarithm"}
+    root = Path(__file__).parents[2]
+    files = [root / f"{name.replace('.', '/')}.py" for name in sorted(names)]
+    return sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
 
 
 class _Notice(event.Listener):
-    def __init__(self, what: str) -> None:
-        self.what = what
+    """Says so when Numba has to compile. Loading from the disk cache passes in silence."""
 
-    # One line a minute explains the wait; one a kernel would be noise.
-    said: dict[str, float] = {}  # noqa: RUF012
+    said = False
 
     def on_start(self, _: Any) -> None:
-        now = time.monotonic()
-        if now - self.said.get(self.what, -1e9) > 60:
-            print(f"Compiling {self.what}; this is kept for later runs.", file=sys.stderr)
-        self.said[self.what] = now
+        if not self.said:
+            print("Compiling numerical kernels; they are kept for later runs.", file=sys.stderr)
+        self.said = True
 
     def on_end(self, _: Any) -> None:
         pass
 
 
-@contextmanager
-def announced(what: str) -> Iterator[None]:
-    """Say so if Numba has to compile. Loading from the disk cache passes in silence."""
-    with event.install_listener("numba:run_pass", _Notice(what)):
-        yield
+_NOTICE = _Notice()
+
+
+def callback(source: str, signature: Any, module: str, tag: str = "", **scope: Any) -> Any:
+    """The function `run` in this source, as a C function, cached on disk.
+
+    `module` holds the code that it calls, and `tag` tells apart equal sources.
+    """
+    key = sha256(f"{source} {tag} {source_hash(module)}".encode()).hexdigest()
+    scope |= {"np": np, "math": math, "carray": numba.carray, "shifted": shifted}
+    # PyTensor's cache is in the user's directory, so a read-only install works. One function a
+    # file also leaves two processes that compile at once nothing to disagree about.
+    function = compile_numba_function_src(source, "run", scope, cache_key=key)
+    flags = {"contract", "reassoc"} if "+=" in source else {"contract"}
+    with event.install_listener("numba:run_pass", _NOTICE):
+        return numba.cfunc(signature, cache=True, error_model="numpy", fastmath=flags)(function)
 
 
 @cache
-def compiled(kernel: Callable[..., Any], ranks: tuple[int, ...], integers: int) -> Any:
-    """The kernel, for contiguous arrays of these ranks followed by so many integers."""
-    # PyTensor's cache is in the user's directory, so a read-only install works. One signature a
-    # file also leaves two processes that compile at once nothing to disagree about.
-    name = f"{kernel.__qualname__}{ranks}{[c.cell_contents for c in kernel.__closure__ or ()]}"
-    CACHED_SRC_FUNCTIONS[kernel] = source_hash() + sha256(name.encode()).hexdigest()[:12]
-    arrays = [numba.types.Array(numba.float64, rank, "C", readonly=True) for rank in ranks]
-    signature = (*arrays, *[numba.int64] * integers)
-    with announced("the numerical kernels"):
-        return numba.njit([signature], cache=True, nogil=True, **_OPTIONS)(kernel)
-
-
-def compiled_callback(function: Callable[..., Any], signature: Any) -> Any:
-    """A small function as a C callback."""
-    CACHED_SRC_FUNCTIONS[function] = sha256(function.__code__.co_code).hexdigest()
-    return numba.cfunc(signature, cache=True)(function)
+def kernel_routine(kernel: Callable[..., None], ranks: tuple[int, ...], integers: int) -> Any:
+    """A routine for a kernel. Its words are each array's offset and shape, then the integers."""
+    arguments, at = [], 0
+    for rank in ranks:
+        shape = "".join(f"words[{at + 1 + axis}], " for axis in range(rank))
+        arguments.append(f"carray(shifted(memory, words[{at}]), ({shape}))")
+        at += 1 + rank
+    arguments += [f"words[{at + i}]" for i in range(integers)]
+    source = f"def run(memory, words): kernel({', '.join(arguments)})"
+    return callback(source, ROUTINE, kernel.__module__, kernel.__name__, kernel=helper(kernel))

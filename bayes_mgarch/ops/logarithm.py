@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 
-from bayes_mgarch.ops.base import KernelOp, Tensor
+from bayes_mgarch.ops.base import KernelOp, Shape, Tensor
 from bayes_mgarch.ops.jit import helper
 
 _ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
@@ -32,11 +32,10 @@ def add_logs(out: Any, x: Any) -> None:
         out[t] += value if (x[t] >= _SMALLEST) & (x[t] < np.inf) else np.inf
 
 
-def _log_product(x: Any) -> Any:
-    out = np.zeros(x.shape[1])
+def _log_product(x: Any, out: Any) -> None:
+    out[:] = 0.0
     for r in range(x.shape[0]):
         add_logs(out, x[r])
-    return out
 
 
 class LogProduct(KernelOp):
@@ -45,10 +44,13 @@ class LogProduct(KernelOp):
     def output_types(self, *inputs: Tensor) -> list[Any]:
         return [pt.dvector]
 
+    def shapes(self, *shapes: Shape) -> list[Shape]:
+        return [shapes[0][1:]]
+
     def definition(self, *inputs: Tensor) -> list[Tensor]:
         return [pt.switch(inputs[0] > 0, pt.log(inputs[0]), np.inf).sum(axis=0)]
 
-    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
+    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
         return _log_product
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:

@@ -9,16 +9,23 @@ from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from bayes_mgarch.ops.base import KernelOp
-from bayes_mgarch.ops.jit import source_hash
+from bayes_mgarch.ops.jit import helper, source_hash
 
 
 @register_funcify_and_cache_key(KernelOp)
 def _funcify(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
-    kernel, integers = op.lowered(node)
-    names = [f"x{i}" for i in range(len(node.inputs))]
-    arguments = [*(f"contiguous({name})" for name in names), *map(str, integers)]
-    source = f"def call_kernel({', '.join(names)}): return kernel({', '.join(arguments)})"
-    scope = {"kernel": kernel, "contiguous": np.ascontiguousarray}
-    key = f"{source_hash()} {kernel.__module__} {kernel.__name__} {source}"
-    function = compile_numba_function_src(source, "call_kernel", scope)
+    kernel, names = op.kernel(*node.inputs), [f"x{i}" for i in range(len(node.inputs))]
+    lengths = [tuple(f"x{i}.shape[{j}]" for j in range(x.ndim)) for i, x in enumerate(node.inputs)]
+    shapes = ["".join(f"{n}, " for n in shape) for shape in op.shapes(*lengths)]
+    outputs = [f"y{i}" for i in range(len(shapes))]
+    arguments = [*(f"np.ascontiguousarray({x})" for x in names), *outputs, *map(str, op.integers)]
+    lines = [
+        f"def call_kernel({', '.join(names)}):",
+        *(f"{y} = np.empty(({shape}))" for y, shape in zip(outputs, shapes, strict=True)),
+        f"kernel({', '.join(arguments)})",
+        f"return {', '.join(outputs)}",
+    ]
+    source = "\n    ".join(lines)
+    function = compile_numba_function_src(source, "call_kernel", {"kernel": helper(kernel), "np": np})
+    key = f"{source_hash(kernel.__module__)} {kernel.__name__} {source}"
     return numba_njit(function), sha256(key.encode()).hexdigest()

@@ -8,8 +8,8 @@ import pytensor.tensor as pt
 from pytensor.gradient import disconnected_type
 
 from bayes_mgarch import vech
-from bayes_mgarch.ops.base import Tensor, is_zero, or_zeros
-from bayes_mgarch.ops.jit import add_multiple, copy, dot, helper, total
+from bayes_mgarch.ops.base import Shape, Tensor, is_zero, or_zeros
+from bayes_mgarch.ops.jit import add_multiple, clear, copy, dot, helper, total
 from bayes_mgarch.ops.logarithm import add_logs
 from bayes_mgarch.ops.products import OfSeries
 
@@ -52,10 +52,11 @@ def _sweep(block: Any, ratios: Any, logdet: Any, k: int) -> None:
                 copy(entry[:n], ratios[j, :n])
 
 
-def _forward(H: Any, e: Any, k: int) -> Any:
+def _forward(H: Any, e: Any, logdet: Any, quad: Any, inverse: Any, w: Any, k: int) -> None:
     pairs, matrices = H.shape
     n = e.shape[1]
-    logdet, quad, inverse, w = np.zeros(n), np.zeros(n), np.empty(H.shape), np.zeros(e.shape)
+    logdet[:] = quad[:] = 0.0
+    clear(w)
     width = min(max(_BLOCK // pairs // 32 * 32, 128), matrices)
     block, ratios = np.empty((pairs, width)), np.empty((k, width))
     for begin in range(0, matrices, width):
@@ -83,11 +84,9 @@ def _forward(H: Any, e: Any, k: int) -> Any:
         defined = (logdet[t] < np.inf) & (quad[t] < np.inf)
         logdet[t] = logdet[t] if defined else np.inf
         quad[t] = quad[t] if defined else 0.0
-    return logdet, quad, inverse, w
 
 
-def _backward(inverse: Any, w: Any, g_logdet: Any, g_quad: Any, k: int) -> Any:
-    g_H, g_e = np.empty(inverse.shape), np.empty(w.shape)
+def _backward(inverse: Any, w: Any, g_logdet: Any, g_quad: Any, g_H: Any, g_e: Any, k: int) -> None:
     for i in range(k):
         for t in range(w.shape[1]):
             g_e[i, t] = 2.0 * g_quad[t] * w[i, t]
@@ -101,12 +100,11 @@ def _backward(inverse: Any, w: Any, g_logdet: Any, g_quad: Any, k: int) -> Any:
             else:
                 for t in range(out.size):
                     out[t] = count * (g_logdet[t] * entry[t] - 0.5 * a[t] * b[t])
-    return g_H, g_e
 
 
-def _tangent(inverse: Any, w: Any, dH: Any, de: Any, k: int) -> Any:
+def _tangent(inverse: Any, w: Any, dH: Any, de: Any, d_logdet: Any, d_quad: Any, k: int) -> None:
     n = w.shape[1]
-    d_logdet, d_quad = np.zeros(n), np.zeros(n)
+    d_logdet[:] = d_quad[:] = 0.0
     for j in range(k):
         _add_product(d_quad, 2.0, w[j], de[j])
         for i in range(j, k):
@@ -121,7 +119,6 @@ def _tangent(inverse: Any, w: Any, dH: Any, de: Any, k: int) -> Any:
                 d_logdet[0] += count * change[0] * inverse[pair, 0]
     if dH.shape[1] == 1:
         d_logdet[:] = d_logdet[0]
-    return d_logdet, d_quad
 
 
 def _over_time(packed: Tensor, n: Tensor) -> Tensor:
@@ -143,6 +140,9 @@ class Mahalanobis(OfSeries):
     def output_types(self, *inputs: Tensor) -> list[Any]:
         return [pt.dvector, pt.dvector, inputs[0].type, inputs[1].type]
 
+    def shapes(self, *shapes: Shape) -> list[Shape]:
+        return [shapes[1][1:], shapes[1][1:], *shapes]
+
     def definition(self, *inputs: Tensor) -> list[Tensor]:
         H, e = inputs
         matrices = H.T[:, vech.positions(self.k)]
@@ -154,7 +154,7 @@ class Mahalanobis(OfSeries):
         quad = pt.switch(undefined, 0.0, (w * e).sum(axis=0))
         return [pt.switch(undefined, np.inf, logdet), quad, inverse, w]
 
-    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
+    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
         return _forward
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
@@ -171,6 +171,9 @@ class MahalanobisPullback(OfSeries):
     def output_types(self, *inputs: Tensor) -> list[Any]:
         return [inputs[0].type, inputs[1].type]
 
+    def shapes(self, *shapes: Shape) -> list[Shape]:
+        return list(shapes[:2])
+
     def definition(self, *inputs: Tensor) -> list[Tensor]:
         inverse, w, g_logdet, g_quad = inputs
         (rows, columns), n = vech.indices(self.k), w.shape[1]
@@ -178,13 +181,16 @@ class MahalanobisPullback(OfSeries):
         matrix = pt.minimum(pt.arange(n), inverse.shape[1] - 1)
         return [pt.zeros_like(inverse)[:, matrix].inc(_counts(self.k) * each), 2 * g_quad * w]
 
-    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
+    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
         return _backward
 
 
 class MahalanobisPushforward(OfSeries):
     def output_types(self, *inputs: Tensor) -> list[Any]:
         return [pt.dvector, pt.dvector]
+
+    def shapes(self, *shapes: Shape) -> list[Shape]:
+        return [shapes[1][1:]] * 2
 
     def definition(self, *inputs: Tensor) -> list[Tensor]:
         inverse, w, dH, de = inputs
@@ -193,7 +199,7 @@ class MahalanobisPushforward(OfSeries):
         d_quad = 2 * (w * de).sum(axis=0) - (change * w[rows] * w[columns]).sum(axis=0)
         return [(change * _over_time(inverse, n)).sum(axis=0), d_quad]
 
-    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
+    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
         return _tangent
 
 

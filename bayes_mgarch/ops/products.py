@@ -3,28 +3,25 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_type
 
 from bayes_mgarch import vech
-from bayes_mgarch.ops.base import KernelOp, Tensor, pull_through
-from bayes_mgarch.ops.jit import total
+from bayes_mgarch.ops.base import KernelOp, Shape, Tensor, pull_through
+from bayes_mgarch.ops.jit import clear, total
 
 
-def _outer_pushforward(a: Any, b: Any, k: int) -> Any:
-    out = np.empty((k * (k + 1) // 2, a.shape[1]))
+def _outer_pushforward(a: Any, b: Any, out: Any, k: int) -> None:
     pair = 0
     for j in range(k):
         for i in range(j, k):
             for t in range(a.shape[1]):
                 out[pair, t] = a[i, t] * b[j, t] + a[j, t] * b[i, t]
             pair += 1
-    return out
 
 
-def _outer_pullback(a: Any, g: Any, k: int) -> Any:
-    out = np.zeros(a.shape)
+def _outer_pullback(a: Any, g: Any, out: Any, k: int) -> None:
+    clear(out)
     pair = 0
     for j in range(k):
         for i in range(j, k):
@@ -33,34 +30,32 @@ def _outer_pullback(a: Any, g: Any, k: int) -> Any:
             for t in range(a.shape[1]):
                 out[j, t] += g[pair, t] * a[i, t]
             pair += 1
-    return out
 
 
-def _outer(a: Any, k: int) -> Any:
-    out = np.empty((k * (k + 1) // 2, a.shape[1]))
+def _outer(a: Any, out: Any, k: int) -> None:
     pair = 0
     for j in range(k):
         for i in range(j, k):
             for t in range(a.shape[1]):
                 out[pair, t] = a[i, t] * a[j, t]
             pair += 1
-    return out
 
 
-def _average(x: Any, rows: Any) -> Any:
-    out = np.empty((x.shape[0], 1))
+def _average(x: Any, rows: Any, out: Any) -> None:
     for r in range(x.shape[0]):
         out[r, 0] = total(x[r, : int(rows[0])]) / rows[0]
-    return out
 
 
 class OfSeries(KernelOp):
-    """An op on k series."""
+    """An op on k series. Unless it says otherwise, it gives an array (pair, time)."""
 
     __props__ = ("k",)
 
     def __init__(self, k: int) -> None:
         self.k = k
+
+    def shapes(self, *shapes: Shape) -> list[Shape]:
+        return [(vech.size(self.k), shapes[0][1])]
 
 
 class Outer(OfSeries):
@@ -70,7 +65,7 @@ class Outer(OfSeries):
         rows, columns = vech.indices(self.k)
         return [inputs[0][rows] * inputs[0][columns]]
 
-    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
+    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
         return _outer
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
@@ -87,7 +82,7 @@ class OuterPushforward(OfSeries):
         (a, b), (rows, columns) = inputs, vech.indices(self.k)
         return [a[rows] * b[columns] + b[rows] * a[columns]]
 
-    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
+    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
         return _outer_pushforward
 
 
@@ -95,10 +90,13 @@ class OuterPullback(OfSeries):
     def output_types(self, *inputs: Tensor) -> list[Any]:
         return [inputs[0].type]
 
+    def shapes(self, *shapes: Shape) -> list[Shape]:
+        return [shapes[0]]
+
     def definition(self, *inputs: Tensor) -> list[Tensor]:
         return pull_through(Outer(self.k).definition, inputs[:1], inputs[1:])
 
-    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
+    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
         return _outer_pullback
 
 
@@ -108,11 +106,14 @@ class Average(KernelOp):
     def output_types(self, *inputs: Tensor) -> list[Any]:
         return [pt.dcol]
 
+    def shapes(self, *shapes: Shape) -> list[Shape]:
+        return [(shapes[0][0], 1)]
+
     def definition(self, *inputs: Tensor) -> list[Tensor]:
         x, rows = inputs
         return [x[:, : rows[0].astype("int64")].mean(axis=1, keepdims=True)]
 
-    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
+    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
         return _average
 
     def connection_pattern(self, node: Any) -> list[list[bool]]:

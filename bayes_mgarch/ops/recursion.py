@@ -8,7 +8,7 @@ import pytensor
 import pytensor.tensor as pt
 
 from bayes_mgarch.ops import recursion_kernels as kernels
-from bayes_mgarch.ops.base import KernelOp, Tensor, is_zero, pull_through
+from bayes_mgarch.ops.base import KernelOp, Shape, Tensor, is_zero, pull_through
 
 
 def _recent(before: Tensor, lags: Tensor) -> Tensor:
@@ -64,11 +64,17 @@ class Recursion(KernelOp):
         )
         return [states[:, 0].T]
 
-    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
+    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
         return kernels.diagonal_forward if inputs[1].ndim == 2 else kernels.matrix_forward
 
+    def shapes(self, *shapes: Shape) -> list[Shape]:
+        A, u = shapes[1:3]
+        return [u if len(A) == 2 else (A[1], u[1])]
+
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
-        return RecursionPullback(self.hold)(*inputs, *outputs, *cotangents)
+        adjoint, *others = RecursionPullback(self.hold)(*inputs[1:], *outputs, *cotangents)
+        spread = [axis for axis in (0, 1) if inputs[0].broadcastable[axis]]
+        return [adjoint.sum(axis=spread, keepdims=True) if spread else adjoint, *others]
 
     def pushforward(self, inputs: Any, outputs: Any, tangents: Any) -> list[Tensor]:
         _, A, u, u0, B, s0 = inputs
@@ -86,21 +92,25 @@ class Recursion(KernelOp):
 
 
 class RecursionPullback(KernelOp):
-    """The same recursion run backwards, from (the inputs, s, the cotangent of s)."""
+    """The same recursion run backwards, from (A, u, u0, B, s0, s, the cotangent of s)."""
 
     __props__ = ("hold",)
+    optional = (2,)
 
     def __init__(self, hold: int) -> None:
         self.hold = hold
 
     def output_types(self, *inputs: Tensor) -> list[Any]:
-        return [x.type for x in inputs[:6]]
+        return [pt.dmatrix, *(x.type for x in inputs[:5])]
+
+    def shapes(self, *shapes: Shape) -> list[Shape]:
+        return [shapes[5], *shapes[:5]]
 
     def definition(self, *inputs: Tensor) -> list[Tensor]:
-        return pull_through(Recursion(self.hold).definition, inputs[:6], inputs[7:])
+        return pull_through(Recursion(self.hold).definition, [inputs[5], *inputs[:5]], inputs[6:])
 
-    def kernel(self, *inputs: Tensor) -> Callable[..., Any]:
-        return kernels.diagonal_backward if inputs[1].ndim == 2 else kernels.matrix_backward
+    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
+        return kernels.diagonal_backward if inputs[0].ndim == 2 else kernels.matrix_backward
 
 
 def lagged_sum(x: Tensor, A: Tensor, u: Tensor, u0: Tensor, hold: int = 0) -> Tensor:

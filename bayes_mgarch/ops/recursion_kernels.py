@@ -1,14 +1,14 @@
 """Kernels of the linear recursion: forwards for its value, backwards for its pullback.
 
 An axis of length one broadcasts: either axis of x, u0 and s0, and the rows of diagonal
-coefficients. Gradients come back in the shapes of the inputs.
+coefficients. Gradients have the shapes of the inputs, but that of x, which has the shape of s.
 """
 
 from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.ops.jit import add_multiple, copy, dot, helper, total
+from bayes_mgarch.ops.jit import add_multiple, clear, copy, dot, dot_three, helper
 from bayes_mgarch.ops.lanes import WIDEST, accumulate_columns
 
 
@@ -80,19 +80,8 @@ def _pull_presample(
     return g_factor
 
 
-@helper
-def _pull_drive(adjoint: Any, x: Any) -> Any:
-    if x.shape[1] > 1:
-        return adjoint
-    g_x = np.zeros(x.shape)
-    for r in range(adjoint.shape[0]):
-        g_x[_clip(r, x.shape[0]), 0] += total(adjoint[r])
-    return g_x
-
-
-def diagonal_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, hold: int) -> Any:
+def diagonal_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, hold: int) -> None:
     rows, n = u.shape
-    s = np.empty((rows, n))
     for r in range(rows):
         row = s[r]
         copy(row, _row(x, r))
@@ -107,16 +96,14 @@ def diagonal_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, hold: int
         _accumulate_lags(row[hold:], b)
         for t in range(min(hold, n)):
             row[t] = _row(s0, r)[0]
-    return s
 
 
 def diagonal_backward(
-    x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, g: Any, hold: int
-) -> Any:
+    A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, g: Any, adjoints: Any, g_A: Any, g_u: Any, g_u0: Any, g_B: Any, g_s0: Any, hold: int
+) -> None:
     rows, n = u.shape
-    g_A, g_B = np.zeros(A.shape), np.zeros(B.shape)
-    g_u, g_u0, g_s0 = np.empty(u.shape), np.zeros(u0.shape), np.zeros(s0.shape)
-    adjoints = np.empty((rows, n))
+    for gradient in (g_A, g_u, g_u0, g_B, g_s0):
+        clear(gradient)
     for r in range(rows):
         adjoint = adjoints[r]
         copy(adjoint, g[r])
@@ -131,13 +118,37 @@ def diagonal_backward(
                 adjoint, B[j, column], j + 1, _row(s0, r), hold, hold, _row(g_s0, r)
             )
         column = _clip(r, A.shape[1])
-        g_u[r] = 0.0
         for i in range(A.shape[0]):
             a = A[i, column]
-            add_multiple(g_u[r, : max(n - i - 1, 0)], a, adjoint[i + 1 :])
+            if g_u.size:
+                add_multiple(g_u[r, : max(n - i - 1, 0)], a, adjoint[i + 1 :])
             g_A[i, column] += dot(adjoint[i + 1 :], u[r])
             g_A[i, column] += _pull_presample(adjoint, a, i + 1, _row(u0, r), 0, hold, _row(g_u0, r))
-    return _pull_drive(adjoints, x), g_A, g_u, g_u0, g_B, g_s0
+
+
+@helper
+def _add_combination(out: Any, weights: Any, rows: Any, begin: int) -> None:
+    """out += weights @ rows[:, begin:], three rows to a pass, and passing over zero weights."""
+    whole = weights.size // 3 * 3
+    for c in range(0, whole, 3):
+        w0, w1, w2 = weights[c], weights[c + 1], weights[c + 2]
+        if w0 != 0 or w1 != 0 or w2 != 0:
+            r0, r1, r2 = rows[c, begin:], rows[c + 1, begin:], rows[c + 2, begin:]
+            for t in range(out.size):
+                out[t] = out[t] + w0 * r0[t] + w1 * r1[t] + w2 * r2[t]
+    for c in range(whole, weights.size):
+        add_multiple(out, weights[c], rows[c, begin:])
+
+
+@helper
+def _inner_products(out: Any, a: Any, rows: Any, begin: int) -> None:
+    """out = rows[:, begin:] @ a, three rows to a pass."""
+    whole = out.size // 3 * 3
+    for c in range(0, whole, 3):
+        r0, r1, r2 = rows[c, begin:], rows[c + 1, begin:], rows[c + 2, begin:]
+        out[c], out[c + 1], out[c + 2] = dot_three(a, r0, r1, r2)
+    for c in range(whole, out.size):
+        out[c] = dot(a, rows[c, begin:])
 
 
 @helper
@@ -157,16 +168,14 @@ def _accumulate_matrices(s: Any, B: Any, first: int, last: int, step: int) -> No
                 s[r, t] += value
 
 
-def matrix_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, hold: int) -> Any:
+def matrix_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, hold: int) -> None:
     rows, n = A.shape[1], u.shape[1]
-    s = np.empty((rows, n))
     for r in range(rows):
         copy(s[r], _row(x, r))
         for i in range(A.shape[0]):
+            _add_combination(s[r, i + 1 :], A[i, r], u, 0)
             for c in range(u.shape[0]):
-                if A[i, r, c] != 0:
-                    add_multiple(s[r, i + 1 :], A[i, r, c], u[c])
-                    _add_presample(s[r], A[i, r, c], i + 1, _row(u0, c), 0, hold)
+                _add_presample(s[r], A[i, r, c], i + 1, _row(u0, c), 0, hold)
         for j in range(B.shape[0]):
             for c in range(rows):
                 _add_presample(s[r], B[j, r, c], j + 1, _row(s0, c), hold, hold)
@@ -174,16 +183,15 @@ def matrix_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, hold: int) 
             s[r, t] = _row(s0, r)[0]
     if B.shape[0] and hold < n:
         _accumulate_matrices(s, B, hold, n - 1, 1)
-    return s
 
 
 def matrix_backward(
-    x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, g: Any, hold: int
-) -> Any:
+    A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, g: Any, adjoints: Any, g_A: Any, g_u: Any, g_u0: Any, g_B: Any, g_s0: Any, hold: int
+) -> None:
     rows, n = s.shape
-    g_A, g_B = np.zeros(A.shape), np.zeros(B.shape)
-    g_u, g_u0, g_s0 = np.zeros(u.shape), np.zeros(u0.shape), np.zeros(s0.shape)
-    adjoints, transposed = np.empty((rows, n)), np.empty(B.shape)
+    for gradient in (g_u, g_u0, g_s0):
+        clear(gradient)
+    transposed = np.empty(B.shape)
     for r in range(rows):
         copy(adjoints[r], g[r])
         for j in range(B.shape[0]):
@@ -197,15 +205,17 @@ def matrix_backward(
             _row(g_s0, r)[0] += adjoint[t]
             adjoint[t] = 0.0
         for j in range(B.shape[0]):
+            _inner_products(g_B[j, r], adjoint[hold + j + 1 :], s, hold)
             for c in range(rows):
-                g_B[j, r, c] = dot(adjoint[hold + j + 1 :], s[c, hold:])
                 g_B[j, r, c] += _pull_presample(
                     adjoint, B[j, r, c], j + 1, _row(s0, c), hold, hold, _row(g_s0, c)
                 )
         for i in range(A.shape[0]):
+            _inner_products(g_A[i, r], adjoint[i + 1 :], u, 0)
             for c in range(u.shape[0]):
-                a = A[i, r, c]
-                add_multiple(g_u[c, : max(n - i - 1, 0)], a, adjoint[i + 1 :])
-                g_A[i, r, c] = dot(adjoint[i + 1 :], u[c])
-                g_A[i, r, c] += _pull_presample(adjoint, a, i + 1, _row(u0, c), 0, hold, _row(g_u0, c))
-    return _pull_drive(adjoints, x), g_A, g_u, g_u0, g_B, g_s0
+                g_A[i, r, c] += _pull_presample(
+                    adjoint, A[i, r, c], i + 1, _row(u0, c), 0, hold, _row(g_u0, c)
+                )
+    for c in range(g_u.shape[0]):
+        for i in range(A.shape[0]):
+            _add_combination(g_u[c, : max(n - i - 1, 0)], A[i, :, c], adjoints, i + 1)

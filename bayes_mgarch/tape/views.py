@@ -1,0 +1,133 @@
+"""What a recording is made of: strided views of buffers, and instructions that use them."""
+
+from dataclasses import dataclass, field
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+CONSTANT, DATA, PARAMETERS, TANGENTS = range(4)
+"""Levels, by how often a value changes. Each has its own list of instructions."""
+
+_NOWHERE = np.zeros(1)
+
+
+@dataclass(eq=False)
+class Buffer:
+    size: int
+    level: int
+    values: np.ndarray | None = None
+    offset: int = -1
+
+
+@dataclass(frozen=True)
+class View:
+    """Offsets and strides count doubles."""
+
+    buffer: Buffer
+    shape: tuple[int, ...]
+    strides: tuple[int, ...]
+    offset: int = 0
+
+    @classmethod
+    def new(cls, shape: tuple[int, ...], level: int, values: np.ndarray | None = None) -> "View":
+        strides = tuple(prod(shape[axis + 1 :]) for axis in range(len(shape)))
+        return cls(Buffer(prod(shape), level, values), tuple(shape), strides)
+
+    @property
+    def level(self) -> int:
+        return self.buffer.level
+
+    @property
+    def size(self) -> int:
+        return prod(self.shape)
+
+    @property
+    def is_contiguous(self) -> bool:
+        dense = View.new(self.shape, 0).strides
+        return all(n == 1 or s == d for n, s, d in zip(self.shape, self.strides, dense, strict=True))
+
+    def placeholder(self) -> np.ndarray:
+        """An array laid out as this view, for NumPy to slice or turn. It must never be read."""
+        return as_strided(_NOWHERE, self.shape, [8 * s for s in self.strides])
+
+    def like(self, sliced: np.ndarray) -> "View":
+        """The view that corresponds to a NumPy view of the placeholder."""
+        shift = (sliced.ctypes.data - _NOWHERE.ctypes.data) // 8 if sliced.size else 0
+        return View(self.buffer, sliced.shape, tuple(s // 8 for s in sliced.strides), self.offset + shift)
+
+    def __getitem__(self, index: tuple[Any, ...]) -> "View":
+        return self.like(self.placeholder()[*index, ...])
+
+    def broadcast(self, shape: tuple[int, ...]) -> "View":
+        extra = len(shape) - len(self.shape)
+        own = (s if n > 1 else 0 for n, s in zip(self.shape, self.strides, strict=True))
+        return View(self.buffer, tuple(shape), (*[0] * extra, *own), self.offset)
+
+    def compact(self) -> "View":
+        """With length one on the axes along which it repeats."""
+        shape = tuple(n if s else min(n, 1) for n, s in zip(self.shape, self.strides, strict=True))
+        return View(self.buffer, shape, self.strides, self.offset)
+
+    def positions(self) -> np.ndarray:
+        """Of each element, from the view's offset."""
+        grids = np.indices(self.shape, sparse=True)
+        return sum((g * s for g, s in zip(grids, self.strides, strict=True)), np.zeros((), int))
+
+    def within(self, memory: np.ndarray) -> np.ndarray:
+        """The view as an array, once its buffer has a place."""
+        if not self.size:
+            return np.empty(self.shape)
+        start, strides = 8 * (self.buffer.offset + self.offset), [8 * s for s in self.strides]
+        return np.ndarray(self.shape, float, memory, start, strides)
+
+
+@dataclass
+class Instruction:
+    """A routine and its words, in which a view stands for its offset in memory."""
+
+    routine: Any
+    words: list[Any]
+    writes: list[Buffer]
+    table: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+
+    @property
+    def level(self) -> int:
+        return self.writes[0].level
+
+    @property
+    def buffers(self) -> list[Buffer]:
+        return [word.buffer for word in self.words if isinstance(word, View)]
+
+    def encoded(self) -> np.ndarray:
+        words = [w.buffer.offset + w.offset if isinstance(w, View) else w for w in self.words]
+        return np.append([self.routine.address, 2 + len(words) + len(self.table), *words], self.table)
+
+
+def loop_words(views: list[View]) -> list[list[Any]]:
+    """The words of a loop over views of one shape: one list, or several if it has over three axes."""
+    axes: list[tuple[int, tuple[int, ...]]] = []
+    for n, *strides in zip(views[0].shape, *(view.strides for view in views), strict=True):
+        if axes and n > 1 and axes[-1][1] == tuple(n * s for s in strides):
+            axes[-1] = (axes[-1][0] * n, tuple(strides))
+        elif n != 1:
+            axes.append((n, tuple(strides)))
+    # Innermost goes the axis that vectorises, or else the longest.
+    axes.sort(key=lambda axis: (axis[0] > 8 and set(axis[1]) <= {0, 1}, axis[0]))
+    axes = [(1, (0,) * len(views))] * (3 - len(axes)) + axes
+    lists = []
+    for position in np.ndindex(*(n for n, _ in axes[:-3])):
+        words: list[Any] = [n for n, _ in axes[-3:]]
+        for v, view in enumerate(views):
+            shift = sum(i * strides[v] for i, (_, strides) in zip(position, axes, strict=False))
+            words += [View(view.buffer, (), (), view.offset + shift), *(s[v] for _, s in axes[-3:])]
+        lists.append(words)
+    return lists
+
+
+def runs(to: np.ndarray, source: np.ndarray) -> np.ndarray:
+    """(to, from, length) for each stretch along which both positions advance by one."""
+    to, source = to.ravel(), source.ravel()
+    starts = np.flatnonzero((np.diff(to, prepend=to[0]) != 1) | (np.diff(source, prepend=0) != 1))
+    return np.column_stack([to[starts], source[starts], np.diff(starts, append=len(to))])
