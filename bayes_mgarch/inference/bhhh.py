@@ -70,7 +70,9 @@ def _newton_curvature(hessian: np.ndarray, free: np.ndarray) -> np.ndarray:
     return curvature
 
 
-def _step(curvature: np.ndarray, gradient: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _step(
+    curvature: np.ndarray, gradient: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
     """The top of the quadratic model within low ≤ step ≤ high, by an active-set search."""
     step = np.zeros_like(gradient)
     held = ((low == 0) & (gradient <= 0)) | ((high == 0) & (gradient >= 0))
@@ -126,7 +128,9 @@ def _updated(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.nd
     if seen < 0.2 * foreseen:
         weight = 0.8 * foreseen / (foreseen - seen)
         fall = weight * fall + (1 - weight) * expected
-    return curvature + np.outer(fall, fall) / (step @ fall) - np.outer(expected, expected) / foreseen
+    return (
+        curvature + np.outer(fall, fall) / (step @ fall) - np.outer(expected, expected) / foreseen
+    )
 
 
 def _leave_saddle(objective: Objective, at: Climb, free: np.ndarray) -> bool:

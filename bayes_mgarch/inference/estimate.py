@@ -87,7 +87,9 @@ def assemble(
         matrix = np.where(invalid[:, None] | invalid, np.nan, matrix)
     flags = np.where(on_bound, BOUND, np.where(lost & converged, UNIDENTIFIED, "")).tolist()
     std_err = np.sqrt(np.where(invalid, np.nan, variances))
-    return Estimate(theta, method, cov, std_err, matrix, flags, converged, gain**0.5, history, notes)
+    return Estimate(
+        theta, method, cov, std_err, matrix, flags, converged, gain**0.5, history, notes
+    )
 
 
 @single_threaded
@@ -118,4 +120,6 @@ def estimate(
         )
     matrix, lost = standard_errors.covariance(Objective(problem), top, cov)
     on_bound, theta = problem.chart.on_bound(top.v)[1][problem.free], problem.theta(top.v)
-    return assemble(problem, theta, method, cov, matrix.diagonal(), matrix, on_bound, lost, [top], notes)
+    return assemble(
+        problem, theta, method, cov, matrix.diagonal(), matrix, on_bound, lost, [top], notes
+    )

@@ -27,6 +27,11 @@ def bend(z: Any, lower: Any, upper: Any, width: Any) -> tuple[Any, Any, Any]:
     return v, above * below * -np.expm1(-(upper - lower) / width), (below - above) / width
 
 
+def _unbend(v: np.ndarray, lower: np.ndarray, upper: np.ndarray, width: np.ndarray) -> np.ndarray:
+    low, high = (np.log(-np.expm1(-gap / width)) for gap in (v - lower, upper - v))
+    return v + width * (low - high)
+
+
 @dataclass(frozen=True)
 class Geometry:
     centre: np.ndarray
@@ -43,14 +48,17 @@ class Geometry:
         sd = np.sqrt(covariance.diagonal())
         width = np.minimum(sd, np.minimum(1 + np.abs(mode.v), upper - lower))
         covariance = covariance * np.outer(width / sd, width / sd)
-        # Solve bend(z) = mode.v for z.
-        low, high = (np.log(-np.expm1(-gap / width)) for gap in (mode.v - lower, upper - mode.v))
-        centre = mode.v + width * (low - high)
+        centre = _unbend(mode.v, lower, upper, width)
         slope = bend(centre, lower, upper, width)[1]
         return cls(centre, np.linalg.cholesky(covariance) / slope[:, None], lower, upper, width)
 
     def coordinates(self, x: np.ndarray) -> np.ndarray:
         return bend(self.centre + x @ self.root.T, self.lower, self.upper, self.width)[0]
+
+    def positions(self, v: np.ndarray) -> np.ndarray:
+        """The inverse of `coordinates`, for v (draw, coordinate)."""
+        z = _unbend(v, self.lower, self.upper, self.width)
+        return np.linalg.solve(self.root, (z - self.centre).T).T
 
     def packed(self) -> np.ndarray:
         """One array (4 + coordinate, coordinate), for compiled code."""

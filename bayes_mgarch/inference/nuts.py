@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from joblib import cpu_count
 
-from bayes_mgarch.inference.target import nutpie_model
-from bayes_mgarch.inference.bhhh import maximise
+from bayes_mgarch.errors import UndefinedError
+from bayes_mgarch.inference.bhhh import Climb, maximise
 from bayes_mgarch.inference.estimate import check_size
 from bayes_mgarch.inference.geometry import Geometry
 from bayes_mgarch.inference.objective import Objective
 from bayes_mgarch.inference.search import Search
+from bayes_mgarch.inference.target import nutpie_model
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.likelihood.shapes import Cone
-from bayes_mgarch.errors import UndefinedError
 from bayes_mgarch.threads import single_threaded
 
 MAX_STORED_VALUES = 250_000_000
@@ -42,7 +42,9 @@ class Settings:
         for name, bound in least.items():
             value = getattr(self, name)
             if value is not None and not (isinstance(value, Integral) and int(value) >= bound):
-                raise ValueError(f"{name} must be a whole number of at least {bound}, not {value!r}.")
+                raise ValueError(
+                    f"{name} must be a whole number of at least {bound}, not {value!r}."
+                )
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise ValueError(f"target_accept must lie between 0 and 1, not {self.target_accept}.")
 
@@ -58,9 +60,13 @@ class Draws:
 def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:
     """Put back the default priors that the posterior cannot do without, and say so."""
     flat = [c.parameter for c in problem.choices if c.prior.is_flat]
-    needed = {p.name for p in flat if p.needs_prior and problem.free[problem.layout.entries(p)].any()}
+    needed = {
+        p.name for p in flat if p.needs_prior and problem.free[problem.layout.entries(p)].any()
+    }
     for found in problem.chart.matrices:
-        if found.weights.shape[1] > len(found.entries) and found.parameter.name in {p.name for p in flat}:
+        if found.weights.shape[1] > len(found.entries) and found.parameter.name in {
+            p.name for p in flat
+        }:
             raise UndefinedError(
                 f"A flat prior on {found.parameter.name} cannot be sampled under these constraints, "
                 'which are stated on larger matrices. Keep the default prior, or constraints="none".'
@@ -80,8 +86,19 @@ def _completed(settings: Settings, problem: Problem) -> Settings:
         settings,
         tune=settings.tune or (1000 if bent else 500),
         target_accept=settings.target_accept or (0.95 if bent else 0.9),
-        seed=int(np.random.SeedSequence().entropy % 2**32) if settings.seed is None else settings.seed,  # type: ignore[operator]
+        seed=int(np.random.SeedSequence().entropy % 2**32)
+        if settings.seed is None
+        else settings.seed,  # type: ignore[operator]
     )
+
+
+def interior_mode(objective: Objective, start: np.ndarray | None = None) -> Climb:
+    """The mode on a log scale from each bound. `start` is a theta near it, if one is known."""
+    if start is not None:
+        mode = maximise(objective, objective.problem.coordinates(start, 1e-4), tolerance=1e-4)
+        if mode.converged:
+            return mode
+    return Search(interior=True, options={"tolerance": 1e-4}).best(objective.problem)
 
 
 def _shows_progress() -> bool:
@@ -129,10 +146,7 @@ def sample(
             f"Draws × chains × parameters is limited to {MAX_STORED_VALUES:,}. Ask for fewer draws."
         )
     settings, objective = _completed(settings, problem), Objective(problem, interior=True)
-    options = {"tolerance": 1e-4}
-    mode = None if start is None else maximise(objective, problem.coordinates(start, 1e-4), **options)
-    if mode is None or not mode.converged:
-        mode = Search(interior=True, options=options).best(problem)
+    mode = interior_mode(objective, start)
     geometry = Geometry.at(objective, mode)
 
     def initial_point(seed: int) -> np.ndarray:

@@ -41,7 +41,10 @@ class Objective:
             gaps = np.array([v - self.lower, self.upper - v])
             if not gaps.all():
                 return -np.inf, gradient
-            value, gradient = value + np.log(gaps[gaps < np.inf]).sum(), gradient + [1, -1] @ (1 / gaps)
+            value, gradient = (
+                value + np.log(gaps[gaps < np.inf]).sum(),
+                gradient + [1, -1] @ (1 / gaps),
+            )
         defined = math.isfinite(value) and np.isfinite(gradient).all()
         return (float(value) if defined else -np.inf), gradient
 

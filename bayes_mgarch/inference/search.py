@@ -118,7 +118,9 @@ class Search:
         objective, rng, tops = Objective(problem), np.random.default_rng(seed), []
         for _ in range(count):
             persistence, share = 1 - 10 ** rng.uniform(-2.3, -0.2), rng.beta(1, 4)
-            guess = replace(problem.guess, reaction=persistence * share, memory=persistence * (1 - share))
+            guess = replace(
+                problem.guess, reaction=persistence * share, memory=persistence * (1 - share)
+            )
             v = problem.coordinates(problem.start(guess), _MARGIN)
             unbounded = np.isinf(objective.lower) & np.isinf(objective.upper)
             noise = 0.2 * rng.standard_normal(len(v)) * unbounded

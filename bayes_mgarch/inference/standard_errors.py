@@ -68,7 +68,9 @@ def _information(objective: Objective, v: np.ndarray, widths: np.ndarray) -> np.
     if not problem.spec.volatility.is_symmetric:
         return information
     # With a symmetric response, the block between mean and variance is zero in expectation.
-    in_mean = sum(problem.layout.index[p.name].size for p in problem.spec.mean.parameters(problem.spec.sizes))
+    in_mean = sum(
+        problem.layout.index[p.name].size for p in problem.spec.mean.parameters(problem.spec.sizes)
+    )
     of_mean = jacobian[:in_mean].any(axis=0)
     return information * (of_mean[:, None] == of_mean)
 
@@ -92,7 +94,9 @@ def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray,
             spread = objective.outer_product(top.v)
         if problem.log_prior.structure:
             # The prior counts as information, or a ridge that it alone bounds would look exact.
-            spread = spread + negative_hessian(objective.log_prior, objective, top.v, np.abs(hessian))
+            spread = spread + negative_hessian(
+                objective.log_prior, objective, top.v, np.abs(hessian)
+            )
         if kind == "robust":
             result = result @ spread[inner] @ result
         else:

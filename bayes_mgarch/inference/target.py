@@ -75,7 +75,9 @@ def _callbacks() -> tuple[Any, Any]:
         evaluate=helper(_evaluate),
     )
     store = "def run(n, m, x, out, table):\n    for i in range(n): out[i] = x[i]\n    return 0"
-    return density, callback(store, types.int64(types.int64, types.int64, DOUBLES, DOUBLES, WORDS), __name__)
+    return density, callback(
+        store, types.int64(types.int64, types.int64, DOUBLES, DOUBLES, WORDS), __name__
+    )
 
 
 def nutpie_model(

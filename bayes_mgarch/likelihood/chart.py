@@ -53,7 +53,9 @@ class Chart:
         self.size = 0
         for group in alike.values():
             for i, region in enumerate(group):
-                self.places[region] = self.size + i + len(group) * np.arange(region.columns.shape[1])
+                self.places[region] = (
+                    self.size + i + len(group) * np.arange(region.columns.shape[1])
+                )
             self.size += len(group) * group[0].columns.shape[1]
         self.base, self.matrix = np.nan_to_num(held), np.zeros((layout.size, self.size))
         self.bounds, self.search_bounds = np.empty((2, 2, self.size))

@@ -14,7 +14,11 @@ from bayes_mgarch.tape.tape import Run, Tape
 
 @lru_cache(maxsize=256)
 def _tape(
-    spec: Specification | None, shapes: chart.Structure, terms: prior.Structure, size: int, volume: bool
+    spec: Specification | None,
+    shapes: chart.Structure,
+    terms: prior.Structure,
+    size: int,
+    volume: bool,
 ) -> Tape:
     v, base, matrix = pt.vector(shape=(size,)), pt.dvector(), pt.dmatrix()
     points, data = chart.points(shapes, v), graph.Inputs.placeholders()

@@ -25,6 +25,9 @@ class State:
     mean_histories: list[np.ndarray]
     volatility_histories: list[np.ndarray]
 
+    def __getitem__(self, draws: Any) -> "State":
+        return State(*([x[draws] for x in arrays] for arrays in vars(self).values()))
+
 
 @lru_cache(maxsize=256)
 def _symbolic(spec: Specification) -> tuple[graph.Inputs, Any, graph.Graph]:
@@ -82,7 +85,9 @@ class Likelihood:
         """The residuals (series, row) and their covariances."""
         resid, *moments = self._run("filtered")(theta)
         if _symbolic(self.spec)[2].covariance.variances is None:
-            return resid, Covariance(core=np.broadcast_to(moments[0], (len(moments[0]), resid.shape[1])))
+            return resid, Covariance(
+                core=np.broadcast_to(moments[0], (len(moments[0]), resid.shape[1]))
+            )
         return resid, Covariance(*moments)
 
     def state(self, thetas: np.ndarray) -> State:

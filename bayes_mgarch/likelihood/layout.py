@@ -113,8 +113,12 @@ class Layout:
         return tuple(renamed.get(dim, dim) for dim in self.shown_dims(name))
 
     def coords_of(self, name: str, coords: Mapping[str, list[str]]) -> dict[str, list[Any]]:
-        axes = zip(self.axis_names(name), self.shown_dims(name), self.shown_shape(name), strict=True)
-        return {axis: list(range(1, n + 1)) if dim == "lag" else coords[dim] for axis, dim, n in axes}
+        axes = zip(
+            self.axis_names(name), self.shown_dims(name), self.shown_shape(name), strict=True
+        )
+        return {
+            axis: list(range(1, n + 1)) if dim == "lag" else coords[dim] for axis, dim, n in axes
+        }
 
     def labels(self, coords: Mapping[str, list[str]]) -> np.ndarray:
         """Each entry's label, as ArviZ writes it."""
@@ -202,7 +206,9 @@ def _in_order(value: Any, coords: dict[str, list[Any]]) -> Any:
     if isinstance(value, pd.Series | pd.DataFrame) and value.ndim == len(coords):
         value = xr.DataArray(value.to_numpy(), list(zip(coords, value.axes, strict=True)))
     if isinstance(value, xr.DataArray) and set(value.dims) == set(coords):
-        known = {d: c for d, c in coords.items() if d in value.coords and set(value[d].data) == set(c)}
+        known = {
+            d: c for d, c in coords.items() if d in value.coords and set(value[d].data) == set(c)
+        }
         return value.sel(known).transpose(*coords)
     return value
 

@@ -72,7 +72,9 @@ def wishart_precision(choice: Choice, matrix: Matrix, units: Units) -> np.ndarra
     """The diagonal of V⁻¹, for the standardised matrix."""
     diagonal = vech.diagonal(vech.order(matrix.weights.shape[1]))
     scale = units.scale[matrix.entries[np.abs(matrix.weights[:, diagonal]).argmax(axis=0)]]
-    return (1.0 if choice.standardised else scale) / choice.prior.arguments["V"] * np.ones(len(scale))
+    return (
+        (1.0 if choice.standardised else scale) / choice.prior.arguments["V"] * np.ones(len(scale))
+    )
 
 
 class LogPrior:
@@ -97,7 +99,9 @@ class LogPrior:
             keep = free[entries]
             if keep.any() and not (prior.is_flat or prior.is_for_matrices):
                 base, matrix = (chart.base, chart.matrix) if choice.standardised else in_units
-                arguments = [np.broadcast_to(x, entries.shape)[keep] for x in prior.arguments.values()]
+                arguments = [
+                    np.broadcast_to(x, entries.shape)[keep] for x in prior.arguments.values()
+                ]
                 key = (prior.family, tuple(prior.arguments))
                 families[key].append([base[entries[keep]], matrix[entries[keep]], *arguments])
         for key, groups in families.items():
@@ -108,7 +112,10 @@ class LogPrior:
         chart, order = self._chart, vech.order(found.weights.shape[1])
         choice = next(c for c in self.choices if c.parameter is found.parameter)
         if found.region and isinstance(found.region.shape, Cone):
-            base, matrix = np.zeros(vech.size(order)), np.eye(chart.size)[chart.places[found.region]]
+            base, matrix = (
+                np.zeros(vech.size(order)),
+                np.eye(chart.size)[chart.places[found.region]],
+            )
         else:
             reader = np.linalg.pinv(found.weights)
             base, matrix = reader @ chart.base[found.entries], reader @ chart.matrix[found.entries]

@@ -113,7 +113,10 @@ class Problem:
                 arguments = prior.arguments.items()
                 prior = Prior(
                     prior.family,
-                    **{n: np.broadcast_to(x, whole.shape).flat[own - whole.flat[0]] for n, x in arguments},
+                    **{
+                        n: np.broadcast_to(x, whole.shape).flat[own - whole.flat[0]]
+                        for n, x in arguments
+                    },
                 )
             chosen.append(Choice(parameter, prior or parameter.prior, prior is None))
         return chosen

@@ -81,7 +81,9 @@ def matrices(layout: Layout, held: np.ndarray, k: int) -> Iterator[Matrix]:
             both = np.concatenate([entries[rows, columns], entries[columns, rows]])
             region = Region(Correlations(k), both, np.tile(np.eye(len(rows)), (2, 1)))
             whole = np.isnan(held[both]).all()
-            yield Matrix(parameter, vech.pack(entries, k), np.eye(vech.size(k)), region if whole else None)
+            yield Matrix(
+                parameter, vech.pack(entries, k), np.eye(vech.size(k)), region if whole else None
+            )
         elif isinstance(support, Semidefinite):
             weights = support.entries(k)
             for own, w in zip(entries.reshape(len(weights), -1), weights, strict=True):
@@ -151,7 +153,9 @@ def regions(
         for entry in entries[left[entries]]:
             twins = np.flatnonzero(layout.twin == entry)
             lower, upper = max(box.lower, limits[0, entry]), min(box.upper, limits[1, entry])
-            single.append(Region(Shape(), twins, np.ones((len(twins), 1)), 0.0, lower, upper, box.cap))
+            single.append(
+                Region(Shape(), twins, np.ones((len(twins), 1)), 0.0, lower, upper, box.cap)
+            )
     return single + covered
 
 

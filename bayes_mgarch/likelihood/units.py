@@ -18,7 +18,9 @@ class Units:
         for parameter in layout.parameters:
             if parameter.log_memory:
                 memory = layout.index.get(parameter.log_memory, np.zeros((0, len(scales)), int))
-                for entry, i in zip(layout.entries(parameter), layout.series_of(parameter), strict=True):
+                for entry, i in zip(
+                    layout.entries(parameter), layout.series_of(parameter), strict=True
+                ):
                     if np.isnan(fixed[entry]):
                         self._shifts.append((entry, 2 * np.log(scales[i]), memory[:, i]))
 

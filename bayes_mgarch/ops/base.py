@@ -127,6 +127,4 @@ def _use_definition(_: Any, node: Apply) -> list[Tensor]:
     return [old.type.filter_variable(new) for old, new in zip(node.outputs, outputs, strict=True)]
 
 
-optdb.register(
-    "bayes_mgarch_definitions", dfs_rewriter(_use_definition), "jax", "mlx", position=-1
-)
+optdb.register("bayes_mgarch_definitions", dfs_rewriter(_use_definition), "jax", "mlx", position=-1)

@@ -139,7 +139,9 @@ class Feedback(KernelOp):
         return [Propagate(False)(direct, slopes), disconnected_type()]
 
 
-def _log_variance(s0: Any, x: Any, news: Any, B: Any, s: Any, slopes: Any, lags: int, rows: int, hold: int) -> None:
+def _log_variance(
+    s0: Any, x: Any, news: Any, B: Any, s: Any, slopes: Any, lags: int, rows: int, hold: int
+) -> None:
     n = x.shape[1]
     slopes[:hold] = 0.0
     for t in range(n):
@@ -170,7 +172,9 @@ class LogVariance(Feedback):
         return _log_variance
 
 
-def _root_products(s0: Any, x: Any, C: Any, s: Any, slopes: Any, lags: int, rows: int, hold: int) -> None:
+def _root_products(
+    s0: Any, x: Any, C: Any, s: Any, slopes: Any, lags: int, rows: int, hold: int
+) -> None:
     n = x.shape[1]
     root = np.empty(rows)
     clear(slopes.reshape(1, -1))

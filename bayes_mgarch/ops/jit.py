@@ -118,7 +118,13 @@ def callback(source: str, signature: Any, module: str, tag: str = "", **scope: A
     `module` holds the code that it calls, and `tag` tells apart equal sources.
     """
     key = sha256(f"{source} {tag} {source_hash(module)}".encode()).hexdigest()
-    scope |= {"np": np, "math": math, "carray": numba.carray, "shifted": shifted}
+    scope |= {
+        "__name__": __name__,
+        "np": np,
+        "math": math,
+        "carray": numba.carray,
+        "shifted": shifted,
+    }
     # PyTensor's cache is in the user's directory, so a read-only install works. One function a
     # file also leaves two processes that compile at once nothing to disagree about.
     function = compile_numba_function_src(source, "run", scope, cache_key=key)

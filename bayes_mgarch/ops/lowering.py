@@ -26,6 +26,8 @@ def _funcify(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
         f"return {', '.join(outputs)}",
     ]
     source = "\n    ".join(lines)
-    function = compile_numba_function_src(source, "call_kernel", {"kernel": helper(kernel), "np": np})
+    function = compile_numba_function_src(
+        source, "call_kernel", {"__name__": __name__, "kernel": helper(kernel), "np": np}
+    )
     key = f"{source_hash(kernel.__module__)} {kernel.__name__} {source}"
     return numba_njit(function), sha256(key.encode()).hexdigest()

@@ -99,7 +99,20 @@ def diagonal_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, h
 
 
 def diagonal_backward(
-    A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, g: Any, adjoints: Any, g_A: Any, g_u: Any, g_u0: Any, g_B: Any, g_s0: Any, hold: int
+    A: Any,
+    u: Any,
+    u0: Any,
+    B: Any,
+    s0: Any,
+    s: Any,
+    g: Any,
+    adjoints: Any,
+    g_A: Any,
+    g_u: Any,
+    g_u0: Any,
+    g_B: Any,
+    g_s0: Any,
+    hold: int,
 ) -> None:
     rows, n = u.shape
     for gradient in (g_A, g_u, g_u0, g_B, g_s0):
@@ -123,7 +136,9 @@ def diagonal_backward(
             if g_u.size:
                 add_multiple(g_u[r, : max(n - i - 1, 0)], a, adjoint[i + 1 :])
             g_A[i, column] += dot(adjoint[i + 1 :], u[r])
-            g_A[i, column] += _pull_presample(adjoint, a, i + 1, _row(u0, r), 0, hold, _row(g_u0, r))
+            g_A[i, column] += _pull_presample(
+                adjoint, a, i + 1, _row(u0, r), 0, hold, _row(g_u0, r)
+            )
 
 
 @helper
@@ -186,7 +201,20 @@ def matrix_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, hol
 
 
 def matrix_backward(
-    A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, g: Any, adjoints: Any, g_A: Any, g_u: Any, g_u0: Any, g_B: Any, g_s0: Any, hold: int
+    A: Any,
+    u: Any,
+    u0: Any,
+    B: Any,
+    s0: Any,
+    s: Any,
+    g: Any,
+    adjoints: Any,
+    g_A: Any,
+    g_u: Any,
+    g_u0: Any,
+    g_B: Any,
+    g_s0: Any,
+    hold: int,
 ) -> None:
     rows, n = s.shape
     for gradient in (g_u, g_u0, g_s0):

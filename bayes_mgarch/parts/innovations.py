@@ -45,6 +45,10 @@ class Innovation(Part):
         """Uncorrelated draws of unit variance, shaped (..., series, path)."""
         raise NotImplementedError
 
+    def from_uniforms(self, p: Values, u: np.ndarray) -> np.ndarray:
+        """As `draw`, but smooth in p, from uniforms (series + 1, path). Slower."""
+        return self.quantile(p, u[:-1])
+
     def partial_moment(self, p: Values, order: int, x: Array) -> np.ndarray:
         """E[z^order 1(z < x)] for one standardised series, of order 0, 1 or 2."""
         raise NotImplementedError
@@ -113,6 +117,9 @@ class StudentT(Innovation):
     def draw(self, p: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         mixing = rng.chisquare(p["nu"], (*shape[:-2], 1, shape[-1]))
         return rng.standard_normal(shape) * np.sqrt((p["nu"] - 2) / mixing)
+
+    def from_uniforms(self, p: Values, u: np.ndarray) -> np.ndarray:
+        return special.ndtri(u[:-1]) * np.sqrt((p["nu"] - 2) / special.chdtri(p["nu"], u[-1]))
 
     def partial_moment(self, p: Values, order: int, x: Array) -> np.ndarray:
         nu = p["nu"]

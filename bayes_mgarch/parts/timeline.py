@@ -110,9 +110,7 @@ class Stepper:
     def __init__(self, averages: list[np.ndarray], histories: list[np.ndarray] | None) -> None:
         """Without `histories` (draw, row, lag), it starts before the sample's first row."""
         self._averages = averages
-        self.histories = [
-            [h[..., j, None] for j in range(h.shape[-1])] for h in histories or []
-        ]
+        self.histories = [[h[..., j, None] for j in range(h.shape[-1])] for h in histories or []]
         self._t = 0 if histories is None else np.inf
 
     def predict(self) -> "Stepper":

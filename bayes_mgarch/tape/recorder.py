@@ -66,7 +66,9 @@ class Recorder:
             return value
         array = np.asarray(value, dtype=float)
         # One number stands for an array that is full of it.
-        kept = array.reshape(-1)[:1].reshape(()) if array.size and _is(array, array.flat[0]) else array
+        kept = (
+            array.reshape(-1)[:1].reshape(()) if array.size and _is(array, array.flat[0]) else array
+        )
         key = (kept.shape, kept.tobytes())
         if key not in self._results:
             self._results[key] = View.new(kept.shape, CONSTANT, kept)
@@ -112,7 +114,9 @@ class Recorder:
 
     def _move(self, out: View, source: View, table: np.ndarray, accumulate: bool) -> None:
         words = [out, source, len(table)]
-        self.instructions.append(Instruction(routines.indexed(accumulate), words, [out.buffer], table.ravel()))
+        self.instructions.append(
+            Instruction(routines.indexed(accumulate), words, [out.buffer], table.ravel())
+        )
 
     @singledispatchmethod
     def _lower(self, op: Op, node: Apply, *arguments: Any) -> list[Value]:
@@ -133,7 +137,9 @@ class Recorder:
                     shapes[i] = (0,) * len(shapes[i])
             self._results[key] = outputs = [self._new(shape, *inputs) for shape in shapes]
             words = [word for x in [*inputs, *outputs] for word in (x, *x.shape)] + op.integers
-            self.instructions.append(Instruction(op.routine(node), words, [x.buffer for x in outputs]))
+            self.instructions.append(
+                Instruction(op.routine(node), words, [x.buffer for x in outputs])
+            )
         return self._results[key]
 
     @_lower.register
@@ -141,7 +147,9 @@ class Recorder:
         scalar, shape = op.scalar_op, np.broadcast_shapes(*(x.shape for x in arguments))
         if isinstance(scalar, ps.Second | ps.Identity | ps.Cast):
             last = arguments[-1]
-            return [last.broadcast(shape) if isinstance(last, View) else np.broadcast_to(last, shape)]
+            return [
+                last.broadcast(shape) if isinstance(last, View) else np.broadcast_to(last, shape)
+            ]
         if not isinstance(scalar, ps.Add | ps.Mul | ps.AND | ps.OR):
             return [self._apply(routines.scalar_function(node, len(arguments)), *arguments)]
         neutral = 1 if isinstance(scalar, ps.Mul | ps.AND) else 0
@@ -162,7 +170,9 @@ class Recorder:
         x = arguments[0]
         axes = tuple(range(len(x.shape))) if op.axis is None else op.axis
         if isinstance(op.scalar_op, ps.AND):
-            failures = self._total([self._apply(routines.formula("a == b", 2), x, np.zeros(()))], axes)
+            failures = self._total(
+                [self._apply(routines.formula("a == b", 2), x, np.zeros(()))], axes
+            )
             return [self._apply(routines.formula("a == b", 2), failures, np.zeros(()))]
         if not isinstance(op.scalar_op, ps.Add):
             return self._lower(None, node)
@@ -207,7 +217,9 @@ class Recorder:
         return [out]
 
     @_lower.register
-    def _(self, op: IncSubtensor | AdvancedIncSubtensor, node: Apply, *arguments: Any) -> list[Value]:
+    def _(
+        self, op: IncSubtensor | AdvancedIncSubtensor, node: Apply, *arguments: Any
+    ) -> list[Value]:
         x, y, index = arguments[0], self.view(arguments[1]), _index(op, list(arguments[2:]))
         out, add = self._copy(x, y), not op.set_instead_of_inc
         if isinstance(op, IncSubtensor):

@@ -58,7 +58,10 @@ def _inner_loop(formula: str, names: str, strides: str, accumulate: bool) -> lis
     reads = {n: f"{n} = {cell[s].format(n)}" for n, s in zip(names, strides[1:], strict=True)}
     fixed = [line for line, s in zip(reads.values(), strides[1:], strict=True) if s == "0"]
     target = "partial" if strides[0] == "0" else cell[strides[0]].format("out")
-    body = [*(x for x in reads.values() if x not in fixed), f"{target} {'+' * accumulate}= {formula}"]
+    body = [
+        *(x for x in reads.values() if x not in fixed),
+        f"{target} {'+' * accumulate}= {formula}",
+    ]
     loop = [*fixed, "for t in range(n):", *(f"    {line}" for line in body)]
     return ["partial = 0.0", *loop, "out_at[0] += partial"] if strides[0] == "0" else loop
 

@@ -32,7 +32,9 @@ def _place(instructions: list[Instruction], ends: list[View]) -> tuple[int, list
     # What a later level reads, it reads many times. The rest is reused as soon as it is spent.
     lasting = {view.buffer for view in ends}
     lasting |= {b for step in instructions for b in step.buffers if b.level < step.level}
-    constants = [b for b in dict.fromkeys([*(v.buffer for v in ends), *last_use]) if b.level == CONSTANT]
+    constants = [
+        b for b in dict.fromkeys([*(v.buffer for v in ends), *last_use]) if b.level == CONSTANT
+    ]
     size, spare = 0, dict[int, list[int]]()
 
     def lines(buffer: Buffer) -> int:
@@ -76,7 +78,9 @@ class Recording:
         for buffer in constants:
             self.constants[buffer.offset : buffer.offset + buffer.size] = np.ravel(buffer.values)
         self.code = {
-            level: np.concatenate([*(x.encoded() for x in self.instructions if x.level == level), [0]])
+            level: np.concatenate(
+                [*(x.encoded() for x in self.instructions if x.level == level), [0]]
+            )
             for level in (DATA, PARAMETERS, TANGENTS)
         }
         self.addresses = {level: code.ctypes.data for level, code in self.code.items()}

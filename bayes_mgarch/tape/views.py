@@ -46,7 +46,9 @@ class View:
     @property
     def is_contiguous(self) -> bool:
         dense = View.new(self.shape, 0).strides
-        return all(n == 1 or s == d for n, s, d in zip(self.shape, self.strides, dense, strict=True))
+        return all(
+            n == 1 or s == d for n, s, d in zip(self.shape, self.strides, dense, strict=True)
+        )
 
     def placeholder(self) -> np.ndarray:
         """An array laid out as this view, for NumPy to slice or turn. It must never be read."""
@@ -55,7 +57,9 @@ class View:
     def like(self, sliced: np.ndarray) -> "View":
         """The view that corresponds to a NumPy view of the placeholder."""
         shift = (sliced.ctypes.data - _NOWHERE.ctypes.data) // 8 if sliced.size else 0
-        return View(self.buffer, sliced.shape, tuple(s // 8 for s in sliced.strides), self.offset + shift)
+        return View(
+            self.buffer, sliced.shape, tuple(s // 8 for s in sliced.strides), self.offset + shift
+        )
 
     def __getitem__(self, index: tuple[Any, ...]) -> "View":
         return self.like(self.placeholder()[*index, ...])
@@ -102,7 +106,9 @@ class Instruction:
 
     def encoded(self) -> np.ndarray:
         words = [w.buffer.offset + w.offset if isinstance(w, View) else w for w in self.words]
-        return np.append([self.routine.address, 2 + len(words) + len(self.table), *words], self.table)
+        return np.append(
+            [self.routine.address, 2 + len(words) + len(self.table), *words], self.table
+        )
 
 
 def loop_words(views: list[View]) -> list[list[Any]]:

@@ -69,7 +69,12 @@ class BEKK(Volatility):
         support, prior = Semidefinite(whole_matrix), flat_near_zero(k)
         return [
             Parameter(
-                "omega", ("series", "other"), support, prior, lambda g: g.rest * g.covariance, (1, 1)
+                "omega",
+                ("series", "other"),
+                support,
+                prior,
+                lambda g: g.rest * g.covariance,
+                (1, 1),
             ),
             matrix("A", 0.5, "reaction"),
             *[matrix("G", 0.5, "reaction", 0.25)] * bool(self.asymmetric),
@@ -117,7 +122,9 @@ class BEKK(Volatility):
 
         simpler: list[tuple[Volatility, Embedding]] = []
         if self.form != "scalar":
-            simpler.append((replace(self, form="diagonal" if self.form == "full" else "scalar"), widen))
+            simpler.append(
+                (replace(self, form="diagonal" if self.form == "full" else "scalar"), widen)
+            )
         if self.asymmetric:
             simpler.append((replace(self, asymmetric=False), lambda p: {"G": 0.0}))
         return simpler

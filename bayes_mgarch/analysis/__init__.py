@@ -1,0 +1,1 @@
+"""What parameter values imply, written once over a batch of draws. A point estimate is one draw."""

@@ -1,0 +1,1 @@
+"""Fitted models, point or posterior, and the labelled results that they give."""

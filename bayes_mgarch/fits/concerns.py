@@ -1,0 +1,95 @@
+"""Ways in which estimates break the theory behind them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_mgarch.analysis.ensemble import Ensemble
+from bayes_mgarch.inference.estimate import UNIDENTIFIED, Estimate, listed
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.polynomials import inverse_roots
+from bayes_mgarch.tables import row_name
+
+# A variance this far below the sample's is a spike in the likelihood, not a calm day.
+_COLLAPSED = 1e-7
+
+
+def _withheld(estimate: Estimate, entries: np.ndarray, note: str) -> Estimate:
+    matrix = estimate.covariance
+    return replace(
+        estimate,
+        std_err=np.where(entries, np.nan, estimate.std_err),
+        covariance=None if matrix is None else np.where(entries[:, None] | entries, np.nan, matrix),
+        flags=[
+            flag or UNIDENTIFIED * bool(x) for flag, x in zip(estimate.flags, entries, strict=True)
+        ],
+        notes=[*estimate.notes, note],
+    )
+
+
+def collapse(problem: Problem, theta: np.ndarray) -> str | None:
+    data = problem.data
+    relative = (
+        problem.likelihood.filtered(theta)[1].diagonal() / data.scales[: problem.k, None] ** 2
+    )
+    if relative.min() > _COLLAPSED:
+        return None
+    series, row = np.unravel_index(relative.argmin(), relative.shape)
+    return (
+        f"The variance of {data.series[series]!r} falls to nearly zero in "
+        f"{row_name(data.index, int(row) + problem.skipped)}, where the likelihood is unbounded, so "
+        "the estimates describe that spike. Drop runs of equal returns, or keep the default constraints."
+    )
+
+
+def _cancel(ar: np.ndarray, ma: np.ndarray, sd: np.ndarray, rows: int) -> bool:
+    """Whether the two polynomials (lag, k, k) share a factor, to within sampling error."""
+    error = 4 / np.sqrt(rows)
+    if len(ar) == len(ma) == 1 and np.linalg.svd((ar - ma)[0] * sd / sd[:, None])[1][-1] < error:
+        return True
+    return bool(np.abs(inverse_roots(ar)[:, None] - inverse_roots(ma)).min() < error)
+
+
+def _on_ridge(problem: Problem, sides: dict[str, np.ndarray]) -> np.ndarray:
+    ridge, k, index = np.zeros(problem.layout.size, dtype=bool), problem.k, problem.layout.index
+    if len(sides) == 2 and all(problem.free[index[name]].any() for name in sides):
+        for group in [np.arange(k)] if problem.spec.mean.couples_series else np.arange(k)[:, None]:
+            ar, ma = (c[:, group][:, :, group] for c in sides.values())
+            for name in sides:
+                ridge[index[name][:, group]] = _cancel(
+                    ar, ma, problem.data.scales[group], len(problem.data)
+                )
+    return ridge[problem.free]
+
+
+def reviewed(problem: Problem, estimate: Estimate) -> Estimate:
+    """The estimate with a note for each concern, and without the errors that one voids."""
+    one, volatility = Ensemble(problem, estimate.theta[None]), problem.spec.volatility
+    if spike := collapse(problem, estimate.theta):
+        estimate = _withheld(estimate, np.ones(len(estimate.flags), dtype=bool), spike)
+    sides = problem.spec.mean.polynomials(problem.layout.split(estimate.theta))
+    if estimate.method != "map" and (ridge := _on_ridge(problem, sides)).any():
+        note = (
+            "ar and ma nearly cancel: the likelihood has a ridge there, with several maxima and no "
+            "valid standard errors. Drop a lag from each, or use fit_map() or sample(), whose "
+            "priors shrink both toward zero."
+        )
+        estimate = _withheld(estimate, ridge, note)
+    notes = [
+        f"The mean is not {'stationary' if name == 'ar' else 'invertible'}: an inverse root of {name} has modulus {radius:.3f}."
+        for name, c in sides.items()
+        if (radius := abs(inverse_roots(c)[0])) >= 1
+    ]
+    stationary = volatility.is_stationary(one.p, one.downside)
+    if stationary is not None and not stationary.all():
+        names = (
+            listed(np.array(problem.data.series)[~stationary[0]])
+            if stationary.ndim > 1
+            else "the series"
+        )
+        notes.append(
+            f"The variance of {names} is not covariance stationary (persistence "
+            f"{np.max(volatility.persistence(one.p, one.downside)):.4f}): it has no long-run level, "  # type: ignore[arg-type]
+            "and forecasts grow with the horizon."
+        )
+    return replace(estimate, notes=[*estimate.notes, *notes])

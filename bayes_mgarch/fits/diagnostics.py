@@ -1,0 +1,5 @@
+from bayes_mgarch.fits.core import FitCore
+
+
+class Diagnostics(FitCore):
+    pass

@@ -1,0 +1,106 @@
+"""All that a point fit and a posterior have in common."""
+
+import os
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from bayes_mgarch.analysis import simulation
+from bayes_mgarch.fits.dates import following
+from bayes_mgarch.fits.diagnostics import Diagnostics
+from bayes_mgarch.fits.extension import check_count, extended, future_regressors
+from bayes_mgarch.fits.forecast import MAX_HORIZON, Forecast
+from bayes_mgarch.fits.implied import Implied
+from bayes_mgarch.fits.portfolio import Portfolio
+from bayes_mgarch.fits.summary import Summary
+from bayes_mgarch.fits.transmission import Transmission
+from bayes_mgarch.likelihood.intake import MAX_ROWS
+from bayes_mgarch.likelihood.problem import Problem
+
+
+class Fit(Implied, Diagnostics, Portfolio, Transmission):
+    def summary(self) -> Summary:
+        raise NotImplementedError
+
+    def _carried_to(self, problem: Problem) -> Self:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+    def _facts(self) -> dict[str, str]:
+        problem, data = self._problem, self._problem.data
+        rows, appended = (
+            f"{self.nobs} rows of {', '.join(data.series[:12])}",
+            len(data) - data.estimation_rows,
+        )
+        rows += f" and {problem.k - 12} more" * (problem.k > 12)
+        if isinstance(data.index, pd.DatetimeIndex):
+            rows += f", {data.index[problem.skipped]:%Y-%m-%d} to {data.index[-1]:%Y-%m-%d}"
+        facts = {
+            "Model": str(problem.spec),
+            "Data": rows + f" (the last {appended} appended)" * (appended > 0),
+        }
+        held = np.flatnonzero(problem.layout.distinct & ~problem.free)
+        if 0 < len(held) < problem.layout.distinct.sum():
+            facts["Fixed"] = ", ".join(f"{problem.labels[i]} = {problem.held[i]:g}" for i in held)
+        return facts
+
+    def forecast(
+        self,
+        horizon: int = 1,
+        *,
+        exog: Any = None,
+        variance_exog: Any = None,
+        paths: int | None = None,
+        seed: int | None = 0,
+    ) -> Forecast:
+        """The next `horizon` rows. A model with regressors needs their values, one row a step.
+
+        What has no closed form comes from `paths` simulated paths (40,000 unless the model is
+        large), the same ones for the same `seed`.
+        """
+        horizon = check_count("horizon", horizon, MAX_HORIZON)
+        future = future_regressors(self._problem, horizon, exog, variance_exog)
+        return Forecast(self._ensemble, future, paths, seed)
+
+    def simulate(
+        self,
+        n: int,
+        *,
+        burn: int = 0,
+        exog: Any = None,
+        variance_exog: Any = None,
+        seed: int | None = None,
+    ) -> pd.DataFrame:
+        """One path of n returns that follows the data; from a posterior, under one random draw.
+
+        `burn` steps are run first and dropped, with regressors at their means, so that the path
+        forgets the sample. For many paths, see `forecast(n).paths`.
+        """
+        n, burn = check_count("n", n, MAX_ROWS), check_count("burn", burn, MAX_ROWS, least=0)
+        data, rng = self._problem.data, np.random.default_rng(seed)
+        one = self._ensemble[rng.integers(len(self._ensemble), size=1)]
+        future = [one.usual_regressors] * burn + future_regressors(
+            self._problem, n, exog, variance_exog
+        )
+        noise = iter(one.noise(rng, burn + n).T)
+        steps = simulation.walk(one.dynamics(), future, lambda: next(noise)[None])
+        returns = np.array([y[0, :, 0] for y, _ in steps])[burn:]
+        simulation.check_defined(returns, one)
+        index = pd.RangeIndex(n) if burn or n > MAX_HORIZON else following(data.index, n)
+        return pd.DataFrame(returns, index, list(data.series))
+
+    def append(self, new_rows: Any, *, exog: Any = None, variance_exog: Any = None) -> Self:
+        """A new fit over the old and the new rows, with the same parameters. Earlier values stay."""
+        return self._carried_to(extended(self._problem, new_rows, exog, variance_exog))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write one NetCDF file, which `load` and ArviZ open. A failure leaves an earlier file whole."""
+        from bayes_mgarch.fits.storage import save
+
+        save(self, path)

@@ -1,0 +1,119 @@
+"""A point fit: by maximum likelihood, at the posterior's mode, in two steps, or at given values."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtr
+
+from bayes_mgarch.errors import UndefinedError
+from bayes_mgarch.fits.fit import Fit
+from bayes_mgarch.fits.summary import Summary
+from bayes_mgarch.inference.estimate import Estimate
+from bayes_mgarch.likelihood.problem import Problem
+
+_TITLES = {
+    "mle": "Maximum likelihood",
+    "map": "Posterior mode",
+    "two-step": "Two-step quasi-likelihood",
+    "fixed": "Given parameters",
+}
+
+
+class PointFit(Fit):
+    """One value for each parameter. Made by `Model.fit_mle`, `fit_map`, `fit_two_step` or `fix`."""
+
+    def __init__(self, problem: Problem, estimate: Estimate) -> None:
+        super().__init__(problem, estimate.theta)
+        self._estimate = estimate
+
+    def _carried_to(self, problem: Problem) -> Self:
+        return type(self)(problem, self._estimate)
+
+    def _series(self, values: np.ndarray, name: str) -> pd.Series:
+        return pd.Series(values, self._problem.labels[self._problem.free], name=name)
+
+    @property
+    def method(self) -> str:
+        """One of "mle", "map", "two-step" and "fixed"."""
+        return self._estimate.method
+
+    @property
+    def params(self) -> pd.Series:
+        """The free scalars, labelled as ArviZ labels them."""
+        return self._series(self._estimate.theta[self._problem.free], "estimate")
+
+    @property
+    def std_err(self) -> pd.Series:
+        """NaN where no standard error is valid; `notes` says why."""
+        return self._series(self._estimate.std_err, "std_err")
+
+    @property
+    def param_cov(self) -> pd.DataFrame:
+        """The covariance matrix of `params`."""
+        if self._estimate.covariance is None:
+            raise UndefinedError(
+                "This fit keeps no covariance matrix: it was not estimated, or is too large."
+            )
+        return pd.DataFrame(self._estimate.covariance, self.params.index, self.params.index)
+
+    @property
+    def estimates(self) -> xr.Dataset:
+        """Whole parameter arrays, fixed entries included."""
+        return self._problem.layout.dataset(self._ensemble.theta, self._problem.data.coords, {})
+
+    @property
+    def converged(self) -> bool:
+        return self._estimate.converged
+
+    @property
+    def notes(self) -> list[str]:
+        """What the fit warned of."""
+        return list(self._estimate.notes)
+
+    @property
+    def iterations(self) -> pd.DataFrame:
+        """Each step of the last search: its kind, the value reached, the squared distance to the
+        top (in standard errors) before it, and the line search's step length."""
+        return pd.DataFrame(self._estimate.history, columns=["step", "value", "distance", "length"])
+
+    @cached_property
+    def loglik(self) -> float:
+        """Over all rows, appended ones too."""
+        return float(self._ensemble.log_likelihood().sum())
+
+    def _criterion(self, penalty: float) -> float:
+        return float(-2 * self.loglik + penalty * self._problem.free.sum())
+
+    @property
+    def aic(self) -> float:
+        return self._criterion(2)
+
+    @property
+    def bic(self) -> float:
+        return self._criterion(np.log(self.nobs))
+
+    @property
+    def hqic(self) -> float:
+        return self._criterion(2 * np.log(np.log(self.nobs)))
+
+    def summary(self) -> Summary:
+        """Estimates with standard errors, t-ratios and p-values, and any warnings."""
+        estimate, table = self._estimate, self.params.to_frame()
+        criteria = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}, HQIC {self.hqic:.2f}"
+        facts = self._facts() | {"Log likelihood": f"{self.loglik:.4f} ({criteria})"}
+        if self.method != "fixed":
+            t = table["estimate"] / estimate.std_err
+            table = table.assign(
+                std_err=estimate.std_err, t=t, p=2 * ndtr(-t.abs()), note=estimate.flags
+            )
+            facts["Standard errors"] = estimate.cov
+            facts["Optimiser"] = (
+                f"{'converged' if self.converged else 'DID NOT CONVERGE'} in {len(estimate.history)} "
+                f"iterations; final gradient {estimate.gradient:.1e} standard errors"
+            )
+        return Summary(
+            _TITLES[self.method], table, facts, [f"Warning: {note}" for note in self.notes]
+        )

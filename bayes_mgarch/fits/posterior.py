@@ -1,0 +1,149 @@
+"""A posterior, as draws from NUTS."""
+
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_mgarch.analysis.ensemble import band
+from bayes_mgarch.errors import warn
+from bayes_mgarch.fits.fit import Fit
+from bayes_mgarch.fits.summary import Summary
+from bayes_mgarch.inference import convergence
+from bayes_mgarch.inference.nuts import Draws
+from bayes_mgarch.likelihood.problem import Problem
+
+# Up to so many values (200 MB), `idata` holds the per-row log likelihood from the start.
+_EAGER_VALUES = 25_000_000
+_ARVIZ_NAMES = {
+    "depth": "tree_depth",
+    "maxdepth_reached": "reached_max_treedepth",
+    "mean_tree_accept": "acceptance_rate",
+    "logp": "lp",
+}
+# New rows reweight the draws. Below this effective share of them, the old posterior is stale.
+_FRESH_SHARE = 0.25
+
+
+class Posterior(Fit):
+    """Draws of the parameters. Made by `Model.sample`."""
+
+    def __init__(self, problem: Problem, draws: Draws) -> None:
+        super().__init__(problem, draws.theta)
+        self._draws = draws
+
+    def _carried_to(self, problem: Problem) -> Self:
+        carried = type(self)(problem, self._draws)
+        if carried._staleness:
+            warn(carried._staleness)
+        return carried
+
+    @cached_property
+    def _staleness(self) -> str | None:
+        data = self._problem.data
+        if len(data) == data.estimation_rows:
+            return None
+        gains = self._ensemble.log_likelihood(data.estimation_rows - self._problem.skipped).sum(
+            axis=1
+        )
+        weights = (
+            np.exp(gains - gains.max()) if np.isfinite(gains.max()) else np.eye(1, len(gains))[0]
+        )
+        share = weights.mean() ** 2 / (weights**2).mean()
+        if share >= _FRESH_SHARE:
+            return None
+        return (
+            f"The posterior is stale: weighted by the {len(data) - data.estimation_rows} appended "
+            f"rows, {share:.0%} of its draws would still count. Sample again on all rows."
+        )
+
+    @property
+    def stale(self) -> bool:
+        """Whether appended rows would change the posterior by much."""
+        return self._staleness is not None
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """The free scalars, one row a draw."""
+        free, index = (
+            self._problem.free,
+            pd.MultiIndex.from_product(self._lead.values(), names=list(self._lead)),
+        )
+        return pd.DataFrame(self._ensemble.theta[:, free], index, self._problem.labels[free])
+
+    @cached_property
+    def _checks(self) -> pd.DataFrame:
+        free = self._problem.free
+        return convergence.diagnose(self._draws.theta[..., free], self._problem.labels[free])
+
+    @property
+    def _failures(self) -> list[str]:
+        return convergence.failures(self._checks, self._draws.statistics)
+
+    @property
+    def converged(self) -> bool:
+        """R-hat ≤ 1.01, bulk and tail ESS ≥ 400, no divergence, and no tree at its maximum depth."""
+        return not self._failures
+
+    @property
+    def notes(self) -> list[str]:
+        """What the fit warned of."""
+        return [*self._draws.notes, *self._failures, *filter(None, [self._staleness])]
+
+    @property
+    def verdict(self) -> str:
+        """One sentence on convergence."""
+        checks, divergences = self._checks, self._draws.statistics["diverging"].sum()
+        return (
+            f"{'The sampler converged' if self.converged else 'THE SAMPLER DID NOT PASS ITS CHECKS'}: "
+            f"largest R-hat {checks['r_hat'].max():.3f}, least bulk ESS {checks['ess_bulk'].min():.0f}, "
+            f"{divergences} divergence{'s' * int(divergences != 1)}."
+        )
+
+    def _groups(self) -> dict[str, xr.Dataset]:
+        problem, lead = self._problem, tuple(self._lead)
+        statistics = {
+            _ARVIZ_NAMES.get(name, name): (lead, x) for name, x in self._draws.statistics.items()
+        }
+        observed = xr.Dataset(
+            {"y": (("time", "series"), problem.data.y.T)}, self._coords("time", "series")
+        )
+        return {
+            "posterior": problem.layout.dataset(
+                self._ensemble.theta, problem.data.coords, self._lead
+            ),
+            "sample_stats": xr.Dataset(statistics, self._lead),
+            "observed_data": observed.isel(time=slice(problem.skipped, None)),
+        }
+
+    def log_likelihood(self) -> xr.Dataset:
+        """Of each row under each draw (chain, draw, time)."""
+        time = self._coords("time")["time"][self._problem.skipped :]
+        return self._by_draw(self._ensemble.log_likelihood(), "time", time=time).to_dataset(
+            name="y"
+        )
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """The DataTree that ArviZ takes. Where the per-row log likelihood would pass 200 MB, add it
+        with `post.idata["log_likelihood"] = post.log_likelihood()`."""
+        groups = self._groups()
+        if len(self._ensemble) * self.nobs <= _EAGER_VALUES:
+            groups["log_likelihood"] = self.log_likelihood()
+        return xr.DataTree.from_dict(groups)
+
+    def summary(self, prob: float = 0.9) -> Summary:
+        """Means, standard deviations and equal-tailed intervals, with the checks on convergence."""
+        draws, settings = self.draws, self._draws.settings
+        lower, upper = band(draws.to_numpy(), prob)
+        table = pd.DataFrame(
+            {"mean": draws.mean(), "sd": draws.std(), "lower": lower, "upper": upper}
+        )
+        facts = self._facts() | {
+            "Sampler": f"NUTS, {settings.chains} chains of {settings.draws} draws, seed {settings.seed}",
+            "Interval": f"{prob * 100:g}%, equal-tailed",
+        }
+        notes = [self.verdict, *(f"Warning: {note}" for note in self.notes)]
+        return Summary("Posterior", table.join(self._checks), facts, notes)

@@ -1,0 +1,51 @@
+"""A table with a heading and notes, as text or as HTML."""
+
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+_FORMATS = {"ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f", "t": ".2f", "p": ".3f"}
+_MAX_PRINTED = 400
+
+
+def _cell(value: object, column: str) -> str:
+    if not isinstance(value, float | np.floating):
+        return str(value)
+    return "-" if np.isnan(value) else format(value, _FORMATS.get(column, "#.4g")).rstrip(".")
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """Print it, or take the numbers from `table`."""
+
+    title: str
+    table: pd.DataFrame
+    facts: dict[str, str] = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+    def _cells(self) -> pd.DataFrame:
+        shown = self.table.iloc[:_MAX_PRINTED]
+        cells = {name: [_cell(x, str(name)) for x in column] for name, column in shown.items()}
+        return pd.DataFrame({name: c for name, c in cells.items() if any(c)}, shown.index)
+
+    def _notes(self) -> list[str]:
+        hidden = len(self.table) - _MAX_PRINTED
+        return [f"{hidden} more rows are in .table."] * (hidden > 0) + list(self.notes)
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.facts), default=0) + 2
+        facts = [f"{name + ':':<{width}}{value}" for name, value in self.facts.items()]
+        body = "\n".join(line.rstrip() for line in self._cells().to_string().splitlines())
+        blocks = ["\n".join([self.title, *facts]), body]
+        return "\n\n".join(blocks + [textwrap.fill(note, 100) for note in self._notes()])
+
+    def _repr_html_(self) -> str:
+        facts = "".join(
+            f"<br>{escape(name)}: {escape(value)}" for name, value in self.facts.items()
+        )
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self._notes())
+        return f"<div><p><b>{escape(self.title)}</b>{facts}</p>{self._cells().to_html(border=0)}{notes}</div>"

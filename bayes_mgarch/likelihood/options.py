@@ -1,0 +1,158 @@
+"""Check a user's `presample=`, `fixed=` and `priors=`, and build the problem."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from bayes_mgarch import vech
+from bayes_mgarch.errors import DataWarning, warn
+from bayes_mgarch.likelihood import intake
+from bayes_mgarch.likelihood.layout import Layout, layout_of
+from bayes_mgarch.likelihood.observations import Observations
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.likelihood.specification import RULES, Specification
+from bayes_mgarch.parts.innovations import Innovation, Normal
+from bayes_mgarch.parts.mean import Constant, Mean
+from bayes_mgarch.parts.parameters import Correlation, Parameter, Semidefinite
+from bayes_mgarch.parts.priors import FLAT, Prior
+from bayes_mgarch.parts.volatility.base import Volatility
+from bayes_mgarch.parts.volatility.dcc import DCC
+from bayes_mgarch.parts.volatility.garch import GARCH
+
+# Data values for each free parameter.
+_TOO_FEW, _FEW = 2, 15
+
+
+def _part(value: Any, default: Any, kind: type, argument: str, examples: str) -> Any:
+    if value is not None and not isinstance(value, kind):
+        brackets = " Add the brackets." * isinstance(value, type)
+        raise ValueError(f"{argument} must be a part such as {examples}, not {value!r}.{brackets}")
+    return default if value is None else value
+
+
+def _presample(presample: Any, k: int) -> tuple[str, np.ndarray | None]:
+    if isinstance(presample, str) and presample in RULES:
+        return presample, None
+    try:
+        matrix = np.asarray(presample, dtype=float)
+        matrix = matrix if matrix.ndim == 2 else np.diag(np.broadcast_to(matrix, k))
+        if (
+            matrix.shape == (k, k)
+            and np.isfinite(matrix).all()
+            and np.allclose(matrix, matrix.T, atol=0)
+        ):
+            np.linalg.cholesky(matrix)
+            return "given", matrix
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(
+        f"presample must be one of {', '.join(map(repr, RULES))}, a positive variance, or a "
+        f"positive definite {k} × {k} matrix, not {presample!r}."
+    )
+
+
+def _matrix_prior(parameter: Parameter, prior: Prior, k: int) -> Prior:
+    family = "LKJ" if isinstance(parameter.support, Correlation) else "Wishart"
+    if prior.family != family:
+        raise ValueError(
+            f'{parameter.name} is a constrained matrix: its prior must be "{family}" or flat, not {prior}.'
+        )
+    order = k
+    if isinstance(parameter.support, Semidefinite):
+        order = vech.order(parameter.support.entries(k).shape[-1])
+    for name, value in prior.arguments.items():
+        if value.shape not in ((), (order,) * (name == "V")) or (
+            name == "nu" and value <= order - 1
+        ):
+            raise ValueError(
+                f"The prior of {parameter.name} is on matrices of order {order}: nu must exceed "
+                f"{order - 1}, and V be one number or {order}. Got {prior}."
+            )
+    return prior
+
+
+def _prior(layout: Layout, name: str, prior: Any, k: int) -> Prior:
+    if isinstance(prior, str) and prior == "flat":
+        return FLAT
+    if not isinstance(prior, Prior):
+        raise ValueError(
+            f'The prior of {name} must be "flat" or a Prior, which names a distribution of PyMC: '
+            f'Prior("Gamma", alpha=2, beta=0.1), say. Got {prior!r}.'
+        )
+    if prior.is_flat:
+        return FLAT
+    prior.check()
+    parameter = next(p for p in layout.parameters if p.name == name)
+    if isinstance(parameter.support, Correlation | Semidefinite):
+        return _matrix_prior(parameter, prior, k)
+    if prior.is_for_matrices:
+        raise ValueError(f"{name} is not a constrained matrix: give it a prior for single entries.")
+    shaped = {
+        n: layout.shaped(name, x, f"The prior's {n}") if x.ndim else x
+        for n, x in prior.arguments.items()
+    }
+    return Prior(prior.family, **shaped)
+
+
+def _priors(priors: Any, layout: Layout, k: int) -> dict[str, Prior]:
+    if isinstance(priors, str) and priors == "flat":
+        return dict.fromkeys(layout.index, FLAT)
+    if priors is not None and not isinstance(priors, Mapping):
+        raise ValueError(f'priors must be "flat" or a dict of Priors by name, not {priors!r}.')
+    layout.check_names(priors or {}, "priors")
+    return {name: _prior(layout, name, prior, k) for name, prior in (priors or {}).items()}
+
+
+def check_data(problem: Problem) -> None:
+    """Refuse data on which this model cannot be estimated, and warn where it barely can."""
+    data, count = problem.data, int(problem.free.sum())
+    rows = len(data) - problem.skipped
+    sizes = f"{max(rows, 0)} modelled rows of {problem.k} series for {count} parameters"
+    if rows * problem.k < _TOO_FEW * count or rows <= problem.k:
+        raise ValueError(f"There are too few rows: {sizes}. Use more data or a simpler model.")
+    intake.check_values(data, problem.spec.mean.has_intercept)
+    if problem.spec.volatility.needs_positive_regressors:
+        intake.check_positive_regressors(data.variance_exog, data.variance_regressors, data.index)
+    if rows * problem.k < _FEW * count:
+        warn(
+            f"There are few rows: {sizes}. Standard errors will be unreliable, and priors will matter.",
+            DataWarning,
+        )
+
+
+def pose(
+    data: Observations,
+    mean: Any,
+    volatility: Any,
+    dist: Any,
+    presample: Any,
+    priors: Any,
+    fixed: Any,
+) -> Problem:
+    intake.check_shape(data)
+    k = len(data.series)
+    rule, first = _presample(presample, k)
+    spec = Specification(
+        _part(mean, Constant(), Mean, "mean", "Zero(), Constant() or VARMA(ar=1)"),
+        _part(
+            volatility,
+            GARCH() if k == 1 else DCC(),
+            Volatility,
+            "volatility",
+            "GARCH(), DCC() or BEKK()",
+        ),
+        _part(dist, Normal(), Innovation, "dist", "Normal() or StudentT()"),
+        data.sizes,
+        rule,
+    )
+    spec.check()
+    layout = layout_of(spec)
+    problem = Problem(spec, data, None, _priors(priors, layout, k), first)
+    if fixed is not None:
+        problem = replace(problem, fixed=layout.read(fixed, data.coords, "fixed"))
+    check_data(problem)
+    if fixed is not None:
+        problem.check_values(problem.held, "fixed")
+    return problem

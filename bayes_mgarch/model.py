@@ -1,0 +1,232 @@
+"""A model on its data: the entry to every kind of fit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bayes_mgarch.errors import warn
+from bayes_mgarch.fits.concerns import collapse, reviewed
+from bayes_mgarch.fits.extension import check_count
+from bayes_mgarch.fits.point import PointFit
+from bayes_mgarch.fits.posterior import Posterior
+from bayes_mgarch.fits.summary import Summary
+from bayes_mgarch.inference import nuts
+from bayes_mgarch.inference.estimate import Estimate, estimate, listed
+from bayes_mgarch.inference.two_step import two_step
+from bayes_mgarch.likelihood.intake import observe
+from bayes_mgarch.likelihood.options import pose
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.parts.innovations import Innovation
+from bayes_mgarch.parts.mean import Mean
+from bayes_mgarch.parts.priors import Prior
+from bayes_mgarch.parts.volatility.base import Volatility
+from bayes_mgarch.tables import row_name
+
+
+def _warned[F: (PointFit, Posterior)](fit: F) -> F:
+    for note in fit.notes:
+        warn(note)
+    return fit
+
+
+class Model:
+    """mean × volatility × innovation, on returns `y` in any units: one column a series.
+
+    - `mean` defaults to `Constant()`; `volatility` to `GARCH()` for one series and `DCC()` for
+      more; `dist` to `Normal()`.
+    - `exog` and `variance_exog` are regressors of the mean and of the variance. Row t enters the
+      equations of row t, so lag them yourself. pandas objects are aligned by their index.
+    - `presample` is "sample", "first", "backcast", "intercept", or the first row's covariance.
+    - `priors` is "flat", or a `Prior` for any parameter by name.
+    - `fixed` holds parameters at given values, by name; NaN leaves an entry free.
+    - `missing="drop"` drops rows with gaps, which are otherwise refused.
+    """
+
+    def __init__(
+        self,
+        y: Any,
+        mean: Mean | None = None,
+        volatility: Volatility | None = None,
+        dist: Innovation | None = None,
+        *,
+        exog: Any = None,
+        variance_exog: Any = None,
+        presample: Any = "sample",
+        priors: Mapping[str, Prior | Literal["flat"]] | Literal["flat"] | None = None,
+        fixed: Mapping[str, Any] | None = None,
+        missing: Literal["raise", "drop"] = "raise",
+    ) -> None:
+        data = observe(y, exog, variance_exog, missing)
+        self._problem = pose(data, mean, volatility, dist, presample, priors, fixed)
+
+    @property
+    def mean(self) -> Mean:
+        return self._problem.spec.mean
+
+    @property
+    def volatility(self) -> Volatility:
+        return self._problem.spec.volatility
+
+    @property
+    def dist(self) -> Innovation:
+        return self._problem.spec.dist
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """Each free parameter's prior, and whether it is on standardised or on the data's units."""
+        problem, rows = self._problem, {}
+        for choice in problem.choices:
+            name, series = choice.parameter.name, choice.parameter.series
+            if problem.free[problem.layout.entries(choice.parameter)].any():
+                name += f"[{', '.join(problem.data.series[i] for i in series)}]" if series else ""
+                rows[name] = repr(choice.prior), "standardised" if choice.standardised else "data"
+        return pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "units"])
+
+    def _summary(self) -> Summary:
+        spec, data = self._problem.spec, self._problem.data
+        facts = {
+            "Data": f"{len(data)} rows of {listed(np.array(data.series), 12)}",
+            "Presample": spec.rule,
+        }
+        note = (
+            "Standardised priors apply to series and regressors divided by their standard "
+            "deviations. Every prior is cut off at the model's constraints."
+        )
+        return Summary(str(spec), self.priors, facts, [*spec.equations(), note])
+
+    def __repr__(self) -> str:
+        return repr(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()
+
+    def _point_fit(self, found: Estimate) -> PointFit:
+        # A copy of the problem, so that the fit holds none of the search's working memory.
+        problem = replace(self._problem)
+        return _warned(PointFit(problem, reviewed(problem, found)))
+
+    def _maximum(
+        self,
+        problem: Problem,
+        method: str,
+        cov: str,
+        optimizer: str,
+        max_iterations: int,
+        restarts: int,
+        seed: int | None,
+    ) -> PointFit:
+        counts = (
+            check_count("max_iterations", max_iterations, 10**6),
+            check_count("restarts", restarts, 10**4, least=0),
+        )
+        return self._point_fit(estimate(problem, method, cov, optimizer, *counts, seed))
+
+    def fit_mle(
+        self,
+        cov: str = "robust",
+        *,
+        optimizer: str = "auto",
+        max_iterations: int = 1000,
+        restarts: int = 0,
+        seed: int | None = 0,
+    ) -> PointFit:
+        """Maximum likelihood, with "robust", "hessian", "opg" or "information" standard errors.
+
+        The search takes BHHH steps and finishes with Newton's; `optimizer="bhhh"` keeps to BHHH.
+        `restarts` adds searches from random starts, and warns if they find different maxima.
+        """
+        problem = self._problem.without_priors()
+        return self._maximum(problem, "mle", cov, optimizer, max_iterations, restarts, seed)
+
+    def fit_map(
+        self,
+        cov: str = "robust",
+        *,
+        optimizer: str = "auto",
+        max_iterations: int = 1000,
+        restarts: int = 0,
+        seed: int | None = 0,
+    ) -> PointFit:
+        """The mode of the posterior of the named parameters. Arguments are as for `fit_mle`."""
+        problem = replace(self._problem)
+        return self._maximum(problem, "map", cov, optimizer, max_iterations, restarts, seed)
+
+    def fit_two_step(self) -> PointFit:
+        """For CCC and DCC: the margins by normal quasi-likelihood, then the correlations.
+
+        The standard errors account for the first step. This is the way to fit many series.
+        """
+        return self._point_fit(two_step(self._problem.without_priors()))
+
+    def fix(self, params: Any) -> PointFit:
+        """A fit at given values: arrays by name, or another fit's `estimates` or `params`."""
+        problem = replace(self._problem)
+        theta = problem.layout.read(params, problem.data.coords, "fix")
+        if (clash := np.abs(theta - problem.held) > 1e-12 * np.abs(theta)).any():
+            raise ValueError(
+                f"fix gives {listed(problem.labels[clash])} other values than fixed= did."
+            )
+        theta = np.where(np.isnan(theta), problem.held, theta)
+        if (absent := np.isnan(theta) & problem.layout.distinct).any():
+            raise ValueError(
+                f"fix needs a value for every parameter, and lacks {listed(problem.labels[absent])}."
+            )
+        problem.check_values(theta, "fix")
+        if (undefined := ~np.isfinite(problem.likelihood.rows(theta))).any():
+            row = row_name(problem.data.index, int(undefined.argmax()) + problem.skipped)
+            raise ValueError(
+                f"At these values the covariance is not positive definite, or not finite, in {row}."
+            )
+        count = int(problem.free.sum())
+        return PointFit(
+            problem, Estimate(theta, "fixed", "none", np.full(count, np.nan), None, [""] * count)
+        )
+
+    def sample(
+        self,
+        draws: int = 1000,
+        *,
+        chains: int = 4,
+        seed: int | None = None,
+        tune: int | None = None,
+        target_accept: float | None = None,
+        max_depth: int = 10,
+        cores: int | None = None,
+        progress: bool | None = None,
+    ) -> Posterior:
+        """The posterior by NUTS, with a warning for each check on convergence that fails.
+
+        `tune` and `target_accept` default to values that suit the model. The same `seed` gives the
+        same draws on any number of `cores`. `progress` defaults to on in a terminal or a notebook.
+        """
+        settings = nuts.Settings(draws, tune, chains, seed, target_accept, max_depth)
+        problem, notes = nuts.with_proper_posterior(replace(self._problem))
+        found = nuts.sample(problem, settings, cores, progress)
+        notes += filter(None, [collapse(problem, found.theta[0, -1])])
+        return _warned(Posterior(replace(problem), replace(found, notes=notes)))
+
+    def to_pymc(self) -> Any:
+        """A `pm.Model` with the same posterior: the parameters by name, and the observed `y`.
+
+        The parameters are Deterministics of one free vector, `whitened`, which is close to standard
+        normal under the posterior. To give them priors of your own making, see `log_likelihood`.
+        """
+        from bayes_mgarch import pymc_model
+
+        problem, notes = nuts.with_proper_posterior(replace(self._problem))
+        for note in notes:
+            warn(note)
+        return pymc_model.build(problem)
+
+    def log_likelihood(self, params: Mapping[str, Any]) -> Any:
+        """The log likelihood of each row as a PyTensor vector, at tensors given by name.
+
+        For use in a `pm.Potential` of your own model. It is -inf where a covariance is not positive
+        definite; any other constraint is for your priors to impose.
+        """
+        from bayes_mgarch import pymc_model
+
+        return pymc_model.rows_at(self._problem, dict(params))

@@ -1,0 +1,122 @@
+"""The model as PyMC sees it."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.graph import graph_replace
+
+import bayes_mgarch.ops.lowering  # noqa: F401 (PyMC's compiled functions then call the kernels)
+from bayes_mgarch.analysis import simulation
+from bayes_mgarch.analysis.ensemble import Ensemble
+from bayes_mgarch.inference.geometry import Geometry, bend
+from bayes_mgarch.inference.nuts import interior_mode
+from bayes_mgarch.inference.objective import Objective
+from bayes_mgarch.likelihood import chart, graph, prior
+from bayes_mgarch.likelihood.prior_draws import draw_coordinates
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.parts.base import Array, Values
+
+
+def _constants(problem: Problem) -> graph.Inputs:
+    return graph.Inputs(*map(pt.as_tensor, problem.inputs))
+
+
+def rows_at(problem: Problem, params: Values) -> Array:
+    """The per-row log likelihood at a user's tensors. Entries in `fixed=` override them."""
+    layout, p = problem.layout, {}
+    layout.check_names(params, "params")
+    for name, held in layout.split(problem.held).items():
+        if name not in params and np.isnan(held).any():
+            raise ValueError(
+                f"params lacks {name}. The model's parameters are {', '.join(layout.index)}."
+            )
+        given = layout.shaped(name, pt.as_tensor(params.get(name, 0.0)).astype(float), "params")
+        p[name] = (
+            given if np.isnan(held).all() else pt.switch(np.isnan(held), given, np.nan_to_num(held))
+        )
+    return graph.build(problem.spec, p, _constants(problem)).rows
+
+
+def _replicate(problem: Problem, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    one, inputs = Ensemble(problem, theta.reshape(1, -1)), problem.inputs
+    noise = iter(one.noise(rng, inputs.y.shape[1]).T)
+    future = list(zip(inputs.exog.T, inputs.variance_exog.T, strict=True))
+    steps = simulation.walk(one.dynamics(at_end=False), future, lambda: next(noise)[None])
+    return np.array([y[0, :, 0] for y, _ in steps])
+
+
+class _PriorDraws:
+    """Draws one at a time, from batches: the work of a batch is mostly set-up."""
+
+    def __init__(self, problem: Problem, geometry: Geometry) -> None:
+        self.problem, self.geometry = problem, geometry
+
+    def __call__(self, _: Any, rng: np.random.Generator, size: Any = None) -> np.ndarray:
+        # Part of some models' support is that the covariances of the sample are definite.
+        for _ in range(100):
+            for v in draw_coordinates(self.problem, 20, rng):
+                if np.isfinite(self.problem.likelihood.rows(self.problem.theta(v)).sum()):
+                    return self.geometry.positions(v[None])[0]
+        raise ValueError(
+            "The likelihood is undefined at nearly every prior draw. Narrow the priors."
+        )
+
+
+def build(problem: Problem) -> pm.Model:
+    objective, layout, data = Objective(problem, interior=True), problem.layout, problem.data
+    g, structure = Geometry.at(objective, interior_mode(objective)), problem.chart.structure
+
+    def coordinates(x: Array) -> tuple[Array, Array]:
+        return bend(g.centre + g.root @ x, g.lower, g.upper, g.width)[:2]
+
+    def log_prior(x: Array, _: Array) -> Array:
+        v, slope = coordinates(x)
+        inputs, value = prior.log_density(problem.log_prior.structure, chart.points(structure, v))
+        numbers = {
+            a: a.type.filter_variable(pt.as_tensor(b))
+            for a, b in zip(inputs, problem.log_prior.inputs, strict=True)
+        }
+        return (
+            graph_replace(value, numbers, strict=False)
+            + chart.log_jacobian(structure, v)
+            + pt.log(slope).sum()
+        )
+
+    def log_likelihood(y: Array, theta: Array, _: Array) -> Array:
+        inputs = _constants(problem)._replace(y=y.T)
+        return graph.build(problem.spec, layout.split(theta.ravel()), inputs).rows
+
+    coords = {"time": data.index[problem.skipped :].to_flat_index(), "series": data.series}
+    for name in layout.index:
+        coords |= layout.coords_of(name, data.coords)
+    with pm.Model(coords=coords) as model:
+        x = pm.CustomDist(
+            "whitened",
+            np.zeros(problem.chart.size),
+            logp=log_prior,
+            random=_PriorDraws(problem, g),
+            support_point=lambda _, __, zeros: zeros,
+            signature="(n)->(n)",
+        )
+        theta = problem.affine[0] + problem.affine[1] @ chart.points(structure, coordinates(x)[0])
+        signless, named = {entries[0] for entries in problem.signless}, []
+        for name, value in layout.split(theta).items():
+            if (first := layout.index[name].flat[0]) in signless:
+                value = value * pt.switch(theta[first] < 0, -1.0, 1.0)
+            value = value.reshape(layout.shown_shape(name))
+            named.append(
+                pm.Deterministic(name, value, dims=layout.axis_names(name) or None).ravel()
+            )
+        pm.CustomDist(
+            "y",
+            pt.concatenate(named),
+            np.zeros(problem.k),
+            logp=log_likelihood,
+            random=lambda theta, _, rng, size: _replicate(problem, theta, rng),
+            signature="(p),(k)->(k)",
+            observed=problem.inputs.y.T,
+            dims=("time", "series"),
+        )
+    return model
