@@ -1,0 +1,1 @@
+"""One fit against another: estimators, nested models, and rankings."""

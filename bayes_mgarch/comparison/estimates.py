@@ -1,0 +1,123 @@
+"""Maximum likelihood beside the posterior, and why they differ where they do."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayes_mgarch.analysis.ensemble import band
+from bayes_mgarch.comparison.inputs import check_same_data
+from bayes_mgarch.fits.point import PointFit
+from bayes_mgarch.fits.posterior import Posterior
+from bayes_mgarch.fits.summary import Summary
+from bayes_mgarch.inference.bhhh import maximise
+from bayes_mgarch.inference.estimate import BOUND
+from bayes_mgarch.inference.objective import Objective
+from bayes_mgarch.likelihood.regions import violation
+from bayes_mgarch.threads import single_threaded
+
+# In posterior standard deviations: how far apart two intervals' ends may lie, and how far the
+# prior may move the mode. Monte Carlo error in an end is about 0.1 at an ESS of 400.
+_APART, _PULL = 0.5, 0.25
+_SKEWED, _TIED = 0.3, 0.3
+_REASONS = {
+    "bound": "the normal interval meets a constraint, or the estimate is tied to one that is on it",
+    "prior": "the prior moves the mode",
+    "skew": "the posterior is skewed, which a normal cannot be",
+    "spread": "the widths differ, as robust errors do if the innovation's distribution is wrong",
+    "shift": "the centres differ, as they may with several maxima or a two-step estimate",
+    "no error": "the point fit has no valid standard error",
+}
+
+
+def check_pair(mle: PointFit, post: Posterior) -> None:
+    if not (isinstance(mle, PointFit) and isinstance(post, Posterior)):
+        raise ValueError(
+            f"This takes a point fit and then a posterior, not {type(mle).__name__} and "
+            f"{type(post).__name__}. Pass model.fit_mle(), model.sample()."
+        )
+    check_same_data(mle, post, "The point fit and the posterior")
+    if mle._problem.spec != post._problem.spec or not mle.params.index.equals(post.draws.columns):
+        raise ValueError(
+            f"The fits differ in their parts, presample rule or fixed values ({mle._problem.spec}; "
+            f"{post._problem.spec}). Take both from one Model, or rank models with compare()."
+        )
+
+
+def _reaches_bound(mle: PointFit, reach: np.ndarray, asked: np.ndarray) -> np.ndarray:
+    """Whether a constraint breaks as each entry goes so far either way, and the others follow."""
+    problem, estimate = mle._problem, mle._estimate
+    layout, found = problem.layout, np.array(estimate.flags) == BOUND
+    for i in np.flatnonzero(asked & ~found & np.isfinite(reach)):
+        slopes = np.eye(1, len(reach), i)[0]
+        if estimate.covariance is not None:
+            slopes = np.nan_to_num(estimate.covariance[i] / estimate.covariance[i, i])
+        step = np.zeros(layout.size)
+        step[problem.free] = slopes * reach[i]
+        ends = (estimate.theta + sign * step[layout.twin] for sign in (-1, 1))
+        found[i] = any(violation(layout, end / problem.units.scale, problem.k) for end in ends)
+    return found
+
+
+@single_threaded
+def _pull_of_prior(mle: PointFit, post: Posterior) -> np.ndarray:
+    """The posterior's mode less the likelihood's."""
+    modes = []
+    for problem in (post._problem, post._problem.without_priors()):
+        start = problem.coordinates(mle._estimate.theta, 1e-4)
+        top = maximise(Objective(problem), start, tolerance=1e-4, verify=False, max_iterations=100)
+        modes.append(problem.theta(top.v)[problem.free])
+    return modes[0] - modes[1]
+
+
+def _flags(mle: PointFit, post: Posterior, table: pd.DataFrame, prob: float) -> list[str]:
+    centre, error, mean, sd, lower, upper = table.to_numpy().T[:6]
+    reach, unknown = ndtri((1 + prob) / 2) * error, np.isnan(error)
+    gaps = np.abs([centre - reach - lower, centre + reach - upper]).max(axis=0)
+    apart = unknown | (gaps > _APART * sd)
+    if not apart.any():
+        return [""] * len(table)
+    # The errors of the others take an estimate on a bound as known, which the posterior does not.
+    pinned = post.draws.loc[:, np.array(mle._estimate.flags) == BOUND]
+    tied = [post.draws.corrwith(x).abs().to_numpy() > _TIED for _, x in pinned.items()]
+    reasons = {
+        "bound": np.any([_reaches_bound(mle, reach, apart), *tied], axis=0),
+        "prior": np.abs(_pull_of_prior(mle, post)) > _PULL * sd,
+        "skew": post.draws.skew().abs().to_numpy() > _SKEWED,
+    }
+    wide = np.abs(2 * reach - (upper - lower)) / 2 > np.abs(centre - mean)
+    others = np.select([unknown, wide], ["no error", "spread"], "shift")
+    return [
+        (", ".join(name for name, holds in reasons.items() if holds[i]) or str(others[i]))
+        if apart[i]
+        else ""
+        for i in range(len(table))
+    ]
+
+
+def compare_estimates(mle: PointFit, post: Posterior, prob: float = 0.9) -> Summary:
+    """A point fit and a posterior of one model, side by side.
+
+    `flag` marks each parameter whose normal and posterior intervals differ at either end by over
+    half a posterior standard deviation, and names the likely reasons. The notes explain them.
+    """
+    check_pair(mle, post)
+    draws, name = post.draws, "MLE" if mle.method == "mle" else mle.method
+    lower, upper = band(draws.to_numpy(), prob)
+    columns = {name: mle.params, "std_err": mle.std_err, "mean": draws.mean(), "sd": draws.std()}
+    table = pd.DataFrame(columns | {"lower": lower, "upper": upper})
+    flags = _flags(mle, post, table, prob)
+    table = table.join(post._checks[["ess_bulk", "r_hat"]]).assign(flag=flags)
+    facts = post._facts() | {
+        name: f"log likelihood {mle.loglik:.4f}, {mle._estimate.cov} standard errors",
+        "Posterior": f"mean, sd and {prob * 100:g}% equal-tailed interval of {len(draws)} draws",
+    }
+    key = [f"{flag}: {why}" for flag, why in _REASONS.items() if any(flag in f for f in flags)]
+    notes = [
+        post.verdict,
+        f"Flags mark where the two intervals differ. {'; '.join(key)}."
+        if key
+        else "The two intervals agree for every parameter.",
+        *(f"Warning ({name}): {note}" for note in mle.notes),
+        *(f"Warning (posterior): {note}" for note in post.notes),
+    ]
+    return Summary("Point estimates and posterior", table, facts, notes)
