@@ -11,7 +11,7 @@ def _spacing(index: pd.DatetimeIndex) -> pd.offsets.BaseOffset | pd.Timedelta | 
     if len(recent) > 20 and (regular := index.freq or pd.infer_freq(recent)):
         return regular
     gap = pd.Series(recent).diff().median()
-    if gap == _DAY and (recent.dayofweek < 5).all():
+    if gap == _DAY and (recent.day_of_week < 5).all():
         return pd.offsets.BusinessDay()
     if gap >= 28 * _DAY:
         months = round(gap / (30.44 * _DAY))

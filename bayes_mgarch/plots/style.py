@@ -1,0 +1,140 @@
+"""What all plots share: a figure that pyplot does not hold, colours, and names that can be drawn."""
+
+from collections.abc import Sequence
+from functools import cache
+from io import BytesIO
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates, font_manager, rcParams, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+# Okabe and Ito's colours, which stay apart for the colour-blind.
+BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
+    *("#0072B2", "#D55E00", "#009E73"),
+    *("#E69F00", "#CC79A7", "#56B4E9"),
+)
+GREY = "#8C8C8C"
+MAX_PANELS = 12
+_MAX_LETTERS = 32
+# Tried first for letters that the default font lacks; after them, every installed font.
+_PREFERRED = (
+    *("Noto Sans CJK JP", "Noto Sans JP", "Hiragino Sans", "Yu Gothic", "Meiryo", "IPAexGothic"),
+    *("Microsoft YaHei", "PingFang SC", "Malgun Gothic", "Arial Unicode MS"),
+)
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        # Jupyter knows how to show a Figure only once pyplot has been used.
+        self.savefig(image := BytesIO(), format="png")
+        return image.getvalue()
+
+
+@cache
+def _letters(path: str) -> frozenset[int]:
+    try:
+        return frozenset(font_manager.get_font(path).get_charmap())
+    except (OSError, RuntimeError):  # listed in Matplotlib's cache, but since removed or damaged
+        return frozenset()
+
+
+@cache
+def _family_with(letter: str) -> str | None:
+    fonts = [f for f in font_manager.fontManager.ttflist if not f.name.startswith("Last Resort")]
+    fonts.sort(key=lambda font: (font.name not in _PREFERRED, font.name))
+    upright = (font for font in fonts if font.style == "normal" and font.weight in (400, "normal"))
+    return next((font.name for font in upright if ord(letter) in _letters(font.fname)), None)
+
+
+def _fallbacks(text: str) -> list[str | None]:
+    """A font for each letter that the default one lacks; None where no installed font has it."""
+    default = _letters(font_manager.findfont(font_manager.FontProperties()))
+    return [_family_with(x) for x in text if ord(x) not in default and x != "\n"]
+
+
+def label(name: object, instead: str | None = None) -> str:
+    """A name as Matplotlib must be given it, so that `$` starts no formula.
+
+    If no installed font can draw it, the result is `instead`, or has `?` for each such letter.
+    """
+    text = " ".join(str(name).split())
+    if None in _fallbacks(text):
+        text = instead or "".join("?" if None in _fallbacks(x) else x for x in text)
+    return text.replace("$", r"\$")
+
+
+def series_labels(names: Sequence[str]) -> dict[str, str]:
+    """A label for each series, cut to fit a panel. One that cannot be drawn goes by its column."""
+    half = _MAX_LETTERS // 2
+    short = [x if len(x) <= _MAX_LETTERS else f"{x[:half]}…{x[1 - half :]}" for x in names]
+    return {name: label(short[i], f"column {i + 1}") for i, name in enumerate(names)}
+
+
+def chosen(names: Sequence[str], series: Any, most: int = MAX_PANELS) -> tuple[list[str], str]:
+    """The series to draw, and words for the title if some had to be left out."""
+    if series is None:
+        cut = f" (first {most} of {len(names)} series; choose with series=)"
+        return list(names[:most]), cut * (len(names) > most)
+    wanted = [series] if isinstance(series, str) or not np.iterable(series) else list(series)
+    if not wanted or any(name not in names for name in wanted):
+        raise ValueError(f"series must name one or more of {', '.join(names)}, not {series!r}.")
+    return wanted, ""
+
+
+def panels(
+    count: int, columns: int | None = None, height: float = 2.1, width: float = 9.0, **shared: Any
+) -> tuple[Figure, list[Axes]]:
+    """A figure with so many panels, row by row. `height` is that of one row, in inches."""
+    columns = columns or (1 if count <= 4 else 2 if count <= 10 else 3)
+    rows = -(-count // columns)
+    figure = _Figure((width, max(rows * height, 2.8) + 0.5), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
+    for ax in axes:
+        ax.spines[["top", "right"]].set_visible(False)
+        ax.grid(alpha=0.25, linewidth=0.6)
+        ax.set_axisbelow(True)
+        ax.tick_params(labelsize=8)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def heading(ax: Axes, text: str) -> None:
+    ax.set_title(text, loc="left", fontsize=10)
+
+
+def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
+    """Set up the x axis for an index, and give its positions: dates, numbers, or row numbers."""
+    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    if isinstance(index, pd.DatetimeIndex):
+        ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        return index.tz_localize(None).to_numpy()
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
+    ordered = index.dtype.kind in "iuf" and index.is_monotonic_increasing
+    return index.to_numpy() if ordered else np.arange(len(index))
+
+
+def banded(ax: Axes, x: Any, bands: Any, colour: str = BLUE, **line: Any) -> None:
+    """A line through `mean`, within `lower` and `upper` where they differ."""
+    if (bands["upper"] > bands["lower"]).any():
+        ax.fill_between(x, bands["lower"], bands["upper"], color=colour, alpha=0.3, linewidth=0)
+    ax.plot(x, bands["mean"], color=colour, **{"linewidth": 0.8} | line)
+
+
+def band_words(bands: Any, prob: float) -> str:
+    return f", with {prob * 100:g}% bands" * bool((bands["upper"] > bands["lower"]).any())
+
+
+def finished(figure: Figure, title: str | None = None) -> Figure:
+    """Add the title, and give each text the fonts that its letters need."""
+    if title:
+        figure.suptitle(title, x=0.01, ha="left", fontsize=11)
+    for text in figure.findobj(Text):
+        if extra := sorted(set(filter(None, _fallbacks(text.get_text())))):
+            text.set_fontfamily([*rcParams["font.family"], *extra])
+    return figure
