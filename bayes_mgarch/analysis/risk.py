@@ -1,43 +1,67 @@
 """Value at risk and expected shortfall. Both are losses: a positive figure is a fall."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayes_mgarch import vech
-from bayes_mgarch.analysis.ensemble import Ensemble
+from bayes_mgarch.analysis.ensemble import CHUNK, Ensemble
 from bayes_mgarch.parts.base import Values
 from bayes_mgarch.parts.innovations import Innovation
+from bayes_mgarch.parts.volatility.base import Covariance
 
 
 def check_level(level: float) -> None:
-    if not 0 < level <= 0.5:
+    if not (isinstance(level, Real) and 0 < level <= 0.5):
         raise ValueError(
-            f"level is the probability of the loss, above 0 and at most 0.5, not {level}. "
+            f"level is the probability of the loss, above 0 and at most 0.5, not {level!r}. "
             "For a 99% value at risk, pass 0.01."
         )
 
 
-def portfolios(weights: Any, series: tuple[str, ...]) -> dict[str, np.ndarray]:
+def by_series(values: Any, series: tuple[str, ...], argument: str) -> np.ndarray:
+    """A number for each series, from a list in their order or by name, where 0 is understood."""
+    given = values
+    if isinstance(values, Mapping | pd.Series):
+        named = {str(name): value for name, value in values.items()}
+        if unknown := [name for name in named if name not in series]:
+            raise ValueError(
+                f"{argument} names {unknown[0]!r}, but the series are {', '.join(series)}."
+            )
+        values = [named.get(name, 0.0) for name in series]
+    try:
+        vector = np.atleast_1d(np.asarray(values, dtype=float))
+    except (TypeError, ValueError):
+        vector = np.empty(0)
+    if vector.shape != (len(series),) or not np.isfinite(vector).all():
+        raise ValueError(
+            f"{argument} must be one finite number for each of {', '.join(series)}, as a list or "
+            f"a dict by name; got {given!r}."
+        )
+    return vector
+
+
+def portfolios(
+    weights: Any, series: tuple[str, ...], argument: str = "weights"
+) -> dict[str, np.ndarray]:
     """The weights as {"portfolio": vector}; or each series alone, if there are none."""
     if weights is None:
         return dict(zip(series, np.eye(len(series)), strict=True))
-    if isinstance(weights, Mapping | pd.Series):
-        if unknown := [name for name in dict(weights) if name not in series]:
-            raise ValueError(
-                f"weights names {unknown[0]!r}, but the series are {', '.join(series)}."
-            )
-        weights = [weights.get(name, 0.0) for name in series]
-    vector = np.atleast_1d(np.asarray(weights, dtype=float))
-    if vector.shape != (len(series),) or not np.isfinite(vector).all() or not vector.any():
-        raise ValueError(
-            f"weights must be one finite number for each of {', '.join(series)}, not all zero; "
-            f"got {weights!r}."
-        )
+    if not (vector := by_series(weights, series, argument)).any():
+        raise ValueError(f"{argument} is zero for every series. Give at least one a weight.")
     return {"portfolio": vector}
+
+
+def variance_of(w: np.ndarray, packed: np.ndarray) -> np.ndarray:
+    """w′ H w, for packed covariances (..., pair, case)."""
+    rows, columns = vech.indices(len(w))
+    weights = w[rows] * w[columns] * (1 + (rows != columns))
+    used = np.flatnonzero(weights)
+    return weights[used] @ packed[..., used, :]
 
 
 @dataclass(frozen=True)
@@ -51,14 +75,12 @@ class OneStep:
 
     @classmethod
     def of(
-        cls, ensemble: Ensemble, w: np.ndarray, mean: np.ndarray, packed: np.ndarray
+        cls, ensemble: Ensemble, w: np.ndarray, mean: np.ndarray, variance: np.ndarray
     ) -> "OneStep":
-        """From means (draw, series, case) and packed covariances (draw, pair, case)."""
-        rows, columns = vech.indices(len(w))
-        variance = (w[rows] * w[columns] * (1 + (rows != columns))) @ packed
+        """From the mean and the variance of the portfolio with these weights."""
         dist, p = ensemble.problem.spec.dist, ensemble.innovation(1)
         # Innovations of several series are symmetric. A short position in one turns its skew.
-        return cls(dist, dist.mirrored(p) if w[0] < 0 else p, w @ mean, np.sqrt(variance))
+        return cls(dist, dist.mirrored(p) if w[0] < 0 else p, mean, np.sqrt(variance))
 
     def probability(self, x: np.ndarray) -> np.ndarray:
         """The predictive probability of a return below x (case,)."""
@@ -75,23 +97,42 @@ class OneStep:
         x = self.mean + self.sd * self.dist.quantile(self.p, level)
         return self._loss_below(x, level) if shortfall else -x
 
-    def predictive(self, level: float, shortfall: bool = False) -> np.ndarray:
-        """The figure of the mixture over draws (case,)."""
+    def quantile(self, level: float) -> np.ndarray:
+        """Of the mixture over draws (case,)."""
         each = -self.each(level)
-        low, high = each.min(axis=0), each.max(axis=0)
-        x = low
-        if len(each) > 1:
-            from scipy.optimize.elementwise import find_root
+        if len(each) == 1:
+            return each[0]
+        from scipy.optimize.elementwise import find_root
 
-            def excess(at: np.ndarray, case: np.ndarray) -> np.ndarray:
-                part = OneStep(self.dist, self.p, self.mean[:, case], self.sd[:, case])
-                return part.probability(at) - level
+        def excess(at: np.ndarray, case: np.ndarray) -> np.ndarray:
+            part = OneStep(self.dist, self.p, self.mean[:, case], self.sd[:, case])
+            # On a log scale a tail is nearly straight, and the root is found in a few steps.
+            return np.log(part.probability(at) / level)
 
-            room, cases = 1e-6 * self.sd.mean(axis=0), np.arange(len(low))
-            x = find_root(
-                excess, (low - room, high + room), args=(cases,), tolerances={"xrtol": 1e-12}
-            ).x
-        return self._loss_below(x, level).mean(axis=0) if shortfall else -x
+        room = 1e-6 * self.sd.mean(axis=0)
+        bracket, cases = (each.min(axis=0) - room, each.max(axis=0) + room), np.arange(len(room))
+        return find_root(excess, bracket, args=(cases,), tolerances={"fatol": 1e-10}).x
+
+    def predictive(self, level: float) -> tuple[np.ndarray, np.ndarray]:
+        """The value at risk and the shortfall of the mixture over draws, each (case,)."""
+        x = self.quantile(level)
+        return -x, self._loss_below(x, level).mean(axis=0)
+
+
+def through_time(ensemble: Ensemble, weights: list[np.ndarray]) -> Iterator[list[OneStep]]:
+    """Each portfolio's return given the rows before it, for a stretch of rows at a time."""
+    y, done, held = ensemble.problem.inputs.y, 0, []
+
+    def moments(resid: np.ndarray, covariance: Covariance) -> np.ndarray:
+        mean, packed = y[:, done : done + resid.shape[-1]] - resid, covariance.packed()
+        return np.array([(w @ mean, variance_of(w, packed)) for w in weights])
+
+    for resid, covariance in ensemble.through_time():
+        held.append(moments(resid, covariance))
+        done += resid.shape[-1]
+        if done == y.shape[1] or len(held) * held[0].size > CHUNK:
+            stretch, held = np.concatenate(held, axis=-1), []
+            yield [OneStep.of(ensemble, w, *x) for w, x in zip(weights, stretch, strict=True)]
 
 
 def from_paths(returns: np.ndarray, level: float, shortfall: bool) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Paths into the future, and the expectations that need none."""
+"""Paths into the future."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -36,12 +36,18 @@ def fresh_noise(ensemble: Ensemble, paths: int, rng: np.random.Generator) -> Noi
 
 
 def common_noise(ensemble: Ensemble, paths: int, seed: int | None) -> Noise:
-    """The same random numbers for every draw, so that draws differ by their parameters alone."""
+    """The same random numbers for every draw, so that draws differ by their parameters alone.
+
+    Each step shuffles one stratified sample, so `paths` should be in the thousands.
+    """
     rng, k = np.random.default_rng(seed), ensemble.problem.k
     strata = rng.permuted(np.tile(np.arange(paths), (k + 1, 1)), axis=1)
     uniforms = (strata + rng.uniform(1e-9, 1, strata.shape)) / paths
     block = ensemble.problem.spec.dist.from_uniforms(ensemble.innovation(2), uniforms)
-    return lambda: block[..., rng.permutation(paths)]
+    # The sample's chance correlations would build up from step to step. Innovations of several
+    # series are symmetric, so fresh signs may break them.
+    signs = [-1.0, 1.0] if k > 1 else [1.0]
+    return lambda: block[..., rng.permutation(paths)] * rng.choice(signs, (k, paths))
 
 
 def check_defined(values: np.ndarray, ensemble: Ensemble) -> None:
@@ -53,6 +59,14 @@ def check_defined(values: np.ndarray, ensemble: Ensemble) -> None:
         )
 
 
+def in_chunks(ensemble: Ensemble, values: int) -> Iterator[tuple[slice, Ensemble]]:
+    """The draws, a few at a time, for work that holds so many values for each."""
+    height = max(CHUNK // values, 1)
+    ensemble.state  # noqa: B018 (computed once, and shared by the chunks)
+    for top in range(0, len(ensemble), height):
+        yield slice(top, top + height), ensemble[top : top + height]
+
+
 @dataclass(frozen=True)
 class Paths:
     returns: np.ndarray  # (draw, path, step, series)
@@ -60,77 +74,31 @@ class Paths:
 
 
 def simulate(
-    ensemble: Ensemble, future: Future, paths: int, seed: int | None, common: bool = False
+    ensemble: Ensemble,
+    future: Future,
+    paths: int,
+    seed: int | None,
+    common: bool = False,
+    skip: int = 0,
+    keep_returns: bool = True,
 ) -> Paths:
-    """So many paths for each draw, from the end of the data."""
+    """So many paths for each draw, from the ensemble's state.
+
+    With `common`, all draws share their random numbers, and the first `skip` steps' are unused.
+    """
     k, draws, rng = ensemble.problem.k, len(ensemble), np.random.default_rng(seed)
-    returns = np.empty((draws, paths, len(future), k))
+    returns = np.empty((draws, paths, len(future) * keep_returns, k))
     covariance = np.zeros((draws, len(future), vech.size(k)))
     width = min(paths, max(CHUNK // vech.size(k), 1))
-    height = max(CHUNK // (vech.size(k) * width), 1)
-    ensemble.state  # noqa: B018 (computed once, and shared by the chunks)
     for left in range(0, paths, width):
         count, shared = min(width, paths - left), int(rng.integers(2**32))
-        for top in range(0, draws, height):
-            rows = slice(top, top + height)
-            part = ensemble[rows]
+        for rows, part in in_chunks(ensemble, vech.size(k) * width):
             noise = common_noise(part, count, shared) if common else fresh_noise(part, count, rng)
+            for _ in range(skip):
+                noise()
             for step, (y, H) in enumerate(walk(part.dynamics(), future, noise)):
                 check_defined(y, ensemble)
-                returns[rows, left : left + count, step] = y.mT
                 covariance[rows, step] += H.packed().mean(axis=-1) * (count / paths)
+                if keep_returns:
+                    returns[rows, left : left + count, step] = y.mT
     return Paths(returns, covariance)
-
-
-def matching_noise(ensemble: Ensemble) -> np.ndarray:
-    """2k equally likely innovations with the right E z z′ and the right E min(z, 0)²."""
-    k, downside = ensemble.problem.k, np.reshape(ensemble.downside, (-1, 1, 1))
-    return np.concatenate(
-        [-np.sqrt(2 * k * downside) * np.eye(k), np.sqrt(2 * k * (1 - downside)) * np.eye(k)],
-        axis=-1,
-    )
-
-
-def expected_covariances(ensemble: Ensemble, dynamics: Dynamics, future: Future) -> np.ndarray:
-    """E vech H (draw, step, pair), exact in step one and wherever the recursion is linear.
-
-    The state of a linear recursion depends on the innovation through its second moments alone,
-    so a few points with those moments give its expectation exactly.
-    """
-    noise, expected = matching_noise(ensemble), []
-    for step, regressors in enumerate(future):
-        with np.errstate(all="ignore"):
-            covariance = dynamics.predict(*regressors)[1]
-            expected.append(covariance.packed()[..., 0])
-            if step + 1 < len(future):
-                dynamics.advance(correlate(covariance, noise))
-                dynamics.merge_paths()
-    return np.stack(expected, axis=1)
-
-
-def mean_and_responses(ensemble: Ensemble, future: Future) -> tuple[np.ndarray, np.ndarray]:
-    """E y (draw, step, series), and Ψ (draw, step, series, source): its response to e in step one."""
-    k, dynamics, steps = ensemble.problem.k, ensemble.dynamics(), []
-    sd = ensemble.problem.data.scales[:k]
-    for step, regressors in enumerate(future):
-        # The first path has no shock, and each other one a shock to one series.
-        e = np.eye(k, k + 1, 1) * sd[:, None] * (step == 0)
-        with np.errstate(all="ignore"):
-            steps.append(dynamics.predict(*regressors)[0] + e)
-            if step + 1 < len(future):
-                dynamics.advance(e[None])
-    y = np.stack(steps, axis=1)
-    return y[..., 0], (y[..., 1:] - y[..., :1]) / sd
-
-
-def convolved(responses: np.ndarray, covariances: np.ndarray) -> np.ndarray:
-    """Σ_j Ψ_j H_{t-j} Ψ_j′ for each step t, from arrays (draw, step, k, k)."""
-    total, steps = np.zeros_like(covariances), covariances.shape[1]
-    for j in range(steps):
-        psi, H = responses[:, j : j + 1], covariances[:, : steps - j]
-        # Once the responses have settled, all later lags can be taken at once.
-        settled = np.allclose(responses[:, j:], psi, rtol=1e-13, atol=1e-13)
-        total[:, j:] += psi @ (H.cumsum(axis=1) if settled else H) @ psi.mT
-        if settled:
-            break
-    return total

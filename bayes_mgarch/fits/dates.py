@@ -8,29 +8,42 @@ _DAY = pd.Timedelta(days=1)
 
 def _spacing(index: pd.DatetimeIndex) -> pd.offsets.BaseOffset | pd.Timedelta | str:
     recent = index[-500:]
-    if len(recent) > 20 and (regular := index.freq or pd.infer_freq(recent)):
+    if regular := index.freq or (len(recent) > 20 and pd.infer_freq(recent)):
         return regular
-    gap = pd.Series(recent).diff().median()
-    if gap == _DAY and (recent.day_of_week < 5).all():
-        return pd.offsets.BusinessDay()
+    # By the clock on the wall, so that a day is a day across a change to summer time.
+    gap = pd.Series(recent.tz_localize(None)).diff().median()
+    if gap == _DAY:
+        # The days on which this market trades, but for the odd special session.
+        counts = np.bincount(recent.day_of_week, minlength=7)
+        traded = (
+            counts > counts.max() / 4 if len(recent) > 20 else (counts > 0) | (np.arange(7) < 5)
+        )
+        return pd.offsets.CustomBusinessDay(weekmask="".join(map(str, traded.astype(int))))
     if gap >= 28 * _DAY:
         months = round(gap / (30.44 * _DAY))
-        return (
-            pd.offsets.MonthEnd(months) if recent.day.min() > 24 else pd.DateOffset(months=months)
-        )
-    return gap
+        at_end = recent.day.min() > 24
+        return pd.offsets.MonthEnd(months) if at_end else pd.DateOffset(months=months)
+    return pd.offsets.Day(round(gap / _DAY)) if gap > _DAY else gap
 
 
 def future_dates(index: pd.Index, steps: int) -> pd.Index | None:
-    """The next dates at the index's usual spacing, or None if it has no dates. Holidays are not known."""
+    """The next dates at the index's usual spacing, or None if it has no dates.
+
+    Holidays and trading hours are not known.
+    """
     if isinstance(index, pd.PeriodIndex):
-        return pd.period_range(index[-1] + 1, periods=steps)
+        return pd.period_range(index[-1] + 1, periods=steps, name=index.name)
     if not isinstance(index, pd.DatetimeIndex):
         return None
     spacing, last = _spacing(index), index[-1]
     if isinstance(spacing, pd.offsets.MonthEnd):
         last += pd.offsets.MonthEnd(0)
-    return pd.date_range(last, periods=steps + 1, freq=spacing)[1:]
+    try:
+        dates = pd.date_range(last, periods=steps + 1, freq=spacing, name=index.name)
+    except (pd.errors.OutOfBoundsDatetime, OverflowError):
+        return None
+    # A last date that is off the usual grid is not among them.
+    return dates[dates > last][:steps]
 
 
 def following(index: pd.Index, steps: int) -> pd.Index:
@@ -38,4 +51,4 @@ def following(index: pd.Index, steps: int) -> pd.Index:
     if (dates := future_dates(index, steps)) is not None:
         return dates
     first = index[-1] + 1 if np.issubdtype(np.asarray(index).dtype, np.integer) else len(index)
-    return pd.RangeIndex(first, first + steps)
+    return pd.RangeIndex(first, first + steps, name=index.name)

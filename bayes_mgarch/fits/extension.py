@@ -1,4 +1,4 @@
-"""Checks on what a user adds to a fit: new rows, and the future values of regressors."""
+"""Checks on what a user passes to a fit: counts, names, new rows and future regressors."""
 
 from dataclasses import replace
 from numbers import Integral
@@ -8,16 +8,35 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.analysis.simulation import Future
+from bayes_mgarch.errors import DataWarning, warn
 from bayes_mgarch.fits.dates import following
 from bayes_mgarch.likelihood.intake import check_positive_regressors, observe
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.tables import as_table, row_name
 
+_FAR = 20
+
 
 def check_count(name: str, value: Any, most: int, least: int = 1) -> int:
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, Integral)
+        or not least <= int(value) <= most
+    ):
         raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
     return int(value)
+
+
+def check_seed(seed: Any) -> int | None:
+    return None if seed is None else check_count("seed", seed, 2**63, least=0)
+
+
+def positions(names: Any, series: tuple[str, ...], argument: str) -> list[int]:
+    """Where among the series a name, or each of a list of names, is."""
+    wanted = list(names) if np.iterable(names) and not isinstance(names, str) else [names]
+    if not wanted or any(str(name) not in series for name in wanted):
+        raise ValueError(f"{argument} must name one or more of {', '.join(series)}, not {names!r}.")
+    return [series.index(name) for name in dict.fromkeys(map(str, wanted))]
 
 
 def _with_columns(values: Any, names: tuple[str, ...], argument: str) -> Any:
@@ -34,9 +53,11 @@ def _with_columns(values: Any, names: tuple[str, ...], argument: str) -> Any:
     if isinstance(values, pd.Series) and set(map(str, values.index)) == set(names):
         values = values.to_frame().T
     if isinstance(values, dict):
-        values = pd.DataFrame(values)
+        values = pd.DataFrame({name: x if np.ndim(x) else [x] for name, x in values.items()})
     if isinstance(values, pd.DataFrame) and not isinstance(values.columns, pd.RangeIndex):
-        values = values.set_axis(list(as_table(values, what=argument).columns), axis=1)
+        # Named as the model's own columns were. Those that it does not use may hold anything.
+        heading = as_table(pd.DataFrame(0.0, [0], values.columns), what=f"values of {argument}")
+        values = values.set_axis(list(heading.columns), axis=1)
         if absent := [name for name in names if name not in values]:
             raise ValueError(
                 f"{argument} lacks the column {absent[0]!r}; the model has {', '.join(names)}."
@@ -61,16 +82,45 @@ def future_regressors(problem: Problem, steps: int, exog: Any, variance_exog: An
         (variance_exog, data.variance_regressors, "variance_exog"),
     ]:
         values = _with_columns(values, names, argument)
-        table = (
-            np.empty((steps, 0)) if values is None else as_table(values, what=argument).to_numpy()
-        )
-        if len(table) != steps or (values is not None and len(values) != steps):
-            raise ValueError(
-                f"{argument} needs {steps} complete rows, one for each step, not {len(table)}."
-            )
+        table = np.empty((steps, 0))
+        if values is not None:
+            table = as_table(values, what=f"values of {argument}").to_numpy()
+            if not len(table) == len(values) == steps:
+                raise ValueError(
+                    f"{argument} needs {steps} complete rows, one for each step. It has "
+                    f"{len(values)}, of which {len(table)} are complete."
+                )
         arrays.append(table)
     _check_signs(problem, arrays[1].T, pd.RangeIndex(steps))
     return list(zip(*arrays, strict=True))
+
+
+def _continued(old: pd.Index, new: pd.Index) -> pd.Index:
+    """The new rows' labels: their own, or the next ones if they are merely numbered from 0."""
+    if new.dtype.kind in "iu" and new.equals(pd.RangeIndex(len(new))):
+        return following(old, len(new))
+    dated = pd.DatetimeIndex | pd.PeriodIndex
+    if not isinstance(old, dated):
+        if new.dtype != old.dtype:
+            return following(old, len(new))
+        late = not new.isin(old).any()
+    else:
+        try:
+            late = new[0] > old[-1] if isinstance(new, dated) else None
+        except (TypeError, ValueError):  # another frequency, or a time zone on one side alone
+            late = None
+        if late is None:
+            raise ValueError(
+                f"new_rows has an index of {new.dtype}, and the fit's data one of {old.dtype}. "
+                "Convert it, or pass an array to have the dates carried on."
+            )
+        new = new.tz_convert(old.tz) if getattr(old, "tz", None) else new
+    if not late:
+        raise ValueError(
+            f"new_rows must follow the fit's data, which end in {row_name(old, len(old) - 1)}; "
+            f"they start in {row_name(new, 0)}. Pass only the rows that are new."
+        )
+    return new
 
 
 def extended(problem: Problem, new_rows: Any, exog: Any, variance_exog: Any) -> Problem:
@@ -84,17 +134,13 @@ def extended(problem: Problem, new_rows: Any, exog: Any, variance_exog: Any) -> 
     )
     if len(new) != len(new_rows):
         raise ValueError("new_rows has missing values in its first or last rows. Drop those rows.")
-    dated = pd.DatetimeIndex | pd.PeriodIndex
-    if not (isinstance(data.index, dated) and isinstance(new.index, dated)):
-        labelled = (
-            isinstance(new_rows, pd.Series | pd.DataFrame) and new.index.dtype == data.index.dtype
-        )
-        if not labelled or new.index.isin(data.index).any():
-            new = replace(new, index=following(data.index, len(new)))
-    elif new.index[0] <= data.index[-1]:
-        raise ValueError(
-            f"new_rows must follow the fit's data, which end in {row_name(data.index, len(data) - 1)}; "
-            f"they start in {row_name(new.index, 0)}."
-        )
+    new = replace(new, index=_continued(data.index, new.index))
     _check_signs(problem, new.variance_exog, new.index)
+    distance = np.median(np.abs(new.y - data.y.mean(axis=1, keepdims=True)), axis=1)
+    if (far := distance > _FAR * data.scales[: problem.k]).any():
+        warn(
+            f"The new rows of {data.series[far.argmax()]!r} lie over {_FAR} standard deviations "
+            "from the fit's data. Check that they are returns, and in the same units.",
+            DataWarning,
+        )
     return replace(problem, data=data.followed_by(new))

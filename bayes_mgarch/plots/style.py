@@ -1,4 +1,4 @@
-"""What all plots share: a figure that pyplot does not hold, colours, and names that can be drawn."""
+"""What all plots share: a figure that pyplot does not hold, colours, and drawable names."""
 
 from collections.abc import Sequence
 from functools import cache

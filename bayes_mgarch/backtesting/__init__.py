@@ -1,0 +1,1 @@
+"""Many fits at once: the windows of a backtest, or separate series."""

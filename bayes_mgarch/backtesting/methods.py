@@ -1,0 +1,46 @@
+"""The ways of estimating that a backtest or a batch of fits may ask for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from bayes_mgarch.fits.extension import check_count
+from bayes_mgarch.inference import nuts
+from bayes_mgarch.likelihood.problem import Problem
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    sampler: nuts.Settings
+    seed: int
+
+    @classmethod
+    def checked(cls, name: str, known: tuple[str, ...], sampler: Any, seed: int) -> "Method":
+        if name not in known:
+            raise ValueError(f"method must be one of {', '.join(map(repr, known))}, not {name!r}.")
+        if sampler is not None and name != "nuts":
+            raise ValueError(f'sampler= is for method="nuts", not {name!r}.')
+        names = [field.name for field in fields(nuts.Settings) if field.name != "seed"]
+        sampler = {} if sampler is None else sampler
+        if not isinstance(sampler, Mapping) or not set(sampler) <= set(names):
+            raise ValueError(f"sampler must be a dict with any of {', '.join(names)}: {sampler!r}.")
+        return cls(name, nuts.Settings(**sampler), check_count("seed", seed, 2**63, least=0))
+
+    def posed(self, problem: Problem) -> tuple[Problem, list[str]]:
+        """The problem with the priors that this method uses, and notes on any that it changed."""
+        if self.name == "nuts":
+            return nuts.with_proper_posterior(problem)
+        return problem if self.name == "map" else problem.without_priors(), []
+
+    def settings(self, fit: int) -> nuts.Settings:
+        """With a seed that depends on which fit this is, and not on where or when it runs."""
+        seed = np.random.SeedSequence([self.seed, fit]).generate_state(1)[0]
+        return replace(self.sampler, seed=int(seed))
+
+
+def reason(error: Exception) -> str:
+    """Why a fit failed. The library's own refusals need no class name."""
+    return str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}"
