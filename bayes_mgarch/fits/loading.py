@@ -1,4 +1,4 @@
-"""Read a saved fit. The file holds numbers and names, and each name is checked before it is used."""
+"""Read a saved fit. The file holds numbers and names, and each name is checked before use."""
 
 import io
 import json

@@ -1,0 +1,229 @@
+"""The commands and their flags. Each flag is named after the Python argument that it sets."""
+
+import csv
+from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
+from collections.abc import Callable
+from typing import Any
+
+from bayes_mgarch import __version__
+
+_METHODS = ["mle", "map", "two-step", "nuts"]
+_EPILOG = """\
+examples:
+  bayes-mgarch fit                                  DCC-GARCH(1,1)-t on bundled exchange rates
+  bayes-mgarch fit prices.csv --report report.html
+  bayes-mgarch fit a.csv b.csv --volatility "DCC(GJR)" --save fit.nc
+  bayes-mgarch forecast fit.nc --horizon 10 --weights 0.5,0.5
+
+exit codes: 0 done, 2 bad input, 3 done but not converged, 130 interrupted"""
+
+
+def _whole(least: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not (text.strip().isdecimal() and int(text) >= least):
+            raise ArgumentTypeError(f"must be a whole number of at least {least}, not {text!r}")
+        return int(text)
+
+    return parse
+
+
+def _probability(text: str) -> float:
+    try:
+        if 0 < float(text) < 1:
+            return float(text)
+    except ValueError:
+        pass
+    raise ArgumentTypeError(f"must lie between 0 and 1, not {text!r}")
+
+
+def _names(text: str) -> list[str]:
+    """Split at commas, but for those in double quotes."""
+    try:
+        return next(csv.reader([text], skipinitialspace=True)) or [""]
+    except csv.Error:
+        raise ArgumentTypeError(f"must be names with commas between, not {text!r}") from None
+
+
+def _lines(text: str) -> list[int]:
+    return [*map(_whole(1), _names(text))]
+
+
+_COUNT: dict[str, Any] = {"type": _whole(1), "metavar": "N"}
+_ZERO_OR_MORE: dict[str, Any] = {"type": _whole(0), "metavar": "N"}
+_SEED: dict[str, Any] = _ZERO_OR_MORE | {"default": 0, "help": "default: 0"}
+_PROBABILITY: dict[str, Any] = {"type": _probability, "metavar": "P"}
+_LIST: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "A,B"}
+
+
+def _data(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("data").add_argument
+    add("files", nargs="*", metavar="FILE", help="prices or returns (default: bundled euro rates)")
+    add("--columns", **_LIST, help="the series to use, or all")
+    add("--values", choices=["prices", "returns"], help="what the files hold (default: guessed)")
+    add("--kind", choices=["log", "simple"], default="log", help="of returns (default: log)")
+    add("--last", **_COUNT, help="use the latest N returns (default: all; bundled rates, 2000)")
+
+    add = parser.add_argument_group("reading, where a file is ambiguous").add_argument
+    add("--date-column", metavar="NAME", help="the column of dates")
+    add("--no-dates", dest="date_column", action="store_const", const=False, help="read no dates")
+    add("--dayfirst", action="store_const", const=True, help="01/02 is 1 February")
+    add("--monthfirst", dest="dayfirst", action="store_const", const=False, help="it is 2 January")
+    add("--date-format", metavar="FORMAT", help="such as %%d_%%m_%%y")
+    add("--timezone", metavar="ZONE", help="the market's, such as Asia/Tokyo")
+    add("--duplicates", choices=["first", "last"], help="which row of a repeated date to keep")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    add("--na-values", action="append", metavar="TEXT", help="a mark for no value; may be repeated")
+    add("--separator", type=lambda x: x.replace(r"\t", "\t"), metavar="CHAR", help=r"\t for a tab")
+    add("--encoding", metavar="NAME", help="such as cp932")
+    add("--sheet", metavar="NAME", help="a workbook's sheet")
+    add("--header-rows", **_ZERO_OR_MORE, help="how many rows above the data hold names")
+    add("--names", **_LIST, help="a name for every column of the file, dates included")
+    add("--skip-lines", type=_lines, action="extend", metavar="N,N", help="lines to leave out")
+
+
+def _model(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group(
+        "model", "Parts are written as in Python, in any case; empty brackets may be left out."
+    ).add_argument
+    add("--mean", metavar="PART", help='Constant (default), Zero or "VARMA(ar=1, ma=1)"')
+    add(
+        "--volatility",
+        metavar="PART",
+        help="GARCH (default for one series), GJR, EGARCH, DCC (default for more), CCC, BEKK, VECH "
+        'or ConstantCovariance, with any options: "GARCH(arch=2, garch=0)", "BEKK(diagonal)", '
+        '"DCC(GJR, asymmetric=True)", "CCC([GJR, GARCH])", "CCC(spillover=variances)"',
+    )
+    add("--dist", metavar="PART", default="t", help="StudentT or t (default), Normal or SkewT")
+    for flag, what in (("--exog", "mean"), ("--variance-exog", "variance")):
+        add(flag, metavar="FILE", help=f"regressors of the {what}, matched by date, not lagged")
+        add(f"{flag}-columns", **_LIST, help="which columns of that file")
+    add(
+        "--presample",
+        default="sample",
+        metavar="RULE",
+        help="sample (default), first, backcast, intercept, or the first variance or covariance",
+    )
+    repeated: dict[str, Any] = {"action": "append", "default": [], "metavar": "NAME=VALUE"}
+    add("--prior", **repeated, help='"nu=Gamma(alpha=2, beta=0.1)", nu=flat, or flat for all')
+    add("--fixed", **repeated, help='nu=8, "mu[USD]=0" or "mu=[0, nan, 0]"; both may be repeated')
+
+
+def _sampler(add: Any) -> None:
+    add("--draws", **_COUNT, help="for each chain (default: 1000)")
+    add("--chains", **_COUNT, help="default: 4")
+    add("--tune", **_COUNT, help="warm-up draws (default: to suit the model)")
+    add("--target-accept", **_PROBABILITY, help="default: to suit the model")
+    add("--max-depth", **_COUNT, help="of the sampler's trees (default: 10)")
+    add("--cores", **_COUNT, help="default: all")
+    add("--seed", **_SEED)
+
+
+def _estimation(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("estimation").add_argument
+    add("--method", choices=_METHODS, help="default: mle and nuts, side by side")
+    add("--cov", choices=["robust", "hessian", "opg", "information"], help="default: robust")
+    add("--optimizer", choices=["auto", "bhhh"], help="default: auto, BHHH and then Newton")
+    add("--max-iterations", **_COUNT, help="default: 1000")
+    add("--restarts", **_ZERO_OR_MORE, help="more searches, from random starts")
+    _sampler(add)
+
+
+def _risk(add: Any) -> None:
+    add("--level", **_PROBABILITY, default=0.01, help="of the value at risk (default: 0.01)")
+    add("--weights", **_LIST, help="a portfolio: 0.5,0.5 or USD=1,JPY=-1 (default: each series)")
+
+
+def _windows(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("backtest").add_argument
+    add("--window", **_COUNT, help="rows to estimate on (default: half of them, up to 1000)")
+    add("--expanding", action="store_true", help="estimate on all rows so far")
+    add("--refit-every", **_COUNT, help="rows between estimates (default: 1)")
+    _risk(add)
+    add("--checkpoint", metavar="PATH", help="keep finished windows here, and go on from them")
+    add("--method", choices=_METHODS, default="mle", help="default: mle")
+    _sampler(add)
+
+
+def _outlook(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("forecast and risk").add_argument
+    add("--horizon", **_COUNT, default=10, help="steps ahead (default: 10)")
+    _risk(add)
+    for flag, what in (("--exog", "mean"), ("--variance-exog", "variance")):
+        add(flag, metavar="FILE", help=f"the {what}'s regressors, one row for each step")
+
+
+def _output(parser: ArgumentParser, table: str | None, intervals: bool = False) -> Any:
+    add = parser.add_argument_group("output").add_argument
+    if intervals:
+        add("--prob", **_PROBABILITY, default=0.9, help="of intervals and bands (default: 0.9)")
+    add("--json", action="store_true", help="print JSON in place of text")
+    add("-q", "--quiet", action="store_true", help="no notes or progress; warnings remain")
+    if table:
+        add("--csv", metavar="PATH", help=f"write {table}")
+    return add
+
+
+def build_parser() -> ArgumentParser:
+    parser = ArgumentParser(
+        "bayes-mgarch",
+        description="GARCH models of one series or many, by maximum likelihood and by NUTS.",
+        epilog=_EPILOG,
+        formatter_class=RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", title="commands", metavar="COMMAND")
+
+    def command(name: str, operands: str, purpose: str) -> ArgumentParser:
+        # No abbreviations, as a flag that is added later would break them.
+        return commands.add_parser(
+            name,
+            prog=f"bayes-mgarch {name}",
+            usage=f"%(prog)s {operands} [options]",
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            allow_abbrev=False,
+        )
+
+    fit = command("fit", "[FILE ...]", "estimate a model")
+    for group in (_data, _model, _estimation):
+        group(fit)
+    add = _output(fit, "the table of estimates", intervals=True)
+    add("--series-csv", metavar="PATH", help="write each row's volatilities and correlations")
+    add("--save", metavar="PATH", help="write the fit (of two, the posterior) as NetCDF")
+    add("--report", metavar="PATH", help="write an HTML report")
+
+    describe = command("describe", "[FILE ...]", "moments and autocorrelations, before any model")
+    describe.add_argument("--lags", **_COUNT, help="of the autocorrelations (default: 20)")
+    _data(describe)
+    _output(describe, "the moments")
+
+    forecast = command("forecast", "FIT", "volatility and risk ahead, from a saved fit")
+    forecast.add_argument("fits", nargs=1, metavar="FIT", help="a file from fit --save")
+    _outlook(forecast)
+    forecast.add_argument("--paths", **_COUNT, help="to simulate (default: up to 40000)")
+    forecast.add_argument("--seed", **_SEED)
+    _output(forecast, "the forecast of each series", intervals=True)
+
+    compare = command("compare", "FIT FIT ...", "rank saved fits of the same returns")
+    add = compare.add_argument
+    add("fits", nargs="+", metavar="FIT", help="point fits alone, or posteriors alone")
+    criteria = ["aic", "bic", "hqic"]
+    add("--criterion", choices=criteria, default="bic", help="for point fits (default: bic)")
+    add("--rows", **_COUNT, help="score posteriors on the last N (default: half, up to 1000)")
+    add("--exact", action="store_true", help="sample again for every one of those rows")
+    add("--cores", **_COUNT, help="default: all")
+    _output(compare, "the ranking")
+
+    backtest = command("backtest", "[FILE ...]", "refit through time, and test one-step forecasts")
+    for group in (_data, _model, _windows):
+        group(backtest)
+    _output(backtest, "each row's forecast and outcome")
+
+    report = command("report", "FIT [FIT] -o PATH", "write one HTML page on a saved fit")
+    report.add_argument("fits", nargs="+", metavar="FIT", help="a point fit, a posterior, or both")
+    _outlook(report)
+    add = _output(report, None, intervals=True)
+    add("-o", "--output", required=True, metavar="PATH", help="the HTML file")
+    add("--title", help="the page's heading")
+    return parser

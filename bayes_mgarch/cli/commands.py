@@ -1,0 +1,115 @@
+"""Run a command: check its outputs, do the work, write, and print."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import bayes_mgarch as bm
+from bayes_mgarch.cli import inputs, notation, outputs
+from bayes_mgarch.cli.console import Console
+from bayes_mgarch.cli.outputs import Result
+
+
+def describe(args: Namespace, console: Console) -> Result:
+    y, notes = inputs.returns(args, console)
+    found = bm.describe(y, args.lags or max(min(20, len(y) // 4), 1))
+    moments = found.moments.rename_axis("series")
+    both = {"returns": found.autocorrelations, "squares": found.squared_autocorrelations}
+    long = pd.DataFrame(
+        {name: x.rename_axis(columns="series").unstack() for name, x in both.items()}
+    )
+    record = {"notes": notes, "moments": moments, "autocorrelations": long, "band": found.band}
+    return Result(repr(found), record, moments)
+
+
+def _saved(args: Namespace, console: Console) -> list[Any]:
+    """The fits, with their warnings said again: what follows is no better than they are."""
+    fits = [inputs.saved_fit(path) for path in args.fits]
+    for path, each in zip(args.fits, fits, strict=True):
+        for note in each.notes:
+            console.warn(f"{path}: {note}" if len(fits) > 1 else note)
+    return fits
+
+
+def forecast(args: Namespace, console: Console) -> Result:
+    from bayes_mgarch.report import outlook
+
+    weights, (saved,) = notation.weights(args.weights), _saved(args, console)
+    future = inputs.regressors(args, console)
+    ahead = saved.forecast(args.horizon, **future, paths=args.paths, seed=args.seed)
+    moments = outlook.moments(ahead, args.prob)
+    risk = outlook.risk(ahead, args.level, weights, args.prob)
+    record = {
+        "model": str(saved._problem.spec),
+        "converged": saved.converged,
+        **inputs.given(args, "horizon", "level", "prob"),
+        "forecast": moments.table,
+        "covariance": outlook.covariances(ahead),
+        "risk": risk.table,
+        "notes": [*moments.notes, *risk.notes],
+    }
+    table = pd.concat([moments.table, risk.table], axis=1)
+    return Result(f"{moments}\n\n{risk}", record, table, saved.converged)
+
+
+def compare(args: Namespace, console: Console) -> Result:
+    if len(set(args.fits)) < max(len(args.fits), 2):
+        raise ValueError("Give two or more saved fits, each once.")
+    fits = _saved(args, console)
+    stems = [Path(path).stem for path in args.fits]
+    names = stems if len(set(stems)) == len(stems) else args.fits
+    if all(isinstance(each, bm.Posterior) for each in fits):
+        console.say("Cross-validating. Each model is sampled again, on the past alone, as needed.")
+    options = inputs.given(args, "criterion", "rows", "exact", "cores")
+    table = bm.compare(dict(zip(names, fits, strict=True)), **options)
+    models = {name: str(each._problem.spec) for name, each in zip(names, fits, strict=True)}
+    by = "leave-future-out elpd" if "elpd" in table else args.criterion.upper()
+    heading = [f"Best first, by {by}", *(f"{name}: {models[name]}" for name in table.index)]
+    text = "\n".join([*heading, "", table.to_string(float_format="{:.2f}".format)])
+    converged = all(each.converged for each in fits)
+    return Result(
+        text, {"models": models, "converged": converged, "ranking": table}, table, converged
+    )
+
+
+def report(args: Namespace, console: Console) -> Result:
+    weights, fits = notation.weights(args.weights), _saved(args, console)
+    options = inputs.given(args, "title", "horizon", "level", "prob")
+    options |= inputs.regressors(args, console)
+    bm.write_report(args.output, *fits, weights=weights, **options)
+    console.say(f"Wrote {args.output}")
+    converged = all(each.converged for each in fits)
+    return Result("", {"output": args.output, "converged": converged}, reliable=converged)
+
+
+def _command(name: str) -> Callable[[Namespace, Console], Result]:
+    if name in ("fit", "backtest"):
+        from bayes_mgarch.cli import fitting  # with PyTensor, which `describe` need not wait for
+
+        return getattr(fitting, name)
+    return {x.__name__: x for x in (describe, forecast, compare, report)}[name]
+
+
+def run(args: Namespace, console: Console) -> bool:
+    """Whether the result can be relied on."""
+    outputs.check(args, inputs.paths(args))
+    # Standard output is for the result alone, whatever a dependency prints.
+    with redirect_stdout(sys.stderr), pd.option_context("display.unicode.east_asian_width", True):
+        result = _command(args.command)(args, console)
+    writers = result.writers | {"csv": lambda path: outputs.write_csv(result.table, path)}
+    try:
+        for name, path in inputs.given(args, *writers).items():
+            writers[name](path)
+            console.say(f"Wrote {path}")
+    finally:  # a full disk must not cost the result
+        if args.json:
+            print(outputs.as_json(result.record | {"warnings": console.warnings}), flush=True)
+        elif result.text:
+            print(result.text, flush=True)
+            console.already_shown(result.text)
+    return result.reliable

@@ -1,0 +1,87 @@
+"""What is said on standard error, in the command line's own terms."""
+
+import re
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from bayes_mgarch.errors import DataWarning, FitWarning
+
+_PHRASES = {
+    "dayfirst=True": "--dayfirst",
+    "dayfirst=False": "--monthfirst",
+    "date_column=False": "--no-dates",
+    "fit_mle()": "--method mle",
+    "fit_map()": "--method map",
+    "fit_two_step()": "--method two-step",
+    "sample()": "--method nuts",
+    "See to_returns().": "Pass --values prices.",
+    'replace it with NaN and pass missing="drop"': "pass --na-values with that value",
+    " (see .windows)": "",
+    "priors names": "--prior names",
+}
+_ASSIGNED = re.compile(r"""(?<![\w'"-])([a-z_]+)=(?:\[([^]]*)\]|("[^"]*"|'[^']*'|\w+))?""")
+_SUBJECT = re.compile(r"^([a-z_]+)(?= (must|names|gives|needs|lacks|has|is) )")
+_PLAIN_WORD = re.compile(r"""(["'])(\w[\w/-]*)\1""")
+# The options of `fit` that a saved fit's warnings name, whichever command prints them.
+_OF_FIT = {"draws", "tune", "target_accept", "max_depth", "restarts", "max_iterations", "fixed"}
+
+
+class Console:
+    def __init__(self, args: Namespace) -> None:
+        self._options, self.quiet = set(vars(args)) | _OF_FIT, args.quiet
+        self.warnings: list[str] = []
+        self._held: list[str] = []
+        for stream in (sys.stdout, sys.stderr):
+            # A name that the terminal cannot show must not cost the results.
+            if hasattr(stream, "reconfigure"):
+                stream.reconfigure(errors="backslashreplace")
+
+    def reworded(self, message: str) -> str:
+        """With flags in place of the Python arguments that the library's messages name."""
+
+        def flag(match: re.Match[str]) -> str:
+            if match[1] not in self._options:
+                return match[0]
+            value = "" if match.re is _SUBJECT else match[2] or match[3] or ""
+            value = _PLAIN_WORD.sub(r"\2", value)
+            return f"--{match[1].replace('_', '-')} {value}".strip()
+
+        for phrase, words in _PHRASES.items():
+            message = message.replace(phrase, words)
+        return _SUBJECT.sub(flag, _ASSIGNED.sub(flag, message))
+
+    def say(self, message: str) -> None:
+        if not self.quiet:
+            print(self.reworded(message), file=sys.stderr, flush=True)
+
+    def fail(self, message: str) -> None:
+        print(f"bayes-mgarch: error: {self.reworded(message)}", file=sys.stderr)
+
+    def warn(self, message: Any, category: type[Warning] = FitWarning, *_: Any) -> None:
+        """Once for each text. A fit's own warnings wait, as its table may be about to list them."""
+        if (text := self.reworded(str(message))) not in self.warnings:
+            self.warnings.append(text)
+            if issubclass(category, FitWarning):
+                self._held.append(text)
+            else:
+                print(f"Warning: {text}", file=sys.stderr, flush=True)
+
+    def already_shown(self, output: str) -> None:
+        letters = "".join(output.split())  # whichever way its lines were wrapped
+        self._held = [text for text in self._held if "".join(text.split()) not in letters]
+
+    @contextmanager
+    def listening(self) -> Iterator[None]:
+        with warnings.catch_warnings():
+            for category in (DataWarning, FitWarning):
+                warnings.simplefilter("always", category)
+            warnings.showwarning = self.warn  # type: ignore[assignment]
+            try:
+                yield
+            finally:
+                for text in self._held:
+                    print(f"Warning: {text}", file=sys.stderr)

@@ -1,0 +1,155 @@
+"""The commands that estimate: `fit` and `backtest`."""
+
+from argparse import Namespace
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import bayes_mgarch as bm
+from bayes_mgarch.cli import inputs, notation
+from bayes_mgarch.cli.console import Console
+from bayes_mgarch.cli.inputs import given
+from bayes_mgarch.cli.outputs import Result, write_csv
+from bayes_mgarch.fits.point import PointFit
+from bayes_mgarch.fits.posterior import Posterior
+from bayes_mgarch.fits.summary import Summary
+
+_SEARCH = ("cov", "optimizer", "max_iterations", "restarts")
+_SAMPLER = ("draws", "chains", "tune", "target_accept", "max_depth")
+_WINDOW = 1000
+_UNUSED = {
+    None: (),
+    "mle": (*_SAMPLER, "prior"),
+    "map": _SAMPLER,
+    "two-step": (*_SEARCH, *_SAMPLER, "prior"),
+    "nuts": _SEARCH,
+}
+
+
+def _text_of(summary: Summary, console: Console) -> str:
+    return repr(replace(summary, notes=[console.reworded(note) for note in summary.notes]))
+
+
+def _point(model: Any, args: Namespace, console: Console) -> PointFit:
+    if not model._problem.free.any():
+        return model.fix({})
+    console.say("Maximising. A kind of model is compiled on its first use, for up to a minute.")
+    if args.method == "two-step":
+        return model.fit_two_step()
+    search = model.fit_map if args.method == "map" else model.fit_mle
+    return search(**given(args, *_SEARCH, "seed"))
+
+
+def _posterior(model: Any, args: Namespace, console: Console) -> Posterior:
+    console.say("Sampling the posterior." + " --method mle skips this." * (args.method is None))
+    progress = False if args.quiet else None
+    return model.sample(**given(args, *_SAMPLER, "cores", "seed"), progress=progress)
+
+
+def _record(fit: PointFit | Posterior, prob: float) -> dict[str, Any]:
+    if isinstance(fit, Posterior):
+        return {
+            "converged": fit.converged,
+            "verdict": fit.verdict,
+            "divergences": fit._draws.statistics["diverging"].sum(),
+            **asdict(fit._draws.settings),
+            "prob": prob,
+            "parameters": fit.summary(prob).table.rename_axis("parameter"),
+        }
+    names = ("method", "converged", "loglik", "aic", "bic", "hqic")
+    return {name: getattr(fit, name) for name in names} | {
+        "cov": fit._estimate.cov,
+        "parameters": fit.summary().table.rename_axis("parameter"),
+    }
+
+
+def _through_time(fit: PointFit | Posterior) -> pd.DataFrame:
+    data, names = fit.data, list(fit.data)
+    volatility = pd.DataFrame(fit.conditional_volatility).set_axis(names, axis=1)
+    rows, columns = np.triu_indices(len(names), 1)
+    pairs = [f"correlation[{names[i]}, {names[j]}]" for i, j in zip(rows, columns, strict=True)]
+    correlation = fit.conditional_correlation.to_numpy()[:, rows, columns]
+    tables = [
+        data.rename(columns="return[{}]".format),
+        volatility.rename(columns="volatility[{}]".format),
+        pd.DataFrame(correlation, data.index, pairs),
+    ]
+    return pd.concat(tables, axis=1).rename_axis(data.index.name or "row")
+
+
+def _warn_of_unused(args: Namespace, console: Console) -> None:
+    for name in _UNUSED[args.method]:
+        if getattr(args, name, None):
+            console.warn(f"{name}= has no effect with --method {args.method}.", UserWarning)
+
+
+def fit(args: Namespace, console: Console) -> Result:
+    _warn_of_unused(args, console)
+    earlier = len(console.warnings)
+    y, notes = inputs.returns(args, console)
+    model = inputs.model(args, y, console)
+    data_warnings = [f"Warning: {text}" for text in console.warnings[earlier:]]
+    fits: dict[str, Any] = {}
+    if args.method != "nuts":
+        fits["point"] = _point(model, args, console)
+    if args.method == "nuts" or (args.method is None and model._problem.free.any()):
+        fits["posterior"] = _posterior(model, args, console)
+
+    last = fits.get("posterior") or fits["point"]
+    if len(fits) == 2:
+        summary = bm.compare_estimates(*fits.values(), args.prob)
+    else:
+        summary = last.summary(args.prob) if "posterior" in fits else last.summary()
+    converged = all(each.converged for each in fits.values())
+    record = {
+        "model": str(last._problem.spec),
+        "series": list(y),
+        "nobs": last.nobs,
+        "notes": notes,
+        "converged": converged,
+        **{name: _record(each, args.prob) for name, each in fits.items()},
+    }
+    # The report lists the fits' own warnings, but cannot know those about the data.
+    remarks = notes + data_warnings
+    writers = {
+        "save": last.save,
+        "series_csv": lambda path: write_csv(_through_time(last), path),
+        "report": lambda path: bm.write_report(path, *fits.values(), prob=args.prob, notes=remarks),
+    }
+    table = summary.table.rename_axis("parameter")
+    return Result(_text_of(summary, console), record, table, converged, writers)
+
+
+def backtest(args: Namespace, console: Console) -> Result:
+    _warn_of_unused(args, console)
+    weights, (y, notes) = notation.weights(args.weights), inputs.returns(args, console)
+    model, window = inputs.model(args, y, console), args.window or min(len(y) // 2, _WINDOW)
+    options = given(args, "expanding", "refit_every", "method", "level", "seed")
+    sampler = given(args, *_SAMPLER) if args.method == "nuts" else None
+    if count := len(range(window, len(y), args.refit_every or 1)):
+        console.say(f"Estimating on {count:,} windows by {args.method}; refit_every= makes fewer.")
+    found = bm.backtest(
+        model,
+        window,
+        **options,
+        **given(args, "checkpoint", "cores"),
+        weights=weights,
+        sampler=sampler,
+    )
+    summary, status = found.summary(), found.windows["status"]
+    converged = bool((status == "ok").all())
+    record = {
+        "model": str(model._problem.spec),
+        "notes": notes,
+        "converged": converged,
+        "window": window,
+        **{"refit_every": 1} | options,
+        "windows": status.value_counts().to_dict(),
+        "tests": summary.table.rename_axis("series"),
+        "scores": found.scores.mean().to_dict() if (status != "failed").any() else None,
+    }
+    table = found.forecasts
+    table.index = table.index.set_names([name or "row" for name in table.index.names])
+    return Result(_text_of(summary, console), record, table, converged)

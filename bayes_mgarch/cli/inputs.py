@@ -1,0 +1,134 @@
+"""From the arguments to returns, regressors, a model and saved fits."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import bayes_mgarch as bm
+from bayes_mgarch.cli import notation
+from bayes_mgarch.cli.console import Console
+from bayes_mgarch.files.series import read_returns
+
+_BUNDLED_SERIES, _BUNDLED_ROWS = ["USD", "GBP", "JPY"], 2000
+# How a user's files are spelled, which holds for all of them; and how one file is laid out.
+SPELLING = ("dayfirst", "date_format", "timezone", "decimal", "na_values", "separator", "encoding")
+_LAYOUT = ("date_column", "duplicates", "sheet", "header_rows", "names", "skip_lines")
+_REGRESSORS = ("exog", "variance_exog")
+
+
+def given(args: Namespace, *names: str) -> dict[str, Any]:
+    """The options that were set, so that the library's defaults hold for the rest."""
+    return {name: x for name in names if (x := getattr(args, name, None)) is not None}
+
+
+def paths(args: Namespace) -> list[Path]:
+    """Every file that the command reads."""
+    named = [*getattr(args, "files", []), *getattr(args, "fits", [])]
+    return [Path(x).expanduser() for x in (*named, *given(args, *_REGRESSORS).values())]
+
+
+def _columns(names: list[str] | None) -> list[str] | str | None:
+    return "all" if names == ["all"] else names
+
+
+def _bundled(args: Namespace) -> tuple[pd.DataFrame, list[str]]:
+    if stray := [*given(args, "values", *_LAYOUT)]:
+        raise ValueError(f"{stray[0]}= says how to read a file, and no file was given.")
+    rates = bm.datasets.ecb_rates()
+    names = list(rates) if args.columns == ["all"] else args.columns or _BUNDLED_SERIES
+    if unknown := [name for name in names if name not in rates]:
+        raise ValueError(
+            f"No file was given, and the bundled rates have no {unknown[0]!r}: they are "
+            f"{', '.join(rates)}."
+        )
+    note = (
+        f"No file was given, so these are the European Central Bank's rates of {', '.join(names)} "
+        f"per euro, as {args.kind} returns in percent."
+    )
+    return bm.to_returns(rates[names], args.kind), [note]
+
+
+def returns(args: Namespace, console: Console) -> tuple[pd.DataFrame, list[str]]:
+    """The returns, and the sentences on how they were got, which are also printed."""
+    if args.files:
+        options = given(args, "values", "kind", *SPELLING, *_LAYOUT)
+        y, notes = read_returns(args.files, columns=_columns(args.columns), **options)
+    else:
+        y, notes = _bundled(args)
+    if (last := args.last or (len(y) if args.files else _BUNDLED_ROWS)) < len(y):
+        notes.append(f"Kept the latest {last:,} of {len(y):,} returns; last= changes this.")
+    for note in notes:
+        console.say(note)
+    return y.iloc[-last:], [console.reworded(note) for note in notes]
+
+
+def regressors(args: Namespace, console: Console) -> dict[str, pd.DataFrame]:
+    """The tables of `--exog` and `--variance-exog`, with their values as they are."""
+    tables, own = {}, {Path(x).resolve() for x in getattr(args, "files", [])}
+    for name in _REGRESSORS:
+        path, columns = getattr(args, name), getattr(args, f"{name}_columns", None)
+        if path is None and columns:
+            raise ValueError(f"{name}_columns= needs the file, as {name}=FILE.")
+        if path is None:
+            continue
+        options = given(args, *SPELLING, *(_LAYOUT if Path(path).resolve() in own else ()))
+        try:
+            table = tables[name] = bm.read(path, columns=_columns(columns), **options)
+        except ValueError as error:
+            raise ValueError(str(error).replace("columns=", f"{name}_columns=")) from None
+        console.say(f"{Path(path).name}: Read {', '.join(table)} for {name}=, {len(table):,} rows.")
+        for note in table.attrs["notes"]:
+            console.say(f"{Path(path).name}: {note.replace('columns=', f'{name}_columns=')}")
+    return tables
+
+
+def _check_rows_match(y: pd.DataFrame, name: str, table: pd.DataFrame) -> None:
+    dated = [isinstance(x.index, pd.DatetimeIndex) for x in (y, table)]
+    if dated[0] != dated[1]:
+        raise ValueError(f"{name}= and the returns must both have dates, or neither.")
+    if not dated[0] and len(table) != y.index[-1] + 1:
+        raise ValueError(
+            f"Without dates, {name}= needs a row for each of the {y.index[-1] + 1} rows of the "
+            f"data file, and it has {len(table)}."
+        )
+
+
+def model(args: Namespace, y: pd.DataFrame, console: Console) -> Any:
+    from bayes_mgarch.parts.innovations import Innovation
+    from bayes_mgarch.parts.mean import Mean
+    from bayes_mgarch.parts.volatility.base import Volatility
+
+    kinds = {
+        "mean": (Mean, '"VARMA(ar=1, ma=1)"'),
+        "volatility": (Volatility, '"DCC(GJR, asymmetric=True)"'),
+        "dist": (Innovation, "StudentT, or t for short"),
+    }
+    parts = {
+        name: notation.part(text, kinds[name][0], f"--{name}", kinds[name][1])
+        for name, text in given(args, *kinds).items()
+    }
+    tables = regressors(args, console)
+    for name, table in tables.items():
+        _check_rows_match(y, name, table)
+    fixed = notation.numbers_by_name(args.fixed, "--fixed", 'nu=8 or "mu=[0, nan, 0]"')
+    return bm.Model(
+        y,
+        **parts,
+        **tables,
+        presample=notation.value(args.presample, "--presample", "backcast or 0.25"),
+        priors=notation.priors(args.prior),
+        fixed=fixed or None,
+    )
+
+
+def saved_fit(path: str) -> Any:
+    try:
+        return bm.load(path)
+    except ValueError as error:
+        if "not a saved fit" not in str(error):
+            raise
+        raise ValueError(
+            f"{error} If it holds data, fit it first: bayes-mgarch fit {path} --save fit.nc"
+        ) from None

@@ -1,0 +1,93 @@
+"""Results as text, as JSON and as CSV."""
+
+import json
+import math
+import os
+from argparse import Namespace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_mgarch.writing import check_writable, write_atomically
+
+_FLAGS = ("save", "report", "output", "csv", "series_csv", "checkpoint")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True)
+class Result:
+    """What a command found: for people, for scripts, and as one table."""
+
+    text: str
+    record: dict[str, Any]
+    table: pd.DataFrame | None = None
+    reliable: bool = True
+    # By the name of its flag, a function that writes each further output to a path.
+    writers: dict[str, Callable[[str], None]] = field(default_factory=dict)
+
+
+def _same(a: Path, b: Path) -> bool:
+    return os.path.samefile(a, b) if a.exists() and b.exists() else a.resolve() == b.resolve()
+
+
+def check(args: Namespace, inputs: list[Path]) -> None:
+    """Refuse now what could not be written after a long fit, or should not be."""
+    taken = dict.fromkeys(inputs, "an input")
+    for name in _FLAGS:
+        if (text := getattr(args, name, None)) is None:
+            continue
+        path = Path(text).expanduser()
+        for other, role in taken.items():
+            if _same(path, other):
+                raise ValueError(f"{name}= would overwrite {path}, which is {role}.")
+        try:
+            check_writable(path)
+        except OSError as error:
+            raise ValueError(f"{name}= cannot write {path}: {error.strerror}.") from None
+        taken[path] = f"the file of {name}="
+
+
+def _flat(table: pd.DataFrame) -> pd.DataFrame:
+    """With the index as columns."""
+    return table.reset_index(allow_duplicates=True) if any(table.index.names) else table
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        value = _flat(value).to_dict("records")
+    if isinstance(value, Mapping):
+        return {str(name): _plain(x) for name, x in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(x) for x in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or value is pd.NA or value is pd.NaT:
+        return None
+    if isinstance(value, pd.Timestamp):
+        return value.isoformat().removesuffix("T00:00:00")
+    return value if isinstance(value, str | int) else str(value)
+
+
+def as_json(record: dict[str, Any]) -> str:
+    """Strict JSON: what is not finite is null, and a table is a list of rows."""
+    return json.dumps(_plain(record), indent=2, allow_nan=False)
+
+
+def _inert(cell: Any) -> Any:
+    risky = isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS)
+    return f"'{cell}" if risky else cell
+
+
+def write_csv(table: pd.DataFrame, path: str) -> None:
+    """For spreadsheets too: they need the mark to see UTF-8, and would run =1+1 as a formula."""
+    table = _flat(table).rename(columns=_inert)
+    for i, dtype in enumerate(table.dtypes):
+        if dtype.kind == "O":
+            table.isetitem(i, table.iloc[:, i].map(_inert))
+    write_atomically(path, table.to_csv(index=False).encode("utf-8-sig"))

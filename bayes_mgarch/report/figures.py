@@ -1,0 +1,68 @@
+"""Figures as SVG whose text the browser draws, so that a name in any script can be read."""
+
+import io
+import re
+import secrets
+import unicodedata
+from dataclasses import replace
+from html import escape
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from bayes_mgarch.fits.fit import Fit
+
+# A curve with more points than this becomes an image, so the page's size does not grow with rows.
+_MAX_POINTS = 300
+_MAX_LETTERS = 32
+_NAMES = ("series", "regressors", "variance_regressors")
+
+
+class Drawer:
+    """Matplotlib lays out only letters that it has a font for. So it is given Latin stand-ins of
+    about the same width, and the names are put back in the SVG."""
+
+    def __init__(self, fit: Fit) -> None:
+        names = [name for kind in _NAMES for name in getattr(fit._problem.data, kind)]
+        mark = "q"
+        while any(mark in name for name in names):
+            mark += secrets.choice("xz")
+        self._stand_ins = {
+            name: f"{mark}{i}{mark}".ljust(min(_width(name), _MAX_LETTERS), "o")
+            for i, name in enumerate(names)
+            if not (name.isascii() and name.isprintable())
+        }
+
+    def drawable[F: Fit](self, fit: F) -> F:
+        if not self._stand_ins:
+            return fit
+        data = fit._problem.data
+        names = {k: tuple(self._stand_ins.get(x, x) for x in getattr(data, k)) for k in _NAMES}
+        return fit._carried_to(replace(fit._problem, data=replace(data, **names)))  # type: ignore[arg-type]
+
+    def svg(self, figure: Figure, description: str) -> str:
+        for ax in figure.axes:
+            for line in ax.lines:
+                line.set_rasterized(len(line.get_xydata()) > _MAX_POINTS)  # type: ignore[arg-type]
+            for area in ax.collections:
+                area.set_rasterized(sum(map(len, area.get_paths())) > _MAX_POINTS)
+        with rc_context({"svg.fonttype": "none", "svg.hashsalt": description}):
+            empty = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+            figure.savefig(file := io.StringIO(), format="svg", dpi=130, metadata=empty)
+        svg = file.getvalue().partition("<svg ")[2]
+        # Each figure numbers its groups from 1, and a page may not repeat an id.
+        svg = re.sub(r'<g id="[^"]*"', "<g", svg)
+        # The page's own list of fonts has the fallbacks.
+        svg = re.sub(r"font-family: [^;\"]*;? ?", "", svg)
+        svg = re.sub(r"(?<=>)[^<]+(?=</t(?:ext|span)>)", lambda x: self._restored(x[0]), svg)
+        return f'<figure><svg role="img" aria-label="{escape(description)}" {svg}</figure>'
+
+    def _restored(self, text: str) -> str:
+        for name, stand_in in self._stand_ins.items():
+            short = name if len(name) <= _MAX_LETTERS else f"{name[: _MAX_LETTERS - 1]}…"
+            text = text.replace(stand_in, escape(short))
+        return text
+
+
+def _width(name: str) -> int:
+    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in name)
