@@ -8,11 +8,13 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
-from bayes_mgarch.errors import UndefinedError
+from bayes_mgarch.analysis import restrictions
+from bayes_mgarch.errors import UndefinedError, warn
 from bayes_mgarch.fits.fit import Fit
 from bayes_mgarch.fits.summary import Summary
-from bayes_mgarch.inference.estimate import Estimate
+from bayes_mgarch.inference.estimate import Estimate, listed
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.statistics.result import TestResult, chi_squared
 
 _TITLES = {
     "mle": "Maximum likelihood",
@@ -20,6 +22,12 @@ _TITLES = {
     "two-step": "Two-step quasi-likelihood",
     "fixed": "Given parameters",
 }
+
+
+def criteria(loglik: float, parameters: int, rows: int) -> dict[str, float]:
+    """The information criteria of Akaike, Schwarz, and Hannan and Quinn. Lower is better."""
+    penalties = {"aic": 2, "bic": np.log(rows), "hqic": 2 * np.log(np.log(rows))}
+    return {name: float(each * parameters - 2 * loglik) for name, each in penalties.items()}
 
 
 class PointFit(Fit):
@@ -84,26 +92,48 @@ class PointFit(Fit):
         """Over all rows, appended ones too."""
         return float(self._ensemble.log_likelihood().sum())
 
-    def _criterion(self, penalty: float) -> float:
-        return float(-2 * self.loglik + penalty * self._problem.free.sum())
+    def _criterion(self, name: str) -> float:
+        return criteria(self.loglik, len(self.params), self.nobs)[name]
 
     @property
     def aic(self) -> float:
-        return self._criterion(2)
+        return self._criterion("aic")
 
     @property
     def bic(self) -> float:
-        return self._criterion(np.log(self.nobs))
+        return self._criterion("bic")
 
     @property
     def hqic(self) -> float:
-        return self._criterion(2 * np.log(np.log(self.nobs)))
+        return self._criterion("hqic")
+
+    def wald_test(self, *equations: str) -> TestResult:
+        """A joint test of linear restrictions: `wald_test("alpha + beta = 1", "mu = 0")`.
+
+        They use the labels of `params`; a name without brackets stands for each of its entries.
+        Where χ² does not hold, as on a bound, it warns, and the result's `note` says why.
+        """
+        R, q = restrictions.read(self._problem, equations)
+        used = R.any(axis=0)
+        matrix = self.param_cov.to_numpy()[np.ix_(used, used)]
+        if (invalid := np.isnan(matrix.diagonal())).any():
+            raise UndefinedError(
+                f"A Wald test needs standard errors, and there is none for "
+                f"{listed(self.params.index[used].to_numpy()[invalid])}: see notes. Use "
+                "likelihood_ratio_test() or compare()."
+            )
+        gap = R @ self.params.to_numpy() - q
+        statistic = gap @ np.linalg.solve(R[:, used] @ matrix @ R[:, used].T, gap)
+        reasons = restrictions.irregularities(self._problem, self._estimate.theta, R, q)
+        if note := restrictions.caveat(reasons):
+            warn(note)
+        return chi_squared("Wald", " and ".join(equations), statistic, len(R), note)
 
     def summary(self) -> Summary:
         """Estimates with standard errors, t-ratios and p-values, and any warnings."""
         estimate, table = self._estimate, self.params.to_frame()
-        criteria = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}, HQIC {self.hqic:.2f}"
-        facts = self._facts() | {"Log likelihood": f"{self.loglik:.4f} ({criteria})"}
+        scores = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}, HQIC {self.hqic:.2f}"
+        facts = self._facts() | {"Log likelihood": f"{self.loglik:.4f} ({scores})"}
         if self.method != "fixed":
             t = table["estimate"] / estimate.std_err
             table = table.assign(

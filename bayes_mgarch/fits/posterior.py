@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_mgarch.analysis import sensitivity
 from bayes_mgarch.analysis.ensemble import band
 from bayes_mgarch.errors import warn
 from bayes_mgarch.fits.fit import Fit
@@ -133,6 +134,21 @@ class Posterior(Fit):
         if len(self._ensemble) * self.nobs <= _EAGER_VALUES:
             groups["log_likelihood"] = self.log_likelihood()
         return xr.DataTree.from_dict(groups)
+
+    def prior_sensitivity(self) -> Summary:
+        """How far each marginal posterior moves as the prior, or the likelihood, is raised to a
+        power near 1 (ArviZ's `psense`). Above 0.05 counts as sensitive."""
+        prior, likelihood = sensitivity.power_scaling(self._problem, self._draws.theta)
+        moved, informed = prior >= sensitivity.THRESHOLD, likelihood >= sensitivity.THRESHOLD
+        flags = np.select([moved & informed, moved], ["conflict", "weak data"], "")
+        columns = {"prior": prior, "likelihood": likelihood, "flag": flags}
+        note = (
+            f"A flag marks a sensitivity to the prior of {sensitivity.THRESHOLD} or more. conflict: "
+            "prior and data may pull apart; weak data: the prior does most of the work. Sample "
+            "again with other priors= to see whether it matters."
+        )
+        table = pd.DataFrame(columns, self.draws.columns)
+        return Summary("Sensitivity to power scaling", table, self._facts(), [note])
 
     def summary(self, prob: float = 0.9) -> Summary:
         """Means, standard deviations and equal-tailed intervals, with the checks on convergence."""

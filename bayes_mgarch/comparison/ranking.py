@@ -1,0 +1,115 @@
+"""Rank models of the same returns."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import softmax
+
+from bayes_mgarch.comparison.inputs import check_same_data
+from bayes_mgarch.errors import UndefinedError, warn
+from bayes_mgarch.fits.extension import check_count
+from bayes_mgarch.fits.point import PointFit, criteria
+from bayes_mgarch.fits.posterior import Posterior
+
+_ROWS, _LEAST_PAST = 1000, 20
+# Looser than for a fit that is reported: a score averages over the draws, and over many rows.
+_MAX_R_HAT = 1.05
+
+
+def stacking_weights(scores: np.ndarray) -> np.ndarray:
+    """The mixture of models that scores best, from log densities (row, model)."""
+    # A row's level does not matter, and with many series it would overflow.
+    densities, count = softmax(scores, axis=1), scores.shape[1]
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        mixed = densities @ weights + 1e-300
+        return -np.log(mixed).mean(), -(densities / mixed[:, None]).mean(axis=0)
+
+    whole = {"type": "eq", "fun": lambda weights: weights.sum() - 1}
+    options = {"jac": True, "bounds": [(1e-12, 1)] * count, "constraints": whole, "tol": 1e-12}
+    return minimize(loss, np.full(count, 1 / count), **options).x.round(9)
+
+
+def _by_criteria(fits: Mapping[str, PointFit], criterion: str) -> pd.DataFrame:
+    rows, table = min(fit.nobs for fit in fits.values()), {}
+    for name, fit in fits.items():
+        if not fit.converged:
+            warn(f"The fit {name!r} did not converge, so it may rank too low.")
+        loglik = float(fit._ensemble.log_likelihood()[0, -rows:].sum())
+        own = {"loglik": loglik, "parameters": len(fit.params), "rows": rows}
+        table[name] = own | criteria(loglik, len(fit.params), rows)
+    frame = pd.DataFrame.from_dict(table, "index").sort_values(criterion, kind="stable")
+    return frame.assign(difference=frame[criterion] - frame[criterion].iloc[0])
+
+
+def _by_prediction(
+    fits: Mapping[str, Posterior], rows: int | None, exact: bool, cores: int | None
+) -> pd.DataFrame:
+    from bayes_mgarch.comparison.future import leave_future_out
+
+    shared = min(fit.nobs for fit in fits.values())
+    if shared < 2 * _LEAST_PAST:
+        raise ValueError(f"Cross-validation needs {2 * _LEAST_PAST} rows or more, not {shared}.")
+    rows = min(shared // 2, _ROWS) if rows is None else rows
+    rows, each, refits = check_count("rows", rows, shared - _LEAST_PAST, least=2), {}, {}
+    for name, fit in fits.items():
+        found = leave_future_out(fit, rows, exact, cores)
+        each[name], refits[name] = found.rows, len(found.r_hats)
+        if not np.isfinite(found.rows).all():
+            raise UndefinedError(
+                f"{name!r} gives a later row no density: its covariance ceases to be positive "
+                "definite. Use constraints that keep it so, or leave that model out."
+            )
+        if unsettled := [r for r in found.r_hats if r > _MAX_R_HAT]:
+            warn(
+                f"In {len(unsettled)} of {refits[name]} refits of {name!r} the chains disagree "
+                f"(R-hat up to {max(unsettled):.2f}). Sample it with more draws, or lower rows=."
+            )
+    scores = pd.DataFrame(each)
+    gaps = scores.sub(scores[scores.sum().idxmax()], axis=0)
+    columns = {
+        "elpd": scores.sum(),
+        "difference": gaps.sum(),
+        "difference_se": gaps.std(ddof=0) * np.sqrt(rows),
+        "weight": pd.Series(stacking_weights(scores.to_numpy()), scores.columns),
+        "rows": rows,
+        "refits": pd.Series(refits),
+    }
+    return pd.DataFrame(columns).sort_values("elpd", ascending=False, kind="stable")
+
+
+def compare(
+    fits: Mapping[str, Any],
+    *,
+    criterion: str = "bic",
+    rows: int | None = None,
+    exact: bool = False,
+    cores: int | None = None,
+) -> pd.DataFrame:
+    """Rank fits of the same returns, best first. All are scored on the same rows.
+
+    Point fits are ranked by `criterion`: "aic", "bic" or "hqic".
+
+    Posteriors are ranked by `elpd`, the log density of each of the last `rows` rows given those
+    before it (by default half the rows, up to 1,000). Each model is sampled again on the past
+    alone, with its own settings and seed, whenever importance sampling fails; if `exact`, for
+    every row. `weight` is its share in the best mixture (stacking).
+    """
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise ValueError('compare takes two or more fits by name: {"garch": fit, "gjr": other}.')
+    if criterion not in ("aic", "bic", "hqic"):
+        raise ValueError(f'criterion must be "aic", "bic" or "hqic", not {criterion!r}.')
+    points = all(isinstance(fit, PointFit) for fit in fits.values())
+    if not points and not all(isinstance(fit, Posterior) for fit in fits.values()):
+        kinds = ", ".join(f"{name!r} is a {type(fit).__name__}" for name, fit in fits.items())
+        raise ValueError(f"Pass point fits alone, or posteriors alone: {kinds}.")
+    first, *others = fits
+    for name in others:
+        check_same_data(fits[first], fits[name], f"{first!r} and {name!r}")
+    if points and (rows is not None or exact):
+        raise ValueError("rows= and exact= are for posteriors. To test point fits, see backtest().")
+    table = _by_criteria(fits, criterion) if points else _by_prediction(fits, rows, exact, cores)
+    return table.rename_axis("model")
