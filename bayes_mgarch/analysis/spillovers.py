@@ -59,12 +59,10 @@ def _information(problem: Problem, theta: np.ndarray, directions: np.ndarray) ->
     return slopes @ slopes.T
 
 
-def score_statistic(problem: Problem, theta: np.ndarray, tested: np.ndarray) -> float:
-    """Neyman's C(α) statistic, χ² with a degree for each tested entry, at estimates under the null.
-
-    It takes from the tested scores all that the other parameters could explain. So neither they
-    nor the tested ones need be inside their bounds, and the estimates need only be consistent.
-    """
+def _effective(
+    problem: Problem, theta: np.ndarray, tested: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The tested entries' scores and information, less all that the other parameters explain."""
     entries = np.flatnonzero(problem.free | tested)
     directions = (problem.layout.twin == entries[:, None]) * problem.units.scale
     scores, own = problem.likelihood.scores(theta, directions), tested[entries]
@@ -79,6 +77,32 @@ def score_statistic(problem: Problem, theta: np.ndarray, tested: np.ndarray) -> 
     size = np.sqrt(information.diagonal()) + 1e-300
     information, scores = information / size / size[:, None], scores / size[:, None]
     others, cross = information[np.ix_(~own, ~own)], information[np.ix_(~own, own)]
-    effective = scores[own] - np.linalg.lstsq(others, cross, rcond=1e-10)[0].T @ scores[~own]
-    explained = np.linalg.lstsq(effective.T, np.ones(scores.shape[1]))[0] @ effective
+    slopes = np.linalg.lstsq(others, cross, rcond=1e-10)[0].T
+    return scores[own] - slopes @ scores[~own], information[np.ix_(own, own)] - slopes @ cross
+
+
+def score_statistic(problem: Problem, theta: np.ndarray, tested: np.ndarray) -> float:
+    """Neyman's C(α) statistic, χ² with a degree for each tested entry, at estimates under the null.
+
+    No parameter need be inside its bounds, and the estimates need only be consistent.
+    """
+    scores = _effective(problem, theta, tested)[0]
+    explained = np.linalg.lstsq(scores.T, np.ones(scores.shape[1]))[0] @ scores
     return float(explained @ explained)
+
+
+def enters_squared(problem: Problem, tested: np.ndarray) -> bool:
+    """Whether the entries are roots, as in BEKK. Zero is then no bound, but a score at zero is
+    blind to their squares, which carry the source's variance: a likelihood ratio sees more."""
+    layout = problem.layout
+    return any(p.signless and tested[layout.entries(p)].any() for p in layout.parameters)
+
+
+def ratio_statistic(
+    problem: Problem, theta: np.ndarray, unrestricted: np.ndarray, tested: np.ndarray
+) -> float:
+    """The likelihood ratio, over the factor by which fat tails inflate it under a normal fit."""
+    scores, information = _effective(problem, theta, tested)
+    inflation = np.trace(np.linalg.lstsq(information, scores @ scores.T)[0]) / tested.sum()
+    rows = problem.likelihood.rows
+    return float(2 * (rows(unrestricted) - rows(theta)).sum() / inflation)

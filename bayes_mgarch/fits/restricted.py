@@ -1,4 +1,4 @@
-"""Estimates under the null that some entries are zero, for a score test."""
+"""Estimates under the null that some entries are zero, and without that null."""
 
 import numpy as np
 
@@ -30,6 +30,14 @@ class _Pinned(Objective):
     def outer_product(self, v: np.ndarray) -> np.ndarray:
         slopes = self._distance(v)[1]
         return super().outer_product(v) + slopes.T @ slopes
+
+
+def within(problem: Problem, starts: list[np.ndarray]) -> np.ndarray:
+    """Theta of the highest likelihood that is reached from any of these."""
+    problem = problem.without_priors()
+    objective, points = Objective(problem), (problem.coordinates(x, 1e-4) for x in starts)
+    tops = [maximise(objective, v, verify=False, tolerance=1e-4) for v in points]
+    return problem.theta(max(tops, key=lambda top: top.value).v)
 
 
 def without(problem: Problem, entries: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, Climb]:

@@ -71,7 +71,8 @@ class Transmission(FitCore):
         """Test that the past of `source` does not enter the variance equation of `target`.
 
         Each is a name, a list of names, or by default all series. This is a score test at a fit
-        without the spillover, so it holds where zero is a bound, as it is for `CCC`.
+        without the spillover, so it holds where zero is a bound, as it is for `CCC` and `VECH`.
+        For `BEKK`, where it is not, it is a likelihood ratio.
         """
         from bayes_mgarch.statistics.result import chi_squared
 
@@ -84,7 +85,12 @@ class Transmission(FitCore):
         theta = self._ensemble.theta
         start = theta[np.abs((theta - theta.mean(axis=0)) / problem.units.scale).sum(1).argmin()]
         estimates, top = restricted.without(problem, tested, start)
-        statistic = spillovers.score_statistic(problem, estimates, tested)
+        # A likelihood ratio needs a fit in which the entries are free.
+        if spillovers.enters_squared(problem, tested) and problem.free[tested].all():
+            name, best = "likelihood ratio", restricted.within(problem, [start, estimates])
+            statistic = spillovers.ratio_statistic(problem, estimates, best, tested)
+        else:
+            name, statistic = "score", spillovers.score_statistic(problem, estimates, tested)
 
         def named(chosen: list[int]) -> str:
             return " or ".join(series[i] for i in chosen)
@@ -97,7 +103,7 @@ class Transmission(FitCore):
         # Within a standard error of the top is close enough for this statistic.
         if not (top.converged or top.gain < 1):
             warn(note := f"The fit in which {null} did not converge, so its test is unreliable.")
-        return chi_squared("Spillover score test", null, statistic, int(tested.sum()), note)
+        return chi_squared(f"Spillover {name} test", null, statistic, int(tested.sum()), note)
 
     def impulse_responses(
         self,

@@ -1,0 +1,94 @@
+"""Each plot draws the right numbers, under any names, with no warning and no help from pyplot."""
+
+from io import BytesIO
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from given import BEKK, GARCH, posterior_of, returns
+
+import bayes_mgarch as bm
+from bayes_mgarch.plots import style
+
+pytestmark = pytest.mark.filterwarnings("error")
+PLOTS = {
+    "volatility": bm.plots.volatility,
+    "correlation": bm.plots.correlation,
+    "residuals": bm.plots.residuals,
+    "value_at_risk": bm.plots.value_at_risk,
+    "forecast": lambda fit: bm.plots.forecast(fit.forecast(3, paths=2000)),
+    "impulse_responses": lambda fit: bm.plots.impulse_responses(fit.impulse_responses([-3, 1])),
+    "news_impact": lambda fit: bm.plots.news_impact(fit.news_impact()),
+}
+
+
+def drawn(figure):
+    figure.savefig(BytesIO(), format="png", dpi=30)
+    return [ax.get_title("left") for ax in figure.axes]
+
+
+@pytest.fixture(scope="module")
+def post():
+    y = returns(2, 150).set_axis([r"_US$/A$ \frac", "日経平均"], axis=1)
+    model = bm.Model(y, volatility=bm.BEKK())
+    return posterior_of(model, [BEKK | {"mu": mu} for mu in (-0.1, 0.0, 0.1)])
+
+
+@pytest.mark.parametrize("name", PLOTS)
+def test_awkward_names_break_nothing_and_pyplot_holds_nothing(post, name):
+    before = plt.get_fignums()
+    assert any(r"_US\$/A\$ \frac" in title for title in drawn(PLOTS[name](post)))
+    assert plt.get_fignums() == before
+
+
+def test_a_letter_that_the_default_font_lacks_comes_from_another():
+    # Matplotlib ships STIX, which has this one.
+    figure = style.finished(style.panels(1)[0], style.label("Ⓐ"))
+    assert figure.get_suptitle() == "Ⓐ"
+    assert figure._repr_png_().startswith(b"\x89PNG")
+    assert style.series_labels(["a", "\U0010fffd"])["\U0010fffd"] == "column 2"
+
+
+def test_the_marked_breaches_are_the_returns_below_the_line():
+    model = bm.Model(returns(1), fixed=GARCH)
+    for figure in (
+        bm.plots.value_at_risk(model.fix(GARCH), 0.05),
+        bm.plots.value_at_risk(bm.backtest(model, 100, refit_every=400, level=0.05)),
+    ):
+        came, limit, marked = (np.asarray(line.get_ydata()) for line in figure.axes[0].lines)
+        np.testing.assert_array_equal(marked, came[came < limit])
+        assert drawn(figure) == [f"a: {len(marked)} breaches, {len(came) / 20:.1f} expected"]
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.RangeIndex(100),
+        pd.period_range("2000-01", periods=100, freq="M"),
+        pd.date_range("2000", periods=100, tz="Asia/Tokyo"),
+        pd.Index([f"${i}$" for i in range(100)]),
+    ],
+)
+def test_any_index_serves(index):
+    fit = bm.Model(returns(1, 100).set_axis(index)).fix(GARCH)
+    figure = bm.plots.volatility(fit)
+    np.testing.assert_allclose(figure.axes[0].lines[-1].get_ydata(), fit.conditional_volatility)
+    drawn(figure)
+    drawn(bm.plots.forecast(fit.forecast()))
+
+
+def test_many_series_are_cut_or_summarised():
+    y = np.random.default_rng(0).standard_normal((300, 14))
+    fit = bm.Model(y, volatility=bm.CCC()).fix(GARCH | {"corr": 0.2})
+    figure = bm.plots.volatility(fit)
+    assert len(figure.axes) == 12
+    assert "first 12 of 14" in figure.get_suptitle()
+    assert drawn(bm.plots.volatility(fit, "y14")) == ["y14"]
+    assert "91 pairs" in drawn(bm.plots.correlation(fit))[0]
+    with pytest.raises(ValueError, match="series must name"):
+        bm.plots.residuals(fit, "y15")
+    with pytest.raises(ValueError, match="two or more"):
+        bm.plots.correlation(fit, "y1")
+    with pytest.raises(ValueError, match="news_impact"):
+        bm.plots.news_impact(fit)
