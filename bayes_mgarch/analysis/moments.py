@@ -15,7 +15,7 @@ from bayes_mgarch.polynomials import inverse_roots
 
 
 def _continued(first: np.ndarray, ar: np.ndarray, count: int, driven: bool) -> np.ndarray:
-    """`count` terms of x_n = Σ ar[i] x_{n-1-i}, which `first` is added to if `driven`, or starts."""
+    """x_n = Σ ar[i] x_{n-1-i}, with `first` as added terms if `driven`, else as its start."""
     known = first.shape[-1]
     x = np.zeros((*first.shape[:-1], max(count, known)))
     x[..., :known] = first
@@ -109,6 +109,6 @@ class Squares:
             for m in range(1, len(a)):
                 M = sum(comb(m, j) * a[j] * alpha**j * beta ** (m - j) for j in range(m + 1))
                 of_h = sum(comb(m, n) * omega ** (m - n) * carried[n] for n in range(m)) / (1 - M)
-                carried.append(M * of_h)
+                carried.append(np.asarray(M * of_h))
                 exists = exists & (M < 1)
             return np.where(exists, a[-1] * of_h, np.inf)

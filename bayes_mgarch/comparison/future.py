@@ -23,7 +23,7 @@ def _log_likelihood(problem: Problem, theta: np.ndarray, first: int) -> xr.DataA
 
 
 class _Refits(SamplingWrapper):
-    """Scales, default priors, the presample and the sampler's start all come from the past alone."""
+    """Scales, default priors, the presample and the sampler's start come from the past alone."""
 
     def __init__(self, post: Posterior, cores: int | None) -> None:
         super().__init__(model=None)

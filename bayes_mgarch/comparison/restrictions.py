@@ -125,8 +125,8 @@ def likelihood_ratio_test(restricted: PointFit, full: PointFit) -> TestResult:
     gain = _maximum(full, large.skipped) - _maximum(restricted, large.skipped)
     if gain < -_SLACK:
         raise ValueError(
-            f"The larger model's log likelihood is lower, by {-gain:.3g}. Either the models are not "
-            "nested, or it is at a local maximum: fit it with restarts=."
+            f"The larger model's log likelihood is lower, by {-gain:.3g}. Either the models are "
+            "not nested, or it is at a local maximum: fit it with restarts=."
         )
     names, reasons = _null(restricted, full)
     if note := restrictions.caveat(reasons):

@@ -68,7 +68,7 @@ class Diagnostics(FitCore):
             yield "Constant correlation", partial(tests.constant_correlation, u, lags)
 
     def diagnostics(self, lags: int = 10) -> Summary:
-        """Tests of the standardised residuals. A small `p` points to something that the model missed.
+        """Tests of the standardised residuals. A small `p` points to what the model missed.
 
         With several series, the last four are of residuals with the model's correlations taken out.
         """

@@ -129,7 +129,7 @@ class Implied(FitCore):
         return xr.Dataset({"ar": self._by_lag(squares.ar), "ma": self._by_lag(squares.ma)})
 
     def squared_autocorrelations(self, lags: int = 20) -> xr.Dataset:
-        """Of e²: the model's (`implied`; NaN without a fourth moment) and the residuals' (`observed`)."""
+        """Of e²: `implied` by the model (NaN without a fourth moment), and `observed`."""
         observed = describe(self.resid, lags).squared_autocorrelations.to_numpy()
         implied = self._by_lag(Squares.of(self._ensemble).autocorrelations(lags))
         dims = [dim for dim in implied.dims if dim not in self._lead]
@@ -197,8 +197,8 @@ class Implied(FitCore):
         else:
             notes.insert(
                 0,
-                f"Intervals are {prob * 100:g}%, equal-tailed. The probability is that the variance "
-                "is stationary, that a figure exists, or that a root is inside the unit circle.",
+                f"Intervals are {prob * 100:g}%, equal-tailed. The probability is that the "
+                "variance is stationary, a figure exists, or a root is inside the unit circle.",
             )
         return Summary("Implied by the parameters", frame, self._facts(), notes)
 

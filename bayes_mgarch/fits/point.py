@@ -140,9 +140,10 @@ class PointFit(Fit):
                 std_err=estimate.std_err, t=t, p=2 * ndtr(-t.abs()), note=estimate.flags
             )
             facts["Standard errors"] = estimate.cov
+            outcome = "converged" if self.converged else "DID NOT CONVERGE"
             facts["Optimiser"] = (
-                f"{'converged' if self.converged else 'DID NOT CONVERGE'} in {len(estimate.history)} "
-                f"iterations; final gradient {estimate.gradient:.1e} standard errors"
+                f"{outcome} in {len(estimate.history)} iterations; "
+                f"final gradient {estimate.gradient:.1e} standard errors"
             )
         return Summary(
             _TITLES[self.method], table, facts, [f"Warning: {note}" for note in self.notes]

@@ -85,7 +85,7 @@ class Posterior(Fit):
 
     @property
     def converged(self) -> bool:
-        """R-hat ≤ 1.01, bulk and tail ESS ≥ 400, no divergence, and no tree at its maximum depth."""
+        """R-hat ≤ 1.01, bulk and tail ESS ≥ 400, no divergence, and no tree at maximum depth."""
         return not self._failures
 
     @property
@@ -97,9 +97,11 @@ class Posterior(Fit):
     def verdict(self) -> str:
         """One sentence on convergence."""
         checks, divergences = self._checks, self._draws.statistics["diverging"].sum()
+        failed = "THE SAMPLER DID NOT PASS ITS CHECKS"
         return (
-            f"{'The sampler converged' if self.converged else 'THE SAMPLER DID NOT PASS ITS CHECKS'}: "
-            f"largest R-hat {checks['r_hat'].max():.3f}, least bulk ESS {checks['ess_bulk'].min():.0f}, "
+            f"{'The sampler converged' if self.converged else failed}: "
+            f"largest R-hat {checks['r_hat'].max():.3f}, "
+            f"least bulk ESS {checks['ess_bulk'].min():.0f}, "
             f"{divergences} divergence{'s' * int(divergences != 1)}."
         )
 
@@ -143,9 +145,9 @@ class Posterior(Fit):
         flags = np.select([moved & informed, moved], ["conflict", "weak data"], "")
         columns = {"prior": prior, "likelihood": likelihood, "flag": flags}
         note = (
-            f"A flag marks a sensitivity to the prior of {sensitivity.THRESHOLD} or more. conflict: "
-            "prior and data may pull apart; weak data: the prior does most of the work. Sample "
-            "again with other priors= to see whether it matters."
+            f"A flag marks a sensitivity to the prior of {sensitivity.THRESHOLD} or more. "
+            "conflict: prior and data may pull apart; weak data: the prior does most of the work. "
+            "Sample again with other priors= to see whether it matters."
         )
         table = pd.DataFrame(columns, self.draws.columns)
         return Summary("Sensitivity to power scaling", table, self._facts(), [note])
@@ -158,7 +160,8 @@ class Posterior(Fit):
             {"mean": draws.mean(), "sd": draws.std(), "lower": lower, "upper": upper}
         )
         facts = self._facts() | {
-            "Sampler": f"NUTS, {settings.chains} chains of {settings.draws} draws, seed {settings.seed}",
+            "Sampler": f"NUTS, {settings.chains} chains of {settings.draws} draws, "
+            f"seed {settings.seed}",
             "Interval": f"{prob * 100:g}%, equal-tailed",
         }
         notes = [self.verdict, *(f"Warning: {note}" for note in self.notes)]

@@ -69,7 +69,7 @@ def _bars(ax: Axes, values: Any, error: float, title: str) -> None:
 
 
 def _overlay(ax: Axes, implied: np.ndarray, prob: float) -> str:
-    """Draw the model's autocorrelations (draw, lag), and give words for the draws that have none."""
+    """Draw the model's autocorrelations (draw, lag), and give words for draws that have none."""
     defined = implied[~np.isnan(implied[:, 0])]
     if not len(defined):
         return " (the model has no fourth moment)"
