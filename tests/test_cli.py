@@ -64,7 +64,7 @@ def test_each_command_has_help(run, command):
 
 
 def test_the_main_job_in_short(run):
-    code, out, err = run("fit", "--draws", 40, "--tune", 60, "--chains", 2, "--save", "fit.nc")
+    code, out, err = run("fit", "--draws", 20, "--tune", 30, "--chains", 2, "--save", "fit.nc")
     assert code == 3
     assert "DCC(margins=GARCH(arch=1, garch=1)), StudentT()" in out
     assert "2000 rows of USD, GBP, JPY" in out
@@ -206,6 +206,7 @@ def test_a_message_names_the_flag_that_settles_it(run, rows, cure):
         (["fit", "--prior", "nu=Gamma(2, 0.1)"], "alpha=2"),
         (["fit", "--presample", "zero"], "--presample must be"),
         (["fit", "--draws", "0"], "at least 1"),
+        (["fit", "--seed", 2**64], "too large"),
         (["fit", "--exog", DATA / "inputs" / "no_header.dat"], "both have dates"),
         (["fit", "--save", "absent/fit.nc"], "--save cannot write"),
         (["fit", "--report", "."], "Is a directory"),

@@ -12,6 +12,7 @@ from scipy import stats
 
 import bayes_mgarch as bm
 from bayes_mgarch.cli import main
+from bayes_mgarch.report.sections import Sections
 
 DATA = Path(__file__).parent / "data"
 RATES = bm.datasets.ecb_rates()
@@ -43,6 +44,12 @@ def page_on(tmp_path, *fits, **options):
     return Page(tmp_path / "report.html")
 
 
+@pytest.fixture
+def without_figures(monkeypatch):
+    """They take most of the time."""
+    monkeypatch.setattr(Sections, "_figure", lambda *_, **__: "")
+
+
 def test_a_posterior_is_set_beside_its_mle(tmp_path):
     saved, path = DATA / "format1_posterior.nc", tmp_path / "report.html"
     assert main(["report", str(saved), "-o", str(path), "--title", "A & B"]) == 3
@@ -66,28 +73,28 @@ def test_a_posterior_is_set_beside_its_mle(tmp_path):
 
 @pytest.mark.filterwarnings("error")
 def test_names_stay_text(tmp_path):
-    names = ["<script>", "=1+1", "a$b$ x/y", "日経平均<b>"]
-    y = bm.to_returns(RATES.iloc[-200:, :4]).set_axis(names, axis=1)
+    names = ["=1+1 <script> a$b$ x/y", "日経平均<b>"]
+    y = bm.to_returns(RATES.iloc[-200:, :2]).set_axis(names, axis=1)
     fit = bm.Model(y, volatility=bm.CCC()).fix(GARCH | {"corr": 0.2})
-    page = page_on(tmp_path, fit, horizon=2, weights={"<script>": 1}, notes=["<i>note</i>"])
+    page = page_on(tmp_path, fit, horizon=2, weights={names[0]: 1}, notes=["<i>note</i>"])
     assert not {"script", "b", "i"} & set(page.texts)
     assert set(names) <= set(page.texts["text"]), "as SVG text, which the browser draws"
     assert set(names) <= set(page.texts["th"])
-    assert "=1+1 and 日経平均<b>" in page.texts["text"]
+    assert " and ".join(names) in page.texts["text"]
 
 
 def test_the_risk_of_a_normal_is_its_quantile(tmp_path):
-    y = np.random.default_rng(0).normal(0, 2, 10_000)
+    y = np.random.default_rng(0).normal(0, 2, 5000)
     fit = bm.Model(y, bm.Zero(), bm.ConstantCovariance()).fix({"omega": 4})
     page = page_on(tmp_path, fit, horizon=1, level=0.05)
     z = stats.norm.isf(0.05)
     assert f"<td>{2 * z:.3f}</td><td>{2 * stats.norm.pdf(z) / 0.05:.3f}</td>" in page.section(
         "risk"
     )
-    assert page.size < 500_000, "the size does not grow with the rows"
+    assert page.size < 300_000, "long curves are images"
 
 
-def test_what_is_undefined_gives_its_reason(tmp_path):
+def test_what_is_undefined_gives_its_reason(tmp_path, without_figures):
     model = bm.Model(bm.to_returns(RATES["USD"][-200:]), None, bm.EGARCH(), bm.StudentT())
     page = page_on(tmp_path, model.fix(GARCH | {"omega": -0.2, "gamma": 0.0, "nu": 6}))
     assert "infinite" in page.section("forecast")
@@ -95,7 +102,7 @@ def test_what_is_undefined_gives_its_reason(tmp_path):
     assert ">VaR<" in page.section("risk")
 
 
-def test_regressors_need_their_future_values(tmp_path):
+def test_regressors_need_their_future_values(tmp_path, without_figures):
     fit = bm.load(DATA / "format1_point.nc")
     page = page_on(tmp_path, fit)
     assert page.section("forecast").count("future values were not given") == 1

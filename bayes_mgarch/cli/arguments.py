@@ -22,6 +22,8 @@ def _whole(least: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if not (text.strip().isdecimal() and int(text) >= least):
             raise ArgumentTypeError(f"must be a whole number of at least {least}, not {text!r}")
+        if int(text) >= 2**63:
+            raise ArgumentTypeError(f"{text} is too large")
         return int(text)
 
     return parse

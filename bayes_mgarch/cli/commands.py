@@ -81,8 +81,8 @@ def report(args: Namespace, console: Console) -> Result:
     weights, fits = notation.weights(args.weights), _saved(args, console)
     options = inputs.given(args, "title", "horizon", "level", "prob")
     options |= inputs.regressors(args, console)
+    console.say(f"Writing {args.output}")
     bm.write_report(args.output, *fits, weights=weights, **options)
-    console.say(f"Wrote {args.output}")
     converged = all(each.converged for each in fits)
     return Result("", {"output": args.output, "converged": converged}, reliable=converged)
 
@@ -104,8 +104,8 @@ def run(args: Namespace, console: Console) -> bool:
     writers = result.writers | {"csv": lambda path: outputs.write_csv(result.table, path)}
     try:
         for name, path in inputs.given(args, *writers).items():
+            console.say(f"Writing {path}")
             writers[name](path)
-            console.say(f"Wrote {path}")
     finally:  # a full disk must not cost the result
         if args.json:
             print(outputs.as_json(result.record | {"warnings": console.warnings}), flush=True)

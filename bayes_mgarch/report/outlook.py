@@ -16,9 +16,7 @@ def _is_posterior(forecast: Forecast) -> bool:
 
 
 def _interval_note(forecast: Forecast, prob: float) -> list[str]:
-    note = (
-        f"lower and upper bound a {prob * 100:g}% interval for the uncertainty in the parameters."
-    )
+    note = f"Intervals are {prob * 100:g}%, and show the uncertainty in the parameters."
     return [note] * _is_posterior(forecast)
 
 

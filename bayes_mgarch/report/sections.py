@@ -11,6 +11,7 @@ from bayes_mgarch import plots
 from bayes_mgarch.analysis.risk import portfolios
 from bayes_mgarch.comparison.estimates import compare_estimates
 from bayes_mgarch.errors import UndefinedError
+from bayes_mgarch.fits.core import FitCore
 from bayes_mgarch.fits.forecast import Forecast
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
@@ -22,6 +23,8 @@ from bayes_mgarch.report.markup import facts, table, tag
 type Blocks = Iterator[Callable[[], str]]
 
 _MAX_LAGS = 10
+# Enough for bands that are only looked at.
+_BAND_DRAWS = 500
 
 
 @dataclass
@@ -38,6 +41,8 @@ class Sections:
     def __post_init__(self) -> None:
         self._drawer = Drawer(self.fit)
         self._drawn = self._drawer.drawable(self.fit)
+        few = self._drawn._ensemble.thinned(_BAND_DRAWS)
+        self._history = FitCore(few.problem, few.theta[None])
         self._forecast: Forecast | None = None
         data = self.fit._problem.data
         needed = {"exog": data.regressors, "variance_exog": data.variance_regressors}
@@ -92,17 +97,17 @@ class Sections:
         yield lambda: _titled(fit.implied(self.prob))
 
     def volatility(self) -> Blocks:
-        yield lambda: self._figure("Volatility", plots.volatility, self._drawn, prob=self.prob)
+        yield lambda: self._figure("Volatility", plots.volatility, self._history, prob=self.prob)
 
     def correlation(self) -> Blocks:
         if self.fit._problem.k > 1:
             yield lambda: self._figure(
-                "Correlation", plots.correlation, self._drawn, prob=self.prob
+                "Correlation", plots.correlation, self._history, prob=self.prob
             )
 
     def diagnostics(self) -> Blocks:
         lags = max(min(_MAX_LAGS, self.fit.nobs // 5), 1)
-        yield lambda: self._figure("Standardised residuals", plots.residuals, self._drawn)
+        yield lambda: self._figure("Standardised residuals", plots.residuals, self._history)
         yield lambda: _titled(self.fit.diagnostics(lags), f", to lag {lags}")
 
     def _ahead(self) -> Forecast:
