@@ -16,10 +16,30 @@ def spilling(size):
     return GARCH | {"alpha": [[0.1, 0], [size, 0.1]], "beta": 0.85 * np.eye(2), "corr": CORR}
 
 
+def ccc_path(rows):
+    return ccc_paths(rows, spillover=0.1)[0]
+
+
+def bekk_path(rows):
+    H, A, B, path = np.eye(2), BEKK["A"], BEKK["B"], []
+    for z in np.random.default_rng(0).standard_normal((rows, 2)):
+        path.append(e := np.linalg.cholesky(H) @ z)
+        H = BEKK["omega"] + A.T @ np.outer(e, e) @ A + B.T @ H @ B
+    return path
+
+
 @pytest.mark.filterwarnings("ignore::bayes_mgarch.FitWarning")  # true zeros are on a bound
-@pytest.mark.parametrize("volatility", [EXTENDED, bm.BEKK(), bm.CCC(spillover="all"), bm.VECH()])
-def test_a_spillover_is_found_in_its_own_direction(volatility):
-    y = returns(2, 3000, spillover=0.1).set_axis(["oil", "gas"], axis=1)
+@pytest.mark.parametrize(
+    ("volatility", "path"),
+    [
+        (EXTENDED, ccc_path),
+        (bm.CCC(spillover="all"), ccc_path),
+        (bm.BEKK(), bekk_path),
+        (bm.VECH(), bekk_path),
+    ],
+)
+def test_a_spillover_is_found_in_its_own_direction(volatility, path):
+    y = pd.DataFrame(path(3000), columns=["oil", "gas"])
     summary = bm.Model(y, volatility=volatility).fit_mle().spillovers()
     assert summary.table.loc[("oil", "gas"), "p"] < 0.001 < summary.table.loc[("gas", "oil"), "p"]
     assert summary.table["effect"].idxmax() == ("oil", "gas")

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_mgarch import vech
 from bayes_mgarch.analysis.ensemble import CHUNK, Quantity
+from bayes_mgarch.analysis.risk import in_rows
 from bayes_mgarch.parts.volatility.base import Covariance
 
 
@@ -16,11 +17,8 @@ def _of_matrices(function: Callable[[np.ndarray], np.ndarray]) -> Quantity:
         *lead, k, rows = resid.shape
         length, parts = max(CHUNK // (k * k * int(np.prod(lead))), 1), []
         for begin in range(0, rows, length):
-            own = (
-                x if x is None or x.shape[-1] == 1 else x[..., begin : begin + length]
-                for x in (covariance.variances, covariance.core)
-            )
-            parts.append(function(vech.unpack(Covariance(*own).packed().mT)).mT)  # type: ignore[arg-type]
+            packed = in_rows(covariance, slice(begin, begin + length))
+            parts.append(function(vech.unpack(packed.mT)).mT)
         return np.concatenate(parts, axis=-1)
 
     return quantity

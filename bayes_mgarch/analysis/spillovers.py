@@ -2,13 +2,9 @@
 
 import numpy as np
 
-from bayes_mgarch import vech
 from bayes_mgarch.analysis.ensemble import Ensemble
 from bayes_mgarch.errors import UndefinedError
 from bayes_mgarch.likelihood.problem import Problem
-
-# In standardised units.
-_STEP = 1e-6
 
 
 def channels(problem: Problem) -> np.ndarray:
@@ -42,53 +38,27 @@ def effects(ensemble: Ensemble, masks: np.ndarray) -> np.ndarray:
     return np.where(np.isfinite(shares), shares, 1.0)
 
 
-def _information(problem: Problem, theta: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """The expected Hessian of the normal likelihood, which holds whatever the shocks' tails."""
+def score_statistic(problem: Problem, theta: np.ndarray, tested: np.ndarray) -> float:
+    """Neyman's C(α) statistic, χ² with a degree for each tested entry, at estimates under the null.
 
-    def moments(at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        resid, covariance = problem.likelihood.filtered(at)
-        return resid.T[..., None], vech.unpack(covariance.packed().T)
-
-    centre, (rows, columns) = moments(theta), vech.indices(problem.k)
-    whiten, once = np.linalg.inv(np.linalg.cholesky(centre[1])), np.sqrt(1 - (rows == columns) / 2)
-    slopes = np.empty((len(directions), len(whiten) * (problem.k + len(rows))))
-    for slope, direction in zip(slopes, directions, strict=True):
-        moved = moments(theta + _STEP * direction)
-        de, dH = ((a - b) / _STEP for a, b in zip(moved, centre, strict=True))
-        slope[:] = np.append(whiten @ de, (whiten @ dH @ whiten.mT)[:, rows, columns] * once)
-    return slopes @ slopes.T
-
-
-def _effective(
-    problem: Problem, theta: np.ndarray, tested: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The tested entries' scores and information, less all that the other parameters explain."""
+    It takes from the tested scores all that the other parameters could explain. So neither they
+    nor the tested ones need be inside their bounds, and the estimates need only be consistent.
+    """
     entries = np.flatnonzero(problem.free | tested)
     directions = (problem.layout.twin == entries[:, None]) * problem.units.scale
-    scores, own = problem.likelihood.scores(theta, directions), tested[entries]
+    scores = problem.likelihood.scores(theta, directions)
     if not np.isfinite(scores).all():
         raise UndefinedError(
             "Without this spillover, the likelihood is not defined at the estimates. Test it in a "
             'simpler model, such as BEKK() or CCC(spillover="variances").'
         )
-    # Under a normal likelihood, fat tails make the scores' outer product reject far too often.
-    light = problem.spec.dist.has_light_tails
-    information = _information(problem, theta, directions) if light else scores @ scores.T
-    size = np.sqrt(information.diagonal()) + 1e-300
-    information, scores = information / size / size[:, None], scores / size[:, None]
-    others, cross = information[np.ix_(~own, ~own)], information[np.ix_(~own, own)]
-    slopes = np.linalg.lstsq(others, cross, rcond=1e-10)[0].T
-    return scores[own] - slopes @ scores[~own], information[np.ix_(own, own)] - slopes @ cross
+    scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-300
 
+    def explained(x: np.ndarray) -> float:
+        """The sum of squares that these scores explain of a column of ones."""
+        return float(np.linalg.lstsq(x.T, np.ones(x.shape[1]), rcond=1e-8)[0] @ x.sum(axis=1))
 
-def score_statistic(problem: Problem, theta: np.ndarray, tested: np.ndarray) -> float:
-    """Neyman's C(α) statistic, χ² with a degree for each tested entry, at estimates under the null.
-
-    No parameter need be inside its bounds, and the estimates need only be consistent.
-    """
-    scores = _effective(problem, theta, tested)[0]
-    explained = np.linalg.lstsq(scores.T, np.ones(scores.shape[1]))[0] @ scores
-    return float(explained @ explained)
+    return explained(scores) - explained(scores[~tested[entries]])
 
 
 def enters_squared(problem: Problem, tested: np.ndarray) -> bool:
@@ -96,13 +66,3 @@ def enters_squared(problem: Problem, tested: np.ndarray) -> bool:
     blind to their squares, which carry the source's variance: a likelihood ratio sees more."""
     layout = problem.layout
     return any(p.signless and tested[layout.entries(p)].any() for p in layout.parameters)
-
-
-def ratio_statistic(
-    problem: Problem, theta: np.ndarray, unrestricted: np.ndarray, tested: np.ndarray
-) -> float:
-    """The likelihood ratio, over the factor by which fat tails inflate it under a normal fit."""
-    scores, information = _effective(problem, theta, tested)
-    inflation = np.trace(np.linalg.lstsq(information, scores @ scores.T)[0]) / tested.sum()
-    rows = problem.likelihood.rows
-    return float(2 * (rows(unrestricted) - rows(theta)).sum() / inflation)

@@ -131,8 +131,7 @@ def _forecast(plan: Plan, origin: int, last: int, theta: np.ndarray) -> Arrays:
     variances, covariance = np.empty((len(weights), *scores.shape)), 0.0
     for draw, values in enumerate(theta):
         resid, H = problem.likelihood.filtered(values)
-        own = (x if x is None or x.shape[1] == 1 else x[:, rows] for x in (H.variances, H.core))
-        packed = type(H)(*own).packed()
+        packed = risk.in_rows(H, rows)
         means[draw], scores[draw] = y - resid[:, rows], problem.likelihood.rows(values)[rows]
         variances[:, draw] = [risk.variance_of(w, packed) for w in weights]
         covariance += packed / len(theta)
@@ -148,7 +147,7 @@ def _forecast(plan: Plan, origin: int, last: int, theta: np.ndarray) -> Arrays:
         "mean": mean.T,
         "covariance": (covariance + spread).T,
         "log_score": scores[0] if len(theta) == 1 else logsumexp(scores, 0) - np.log(len(theta)),
-        "figures": np.moveaxis(figures, -1, 0),
+        "figures": np.moveaxis(np.array(figures), -1, 0),
     }
 
 

@@ -100,6 +100,7 @@ def _continued(old: pd.Index, new: pd.Index) -> pd.Index:
     if new.dtype.kind in "iu" and new.equals(pd.RangeIndex(len(new))):
         return following(old, len(new))
     dated = pd.DatetimeIndex | pd.PeriodIndex
+    late: bool | None
     if not isinstance(old, dated):
         if new.dtype != old.dtype:
             return following(old, len(new))

@@ -1,10 +1,14 @@
 """Estimates under the null that some entries are zero, and without that null."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bayes_mgarch.inference.bhhh import Climb, maximise
 from bayes_mgarch.inference.objective import Objective
+from bayes_mgarch.likelihood.layout import layout_of
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.parts.innovations import StudentT
 
 # How far from zero, in standardised units, the entries may stay: first loosely, then tightly.
 _SLACK = (1e-2, 1e-4)
@@ -30,6 +34,17 @@ class _Pinned(Objective):
     def outer_product(self, v: np.ndarray) -> np.ndarray:
         slopes = self._distance(v)[1]
         return super().outer_product(v) + slopes.T @ slopes
+
+
+def with_fat_tails(problem: Problem, theta: np.ndarray) -> tuple[Problem, np.ndarray]:
+    """Both, with t innovations in place of normal ones, under which a test on fat-tailed returns
+    rejects about twice as often as it should."""
+    if not problem.spec.dist.has_light_tails:
+        return problem, theta
+    spec = replace(problem.spec, dist=StudentT())
+    held, theta = (layout_of(spec).join(problem.layout.split(x)) for x in (problem.held, theta))
+    wider = replace(problem, spec=spec, fixed=held)
+    return wider, np.where(np.isnan(theta), wider.start(wider.guess), theta)
 
 
 def within(problem: Problem, starts: list[np.ndarray]) -> np.ndarray:

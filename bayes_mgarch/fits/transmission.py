@@ -49,14 +49,14 @@ class Transmission(FitCore):
             if self._lead:
                 chance = (draws[:, i, j] > size).mean()
                 row |= {"lower": lower[i, j], "upper": upper[i, j], "probability": chance}
-                evidence = f"by more than {size * 100:g}% with probability {chance:.2f}"
+                evidence = f"(by more than {size * 100:g}% with probability {chance:.2f})"
             else:
                 test = self.spillover_test(source=source, target=target)
                 row |= {"statistic": test.statistic, "df": test.df, "p": test.pvalue}
-                evidence = f"that it does not move it at all has p-value {test.pvalue:.3g}"
+                evidence = f"(p-value {test.pvalue:.3g} for no spillover)"
             rows[source, target] = row
             notes.append(
-                f"The past of {source} moves the variance of {target} by {row['effect']:.1%}; "
+                f"The past of {source} moves the variance of {target} by {row['effect']:.1%} "
                 f"{evidence}."
             )
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis(["source", "target"])
@@ -72,23 +72,26 @@ class Transmission(FitCore):
 
         Each is a name, a list of names, or by default all series. This is a score test at a fit
         without the spillover, so it holds where zero is a bound, as it is for `CCC` and `VECH`.
-        For `BEKK`, where it is not, it is a likelihood ratio.
+        For `BEKK`, where it is not, it is a likelihood ratio. Either is computed under t
+        innovations, even for a normal model.
         """
         from bayes_mgarch.statistics.result import chi_squared
 
-        problem, series = self._problem, self._problem.data.series
+        theta, series = self._ensemble.theta, self._problem.data.series
+        distances = np.abs((theta - theta.mean(axis=0)) / self._problem.units.scale).sum(axis=1)
+        problem, start = restricted.with_fat_tails(self._problem, theta[distances.argmin()])
         masks, everyone = spillovers.channels(problem), list(range(problem.k))
         sources = everyone if source is None else positions(source, series, "source")
         targets = everyone if target is None else positions(target, series, "target")
         if not (tested := masks[np.ix_(sources, targets)].any(axis=(0, 1))).any():
             raise ValueError("source and target are one series. A spillover is between two.")
-        theta = self._ensemble.theta
-        start = theta[np.abs((theta - theta.mean(axis=0)) / problem.units.scale).sum(1).argmin()]
         estimates, top = restricted.without(problem, tested, start)
         # A likelihood ratio needs a fit in which the entries are free.
         if spillovers.enters_squared(problem, tested) and problem.free[tested].all():
             name, best = "likelihood ratio", restricted.within(problem, [start, estimates])
-            statistic = spillovers.ratio_statistic(problem, estimates, best, tested)
+            statistic = (
+                2 * (problem.likelihood.rows(best) - problem.likelihood.rows(estimates)).sum()
+            )
         else:
             name, statistic = "score", spillovers.score_statistic(problem, estimates, tested)
 

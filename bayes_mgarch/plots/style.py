@@ -123,7 +123,8 @@ def banded(ax: Axes, x: Any, bands: Any, colour: str = BLUE, **line: Any) -> Non
     """A line through `mean`, within `lower` and `upper` where they differ."""
     if (bands["upper"] > bands["lower"]).any():
         ax.fill_between(x, bands["lower"], bands["upper"], color=colour, alpha=0.3, linewidth=0)
-    ax.plot(x, bands["mean"], color=colour, **{"linewidth": 0.8} | line)
+    line.setdefault("linewidth", 0.8)
+    ax.plot(x, bands["mean"], color=colour, **line)
 
 
 def band_words(bands: Any, prob: float) -> str:
