@@ -79,7 +79,8 @@ def test_the_main_job_in_short(run):
 
 def test_the_default_seed_is_fixed(record):
     arguments = ("fit", *QUICK[:4], "--method", "nuts", "--draws", 20, "--tune", 30, "--chains", 2)
-    first, again = (record(*arguments, codes=[3]) for _ in range(2))
+    first, again = (record(*arguments, "--thin", 2, codes=[3]) for _ in range(2))
+    assert first["posterior"]["thin"] == 2
     assert first == again
     assert not first["converged"]
     assert first["warnings"]

@@ -113,7 +113,8 @@ def _model(parser: ArgumentParser) -> None:
 def _sampler(add: Any) -> None:
     add("--draws", **_COUNT, help="for each chain (default: 1000)")
     add("--chains", **_COUNT, help="default: 4")
-    add("--tune", **_COUNT, help="warm-up draws (default: to suit the model)")
+    add("--tune", **_COUNT, help="warm-up draws (default: 500)")
+    add("--thin", **_COUNT, help="keep one step in N (default: to suit the model)")
     add("--target-accept", **_PROBABILITY, help="default: to suit the model")
     add("--max-depth", **_COUNT, help="of the sampler's trees (default: 10)")
     add("--cores", **_COUNT, help="default: all")

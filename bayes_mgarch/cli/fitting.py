@@ -17,7 +17,7 @@ from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.fits.summary import Summary
 
 _SEARCH = ("cov", "optimizer", "max_iterations", "restarts")
-_SAMPLER = ("draws", "chains", "tune", "target_accept", "max_depth")
+_SAMPLER = ("draws", "chains", "tune", "thin", "target_accept", "max_depth")
 _WINDOW = 1000
 _UNUSED = {
     None: (),

@@ -5,8 +5,6 @@ from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
-import pandas as pd
-
 from bayes_mgarch import plots
 from bayes_mgarch.analysis.risk import portfolios
 from bayes_mgarch.comparison.estimates import compare_estimates
@@ -15,7 +13,7 @@ from bayes_mgarch.fits.core import FitCore
 from bayes_mgarch.fits.forecast import Forecast
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.fits.summary import Summary
+from bayes_mgarch.fits.summary import Summary, prior_table
 from bayes_mgarch.report import outlook
 from bayes_mgarch.report.figures import Drawer
 from bayes_mgarch.report.markup import facts, table, tag
@@ -65,17 +63,11 @@ class Sections:
             yield self._priors
 
     def _priors(self) -> str:
-        problem, rows = self.fit._problem, {}
-        for choice in problem.choices:
-            name, series = choice.parameter.name, choice.parameter.series
-            if problem.free[problem.layout.entries(choice.parameter)].any():
-                name += f"[{', '.join(problem.data.series[i] for i in series)}]" if series else ""
-                rows[name] = repr(choice.prior), "standardised" if choice.standardised else "data"
         note = (
             "Standardised priors apply to series and regressors divided by their standard "
             "deviations. Every prior is cut off at the model's constraints."
         )
-        frame = pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "units"])
+        frame = prior_table(self.fit._problem)
         return tag("h3", "Priors") + table(Summary("", frame, notes=[note]))
 
     def estimates(self) -> Blocks:
