@@ -12,7 +12,7 @@ from bayes_mgarch.fits.concerns import collapse, reviewed
 from bayes_mgarch.fits.extension import check_count
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.fits.summary import Summary
+from bayes_mgarch.fits.summary import Summary, prior_table
 from bayes_mgarch.inference import nuts
 from bayes_mgarch.inference.estimate import Estimate, estimate, listed
 from bayes_mgarch.inference.two_step import two_step
@@ -23,7 +23,6 @@ from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.volatility.base import Volatility
-from bayes_mgarch.tables import row_name
 
 
 def _warned[F: (PointFit, Posterior)](fit: F) -> F:
@@ -77,13 +76,7 @@ class Model:
     @property
     def priors(self) -> pd.DataFrame:
         """Each free parameter's prior, and whether it is on standardised or on the data's units."""
-        problem, rows = self._problem, {}
-        for choice in problem.choices:
-            name, series = choice.parameter.name, choice.parameter.series
-            if problem.free[problem.layout.entries(choice.parameter)].any():
-                name += f"[{', '.join(problem.data.series[i] for i in series)}]" if series else ""
-                rows[name] = repr(choice.prior), "standardised" if choice.standardised else "data"
-        return pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "units"])
+        return prior_table(self._problem)
 
     def _summary(self) -> Summary:
         spec, data = self._problem.spec, self._problem.data
@@ -175,11 +168,7 @@ class Model:
                 f"fix needs a value for every parameter, and lacks {listed(problem.labels[absent])}."
             )
         problem.check_values(theta, "fix")
-        if (undefined := ~np.isfinite(problem.likelihood.rows(theta))).any():
-            row = row_name(problem.data.index, int(undefined.argmax()) + problem.skipped)
-            raise ValueError(
-                f"At these values the covariance is not positive definite, or not finite, in {row}."
-            )
+        problem.check_defined(theta)
         count = int(problem.free.sum())
         return PointFit(
             problem, Estimate(theta, "fixed", "none", np.full(count, np.nan), None, [""] * count)
@@ -191,7 +180,8 @@ class Model:
         *,
         chains: int = 4,
         seed: int | None = None,
-        tune: int | None = None,
+        tune: int = 500,
+        thin: int | None = None,
         target_accept: float | None = None,
         max_depth: int = 10,
         cores: int | None = None,
@@ -199,10 +189,11 @@ class Model:
     ) -> Posterior:
         """The posterior by NUTS, with a warning for each check on convergence that fails.
 
-        `tune` and `target_accept` default to values that suit the model. The same `seed` gives the
-        same draws on any number of `cores`. `progress` defaults to on in a terminal or a notebook.
+        `thin` keeps one step in so many; it and `target_accept` default to values that suit the
+        model. The same `seed` gives the same draws on any number of `cores`. `progress` defaults
+        to on in a terminal or a notebook.
         """
-        settings = nuts.Settings(draws, tune, chains, seed, target_accept, max_depth)
+        settings = nuts.Settings(draws, tune, chains, seed, target_accept, max_depth, thin)
         problem, notes = nuts.with_proper_posterior(replace(self._problem))
         found = nuts.sample(problem, settings, cores, progress)
         notes += filter(None, [collapse(problem, found.theta[0, -1])])

@@ -18,3 +18,11 @@ def reference():
         return pd.read_csv(REFERENCE / name, **options)
 
     return read
+
+
+@pytest.fixture(scope="session")
+def rates():
+    """The main job's returns: USD, GBP and JPY per euro, the latest 2,000."""
+    import bayes_mgarch as bm
+
+    return bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP", "JPY"]]).iloc[-2000:]

@@ -3,6 +3,8 @@
 Arrays are (draw, row, path), and any axis of length one broadcasts.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
 from bayes_mgarch import vech
@@ -12,12 +14,23 @@ from bayes_mgarch.parts.base import Values
 from bayes_mgarch.parts.timeline import Shocks, Stepper
 from bayes_mgarch.parts.volatility.base import Covariance
 
+# Up to so many series, a loop over columns for all paths at once is quicker than LAPACK for each.
+_FEW = 8
+
 
 def correlate(covariance: Covariance, noise: np.ndarray) -> np.ndarray:
     """The Cholesky factor of H times the noise. NaN where H is not positive definite."""
     if covariance.core is None:
         return np.sqrt(covariance.diagonal()) * noise
     rest, k = covariance.packed(), noise.shape[-2]
+    if k > _FEW:
+        with suppress(np.linalg.LinAlgError):
+            factors = np.linalg.cholesky(vech.unpack(rest.mT))
+            return (
+                factors[:, 0] @ noise
+                if rest.shape[-1] == 1
+                else (factors @ noise.mT[..., None])[..., 0].mT
+            )
     e = np.zeros(np.broadcast_shapes(rest[..., :k, :].shape, noise.shape))
     for j in range(k):
         column, (rows, columns) = (

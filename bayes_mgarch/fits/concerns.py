@@ -10,8 +10,8 @@ from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.polynomials import inverse_roots
 from bayes_mgarch.tables import row_name
 
-# A variance this far below the sample's is a spike in the likelihood, not a calm day.
-_COLLAPSED = 1e-7
+# A variance this far below the squared return of a calm day is a spike in the likelihood.
+_COLLAPSED = 1e-5
 
 
 def _withheld(estimate: Estimate, entries: np.ndarray, note: str) -> Estimate:
@@ -29,9 +29,11 @@ def _withheld(estimate: Estimate, entries: np.ndarray, note: str) -> Estimate:
 
 def collapse(problem: Problem, theta: np.ndarray) -> str | None:
     data = problem.data
-    relative = (
-        problem.likelihood.filtered(theta)[1].diagonal() / data.scales[: problem.k, None] ** 2
-    )
+    # Not the sample variance, which a few wild rows can raise without bound.
+    calm = [
+        [np.quantile(y[y != 0] ** 2, 0.1)] for y in data.y - np.median(data.y, 1, keepdims=True)
+    ]
+    relative = problem.likelihood.filtered(theta)[1].diagonal() / calm
     if relative.min() > _COLLAPSED:
         return None
     series, row = np.unravel_index(relative.argmin(), relative.shape)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayes_mgarch import vech
 from bayes_mgarch.analysis.ensemble import Ensemble, Quantity, correlations
+from bayes_mgarch.fits.summary import prior_table
 from bayes_mgarch.likelihood.problem import Problem
 
 _QUANTITIES: dict[str, Quantity] = {
@@ -38,6 +39,11 @@ class FitCore:
     def data(self) -> pd.DataFrame:
         """The returns, after any trimming."""
         return self._problem.data.frame()
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """The model's priors, as `Model.priors` gives them. Maximum likelihood makes no use of them."""
+        return prior_table(self._problem)
 
     @property
     def nobs(self) -> int:
@@ -76,6 +82,24 @@ class FitCore:
         if quantity not in _QUANTITIES:
             raise ValueError(f"quantity must be one of {', '.join(_QUANTITIES)}, not {quantity!r}.")
         return self._bands(_QUANTITIES[quantity], prob, pairs=quantity in _OF_PAIRS)
+
+    def _facts(self) -> dict[str, str]:
+        problem, data = self._problem, self._problem.data
+        rows, appended = (
+            f"{self.nobs} rows of {', '.join(data.series[:12])}",
+            len(data) - data.estimation_rows,
+        )
+        rows += f" and {problem.k - 12} more" * (problem.k > 12)
+        if isinstance(data.index, pd.DatetimeIndex):
+            rows += f", {data.index[problem.skipped]:%Y-%m-%d} to {data.index[-1]:%Y-%m-%d}"
+        facts = {
+            "Model": str(problem.spec),
+            "Data": rows + f" (the last {appended} appended)" * (appended > 0),
+        }
+        held = np.flatnonzero(problem.layout.distinct & ~problem.free)
+        if 0 < len(held) < problem.layout.distinct.sum():
+            facts["Fixed"] = ", ".join(f"{problem.labels[i]} = {problem.held[i]:g}" for i in held)
+        return facts
 
     @cached_property
     def _means(self) -> dict[str, np.ndarray]:

@@ -32,24 +32,6 @@ class Fit(Implied, Diagnostics, Portfolio, Transmission):
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
 
-    def _facts(self) -> dict[str, str]:
-        problem, data = self._problem, self._problem.data
-        rows, appended = (
-            f"{self.nobs} rows of {', '.join(data.series[:12])}",
-            len(data) - data.estimation_rows,
-        )
-        rows += f" and {problem.k - 12} more" * (problem.k > 12)
-        if isinstance(data.index, pd.DatetimeIndex):
-            rows += f", {data.index[problem.skipped]:%Y-%m-%d} to {data.index[-1]:%Y-%m-%d}"
-        facts = {
-            "Model": str(problem.spec),
-            "Data": rows + f" (the last {appended} appended)" * (appended > 0),
-        }
-        held = np.flatnonzero(problem.layout.distinct & ~problem.free)
-        if 0 < len(held) < problem.layout.distinct.sum():
-            facts["Fixed"] = ", ".join(f"{problem.labels[i]} = {problem.held[i]:g}" for i in held)
-        return facts
-
     def forecast(
         self,
         horizon: int = 1,
@@ -97,7 +79,10 @@ class Fit(Implied, Diagnostics, Portfolio, Transmission):
 
     def append(self, new_rows: Any, *, exog: Any = None, variance_exog: Any = None) -> Self:
         """A new fit over the old and the new rows, with the same parameters. Earlier values stay."""
-        return self._carried_to(extended(self._problem, new_rows, exog, variance_exog))
+        problem = extended(self._problem, new_rows, exog, variance_exog)
+        for theta in self._ensemble.thinned(100).theta:
+            problem.check_defined(theta)
+        return self._carried_to(problem)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file, which `load` and ArviZ open. A failure leaves an earlier file whole."""

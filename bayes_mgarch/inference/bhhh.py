@@ -40,7 +40,8 @@ def negative_hessian(
     """By differences of the exact gradient, in steps that are tiny next to a standard error."""
     lower, upper = objective.lower, objective.upper
     width = np.minimum(1 / np.sqrt(curvature.diagonal() + 1e-300), 1 + np.abs(v))
-    inward = np.where(upper - v > v - lower, width, -width) if len(v) else width
+    width = np.maximum(width, 1e-8 * np.abs(v))
+    inward = np.where(upper - v > v - lower, width, -width)
     if not objective.is_smooth:
         # A maximum is often on a kink, where a difference would measure the jump.
         v = v + 1e-3 * inward * np.cos(np.arange(len(v))) ** 2
@@ -128,9 +129,10 @@ def _updated(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.nd
     if seen < 0.2 * foreseen:
         weight = 0.8 * foreseen / (foreseen - seen)
         fall = weight * fall + (1 - weight) * expected
-    return (
-        curvature + np.outer(fall, fall) / (step @ fall) - np.outer(expected, expected) / foreseen
-    )
+    updated = curvature + np.outer(fall, fall) / (step @ fall)
+    updated -= np.outer(expected, expected) / foreseen
+    # Near a spike in the likelihood, rounding can undo the damping.
+    return updated if (updated.diagonal() > 0).all() else curvature
 
 
 def _leave_saddle(objective: Objective, at: Climb, free: np.ndarray) -> bool:

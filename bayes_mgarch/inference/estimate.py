@@ -75,8 +75,8 @@ def assemble(
     if on_bound.any():
         notes.append(
             f"On a bound of the constraints: {listed(labels[on_bound])}. No standard error is "
-            "valid there, and the others take that bound as known. sample() gives intervals that "
-            "allow for it."
+            "valid there, and the others are widened to allow for it. For intervals that respect "
+            "the bound, use sample()."
         )
     if lost.any() and converged:
         notes.append(

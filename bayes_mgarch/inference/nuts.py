@@ -1,5 +1,6 @@
 """NUTS, by nutpie, from the posterior's mode."""
 
+import secrets
 import sys
 from dataclasses import dataclass, field, replace
 from numbers import Integral
@@ -14,6 +15,7 @@ from bayes_mgarch.inference.estimate import check_size
 from bayes_mgarch.inference.geometry import Geometry
 from bayes_mgarch.inference.objective import Objective
 from bayes_mgarch.inference.search import Search
+from bayes_mgarch.inference.straighten import straightening
 from bayes_mgarch.inference.target import nutpie_model
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.likelihood.shapes import Cone
@@ -26,24 +28,28 @@ _STATISTICS = (
     *("depth", "maxdepth_reached", "n_steps", "diverging", "step_size"),
     *("mean_tree_accept", "energy", "energy_error", "logp"),
 )
+_OVER_STEPS: dict[str, Any] = {"diverging": np.any, "maxdepth_reached": np.any, "n_steps": np.sum}
 
 
 @dataclass(frozen=True)
 class Settings:
     draws: int = 1000
-    tune: int | None = None
+    tune: int = 500
     chains: int = 4
     seed: int | None = None
     target_accept: float | None = None
     max_depth: int = 10
+    thin: int | None = None
 
     def __post_init__(self) -> None:
-        least = {"draws": 1, "tune": 1, "chains": 1, "seed": 0, "max_depth": 1}
+        least = {"draws": 1, "tune": 1, "chains": 1, "seed": 0, "max_depth": 1, "thin": 1}
         for name, bound in least.items():
             value = getattr(self, name)
-            if value is not None and not (isinstance(value, Integral) and int(value) >= bound):
+            if value is not None and not (
+                isinstance(value, Integral) and bound <= int(value) < 2**63
+            ):
                 raise ValueError(
-                    f"{name} must be a whole number of at least {bound}, not {value!r}."
+                    f"{name} must be a whole number from {bound} to 2⁶³, not {value!r}."
                 )
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise ValueError(f"target_accept must lie between 0 and 1, not {self.target_accept}.")
@@ -80,15 +86,17 @@ def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:
 
 
 def _completed(settings: Settings, problem: Problem) -> Settings:
-    """Fill in what was left open. Large semidefinite matrices bend the posterior the most."""
-    bent = any(isinstance(s, Cone) for s, _ in problem.chart.structure)
+    """Fill in what was left open. Semidefinite matrices and spillovers bend a posterior the most."""
+    coupled = problem.k > 1 and bool(problem.spec.volatility.spillovers(problem.k))
+    bent = coupled or any(isinstance(shape, Cone) for shape, _ in problem.chart.structure)
+    spec = problem.spec
+    # No step size brings the acceptance rate up to a target if the likelihood jumps: fix the step.
+    jumps = spec.volatility.has_jumps and bool(spec.mean.parameters(spec.sizes))
     return replace(
         settings,
-        tune=settings.tune or (1000 if bent else 500),
-        target_accept=settings.target_accept or (0.95 if bent else 0.9),
-        seed=int(np.random.SeedSequence().entropy % 2**32)
-        if settings.seed is None
-        else settings.seed,  # type: ignore[operator]
+        thin=settings.thin or (2 if coupled else 1),
+        target_accept=settings.target_accept or (None if jumps else 0.95 if bent else 0.9),
+        seed=secrets.randbits(32) if settings.seed is None else settings.seed,
     )
 
 
@@ -108,18 +116,21 @@ def _shows_progress() -> bool:
 def _run(model: Any, settings: Settings, cores: int, progress: bool | None) -> Any:
     import nutpie
 
+    step: dict[str, Any] = {"target_accept": settings.target_accept}
+    if settings.target_accept is None:
+        step = {"step_size_adapt_method": "0.15"}
     sampler = nutpie.sample(
         model,
-        draws=settings.draws,
+        draws=settings.draws * (settings.thin or 1),
         tune=settings.tune,
         chains=settings.chains,
         cores=cores,
         seed=settings.seed,
-        target_accept=settings.target_accept,
         maxdepth=settings.max_depth,
         progress_bar=_shows_progress() if progress is None else progress,
         return_raw_trace=True,
         blocking=False,
+        **step,
     )
     try:
         return sampler.wait().get_arrow_trace()
@@ -148,26 +159,34 @@ def sample(
     settings, objective = _completed(settings, problem), Objective(problem, interior=True)
     mode = interior_mode(objective, start)
     geometry = Geometry.at(objective, mode)
+    shear = straightening(objective, mode.v, geometry.width)
+
+    def coordinates(x: np.ndarray) -> np.ndarray:
+        v = geometry.coordinates(x)
+        return shear(problem.chart.structure, v) if shear else v
 
     def initial_point(seed: int) -> np.ndarray:
         x = _SPREAD * np.random.default_rng(seed).standard_normal(len(mode.v))
         # Where the posterior is far from normal, that far out may be no place to start.
         floor = mode.value - _SPREAD**2 * (len(x) + 10)
-        while objective(geometry.coordinates(x))[0] < floor:
+        while objective(coordinates(x))[0] < floor:
             x *= 0.8
         return x
 
     cores = min(cores or cpu_count(), settings.chains)
-    model = nutpie_model(problem, geometry, initial_point, cores)
+    model = nutpie_model(problem, geometry, shear, initial_point, cores)
     positions, statistics = _run(model, settings, cores, progress)
 
     def kept(batches: Any, name: str) -> np.ndarray:
         columns = [pyarrow.array(batch.column(name))[settings.tune :] for batch in batches]
         flat = [c.flatten() if name == "x" else c for c in columns]
-        return np.array([c.to_numpy(zero_copy_only=False) for c in flat])
+        steps = np.array([c.to_numpy(zero_copy_only=False) for c in flat])
+        steps = steps.reshape(settings.chains, settings.draws, settings.thin or 1, -1)
+        # Trouble in a step that is not kept still counts.
+        return _OVER_STEPS.get(name, lambda x, axis: x[:, :, -1])(steps, axis=2)
 
     x = kept(positions, "x").reshape(-1, len(mode.v))
-    chunks = np.array_split(geometry.coordinates(x), len(x) // 500 + 1)
-    theta = np.concatenate([problem.theta(v) for v in chunks])
-    by_name = {name: kept(statistics, name) for name in _STATISTICS}
+    chunks = np.array_split(x, len(x) // 500 + 1)
+    theta = np.concatenate([problem.theta(coordinates(chunk)) for chunk in chunks])
+    by_name = {name: kept(statistics, name)[..., 0] for name in _STATISTICS}
     return Draws(theta.reshape(settings.chains, settings.draws, -1), by_name, settings)

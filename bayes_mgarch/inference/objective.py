@@ -39,7 +39,7 @@ class Objective:
         value, gradient = self.density(v)
         if self.interior:
             gaps = np.array([v - self.lower, self.upper - v])
-            if not gaps.all():
+            if not (gaps > 0).all():
                 return -np.inf, gradient
             value, gradient = (
                 value + np.log(gaps[gaps < np.inf]).sum(),

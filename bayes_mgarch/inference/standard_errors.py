@@ -50,6 +50,28 @@ def undriven(problem: Problem, theta: np.ndarray) -> np.ndarray:
     return lost
 
 
+def widening(objective: Objective, v: np.ndarray) -> np.ndarray:
+    """By how much each free entry's error grows if the bounds that the estimate is on are let go.
+
+    An estimate on a bound does not show that the truth is on it. With a second GARCH lag held at
+    zero, say, the first would seem known far better than it is.
+    """
+    problem, (held, on_bound) = objective.problem, objective.problem.chart.on_bound(v)
+    if not on_bound.any():
+        return np.ones(problem.free.sum())
+    theta, jacobian = objective.linearised(v)
+    directions = problem.layout.twin == np.flatnonzero(problem.free)[:, None]
+    scale = problem.units.scale[problem.free]
+    scores = problem.likelihood.scores(theta, directions * scale[:, None])
+    information, tangent = scores @ scores.T, jacobian[problem.free][:, ~held] / scale[:, None]
+    # Directions that have all but vanished are those out of a semidefinite matrix's boundary.
+    basis, lengths, _ = np.linalg.svd(tangent, full_matrices=False)
+    basis = basis[:, lengths > 1e-4]
+    within = basis @ invert(basis.T @ information @ basis, basis)[0] @ basis.T
+    ratios = invert(information, np.eye(len(scale)))[0].diagonal() / (within.diagonal() + 1e-300)
+    return np.sqrt(np.where(on_bound[problem.free], 1.0, np.maximum(ratios, 1.0)))
+
+
 def _information(objective: Objective, v: np.ndarray, widths: np.ndarray) -> np.ndarray:
     """Σ de′ H⁻¹ de + ½ tr(H⁻¹ dH H⁻¹ dH): the expected Hessian under normality."""
     problem = objective.problem
@@ -76,7 +98,7 @@ def _information(objective: Objective, v: np.ndarray, widths: np.ndarray) -> np.
 
 
 def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray, np.ndarray]:
-    """The covariance of the free entries with any bounds held, and which are not identified."""
+    """The covariance of the free entries, and which are not identified."""
     problem, hessian = objective.problem, hessian_at(objective, top)
     theta, jacobian = objective.linearised(top.v)
     # An array whose sign was turned after the search has its derivatives turned too.
@@ -102,4 +124,5 @@ def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray,
         else:
             result, also_lost = invert(spread[inner], jacobian)
             lost |= also_lost
+    jacobian = widening(objective, top.v)[:, None] * jacobian
     return jacobian @ result @ jacobian.T, lost | undriven(problem, theta)[problem.free]

@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 
 from bayes_mgarch.inference import geometry as geometry_module
 from bayes_mgarch.inference.geometry import Geometry, bend
-from bayes_mgarch.likelihood.density import log_density
+from bayes_mgarch.likelihood.density import Shear, log_density
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.ops.jit import DOUBLES, WORDS, callback, dot, helper, shifted, source_hash
 from bayes_mgarch.tape.routines import play
@@ -81,11 +81,18 @@ def _callbacks() -> tuple[Any, Any]:
 
 
 def nutpie_model(
-    problem: Problem, geometry: Geometry, start: Callable[[int], np.ndarray], cores: int
+    problem: Problem,
+    geometry: Geometry,
+    shear: Shear | None,
+    start: Callable[[int], np.ndarray],
+    cores: int,
 ) -> Any:
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    runs, packed = [log_density(problem, volume=True) for _ in range(cores)], geometry.packed()
+    runs, packed = (
+        [log_density(problem, volume=True, shear=shear) for _ in range(cores)],
+        geometry.packed(),
+    )
     recording, n = runs[0].recording, problem.chart.size
     places = [x.buffer.offset + x.offset for x in (*recording.varying, *recording.outputs)]
     header = [recording.addresses[PARAMETERS], packed.ctypes.data, *places]

@@ -15,7 +15,7 @@ from bayes_mgarch.inference.bhhh import Climb, maximise
 from bayes_mgarch.inference.estimate import Estimate, assemble
 from bayes_mgarch.inference.objective import Objective
 from bayes_mgarch.inference.search import Search
-from bayes_mgarch.inference.standard_errors import hessian_at, invert, undriven
+from bayes_mgarch.inference.standard_errors import hessian_at, invert, undriven, widening
 from bayes_mgarch.likelihood.layout import layout_of
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parts.innovations import Normal
@@ -136,7 +136,8 @@ def _target_slopes(
 
 def _target_influence(problem: Problem, theta: np.ndarray, z: np.ndarray) -> np.ndarray:
     """Each row's direct effect on the sample correlations, and through later rows' correlations."""
-    assert isinstance(volatility := problem.spec.volatility, Correlated)
+    volatility = problem.spec.volatility
+    assert isinstance(volatility, Correlated)
     core, (i, j) = problem.likelihood.filtered(theta)[1].core, np.triu_indices(len(z), 1)
     assert core is not None
     sd = np.sqrt(core[vech.diagonal(len(z))])
@@ -201,6 +202,10 @@ def two_step(problem: Problem) -> Estimate:
         influence[place[free]] = jacobian[free] @ inverse @ scores
         on_bound[free], lost[free] = last.on_bound[free], step_lost[free]
 
+    for step in [*(step for step, _ in groups), last]:
+        if step.on_bound.any():
+            rows = place[step.entries[step.problem.free]]
+            influence[rows] *= widening(Objective(step.problem), step.top.v)[:, None]
     matrix = influence @ influence.T if len(influence) <= _MAX_COVARIANCE else None
     variances = np.einsum("it,it->i", influence, influence)
     flags = on_bound[problem.free], (lost | undriven(problem, theta))[problem.free]

@@ -1,15 +1,30 @@
 """Log likelihood plus log prior over the chart's coordinates: what optimiser and sampler see."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
-import numpy as np
 import pytensor.tensor as pt
 
 from bayes_mgarch.likelihood import chart, graph, prior
 from bayes_mgarch.likelihood.layout import layout_of
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.likelihood.specification import Specification
+from bayes_mgarch.parts.base import Array
 from bayes_mgarch.tape.tape import Run, Tape
+
+
+class Shear(NamedTuple):
+    """A map of the coordinates that keeps volume: those that it moves do not enter its formula."""
+
+    keep: Array
+    anchor: Array
+    on_points: Array
+    on_coordinates: Array
+    offset: Array
+
+    def __call__(self, shapes: chart.Structure, v: Array) -> Array:
+        points = chart.points(shapes, self.keep * v + self.anchor)
+        return v + points @ self.on_points + v @ self.on_coordinates + self.offset
 
 
 @lru_cache(maxsize=256)
@@ -19,8 +34,11 @@ def _tape(
     terms: prior.Structure,
     size: int,
     volume: bool,
+    sheared: bool,
 ) -> Tape:
-    v, base, matrix = pt.vector(shape=(size,)), pt.dvector(), pt.dmatrix()
+    x, base, matrix = pt.vector(shape=(size,)), pt.dvector(), pt.dmatrix()
+    shear = Shear(pt.dvector(), pt.dvector(), pt.dmatrix(), pt.dmatrix(), pt.dvector())
+    v = shear(shapes, x) if sheared else x
     points, data = chart.points(shapes, v), graph.Inputs.placeholders()
     inputs, value = prior.log_density(terms, points)
     if spec is not None:
@@ -29,13 +47,14 @@ def _tape(
         value += graph.build(spec, layout.split(theta), data).rows.sum()
     if volume:
         value += chart.log_jacobian(shapes, v)
-    gradient = pt.grad(value, v, disconnected_inputs="ignore")
-    return Tape([*data, base, matrix, *inputs], [v], [value, gradient])
+    gradient = pt.grad(value, x, disconnected_inputs="ignore")
+    return Tape([*data, base, matrix, *inputs, *shear * sheared], [x], [value, gradient])
 
 
-def log_density(problem: Problem, volume: bool = False, likelihood: bool = True) -> Run:
+def log_density(
+    problem: Problem, volume: bool = False, likelihood: bool = True, shear: Shear | None = None
+) -> Run:
     """v ↦ (value, gradient). With `volume` it is a density of v, and without, of theta."""
-    spec, log_prior = problem.spec if likelihood else None, problem.log_prior
-    tape = _tape(spec, problem.chart.structure, log_prior.structure, problem.chart.size, volume)
-    arrays: list[np.ndarray] = [*problem.inputs, *problem.affine, *log_prior.inputs]
-    return tape.load(*arrays)
+    spec, log_prior, own = problem.spec if likelihood else None, problem.log_prior, problem.chart
+    tape = _tape(spec, own.structure, log_prior.structure, own.size, volume, shear is not None)
+    return tape.load(*problem.inputs, *problem.affine, *log_prior.inputs, *shear or ())

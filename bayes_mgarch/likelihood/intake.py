@@ -131,8 +131,8 @@ def _concern(y: np.ndarray, scale: float, index: pd.Index) -> str | None:
     if distance.max() > 20:
         return (
             f"moves by {distance.max():.0f} standard deviations in "
-            f"{row_name(index, int(distance.argmax()))}. If that is no error, prefer StudentT(): "
-            "under Normal() this one row will shape the whole fit."
+            f"{row_name(index, int(distance.argmax()))}. Check that this is no error. "
+            "Unless the innovations are StudentT(), this one row will shape the whole fit."
         )
     return None
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import lru_cache
 from math import prod
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -171,6 +172,8 @@ class Layout:
         theta = np.full(self.size, np.nan)
         for name, value in values.items():
             if "[" in str(name) and (found := self.labels(coords) == name).any():
+                if not isinstance(value, Real):
+                    raise ValueError(f"{argument} gives {name} {value!r}, not one number.")
                 theta[found] = value
                 continue
             self.check_names([name], argument)

@@ -63,12 +63,12 @@ def _matrix_prior(parameter: Parameter, prior: Prior, k: int) -> Prior:
     if isinstance(parameter.support, Semidefinite):
         order = vech.order(parameter.support.entries(k).shape[-1])
     for name, value in prior.arguments.items():
-        if value.shape not in ((), (order,) * (name == "V")) or (
+        if value.shape not in ((), (order, order) * (name == "V")) or (
             name == "nu" and value <= order - 1
         ):
             raise ValueError(
                 f"The prior of {parameter.name} is on matrices of order {order}: nu must exceed "
-                f"{order - 1}, and V be one number or {order}. Got {prior}."
+                f"{order - 1}, and V be one number or such a matrix. Got {prior}."
             )
     return prior
 

@@ -68,13 +68,12 @@ def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array
     return inputs, total
 
 
-def wishart_precision(choice: Choice, matrix: Matrix, units: Units) -> np.ndarray:
-    """The diagonal of V⁻¹, for the standardised matrix."""
-    diagonal = vech.diagonal(vech.order(matrix.weights.shape[1]))
-    scale = units.scale[matrix.entries[np.abs(matrix.weights[:, diagonal]).argmax(axis=0)]]
-    return (
-        (1.0 if choice.standardised else scale) / choice.prior.arguments["V"] * np.ones(len(scale))
-    )
+def wishart_scale(choice: Choice, matrix: Matrix, units: Units) -> np.ndarray:
+    """V, as a matrix, for the standardised matrix."""
+    order, V = vech.order(matrix.weights.shape[1]), choice.prior.arguments["V"]
+    V = V if V.ndim == 2 else V * np.eye(order)
+    fed = matrix.entries[np.abs(matrix.weights[:, vech.diagonal(order)]).argmax(axis=0)]
+    return V if choice.standardised else V / np.sqrt(np.outer(units.scale[fed], units.scale[fed]))
 
 
 class LogPrior:
@@ -130,4 +129,5 @@ class LogPrior:
             self._terms.append((("logdet", order), [base, matrix, np.reshape(power, 1)]))
         if is_lkj:
             return 0.0
-        return -0.5 * wishart_precision(choice, found, self._units) @ matrix[vech.diagonal(order)]
+        precision = np.linalg.inv(wishart_scale(choice, found, self._units))
+        return -0.5 * np.tensordot(precision, matrix[vech.positions(order)])

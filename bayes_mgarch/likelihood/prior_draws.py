@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_mgarch import vech
 from bayes_mgarch.errors import UndefinedError
-from bayes_mgarch.likelihood.prior import Choice, wishart_precision
+from bayes_mgarch.likelihood.prior import Choice, wishart_scale
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.likelihood.regions import Matrix, Region
 from bayes_mgarch.likelihood.shapes import Simplex
@@ -31,7 +31,7 @@ def _matrices(problem: Problem, found: Matrix, count: int, rng: np.random.Genera
     choice = next(c for c in problem.choices if c.parameter is found.parameter)
     k, arguments = vech.order(found.weights.shape[1]), choice.prior.arguments
     if choice.prior.family == "Wishart":
-        scale = np.diag(1 / wishart_precision(choice, found, problem.units))
+        scale = wishart_scale(choice, found, problem.units)
         return vech.pack(
             wishart.rvs(float(arguments["nu"]), scale, count, rng).reshape(-1, k, k), k
         )

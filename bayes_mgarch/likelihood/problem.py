@@ -20,6 +20,7 @@ from bayes_mgarch.likelihood.specification import Specification
 from bayes_mgarch.likelihood.units import Units
 from bayes_mgarch.parts.parameters import Guess
 from bayes_mgarch.parts.priors import FLAT, Prior
+from bayes_mgarch.tables import row_name
 
 
 @lru_cache(maxsize=64)
@@ -192,4 +193,13 @@ class Problem:
                 f"{argument} gives {self.labels[entry]} = {theta[entry]:g}, but under "
                 f"{self.spec} it must {demand}. Change the value or, where the model has that "
                 "option, loosen its constraints=."
+            )
+
+    def check_defined(self, theta: np.ndarray) -> None:
+        """Refuse values at which some row has no likelihood."""
+        if (undefined := ~np.isfinite(self.likelihood.rows(theta))).any():
+            row = row_name(self.data.index, int(undefined.argmax()) + self.skipped)
+            raise ValueError(
+                f"At these parameters the covariance is not positive definite, or not finite, in "
+                f"{row}. Use other values, or constraints that keep it positive."
             )

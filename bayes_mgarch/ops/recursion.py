@@ -107,7 +107,15 @@ class RecursionPullback(KernelOp):
         return [shapes[5], *shapes[:5]]
 
     def definition(self, *inputs: Tensor) -> list[Tensor]:
-        return pull_through(Recursion(self.hold).definition, [inputs[5], *inputs[:5]], inputs[6:])
+        A, u, u0, B, s0, s, g = inputs
+        # The x that gave this s is what is left of s without its lagged terms.
+        lagged = np.zeros((1, 1))
+        for terms in [
+            (A, u, u0),
+            (B.reshape((-1, s.shape[0], s.shape[0])) if B.ndim == 3 else B, s, s0),
+        ]:
+            lagged = lagged_sum(lagged, *terms)
+        return pull_through(Recursion(self.hold).definition, [s - lagged, *inputs[:5]], [g])
 
     def kernel(self, *inputs: Tensor) -> Callable[..., None]:
         return kernels.diagonal_backward if inputs[0].ndim == 2 else kernels.matrix_backward

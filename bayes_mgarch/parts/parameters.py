@@ -96,9 +96,9 @@ def packed_matrix(k: int) -> np.ndarray:
     return np.eye(vech.size(k))[None]
 
 
-def flat_near_zero(order: int, mean: float = 1.0) -> Prior:
-    """The Wishart whose density is exp(-c trace), and whose diagonal has this mean."""
-    return Prior("Wishart", nu=order + 1, V=mean / (order + 1))
+def flat_near_zero(mean: np.ndarray) -> Prior:
+    """The Wishart with this mean whose density is an exponential of the entries, and no more."""
+    return Prior("Wishart", nu=len(mean) + 1, V=mean / (len(mean) + 1))
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,11 @@ def _shown(value: Any) -> str:
     distinct = np.unique(value)
     if distinct.size == 1:
         return f"{distinct[0]:.4g}"
+    array = np.asarray(value)
+    if array.ndim == 2 and len(array) == len(array.T):
+        own, across = np.unique(array.diagonal()), np.unique(array[~np.eye(len(array), dtype=bool)])
+        if own.size == across.size == 1:
+            return f"{own[0]:.4g} on the diagonal and {across[0]:.4g} off it"
     return " ".join(np.array2string(np.asarray(value), precision=4, separator=", ").split())
 
 
@@ -26,7 +31,7 @@ class Prior:
 
     It is in the data's units, applies to each entry of a parameter (arguments broadcast), and is
     cut off at the parameter's constraints. Correlation matrices take `Prior("LKJ", eta=...)`, and
-    positive semidefinite ones `Prior("Wishart", nu=..., V=...)` with V a number or a diagonal.
+    positive semidefinite ones `Prior("Wishart", nu=..., V=...)` with V a number or a matrix.
     `Prior("Flat")` is uniform.
     """
 
@@ -78,7 +83,8 @@ class Prior:
         """Refuse a family that does not exist, and arguments that it does not take."""
         if self.is_for_matrices:
             names = _MATRIX_FAMILIES[self.family]
-            if set(self.arguments) != names or any((v <= 0).any() for v in self.arguments.values()):
+            sizes = (np.linalg.eigvalsh(v) if v.ndim == 2 else v for v in self.arguments.values())
+            if set(self.arguments) != names or not all((size > 0).all() for size in sizes):
                 raise ValueError(f"The prior {self.family} takes positive {sorted(names)}: {self}")
             return
         import pymc as pm

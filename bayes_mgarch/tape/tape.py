@@ -23,7 +23,7 @@ def _needed(instructions: list[Instruction], outputs: list[View]) -> list[Instru
         if not wanted.isdisjoint(instruction.writes):
             wanted.update(instruction.buffers)
             kept.append(instruction)
-    return sorted(reversed(kept), key=lambda instruction: instruction.level)
+    return sorted(kept[::-1], key=lambda instruction: instruction.level)
 
 
 def _place(instructions: list[Instruction], ends: list[View]) -> tuple[int, list[Buffer]]:

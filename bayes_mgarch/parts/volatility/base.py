@@ -64,6 +64,14 @@ class Linear:
             hold=shocks.hold(lags),
         )
 
+    def on_variances(self) -> tuple[np.ndarray, np.ndarray]:
+        """The variances' own coefficients (..., lag, series), if s is packed and they are diagonal."""
+        pairs = self.intercept.shape[-2]
+        arch, garch = (c * np.ones(pairs) for c in (self.arch, self.garch))
+        return arch[..., vech.diagonal(vech.order(pairs))], garch[
+            ..., vech.diagonal(vech.order(pairs))
+        ]
+
     def total(self) -> np.ndarray:
         """Σ arch + Σ garch."""
         axis = -3 if self.full else -2
@@ -118,7 +126,12 @@ class Volatility(Part):
     @property
     def is_smooth(self) -> bool:
         """Whether the likelihood's gradient in the mean parameters is continuous."""
-        return True
+        return not self.has_jumps
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether the likelihood itself jumps as a residual changes sign."""
+        return False
 
     def series_limit(self) -> int:
         return self.max_series
@@ -160,7 +173,7 @@ class Volatility(Part):
     def own_garch(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
         """alpha and beta (draw, lag, series), if each series follows a plain GARCH of its own."""
         raise UndefinedError(
-            f"{self} has no closed form for this: it needs each series to follow a symmetric "
+            "This model has no closed form for it: each series would have to follow a symmetric "
             "GARCH of its own. Take the figure from a long path of simulate() instead."
         )
 

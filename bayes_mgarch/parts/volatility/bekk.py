@@ -47,8 +47,8 @@ class BEKK(Volatility):
         return not self.asymmetric
 
     @property
-    def is_smooth(self) -> bool:
-        return self.asymmetric != "joint"
+    def has_jumps(self) -> bool:
+        return self.asymmetric == "joint"
 
     def series_limit(self) -> int:
         return 10 if self.form == "full" else 30
@@ -57,16 +57,18 @@ class BEKK(Volatility):
         k, dims = sizes.series, _DIMS[self.form]
         own = np.eye(k) if self.form == "full" else np.ones((k,) * len(dims))
 
-        def matrix(name: str, sigma: float, square: str, share: float = 1.0) -> Parameter:
+        def matrix(
+            name: str, sigma: float, across: float, square: str, share: float = 1.0
+        ) -> Parameter:
             def start(guess: Guess) -> np.ndarray:
                 return own * np.sqrt(share * getattr(guess, square))
 
             # Centred on zero, a prior is indifferent to the sign, and so to which series is first.
-            prior = Prior("Normal", mu=0, sigma=np.where(own, sigma, 0.2))
+            prior = Prior("Normal", mu=0, sigma=np.where(own, sigma, across))
             units = (-1, 1) if self.form == "full" else ()
             return Parameter(name, dims, Interval(), prior, start, units, signless=True)
 
-        support, prior = Semidefinite(whole_matrix), flat_near_zero(k)
+        support, prior = Semidefinite(whole_matrix), flat_near_zero(np.eye(k))
         return [
             Parameter(
                 "omega",
@@ -76,9 +78,9 @@ class BEKK(Volatility):
                 lambda g: g.rest * g.covariance,
                 (1, 1),
             ),
-            matrix("A", 0.5, "reaction"),
-            *[matrix("G", 0.5, "reaction", 0.25)] * bool(self.asymmetric),
-            matrix("B", 1.0, "memory"),
+            matrix("A", 0.5, 0.15, "reaction"),
+            *[matrix("G", 0.5, 0.15, "reaction", 0.25)] * bool(self.asymmetric),
+            matrix("B", 1.0, 0.05, "memory"),
         ]
 
     def on_pairs(self, M: Array, k: int) -> Array:
@@ -128,6 +130,10 @@ class BEKK(Volatility):
         if self.asymmetric:
             simpler.append((replace(self, asymmetric=False), lambda p: {"G": 0.0}))
         return simpler
+
+    def own_garch(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
+        linear = self.expected(p, 0.5)
+        return super().own_garch(p) if linear is None or linear.full else linear.on_variances()
 
     def spillovers(self, k: int) -> dict[str, np.ndarray]:
         masks = np.eye(k * k, dtype=bool).reshape(k, k, k, k) & ~np.eye(k, dtype=bool)

@@ -24,7 +24,7 @@ class ConstantCovariance(Volatility):
     max_series = 30
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
-        support, prior = Semidefinite(whole_matrix), flat_near_zero(sizes.series, 2)
+        support, prior = Semidefinite(whole_matrix), flat_near_zero(2 * np.eye(sizes.series))
         return [
             Parameter("omega", ("series", "other"), support, prior, lambda g: g.covariance, (1, 1))
         ]

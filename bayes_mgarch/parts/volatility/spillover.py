@@ -22,14 +22,17 @@ from bayes_mgarch.parts.volatility.garch import GARCH
 from bayes_mgarch.parts.volatility.margin import Variances
 
 _COUPLED = ("alpha", "beta")
+# The prior size of a spillover. Lagged variances are nearly collinear, so the data say little about
+# beta's; left wide, these non-negative terms would by their number crowd out a series' own memory.
+_ACROSS = {"alpha": 0.2, "beta": 0.04}
 # Spillovers start a little inside their bound, at this share of the series' own coefficient.
 _SEED = 0.005
 
 
-def _around_own(own: Prior, is_own: np.ndarray) -> Prior:
+def _around_own(own: Parameter, is_own: np.ndarray) -> Prior:
     """A series' own terms keep their prior; the others shrink toward zero."""
-    mu, sigma = own.arguments["mu"], own.arguments["sigma"]
-    return Prior("Normal", mu=mu * is_own, sigma=np.where(is_own, sigma, 0.2))
+    mu, sigma = own.prior.arguments["mu"], own.prior.arguments["sigma"]
+    return Prior("Normal", mu=mu * is_own, sigma=np.where(is_own, sigma, _ACROSS[own.name]))
 
 
 def _spread(own: Parameter, guess: Guess) -> np.ndarray:
@@ -54,7 +57,7 @@ class VarianceSpillover(Variances):
             own,
             dims=("lag", "series", "source"),
             support=Interval() if self.margin.constraints == "none" else Interval(0.0),
-            prior=_around_own(own.prior, np.eye(k, dtype=bool)),
+            prior=_around_own(own, np.eye(k, dtype=bool)),
             start=lambda guess: _spread(own, guess),
             units=(0, 2, -2),
         )
@@ -86,8 +89,13 @@ class VarianceSpillover(Variances):
 
 
 def quadratic_forms(k: int) -> np.ndarray:
-    """Row i of the parameter, times vech(X), is the trace of matrix i times X."""
-    return np.tile(np.diag(1.0 + np.not_equal(*vech.indices(k))), (k, 1, 1))
+    """Row i of the parameter, times vech(X), is the trace of matrix i times X.
+
+    Series i comes first in matrix i: a Cholesky factor is best led by the largest entry.
+    """
+    orders = (np.arange(k) - np.arange(k)[:, None]) % k
+    pairs = [vech.pack(vech.positions(k)[np.ix_(order, order)], k) for order in orders]
+    return (1.0 + np.not_equal(*vech.indices(k)))[:, None] * np.eye(vech.size(k))[pairs]
 
 
 @dataclass(frozen=True)
@@ -99,11 +107,12 @@ class FullSpillover(VarianceSpillover):
     def coupled(self, own: Parameter, k: int) -> Parameter:
         on_variances = np.eye(vech.size(k))[vech.diagonal(k)]
         free = self.margin.constraints == "none"
+        sizes = np.diag([1.0, *[_ACROSS[own.name] / 5] * (k - 1)])
         return replace(
             own,
             dims=("series", "pair"),
             support=Interval() if free else Semidefinite(quadratic_forms),
-            prior=_around_own(own.prior, on_variances > 0) if free else flat_near_zero(k),
+            prior=_around_own(own, on_variances > 0) if free else flat_near_zero(sizes),
             start=lambda guess: _spread(own, guess) @ on_variances,
             units=(2, -1),
             lags=0,

@@ -61,13 +61,18 @@ class VECH(Volatility):
         own = np.eye(vech.size(k)) if full else np.ones(vech.size(k))
         cone = Semidefinite(sum_of_bekk_terms if full else packed_matrix)
 
-        def matrix(name: str, mu: float, weight: str) -> Parameter:
+        # Priors leave the scalar BEKK inside the model free, and shrink what departs from it.
+        scalar = np.eye(k).ravel() if full else np.ones(k)
+
+        def matrix(name: str, mu: float, spread: float, weight: str) -> Parameter:
             normal = Prior("Normal", mu=mu * own, sigma=np.where(own, 0.5, 0.2))
             return Parameter(
                 name,
                 ("pair", "source_pair") if full else ("pair",),
                 Interval() if free else cone,
-                normal if free else flat_near_zero(k * k if full else k),
+                normal
+                if free
+                else flat_near_zero(np.outer(scalar, scalar) + spread * np.eye(len(scalar))),
                 lambda guess: own * getattr(guess, weight),
                 (1, -1) if full else (),
             )
@@ -76,9 +81,9 @@ class VECH(Volatility):
             return guess.rest * vech.pack(guess.covariance, k)
 
         support = Interval() if free else Semidefinite(packed_matrix)
-        prior = Prior("Normal", mu=0, sigma=1) if free else flat_near_zero(k)
+        prior = Prior("Normal", mu=0, sigma=1) if free else flat_near_zero(np.eye(k))
         omega = Parameter("omega", ("pair",), support, prior, start, (1,))
-        return [omega, matrix("A", 0.0, "reaction"), matrix("B", 0.8, "memory")]
+        return [omega, matrix("A", 0.0, 0.04, "reaction"), matrix("B", 0.8, 0.01, "memory")]
 
     def expected(self, p: Values, downside: Array, exog: Array | None = None) -> Linear:
         full = self.form == "full"
@@ -101,6 +106,10 @@ class VECH(Volatility):
             diagonal = replace(self, form="diagonal")
             simpler.append((diagonal, lambda p: {n: np.diag(p[n]) for n in "AB"}))
         return simpler
+
+    def own_garch(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
+        linear = self.expected(p, 0.5)
+        return super().own_garch(p) if linear.full else linear.on_variances()
 
     def spillovers(self, k: int) -> dict[str, np.ndarray]:
         variances = np.eye(vech.size(k), dtype=bool)[vech.diagonal(k)]

@@ -1,0 +1,48 @@
+"""A new process, with the disk cache warm and cold."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+
+from benchmarks.common import Row, duration, once, python, side_by_side, versus
+
+DATA = """
+import numpy as np, pandas as pd
+y = 100 * np.log(pd.read_csv("bayes_mgarch/datasets/ecb_rates.csv")["USD"]).diff()[-2000:]
+"""
+OURS = DATA + "import bayes_mgarch as bm; print(bm.Model(y, presample='backcast').fit_mle().loglik)"
+ARCH = DATA + "import arch; print(arch.arch_model(y).fit(disp='off').loglikelihood)"
+# The clock stops for the chains alone; loading the sampler and finding its start both count.
+MAIN_JOB = """
+import contextlib, io, time
+from bayes_mgarch.cli import main
+from bayes_mgarch.inference import nuts
+run, spent = nuts._run, []
+def timed(*arguments):
+    begin = time.perf_counter()
+    result = run(*arguments)
+    spent.append(time.perf_counter() - begin)
+    return result
+nuts._run = timed
+with contextlib.redirect_stdout(io.StringIO()):
+    main(["fit"])
+print(*spent)
+"""
+
+
+def all_but_sampling(**environment: str) -> float:
+    sampling: list[float] = []
+    return once(lambda: sampling.append(float(python(MAIN_JOB, **environment)))) - sampling[0]
+
+
+def rows() -> Iterator[Row]:
+    assert abs(float(python(OURS)) - float(python(ARCH))) < 1e-2
+    mine, theirs = side_by_side(partial(python, OURS), partial(python, ARCH), rounds=3)
+    yield versus("import, then one GARCH MLE", mine, "the same with arch", theirs, 1 / 2)
+    mine = sorted(all_but_sampling() for _ in range(3))[1]
+    (theirs,) = side_by_side(partial(python, "import pymc"), rounds=3)
+    yield versus("the main job but its sampling", mine, "`import pymc`", theirs, 1 / 3)
+    with tempfile.TemporaryDirectory() as empty:
+        flags = {"PYTENSOR_FLAGS": f"base_compiledir={empty}"}
+        yield Row("cold cache: one GARCH MLE", duration(once(partial(python, OURS, **flags))))
+        yield Row("and then the main job but its sampling", duration(all_but_sampling(**flags)))
