@@ -6,9 +6,10 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 from statsmodels.tsa.arima_process import ArmaProcess
+from variants import VARIANTS
 
 import bayes_mgarch as bm
-from bayes_mgarch.analysis.long_run import growth_rate
+from bayes_mgarch.analysis import long_run
 from bayes_mgarch.inference.nuts import Draws, Settings
 
 Y = np.random.default_rng(0).standard_normal((300, 2))
@@ -121,7 +122,7 @@ def test_simulated_persistence_finds_that_of_a_symmetric_bekk(stretch, scale):
     p = BEKK | {"B": stretch * BEKK["B"], "omega": BEKK["omega"] * scale**2}
     fit = given(bm.BEKK(), bm.StudentT(), 2, scale, nu=6, **p)
     radius = np.abs(np.linalg.eigvals(sum(np.kron(p[n], p[n]) for n in "AB"))).max()
-    assert growth_rate(fit._ensemble) == pytest.approx(radius, abs=1e-3)
+    assert long_run.growth_rate(fit._ensemble) == pytest.approx(radius, abs=1e-3)
 
 
 def test_asymmetric_diagonal_bekk_has_gjr_variances():
@@ -228,3 +229,19 @@ def test_what_is_undefined_is_refused_and_left_out_of_the_table(parts, p, name, 
 def test_bad_orders_are_refused(order, message):
     with pytest.raises(ValueError, match=message):
         given(bm.GARCH(2, 1), omega=0.1, alpha=0.05, beta=0.8).moment(order)
+
+
+@pytest.mark.parametrize("name", VARIANTS)
+def test_every_variant_answers_over_a_batch_of_draws(name, monkeypatch):
+    # Accuracy is tested above; here the simulations are cut short.
+    for steps in ("_GROWTH_STEPS", "_LEAST_STEPS", "_MOST_STEPS"):
+        monkeypatch.setattr(long_run, steps, 20)
+    monkeypatch.setattr(long_run, "warn", lambda message: None)
+    variant = VARIANTS[name]
+    fit = variant.model(Y[:240, : variant.k]).fix(variant.values)
+    post = posterior_of(*[fit] * 210)
+    table = post.implied().table
+    assert table.notna()[["median", "lower", "upper"]].all(axis=None)
+    assert table.index[0].startswith("persistence") and table["probability"].iloc[0] > 0.5
+    assert fit.diagnostics(5).table["p"].between(0, 1).sum() == 5 * variant.k + 4 * (variant.k > 1)
+    assert post.predictive_check(20).table.notna().all(axis=None)
