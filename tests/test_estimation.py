@@ -97,10 +97,10 @@ def test_fixing_an_entry_at_its_estimate_leaves_the_others(rates, volatility, la
 def test_nan_leaves_an_entry_free_and_the_rest_of_the_room(pair):
     with pytest.warns(bm.FitWarning, match=r"On a bound of the constraints: beta\[USD\]\."):
         fit = bm.Model(
-            pair, volatility=bm.CCC(), fixed={"alpha": [0.01, np.nan], "omega": [1e-9, np.nan]}
+            pair, volatility=bm.CCC(), fixed={"alpha": [0.2, np.nan], "omega": [1e-9, np.nan]}
         ).fit_mle()
-    assert fit.estimates["alpha"][0] == 0.01
-    assert fit.params["beta[USD]"] == pytest.approx(0.99)
+    assert fit.estimates["alpha"][0] == 0.2
+    assert fit.params["beta[USD]"] == pytest.approx(0.8)
     assert "alpha[JPY]" in fit.params
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pymc as pm
+import pytensor
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
@@ -13,7 +14,7 @@ PLAIN = {"mode": "FAST_COMPILE"}
 
 
 def test_pm_sample_gives_the_librarys_posterior(rates):
-    model = bm.Model(rates["JPY"][:500])
+    model = bm.Model(rates["JPY"])
     ours = model.sample(seed=1).draws
     with model.to_pymc():
         idata = pm.sample(
@@ -60,7 +61,7 @@ def test_the_likelihood_serves_in_a_hierarchical_model(rates):
             pm.Potential(name, rows.sum())
     value = hierarchy.potentiallogp
     inputs, point = hierarchy.value_vars, [0.0, np.full(3, stats.logistic.ppf(0.1))]
-    found, gradient = evaluate(inputs, [value, pm.gradient(value, inputs[1:])], point)
+    found, gradient = evaluate(inputs, [value, pytensor.grad(value, inputs[1])], point)
     plain = [variant.plain(y[[name]]) for name in y]
     assert found == pytest.approx(sum(rows.sum() for rows, _ in plain))
     assert_allclose(gradient, [0.1 * 0.9 * slopes["alpha"][0] for _, slopes in plain])

@@ -143,7 +143,7 @@ bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"])).sample(tune=10**8, cores
 @settings(derandomize=True, deadline=None, max_examples=100, database=None)
 @given(
     z=st.floats(-4, 5),
-    bounds=st.sampled_from([(0, 1), (0, np.inf), (-np.inf, 1), (-np.inf, np.inf)]),
+    bounds=st.sampled_from([(0, 1), (0, 1e30), (-1e30, 1), (-1e30, 1e30)]),
     width=st.floats(0.4, 1),
 )
 def test_the_map_onto_a_box_has_the_stated_derivatives(z, bounds, width):

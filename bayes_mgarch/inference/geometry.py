@@ -15,12 +15,16 @@ from bayes_mgarch.inference.bhhh import Climb, positive
 from bayes_mgarch.inference.objective import Objective
 from bayes_mgarch.inference.standard_errors import hessian_at
 
+# Stands for a bound that is absent.
+_FAR = 1e30
+
 
 def bend(z: Any, lower: Any, upper: Any, width: Any) -> tuple[Any, Any, Any]:
-    """v, dv/dz and d ln(dv/dz)/dz, for numbers or arrays."""
+    """v, dv/dz and d ln(dv/dz)/dz, for numbers, arrays or tensors. The bounds are finite."""
     a, b = (z - lower) / width, (z - upper) / width
     tail_a, tail_b = np.exp(-np.abs(a)), np.exp(-np.abs(b))
-    v = np.minimum(np.maximum(z, lower), upper) + width * (np.log1p(tail_a) - np.log1p(tail_b))
+    clipped = z * (a >= 0) * (b <= 0) + lower * (a < 0) + upper * (b > 0)
+    v = clipped + width * (np.log1p(tail_a) - np.log1p(tail_b))
     # The slope is expit(a) - expit(b), written as a product so that it never cancels.
     above = ((a >= 0) + (a < 0) * tail_a) / (1 + tail_a)
     below = ((b <= 0) + (b > 0) * tail_b) / (1 + tail_b)
@@ -48,6 +52,7 @@ class Geometry:
         sd = np.sqrt(covariance.diagonal())
         width = np.minimum(sd, np.minimum(1 + np.abs(mode.v), upper - lower))
         covariance = covariance * np.outer(width / sd, width / sd)
+        lower, upper = np.maximum(lower, -_FAR), np.minimum(upper, _FAR)
         centre = _unbend(mode.v, lower, upper, width)
         slope = bend(centre, lower, upper, width)[1]
         return cls(centre, np.linalg.cholesky(covariance) / slope[:, None], lower, upper, width)

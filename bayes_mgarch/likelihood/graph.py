@@ -10,6 +10,7 @@ from bayes_mgarch import vech
 from bayes_mgarch.likelihood.specification import Specification
 from bayes_mgarch.ops.logarithm import log_product
 from bayes_mgarch.ops.mahalanobis import Mahalanobis, log_determinant
+from bayes_mgarch.ops.scaling import over_root
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.innovations import Standardised
 from bayes_mgarch.parts.timeline import Filter, Shocks
@@ -46,14 +47,13 @@ def _standardise(e: Array, covariance: Covariance, k: int) -> Standardised:
     if k == 1 and h is None and core is not None:
         h, core = core + pt.zeros_like(e), None
     if core is None:
-        return Standardised(k, log_product(h), (e * e / h).sum(axis=0), (e / pt.sqrt(h))[0])
+        return Standardised(k, log_product(h), (e * e / h).sum(axis=0), over_root(e, h)[0])
     if h is None:
         return Standardised(k, *Mahalanobis(k)(core, e)[:2], None)
     # H = D core D for a diagonal D, which moves onto e. H itself is never formed.
     ratios = h / core[vech.diagonal(k)]
-    scaled = e / pt.sqrt(ratios)
-    logdet, quad = Mahalanobis(k)(core, scaled)[:2]
-    return Standardised(k, logdet + log_product(ratios), quad, (e / pt.sqrt(h))[0])
+    logdet, quad = Mahalanobis(k)(core, over_root(e, ratios))[:2]
+    return Standardised(k, logdet + log_product(ratios), quad, over_root(e, h)[0])
 
 
 def build(spec: Specification, p: Values, data: Inputs) -> Graph:

@@ -102,6 +102,10 @@ def check_values(data: Observations, has_intercept: bool) -> None:
     for name, y in zip(data.series, data.y, strict=True):
         if np.ptp(y) <= 1e-12 * abs(y[0]):
             raise ValueError(f"Column {name!r} is constant: it has no volatility. Leave it out.")
+        if not 1e-20 < np.ptp(y) < 1e25:
+            raise ValueError(
+                f"Column {name!r} ranges over {np.ptp(y):.0e}; the limits are 1e-20 and 1e25."
+            )
     if len(data.series) + len(data.regressors) > 1:
         names = [f"regressor {name!r}" for name in data.regressors]
         names += [f"column {name!r}" for name in data.series]

@@ -15,6 +15,8 @@ from bayes_mgarch.ops.products import OfSeries
 
 # Doubles in one block of matrices: small enough to stay in the processor's cache.
 _BLOCK = 4096
+# Pivots multiplied for each logarithm. Variances from 1e-60 to 1e60 keep the product in range.
+_PIVOTS = 5
 
 
 @helper
@@ -32,15 +34,17 @@ def _add_product(out: Any, sign: float, a: Any, b: Any) -> None:
 @helper
 def _sweep(block: Any, ratios: Any, logdet: Any, k: int) -> None:
     """Turn each column of packed matrices into minus its inverse, by the sweep operator."""
-    n = logdet.size
+    n, product = logdet.size, ratios[k]
     for p in range(k):
         pivot = block[_pair(p, p, k), :n]
-        add_logs(logdet, pivot)
         for t in range(n):
+            product[t] = (product[t] if p % _PIVOTS else 1.0) * (pivot[t] if pivot[t] > 0 else 0.0)
             pivot[t] = -1.0 / pivot[t]
+        if (p + 1) % _PIVOTS == 0 or p + 1 == k:
+            add_logs(logdet, product)
         for i in range(k):
             entry, ratio = block[_pair(i, p, k)], ratios[i]
-            for t in range(n):
+            for t in range(n if i != p else 0):
                 ratio[t] = -entry[t] * pivot[t]
         for j in range(k):
             if j != p:
@@ -58,7 +62,7 @@ def _forward(H: Any, e: Any, logdet: Any, quad: Any, inverse: Any, w: Any, k: in
     logdet[:] = quad[:] = 0.0
     clear(w)
     width = min(max(_BLOCK // pairs // 32 * 32, 128), matrices)
-    block, ratios = np.empty((pairs, width)), np.empty((k, width))
+    block, ratios = np.empty((pairs, width)), np.empty((k + 1, width))
     for begin in range(0, matrices, width):
         end = min(begin + width, matrices)
         for pair in range(pairs):

@@ -70,12 +70,13 @@ def _loops(formula: str, arity: int, accumulate: bool, **scope: Any) -> Any:
     """Words: three lengths, then an offset and three strides for the output and each argument."""
     names = "abcdef"[:arity]
     operands = ["out", *names]
+    places = {x: 3 + 4 * p for p, x in enumerate(operands)}
     # The cases that a long row comes in; written apart, they vectorise.
     quick = {1: ["11", "10"], 2: ["111", "110", "101"]}.get(arity, [])
-    quick += ["0" + "1" * arity] * accumulate
+    quick += (["01"] if arity == 1 else ["011", "010", "001"]) * accumulate
     row = [
-        f"{x}_at = shifted(memory, words[{3 + 4 * p}] + i * words[{4 + 4 * p}] + j * words[{5 + 4 * p}])"
-        for p, x in enumerate(operands)
+        f"{x}_at = shifted(memory, words[{at}] + i * words[{at + 1}] + j * words[{at + 2}])"
+        for x, at in places.items()
     ]
     for strides in quick:
         matches = " and ".join(f"{x}_step == {s}" for x, s in zip(operands, strides, strict=True))
@@ -85,7 +86,12 @@ def _loops(formula: str, arity: int, accumulate: bool, **scope: Any) -> Any:
     source = [
         "def run(memory, words):",
         "    n = words[2]",
-        *(f"    {x}_step = words[{6 + 4 * p}]" for p, x in enumerate(operands)),
+        # Half of a graph is arithmetic on single numbers, which should not pay for a loop's set-up.
+        "    if n == 1:",
+        *(f"        {x} = memory[words[{places[x]}]]" for x in names),
+        f"        memory[words[3]] {'+' * accumulate}= {formula}",
+        "        return",
+        *(f"    {x}_step = words[{at + 3}]" for x, at in places.items()),
         "    for i in range(words[0]):",
         "        for j in range(words[1]):",
         *(f"            {line}" for line in row),

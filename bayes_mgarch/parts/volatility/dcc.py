@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_mgarch import vech
 from bayes_mgarch.errors import UndefinedError
+from bayes_mgarch.ops.scaling import over_root
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
 from bayes_mgarch.parts.parameters import Interval, Parameter, Share, Sizes
 from bayes_mgarch.parts.priors import Prior
@@ -58,7 +59,7 @@ class DCC(Correlated):
 
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
         k, time, h = shocks.k, shocks.time, self.own.variances(p, shocks)
-        z = shocks.e / namespace(h).sqrt(h)
+        z = over_root(shocks.e, h)
         products, conditions = time.outer(z, k), ()
         if self.smoothing:
             b = _one_lag(p["dcc_lambda"])

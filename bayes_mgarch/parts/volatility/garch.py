@@ -32,11 +32,13 @@ class GARCH(Margin):
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         support, arch, garch = self.coefficient_support, self.arch, self.garch
+        # omega is about 1 - persistence. A prior flat in it would pull the persistence down.
+        scale_free = Prior("LogNormal", mu=-3 if garch else -1, sigma=2)
         omega = Parameter(
             "omega",
             ("series",),
             Interval() if self.constraints == "none" else POSITIVE,
-            Prior("Normal", mu=0, sigma=1),
+            Prior("Normal", mu=0, sigma=1) if self.constraints == "none" else scale_free,
             lambda g: g.variance * (g.rest if garch else 1 - g.reaction),
             (2,),
         )
