@@ -165,7 +165,7 @@ class Model:
         theta = np.where(np.isnan(theta), problem.held, theta)
         if (absent := np.isnan(theta) & problem.layout.distinct).any():
             raise ValueError(
-                f"fix needs a value for every parameter, and lacks {listed(problem.labels[absent])}."
+                f"fix needs every parameter, and lacks {listed(problem.labels[absent])}."
             )
         problem.check_values(theta, "fix")
         problem.check_defined(theta)

@@ -77,7 +77,7 @@ class Ensemble:
 
     @cached_property
     def usual_regressors(self) -> tuple[np.ndarray, np.ndarray]:
-        """The means of the regressors of the mean and of the variance, over the estimation sample."""
+        """The regressors of the mean and of the variance, averaged over the estimation sample."""
         data = self.problem.data
         exog, variance_exog = (
             x[:, : data.estimation_rows] for x in (data.exog, data.variance_exog)
@@ -106,11 +106,11 @@ class Ensemble:
         return np.asarray(sum(each)) / len(self)
 
     def through_time(self) -> Iterator[tuple[np.ndarray, Covariance]]:
-        """Residuals and covariances (draw, row, time) of all draws, for a stretch of rows at a time."""
+        """Residuals and covariances (draw, row, time) of all draws, a stretch of rows at a time."""
         if len(self) == 1:
             resid, covariance = self.problem.likelihood.filtered(self.theta[0])
-            parts = (covariance.variances, covariance.core)
-            yield resid[None], Covariance(*(x if x is None else x[None] for x in parts))
+            h, core = (x if x is None else x[None] for x in (covariance.variances, covariance.core))
+            yield resid[None], Covariance(h, core)
             return
         dynamics, inputs = self.dynamics(at_end=False), self.problem.inputs
         for y, exog, variance_exog in zip(
@@ -121,7 +121,7 @@ class Ensemble:
             dynamics.advance(y[:, None] - mean)
 
     def bands(self, quantity: Quantity, prob: float) -> np.ndarray:
-        """The mean and the interval's two ends (3, row, modelled row), in memory linear in the rows."""
+        """The mean and the interval's two ends (3, row, modelled row)."""
         stretches = []
         for resid, covariance in self.through_time():
             # Sorting is quickest along a contiguous axis.

@@ -39,8 +39,9 @@ def collapse(problem: Problem, theta: np.ndarray) -> str | None:
     series, row = np.unravel_index(relative.argmin(), relative.shape)
     return (
         f"The variance of {data.series[series]!r} falls to nearly zero in "
-        f"{row_name(data.index, int(row) + problem.skipped)}, where the likelihood is unbounded, so "
-        "the estimates describe that spike. Drop runs of equal returns, or keep the default constraints."
+        f"{row_name(data.index, int(row) + problem.skipped)}, where the likelihood is unbounded, "
+        "so the estimates describe that spike. Drop runs of equal returns, or keep the default "
+        "constraints."
     )
 
 
@@ -78,12 +79,14 @@ def reviewed(problem: Problem, estimate: Estimate) -> Estimate:
         )
         estimate = _withheld(estimate, ridge, note)
     notes = [
-        f"The mean is not {'stationary' if name == 'ar' else 'invertible'}: an inverse root of {name} has modulus {radius:.3f}."
+        f"The mean is not {'stationary' if name == 'ar' else 'invertible'}: an inverse root of "
+        f"{name} has modulus {radius:.3f}."
         for name, c in sides.items()
         if (radius := abs(inverse_roots(c)[0])) >= 1
     ]
     stationary = volatility.is_stationary(one.p, one.downside)
     if stationary is not None and not stationary.all():
+        persistence = volatility.persistence(one.p, one.downside)
         names = (
             listed(np.array(problem.data.series)[~stationary[0]])
             if stationary.ndim > 1
@@ -91,7 +94,7 @@ def reviewed(problem: Problem, estimate: Estimate) -> Estimate:
         )
         notes.append(
             f"The variance of {names} is not covariance stationary (persistence "
-            f"{np.max(volatility.persistence(one.p, one.downside)):.4f}): it has no long-run level, "  # type: ignore[arg-type]
+            f"{np.max(np.asarray(persistence)):.4f}): it has no long-run level, "
             "and forecasts grow with the horizon."
         )
     return replace(estimate, notes=[*estimate.notes, *notes])

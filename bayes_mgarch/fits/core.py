@@ -42,7 +42,7 @@ class FitCore:
 
     @property
     def priors(self) -> pd.DataFrame:
-        """The model's priors, as `Model.priors` gives them. Maximum likelihood makes no use of them."""
+        """As `Model.priors`. Maximum likelihood makes no use of them."""
         return prior_table(self._problem)
 
     @property

@@ -78,14 +78,14 @@ class Fit(Implied, Diagnostics, Portfolio, Transmission):
         return pd.DataFrame(returns, index, list(data.series))
 
     def append(self, new_rows: Any, *, exog: Any = None, variance_exog: Any = None) -> Self:
-        """A new fit over the old and the new rows, with the same parameters. Earlier values stay."""
+        """A new fit over old and new rows, with the same parameters. Earlier values stay."""
         problem = extended(self._problem, new_rows, exog, variance_exog)
         for theta in self._ensemble.thinned(100).theta:
             problem.check_defined(theta)
         return self._carried_to(problem)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write one NetCDF file, which `load` and ArviZ open. A failure leaves an earlier file whole."""
+        """Write one NetCDF file for `load` and ArviZ. A failure leaves an earlier file whole."""
         from bayes_mgarch.fits.storage import save
 
         save(self, path)

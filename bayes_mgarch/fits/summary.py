@@ -50,7 +50,8 @@ class Summary:
             f"<br>{escape(name)}: {escape(value)}" for name, value in self.facts.items()
         )
         notes = "".join(f"<p>{escape(note)}</p>" for note in self._notes())
-        return f"<div><p><b>{escape(self.title)}</b>{facts}</p>{self._cells().to_html(border=0)}{notes}</div>"
+        table = self._cells().to_html(border=0)
+        return f"<div><p><b>{escape(self.title)}</b>{facts}</p>{table}{notes}</div>"
 
 
 def prior_table(problem: Problem) -> pd.DataFrame:

@@ -36,8 +36,8 @@ def failures(table: pd.DataFrame, statistics: dict[str, np.ndarray]) -> list[str
         )
     if (few := ~(ess >= MIN_ESS)).any():
         found.append(
-            f"The effective sample size is as low as {np.nan_to_num(ess).min():.0f}, and below {MIN_ESS} for "
-            f"{listed(labels[few])}. Raise draws=."
+            f"The effective sample size is as low as {np.nan_to_num(ess).min():.0f}, and below "
+            f"{MIN_ESS} for {listed(labels[few])}. Raise draws=."
         )
     if count := statistics["diverging"].sum():
         found.append(

@@ -74,8 +74,9 @@ def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:
             p.name for p in flat
         }:
             raise UndefinedError(
-                f"A flat prior on {found.parameter.name} cannot be sampled under these constraints, "
-                'which are stated on larger matrices. Keep the default prior, or constraints="none".'
+                f"A flat prior on {found.parameter.name} cannot be sampled under these "
+                "constraints, which are stated on larger matrices. Keep the default prior, or use "
+                'constraints="none".'
             )
     if not needed:
         return problem, []
@@ -86,7 +87,7 @@ def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:
 
 
 def _completed(settings: Settings, problem: Problem) -> Settings:
-    """Fill in what was left open. Semidefinite matrices and spillovers bend a posterior the most."""
+    """Fill in what was left open. Semidefinite matrices and spillovers bend a posterior."""
     coupled = problem.k > 1 and bool(problem.spec.volatility.spillovers(problem.k))
     bent = coupled or any(isinstance(shape, Cone) for shape, _ in problem.chart.structure)
     spec = problem.spec
@@ -148,7 +149,7 @@ def sample(
     progress: bool | None = None,
     start: np.ndarray | None = None,
 ) -> Draws:
-    """Sample a problem that `with_proper_posterior` has passed. `start` is a theta near the mode."""
+    """Sample a problem that `with_proper_posterior` has passed. `start` is near the mode."""
     import pyarrow
 
     check_size(problem)

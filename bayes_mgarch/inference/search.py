@@ -29,7 +29,7 @@ def _nested(spec: Specification) -> list[tuple[Specification, Embedding]]:
 
 
 def _restricted(problem: Problem, spec: Specification) -> Problem:
-    """The problem under a nested specification, with the fixed values and priors that carry over."""
+    """The problem under a nested specification, with what fixed values and priors carry over."""
     layout, own = layout_of(spec), problem.layout
     alike = [
         name

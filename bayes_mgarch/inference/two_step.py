@@ -42,7 +42,7 @@ class _Step:
         self.moving = ~held
 
     def linearise(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The Jacobian, inverse Hessian and scores in the moving coordinates, and the lost entries."""
+        """Jacobian, inverse Hessian and scores in the moving coordinates, and the lost entries."""
         objective, moving = Objective(self.problem), self.moving
         jacobian = objective.linearised(self.top.v)[1][:, moving]
         inverse, lost = invert(hessian_at(objective, self.top)[np.ix_(moving, moving)], jacobian)

@@ -88,7 +88,7 @@ class Likelihood:
             return resid, Covariance(
                 core=np.broadcast_to(moments[0], (len(moments[0]), resid.shape[1]))
             )
-        return resid, Covariance(*moments)
+        return resid, Covariance(moments[0], moments[1] if len(moments) > 1 else None)
 
     def state(self, thetas: np.ndarray) -> State:
         """At the end of the data, for each of (draw, entry), with the draws leading."""

@@ -49,7 +49,8 @@ def _standardise(e: Array, covariance: Covariance, k: int) -> Standardised:
     if core is None:
         return Standardised(k, log_product(h), (e * e / h).sum(axis=0), over_root(e, h)[0])
     if h is None:
-        return Standardised(k, *Mahalanobis(k)(core, e)[:2], None)
+        logdet, quad = Mahalanobis(k)(core, e)[:2]
+        return Standardised(k, logdet, quad, None)
     # H = D core D for a diagonal D, which moves onto e. H itself is never formed.
     ratios = h / core[vech.diagonal(k)]
     logdet, quad = Mahalanobis(k)(core, over_root(e, ratios))[:2]

@@ -16,7 +16,7 @@ MAX_REGRESSORS = 100
 
 
 def regressors_for(exog: Any, y: Any, index: pd.Index, name: str) -> pd.DataFrame | None:
-    """The regressors' rows for this index: by label if both are pandas objects, else by position."""
+    """The rows for this index: by label if both are pandas objects, else by position."""
     if exog is None:
         return None
     what, labelled = f"regressors ({name}=)", pd.DataFrame | pd.Series

@@ -57,7 +57,8 @@ def _matrix_prior(parameter: Parameter, prior: Prior, k: int) -> Prior:
     family = "LKJ" if isinstance(parameter.support, Correlation) else "Wishart"
     if prior.family != family:
         raise ValueError(
-            f'{parameter.name} is a constrained matrix: its prior must be "{family}" or flat, not {prior}.'
+            f'{parameter.name} is a constrained matrix: its prior must be "{family}" or '
+            f"flat, not {prior}."
         )
     order = k
     if isinstance(parameter.support, Semidefinite):
@@ -117,7 +118,7 @@ def check_data(problem: Problem) -> None:
         intake.check_positive_regressors(data.variance_exog, data.variance_regressors, data.index)
     if rows * problem.k < _FEW * count:
         warn(
-            f"There are few rows: {sizes}. Standard errors will be unreliable, and priors will matter.",
+            f"There are few rows: {sizes}. Standard errors are unreliable, and priors matter.",
             DataWarning,
         )
 

@@ -107,7 +107,7 @@ class LogPrior:
             self._terms.append((key, [np.concatenate(x) for x in zip(*groups, strict=True)]))
 
     def _add_matrix(self, found: Matrix) -> np.ndarray | float:
-        """Add the terms that are not linear in the points, and return the weights of the one that is."""
+        """Add the terms that are not linear in the points; return the linear one's weights."""
         chart, order = self._chart, vech.order(found.weights.shape[1])
         choice = next(c for c in self.choices if c.parameter is found.parameter)
         if found.region and isinstance(found.region.shape, Cone):

@@ -103,7 +103,7 @@ def draw_coordinates(problem: Problem, count: int, rng: np.random.Generator) -> 
         v[:, place] = [region.shape.inverse(point, 0.0) for point in points]
     for choice in problem.choices:
         if choice.parameter.log_memory and not choice.standardised:
-            # These were drawn in the data's units, from which the level of the variance is yet to go.
+            # These were drawn in the data's units: take out the level of the variance.
             entries = layout.entries(choice.parameter)
             drawn = chart.base + chart.points(v) @ chart.matrix.T
             v += (drawn - problem.theta(v))[:, entries] @ chart.matrix[entries]

@@ -48,7 +48,7 @@ class Timeline(Protocol):
         """The mean over the estimation sample, as one column."""
 
     def first(self, x: Array) -> Array:
-        """The value in the first row. It is of use while a recursion holds that row, and no later."""
+        """The first row's value. It is of use while a recursion holds that row, and no later."""
 
     def outer(self, x: Array, k: int) -> Array:
         """vech(x_t x_t′)."""

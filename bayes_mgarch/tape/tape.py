@@ -23,7 +23,8 @@ def _needed(instructions: list[Instruction], outputs: list[View]) -> list[Instru
         if not wanted.isdisjoint(instruction.writes):
             wanted.update(instruction.buffers)
             kept.append(instruction)
-    return sorted(kept[::-1], key=lambda instruction: instruction.level)
+    kept.reverse()
+    return sorted(kept, key=lambda instruction: instruction.level)
 
 
 def _place(instructions: list[Instruction], ends: list[View]) -> tuple[int, list[Buffer]]:
@@ -76,7 +77,9 @@ class Recording:
         self.size, constants = _place(self.instructions, [*self.data, *self.varying, *self.outputs])
         self.constants = np.zeros(max((b.offset + b.size for b in constants), default=0))
         for buffer in constants:
-            self.constants[buffer.offset : buffer.offset + buffer.size] = np.ravel(buffer.values)
+            self.constants[buffer.offset : buffer.offset + buffer.size] = np.asarray(
+                buffer.values
+            ).ravel()
         self.code = {
             level: np.concatenate(
                 [*(x.encoded() for x in self.instructions if x.level == level), [0]]

@@ -112,7 +112,7 @@ class Instruction:
 
 
 def loop_words(views: list[View]) -> list[list[Any]]:
-    """The words of a loop over views of one shape: one list, or several if it has over three axes."""
+    """The words of a loop over views of one shape; several lists if it has over three axes."""
     axes: list[tuple[int, tuple[int, ...]]] = []
     for n, *strides in zip(views[0].shape, *(view.strides for view in views), strict=True):
         if axes and n > 1 and axes[-1][1] == tuple(n * s for s in strides):

@@ -1,4 +1,4 @@
-"""What a volatility provides. A new one needs `parameters` and `covariance`; the rest may follow."""
+"""What a volatility provides. A new one needs `parameters` and `covariance`, to begin with."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -65,7 +65,7 @@ class Linear:
         )
 
     def on_variances(self) -> tuple[np.ndarray, np.ndarray]:
-        """The variances' own coefficients (..., lag, series), if s is packed and they are diagonal."""
+        """The variances' coefficients (..., lag, series), if s is packed and they are diagonal."""
         pairs = self.intercept.shape[-2]
         arch, garch = (c * np.ones(pairs) for c in (self.arch, self.garch))
         return arch[..., vech.diagonal(vech.order(pairs))], garch[

@@ -1,6 +1,7 @@
 """BEKK (Engle and Kroner 1995), run in vech form."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -119,7 +120,7 @@ class BEKK(Volatility):
 
     def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
         def widen(p: Values) -> Values:
-            spread = np.diag if self.form == "full" else lambda x: np.full(k, x)
+            spread: Any = np.diag if self.form == "full" else lambda x: np.full(k, x)
             return {name: spread(p[name]) for name in ("A", "B", "G") if name in p}
 
         simpler: list[tuple[Volatility, Embedding]] = []

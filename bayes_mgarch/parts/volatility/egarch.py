@@ -17,7 +17,7 @@ from bayes_mgarch.polynomials import inverse_roots
 class EGARCH(Margin):
     """ln h_t = omega + Σ alpha[i] (|z_{t-i}| - √(2/π)) + Σ gamma[i] z_{t-i} + Σ beta[j] ln h_{t-j}.
 
-    `constraints` concern beta alone: "stationary" (non-negative, sum below 1), "positive" or "none".
+    `constraints` are those of GARCH, on beta alone.
     """
 
     has_linear_variances = False
@@ -50,11 +50,8 @@ class EGARCH(Margin):
         centring = (-np.sqrt(2 / np.pi) * p["alpha"], xp.ones_like(e), ZERO)
         x = time.recursion(self.intercept(p, shocks.exog), centring)
         # Padding both to one length: row i of a unit matrix places lag i.
-        alpha, gamma, beta = (
-            np.eye(self.lags, lags) @ c
-            for c, lags in [(p["alpha"], self.arch), (p["gamma"], self.arch)]
-            + [(self.memory(p), self.garch)]
-        )
+        alpha, gamma = (np.eye(self.lags, self.arch) @ p[name] for name in ("alpha", "gamma"))
+        beta = np.eye(self.lags, self.garch) @ self.memory(p)
         news = [
             alpha[..., i, :, None] * abs(past) + gamma[..., i, :, None] * past
             for i, past in enumerate(time.lags(e, self.lags))

@@ -1,0 +1,67 @@
+from . import datasets, plots, statistics
+from .backtesting.many import fit_many
+from .backtesting.run import backtest
+from .comparison.estimates import compare_estimates
+from .comparison.ranking import compare
+from .comparison.restrictions import likelihood_ratio_test
+from .errors import DataWarning, FitWarning, UndefinedError
+from .files.reading import read
+from .fits.forecast import Forecast
+from .fits.loading import load
+from .fits.point import PointFit
+from .fits.posterior import Posterior
+from .model import Model
+from .parts.innovations import Normal, StudentT
+from .parts.mean import VARMA, Constant, Zero
+from .parts.priors import Prior
+from .parts.skewed import SkewT
+from .parts.volatility.bekk import BEKK
+from .parts.volatility.ccc import CCC
+from .parts.volatility.constant import ConstantCovariance
+from .parts.volatility.dcc import DCC
+from .parts.volatility.egarch import EGARCH
+from .parts.volatility.garch import GARCH
+from .parts.volatility.gjr import GJR
+from .parts.volatility.vech import VECH
+from .report.page import write_report
+from .returns import to_returns
+from .statistics.describe import describe
+
+__version__: str
+__all__ = [
+    "BEKK",
+    "CCC",
+    "DCC",
+    "EGARCH",
+    "GARCH",
+    "GJR",
+    "VARMA",
+    "VECH",
+    "Constant",
+    "ConstantCovariance",
+    "DataWarning",
+    "FitWarning",
+    "Forecast",
+    "Model",
+    "Normal",
+    "PointFit",
+    "Posterior",
+    "Prior",
+    "SkewT",
+    "StudentT",
+    "UndefinedError",
+    "Zero",
+    "backtest",
+    "compare",
+    "compare_estimates",
+    "datasets",
+    "describe",
+    "fit_many",
+    "likelihood_ratio_test",
+    "load",
+    "plots",
+    "read",
+    "statistics",
+    "to_returns",
+    "write_report",
+]
