@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from typing import Any
 
 import arch
 import multiarch
@@ -29,7 +30,7 @@ def garch() -> Iterator[Row]:
     def ours_centred() -> bm.PointFit:
         return bm.Model(centred, bm.Zero(), presample="first").fit_mle()
 
-    def scivols() -> scivol.result.EstimationResult:
+    def scivols() -> Any:
         return (scivol.GARCH(1, 1) + scivol.Normal()).fit(centred, method="qmle")
 
     assert_allclose(ours().loglik, theirs()[0], atol=1e-3)

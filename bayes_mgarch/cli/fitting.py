@@ -99,7 +99,7 @@ def fit(args: Namespace, console: Console) -> Result:
 
     last = fits.get("posterior") or fits["point"]
     if len(fits) == 2:
-        summary = bm.compare_estimates(*fits.values(), args.prob)
+        summary = bm.compare_estimates(fits["point"], last, args.prob)
     else:
         summary = last.summary(args.prob) if "posterior" in fits else last.summary()
     converged = all(each.converged for each in fits.values())

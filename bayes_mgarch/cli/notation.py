@@ -20,8 +20,8 @@ type Builder = Callable[[str, list[Any], dict[str, Any]], Any]
 
 def _parts() -> dict[str, type[Part]]:
     """Every exported part, so that a new one needs no change here."""
-    named = [name for name, module in bm._MODULES.items() if module.startswith("parts.")]
-    return {name.lower(): x for name in named if issubclass(x := getattr(bm, name), Part)}
+    classes = [getattr(bm, name) for name in dir(bm) if name[0].isupper()]
+    return {x.__name__.lower(): x for x in classes if issubclass(x, Part)}
 
 
 def _value(node: ast.expr, build: Builder) -> Any:
