@@ -190,14 +190,24 @@ class Model:
         """The posterior by NUTS, with a warning for each check on convergence that fails.
 
         `thin` keeps one step in so many; it and `target_accept` default to values that suit the
-        model. The same `seed` gives the same draws on any number of `cores`. `progress` defaults
-        to on in a terminal or a notebook.
+        model. If both are left open and a check narrowly fails, a longer run with smaller steps
+        replaces the first. The same `seed` gives the same draws on any number of `cores`.
+        `progress` defaults to on in a terminal or a notebook.
         """
         settings = nuts.Settings(draws, tune, chains, seed, target_accept, max_depth, thin)
         problem, notes = nuts.with_proper_posterior(replace(self._problem))
-        found = nuts.sample(problem, settings, cores, progress)
-        notes += filter(None, [collapse(problem, found.theta[0, -1])])
-        return _warned(Posterior(replace(problem), replace(found, notes=notes)))
+
+        def run(settings: nuts.Settings) -> Posterior:
+            found = nuts.sample(problem, settings, cores, progress)
+            spike = filter(None, [collapse(problem, found.theta[0, -1])])
+            return Posterior(replace(problem), replace(found, notes=[*notes, *spike]))
+
+        post = run(settings)
+        if thin is None and target_accept is None and not post.converged:
+            used = post._draws.settings
+            if again := nuts.second_try(used, post._checks["r_hat"].max(), progress):
+                post = run(again)
+        return _warned(post)
 
     def to_pymc(self) -> Any:
         """A `pm.Model` with the same posterior: the parameters by name, and the observed `y`.

@@ -10,7 +10,7 @@ from pytensor.graph import graph_replace
 import bayes_mgarch.ops.lowering  # noqa: F401 (PyMC's compiled functions then call the kernels)
 from bayes_mgarch.analysis import simulation
 from bayes_mgarch.analysis.ensemble import Ensemble
-from bayes_mgarch.inference.geometry import Geometry, bend
+from bayes_mgarch.inference.geometry import Geometry
 from bayes_mgarch.inference.nuts import interior_mode
 from bayes_mgarch.inference.objective import Objective
 from bayes_mgarch.likelihood import chart, graph, prior
@@ -68,11 +68,8 @@ def build(problem: Problem) -> pm.Model:
     objective, layout, data = Objective(problem, interior=True), problem.layout, problem.data
     g, structure = Geometry.at(objective, interior_mode(objective)), problem.chart.structure
 
-    def coordinates(x: Array) -> tuple[Array, Array]:
-        return bend(g.centre + g.root @ x, g.lower, g.upper, g.width)[:2]
-
     def log_prior(x: Array, _: Array) -> Array:
-        v, slope = coordinates(x)
+        v, slope = g.at_once(x)
         inputs, value = prior.log_density(problem.log_prior.structure, chart.points(structure, v))
         numbers = {
             a: a.type.filter_variable(pt.as_tensor(b))
@@ -100,7 +97,7 @@ def build(problem: Problem) -> pm.Model:
             support_point=lambda _, __, zeros: zeros,
             signature="(n)->(n)",
         )
-        theta = problem.affine[0] + problem.affine[1] @ chart.points(structure, coordinates(x)[0])
+        theta = problem.affine[0] + problem.affine[1] @ chart.points(structure, g.at_once(x)[0])
         signless, named = {entries[0] for entries in problem.signless}, []
         for name, value in layout.split(theta).items():
             if (first := layout.index[name].flat[0]) in signless:

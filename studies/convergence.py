@@ -54,8 +54,8 @@ def data_sets() -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def main(words: list[str]) -> bool:
-    print("| model | series | data | parameters | R-hat | bulk ESS | divergences | passes |")
-    print("|---" * 8 + "|")
+    print("| model | series | data | parameters | R-hat | bulk ESS | divergences | thin | passes |")
+    print("|---" * 9 + "|")
     passed = True
     for data, y in data_sets():
         for name, k, *parts in MODELS:
@@ -71,6 +71,7 @@ def main(words: list[str]) -> bool:
             passes = r_hat <= 1.01 and ess >= 400 and diverging.mean() <= 0.001
             passed &= bool(passes)
             cells = [name, k, data, len(table), f"{r_hat:.3f}", f"{ess:.0f}", int(diverging.sum())]
+            cells.append(post._draws.settings.thin)
             print(
                 "|",
                 " | ".join(map(str, cells)),

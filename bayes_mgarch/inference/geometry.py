@@ -1,12 +1,16 @@
 """The space in which NUTS moves: x, near standard normal, mapped smoothly into the chart's box.
 
-    z = centre + root @ x,    v = z, bent away from each bound over a width of about one sd
+One coordinate after another, those nearest a bound first:
 
-A log scale would bend a ridge that is straight in the parameters, even far from any bound. This
-map is linear where the posterior is clear of a bound, and logarithmic only next to it.
+    z[i] = centre[i] + scale[i] x[i] + its regression on the earlier v,    v[i] = bend(z[i])
+
+`bend` is linear clear of a bound and logarithmic next to it, so a ridge that is straight in the
+parameters stays straight. Regressing on v, not z, keeps a coordinate that is deep in its
+logarithmic tail from dragging the others along.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -38,33 +42,68 @@ def _unbend(v: np.ndarray, lower: np.ndarray, upper: np.ndarray, width: np.ndarr
 
 @dataclass(frozen=True)
 class Geometry:
+    mode: np.ndarray
     centre: np.ndarray
-    root: np.ndarray
+    scale: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
     width: np.ndarray
+    order: np.ndarray
+    regression: np.ndarray  # (coordinate, earlier coordinate)
+    sd: np.ndarray
 
     @classmethod
     def at(cls, objective: Objective, mode: Climb) -> "Geometry":
         """From the curvature at the interior mode."""
-        lower, upper = objective.lower, objective.upper
-        covariance = np.linalg.inv(positive(hessian_at(objective, mode)))
-        sd = np.sqrt(covariance.diagonal())
-        width = np.minimum(sd, np.minimum(1 + np.abs(mode.v), upper - lower))
-        covariance = covariance * np.outer(width / sd, width / sd)
-        lower, upper = np.maximum(lower, -_FAR), np.minimum(upper, _FAR)
-        centre = _unbend(mode.v, lower, upper, width)
+        lower, upper = np.maximum(objective.lower, -_FAR), np.minimum(objective.upper, _FAR)
+        covariance, v = np.linalg.inv(positive(hessian_at(objective, mode))), mode.v
+        claimed = np.sqrt(covariance.diagonal())
+        sd = np.minimum(claimed, np.minimum(1 + np.abs(v), upper - lower))
+        order = np.argsort(np.minimum(v - lower, upper - v) / sd, kind="stable")
+        root = np.linalg.cholesky(
+            (covariance * np.outer(sd / claimed, sd / claimed))[order][:, order]
+        )
+        back, given = np.argsort(order), root.diagonal()
+        regression = np.tril(-given[:, None] * np.linalg.inv(root), -1)[back][:, back]
+        width = given[back]
+        centre = _unbend(v, lower, upper, width)
         slope = bend(centre, lower, upper, width)[1]
-        return cls(centre, np.linalg.cholesky(covariance) / slope[:, None], lower, upper, width)
+        return cls(
+            v, centre, width / slope, lower, upper, width, order, regression / slope[:, None], sd
+        )
 
     def coordinates(self, x: np.ndarray) -> np.ndarray:
-        return bend(self.centre + x @ self.root.T, self.lower, self.upper, self.width)[0]
+        """For x (coordinate,) or (draw, coordinate)."""
+        v = self.mode + np.zeros_like(x)
+        for i in self.order:
+            z = self.centre[i] + self.scale[i] * x[..., i] + (v - self.mode) @ self.regression[i]
+            v[..., i] = bend(z, self.lower[i], self.upper[i], self.width[i])[0]
+        return v
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        """dz/dx at the mode."""
+        slope = bend(self.centre, self.lower, self.upper, self.width)[1]
+        return np.linalg.solve(np.eye(len(slope)) - self.regression * slope, np.diag(self.scale))
+
+    def at_once(self, x: Any) -> tuple[Any, Any]:
+        """v and dv/dz with z linear in x: a cruder map, but one that makes a small graph."""
+        return bend(self.centre + self.root @ x, self.lower, self.upper, self.width)[:2]
 
     def positions(self, v: np.ndarray) -> np.ndarray:
-        """The inverse of `coordinates`, for v (draw, coordinate)."""
+        """The inverse of `at_once`, for v (draw, coordinate)."""
         z = _unbend(v, self.lower, self.upper, self.width)
         return np.linalg.solve(self.root, (z - self.centre).T).T
 
     def packed(self) -> np.ndarray:
-        """One array (4 + coordinate, coordinate), for compiled code."""
-        return np.vstack([self.centre, self.lower, self.upper, self.width, self.root])
+        """One array (7 + coordinate, coordinate), for compiled code."""
+        vectors = [
+            self.centre,
+            self.scale,
+            self.lower,
+            self.upper,
+            self.width,
+            self.mode,
+            self.order,
+        ]
+        return np.ascontiguousarray(np.vstack([*vectors, self.regression]))

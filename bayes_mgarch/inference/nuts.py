@@ -110,8 +110,17 @@ def interior_mode(objective: Objective, start: np.ndarray | None = None) -> Clim
     return Search(interior=True, options={"tolerance": 1e-4}).best(objective.problem)
 
 
-def _shows_progress() -> bool:
-    return sys.stderr.isatty() or "ipykernel" in sys.modules
+def _shows(progress: bool | None) -> bool:
+    return progress if progress is not None else sys.stderr.isatty() or "ipykernel" in sys.modules
+
+
+def second_try(used: Settings, r_hat: float, progress: bool | None) -> Settings | None:
+    """Settings for a more careful run, unless the first was cut short or is beyond such help."""
+    if used.draws * used.chains < Settings.draws * Settings.chains or not r_hat < 1.1:
+        return None
+    if _shows(progress):
+        print("A check failed: sampling again, for longer and in smaller steps.", file=sys.stderr)
+    return replace(used, thin=(used.thin or 1) + 2, target_accept=used.target_accept and 0.98)
 
 
 def _run(model: Any, settings: Settings, cores: int, progress: bool | None) -> Any:
@@ -128,7 +137,7 @@ def _run(model: Any, settings: Settings, cores: int, progress: bool | None) -> A
         cores=cores,
         seed=settings.seed,
         maxdepth=settings.max_depth,
-        progress_bar=_shows_progress() if progress is None else progress,
+        progress_bar=_shows(progress),
         return_raw_trace=True,
         blocking=False,
         **step,
@@ -160,7 +169,7 @@ def sample(
     settings, objective = _completed(settings, problem), Objective(problem, interior=True)
     mode = interior_mode(objective, start)
     geometry = Geometry.at(objective, mode)
-    shear = straightening(objective, mode.v, geometry.width)
+    shear = straightening(objective, mode.v, geometry.sd)
 
     def coordinates(x: np.ndarray) -> np.ndarray:
         v = geometry.coordinates(x)

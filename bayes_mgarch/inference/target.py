@@ -13,7 +13,16 @@ from bayes_mgarch.inference import geometry as geometry_module
 from bayes_mgarch.inference.geometry import Geometry, bend
 from bayes_mgarch.likelihood.density import Shear, log_density
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.ops.jit import DOUBLES, WORDS, callback, dot, helper, shifted, source_hash
+from bayes_mgarch.ops.jit import (
+    DOUBLES,
+    WORDS,
+    add_multiple,
+    callback,
+    dot,
+    helper,
+    shifted,
+    source_hash,
+)
 from bayes_mgarch.tape.routines import play
 from bayes_mgarch.tape.views import PARAMETERS
 
@@ -45,21 +54,26 @@ def _evaluate(n: int, x: Any, gradient: Any, value: Any, table: Any) -> int:
     while _swap(shifted(table, _LINE * (1 + slot)), 1):
         slot = (slot + 1) % table[_WORKSPACES]
     memory = _pointer(table[_LINE * (1 + slot) + 1], x)
-    g = numba.carray(_pointer(table[_GEOMETRY], x), (4 + n, n))
-    slope, curve, position = np.empty(n), np.empty(n), numba.carray(x, n)
+    g = numba.carray(_pointer(table[_GEOMETRY], x), (7 + n, n))
+    centre, scale, lower, upper, width, mode, order = g[0], g[1], g[2], g[3], g[4], g[5], g[6]
+    moved, slope, curve, pull = np.zeros(n), np.empty(n), np.empty(n), np.empty(n)
     total = 0.0
-    for i in range(n):
-        z = g[0, i] + dot(g[4 + i], position)
-        memory[table[_INPUT] + i], slope[i], curve[i] = _bend(z, g[1, i], g[2, i], g[3, i])
+    for turn in range(n):
+        i = int(order[turn])
+        z = centre[i] + scale[i] * x[i] + dot(g[7 + i], moved)
+        v, slope[i], curve[i] = _bend(z, lower[i], upper[i], width[i])
+        memory[table[_INPUT] + i], moved[i] = v, v - mode[i]
         total += np.log(slope[i])
-        gradient[i] = 0.0
     play(memory, _pointer(table[_CODE], table))
     value[0] = total = total + memory[table[_VALUE]]
     for i in range(n):
-        pull = curve[i] + slope[i] * memory[table[_GRADIENT] + i * table[_STRIDE]]
-        total += pull
-        for j in range(i + 1):
-            gradient[j] += g[4 + i, j] * pull
+        pull[i] = memory[table[_GRADIENT] + i * table[_STRIDE]]
+    for turn in range(n - 1, -1, -1):
+        i = int(order[turn])
+        on_z = curve[i] + slope[i] * pull[i]
+        add_multiple(pull, on_z, g[7 + i])
+        gradient[i] = scale[i] * on_z
+        total += on_z
     _swap(shifted(table, _LINE * (1 + slot)), 0)
     return 0 if np.isfinite(total) else _RECOVERABLE
 

@@ -21,11 +21,11 @@ from bayes_mgarch.likelihood.shapes import Cone
 from bayes_mgarch.likelihood.units import Units
 from bayes_mgarch.ops.mahalanobis import log_determinant
 from bayes_mgarch.parts.base import Array
-from bayes_mgarch.parts.parameters import Parameter
+from bayes_mgarch.parts.parameters import Parameter, Semidefinite
 from bayes_mgarch.parts.priors import Prior
 
 type Structure = tuple[tuple[str, Any], ...]
-"""Each term: a family and its argument names, or "logdet" or "wall" and a matrix's order."""
+"""Each term: a family and its argument names, or "logdet" or "wall" and an order, or "logs" and a power."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,8 @@ def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array
         inputs += [base, matrix]
         if kind == "linear":
             total += x.sum()
+        elif kind == "logs":
+            total += detail * pt.log(x).sum()
         elif kind == "wall":
             total += wall(x[:, None], detail)
         elif kind == "logdet":
@@ -72,8 +74,8 @@ def wishart_scale(choice: Choice, matrix: Matrix, units: Units) -> np.ndarray:
     """V, as a matrix, for the standardised matrix."""
     order, V = vech.order(matrix.weights.shape[1]), choice.prior.arguments["V"]
     V = V if V.ndim == 2 else V * np.eye(order)
-    fed = matrix.entries[np.abs(matrix.weights[:, vech.diagonal(order)]).argmax(axis=0)]
-    return V if choice.standardised else V / np.sqrt(np.outer(units.scale[fed], units.scale[fed]))
+    scale = units.scale[matrix.diagonal]
+    return V if choice.standardised else V / np.sqrt(np.outer(scale, scale))
 
 
 class LogPrior:
@@ -96,6 +98,8 @@ class LogPrior:
         for choice in self.choices:
             prior, entries = choice.prior, self._units.layout.entries(choice.parameter)
             keep = free[entries]
+            if isinstance(choice.parameter.support, Semidefinite):
+                keep = keep & np.isin(entries, [e for m in chart.matrices for e in m.diagonal])
             if keep.any() and not (prior.is_flat or prior.is_for_matrices):
                 base, matrix = (chart.base, chart.matrix) if choice.standardised else in_units
                 arguments = [
@@ -121,7 +125,11 @@ class LogPrior:
         if found.region is None:
             padded = base + 1e-12 * np.equal(*vech.indices(order))
             self._terms.append((("wall", order), [padded, matrix]))
-        if choice.prior.is_flat:
+        if not (choice.prior.is_flat or choice.prior.is_for_matrices) and order > 1:
+            # The prior is on the diagonal, with uniform correlations: this is their Jacobian.
+            on = vech.diagonal(order)
+            self._terms.append((("logs", (1 - order) / 2), [base[on], matrix[on]]))
+        if not choice.prior.is_for_matrices:
             return 0.0
         arguments, is_lkj = choice.prior.arguments, choice.prior.family == "LKJ"
         power = arguments["eta"] - 1 if is_lkj else (arguments["nu"] - order - 1) / 2

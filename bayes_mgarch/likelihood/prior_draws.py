@@ -36,11 +36,14 @@ def _matrices(problem: Problem, found: Matrix, count: int, rng: np.random.Genera
             wishart.rvs(float(arguments["nu"]), scale, count, rng).reshape(-1, k, k), k
         )
     # The correlations of a Wishart matrix are LKJ.
-    draws = wishart.rvs(2 * float(arguments["eta"]) + k - 1, np.eye(k), count, rng).reshape(
-        -1, k, k
-    )
+    eta = float(arguments["eta"]) if choice.prior.family == "LKJ" else 1.0
+    draws = wishart.rvs(2 * eta + k - 1, np.eye(k), count, rng).reshape(-1, k, k)
     sd, (rows, columns) = np.sqrt(draws.diagonal(axis1=1, axis2=2)), np.tril_indices(k, -1)
-    return draws[:, rows, columns] / (sd[:, rows] * sd[:, columns])
+    if choice.prior.family == "LKJ":
+        return draws[:, rows, columns] / (sd[:, rows] * sd[:, columns])
+    # What is left is a default prior on the diagonal.
+    spread = np.sqrt(rng.lognormal(arguments["mu"], arguments["sigma"], (count, k))) / sd
+    return vech.pack(draws * spread[:, :, None] * spread[:, None, :], k)
 
 
 def _entrywise(

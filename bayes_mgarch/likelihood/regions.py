@@ -69,6 +69,12 @@ class Matrix:
     # None if some entries are fixed: the others then move freely, behind a wall in the prior.
     region: Region | None
 
+    @property
+    def diagonal(self) -> np.ndarray:
+        """The entries that the matrix's diagonal gives."""
+        on = vech.diagonal(vech.order(self.weights.shape[1]))
+        return self.entries[np.abs(self.weights[:, on]).argmax(axis=0)]
+
 
 def matrices(layout: Layout, held: np.ndarray, k: int) -> Iterator[Matrix]:
     """Those with a free entry. `held` is standardised theta, with NaN where it is free."""

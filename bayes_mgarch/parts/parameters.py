@@ -54,6 +54,8 @@ class Interval:
 
 
 POSITIVE = Interval(1e-12)
+# A standardised intercept is about 1 - persistence, which a prior flat in it would pull down.
+INTERCEPT_PRIOR = Prior("LogNormal", mu=-3, sigma=2)
 
 
 @dataclass(frozen=True)

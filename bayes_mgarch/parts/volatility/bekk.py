@@ -8,12 +8,12 @@ import numpy as np
 from bayes_mgarch import vech
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
 from bayes_mgarch.parts.parameters import (
+    INTERCEPT_PRIOR,
     Guess,
     Interval,
     Parameter,
     Semidefinite,
     Sizes,
-    flat_near_zero,
     whole_matrix,
 )
 from bayes_mgarch.parts.priors import Prior
@@ -69,7 +69,7 @@ class BEKK(Volatility):
             units = (-1, 1) if self.form == "full" else ()
             return Parameter(name, dims, Interval(), prior, start, units, signless=True)
 
-        support, prior = Semidefinite(whole_matrix), flat_near_zero(np.eye(k))
+        support, prior = Semidefinite(whole_matrix), INTERCEPT_PRIOR
         return [
             Parameter(
                 "omega",
@@ -81,7 +81,7 @@ class BEKK(Volatility):
             ),
             matrix("A", 0.5, 0.15, "reaction"),
             *[matrix("G", 0.5, 0.15, "reaction", 0.25)] * bool(self.asymmetric),
-            matrix("B", 1.0, 0.05, "memory"),
+            matrix("B", 1.0, 0.04, "memory"),
         ]
 
     def on_pairs(self, M: Array, k: int) -> Array:

@@ -5,7 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_mgarch.parts.base import Array, Values
-from bayes_mgarch.parts.parameters import POSITIVE, Interval, Parameter, Share, Sizes
+from bayes_mgarch.parts.parameters import (
+    INTERCEPT_PRIOR,
+    POSITIVE,
+    Interval,
+    Parameter,
+    Share,
+    Sizes,
+)
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.parts.volatility.base import Linear
@@ -32,8 +39,7 @@ class GARCH(Margin):
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         support, arch, garch = self.coefficient_support, self.arch, self.garch
-        # omega is about 1 - persistence. A prior flat in it would pull the persistence down.
-        scale_free = Prior("LogNormal", mu=-3 if garch else -1, sigma=2)
+        scale_free = INTERCEPT_PRIOR if garch else Prior("LogNormal", mu=-1, sigma=2)
         omega = Parameter(
             "omega",
             ("series",),

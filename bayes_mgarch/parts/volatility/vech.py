@@ -7,6 +7,7 @@ import numpy as np
 from bayes_mgarch import vech
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
 from bayes_mgarch.parts.parameters import (
+    INTERCEPT_PRIOR,
     Guess,
     Interval,
     Parameter,
@@ -81,7 +82,7 @@ class VECH(Volatility):
             return guess.rest * vech.pack(guess.covariance, k)
 
         support = Interval() if free else Semidefinite(packed_matrix)
-        prior = Prior("Normal", mu=0, sigma=1) if free else flat_near_zero(np.eye(k))
+        prior = Prior("Normal", mu=0, sigma=1) if free else INTERCEPT_PRIOR
         omega = Parameter("omega", ("pair",), support, prior, start, (1,))
         return [omega, matrix("A", 0.0, 0.04, "reaction"), matrix("B", 0.8, 0.01, "memory")]
 
