@@ -52,13 +52,22 @@ class _PriorDraws:
 
     def __init__(self, problem: Problem, geometry: Geometry) -> None:
         self.problem, self.geometry = problem, geometry
+        self._batch: list[np.ndarray] = []
+        self._left_at: Any = None
 
     def __call__(self, _: Any, rng: np.random.Generator, size: Any = None) -> np.ndarray:
-        # Part of some models' support is that the covariances of the sample are definite.
-        for _ in range(100):
-            for v in draw_coordinates(self.problem, 20, rng):
-                if np.isfinite(self.problem.likelihood.rows(self.problem.theta(v)).sum()):
-                    return self.geometry.positions(v[None])[0]
+        # A batch belongs to the stream that made it, so that a seed settles the draws.
+        if rng.bit_generator.state != self._left_at:
+            self._batch = []
+        for _ in range(10):
+            if self._batch:
+                rng.random()
+                self._left_at = rng.bit_generator.state
+                return self.geometry.positions(self._batch.pop()[None])[0]
+            # Part of some models' support is that the covariances of the sample are definite.
+            rows, theta = self.problem.likelihood.rows, self.problem.theta
+            drawn = draw_coordinates(self.problem, 200, rng)
+            self._batch = [v for v in drawn if np.isfinite(rows(theta(v)).sum())]
         raise ValueError(
             "The likelihood is undefined at nearly every prior draw. Narrow the priors."
         )

@@ -45,11 +45,16 @@ def two_step(y: pd.DataFrame, target: float) -> Row:
     def ours() -> bm.PointFit:
         return bm.Model(y, presample="backcast").fit_two_step()
 
-    def theirs() -> pd.Series:
-        return multiarch.DCC(y).fit().params
+    def theirs() -> None:
+        found.append(multiarch.DCC(y).fit().params)
 
-    assert_allclose(ours().params[["dcc_a", "dcc_b"]], theirs().iloc[-2:], atol=2e-3)
-    mine, other = side_by_side(ours, theirs, rounds=3)
+    found: list[pd.Series] = []
+    params = ours().params
+    # With many series one call takes long enough to be timed alone.
+    mine, other = (
+        side_by_side(ours, theirs, rounds=3) if y.shape[1] < 10 else (once(ours), once(theirs))
+    )
+    assert_allclose(params[["dcc_a", "dcc_b"]], found[0].iloc[-2:], atol=2e-3)
     return versus(
         f"two-step DCC with errors, {y.shape[1]} series", mine, "multiarch", other, target
     )

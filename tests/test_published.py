@@ -68,7 +68,8 @@ def test_the_short_arch_sample():
     assert pure.loglik == pytest.approx(-151.81439, abs=1e-5)
     assert_allclose(pure.params, [0.031710, 0.834661, 0.399422], atol=2e-6)
 
-    free = bm.Model(y, volatility=bm.GARCH(constraints="none")).fit_mle()
+    with pytest.warns(bm.FitWarning, match="is negative"):
+        free = bm.Model(y, volatility=bm.GARCH(constraints="none")).fit_mle()
     assert free.loglik == pytest.approx(-150.8516, abs=1e-4)
     assert_allclose(free.params, [0.06547, 0.93596, 0.41343, -0.0875], atol=1e-4)
 

@@ -1,10 +1,12 @@
 """Ways in which estimates break the theory behind them."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from bayes_mgarch.analysis.ensemble import Ensemble
+from bayes_mgarch.errors import UndefinedError
 from bayes_mgarch.inference.estimate import UNIDENTIFIED, Estimate, listed
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.polynomials import inverse_roots
@@ -84,6 +86,12 @@ def reviewed(problem: Problem, estimate: Estimate) -> Estimate:
         for name, c in sides.items()
         if (radius := abs(inverse_roots(c)[0])) >= 1
     ]
+    with suppress(UndefinedError):
+        if any((weights < 0).any() for weights in volatility.own_garch(one.p)):
+            notes.append(
+                "A weight in a variance equation is negative. Every variance of the sample is "
+                "positive, but one after a large shock need not be: forecasts may fail."
+            )
     stationary = volatility.is_stationary(one.p, one.downside)
     if stationary is not None and not stationary.all():
         persistence = volatility.persistence(one.p, one.downside)

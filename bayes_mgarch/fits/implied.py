@@ -112,7 +112,7 @@ class Implied(FitCore):
 
     def moment_probability(self, order: int) -> xr.DataArray:
         """The share of draws in which that moment exists: 0 or 1 for a point fit."""
-        return self._share(np.isfinite(self._moment(order)))
+        return self._share(np.isfinite(self._moment(order))).astype(float)
 
     @property
     def kurtosis(self) -> xr.DataArray:

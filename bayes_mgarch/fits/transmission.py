@@ -85,6 +85,8 @@ class Transmission(FitCore):
         targets = everyone if target is None else positions(target, series, "target")
         if not (tested := masks[np.ix_(sources, targets)].any(axis=(0, 1))).any():
             raise ValueError("source and target are one series. A spillover is between two.")
+        # Entries that the user holds stay out of the test, unless nothing else is left to test.
+        tested = tested & problem.free if problem.free[tested].any() else tested
         estimates, top = restricted.without(problem, tested, start)
         # A likelihood ratio needs a fit in which the entries are free.
         if spillovers.enters_squared(problem, tested) and problem.free[tested].all():

@@ -11,6 +11,7 @@ from bayes_mgarch.likelihood.layout import layout_of
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.likelihood.specification import Specification
 from bayes_mgarch.parts.base import Embedding
+from bayes_mgarch.parts.parameters import Interval
 from bayes_mgarch.parts.priors import FLAT
 
 # (reaction, memory): usual daily returns, slower, faster, and nearly pure ARCH.
@@ -132,7 +133,8 @@ class Search:
 
 def _is_bounded(problem: Problem) -> bool:
     """Without bounds, a likelihood has spikes where a variance nears zero: stay near the start."""
-    return "constraints='none'" not in repr(problem.spec.volatility)
+    intercepts = [p for p in problem.layout.parameters if p.name == "omega" and not p.log_memory]
+    return all(p.support != Interval() for p in intercepts)
 
 
 def _higher(best: Climb | None, other: Climb) -> Climb:
