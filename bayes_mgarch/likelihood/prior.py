@@ -25,7 +25,8 @@ from bayes_mgarch.parts.parameters import Parameter, Semidefinite
 from bayes_mgarch.parts.priors import Prior
 
 type Structure = tuple[tuple[str, Any], ...]
-"""Each term: a family and its argument names, or "logdet" or "wall" and an order, or "logs" and a power."""
+"""Each term: a family and its argument names; "logdet" or "wall" and a matrix's order; or "logs"
+and a power."""
 
 
 @dataclass(frozen=True)

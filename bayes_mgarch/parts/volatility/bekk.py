@@ -64,8 +64,11 @@ class BEKK(Volatility):
             def start(guess: Guess) -> np.ndarray:
                 return own * np.sqrt(share * getattr(guess, square))
 
-            # Centred on zero, a prior is indifferent to the sign, and so to which series is first.
             prior = Prior("Normal", mu=0, sigma=np.where(own, sigma, across))
+            if self.asymmetric and name != "B":
+                # Where A and G share the shocks, one may be small enough for its diagonal to split
+                # into modes of mixed signs. This favours a diagonal of one sign.
+                prior = Prior("Normal", mu=0.25 * own, sigma=np.where(own, 0.12, 0.1))
             units = (-1, 1) if self.form == "full" else ()
             return Parameter(name, dims, Interval(), prior, start, units, signless=True)
 
