@@ -48,10 +48,16 @@ def run_notebook(path: Path) -> None:
         nbformat.write(notebook, path)
 
 
-def run(path: Path) -> None:
+def run(path: Path) -> bool:
     begin = time.perf_counter()
-    (run_notebook if path.suffix == ".ipynb" else run_page)(path)
+    try:
+        (run_notebook if path.suffix == ".ipynb" else run_page)(path)
+    except Exception as error:
+        # The others go on, so that one run shows every failure.
+        print(f"{path.name} failed: {error}", flush=True)
+        return False
     print(f"{path.name} ran in {time.perf_counter() - begin:.0f} s", flush=True)
+    return True
 
 
 if __name__ == "__main__":
@@ -62,4 +68,4 @@ if __name__ == "__main__":
         *sorted(ROOT.glob("docs/*.md")),
     ]
     with ThreadPoolExecutor(2) as pool:
-        list(pool.map(run, named or every))
+        sys.exit(False in list(pool.map(run, named or every)))

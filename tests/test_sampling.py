@@ -75,9 +75,10 @@ def test_a_posterior_of_one_correlation_equals_quadrature(rates):
     assert draws.std() == pytest.approx(sd, rel=0.06)
 
 
-def test_every_draw_of_bekk_has_the_stated_signs(rates):
+def test_every_draw_of_bekk_has_the_stated_signs():
+    # White noise identifies nothing, so the draws range over both signs, and sample badly.
     y = np.random.default_rng(0).standard_normal((300, 2))
-    with allowing(*SHORT_RUN):
+    with allowing(*SHORT_RUN, "tree depth"):
         draws = bm.Model(y, bm.Zero(), bm.BEKK("diagonal")).sample(200, chains=2, seed=1).draws
     assert (draws[["A[y1]", "B[y1]"]] > 0).all().all()
     assert (draws["A[y2]"] < 0).any()
