@@ -52,6 +52,8 @@ def install(*groups: str) -> None:
 
 
 def main(job: str = "fit", *options: str) -> int:
+    # The install leaves byte-compiling to each module's first import, which must then be kept.
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
     if job == "install":
         install(*options)
         return 0

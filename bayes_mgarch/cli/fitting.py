@@ -35,7 +35,7 @@ def _text_of(summary: Summary, console: Console) -> str:
 def _point(model: Any, args: Namespace, console: Console) -> PointFit:
     if not model._problem.free.any():
         return model.fix({})
-    console.say("Maximising. A kind of model is compiled on its first use, for up to a minute.")
+    console.say("Maximising.")
     if args.method == "two-step":
         return model.fit_two_step()
     search = model.fit_map if args.method == "map" else model.fit_mle
