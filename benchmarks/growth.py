@@ -64,12 +64,11 @@ def row(kind: str, rows: int, k: int, limit: int | None = None, above: bool = Fa
 
 
 def rows() -> Iterator[Row]:
+    yield row("bands", 5000, 10, limit=1, above=True)
+    yield row("DCC-t two-step", 2500, 100, limit=2)
+    yield row("DCC-t posterior", 2000, 10, limit=2)
     for kind, k in [("GARCH-t MLE", 1), ("DCC-t MLE", 3)]:
         for n in (2000, 20_000, 200_000):
             yield row(kind, n, k)
     for kind, k in [("DCC-t MLE", 10), ("DCC-t MLE", 20), ("BEKK-t MLE", 5), ("VECH-t MLE", 3)]:
         yield row(kind, 2000, k)
-    yield row("DCC-t two-step", 2500, 30)
-    yield row("DCC-t two-step", 2500, 100, limit=2)
-    yield row("DCC-t posterior", 2000, 10, limit=2)
-    yield row("bands", 5000, 10, limit=1, above=True)

@@ -11,7 +11,7 @@ import numpy as np
 import pymc as pm
 
 import bayes_mgarch as bm
-from benchmarks.common import Row, once, rates, versus
+from benchmarks.common import Row, rates, versus
 
 
 def timed_sample(model: bm.Model) -> tuple[bm.Posterior, float]:
@@ -66,10 +66,3 @@ def rows() -> Iterator[Row]:
         yield compared(
             f"{script.upper()}-t, 3 series, 500 rows", model, "`models/`", plain, 100, 2, **short
         )
-
-    post, seconds = timed_sample(bm.Model(rates(), dist=bm.StudentT()))
-    forecast = post.forecast(10)
-    ahead = once(lambda: (forecast.mean, forecast.covariance, forecast.bands("cumulative")))
-    yield versus("main job: 10-day predictive forecast", ahead, "its sampling", seconds, 1)
-    risk = once(lambda: post.forecast(10).value_at_risk(0.01, [0.5, 0.3, 0.2]))
-    yield versus("main job: 10-day value at risk, with intervals", risk, "its sampling", seconds)
