@@ -41,7 +41,7 @@ def rows_at(problem: Problem, params: Values) -> Array:
 
 def _replicate(problem: Problem, theta: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     one, inputs = Ensemble(problem, theta.reshape(1, -1)), problem.inputs
-    noise = iter(one.noise(rng, inputs.y.shape[1]).T)
+    noise = iter(one.noise(rng, problem.nobs).T)
     future = list(zip(inputs.exog.T, inputs.variance_exog.T, strict=True))
     steps = simulation.walk(one.dynamics(at_end=False), future, lambda: next(noise)[None])
     return np.array([y[0, :, 0] for y, _ in steps])

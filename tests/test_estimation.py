@@ -118,9 +118,12 @@ def test_a_fit_that_did_not_converge_says_so_and_gives_no_errors(pair):
     assert "DID NOT CONVERGE" in str(fit.summary())
 
 
-def test_a_singular_hessian_withholds_the_errors_that_it_voids(rates):
+@pytest.mark.parametrize("copies", [1, 100])
+@pytest.mark.parametrize("name", ["USD", "GBP", "JPY"])
+def test_a_singular_hessian_withholds_the_errors_that_it_voids(rates, name, copies):
+    # One series has no correlation to move, so the curvature in dcc_a and dcc_b is rounding alone.
     with pytest.warns(bm.FitWarning, match="singular along dcc_a, dcc_b"):
-        fit = bm.Model(rates["USD"], volatility=bm.DCC()).fit_mle()
+        fit = bm.Model(np.tile(rates[name], copies), volatility=bm.DCC()).fit_mle()
     assert fit.std_err.isna().tolist() == [False] * 4 + [True] * 2
     assert "not identified" in str(fit.summary())
 

@@ -95,7 +95,7 @@ class Ensemble:
 
     def log_likelihood(self, first_row: int = 0) -> np.ndarray:
         """(draw, modelled row), from this modelled row on."""
-        rows = np.empty((len(self), self.problem.inputs.y.shape[1] - first_row))
+        rows = np.empty((len(self), self.problem.nobs - first_row))
         for out, theta in zip(rows, self.theta, strict=True):
             out[:] = self.problem.likelihood.rows(theta)[first_row:]
         return rows

@@ -48,7 +48,7 @@ class FitCore:
     @property
     def nobs(self) -> int:
         """The number of rows in the likelihood."""
-        return len(self._problem.data) - self._problem.skipped
+        return self._problem.nobs
 
     @property
     def resid(self) -> pd.Series | pd.DataFrame:

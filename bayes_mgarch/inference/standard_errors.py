@@ -12,6 +12,8 @@ from bayes_mgarch.parts.innovations import Normal
 KINDS = ("robust", "hessian", "opg", "information")
 # An eigenvalue of the unit-diagonal Hessian below this is lost in the error of the differences.
 _SINGULAR = 3e-7
+# A curvature below this, for each row, is not scaled up to one: it may be nothing but rounding.
+_WEAK = 2e-3
 
 
 def check_kind(kind: str, problem: Problem) -> None:
@@ -21,10 +23,10 @@ def check_kind(kind: str, problem: Problem) -> None:
         raise UndefinedError('cov="information" is for Normal() innovations. Use cov="robust".')
 
 
-def invert(matrix: np.ndarray, jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def invert(matrix: np.ndarray, jacobian: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
     """The inverse on the directions where the matrix is positive, and a mask of the entries (rows
     of the Jacobian) that move along the others."""
-    scale = np.sqrt(np.maximum(np.abs(matrix.diagonal()), 1e-6))
+    scale = np.sqrt(np.maximum(np.abs(matrix.diagonal()), _WEAK * rows))
     values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
     good, directions = values > _SINGULAR, vectors / scale[:, None]
     movement = np.abs(jacobian @ directions)
@@ -67,8 +69,9 @@ def widening(objective: Objective, v: np.ndarray) -> np.ndarray:
     # Directions that have all but vanished are those out of a semidefinite matrix's boundary.
     basis, lengths, _ = np.linalg.svd(tangent, full_matrices=False)
     basis = basis[:, lengths > 1e-4]
-    within = basis @ invert(basis.T @ information @ basis, basis)[0] @ basis.T
-    ratios = invert(information, np.eye(len(scale)))[0].diagonal() / (within.diagonal() + 1e-300)
+    within = basis @ invert(basis.T @ information @ basis, basis, problem.nobs)[0] @ basis.T
+    released = invert(information, np.eye(len(scale)), problem.nobs)[0]
+    ratios = released.diagonal() / (within.diagonal() + 1e-300)
     return np.sqrt(np.where(on_bound[problem.free], 1.0, np.maximum(ratios, 1.0)))
 
 
@@ -107,7 +110,7 @@ def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray,
     inner, jacobian = np.ix_(moving, moving), jacobian[problem.free][:, moving]
     if not np.isfinite(hessian).all():
         return np.full((len(jacobian),) * 2, np.nan), np.ones(len(jacobian), dtype=bool)
-    result, lost = invert(hessian[inner], jacobian)
+    result, lost = invert(hessian[inner], jacobian, problem.nobs)
     if kind != "hessian":
         if kind == "information":
             widths = np.minimum(np.abs(hessian.diagonal() + 1e-300) ** -0.5, 1.0)
@@ -122,7 +125,7 @@ def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray,
         if kind == "robust":
             result = result @ spread[inner] @ result
         else:
-            result, also_lost = invert(spread[inner], jacobian)
+            result, also_lost = invert(spread[inner], jacobian, problem.nobs)
             lost |= also_lost
     jacobian = widening(objective, top.v)[:, None] * jacobian
     return jacobian @ result @ jacobian.T, lost | undriven(problem, theta)[problem.free]

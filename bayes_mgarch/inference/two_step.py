@@ -45,7 +45,8 @@ class _Step:
         """Jacobian, inverse Hessian and scores in the moving coordinates, and the lost entries."""
         objective, moving = Objective(self.problem), self.moving
         jacobian = objective.linearised(self.top.v)[1][:, moving]
-        inverse, lost = invert(hessian_at(objective, self.top)[np.ix_(moving, moving)], jacobian)
+        hessian = hessian_at(objective, self.top)[np.ix_(moving, moving)]
+        inverse, lost = invert(hessian, jacobian, self.problem.nobs)
         return jacobian, inverse, objective.scores(self.top.v)[moving], lost
 
 

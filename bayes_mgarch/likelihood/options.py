@@ -108,8 +108,7 @@ def _priors(priors: Any, layout: Layout, k: int) -> dict[str, Prior]:
 
 def check_data(problem: Problem) -> None:
     """Refuse data on which this model cannot be estimated, and warn where it barely can."""
-    data, count = problem.data, int(problem.free.sum())
-    rows = len(data) - problem.skipped
+    data, rows, count = problem.data, problem.nobs, int(problem.free.sum())
     sizes = f"{max(rows, 0)} modelled rows of {problem.k} series for {count} parameters"
     if rows * problem.k < _TOO_FEW * count or rows <= problem.k:
         raise ValueError(f"There are too few rows: {sizes}. Use more data or a simpler model.")

@@ -57,6 +57,11 @@ class Problem:
         """The rows at the start that are conditioned on."""
         return self.spec.mean.conditioned_rows
 
+    @property
+    def nobs(self) -> int:
+        """The number of modelled rows."""
+        return len(self.data) - self.skipped
+
     @cached_property
     def held(self) -> np.ndarray:
         """Theta where the user or an array's structure settles it, and NaN elsewhere."""
