@@ -14,8 +14,8 @@ OURS = DATA + "import bayes_mgarch as bm; print(bm.Model(y, presample='backcast'
 ARCH = DATA + "import arch; print(arch.arch_model(y).fit(disp='off').loglikelihood)"
 # The clock stops for the chains alone; loading the sampler and finding its start both count.
 MAIN_JOB = """
-import contextlib, io, time
-from bayes_mgarch.cli import main
+import contextlib, io, sys, time
+from bayes_mgarch.cli import program
 from bayes_mgarch.inference import nuts
 run, spent = nuts._run, []
 def timed(*arguments):
@@ -23,9 +23,9 @@ def timed(*arguments):
     result = run(*arguments)
     spent.append(time.perf_counter() - begin)
     return result
-nuts._run = timed
+nuts._run, sys.argv = timed, ["bayes-mgarch", "fit"]
 with contextlib.redirect_stdout(io.StringIO()):
-    main(["fit"])
+    assert program() == 0
 print(*spent)
 """
 

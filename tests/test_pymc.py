@@ -9,6 +9,7 @@ from scipy import stats
 from variants import VARIANTS, allowing, evaluate
 
 import bayes_mgarch as bm
+from bayes_mgarch.likelihood.density import log_density
 
 PLAIN = {"mode": "FAST_COMPILE"}
 
@@ -65,3 +66,15 @@ def test_the_likelihood_serves_in_a_hierarchical_model(rates):
     plain = [variant.plain(y[[name]]) for name in y]
     assert found == pytest.approx(sum(rows.sum() for rows, _ in plain))
     assert_allclose(gradient, [0.1 * 0.9 * slopes["alpha"][0] for _, slopes in plain])
+
+
+def test_the_default_priors_are_pymcs_densities(rates):
+    y = rates["JPY"] / rates["JPY"].std(ddof=0)  # so that standardised units are the data's
+    default = bm.Model(y, dist=bm.StudentT())._problem
+    same = {choice.parameter.name: choice.prior for choice in default.choices}
+    assert {prior.family for prior in same.values()} == {"Normal", "LogNormal", "Gamma"}
+    given = bm.Model(y, dist=bm.StudentT(), priors=same)._problem
+    points = np.random.default_rng(0).uniform(0.1, 0.9, (2, 5)) + 3 * (default.chart.bounds[0] > 1)
+    ours, theirs = (list(map(log_density(p, likelihood=False), points)) for p in (default, given))
+    assert ours[0][0] - ours[1][0] == pytest.approx(theirs[0][0] - theirs[1][0], rel=1e-10)
+    assert_allclose(ours[0][1], theirs[0][1], rtol=1e-10)

@@ -1,5 +1,6 @@
 """The command `bayes-mgarch`. Nothing heavy is imported until the arguments have been parsed."""
 
+import gc
 import os
 import signal
 import sys
@@ -72,3 +73,14 @@ def main(argv: Sequence[str] | None = None) -> int:
     except ValueError as error:
         console.fail(str(error))
     return BAD_INPUT
+
+
+def program() -> int:
+    """`main`, in a process that does nothing else."""
+    # The imports make a million lasting objects and the work next to no cycles. Left alone, the
+    # collector would spend a third of the start-up on walking them, half of that at exit.
+    gc.set_threshold(100_000, 20, 20)
+    try:
+        return main()
+    finally:
+        gc.freeze()

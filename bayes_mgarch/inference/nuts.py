@@ -13,6 +13,7 @@ from bayes_mgarch.errors import UndefinedError
 from bayes_mgarch.inference.bhhh import Climb, maximise
 from bayes_mgarch.inference.estimate import check_size
 from bayes_mgarch.inference.geometry import Geometry
+from bayes_mgarch.inference.importing import import_nutpie
 from bayes_mgarch.inference.objective import Objective
 from bayes_mgarch.inference.search import Search
 from bayes_mgarch.inference.straighten import straightening
@@ -124,12 +125,10 @@ def second_try(used: Settings, r_hat: float, progress: bool | None) -> Settings 
 
 
 def _run(model: Any, settings: Settings, cores: int, progress: bool | None) -> Any:
-    import nutpie
-
     step: dict[str, Any] = {"target_accept": settings.target_accept}
     if settings.target_accept is None:
         step = {"step_size_adapt_method": "0.15"}
-    sampler = nutpie.sample(
+    sampler = import_nutpie().sample(
         model,
         draws=settings.draws * (settings.thin or 1),
         tune=settings.tune,

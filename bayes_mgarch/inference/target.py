@@ -11,6 +11,7 @@ from numba.extending import intrinsic
 
 from bayes_mgarch.inference import geometry as geometry_module
 from bayes_mgarch.inference.geometry import Geometry, bend
+from bayes_mgarch.inference.importing import import_nutpie
 from bayes_mgarch.likelihood.density import Shear, log_density
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.ops.jit import (
@@ -101,19 +102,15 @@ def nutpie_model(
     start: Callable[[int], np.ndarray],
     cores: int,
 ) -> Any:
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-    runs, packed = (
-        [log_density(problem, volume=True, shear=shear) for _ in range(cores)],
-        geometry.packed(),
-    )
+    runs = [log_density(problem, volume=True, shear=shear) for _ in range(cores)]
+    packed = geometry.packed()
     recording, n = runs[0].recording, problem.chart.size
     places = [x.buffer.offset + x.offset for x in (*recording.varying, *recording.outputs)]
     header = [recording.addresses[PARAMETERS], packed.ctypes.data, *places]
     table = np.zeros((1 + cores, _LINE), np.int64)
     table[0, : _WORKSPACES + 1] = [*header, recording.outputs[1].strides[0], cores]
     table[1:, 1] = [run.memory.ctypes.data for run in runs]
-    return CompiledPyMCModel(
+    return import_nutpie().compile_pymc.CompiledPyMCModel(
         dims={},
         compiled_logp_func=_callbacks()[0],
         compiled_expand_func=_callbacks()[1],

@@ -4,6 +4,7 @@ Its numbers are inputs to its graph, so that other units or other arguments comp
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,8 +26,20 @@ from bayes_mgarch.parts.parameters import Parameter, Semidefinite
 from bayes_mgarch.parts.priors import Prior
 
 type Structure = tuple[tuple[str, Any], ...]
-"""Each term: a family and its argument names; "logdet" or "wall" and a matrix's order; or "logs"
-and a power."""
+"""Each term: a family of PyMC and its argument names; "default" and such a pair; "logdet" or "wall"
+and a matrix's order; "logs" and a power; or "linear"."""
+
+
+def _normal(x: Array, mu: Array, sigma: Array) -> Array:
+    return -0.5 * pt.square((x - mu) * (1 / sigma))
+
+
+# The families of the default priors, up to a constant. With these, a fit need not import PyMC.
+_DEFAULTS: dict[str, Callable[..., Array]] = {
+    "Normal": _normal,
+    "LogNormal": lambda x, mu, sigma: _normal(pt.log(x), mu, sigma) - pt.log(x),
+    "Gamma": lambda x, alpha, beta: (alpha - 1) * pt.log(x) - beta * x,
+}
 
 
 @dataclass(frozen=True)
@@ -60,6 +73,11 @@ def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array
         elif kind == "logdet":
             inputs.append(pt.dvector())
             total += inputs[-1][0] * log_determinant(x[:, None], detail)
+        elif kind == "default":
+            family, names = detail
+            arguments = {name: pt.dvector() for name in names}
+            inputs += arguments.values()
+            total += _DEFAULTS[family](x, **arguments).sum()
         else:
             import pymc as pm
 
@@ -106,7 +124,8 @@ class LogPrior:
                 arguments = [
                     np.broadcast_to(x, entries.shape)[keep] for x in prior.arguments.values()
                 ]
-                key = (prior.family, tuple(prior.arguments))
+                key: tuple[str, Any] = (prior.family, tuple(prior.arguments))
+                key = ("default", key) if choice.standardised and key[0] in _DEFAULTS else key
                 families[key].append([base[entries[keep]], matrix[entries[keep]], *arguments])
         for key, groups in families.items():
             self._terms.append((key, [np.concatenate(x) for x in zip(*groups, strict=True)]))
