@@ -23,7 +23,7 @@ from bayes_mgarch.ops.scaling import OverRoot
 from bayes_mgarch.tape.tape import Tape
 
 seeded = settings(derandomize=True, deadline=None, max_examples=60, database=None)
-N = 11
+N = 37  # two whole passes of the vector kernels, and a part of one
 
 
 def uniform(*shapes, low=0.1, high=0.4):
@@ -53,6 +53,8 @@ CASES = {
     "log product": (LogProduct(), uniform((3, N))),
     "mahalanobis": (Mahalanobis(3), [definite(3, N), *uniform((3, N))]),
     "mahalanobis, one matrix": (Mahalanobis(3), [definite(3, 1), *uniform((3, N))]),
+    "mahalanobis, unit": (Mahalanobis(3, True), [definite(3, N), *uniform((3, N))]),
+    "mahalanobis, one unit": (Mahalanobis(3, True), [definite(3, 1), *uniform((3, N))]),
     "log variance": (LogVariance(2, 2, 0), uniform((2, 1), (2, N), (2, 2, N), (2, 2))),
     "root products": (RootProducts(1, 2, 1), uniform((2, 1), (2, N), (2, 3))),
 }
@@ -81,7 +83,7 @@ def test_kernel_and_definition_agree(case):
 
 
 @pytest.mark.parametrize(
-    "case", ["diagonal", "outer", "over root", "mahalanobis", "mahalanobis, one matrix"]
+    "case", ["diagonal", "outer", "over root", *(name for name in CASES if "maha" in name)]
 )
 def test_the_derivative_ops_equal_their_definitions(case):
     op, values = CASES[case]
@@ -107,7 +109,7 @@ def test_time_varying_recursion_equals_its_definition(backwards):
 @seeded
 @given(
     rows=st.integers(1, 18),
-    n=st.integers(2, 30),
+    n=st.integers(1, 70),
     p=st.integers(0, 3),
     q=st.integers(0, 3),
     hold=st.integers(0, 3),

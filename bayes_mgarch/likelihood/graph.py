@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
-from bayes_mgarch import vech
 from bayes_mgarch.likelihood.specification import Specification
 from bayes_mgarch.ops.logarithm import log_product
 from bayes_mgarch.ops.mahalanobis import Mahalanobis, log_determinant
@@ -46,15 +45,15 @@ def _standardise(e: Array, covariance: Covariance, k: int) -> Standardised:
     h, core = covariance.variances, covariance.core
     if k == 1 and h is None and core is not None:
         h, core = core + pt.zeros_like(e), None
-    if core is None:
-        return Standardised(k, log_product(h), (e * e / h).sum(axis=0), over_root(e, h)[0])
     if h is None:
         logdet, quad = Mahalanobis(k)(core, e)[:2]
         return Standardised(k, logdet, quad, None)
-    # H = D core D for a diagonal D, which moves onto e. H itself is never formed.
-    ratios = h / core[vech.diagonal(k)]
-    logdet, quad = Mahalanobis(k)(core, over_root(e, ratios))[:2]
-    return Standardised(k, logdet + log_product(ratios), quad, over_root(e, h)[0])
+    z = over_root(e, h) if covariance.std_resid is None else covariance.std_resid
+    if core is None:
+        return Standardised(k, log_product(h), (pt.square(e) / h).sum(axis=0), z[0])
+    # H = D R D for a diagonal D, which moves onto e. H itself is never formed.
+    logdet, quad = Mahalanobis(k, unit=True)(core, z)[:2]
+    return Standardised(k, logdet + log_product(h), quad, z[0])
 
 
 def build(spec: Specification, p: Values, data: Inputs) -> Graph:

@@ -21,7 +21,12 @@ ROUTINE = numba.void(DOUBLES, WORDS)
 # No flag here assumes finite numbers: an undefined likelihood must stay recognisable.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 
+# The modules whose helpers other modules' kernels call.
+_SHARED = ("lanes", "logarithm", "matrix_step")
+
 helper = numba.njit(fastmath={"contract"}, **_OPTIONS)
+# For what takes or gives vector registers, which a call would have to save.
+inlined = numba.njit(fastmath={"contract"}, forceinline=True, **_OPTIONS)
 reduction = numba.njit(fastmath={"contract", "reassoc"}, **_OPTIONS)
 
 
@@ -80,6 +85,13 @@ def copy(out: Any, a: Any) -> None:
             out[t] = a[t]
 
 
+@inlined
+def pair_of(i: int, j: int, k: int) -> int:
+    """Where entry (i, j) of a symmetric matrix of order k is, once packed."""
+    low, high = min(i, j), max(i, j)
+    return low * k - (low * (low + 1) >> 1) + high
+
+
 @intrinsic
 def shifted(_: Any, pointer: Any, count: Any) -> Any:
     """The pointer, so many elements on."""
@@ -89,7 +101,7 @@ def shifted(_: Any, pointer: Any, count: Any) -> Any:
 @cache
 def source_hash(module: str) -> str:
     """Of a module and the shared helpers. Numba's own key misses edits to a function's callees."""
-    names = {module, __name__, "bayes_mgarch.ops.lanes", "bayes_mgarch.ops.logarithm"}
+    names = {module, __name__, *(f"{__package__}.{name}" for name in _SHARED)}
     root = Path(__file__).parents[2]
     files = [root / f"{name.replace('.', '/')}.py" for name in sorted(names)]
     return sha256(b"".join(path.read_bytes() for path in files)).hexdigest()

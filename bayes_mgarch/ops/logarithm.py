@@ -7,35 +7,38 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayes_mgarch.ops.base import KernelOp, Shape, Tensor
-from bayes_mgarch.ops.jit import helper
+from bayes_mgarch.ops.jit import inlined
+from bayes_mgarch.ops.lanes import WIDTH, if_finite, load, repeat, split, store
 
-_ROOT_HALF = int(np.float64(0.5**0.5).view(np.int64))
 _LOG_2 = float(np.log(2))
-_SMALLEST = float(np.finfo(float).tiny)
 
 
-@helper
-def add_logs(out: Any, x: Any) -> None:
-    """out += ln x to within rounding, and out = inf where x is not a positive, normal number."""
-    for t in range(out.size):
-        # x = m 2^n with m between √½ and √2, and ln m = 2 artanh s, a series in s² < 0.03.
-        bits = np.float64(x[t]).view(np.int64)
-        n = (bits - _ROOT_HALF) >> 52
-        m = np.int64(bits - (n << 52)).view(np.float64)
-        s = (m - 1.0) / (m + 1.0)
-        z = s * s
-        z2 = z * z
-        z4 = z2 * z2
-        low = (2 / 3 + z * (2 / 5)) + z2 * (2 / 7 + z * (2 / 9))
-        high = (2 / 11 + z * (2 / 13)) + z2 * (2 / 15 + z * (2 / 17)) + z4 * (2 / 19)
-        value = np.int32(n) * _LOG_2 + s * (2.0 + z * (low + z4 * high))
-        out[t] += value if (x[t] >= _SMALLEST) & (x[t] < np.inf) else np.inf
+@inlined
+def log(x: Any, exponent: Any) -> Any:
+    """ln(x 2^exponent) in each lane, to within rounding; inf unless x is positive and normal.
+
+    A product of many numbers, each of them `split`, thus takes one logarithm and never overflows.
+    """
+    m, n = split(x)
+    # ln m = 2 artanh s, a series in s² < 0.03.
+    s = (m - 1.0) / (m + 1.0)
+    z = s * s
+    z2 = z * z
+    z4 = z2 * z2
+    low = (2 / 3 + z * (2 / 5)) + z2 * (2 / 7 + z * (2 / 9))
+    high = (2 / 11 + z * (2 / 13)) + z2 * (2 / 15 + z * (2 / 17)) + z4 * (2 / 19)
+    n += exponent
+    return if_finite(n, n * _LOG_2 + s * (2.0 + z * (low + z4 * high)), np.inf)
 
 
 def _log_product(x: Any, out: Any) -> None:
-    out[:] = 0.0
-    for r in range(x.shape[0]):
-        add_logs(out, x[r])
+    for t in range(0, x.shape[1], WIDTH):
+        first = load(x, 0, t)
+        product, exponent = split(first) if x.shape[0] > 1 else (first, repeat(0.0))
+        for r in range(1, x.shape[0]):
+            m, n = split(load(x, r, t))
+            product, exponent = product * m, exponent + n
+        store(out, 0, t, log(product, exponent))
 
 
 class LogProduct(KernelOp):

@@ -8,7 +8,8 @@ from pytensor.gradient import disconnected_type
 
 from bayes_mgarch import vech
 from bayes_mgarch.ops.base import KernelOp, Shape, Tensor, pull_through
-from bayes_mgarch.ops.jit import clear, total
+from bayes_mgarch.ops.jit import pair_of, total
+from bayes_mgarch.ops.lanes import WIDTH, load, repeat, store
 
 
 def _outer_pushforward(a: Any, b: Any, out: Any, k: int) -> None:
@@ -21,24 +22,19 @@ def _outer_pushforward(a: Any, b: Any, out: Any, k: int) -> None:
 
 
 def _outer_pullback(a: Any, g: Any, out: Any, k: int) -> None:
-    clear(out)
-    pair = 0
-    for j in range(k):
-        for i in range(j, k):
-            for t in range(a.shape[1]):
-                out[i, t] += g[pair, t] * a[j, t]
-            for t in range(a.shape[1]):
-                out[j, t] += g[pair, t] * a[i, t]
-            pair += 1
+    for t in range(0, a.shape[1], WIDTH):
+        for i in range(k):
+            pull = repeat(0.0)
+            for j in range(k):
+                pull += load(g, pair_of(i, j, k), t) * load(a, j, t) * (2.0 if i == j else 1.0)
+            store(out, i, t, pull)
 
 
 def _outer(a: Any, out: Any, k: int) -> None:
-    pair = 0
     for j in range(k):
         for i in range(j, k):
-            for t in range(a.shape[1]):
-                out[pair, t] = a[i, t] * a[j, t]
-            pair += 1
+            for t in range(0, a.shape[1], WIDTH):
+                store(out, pair_of(i, j, k), t, load(a, i, t) * load(a, j, t))
 
 
 def _average(x: Any, rows: Any, out: Any) -> None:

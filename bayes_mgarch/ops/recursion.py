@@ -72,9 +72,7 @@ class Recursion(KernelOp):
         return [u if len(A) == 2 else (A[1], u[1])]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
-        adjoint, *others = RecursionPullback(self.hold)(*inputs[1:], *outputs, *cotangents)
-        spread = [axis for axis in (0, 1) if inputs[0].broadcastable[axis]]
-        return [adjoint.sum(axis=spread, keepdims=True) if spread else adjoint, *others]
+        return RecursionPullback(self.hold)(*inputs, *outputs, *cotangents)
 
     def pushforward(self, inputs: Any, outputs: Any, tangents: Any) -> list[Tensor]:
         _, A, u, u0, B, s0 = inputs
@@ -92,7 +90,7 @@ class Recursion(KernelOp):
 
 
 class RecursionPullback(KernelOp):
-    """The same recursion run backwards, from (A, u, u0, B, s0, s, the cotangent of s)."""
+    """The same recursion run backwards, from its inputs, s and the cotangent of s."""
 
     __props__ = ("hold",)
     optional = (2,)
@@ -101,24 +99,16 @@ class RecursionPullback(KernelOp):
         self.hold = hold
 
     def output_types(self, *inputs: Tensor) -> list[Any]:
-        return [pt.dmatrix, *(x.type for x in inputs[:5])]
+        return [x.type for x in inputs[:6]]
 
     def shapes(self, *shapes: Shape) -> list[Shape]:
-        return [shapes[5], *shapes[:5]]
+        return list(shapes[:6])
 
     def definition(self, *inputs: Tensor) -> list[Tensor]:
-        A, u, u0, B, s0, s, g = inputs
-        # The x that gave this s is what is left of s without its lagged terms.
-        lagged = np.zeros((1, 1))
-        for terms in [
-            (A, u, u0),
-            (B.reshape((-1, s.shape[0], s.shape[0])) if B.ndim == 3 else B, s, s0),
-        ]:
-            lagged = lagged_sum(lagged, *terms)
-        return pull_through(Recursion(self.hold).definition, [s - lagged, *inputs[:5]], [g])
+        return pull_through(Recursion(self.hold).definition, inputs[:6], inputs[7:])
 
     def kernel(self, *inputs: Tensor) -> Callable[..., None]:
-        return kernels.diagonal_backward if inputs[0].ndim == 2 else kernels.matrix_backward
+        return kernels.diagonal_backward if inputs[1].ndim == 2 else kernels.matrix_backward
 
 
 def lagged_sum(x: Tensor, A: Tensor, u: Tensor, u0: Tensor, hold: int = 0) -> Tensor:

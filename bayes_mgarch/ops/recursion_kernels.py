@@ -1,15 +1,26 @@
 """Kernels of the linear recursion: forwards for its value, backwards for its pullback.
 
 An axis of length one broadcasts: either axis of x, u0 and s0, and the rows of diagonal
-coefficients. Gradients have the shapes of the inputs, but that of x, which has the shape of s.
+coefficients. Gradients have the shapes of the inputs.
 """
 
 from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.ops.jit import add_multiple, clear, copy, dot, dot_three, helper
-from bayes_mgarch.ops.lanes import WIDEST, accumulate_columns
+from bayes_mgarch.ops.jit import add_multiple, clear, copy, dot, dot_three, helper, inlined, total
+from bayes_mgarch.ops.lanes import (
+    WIDTH,
+    delayed,
+    lane,
+    lane_sum,
+    load,
+    repeat,
+    store,
+    stretched,
+    workspace,
+)
+from bayes_mgarch.ops.matrix_step import WIDEST, accumulate_columns
 
 
 @helper
@@ -22,42 +33,43 @@ def _row(x: Any, r: int) -> Any:
     return x[_clip(r, x.shape[0])]
 
 
-@helper
-def _accumulate(s: Any, b: float) -> None:
-    """s[t] += b s[t-1] in place, four steps at a time so that they need not wait in turn."""
-    b2 = b * b
-    b3 = b2 * b
-    b4 = b3 * b
-    carry = 0.0
-    whole = s.size // 4
-    for block in range(whole):
-        t = np.uint64(4 * block)
-        p0 = s[t]
-        p1 = s[t + np.uint64(1)] + b * p0
-        p2 = s[t + np.uint64(2)] + b * p1
-        p3 = s[t + np.uint64(3)] + b * p2
-        s[t] = p0 + b * carry
-        s[t + np.uint64(1)] = p1 + b2 * carry
-        s[t + np.uint64(2)] = p2 + b3 * carry
-        carry = p3 + b4 * carry
-        s[t + np.uint64(3)] = carry
-    # The same arithmetic for the last few, so that no value depends on how many follow it.
-    partial, power = 0.0, 1.0
-    for step in range(4 * whole, s.size):
-        partial = s[step] + b * partial
-        power *= b
-        s[step] = partial + power * carry
+def _first_order(one: int) -> tuple[Any, Any]:
+    """s_t = x_t + b s_{t-1} on lanes, for time running forwards (1) or backwards (-1)."""
+    two, four, eight, far_end = 2 * one, 4 * one, 8 * one, (1 - WIDTH) * one
+    last = WIDTH - 1 if one > 0 else 0
+
+    @inlined
+    def from_zero(x: Any, b: float) -> Any:
+        # Each line doubles the reach of the sum.
+        b2 = b * b
+        b4 = b2 * b2
+        x += b * delayed(x, one)
+        x += b2 * delayed(x, two)
+        x += b4 * delayed(x, four)
+        return x + b4 * b4 * delayed(x, eight)
+
+    @inlined
+    def powers_of(b: float) -> Any:
+        return from_zero(delayed(repeat(b), far_end), b)
+
+    @inlined
+    def advance(x: Any, b: float, powers: Any, before: float) -> tuple[Any, float]:
+        """s, and its last value apart: the next lanes need then wait for one multiplication."""
+        x = from_zero(x, b)
+        return x + powers * before, lane(x, last) + lane(powers, last) * before
+
+    return powers_of, advance
+
+
+(_powers, _advance), (_powers_back, _advance_back) = _first_order(1), _first_order(-1)
 
 
 @helper
 def _accumulate_lags(s: Any, b: Any) -> None:
     """s[t] += Σ_j b[j] s[t-1-j] in place."""
-    if b.size == 1:
-        _accumulate(s, b[0])
-    elif b.size > 1:
-        for t in range(s.size):
-            for j in range(min(b.size, t)):
-                s[t] += b[j] * s[t - 1 - j]
+    for t in range(s.size):
+        for j in range(min(b.size, t)):
+            s[t] += b[j] * s[t - 1 - j]
 
 
 @helper
@@ -82,63 +94,77 @@ def _pull_presample(
 
 def diagonal_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, hold: int) -> None:
     rows, n = u.shape
+    reach = min(hold + max(A.shape[0], B.shape[0]), n)
     for r in range(rows):
-        row = s[r]
-        copy(row, _row(x, r))
-        for i in range(A.shape[0]):
-            a = A[i, _clip(r, A.shape[1])]
-            if a != 0:
-                add_multiple(row[i + 1 :], a, u[r])
-                _add_presample(row, a, i + 1, _row(u0, r), 0, hold)
-        b = B[:, _clip(r, B.shape[1])]
+        a, b, head = A[:, _clip(r, A.shape[1])], B[:, _clip(r, B.shape[1])], s[r, :reach]
+        head[:] = 0.0
+        for i in range(a.size):
+            _add_presample(head, a[i], i + 1, _row(u0, r), 0, hold)
         for j in range(b.size):
-            _add_presample(row, b[j], j + 1, _row(s0, r), hold, hold)
-        _accumulate_lags(row[hold:], b)
-        for t in range(min(hold, n)):
-            row[t] = _row(s0, r)[0]
+            _add_presample(head, b[j], j + 1, _row(s0, r), hold, hold)
+        # One lag of memory is taken within the pass; more take another, one time after another.
+        memory = b[0] if b.size == 1 else 0.0
+        carry, powers = 0.0, _powers(memory)
+        for t in range(hold, n, WIDTH):
+            value = stretched(x, _clip(r, x.shape[0]), t)
+            if t < reach:
+                value += load(head, 0, t)
+            for i in range(a.size):
+                if a[i] != 0:
+                    value += a[i] * load(u, r, t - 1 - i)
+            if memory != 0:
+                value, carry = _advance(value, memory, powers, carry)
+            store(s, r, t, value)
+        if b.size > 1:
+            _accumulate_lags(s[r, hold:], b)
+        s[r, :hold] = _row(s0, r)[0]
 
 
-def diagonal_backward(
-    A: Any,
-    u: Any,
-    u0: Any,
-    B: Any,
-    s0: Any,
-    s: Any,
-    g: Any,
-    adjoints: Any,
-    g_A: Any,
-    g_u: Any,
-    g_u0: Any,
-    g_B: Any,
-    g_s0: Any,
-    hold: int,
-) -> None:
+@helper
+def _pull_drive(adjoint: Any, g_x: Any) -> None:
+    if g_x.size == 1:
+        g_x[0] += total(adjoint)
+    else:
+        add_multiple(g_x, 1.0, adjoint)
+
+
+def diagonal_backward(*arguments: Any) -> None:
+    _, A, u, u0, B, s0, s, g, g_x, g_A, g_u, g_u0, g_B, g_s0, hold = arguments
     rows, n = u.shape
-    for gradient in (g_A, g_u, g_u0, g_B, g_s0):
+    for gradient in (g_x, g_A, g_u0, g_B, g_s0):
         clear(gradient)
+    adjoint = workspace(n // WIDTH + 1)[:n]
     for r in range(rows):
-        adjoint = adjoints[r]
-        copy(adjoint, g[r])
-        column = _clip(r, B.shape[1])
-        _accumulate_lags(adjoint[hold:][::-1], B[:, column])
+        of_a, of_b = _clip(r, A.shape[1]), _clip(r, B.shape[1])
+        memory = B[0, of_b] if B.shape[0] == 1 else 0.0
+        carry, powers = 0.0, _powers_back(memory)
+        for t in range((n - 1) // WIDTH * WIDTH, -1, -WIDTH):
+            value = load(g, r, t)
+            if memory != 0:
+                value, carry = _advance_back(value, memory, powers, carry)
+            store(adjoint, 0, t, value)
+        if B.shape[0] > 1:
+            _accumulate_lags(adjoint[hold:][::-1], B[:, of_b])
         for t in range(min(hold, n)):
-            _row(g_s0, r)[0] += adjoint[t]
+            _row(g_s0, r)[0] += g[r, t]
             adjoint[t] = 0.0
-        for j in range(B.shape[0]):
-            g_B[j, column] += dot(adjoint[hold + j + 1 :], s[r, hold:])
-            g_B[j, column] += _pull_presample(
-                adjoint, B[j, column], j + 1, _row(s0, r), hold, hold, _row(g_s0, r)
-            )
-        column = _clip(r, A.shape[1])
-        for i in range(A.shape[0]):
-            a = A[i, column]
-            if g_u.size:
-                add_multiple(g_u[r, : max(n - i - 1, 0)], a, adjoint[i + 1 :])
-            g_A[i, column] += dot(adjoint[i + 1 :], u[r])
-            g_A[i, column] += _pull_presample(
-                adjoint, a, i + 1, _row(u0, r), 0, hold, _row(g_u0, r)
-            )
+        _pull_drive(adjoint, _row(g_x, r))
+        for i in range(max(A.shape[0], B.shape[0], 1)):
+            a, past = A[i, of_a] if i < A.shape[0] else 0.0, s[r, hold:]
+            g_a = g_b = repeat(0.0)
+            for t in range(0, n, WIDTH):
+                later = load(adjoint, 0, t + 1 + i)
+                g_a, g_b = g_a + later * load(u, r, t), g_b + later * load(past, 0, t - hold)
+                if g_u.size:
+                    store(g_u, r, t, load(g_u, r, t) + a * later if i else a * later)
+            if i < A.shape[0]:
+                g_A[i, of_a] += lane_sum(g_a) + _pull_presample(
+                    adjoint, a, i + 1, _row(u0, r), 0, hold, _row(g_u0, r)
+                )
+            if i < B.shape[0]:
+                g_B[i, of_b] += lane_sum(g_b) + _pull_presample(
+                    adjoint, B[i, of_b], i + 1, _row(s0, r), hold, hold, _row(g_s0, r)
+                )
 
 
 @helper
@@ -200,25 +226,12 @@ def matrix_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, hol
         _accumulate_matrices(s, B, hold, n - 1, 1)
 
 
-def matrix_backward(
-    A: Any,
-    u: Any,
-    u0: Any,
-    B: Any,
-    s0: Any,
-    s: Any,
-    g: Any,
-    adjoints: Any,
-    g_A: Any,
-    g_u: Any,
-    g_u0: Any,
-    g_B: Any,
-    g_s0: Any,
-    hold: int,
-) -> None:
+def matrix_backward(*arguments: Any) -> None:
+    _, A, u, u0, B, s0, s, g, g_x, g_A, g_u, g_u0, g_B, g_s0, hold = arguments
     rows, n = s.shape
-    for gradient in (g_u, g_u0, g_s0):
+    for gradient in (g_x, g_u, g_u0, g_s0):
         clear(gradient)
+    adjoints = workspace(s.size // WIDTH + 1)[: s.size].reshape(s.shape)
     transposed = np.empty(B.shape)
     for r in range(rows):
         copy(adjoints[r], g[r])
@@ -232,6 +245,7 @@ def matrix_backward(
         for t in range(min(hold, n)):
             _row(g_s0, r)[0] += adjoint[t]
             adjoint[t] = 0.0
+        _pull_drive(adjoint, _row(g_x, r))
         for j in range(B.shape[0]):
             _inner_products(g_B[j, r], adjoint[hold + j + 1 :], s, hold)
             for c in range(rows):

@@ -15,7 +15,7 @@ from bayes_mgarch import vech
 from bayes_mgarch.ops.feedback import Feedback
 from bayes_mgarch.ops.products import Average, Outer
 from bayes_mgarch.ops.recursion import Recursion, lag
-from bayes_mgarch.parts.base import Array
+from bayes_mgarch.parts.base import Array, namespace
 
 ZERO = np.zeros((1, 1))
 
@@ -197,7 +197,9 @@ class Shocks:
 
     def squares(self) -> tuple[Array, Array]:
         """e², and its value before the sample."""
-        return self._with_presample(self.e * self.e, self.given[vech.diagonal(self.k)])
+        return self._with_presample(
+            namespace(self.e).square(self.e), self.given[vech.diagonal(self.k)]
+        )
 
     def products(self) -> tuple[Array, Array]:
         """vech(e e′), and its value before the sample."""

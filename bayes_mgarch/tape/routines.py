@@ -12,14 +12,8 @@ from pytensor.graph import Apply
 
 from bayes_mgarch.ops.jit import ROUTINE, callback, helper, shifted
 
-# Truth values are 0.0 and 1.0. Functions of several arguments are applied two at a time.
+# Truth values are 0.0 and 1.0.
 _FORMULAS = {
-    ps.Add: "a + b",
-    ps.Sub: "a - b",
-    ps.Mul: "a * b",
-    ps.AND: "a * b",
-    ps.OR: "max(a, b)",
-    ps.TrueDiv: "a / b",
     ps.Pow: "a ** b",
     ps.LT: "a < b",
     ps.LE: "a <= b",
@@ -27,7 +21,6 @@ _FORMULAS = {
     ps.GE: "a >= b",
     ps.EQ: "a == b",
     ps.Switch: "b if a else c",
-    ps.Neg: "-a",
     ps.Sqr: "a * a",
     ps.Abs: "abs(a)",
     ps.Sign: "(a > 0) * 1.0 - (a < 0)",
@@ -72,7 +65,7 @@ def _loops(formula: str, arity: int, accumulate: bool, **scope: Any) -> Any:
     operands = ["out", *names]
     places = {x: 3 + 4 * p for p, x in enumerate(operands)}
     # The cases that a long row comes in; written apart, they vectorise.
-    quick = {1: ["11", "10"], 2: ["111", "110", "101"]}.get(arity, [])
+    quick = {1: ["11", "10"], 2: ["111", "110", "101"], 3: ["1111", "1011", "1101"]}.get(arity, [])
     quick += (["01"] if arity == 1 else ["011", "010", "001"]) * accumulate
     row = [
         f"{x}_at = shifted(memory, words[{at}] + i * words[{at + 1}] + j * words[{at + 2}])"
@@ -108,11 +101,11 @@ def formula(text: str, arity: int, accumulate: bool = False) -> Any:
 _borrowed: dict[Any, Any] = {}
 
 
-def scalar_function(node: Apply, arity: int) -> Any:
+def scalar_function(node: Apply) -> Any:
     """The routine for an elementwise node. What only a user's prior needs comes from PyTensor."""
     op = node.op.scalar_op
     if type(op) in _FORMULAS:
-        return formula(_FORMULAS[type(op)], arity)
+        return formula(_FORMULAS[type(op)], len(node.inputs))
     dtypes = tuple(x.dtype for x in node.inputs)
     if (op, dtypes) not in _borrowed:
         from pytensor.link.numba.dispatch import numba_funcify

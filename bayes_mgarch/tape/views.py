@@ -74,6 +74,13 @@ class View:
         shape = tuple(n if s else min(n, 1) for n, s in zip(self.shape, self.strides, strict=True))
         return View(self.buffer, shape, self.strides, self.offset)
 
+    def repeats(self, axes: tuple[int, ...]) -> bool:
+        return all(self.compact().shape[axis] == 1 for axis in axes)
+
+    def first(self, axes: tuple[int, ...]) -> "View":
+        """At position 0 of these axes, and without them."""
+        return self[tuple(0 if axis in axes else slice(None) for axis in range(len(self.shape)))]
+
     def positions(self) -> np.ndarray:
         """Of each element, from the view's offset."""
         grids = np.indices(self.shape, sparse=True)

@@ -18,11 +18,13 @@ class Covariance:
 
     With both, H_t has those variances and the core's correlations. With one, it is that one.
     Each of the `conditions` is a packed matrix (pair, 1) that must be positive definite too.
+    A volatility that has computed e / √h passes it on as `std_resid`, to save the work.
     """
 
     variances: Array | None = None
     core: Array | None = None
     conditions: tuple[Array, ...] = ()
+    std_resid: Array | None = None
 
     def diagonal(self) -> np.ndarray:
         """The variances, from NumPy arrays."""

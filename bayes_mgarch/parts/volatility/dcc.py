@@ -77,7 +77,7 @@ class DCC(Correlated):
             conditions = (x,)  # type: ignore[assignment]
             x = time.recursion(x, (g, falls, usual))
         # With every presample term at `first`, Q_1 is `first`.
-        return Covariance(h, time.recursion(x, (a, products, first), (b, first)), conditions)
+        return Covariance(h, time.recursion(x, (a, products, first), (b, first)), conditions, z)
 
     def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
         if self.smoothing:
