@@ -19,7 +19,7 @@ from bayes_mgarch.ops.logarithm import LogProduct
 from bayes_mgarch.ops.mahalanobis import Mahalanobis
 from bayes_mgarch.ops.products import Outer
 from bayes_mgarch.ops.recursion import Recursion
-from bayes_mgarch.ops.scaling import OverRoot
+from bayes_mgarch.ops.scaling import Standardise
 from bayes_mgarch.tape.tape import Tape
 
 seeded = settings(derandomize=True, deadline=None, max_examples=60, database=None)
@@ -49,7 +49,7 @@ CASES = {
     "matrix": (Recursion(), uniform((3, 1), (2, 3, 4), (4, N), (4, 2), (1, 3, 3), (3, 1))),
     "matrix, held": (Recursion(1), uniform((2, N), (1, 2, 2), (2, N), (2, 1), (2, 2, 2), (2, 1))),
     "outer": (Outer(3), uniform((3, N))),
-    "over root": (OverRoot(), uniform((3, N), (3, N))),
+    "standardise": (Standardise(), uniform((3, N), (3, N))),
     "log product": (LogProduct(), uniform((3, N))),
     "mahalanobis": (Mahalanobis(3), [definite(3, N), *uniform((3, N))]),
     "mahalanobis, one matrix": (Mahalanobis(3), [definite(3, 1), *uniform((3, N))]),
@@ -65,7 +65,7 @@ def test_kernel_and_definition_agree(case):
     op, values = CASES[case]
     inputs = [pt.tensor(shape=[1 if n == 1 else None for n in x.shape]) for x in values]
     tangents = [np.random.default_rng(1).standard_normal(x.shape) for x in values]
-    count = 2 if isinstance(op, Mahalanobis) else 1
+    count = 2 if isinstance(op, Mahalanobis | Standardise) else 1
 
     def scalar(outputs):
         return sum(pt.sin(y).sum() for y in outputs[:count])
@@ -83,12 +83,12 @@ def test_kernel_and_definition_agree(case):
 
 
 @pytest.mark.parametrize(
-    "case", ["diagonal", "outer", "over root", *(name for name in CASES if "maha" in name)]
+    "case", ["diagonal", "outer", "standardise", *(name for name in CASES if "maha" in name)]
 )
 def test_the_derivative_ops_equal_their_definitions(case):
     op, values = CASES[case]
     inputs = [pt.tensor(shape=x.shape) for x in values]
-    value = sum(pt.sin(y).sum() for y in op(*inputs, return_list=True)[: 1 + ("maha" in case)])
+    value = sum(pt.sin(y).sum() for y in op(*inputs, return_list=True)[:2])
     derived = [*pt.grad(value, inputs), push_through(value, {x: pt.cos(x) for x in inputs})]
     nodes = [n for n in pytensor.graph.traversal.toposort(derived) if isinstance(n.op, KernelOp)]
     nodes = [node for node in nodes if type(node.op) is not type(op)]
@@ -128,7 +128,7 @@ def test_recursion_equals_a_plain_loop(rows, n, p, q, hold, full):
 
 
 @seeded
-@given(k=st.integers(1, 12), n=st.integers(1, 700), power=st.integers(-29, 29))
+@given(k=st.integers(1, 12), n=st.integers(1, 700), power=st.integers(-100, 100))
 def test_mahalanobis_equals_numpy_over_its_range_of_scales(k, n, power):
     H, e = definite(k, n) * 10.0 ** (2 * power), uniform((k, n))[0] * 10.0**power
     logdet, quad, *_ = run(Mahalanobis(k), H, e)

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from bayes_mgarch.likelihood.specification import Specification
 from bayes_mgarch.ops.logarithm import log_product
 from bayes_mgarch.ops.mahalanobis import Mahalanobis, log_determinant
-from bayes_mgarch.ops.scaling import over_root
+from bayes_mgarch.ops.scaling import standardise
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.innovations import Standardised
 from bayes_mgarch.parts.timeline import Filter, Shocks
@@ -41,19 +41,19 @@ class Graph:
     volatility_time: Filter
 
 
-def _standardise(e: Array, covariance: Covariance, k: int) -> Standardised:
+def _rows(e: Array, covariance: Covariance, k: int) -> Standardised:
     h, core = covariance.variances, covariance.core
     if k == 1 and h is None and core is not None:
         h, core = core + pt.zeros_like(e), None
     if h is None:
         logdet, quad = Mahalanobis(k)(core, e)[:2]
         return Standardised(k, logdet, quad, None)
-    z = over_root(e, h) if covariance.std_resid is None else covariance.std_resid
+    z, of_variances = covariance.scaled or standardise(e, h)
     if core is None:
         return Standardised(k, log_product(h), (pt.square(e) / h).sum(axis=0), z[0])
     # H = D R D for a diagonal D, which moves onto e. H itself is never formed.
     logdet, quad = Mahalanobis(k, unit=True)(core, z)[:2]
-    return Standardised(k, logdet + log_product(h), quad, z[0])
+    return Standardised(k, logdet + of_variances, quad, z[0])
 
 
 def build(spec: Specification, p: Values, data: Inputs) -> Graph:
@@ -70,7 +70,7 @@ def build(spec: Specification, p: Values, data: Inputs) -> Graph:
     covariance = spec.volatility.covariance(p, Shocks(e, k, time, spec.rule, data.presample, exog))
     if spec.independent:
         covariance = Covariance(covariance.variances)
-    rows = spec.dist.log_density(p, _standardise(e, covariance, k))
+    rows = spec.dist.log_density(p, _rows(e, covariance, k))
     for condition in covariance.conditions:
         rows = rows + wall(condition, k)
     return Graph(rows, e, covariance, mean_time, time)

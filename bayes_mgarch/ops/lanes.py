@@ -130,7 +130,7 @@ def split(_: Any, x: Any) -> Any:
         n = builder.select(normal, builder.sitofp(builder.trunc(n, _INTS), _DOUBLES), infinite)
         return context.make_tuple(builder, signature.return_type, [m, n])
 
-    return types.UniTuple(LANES, 2)(x), generate
+    return numba.types.UniTuple(LANES, 2)(x), generate
 
 
 def _transfer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:

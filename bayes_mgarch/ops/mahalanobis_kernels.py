@@ -23,17 +23,17 @@ from bayes_mgarch.ops.logarithm import log
 
 
 @inlined
-def _sweep(matrix: Any, column: Any, p: int, k: int) -> None:
+def _sweep(matrix: Any, p: int, k: int) -> None:
     """One step of the sweep operator. All k of them leave minus the inverse."""
     reciprocal = 1.0 / get(matrix, pair_of(p, p, k))
-    for i in range(k):
-        put(column, i, get(matrix, pair_of(i, p, k)))
     for j in range(k):
         if j != p:
-            ratio, top = get(column, j) * reciprocal, pair_of(j, j, k) - j
+            ratio, top = get(matrix, pair_of(j, p, k)) * reciprocal, pair_of(j, j, k) - j
             for i in range(j, k):
                 if i != p:
-                    put(matrix, top + i, get(matrix, top + i) - get(column, i) * ratio)
+                    change = get(matrix, pair_of(i, p, k)) * ratio
+                    put(matrix, top + i, get(matrix, top + i) - change)
+            # Later columns read the rows below j alone, so this entry is free to change.
             put(matrix, pair_of(j, p, k), ratio)
     put(matrix, pair_of(p, p, k), 0.0 - reciprocal)
 
@@ -42,7 +42,8 @@ def _sweep(matrix: Any, column: Any, p: int, k: int) -> None:
 def _invert(arrays: Any, k: int, unit: int) -> None:
     H, e, logdet, quad, slopes, w, scales = arrays
     pairs, matrices = k * (k + 1) // 2, H.shape[1]
-    matrix, u, roots, precisions = workspace(pairs), workspace(k), workspace(k), workspace(k)
+    u = workspace(3 * k + pairs)
+    roots, precisions, matrix = u[k * WIDTH :], u[2 * k * WIDTH :], u[3 * k * WIDTH :]
     logs = repeat(0.0)
     for t in range(0, e.shape[1], WIDTH):
         if t < matrices:
@@ -58,7 +59,7 @@ def _invert(arrays: Any, k: int, unit: int) -> None:
                 pivot = get(matrix, pair_of(p, p, k))
                 m, n = split(pivot * get(precisions, p) if unit else pivot)
                 product, exponent = product * m, exponent + n
-                _sweep(matrix, u, p, k)
+                _sweep(matrix, p, k)
             logs = log(product, exponent)
             for j in range(k):
                 for i in range(j, k):

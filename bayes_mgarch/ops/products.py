@@ -45,7 +45,7 @@ def _average(x: Any, rows: Any, out: Any) -> None:
 class OfSeries(KernelOp):
     """An op on k series. Unless it says otherwise, it gives an array (pair, time)."""
 
-    __props__ = ("k",)
+    __props__: tuple[str, ...] = ("k",)
 
     def __init__(self, k: int) -> None:
         self.k = k

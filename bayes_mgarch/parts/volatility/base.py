@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_mgarch import vech
 from bayes_mgarch.errors import UndefinedError
+from bayes_mgarch.ops.scaling import Scaled
 from bayes_mgarch.parts.base import Array, Embedding, Part, Values
 from bayes_mgarch.parts.parameters import Parameter, Sizes
 from bayes_mgarch.parts.timeline import Shocks
@@ -18,13 +19,13 @@ class Covariance:
 
     With both, H_t has those variances and the core's correlations. With one, it is that one.
     Each of the `conditions` is a packed matrix (pair, 1) that must be positive definite too.
-    A volatility that has computed e / √h passes it on as `std_resid`, to save the work.
+    A volatility that has standardised the residuals passes them on as `scaled`, to save the work.
     """
 
     variances: Array | None = None
     core: Array | None = None
     conditions: tuple[Array, ...] = ()
-    std_resid: Array | None = None
+    scaled: Scaled | None = None
 
     def diagonal(self) -> np.ndarray:
         """The variances, from NumPy arrays."""

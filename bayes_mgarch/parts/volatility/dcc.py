@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_mgarch import vech
 from bayes_mgarch.errors import UndefinedError
-from bayes_mgarch.ops.scaling import over_root
+from bayes_mgarch.ops.scaling import standardise
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
 from bayes_mgarch.parts.parameters import Interval, Parameter, Share, Sizes
 from bayes_mgarch.parts.priors import Prior
@@ -59,8 +59,8 @@ class DCC(Correlated):
 
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
         k, time, h = shocks.k, shocks.time, self.own.variances(p, shocks)
-        z = over_root(shocks.e, h)
-        products, conditions = time.outer(z, k), ()
+        scaled = standardise(shocks.e, h)
+        z, products, conditions = scaled.z, time.outer(scaled.z, k), ()
         if self.smoothing:
             b = _one_lag(p["dcc_lambda"])
             moments = time.average(products)
@@ -77,7 +77,8 @@ class DCC(Correlated):
             conditions = (x,)  # type: ignore[assignment]
             x = time.recursion(x, (g, falls, usual))
         # With every presample term at `first`, Q_1 is `first`.
-        return Covariance(h, time.recursion(x, (a, products, first), (b, first)), conditions, z)
+        Q = time.recursion(x, (a, products, first), (b, first))
+        return Covariance(h, Q, conditions, scaled)
 
     def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
         if self.smoothing:
