@@ -25,7 +25,7 @@ from .parts.volatility.gjr import GJR
 from .parts.volatility.vech import VECH
 from .report.page import write_report
 from .returns import to_returns
-from .statistics.describe import describe
+from .statistics.description import describe
 
 __version__: str
 __all__ = [

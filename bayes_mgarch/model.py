@@ -7,14 +7,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from bayes_mgarch.checks import check_count
 from bayes_mgarch.errors import warn
-from bayes_mgarch.fits.concerns import collapse, reviewed
-from bayes_mgarch.fits.extension import check_count
+from bayes_mgarch.fits.concerns import reviewed, reviewed_draws
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.fits.summary import Summary, prior_table
+from bayes_mgarch.fits.summary import ON_PRIORS, Summary, prior_table
 from bayes_mgarch.inference import nuts
-from bayes_mgarch.inference.estimate import Estimate, estimate, listed
+from bayes_mgarch.inference.estimate import Estimate, estimate
 from bayes_mgarch.inference.two_step import two_step
 from bayes_mgarch.likelihood.intake import observe
 from bayes_mgarch.likelihood.options import pose
@@ -23,6 +23,7 @@ from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.volatility.base import Volatility
+from bayes_mgarch.wording import listed
 
 
 def _warned[F: (PointFit, Posterior)](fit: F) -> F:
@@ -81,14 +82,10 @@ class Model:
     def _summary(self) -> Summary:
         spec, data = self._problem.spec, self._problem.data
         facts = {
-            "Data": f"{len(data)} rows of {listed(np.array(data.series), 12)}",
+            "Data": f"{len(data)} rows of {listed(data.series, 12)}",
             "Presample": spec.rule,
         }
-        note = (
-            "Standardised priors apply to series and regressors divided by their standard "
-            "deviations. Every prior is cut off at the model's constraints."
-        )
-        return Summary(str(spec), self.priors, facts, [*spec.equations(), note])
+        return Summary(str(spec), self.priors, facts, [*spec.equations(), ON_PRIORS])
 
     def __repr__(self) -> str:
         return repr(self._summary())
@@ -199,8 +196,7 @@ class Model:
 
         def run(settings: nuts.Settings) -> Posterior:
             found = nuts.sample(problem, settings, cores, progress)
-            spike = filter(None, [collapse(problem, found.theta[0, -1])])
-            return Posterior(replace(problem), replace(found, notes=[*notes, *spike]))
+            return Posterior(replace(problem), reviewed_draws(problem, replace(found, notes=notes)))
 
         post = run(settings)
         if thin is None and target_accept is None and not post.converged:

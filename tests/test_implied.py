@@ -28,7 +28,9 @@ def given(volatility, dist=None, k=1, scale=1.0, **p):
 def posterior_of(*fits):
     """A posterior whose draws are these fits' parameters."""
     theta = np.array([[fit._estimate.theta for fit in fits]])
-    statistics = dict.fromkeys(("diverging", "maxdepth_reached"), np.zeros((1, len(fits)), bool))
+    statistics = dict.fromkeys(
+        ("diverging", "reached_max_treedepth"), np.zeros((1, len(fits)), bool)
+    )
     return bm.Posterior(replace(fits[0]._problem), Draws(theta, statistics, Settings()))
 
 

@@ -10,6 +10,7 @@ from arch import arch_model
 from numpy.testing import assert_allclose
 from scipy import stats
 
+import bayes_mgarch as bm
 from bayes_mgarch import statistics as st
 from bayes_mgarch.datasets import ecb_rates
 from bayes_mgarch.errors import FitWarning
@@ -28,7 +29,7 @@ def rng():
 
 
 def test_description_matches_scipy_and_statsmodels(returns):
-    look = st.describe(returns, lags=7)
+    look = bm.describe(returns, lags=7)
     assert_allclose(look.moments["sd"], returns.std())
     assert_allclose(look.moments["skewness"], stats.skew(returns))
     assert_allclose(look.moments["kurtosis"], stats.kurtosis(returns, fisher=False))
@@ -40,7 +41,7 @@ def test_description_matches_scipy_and_statsmodels(returns):
 
 
 def test_description_marks_large_autocorrelations_and_escapes_names(returns):
-    look = st.describe(returns.rename(columns={"USD": "<i>S&P</i>"}))
+    look = bm.describe(returns.rename(columns={"USD": "<i>S&P</i>"}))
     both = pd.concat([look.autocorrelations, look.squared_autocorrelations])
     assert str(look).count("*") - 2 == (both.abs() > look.band).sum().sum() > 0
     assert "<i>S&P</i>" in str(look)
@@ -244,8 +245,8 @@ def test_results_print_and_tabulate():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda y: st.describe(y, lags=0), "1 or more"),
-        (lambda y: st.describe(y.assign(peg=0.0)), "'peg'.*never changes"),
+        (lambda y: bm.describe(y, lags=0), "1 or more"),
+        (lambda y: bm.describe(y.assign(peg=0.0)), "'peg'.*never changes"),
         (lambda y: st.arch_lm(y[:30], 5), "at least 37 rows"),
         (lambda y: st.ljung_box(y), "portmanteau"),
         (lambda y: st.ljung_box(y["USD"], 2, fitted=2), "more lags"),

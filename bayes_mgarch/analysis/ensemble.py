@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_mgarch import vech
 from bayes_mgarch.analysis.dynamics import Dynamics
+from bayes_mgarch.checks import check_prob
 from bayes_mgarch.likelihood.evaluation import State
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parts.base import Array, Values
@@ -32,8 +33,7 @@ def correlations(covariance: Covariance) -> np.ndarray:
 
 def band(draws: np.ndarray, prob: float, axis: int = 0) -> np.ndarray:
     """The two ends of the equal-tailed interval."""
-    if not 0 < prob < 1:
-        raise ValueError(f"prob must lie between 0 and 1, such as 0.9, not {prob}.")
+    check_prob(prob)
     return np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=axis)
 
 
@@ -65,6 +65,11 @@ class Ensemble:
         spec = self.problem.spec
         names = [parameter.name for parameter in spec.dist.parameters(spec.sizes)]
         return {name: self.p[name].reshape(-1, *[1] * axes) for name in names}
+
+    @cached_property
+    def typical_innovation(self) -> Values:
+        """The medians of the innovation's parameters."""
+        return {name: np.median(x) for name, x in self.innovation().items()}
 
     @cached_property
     def downside(self) -> Array:

@@ -9,6 +9,7 @@ from bayes_mgarch import vech
 from bayes_mgarch.analysis import simulation
 from bayes_mgarch.analysis.dynamics import Dynamics, correlate
 from bayes_mgarch.analysis.ensemble import Ensemble
+from bayes_mgarch.analysis.expectations import has_infinite_variances
 from bayes_mgarch.errors import UndefinedError, warn
 
 _SEED = 0
@@ -111,7 +112,7 @@ class LongRun:
     def _formula(self) -> np.ndarray | None:
         """The variances or the packed covariance."""
         ensemble, spec = self.ensemble, self.ensemble.problem.spec
-        if spec.volatility.needs_light_tails and not spec.dist.has_light_tails:
+        if has_infinite_variances(ensemble.problem):
             raise UndefinedError(
                 f"Under {spec.dist} innovations the unconditional variance of {spec.volatility} is "
                 "in general infinite, as E exp(c |z|) is. Use quantiles of a forecast, or Normal()."

@@ -4,6 +4,7 @@ import numpy as np
 
 from bayes_mgarch.analysis import simulation
 from bayes_mgarch.analysis.ensemble import Ensemble
+from bayes_mgarch.correlogram import autocorrelations
 
 LAGS = 10
 STATISTICS = ("sd", "kurtosis", "squared_acf_1", f"squared_acf_1_to_{LAGS}", "min", "max")
@@ -13,10 +14,8 @@ _VALUES = 5_000_000
 def statistics(y: np.ndarray) -> np.ndarray:
     """Of returns (time, ...), along a new first axis."""
     squares = (y - y.mean(axis=0)) ** 2
-    variance = squares.mean(axis=0)
-    x = squares / variance - 1
-    sums = [np.einsum("t...,t...->...", x[j:], x[: max(len(x) - j, 0)]) for j in range(LAGS + 1)]
-    acf, kurtosis = np.array(sums[1:]) / sums[0], 1 + sums[0] / len(x)
+    variance, acf = squares.mean(axis=0), autocorrelations(squares, LAGS)
+    kurtosis = (squares**2).mean(axis=0) / variance**2
     return np.stack([variance**0.5, kurtosis, acf[0], acf.mean(axis=0), y.min(0), y.max(0)])
 
 

@@ -1,48 +1,17 @@
 """Value at risk and expected shortfall. Both are losses: a positive figure is a fall."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from bayes_mgarch import vech
 from bayes_mgarch.analysis.ensemble import CHUNK, Ensemble
+from bayes_mgarch.checks import by_series
 from bayes_mgarch.parts.base import Values
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.volatility.base import Covariance
-
-
-def check_level(level: float) -> None:
-    if not (isinstance(level, Real) and 0 < level <= 0.5):
-        raise ValueError(
-            f"level is the probability of the loss, above 0 and at most 0.5, not {level!r}. "
-            "For a 99% value at risk, pass 0.01."
-        )
-
-
-def by_series(values: Any, series: tuple[str, ...], argument: str) -> np.ndarray:
-    """A number for each series, from a list in their order or by name, where 0 is understood."""
-    given = values
-    if isinstance(values, Mapping | pd.Series):
-        named = {str(name): value for name, value in values.items()}
-        if unknown := [name for name in named if name not in series]:
-            raise ValueError(
-                f"{argument} names {unknown[0]!r}, but the series are {', '.join(series)}."
-            )
-        values = [named.get(name, 0.0) for name in series]
-    try:
-        vector = np.atleast_1d(np.asarray(values, dtype=float))
-    except (TypeError, ValueError):
-        vector = np.empty(0)
-    if vector.shape != (len(series),) or not np.isfinite(vector).all():
-        raise ValueError(
-            f"{argument} must be one finite number for each of {', '.join(series)}, as a list or "
-            f"a dict by name; got {given!r}."
-        )
-    return vector
 
 
 def portfolios(

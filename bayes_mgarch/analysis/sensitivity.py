@@ -1,7 +1,6 @@
 """Power scaling of the prior and the likelihood, by ArviZ."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -19,8 +18,7 @@ def power_scaling(problem: Problem, theta: np.ndarray) -> np.ndarray:
     lead, draws = ("chain", "draw"), theta.reshape(-1, theta.shape[-1])
     if len(draws) < 100:
         raise ValueError(f"Power scaling needs 100 draws or more, not {len(draws)}. Raise draws=.")
-    # Appended rows had no part in the posterior.
-    problem = replace(problem, data=problem.data.window(0, problem.data.estimation_rows))
+    problem = problem.without_appended_rows()
     log_prior = log_density(problem, likelihood=False)
     logs = {
         "prior": [float(log_prior(problem.coordinates(x))[0]) for x in draws],

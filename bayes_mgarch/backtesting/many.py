@@ -10,18 +10,19 @@ import pandas as pd
 from bayes_mgarch.backtesting.methods import Method, reason
 from bayes_mgarch.backtesting.workers import check_workers, spread
 from bayes_mgarch.errors import warn
-from bayes_mgarch.fits.concerns import collapse, reviewed
+from bayes_mgarch.fits.concerns import reviewed, reviewed_draws
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.fits.summary import Summary
 from bayes_mgarch.inference import nuts
-from bayes_mgarch.inference.estimate import Estimate, estimate, listed
+from bayes_mgarch.inference.estimate import Estimate, estimate
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.model import Model
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.tables import as_table
+from bayes_mgarch.wording import listed
 
 
 class Fits(Mapping[str, PointFit | Posterior]):
@@ -91,8 +92,7 @@ def _fit(how: Method, task: tuple[int, Problem], cores: int) -> Estimate | nuts.
     try:
         if how.name != "nuts":
             return reviewed(problem, estimate(problem, how.name, "robust"))
-        draws = nuts.sample(problem, how.settings(number), cores, False)
-        return replace(draws, notes=list(filter(None, [collapse(problem, draws.theta[0, -1])])))
+        return reviewed_draws(problem, nuts.sample(problem, how.settings(number), cores, False))
     except Exception as error:  # whatever it is, it must not cost the other series
         return reason(error)
 
@@ -139,7 +139,7 @@ def fit_many(
         raise ValueError(f"No series could be fitted. For {names[0]!r}: {failures[names[0]]}")
     result = Fits(names, fits, failures)
     if failures:
-        warn(f"No fit for {listed(np.array(list(result.failures)))}. See .failures for why.")
+        warn(f"No fit for {listed(result.failures)}. See .failures for why.")
     if doubtful := [name for name, fit in result.items() if fit.notes]:
-        warn(f"The fits of {listed(np.array(doubtful))} have warnings. See the notes in .table.")
+        warn(f"The fits of {listed(doubtful)} have warnings. See the notes in .table.")
     return result

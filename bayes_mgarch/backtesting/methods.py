@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.fits.extension import check_count
+from bayes_mgarch.checks import check_count
 from bayes_mgarch.inference import nuts
 from bayes_mgarch.likelihood.problem import Problem
 

@@ -7,6 +7,7 @@ import xarray as xr
 from bayes_mgarch import vech
 from bayes_mgarch.analysis import risk
 from bayes_mgarch.backtesting.windows import FIGURES, Arrays, Plan
+from bayes_mgarch.checks import check_level
 from bayes_mgarch.errors import UndefinedError
 from bayes_mgarch.fits.portfolio import stacked
 from bayes_mgarch.fits.summary import Summary
@@ -84,7 +85,7 @@ class Backtest:
         shortfall, at the backtest's level or at any other."""
         from bayes_mgarch import statistics
 
-        risk.check_level(level := self.level if level is None else level)
+        check_level(level := self.level if level is None else level)
         if self._count("failed") == len(self._plan.origins):
             raise UndefinedError("Every window failed, so there is nothing to test. See .windows.")
         tables = {}

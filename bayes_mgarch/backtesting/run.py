@@ -13,10 +13,12 @@ from bayes_mgarch.backtesting.methods import Method
 from bayes_mgarch.backtesting.results import Backtest
 from bayes_mgarch.backtesting.windows import Plan, run_stretch
 from bayes_mgarch.backtesting.workers import check_workers, spread
-from bayes_mgarch.errors import UndefinedError, warn
-from bayes_mgarch.fits.extension import check_count
+from bayes_mgarch.checks import check_count, check_level
+from bayes_mgarch.errors import warn
 from bayes_mgarch.inference.estimate import check_size
+from bayes_mgarch.inference.two_step import correlated
 from bayes_mgarch.likelihood.intake import MAX_ROWS
+from bayes_mgarch.likelihood.options import least_rows
 from bayes_mgarch.model import Model
 
 
@@ -54,15 +56,15 @@ def backtest(
     refit_every = check_count("refit_every", refit_every, MAX_ROWS)
     if expanding not in (False, True):
         raise ValueError(f"expanding must be True or False, not {expanding!r}.")
-    risk.check_level(level)
+    check_level(level)
     portfolios = risk.portfolios(weights, problem.data.series)
     check_workers(cores, client)
-    if method == "two-step" and not problem.spec.has_two_steps:
-        raise UndefinedError(f'Two steps are for CCC and DCC, not {model.volatility}. Use "mle".')
-    if method != "two-step" and problem.free.any():
+    if method == "two-step":
+        correlated(problem)
+    elif problem.free.any():
         check_size(problem)
     count = int(problem.free.sum())
-    if window < (least := problem.skipped + max(-(-2 * count // problem.k), problem.k + 1)):
+    if window < (least := least_rows(problem)):
         raise ValueError(
             f"A window of {window} rows is too short for {count} parameters. It needs {least} at "
             "the very least, and hundreds to be of use."

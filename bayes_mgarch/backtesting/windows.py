@@ -4,7 +4,7 @@ Windows are taken in stretches. The first of a stretch starts cold, and each oth
 window before it. The stretches depend on the plan alone, so no number depends on who ran which.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logsumexp
@@ -93,14 +93,13 @@ def _sample(
     problem: Problem, settings: nuts.Settings, previous: _Found | None, cores: int
 ) -> _Found:
     start = None if previous is None else previous.theta[-1]
-    draws, free = nuts.sample(problem, settings, cores, False, start), problem.free
-    checks = convergence.diagnose(draws.theta[..., free], problem.labels[free])
-    failures = convergence.failures(checks, draws.statistics)
-    return _Found(draws.theta.reshape(-1, len(free)), " ".join(failures))
+    draws = nuts.sample(problem, settings, cores, False, start)
+    failures = convergence.failures(convergence.diagnose(problem, draws.theta), draws.statistics)
+    return _Found(draws.theta.reshape(-1, problem.layout.size), " ".join(failures))
 
 
 def _estimate(plan: Plan, origin: int, previous: _Found | None, cores: int) -> _Found:
-    problem = replace(plan.problem, data=plan.problem.data.window(plan.begin(origin), origin))
+    problem = plan.problem.window(plan.begin(origin), origin)
     if (constant := np.ptp(problem.data.y, axis=1) == 0).any():
         name = problem.data.series[constant.argmax()]
         raise ValueError(f"Column {name!r} is constant in this window.")
@@ -123,8 +122,7 @@ def _forecast(plan: Plan, origin: int, last: int, theta: np.ndarray) -> Arrays:
     begin, end = plan.begin(origin), plan.end(origin)
     # Each new length of data costs a recording, so expanding windows share that of their stretch.
     # The filter never looks ahead, and takes its presample from the estimation rows.
-    data = plan.problem.data.window(begin, last if plan.expanding else end, origin - begin)
-    problem = replace(plan.problem, data=data)
+    problem = plan.problem.window(begin, last if plan.expanding else end, origin - begin)
     rows = slice(origin - begin - problem.skipped, end - begin - problem.skipped)
     y, weights = problem.inputs.y[:, rows], list(plan.portfolios.values())
     means, scores = np.empty((len(theta), *y.shape)), np.empty((len(theta), y.shape[1]))

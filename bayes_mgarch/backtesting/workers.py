@@ -6,7 +6,7 @@ from typing import Any
 
 from joblib import Parallel, cpu_count, delayed
 
-from bayes_mgarch.fits.extension import check_count
+from bayes_mgarch.checks import check_cores
 
 type Work[S, T, R] = Callable[[S, T, int], R]
 """From what all tasks share, one task, and the number of cores that it may use, to its result."""
@@ -16,8 +16,7 @@ _WORTH_SECONDS = 10.0
 
 
 def check_workers(cores: int | None, client: Any) -> None:
-    if cores is not None:
-        check_count("cores", cores, 4096)
+    check_cores(cores)
     if client is not None and not (hasattr(client, "submit") and hasattr(client, "scheduler_info")):
         raise ValueError(
             f"client must be a distributed.Client, not {client!r}. For a cluster, pass "

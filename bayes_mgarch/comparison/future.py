@@ -1,6 +1,6 @@
 """Leave-future-out cross-validation of one posterior, by ArviZ."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -36,10 +36,9 @@ class _Refits(SamplingWrapper):
         return past, past
 
     def sample(self, modified_observed_data: int) -> np.ndarray:
-        problem = replace(self.problem, data=self.problem.data.window(0, modified_observed_data))
+        problem = self.problem.window(0, modified_observed_data)
         theta = nuts.sample(problem, self.settings, self.cores, False, self.start).theta
-        checks = convergence.diagnose(theta[..., problem.free], problem.labels[problem.free])
-        self.r_hats.append(checks["r_hat"].max())
+        self.r_hats.append(convergence.diagnose(problem, theta)["r_hat"].max())
         self.start = theta[0, -1]
         return theta
 
@@ -49,8 +48,8 @@ class _Refits(SamplingWrapper):
         return xr.DataTree.from_dict({"posterior": xr.Dataset({"theta": free})})
 
     def log_likelihood__i(self, excluded_obs: int, idata__i: Any) -> xr.DataArray:
-        data = self.problem.data.window(0, len(self.problem.data), estimation_rows=excluded_obs)
-        return _log_likelihood(replace(self.problem, data=data), self.theta, excluded_obs)
+        problem = self.problem.window(0, len(self.problem.data), estimation_rows=excluded_obs)
+        return _log_likelihood(problem, self.theta, excluded_obs)
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import softmax
 
+from bayes_mgarch.checks import check_count
 from bayes_mgarch.comparison.inputs import check_same_data
 from bayes_mgarch.errors import UndefinedError, warn
-from bayes_mgarch.fits.extension import check_count
 from bayes_mgarch.fits.point import PointFit, criteria
 from bayes_mgarch.fits.posterior import Posterior
 

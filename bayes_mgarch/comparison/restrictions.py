@@ -1,7 +1,5 @@
 """The likelihood-ratio test of one model inside another."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from bayes_mgarch.analysis import restrictions
@@ -9,12 +7,12 @@ from bayes_mgarch.comparison.inputs import check_same_data
 from bayes_mgarch.errors import warn
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.inference.bhhh import maximise
-from bayes_mgarch.inference.estimate import listed
 from bayes_mgarch.inference.objective import Objective
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parts.parameters import Interval, Parameter, Semidefinite, Share
 from bayes_mgarch.statistics.result import TestResult, chi_squared
 from bayes_mgarch.threads import single_threaded
+from bayes_mgarch.wording import listed
 
 # A larger model may end this far below a smaller one by the optimiser's tolerance.
 _SLACK = 1e-3
@@ -92,8 +90,7 @@ def _maximum(fit: PointFit, skipped: int) -> float:
     problem = fit._problem
     if skipped == problem.skipped:
         return fit.loglik
-    data = problem.data.window(skipped - problem.skipped, len(problem.data))
-    problem = replace(problem, data=data).without_priors()
+    problem = problem.window(skipped - problem.skipped, len(problem.data)).without_priors()
     top = maximise(Objective(problem), problem.coordinates(fit._estimate.theta))
     return float(problem.likelihood.rows(problem.theta(top.v)).sum())
 
@@ -131,5 +128,5 @@ def likelihood_ratio_test(restricted: PointFit, full: PointFit) -> TestResult:
     names, reasons = _null(restricted, full)
     if note := restrictions.caveat(reasons):
         warn(note)
-    null, df = f"the restrictions on {listed(np.array(names))} hold", full.params.size
+    null, df = f"the restrictions on {listed(names)} hold", full.params.size
     return chi_squared("Likelihood ratio", null, 2 * gain, df - restricted.params.size, note)

@@ -47,12 +47,3 @@ def spelled(cell: Cell) -> str:
 def spread[T](items: list[T], most: int = 200) -> list[T]:
     """A sample from the whole length, in which titles and footers are outvoted."""
     return items[:: len(items) // most + 1]
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def listed(names: list[str], most: int = 12) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(repr, names[:most])) + more

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from bayes_mgarch.files import vocabulary
-from bayes_mgarch.files.grid import listed
 from bayes_mgarch.files.vocabulary import key
+from bayes_mgarch.wording import quoted
 
 _FIELDS = vocabulary.NOT_CLOSE.union(*vocabulary.CLOSE)
 _UNIT = re.compile(r"[(\[].*[)\]]|in .*|[%$€£¥]|[-–]|units?|percent|index|points")
@@ -126,8 +126,8 @@ def choose(
         chosen = [h._replace(name=h.ticker or h.name) for h in closes]
         if rest := [h.name for h in headings if h not in closes]:
             notes.append(
-                f"Chose {listed([h.name for h in closes])} as the closing price, and left out "
-                f"{listed(rest)}; columns= picks others."
+                f"Chose {quoted([h.name for h in closes])} as the closing price, and left out "
+                f"{quoted(rest)}; columns= picks others."
             )
     elif wanted is None or wanted == "all":
         chosen = headings
@@ -138,7 +138,7 @@ def choose(
             if strict and not found:
                 raise ValueError(
                     f"there is no column of numbers named {name!r}. "
-                    f"For columns=, there are {listed([h.name for h in headings], 40)}."
+                    f"For columns=, there are {quoted([h.name for h in headings], 40)}."
                 )
             chosen += found
 

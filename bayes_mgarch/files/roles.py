@@ -4,10 +4,11 @@ import re
 
 from bayes_mgarch.files import vocabulary
 from bayes_mgarch.files.dates import CLOCK, is_date
-from bayes_mgarch.files.grid import Cell, Column, listed, spelled, spread
+from bayes_mgarch.files.grid import Cell, Column, spelled, spread
 from bayes_mgarch.files.layout import Table
 from bayes_mgarch.files.numerals import is_missing, is_number
 from bayes_mgarch.files.vocabulary import key
+from bayes_mgarch.wording import quoted
 
 
 def columns_of(table: Table) -> list[Column]:
@@ -30,7 +31,7 @@ def find_dates(columns: list[Column], wanted: str | bool | None) -> tuple[Column
         found = [j for j, column in enumerate(columns) if column.name == wanted]
         found = found or [j for j, name in enumerate(names) if name == key(wanted)]
         if not found:
-            there = listed([column.name for column in columns], 40)
+            there = quoted([column.name for column in columns], 40)
             raise ValueError(f"there is no date_column={wanted!r}, only {there}.")
     elif {"year", "month", "day"} <= set(names):
         used = [names.index(name) for name in ("year", "month", "day")]
@@ -110,7 +111,7 @@ def find_numbers(columns: list[Column], dates: list[int], notes: list[str]) -> l
             positions.append(j)
         elif not column.name.startswith("#") or reason != "no values":
             left_out.setdefault(reason, []).append(column.name)
-    notes.extend(f"Left out {listed(names)}: {reason}." for reason, names in left_out.items())
+    notes.extend(f"Left out {quoted(names)}: {reason}." for reason, names in left_out.items())
     return positions
 
 

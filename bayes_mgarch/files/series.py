@@ -9,12 +9,12 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bayes_mgarch.files.grid import counted, listed
 from bayes_mgarch.files.headings import field_of
 from bayes_mgarch.files.reading import read
 from bayes_mgarch.files.vocabulary import key
 from bayes_mgarch.returns import Kind, to_returns
 from bayes_mgarch.tables import as_table, looks_like_prices
+from bayes_mgarch.wording import counted, quoted
 
 type Values = Literal["prices", "returns"]
 
@@ -46,7 +46,7 @@ def read_returns(
     frames = _read_each(files, columns, options)
     notes = []
     for file, frame in zip(files, frames, strict=True):
-        notes.append(f"{file.name}: Read {listed([*frame], 40)}, {counted(len(frame), 'row')}.")
+        notes.append(f"{file.name}: Read {quoted([*frame], 40)}, {counted(len(frame), 'row')}.")
         notes += [f"{file.name}: {note}" for note in frame.attrs.pop("notes")]
     table = _joined(files, frames, notes)
 
@@ -133,7 +133,7 @@ def _guess(table: pd.DataFrame) -> Values:
     others = [name for name in table if name not in prices]
     if prices and others:
         raise ValueError(
-            f"Some columns look like prices ({listed(prices)}) and some do not ({listed(others)}). "
+            f"Some columns look like prices ({quoted(prices)}) and some do not ({quoted(others)}). "
             'Choose one kind with columns=, or pass values="prices" or values="returns".'
         )
     return "prices" if prices else "returns"

@@ -11,8 +11,9 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_mgarch.files.grid import MAX_BYTES, MAX_CELLS, Cell, Grid, Row, listed
+from bayes_mgarch.files.grid import MAX_BYTES, MAX_CELLS, Cell, Grid, Row
 from bayes_mgarch.files.numerals import is_number
+from bayes_mgarch.wording import quoted
 
 _TOO_MANY = f"it unpacks to more than the limit of {MAX_CELLS:,} cells. Save only what you need."
 
@@ -34,7 +35,7 @@ def xlsx_grid(raw: bytes, sheet: str | int | None) -> Grid:
     ]
     if len(filled) > 1:
         raise ValueError(
-            f"the sheets {listed(filled)} all hold numbers. Choose one, as in sheet={filled[0]!r}."
+            f"the sheets {quoted(filled)} all hold numbers. Choose one, as in sheet={filled[0]!r}."
         )
     name = (filled or list(sheets))[0]
     return Grid(sheets[name], [f"Read the sheet {name!r}."])
@@ -52,7 +53,7 @@ def _sheets(raw: bytes, sheet: str | int | None) -> dict[str, list[Row]]:
     else:
         wanted = [page for i, page in enumerate(pages) if sheet in (i, page.title)]
     if not wanted:
-        raise ValueError(f"there is no {sheet=}, only {listed([page.title for page in pages])}.")
+        raise ValueError(f"there is no {sheet=}, only {quoted([page.title for page in pages])}.")
 
     sheets, room = {}, MAX_CELLS
     for page in wanted:

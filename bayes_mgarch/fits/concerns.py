@@ -7,10 +7,12 @@ import numpy as np
 
 from bayes_mgarch.analysis.ensemble import Ensemble
 from bayes_mgarch.errors import UndefinedError
-from bayes_mgarch.inference.estimate import UNIDENTIFIED, Estimate, listed
+from bayes_mgarch.inference.estimate import UNIDENTIFIED, Estimate
+from bayes_mgarch.inference.nuts import Draws
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.polynomials import inverse_roots
 from bayes_mgarch.tables import row_name
+from bayes_mgarch.wording import listed
 
 # A variance this far below the squared return of a calm day is a spike in the likelihood.
 _COLLAPSED = 1e-5
@@ -45,6 +47,12 @@ def collapse(problem: Problem, theta: np.ndarray) -> str | None:
         "so the estimates describe that spike. Drop runs of equal returns, or keep the default "
         "constraints."
     )
+
+
+def reviewed_draws(problem: Problem, draws: Draws) -> Draws:
+    """The draws, with a note if they sit on a spike."""
+    spike = collapse(problem, draws.theta[0, -1])
+    return replace(draws, notes=[*draws.notes, spike]) if spike else draws
 
 
 def _cancel(ar: np.ndarray, ma: np.ndarray, sd: np.ndarray, rows: int) -> bool:

@@ -11,6 +11,7 @@ from bayes_mgarch import vech
 from bayes_mgarch.analysis.ensemble import Ensemble, Quantity, correlations
 from bayes_mgarch.fits.summary import prior_table
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.wording import listed
 
 _QUANTITIES: dict[str, Quantity] = {
     "resid": lambda e, H: e,
@@ -85,11 +86,8 @@ class FitCore:
 
     def _facts(self) -> dict[str, str]:
         problem, data = self._problem, self._problem.data
-        rows, appended = (
-            f"{self.nobs} rows of {', '.join(data.series[:12])}",
-            len(data) - data.estimation_rows,
-        )
-        rows += f" and {problem.k - 12} more" * (problem.k > 12)
+        rows = f"{self.nobs} rows of {listed(data.series, 12)}"
+        appended = len(data) - data.estimation_rows
         if isinstance(data.index, pd.DatetimeIndex):
             rows += f", {data.index[problem.skipped]:%Y-%m-%d} to {data.index[-1]:%Y-%m-%d}"
         facts = {

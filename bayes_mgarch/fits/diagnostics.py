@@ -10,9 +10,9 @@ from scipy.special import ndtri
 from bayes_mgarch import vech
 from bayes_mgarch.analysis import replication
 from bayes_mgarch.analysis.ensemble import CHUNK, band, correlations
+from bayes_mgarch.checks import check_count, check_prob
 from bayes_mgarch.errors import UndefinedError
 from bayes_mgarch.fits.core import FitCore
-from bayes_mgarch.fits.extension import check_count
 from bayes_mgarch.fits.summary import Summary
 from bayes_mgarch.parts.volatility.base import Covariance
 from bayes_mgarch.statistics import residual_tests as tests
@@ -39,8 +39,7 @@ def _decorrelated(e: np.ndarray, H: Covariance) -> np.ndarray:
 class Diagnostics(FitCore):
     def _normal_scores(self, z: np.ndarray) -> np.ndarray:
         """Standard normal if z has the fitted innovation's distribution."""
-        p = {name: np.median(x) for name, x in self._ensemble.innovation().items()}
-        if not p:
+        if not (p := self._ensemble.typical_innovation):
             return z
         levels = self._problem.spec.dist.partial_moment(p, 0, z)
         return ndtri(np.clip(levels, 1e-16, 1 - 1e-16))
@@ -100,7 +99,7 @@ class Diagnostics(FitCore):
         like these. A posterior spreads the samples over its draws.
         """
         count, problem = check_count("replications", replications, 100_000, least=20), self._problem
-        band(np.zeros(1), prob)
+        check_prob(prob)
         observed = replication.statistics(problem.inputs.y.T).ravel()
         values = replication.replicated(self._ensemble, count, seed).reshape(count, -1)
         values = values[np.isfinite(values).all(axis=1)]

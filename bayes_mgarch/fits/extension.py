@@ -1,7 +1,6 @@
-"""Checks on what a user passes to a fit: counts, names, new rows and future regressors."""
+"""Rows past the end of a fit's data: new returns, and future regressors."""
 
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -15,28 +14,6 @@ from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.tables import as_table, row_name
 
 _FAR = 20
-
-
-def check_count(name: str, value: Any, most: int, least: int = 1) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        raise ValueError(f"{name} must be a whole number from {least} to {most:,}, not {value!r}.")
-    return int(value)
-
-
-def check_seed(seed: Any) -> int | None:
-    return None if seed is None else check_count("seed", seed, 2**63, least=0)
-
-
-def positions(names: Any, series: tuple[str, ...], argument: str) -> list[int]:
-    """Where among the series a name, or each of a list of names, is."""
-    wanted = list(names) if np.iterable(names) and not isinstance(names, str) else [names]
-    if not wanted or any(str(name) not in series for name in wanted):
-        raise ValueError(f"{argument} must name one or more of {', '.join(series)}, not {names!r}.")
-    return [series.index(name) for name in dict.fromkeys(map(str, wanted))]
 
 
 def _with_columns(values: Any, names: tuple[str, ...], argument: str) -> Any:

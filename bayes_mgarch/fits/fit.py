@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.analysis import simulation
+from bayes_mgarch.checks import check_count
 from bayes_mgarch.fits.dates import following
 from bayes_mgarch.fits.diagnostics import Diagnostics
-from bayes_mgarch.fits.extension import check_count, extended, future_regressors
+from bayes_mgarch.fits.extension import extended, future_regressors
 from bayes_mgarch.fits.forecast import MAX_HORIZON, Forecast
 from bayes_mgarch.fits.implied import Implied
 from bayes_mgarch.fits.portfolio import Portfolio

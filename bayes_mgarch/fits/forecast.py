@@ -11,9 +11,9 @@ from bayes_mgarch import vech
 from bayes_mgarch.analysis import risk, simulation
 from bayes_mgarch.analysis.ensemble import Ensemble, band, correlations
 from bayes_mgarch.analysis.outlook import Outlook
+from bayes_mgarch.checks import check_count, check_level, check_seed
 from bayes_mgarch.errors import UndefinedError, warn
 from bayes_mgarch.fits.dates import future_dates
-from bayes_mgarch.fits.extension import check_count, check_seed
 from bayes_mgarch.fits.portfolio import stacked
 from bayes_mgarch.fits.summary import Summary
 from bayes_mgarch.parts.volatility.base import Covariance
@@ -154,7 +154,7 @@ class Forecast:
         return xr.DataArray(values, coords, dims)
 
     def _risk(self, name: str, level: float, weights: Any, prob: float) -> pd.DataFrame:
-        risk.check_level(level)
+        check_level(level)
         steps, outlook = pd.RangeIndex(1, self.horizon + 1, name="horizon"), self._outlook
         tables = {
             label: pd.DataFrame(

@@ -7,15 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_mgarch.analysis.ensemble import band
 from bayes_mgarch.analysis.long_run import LongRun, half_life
 from bayes_mgarch.analysis.moments import Squares
+from bayes_mgarch.checks import check_count, check_prob
 from bayes_mgarch.errors import UndefinedError
 from bayes_mgarch.fits.core import FitCore
-from bayes_mgarch.fits.extension import check_count
 from bayes_mgarch.fits.summary import Summary
 from bayes_mgarch.polynomials import inverse_roots
-from bayes_mgarch.statistics.describe import describe
+from bayes_mgarch.statistics.description import describe
 
 MAX_ORDER = 100
 # Past so many series, the table leaves the pairs out.
@@ -165,7 +164,7 @@ class Implied(FitCore):
 
     def implied(self, prob: float = 0.9) -> Summary:
         """The figures above in one table. A posterior gives medians, as means may be infinite."""
-        band(np.zeros(1), prob)
+        check_prob(prob)
         groups: dict[str, Callable[[], Iterator[Row]]] = {
             "Persistence": self._persistence_rows,
             "Unconditional volatility": self._volatility_rows,

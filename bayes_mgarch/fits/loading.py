@@ -18,7 +18,7 @@ from bayes_mgarch import __version__, parts
 from bayes_mgarch.fits import stored_index
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.fits.storage import FORMAT, FORMAT_VERSION, SEAL, STATISTICS, seal
+from bayes_mgarch.fits.storage import FORMAT, FORMAT_VERSION, SEAL, seal
 from bayes_mgarch.inference.estimate import Estimate
 from bayes_mgarch.inference.nuts import Draws, Settings
 from bayes_mgarch.likelihood.observations import Observations
@@ -225,12 +225,12 @@ def _estimate(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> E
 
 def _draws(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> Draws:
     theta = _theta(tree["posterior"], problem, "chain", "draw")
-    settings, names = Settings(**results["settings"]), {v: k for k, v in STATISTICS.items()}
+    settings = Settings(**results["settings"])
     statistics = {
-        names.get(str(name), str(name)): _in_order(values, {}, "chain", "draw")
+        str(name): _in_order(values, {}, "chain", "draw")
         for name, values in tree["sample_stats"].data_vars.items()
     }
-    shapes = {statistics[name].shape for name in ("diverging", "maxdepth_reached")}
+    shapes = {statistics[name].shape for name in ("diverging", "reached_max_treedepth")}
     _require(
         shapes == {theta.shape[:2]} == {(settings.chains, settings.draws)}, "some draws are missing"
     )

@@ -8,9 +8,9 @@ import xarray as xr
 
 from bayes_mgarch.analysis import hedging, risk
 from bayes_mgarch.analysis.ensemble import Quantity, band
+from bayes_mgarch.checks import check_level, positions
 from bayes_mgarch.errors import UndefinedError
 from bayes_mgarch.fits.core import FitCore
-from bayes_mgarch.fits.extension import positions
 
 # The quantile of a mixture costs several CDFs for each draw and row.
 _RISK_DRAWS = 1000
@@ -76,7 +76,7 @@ class Portfolio(FitCore):
         return xr.Dataset(arrays, self._coords("time") | {"series": names})
 
     def _risk(self, name: str, level: float, weights: Any, prob: float) -> pd.DataFrame:
-        risk.check_level(level)
+        check_level(level)
         problem, shortfall = self._problem, name == "expected_shortfall"
         held, few = (
             risk.portfolios(weights, problem.data.series),

@@ -18,14 +18,20 @@ from bayes_mgarch.likelihood.problem import Problem
 
 # Up to so many values (200 MB), `idata` holds the per-row log likelihood from the start.
 _EAGER_VALUES = 25_000_000
-_ARVIZ_NAMES = {
-    "depth": "tree_depth",
-    "maxdepth_reached": "reached_max_treedepth",
-    "mean_tree_accept": "acceptance_rate",
-    "logp": "lp",
-}
 # New rows reweight the draws. Below this effective share of them, the old posterior is stale.
 _FRESH_SHARE = 0.25
+
+
+def draw_groups(problem: Problem, draws: Draws) -> dict[str, xr.Dataset]:
+    """ArviZ's `posterior` and `sample_stats`."""
+    chains, each, size = draws.theta.shape
+    lead = {"chain": np.arange(chains), "draw": np.arange(each)}
+    statistics = {name: (tuple(lead), x) for name, x in draws.statistics.items()}
+    theta = draws.theta.reshape(-1, size)
+    return {
+        "posterior": problem.layout.dataset(theta, problem.data.coords, lead),
+        "sample_stats": xr.Dataset(statistics, lead),
+    }
 
 
 class Posterior(Fit):
@@ -76,8 +82,7 @@ class Posterior(Fit):
 
     @cached_property
     def _checks(self) -> pd.DataFrame:
-        free = self._problem.free
-        return convergence.diagnose(self._draws.theta[..., free], self._problem.labels[free])
+        return convergence.diagnose(self._problem, self._draws.theta)
 
     @property
     def _failures(self) -> list[str]:
@@ -106,20 +111,12 @@ class Posterior(Fit):
         )
 
     def _groups(self) -> dict[str, xr.Dataset]:
-        problem, lead = self._problem, tuple(self._lead)
-        statistics = {
-            _ARVIZ_NAMES.get(name, name): (lead, x) for name, x in self._draws.statistics.items()
-        }
-        observed = xr.Dataset(
+        problem = self._problem
+        y = xr.Dataset(
             {"y": (("time", "series"), problem.data.y.T)}, self._coords("time", "series")
         )
-        return {
-            "posterior": problem.layout.dataset(
-                self._ensemble.theta, problem.data.coords, self._lead
-            ),
-            "sample_stats": xr.Dataset(statistics, self._lead),
-            "observed_data": observed.isel(time=slice(problem.skipped, None)),
-        }
+        observed = y.isel(time=slice(problem.skipped, None))
+        return draw_groups(problem, self._draws) | {"observed_data": observed}
 
     def log_likelihood(self) -> xr.Dataset:
         """Of each row under each draw (chain, draw, time)."""

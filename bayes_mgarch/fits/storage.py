@@ -15,6 +15,7 @@ import xarray as xr
 from bayes_mgarch import __version__
 from bayes_mgarch.fits import stored_index
 from bayes_mgarch.fits.core import FitCore
+from bayes_mgarch.fits.posterior import draw_groups
 from bayes_mgarch.inference.estimate import Estimate
 from bayes_mgarch.inference.nuts import Draws
 from bayes_mgarch.likelihood.observations import Observations
@@ -26,13 +27,6 @@ FORMAT, FORMAT_VERSION = "bayes-mgarch fit", 1
 # The file ends with this and the SHA-256 of all before it, past the end that HDF5 knows of. HDF5
 # does not notice a changed byte in most places, and may crash on one in others.
 SEAL = b"\nbayes-mgarch sha256 "
-# The sampler's names for its statistics, and ArviZ's.
-STATISTICS = {
-    "depth": "tree_depth",
-    "maxdepth_reached": "reached_max_treedepth",
-    "mean_tree_accept": "acceptance_rate",
-    "logp": "lp",
-}
 _COMPRESSED_FROM = 1000
 
 type Groups = dict[str, xr.Dataset]
@@ -108,21 +102,11 @@ def _point(problem: Problem, estimate: Estimate) -> tuple[dict[str, Any], Groups
     }
 
 
-def _posterior(problem: Problem, draws: Draws) -> tuple[dict[str, Any], Groups]:
-    chains, each, size = draws.theta.shape
-    lead = {"chain": np.arange(chains), "draw": np.arange(each)}
-    statistics = {STATISTICS.get(n, n): (tuple(lead), x) for n, x in draws.statistics.items()}
-    theta = draws.theta.reshape(-1, size)
-    return {"method": "nuts", "settings": asdict(draws.settings), "notes": draws.notes}, {
-        "posterior": problem.layout.dataset(theta, problem.data.coords, lead),
-        "sample_stats": xr.Dataset(statistics, lead),
-    }
-
-
 def save(fit: FitCore, path: PathLike) -> None:
     problem = fit._problem
     if isinstance(draws := getattr(fit, "_draws", None), Draws):
-        results, groups = _posterior(problem, draws)
+        results = {"method": "nuts", "settings": asdict(draws.settings), "notes": draws.notes}
+        groups = draw_groups(problem, draws)
     else:
         results, groups = _point(problem, fit._estimate)  # type: ignore[attr-defined]
     data, tables = _data(problem.data)

@@ -12,6 +12,10 @@ from bayes_mgarch.likelihood.problem import Problem
 
 _FORMATS = {"ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f", "t": ".2f", "p": ".3f"}
 _MAX_PRINTED = 400
+ON_PRIORS = (
+    "Standardised priors apply to series and regressors divided by their standard deviations. "
+    "Every prior is cut off at the model's constraints."
+)
 
 
 def _cell(value: object, column: str) -> str:

@@ -9,12 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from bayes_mgarch import vech
-from bayes_mgarch.analysis import responses, risk, spillovers
+from bayes_mgarch.analysis import responses, spillovers
 from bayes_mgarch.analysis.ensemble import band
+from bayes_mgarch.checks import by_series, check_count, check_seed, positions
 from bayes_mgarch.errors import warn
 from bayes_mgarch.fits import restricted
 from bayes_mgarch.fits.core import FitCore
-from bayes_mgarch.fits.extension import check_count, check_seed, positions
 from bayes_mgarch.fits.summary import Summary
 from bayes_mgarch.threads import single_threaded
 
@@ -132,7 +132,7 @@ class Transmission(FitCore):
                 f"Give a shock in standard deviations, such as {{{series[0]!r}: -3}}, or with at= "
                 "the label of a row whose own shock is meant."
             )
-        z = None if shock is None else risk.by_series(shock, series, "shock")
+        z = None if shock is None else by_series(shock, series, "shock")
         row, few = self.nobs if at is None else self._row_of(at), self._ensemble.thinned(_DRAWS)
         draws = responses.impulse_responses(few, row, z, horizon, check_seed(seed))
         dims = ("horizon", "series", "other")

@@ -3,16 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from bayes_mgarch.inference.estimate import listed
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.wording import listed
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 
 
-def diagnose(draws: np.ndarray, labels: np.ndarray) -> pd.DataFrame:
-    """For draws (chain, draw, parameter). NaN where there are too few to tell."""
+def diagnose(problem: Problem, theta: np.ndarray) -> pd.DataFrame:
+    """Of each free entry, from draws (chain, draw, entry). NaN where there are too few to tell."""
     from arviz_stats.base import array_stats
 
+    draws, labels = theta[..., problem.free], problem.labels[problem.free]
     each, unknown = np.moveaxis(draws, -1, 0), np.full(len(labels), np.nan)
     enough = draws.shape[1] >= 4
     columns = {
@@ -44,6 +46,6 @@ def failures(table: pd.DataFrame, statistics: dict[str, np.ndarray]) -> list[str
             f"{count} of {total} draws ({count / total:.2%}) ended in a divergence, so part of the "
             "posterior may be missed. Raise target_accept= (to 0.99, say), or tighten the priors."
         )
-    if count := statistics["maxdepth_reached"].sum():
+    if count := statistics["reached_max_treedepth"].sum():
         found.append(f"{count} of {total} draws reached the maximum tree depth. Raise max_depth=.")
     return found

@@ -10,6 +10,7 @@ from bayes_mgarch.inference.objective import Objective
 from bayes_mgarch.inference.search import Search
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.threads import single_threaded
+from bayes_mgarch.wording import listed
 
 MAX_JOINT_PARAMETERS = 1000
 BOUND, UNIDENTIFIED = "on a bound", "not identified"
@@ -42,11 +43,6 @@ def check_size(problem: Problem) -> None:
             f"The model has {count} free parameters; the limit for joint estimation is "
             f"{MAX_JOINT_PARAMETERS}. Use CCC() or DCC() with fit_two_step(), or fewer series."
         )
-
-
-def listed(labels: np.ndarray, most: int = 8) -> str:
-    more = f" and {len(labels) - most} more" if len(labels) > most else ""
-    return ", ".join(labels[:most]) + more
 
 
 def assemble(

@@ -3,12 +3,12 @@
 import secrets
 import sys
 from dataclasses import dataclass, field, replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from joblib import cpu_count
 
+from bayes_mgarch.checks import check_cores, check_count, check_seed
 from bayes_mgarch.errors import UndefinedError
 from bayes_mgarch.inference.bhhh import Climb, maximise
 from bayes_mgarch.inference.estimate import check_size
@@ -25,10 +25,14 @@ from bayes_mgarch.threads import single_threaded
 MAX_STORED_VALUES = 250_000_000
 # Chains start this many posterior standard deviations apart, so that R-hat can tell if they meet.
 _SPREAD = 2.0
-_STATISTICS = (
-    *("depth", "maxdepth_reached", "n_steps", "diverging", "step_size"),
-    *("mean_tree_accept", "energy", "energy_error", "logp"),
-)
+# By ArviZ's names, each with nutpie's.
+_STATISTICS = {
+    "tree_depth": "depth",
+    "reached_max_treedepth": "maxdepth_reached",
+    "acceptance_rate": "mean_tree_accept",
+    "lp": "logp",
+    **{name: name for name in ("n_steps", "diverging", "step_size", "energy", "energy_error")},
+}
 _OVER_STEPS: dict[str, Any] = {"diverging": np.any, "maxdepth_reached": np.any, "n_steps": np.sum}
 
 
@@ -43,15 +47,9 @@ class Settings:
     thin: int | None = None
 
     def __post_init__(self) -> None:
-        least = {"draws": 1, "tune": 1, "chains": 1, "seed": 0, "max_depth": 1, "thin": 1}
-        for name, bound in least.items():
-            value = getattr(self, name)
-            if value is not None and not (
-                isinstance(value, Integral) and bound <= int(value) < 2**63
-            ):
-                raise ValueError(
-                    f"{name} must be a whole number from {bound} to 2⁶³, not {value!r}."
-                )
+        check_seed(self.seed)
+        for name in ("draws", "tune", "chains", "max_depth", *["thin"] * (self.thin is not None)):
+            check_count(name, getattr(self, name), 10**9)
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise ValueError(f"target_accept must lie between 0 and 1, not {self.target_accept}.")
 
@@ -182,7 +180,7 @@ def sample(
             x *= 0.8
         return x
 
-    cores = min(cores or cpu_count(), settings.chains)
+    cores = min(check_cores(cores) or cpu_count(), settings.chains)
     model = nutpie_model(problem, geometry, shear, initial_point, cores)
     positions, statistics = _run(model, settings, cores, progress)
 
@@ -197,5 +195,5 @@ def sample(
     x = kept(positions, "x").reshape(-1, len(mode.v))
     chunks = np.array_split(x, len(x) // 500 + 1)
     theta = np.concatenate([problem.theta(coordinates(chunk)) for chunk in chunks])
-    by_name = {name: kept(statistics, name)[..., 0] for name in _STATISTICS}
+    by_name = {name: kept(statistics, own)[..., 0] for name, own in _STATISTICS.items()}
     return Draws(theta.reshape(settings.chains, settings.draws, -1), by_name, settings)

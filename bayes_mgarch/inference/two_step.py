@@ -50,6 +50,15 @@ class _Step:
         return jacobian, inverse, objective.scores(self.top.v)[moving], lost
 
 
+def correlated(problem: Problem) -> Correlated:
+    """The problem's volatility, if it is one that has two steps."""
+    if not isinstance(volatility := problem.spec.volatility, Correlated):
+        raise UndefinedError(
+            f"Two steps are for CCC and DCC, not {volatility}. Use maximum likelihood."
+        )
+    return volatility
+
+
 def _standardised(problem: Problem, theta: np.ndarray) -> np.ndarray:
     resid, covariance = problem.likelihood.filtered(theta)
     return resid / np.sqrt(covariance.diagonal())
@@ -137,21 +146,17 @@ def _target_slopes(
 
 def _target_influence(problem: Problem, theta: np.ndarray, z: np.ndarray) -> np.ndarray:
     """Each row's direct effect on the sample correlations, and through later rows' correlations."""
-    volatility = problem.spec.volatility
-    assert isinstance(volatility, Correlated)
     core, (i, j) = problem.likelihood.filtered(theta)[1].core, np.triu_indices(len(z), 1)
     assert core is not None
     sd = np.sqrt(core[vech.diagonal(len(z))])
     corr = core[vech.positions(len(z))[i, j]] / (sd[i] * sd[j])
-    gain = volatility.shock_gain(problem.layout.split(theta))
+    gain = correlated(problem).shock_gain(problem.layout.split(theta))
     return (z[i] * z[j] - corr * (z[i] ** 2 + z[j] ** 2) / 2) * (gain / z.shape[1])
 
 
 @single_threaded
 def two_step(problem: Problem) -> Estimate:
-    volatility, layout, k = problem.spec.volatility, problem.layout, problem.k
-    if not isinstance(volatility, Correlated):
-        raise UndefinedError(f"Two steps are for CCC and DCC, not {volatility}. Use fit_mle().")
+    volatility, layout, k = correlated(problem), problem.layout, problem.k
     if problem.spec.mean.couples_series or volatility.spillovers(k):
         groups = [(_coupled_margins(problem, volatility), list(range(k)))]
     else:

@@ -41,7 +41,6 @@ class Layout:
             self._slices[name] = slice(self.size, self.size + prod(shape))
             self.index[name] = self.size + np.arange(prod(shape)).reshape(shape)
             self.size += prod(shape)
-        self._k = k
         self.powers = np.zeros((self.size, len(unit)))
         # What the structure of an array settles, and NaN elsewhere.
         self.structural = np.zeros(self.size)

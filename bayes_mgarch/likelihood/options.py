@@ -106,11 +106,17 @@ def _priors(priors: Any, layout: Layout, k: int) -> dict[str, Prior]:
     return {name: _prior(layout, name, prior, k) for name, prior in (priors or {}).items()}
 
 
+def least_rows(problem: Problem) -> int:
+    """Fewer rows of data than this cannot be fitted."""
+    count = int(problem.free.sum())
+    return problem.skipped + max(-(-_TOO_FEW * count // problem.k), problem.k + 1)
+
+
 def check_data(problem: Problem) -> None:
     """Refuse data on which this model cannot be estimated, and warn where it barely can."""
     data, rows, count = problem.data, problem.nobs, int(problem.free.sum())
     sizes = f"{max(rows, 0)} modelled rows of {problem.k} series for {count} parameters"
-    if rows * problem.k < _TOO_FEW * count or rows <= problem.k:
+    if len(data) < least_rows(problem):
         raise ValueError(f"There are too few rows: {sizes}. Use more data or a simpler model.")
     intake.check_values(data, problem.spec.mean.has_intercept)
     if problem.spec.volatility.needs_positive_regressors:

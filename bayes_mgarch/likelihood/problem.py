@@ -186,6 +186,13 @@ class Problem:
             theta[self.layout.entries(parameter)] = value
         return theta
 
+    def window(self, begin: int, end: int, estimation_rows: int | None = None) -> "Problem":
+        """On these rows of the data, all of them for estimation unless fewer are named."""
+        return replace(self, data=self.data.window(begin, end, estimation_rows))
+
+    def without_appended_rows(self) -> "Problem":
+        return self.window(0, self.data.estimation_rows)
+
     def without_priors(self) -> "Problem":
         """For maximum likelihood."""
         return replace(self, priors=dict.fromkeys(self.layout.index, FLAT))

@@ -7,7 +7,6 @@ from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.parameters import Parameter, Sizes
 from bayes_mgarch.parts.volatility.base import Volatility
-from bayes_mgarch.parts.volatility.ccc import Correlated
 
 RULES = ("sample", "first", "backcast", "intercept")
 _MAX_MEAN_PARAMETERS = 2000
@@ -61,7 +60,3 @@ class Specification:
                 f"{self.mean} has {lags * k * k} coefficients for {k} series; the limit is "
                 f"{_MAX_MEAN_PARAMETERS}. Use diagonal=True, or fewer lags."
             )
-
-    @property
-    def has_two_steps(self) -> bool:
-        return isinstance(self.volatility, Correlated)

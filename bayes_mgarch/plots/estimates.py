@@ -13,7 +13,7 @@ from bayes_mgarch.fits.fit import Fit
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.plots import style
-from bayes_mgarch.statistics.describe import describe
+from bayes_mgarch.statistics.description import describe
 
 _MAX_PARAMETERS, _MAX_SERIES = 24, 6
 

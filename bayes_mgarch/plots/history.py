@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from bayes_mgarch import vech
 from bayes_mgarch.analysis.ensemble import correlations
+from bayes_mgarch.correlogram import autocorrelations
 from bayes_mgarch.fits.core import FitCore
 from bayes_mgarch.parts.volatility.base import Covariance
 from bayes_mgarch.plots import style
@@ -83,20 +84,19 @@ def _many_correlations(fit: FitCore, pairs: np.ndarray, labels: list[str]) -> Fi
 
 
 def _correlogram(ax: Axes, x: np.ndarray) -> None:
-    x, lags = x - x.mean(), np.arange(1, min(_LAGS, len(x) - 1) + 1)
-    limit = 1.96 / np.sqrt(len(x))
+    lags, limit = np.arange(1, min(_LAGS, len(x) - 1) + 1), 2 / np.sqrt(len(x))
     ax.axhspan(-limit, limit, color=style.GREY, alpha=0.2, linewidth=0)
-    ax.bar(lags, [x[lag:] @ x[:-lag] / (x @ x) for lag in lags], 0.5, color=style.BLUE)
+    ax.bar(lags, autocorrelations(x, len(lags)), 0.5, color=style.BLUE)
     ax.set_xticks(lags[4::5])
 
 
 def residuals(fit: FitCore, series: Any = None) -> Figure:
     """Standardised residuals z: through time, against the quantiles of the fitted distribution,
-    and the autocorrelations of z and z² with the 95% limits for noise."""
+    and the autocorrelations of z and z² with two standard errors about zero."""
     problem, data = fit._problem, fit._problem.data
     names, cut = style.chosen(data.series, series, 6)
     labels, values = style.series_labels(data.series), fit._mean("std_resid")
-    p = {name: np.median(x) for name, x in fit._ensemble.innovation().items()}
+    p = fit._ensemble.typical_innovation
     expected = problem.spec.dist.quantile(p, (np.arange(fit.nobs) + 0.5) / fit.nobs)
     figure, axes = style.panels(4 * len(names), columns=4, width=11.5, width_ratios=[2, 1, 1, 1])
     for row, name in enumerate(names):

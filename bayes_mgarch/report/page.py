@@ -1,23 +1,21 @@
 """Put the report together, and write it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from importlib.resources import files
 from typing import Any
 
-import numpy as np
-
 from bayes_mgarch import __version__
 from bayes_mgarch.analysis import risk
-from bayes_mgarch.analysis.ensemble import band
+from bayes_mgarch.checks import check_level, check_prob
 from bayes_mgarch.comparison.estimates import check_pair
 from bayes_mgarch.errors import UndefinedError
 from bayes_mgarch.fits.concerns import reviewed
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.inference.estimate import estimate, listed
+from bayes_mgarch.inference.estimate import estimate
 from bayes_mgarch.report.markup import facts, paragraphs, tag
 from bayes_mgarch.report.sections import Blocks, Sections
+from bayes_mgarch.wording import listed
 from bayes_mgarch.writing import PathLike, check_writable, write_atomically
 
 _SECTIONS = ("model", "estimates", "volatility", "correlation", "diagnostics", "forecast", "risk")
@@ -27,9 +25,8 @@ _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 def _maximum_likelihood(post: Posterior) -> PointFit:
     """Of the posterior's model, on the rows that it was sampled on."""
-    whole = post._problem
-    own = replace(whole, data=whole.data.window(0, whole.data.estimation_rows))
-    return PointFit(whole, reviewed(own, estimate(own.without_priors(), "mle", "robust")))
+    own = post._problem.without_appended_rows()
+    return PointFit(post._problem, reviewed(own, estimate(own.without_priors(), "mle", "robust")))
 
 
 def _main_and_beside(fits: Sequence[Any]) -> tuple[PointFit | Posterior, PointFit | None]:
@@ -88,8 +85,8 @@ def write_report(
     if isinstance(path, PointFit | Posterior):
         raise ValueError('The path comes first: write_report("report.html", fit).')
     check_writable(path)
-    risk.check_level(level)
-    band(np.zeros(1), prob)
+    check_level(level)
+    check_prob(prob)
     fit, beside = _main_and_beside(fits)
     series = fit._problem.data.series
     risk.portfolios(weights, series)
@@ -97,7 +94,7 @@ def write_report(
     sections = Sections(fit, beside, prob, level, weights, future)
     made = {name: html for name in _SECTIONS if (html := _made(getattr(sections, name)()))}
 
-    title = title or f"Volatility of {listed(np.array(series), 6)}"
+    title = title or f"Volatility of {listed(series, 6)}"
     links = "".join(f'<a href="#{name}">{name.title()}</a>' for name in made)
     lines = [
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',

@@ -13,7 +13,7 @@ from bayes_mgarch.fits.core import FitCore
 from bayes_mgarch.fits.forecast import Forecast
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.fits.summary import Summary, prior_table
+from bayes_mgarch.fits.summary import ON_PRIORS, Summary, prior_table
 from bayes_mgarch.report import outlook
 from bayes_mgarch.report.figures import Drawer
 from bayes_mgarch.report.markup import facts, table, tag
@@ -63,12 +63,8 @@ class Sections:
             yield self._priors
 
     def _priors(self) -> str:
-        note = (
-            "Standardised priors apply to series and regressors divided by their standard "
-            "deviations. Every prior is cut off at the model's constraints."
-        )
         frame = prior_table(self.fit._problem)
-        return tag("h3", "Priors") + table(Summary("", frame, notes=[note]))
+        return tag("h3", "Priors") + table(Summary("", frame, notes=[ON_PRIORS]))
 
     def estimates(self) -> Blocks:
         fit, beside = self.fit, self.beside

@@ -1,7 +1,7 @@
 """Statistics of returns, residuals and forecasts. They take data, and know nothing of models."""
 
 from bayes_mgarch.statistics.coverage import christoffersen, kupiec, qlike, shortfall_test
-from bayes_mgarch.statistics.describe import Description, arch_least_squares, describe
+from bayes_mgarch.statistics.description import arch_least_squares
 from bayes_mgarch.statistics.residual_tests import (
     arch_lm,
     constant_correlation,
@@ -13,13 +13,11 @@ from bayes_mgarch.statistics.residual_tests import (
 from bayes_mgarch.statistics.result import TestResult, table
 
 __all__ = [
-    "Description",
     "TestResult",
     "arch_least_squares",
     "arch_lm",
     "christoffersen",
     "constant_correlation",
-    "describe",
     "kupiec",
     "ljung_box",
     "normality",

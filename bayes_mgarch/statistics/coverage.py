@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from bayes_mgarch.checks import check_level
 from bayes_mgarch.statistics.result import TestResult, chi_squared
 
 
 def kupiec(breaches: Any, level: float) -> TestResult:
     """Kupiec's likelihood-ratio test that breaches (true or false, a row) occur at rate `level`."""
-    _check_level(level)
+    check_level(level)
     hits = _breaches(breaches)
     counts = np.array([np.sum(hits == 0), np.sum(hits == 1)])
     rows = int(counts.sum())
@@ -61,7 +62,7 @@ def shortfall_test(pit: Any, level: float) -> TestResult:
     `pit` holds each forecast's probability of a return at or below the one that came. The
     statistic is standard normal under the null, and positive where risk was understated.
     """
-    _check_level(level)
+    check_level(level)
     u = _column(pit, "pit")
     u = u[~np.isnan(u)]
     if u.min() < 0 or u.max() > 1:
@@ -111,14 +112,6 @@ def _likelihood_ratio(counts: np.ndarray, expected: np.ndarray) -> float:
 
 def _caution(rows: int, level: float) -> str:
     return "With under 5 breaches expected, the p-value is rough." if rows * level < 5 else ""
-
-
-def _check_level(level: float) -> None:
-    if not 0 < level <= 0.5:
-        raise ValueError(
-            f"level is the probability of the tail, above 0 and at most 0.5, not {level!r}. "
-            "For a 99% value at risk, pass 0.01."
-        )
 
 
 def _breaches(breaches: Any) -> np.ndarray:

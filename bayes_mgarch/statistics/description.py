@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_mgarch.correlogram import autocorrelations
 from bayes_mgarch.errors import warn
 from bayes_mgarch.statistics.inputs import check_lags, lagged, one_series, varying_table
 
@@ -75,10 +76,8 @@ def describe(y: Any, lags: int = 20) -> Description:
 
 
 def _autocorrelations(frame: pd.DataFrame, lags: int) -> pd.DataFrame:
-    x = (frame - frame.mean()).to_numpy()
     index = pd.RangeIndex(1, lags + 1, name="lag")
-    products = pd.DataFrame([(x[j:] * x[:-j]).sum(axis=0) for j in index], index, frame.columns)
-    return products / (x**2).sum(axis=0)
+    return pd.DataFrame(autocorrelations(frame.to_numpy(), lags), index, frame.columns)
 
 
 def arch_least_squares(y: Any, lags: int = 1) -> pd.Series:

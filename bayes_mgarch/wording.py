@@ -1,0 +1,17 @@
+"""Counts and lists as messages give them."""
+
+from collections.abc import Collection
+from itertools import islice
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Collection[str], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(islice(names, most)) + more
+
+
+def quoted(names: Collection[str], most: int = 12) -> str:
+    return listed([*map(repr, names)], most)
