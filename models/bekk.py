@@ -49,7 +49,7 @@ def build(y: np.ndarray, form: str = "full") -> pm.Model:
         rows = loglik(
             y,
             mu=common.mean_prior(y),
-            omega=common.covariance_prior("omega", 0.2 * y.std(axis=0)),
+            omega=common.covariance_prior("omega", np.exp(-1.5) * y.std(axis=0)),
             A=common.matrix_prior("A", 0.25 * identity, 0.1),
             B=common.matrix_prior("B", 0.93 * identity, 0.05),
             nu=common.nu_prior(),

@@ -66,11 +66,12 @@ def mean_prior(y: np.ndarray) -> Tensor:
 
 def nu_prior() -> Tensor:
     """Degrees of freedom above 2, so that the variance exists."""
-    return pm.Deterministic("nu", 2 + pm.Gamma("_nu", 2, 0.1, initval=6.0))
+    above_two = pm.distributions.transforms.Interval(2, None)
+    return pm.Gamma("nu", 2, 0.1, default_transform=above_two, initval=8.0)
 
 
 def correlation_prior(name: str, k: int) -> Tensor:
-    chol = pm.LKJCorr(f"_{name}", n=k, eta=2)
+    chol = pm.LKJCorr(f"_{name}", n=k, eta=1)
     return pm.Deterministic(name, chol @ chol.T)
 
 

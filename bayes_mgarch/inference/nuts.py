@@ -25,6 +25,7 @@ from bayes_mgarch.threads import single_threaded
 MAX_STORED_VALUES = 250_000_000
 # Chains start this many posterior standard deviations apart, so that R-hat can tell if they meet.
 _SPREAD = 2.0
+_FEW_ROWS = 1000
 # By ArviZ's names, each with nutpie's.
 _STATISTICS = {
     "tree_depth": "depth",
@@ -86,16 +87,16 @@ def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:
 
 
 def _completed(settings: Settings, problem: Problem) -> Settings:
-    """Fill in what was left open. Semidefinite matrices and spillovers bend a posterior."""
+    """Fill in what was left open. Few rows, semidefinite matrices and spillovers bend a posterior."""
     coupled = problem.k > 1 and bool(problem.spec.volatility.spillovers(problem.k))
     bent = coupled or any(isinstance(shape, Cone) for shape, _ in problem.chart.structure)
-    spec = problem.spec
+    spec, accept = problem.spec, 0.98 if problem.nobs < _FEW_ROWS else 0.95 if bent else 0.9
     # No step size brings the acceptance rate up to a target if the likelihood jumps: fix the step.
     jumps = spec.volatility.has_jumps and bool(spec.mean.parameters(spec.sizes))
     return replace(
         settings,
         thin=settings.thin or (2 if coupled else 1),
-        target_accept=settings.target_accept or (None if jumps else 0.95 if bent else 0.9),
+        target_accept=settings.target_accept or (None if jumps else accept),
         seed=secrets.randbits(32) if settings.seed is None else settings.seed,
     )
 
@@ -119,7 +120,8 @@ def second_try(used: Settings, r_hat: float, progress: bool | None) -> Settings 
         return None
     if _shows(progress):
         print("A check failed: sampling again, for longer and in smaller steps.", file=sys.stderr)
-    return replace(used, thin=(used.thin or 1) + 2, target_accept=used.target_accept and 0.98)
+    accept = used.target_accept and (0.98 if used.target_accept < 0.98 else 0.99)
+    return replace(used, thin=(used.thin or 1) + 2, target_accept=accept)
 
 
 def _run(model: Any, settings: Settings, cores: int, progress: bool | None) -> Any:
