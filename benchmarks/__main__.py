@@ -8,7 +8,7 @@ from importlib import import_module
 
 import bayes_mgarch as bm
 
-NAMES = ["gradients", "sampling", "fitting", "forecasting", "starting", "growth"]
+NAMES = ["gradients", "kernels", "sampling", "fitting", "forecasting", "starting", "growth"]
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

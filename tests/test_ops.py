@@ -18,7 +18,7 @@ from bayes_mgarch.ops.feedback import LogVariance, Propagate, RootProducts
 from bayes_mgarch.ops.logarithm import LogProduct
 from bayes_mgarch.ops.mahalanobis import Mahalanobis
 from bayes_mgarch.ops.products import Outer
-from bayes_mgarch.ops.recursion import Recursion
+from bayes_mgarch.ops.recursion import Recursion, RecursionPullback
 from bayes_mgarch.ops.scaling import Standardise
 from bayes_mgarch.tape.tape import Tape
 
@@ -125,6 +125,59 @@ def test_recursion_equals_a_plain_loop(rows, n, p, q, hold, full):
         memory = sum(apply(B[j], s[t - 1 - j] if t > j else s0[:, 0]) for j in range(q))
         s.append(s0[:, 0] if t < hold else x[:, t] + news + memory)
     np.testing.assert_allclose(run(Recursion(hold), *values)[0].T, s, rtol=1e-10, atol=1e-13)
+
+
+@seeded
+@given(
+    rows=st.integers(1, 5),
+    n=st.integers(1, 70),
+    p=st.integers(0, 3),
+    q=st.integers(0, 3),
+    hold=st.integers(0, 20),
+    full=st.booleans(),
+    column=st.booleans(),
+    before=st.integers(1, 3),
+)
+def test_the_recursions_pullback_equals_differences(rows, n, p, q, hold, full, column, before):
+    matrix, start = (rows,) * (1 + full), (rows, before)
+    shapes = (rows, 1 if column else n), (p, *matrix), (rows, n), start, (q, *matrix), start
+    *values, g = uniform(*shapes, (rows, n), low=-0.3, high=0.3)
+    gradients = run(RecursionPullback(hold), *values, *run(Recursion(hold), *values), g)
+    for i, gradient in enumerate(gradients):
+        step = 1e-6 * np.random.default_rng(i).standard_normal(values[i].shape)
+        above, below = (
+            np.vdot(g, run(Recursion(hold), *values[:i], x, *values[i + 1 :])[0])
+            for x in (values[i] + step, values[i] - step)
+        )
+        assert np.vdot(gradient, step) == pytest.approx((above - below) / 2, rel=1e-6, abs=1e-14)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_no_kernel_writes_outside_its_outputs_or_uses_what_lies_beside_its_inputs(case):
+    op, values = CASES[case]
+    inputs = [pt.tensor(shape=x.shape) for x in values]
+    value = sum(pt.sin(y).sum() for y in op(*inputs, return_list=True)[: 1 + ("maha" in case)])
+    outputs = [value, *pt.grad(value, inputs)]
+    for node in pytensor.graph.traversal.toposort(outputs):
+        if isinstance(node.op, KernelOp):
+            given = evaluate(inputs, node.inputs, values)
+            expected = run(node.op, *given)
+            memory, words, at = np.full(10_000, np.nan), [], 32
+            for x in [*given, *expected]:
+                words += [at, *x.shape]
+                if len(words) <= sum(1 + y.ndim for y in given):
+                    memory[at : at + x.size] = x.ravel()
+                at += x.size + 32
+            code = np.array(words + node.op.integers)
+            routine = node.op.routine(node).ctypes
+            routine(
+                *(
+                    x.ctypes.data_as(kind)
+                    for x, kind in zip([memory, code], routine.argtypes, strict=True)
+                )
+            )
+            whole = np.concatenate([x.ravel() for x in [*given, *expected]])
+            np.testing.assert_allclose(memory[~np.isnan(memory)], whole, rtol=1e-12, atol=1e-14)
 
 
 @seeded

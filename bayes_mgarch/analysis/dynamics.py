@@ -33,10 +33,8 @@ def correlate(covariance: Covariance, noise: np.ndarray) -> np.ndarray:
             )
     e = np.zeros(np.broadcast_shapes(rest[..., :k, :].shape, noise.shape))
     for j in range(k):
-        column, (rows, columns) = (
-            rest[..., : k - j, :] / np.sqrt(rest[..., :1, :]),
-            vech.indices(k - j - 1),
-        )
+        column = rest[..., : k - j, :] / np.sqrt(rest[..., :1, :])
+        rows, columns = vech.indices(k - j - 1)
         e[..., j:, :] += column * noise[..., j : j + 1, :]
         rest = rest[..., k - j :, :] - column[..., rows + 1, :] * column[..., columns + 1, :]
     return e

@@ -28,10 +28,8 @@ class FitCore:
 
     def __init__(self, problem: Problem, theta: np.ndarray) -> None:
         """Theta is (entry,) or (chain, draw, entry)."""
-        self._problem, self._ensemble = (
-            problem,
-            Ensemble(problem, theta.reshape(-1, theta.shape[-1])),
-        )
+        self._problem = problem
+        self._ensemble = Ensemble(problem, theta.reshape(-1, theta.shape[-1]))
         self._lead = {
             dim: np.arange(n) for dim, n in zip(("chain", "draw"), theta.shape[:-1], strict=False)
         }

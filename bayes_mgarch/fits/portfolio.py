@@ -78,10 +78,8 @@ class Portfolio(FitCore):
     def _risk(self, name: str, level: float, weights: Any, prob: float) -> pd.DataFrame:
         check_level(level)
         problem, shortfall = self._problem, name == "expected_shortfall"
-        held, few = (
-            risk.portfolios(weights, problem.data.series),
-            self._ensemble.thinned(_RISK_DRAWS),
-        )
+        held = risk.portfolios(weights, problem.data.series)
+        few = self._ensemble.thinned(_RISK_DRAWS)
 
         def figures(step: risk.OneStep) -> np.ndarray:
             predictive = step.predictive(level)[1] if shortfall else -step.quantile(level)

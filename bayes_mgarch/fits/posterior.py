@@ -74,10 +74,8 @@ class Posterior(Fit):
     @property
     def draws(self) -> pd.DataFrame:
         """The free scalars, one row a draw."""
-        free, index = (
-            self._problem.free,
-            pd.MultiIndex.from_product(self._lead.values(), names=list(self._lead)),
-        )
+        free = self._problem.free
+        index = pd.MultiIndex.from_product(self._lead.values(), names=list(self._lead))
         return pd.DataFrame(self._ensemble.theta[:, free], index, self._problem.labels[free])
 
     @cached_property

@@ -87,7 +87,7 @@ def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:
 
 
 def _completed(settings: Settings, problem: Problem) -> Settings:
-    """Fill in what was left open. Few rows, semidefinite matrices and spillovers bend a posterior."""
+    """Fill in what was left open. Few rows, matrices and spillovers all bend a posterior."""
     coupled = problem.k > 1 and bool(problem.spec.volatility.spillovers(problem.k))
     bent = coupled or any(isinstance(shape, Cone) for shape, _ in problem.chart.structure)
     spec, accept = problem.spec, 0.98 if problem.nobs < _FEW_ROWS else 0.95 if bent else 0.9

@@ -41,10 +41,8 @@ class Objective:
             gaps = np.array([v - self.lower, self.upper - v])
             if not (gaps > 0).all():
                 return -np.inf, gradient
-            value, gradient = (
-                value + np.log(gaps[gaps < np.inf]).sum(),
-                gradient + [1, -1] @ (1 / gaps),
-            )
+            value = value + np.log(gaps[gaps < np.inf]).sum()
+            gradient = gradient + [1, -1] @ (1 / gaps)
         defined = math.isfinite(value) and np.isfinite(gradient).all()
         return (float(value) if defined else -np.inf), gradient
 

@@ -161,10 +161,8 @@ def two_step(problem: Problem) -> Estimate:
         groups = [(_coupled_margins(problem, volatility), list(range(k)))]
     else:
         groups = [(_margin(problem, volatility, i), [i]) for i in range(k)]
-    theta, z = (
-        problem.held.copy(),
-        np.vstack([_standardised(s.problem, s.theta) for s, _ in groups]),
-    )
+    theta = problem.held.copy()
+    z = np.vstack([_standardised(s.problem, s.theta) for s, _ in groups])
     for step, _ in groups:
         theta[step.entries[step.problem.free]] = step.theta[step.problem.free]
     upper = np.empty(0, dtype=int)
@@ -187,10 +185,8 @@ def two_step(problem: Problem) -> Estimate:
         free = step.problem.free
         effects.append(inverse @ scores)
         influence[place[step.entries[free]]] = jacobian[free] @ effects[-1]
-        on_bound[step.entries[free]], lost[step.entries[free]] = (
-            step.on_bound[free],
-            step_lost[free],
-        )
+        on_bound[step.entries[free]] = step.on_bound[free]
+        lost[step.entries[free]] = step_lost[free]
         slopes.append(_target_slopes(step, jacobian.T, z, rows))
     if len(upper):
         influence[place[upper]] = _target_influence(last.problem, theta, z)

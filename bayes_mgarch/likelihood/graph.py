@@ -58,11 +58,9 @@ def _rows(e: Array, covariance: Covariance, k: int) -> Standardised:
 
 def build(spec: Specification, p: Values, data: Inputs) -> Graph:
     """The graph at parameter tensors p."""
-    k, mean_time, time = (
-        spec.sizes.series,
-        Filter(data.estimation_rows),
-        Filter(data.estimation_rows),
-    )
+    k = spec.sizes.series
+    mean_time = Filter(data.estimation_rows)
+    time = Filter(data.estimation_rows)
     exog = data.exog if spec.sizes.regressors else None
     mean = spec.mean.conditional(p, data.y, data.y0, exog, mean_time)
     e = data.y if isinstance(mean, np.ndarray) else data.y - mean

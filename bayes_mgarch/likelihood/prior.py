@@ -135,10 +135,8 @@ class LogPrior:
         chart, order = self._chart, vech.order(found.weights.shape[1])
         choice = next(c for c in self.choices if c.parameter is found.parameter)
         if found.region and isinstance(found.region.shape, Cone):
-            base, matrix = (
-                np.zeros(vech.size(order)),
-                np.eye(chart.size)[chart.places[found.region]],
-            )
+            base = np.zeros(vech.size(order))
+            matrix = np.eye(chart.size)[chart.places[found.region]]
         else:
             reader = np.linalg.pinv(found.weights)
             base, matrix = reader @ chart.base[found.entries], reader @ chart.matrix[found.entries]

@@ -140,10 +140,8 @@ def _transfer(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
     array = context.make_array(kind)(context, builder, arguments[0])
     n = builder.extract_value(array.shape, kind.ndim - 1)
     place = builder.gep(array.data, [builder.add(builder.mul(r, n), t)])
-    place, result = (
-        builder.bitcast(place, _DOUBLES.as_pointer()),
-        cgutils.alloca_once(builder, _DOUBLES),
-    )
+    place = builder.bitcast(place, _DOUBLES.as_pointer())
+    result = cgutils.alloca_once(builder, _DOUBLES)
     inside = builder.and_(
         builder.icmp_signed(">=", t, _LONG(0)),
         builder.icmp_signed("<=", t, builder.sub(n, _LONG(WIDTH))),

@@ -51,7 +51,7 @@ def estimates(mle: PointFit, post: Posterior, params: Any = None) -> Figure:
             z = np.linspace(-3.5, 3.5, 141)
             normal = np.exp(-z * z / 2) / (error * np.sqrt(2 * np.pi))
             ax.plot(centre + error * z, normal, color=style.RED, label="asymptotic normal")
-        ax.set_title(style.label(name), loc="left", fontsize=9)
+        ax.set_title(style.label(name, width=100 // columns), loc="left", fontsize=9)
         ax.set_xlabel(str(table.loc[name, "flag"]), color=style.RED, fontsize=8)
         ax.set(yticks=[], ylim=(0, None))
         ax.spines["left"].set_visible(False)

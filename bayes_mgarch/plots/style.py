@@ -1,5 +1,6 @@
 """What all plots share: a figure that pyplot does not hold, colours, and drawable names."""
 
+import textwrap
 from collections.abc import Sequence
 from functools import cache
 from io import BytesIO
@@ -13,10 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 # Okabe and Ito's colours, which stay apart for the colour-blind.
-BLUE, RED, GREEN, ORANGE, PURPLE, SKY = COLOURS = (
-    *("#0072B2", "#D55E00", "#009E73"),
-    *("#E69F00", "#CC79A7", "#56B4E9"),
-)
+BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
 GREY = "#8C8C8C"
 MAX_PANELS = 12
 _MAX_LETTERS = 32
@@ -56,14 +54,16 @@ def _fallbacks(text: str) -> list[str | None]:
     return [_family_with(x) for x in text if ord(x) not in default and x != "\n"]
 
 
-def label(name: object, instead: str | None = None) -> str:
+def label(name: object, instead: str | None = None, width: int | None = None) -> str:
     """A name as Matplotlib must be given it, so that `$` starts no formula.
 
     If no installed font can draw it, the result is `instead`, or has `?` for each such letter.
+    With a `width` in letters, it is broken into lines.
     """
     text = " ".join(str(name).split())
     if None in _fallbacks(text):
         text = instead or "".join("?" if None in _fallbacks(x) else x for x in text)
+    text = textwrap.fill(text, width, break_long_words=False) if width else text
     return text.replace("$", r"\$")
 
 
