@@ -84,7 +84,7 @@ class BEKK(Volatility):
             ),
             matrix("A", 0.5, 0.15, "reaction"),
             *[matrix("G", 0.5, 0.15, "reaction", 0.25)] * bool(self.asymmetric),
-            matrix("B", 1.0, 0.04, "memory"),
+            matrix("B", 1.0, 0.025, "memory"),
         ]
 
     def on_pairs(self, M: Array, k: int) -> Array:
