@@ -86,6 +86,14 @@ def test_wald_has_no_caveat_inside_the_constraints(fit, null):
     assert not fit.wald_test(null).note
 
 
+def test_a_null_that_a_small_alpha_can_meet_is_not_on_a_bound():
+    y = bm.to_returns(bm.datasets.ecb_rates()["USD"])["2005":"2015"]
+    fit = bm.Model(y).fit_mle()
+    # Halving the gap between the two would take alpha below zero.
+    assert fit.params["beta"] - 0.9 > fit.params["alpha"]
+    assert not fit.wald_test("alpha + beta = 0.9").note
+
+
 @pytest.mark.parametrize(
     ("nulls", "message"),
     [

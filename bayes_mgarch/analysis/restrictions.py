@@ -82,9 +82,11 @@ def read(problem: Problem, equations: Sequence[str]) -> tuple[np.ndarray, np.nda
 def irregularities(problem: Problem, theta: np.ndarray, R: np.ndarray, q: np.ndarray) -> list[str]:
     """Why a test of R theta = q is not χ², judged at the null's nearest point to theta."""
     layout, free, scale = problem.layout, problem.free, problem.units.scale
-    # In standardised values, each column leads away from one restriction.
+    # In standardised values, each column leads away from one restriction. Entries move in
+    # proportion to their size, so that a small one is not pushed over its bound without need.
+    ease = np.sqrt(np.abs(theta / scale)[free] + 1e-6)
     away = np.zeros((layout.size, len(R)))
-    away[free] = np.linalg.pinv(R * scale[free])
+    away[free] = ease[:, None] * np.linalg.pinv(R * scale[free] * ease)
     away = away[layout.twin]
     null = theta / scale - away @ (R @ theta[free] - q)
     involved = (np.abs(away) > 1e-9 * np.abs(away).max(axis=0)).any(axis=1)
