@@ -106,6 +106,17 @@ def test_models_that_are_not_nested_are_refused(other, message):
         bm.likelihood_ratio_test(bm.Model(Y).fit_mle(), bm.Model(Y, **other).fit_mle())
 
 
+def test_regressors_nest_by_their_values_whatever_their_names():
+    x = np.random.default_rng(2).standard_normal((len(Y), 3))
+    large, inside, outside = (
+        bm.Model(Y, volatility=CONSTANT, exog=x[:, columns]).fit_mle()
+        for columns in ([0, 1], [1], [2])
+    )
+    assert bm.likelihood_ratio_test(inside, large).df == 1
+    with pytest.raises(ValueError, match="the first alone has the regressor"):
+        bm.likelihood_ratio_test(outside, large)
+
+
 def test_leave_future_out_matches_the_exact_predictive_of_a_normal_mean():
     y = NOISE[:150] + 0.8 * (np.arange(150) >= 100)
     model = bm.Model(y, volatility=CONSTANT, priors="flat", fixed={"omega": 1})

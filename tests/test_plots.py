@@ -78,6 +78,12 @@ def test_any_index_serves(index):
     drawn(bm.plots.forecast(fit.forecast()))
 
 
+@pytest.mark.parametrize("name", ["volatility", "residuals", "value_at_risk", "forecast"])
+def test_a_model_is_refused_in_place_of_a_result(name):
+    with pytest.raises(ValueError, match=r"This plot takes .*, not Model"):
+        getattr(bm.plots, name)(bm.Model(returns(1)))
+
+
 def test_many_series_are_cut_or_summarised():
     y = np.random.default_rng(0).standard_normal((300, 14))
     fit = bm.Model(y, volatility=bm.CCC()).fix(GARCH | {"corr": 0.2})

@@ -22,7 +22,7 @@ from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.tables import as_table
-from bayes_mgarch.wording import listed
+from bayes_mgarch.wording import listed, quoted
 
 
 class Fits(Mapping[str, PointFit | Posterior]):
@@ -37,6 +37,8 @@ class Fits(Mapping[str, PointFit | Posterior]):
     def __getitem__(self, name: str) -> PointFit | Posterior:
         if name in self.failures:
             raise KeyError(f"The fit of {name!r} failed: {self.failures[name]}")
+        if name not in self._fits:
+            raise KeyError(f"There is no fit of {name!r}, only of {quoted(self._fits)}.")
         return self._fits[name]
 
     def __iter__(self) -> Iterator[str]:

@@ -9,6 +9,7 @@ from bayes_mgarch.analysis import risk
 from bayes_mgarch.backtesting.windows import FIGURES, Arrays, Plan
 from bayes_mgarch.checks import check_level
 from bayes_mgarch.errors import UndefinedError
+from bayes_mgarch.fits.core import named
 from bayes_mgarch.fits.portfolio import stacked
 from bayes_mgarch.fits.summary import Summary
 
@@ -44,6 +45,7 @@ class Backtest:
         return stacked(tables)
 
     @property
+    @named
     def covariance(self) -> xr.DataArray:
         """Of each row's forecast error (time, series, other)."""
         names, time = list(self._plan.problem.data.series), self._index.to_flat_index()

@@ -35,9 +35,11 @@ def _obstacle(small: Problem, large: Problem) -> str | None:
         large.first_covariance,  # type: ignore[arg-type]
     ):
         return "their presample rules differ"
-    for kind in ("regressors", "variance_regressors"):
-        if extra := set(getattr(small.data, kind)) - set(getattr(large.data, kind)):
-            return f"the first alone has the regressor {min(extra)}"
+    for kind, array in [("regressors", "exog"), ("variance_regressors", "variance_exog")]:
+        for name, x in zip(getattr(small.data, kind), getattr(small.data, array), strict=True):
+            # By value, as arrays bring no names of their own.
+            if not any(np.allclose(x, z, rtol=1e-12, atol=0) for z in getattr(large.data, array)):
+                return f"the first alone has the regressor {name}, or these values of it"
     for name, index in small.layout.index.items():
         own, other = _named(small, name), _named(large, name)
         if len(own) > len(other):

@@ -1,6 +1,7 @@
 """What every fit is made of, and how its arrays get their labels."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, wraps
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,16 @@ _QUANTITIES: dict[str, Quantity] = {
     "correlation": lambda e, H: correlations(H),
 }
 _OF_PAIRS = ("covariance", "correlation")
+
+
+def named[**P](method: Callable[P, xr.DataArray]) -> Callable[P, xr.DataArray]:
+    """Give the result its method's name, which `to_dataframe` and plots go by."""
+
+    @wraps(method)
+    def with_name(*args: P.args, **kwargs: P.kwargs) -> xr.DataArray:
+        return method(*args, **kwargs).rename(method.__name__)
+
+    return with_name
 
 
 class FitCore:
@@ -66,11 +77,13 @@ class FitCore:
         return self._frame(self._mean("volatility"))
 
     @property
+    @named
     def conditional_covariance(self) -> xr.DataArray:
         """H_t (time, series, other)."""
         return self._over_time(self._mean("covariance"), pairs=True)
 
     @property
+    @named
     def conditional_correlation(self) -> xr.DataArray:
         """R_t (time, series, other)."""
         return self._over_time(self._mean("correlation"), pairs=True)

@@ -1,5 +1,6 @@
 """Rows past the end of a fit's data: new returns, and future regressors."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -9,11 +10,12 @@ import pandas as pd
 from bayes_mgarch.analysis.simulation import Future
 from bayes_mgarch.errors import DataWarning, warn
 from bayes_mgarch.fits.dates import following
-from bayes_mgarch.likelihood.intake import check_positive_regressors, observe
+from bayes_mgarch.likelihood.intake import check_positive_regressors, observe, regressor_table
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.tables import as_table, row_name
 
 _FAR = 20
+_UNNAMED = [("y",), ("x",)]
 
 
 def _with_columns(values: Any, names: tuple[str, ...], argument: str) -> Any:
@@ -31,15 +33,21 @@ def _with_columns(values: Any, names: tuple[str, ...], argument: str) -> Any:
         values = values.to_frame().T
     if isinstance(values, dict):
         values = pd.DataFrame({name: x if np.ndim(x) else [x] for name, x in values.items()})
-    if isinstance(values, pd.DataFrame) and not isinstance(values.columns, pd.RangeIndex):
-        # Named as the model's own columns were. Those that it does not use may hold anything.
-        heading = as_table(pd.DataFrame(0.0, [0], values.columns), what=f"values of {argument}")
-        values = values.set_axis(list(heading.columns), axis=1)
-        if absent := [name for name in names if name not in values]:
+    # A name must match, unless the model's own column had none.
+    if isinstance(values, pd.Series) and values.name is not None and names not in _UNNAMED:
+        values = values.to_frame()
+    if isinstance(values, pd.DataFrame):
+        labels = list(values.columns)
+        if labels != list(range(len(labels))):
+            # Named as the model's own columns were. Those that it does not use may hold anything.
+            labels = list(as_table(pd.DataFrame(0.0, [0], labels), what=f"values of {argument}"))
+        absent = [name for name in names if name not in map(str, labels)]
+        if not absent:
+            return values.set_axis([*map(str, labels)], axis=1)[list(names)]
+        if labels != list(range(len(labels))):
             raise ValueError(
                 f"{argument} lacks the column {absent[0]!r}; the model has {', '.join(names)}."
             )
-        return values[list(names)]
     if not isinstance(values, pd.Series | pd.DataFrame) and np.ndim(values) < 2:
         values = np.reshape(values, (-1, 1) if len(names) == 1 else (1, -1))
     if (width := np.shape(values)[1] if np.ndim(values) > 1 else 1) != len(names):
@@ -52,6 +60,18 @@ def _check_signs(problem: Problem, variance_exog: np.ndarray, index: pd.Index) -
         check_positive_regressors(variance_exog, problem.data.variance_regressors, index)
 
 
+def _warn_if_past(given: pd.Index, known: pd.Index, argument: str) -> None:
+    dated = isinstance(known, pd.DatetimeIndex | pd.PeriodIndex) and type(given) is type(known)
+    # A time zone on one side alone, or another frequency, leaves nothing to compare.
+    with suppress(TypeError, ValueError):
+        if dated and given[0] <= known[-1]:
+            warn(
+                f"{argument} starts in {row_name(given, 0)}, within the fit's data, and is used "
+                "for the steps after them. Check that these are the future values.",
+                DataWarning,
+            )
+
+
 def future_regressors(problem: Problem, steps: int, exog: Any, variance_exog: Any) -> Future:
     data, arrays = problem.data, []
     for values, names, argument in [
@@ -61,7 +81,9 @@ def future_regressors(problem: Problem, steps: int, exog: Any, variance_exog: An
         values = _with_columns(values, names, argument)
         table = np.empty((steps, 0))
         if values is not None:
-            table = as_table(values, what=f"values of {argument}").to_numpy()
+            frame = regressor_table(values, f"values of {argument}")
+            _warn_if_past(frame.index, data.index, argument)
+            table = frame.to_numpy()
             if not len(table) == len(values) == steps:
                 raise ValueError(
                     f"{argument} needs {steps} complete rows, one for each step. It has "

@@ -13,6 +13,7 @@ from bayes_mgarch.analysis.ensemble import Ensemble, band, correlations
 from bayes_mgarch.analysis.outlook import Outlook
 from bayes_mgarch.checks import check_count, check_level, check_seed
 from bayes_mgarch.errors import UndefinedError, warn
+from bayes_mgarch.fits.core import named
 from bayes_mgarch.fits.dates import future_dates
 from bayes_mgarch.fits.portfolio import stacked
 from bayes_mgarch.fits.summary import Summary
@@ -42,38 +43,45 @@ class Forecast:
         self._outlook = Outlook(ensemble, future, each, check_seed(seed))
 
     @property
+    @named
     def mean(self) -> xr.DataArray:
         """E y (horizon, series)."""
         return self._labelled(self._outlook.means[0].mean(axis=0))
 
     @property
+    @named
     def covariance(self) -> xr.DataArray:
         """The covariance of the innovation at each step, E H (horizon, series, other)."""
         return self._labelled(vech.unpack(self._outlook.covariances.mean(axis=0)))
 
     @property
+    @named
     def volatility(self) -> xr.DataArray:
         """The square roots of the diagonal of `covariance`."""
         return self._labelled(np.sqrt(self._outlook.variances().mean(axis=0)))
 
     @property
+    @named
     def correlation(self) -> xr.DataArray:
         """`covariance`, scaled to a unit diagonal."""
         packed = correlations(Covariance(core=self._outlook.covariances.mean(axis=0).T))
         return self._labelled(vech.unpack(packed.T))
 
     @property
+    @named
     def error_covariance(self) -> xr.DataArray:
         """The covariance of y - `mean` at each step. It adds to `covariance` what earlier shocks
         pass on through a VARMA mean and, from a posterior, the uncertainty about the mean."""
         return self._labelled(self._outlook.error_covariance(cumulative=False))
 
     @property
+    @named
     def cumulative_covariance(self) -> xr.DataArray:
         """The covariance of the sum of the returns from step 1 to each step."""
         return self._labelled(self._outlook.error_covariance(cumulative=True))
 
     @property
+    @named
     def paths(self) -> xr.DataArray:
         """Simulated returns (path, horizon, series). Each path keeps to one draw."""
         returns = self._outlook.paths.returns
@@ -143,7 +151,9 @@ class Forecast:
 
     @cached_property
     def _dates(self) -> pd.Index | None:
-        return future_dates(self._data.index, self.horizon)
+        dates = future_dates(self._data.index, self.horizon)
+        # By the market's own clock: xarray would turn a time zone into UTC, and then drop it.
+        return dates.tz_localize(None) if isinstance(dates, pd.DatetimeIndex) else dates
 
     def _labelled(self, values: np.ndarray) -> xr.DataArray:
         dims = ("horizon", "series", "other")[: values.ndim]

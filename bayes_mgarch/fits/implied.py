@@ -11,7 +11,7 @@ from bayes_mgarch.analysis.long_run import LongRun, half_life
 from bayes_mgarch.analysis.moments import Squares
 from bayes_mgarch.checks import check_count, check_prob
 from bayes_mgarch.errors import UndefinedError
-from bayes_mgarch.fits.core import FitCore
+from bayes_mgarch.fits.core import FitCore, named
 from bayes_mgarch.fits.summary import Summary
 from bayes_mgarch.polynomials import inverse_roots
 from bayes_mgarch.statistics.description import describe
@@ -40,12 +40,14 @@ class Implied(FitCore):
         return labelled.mean([dim for dim in labelled.dims if dim != "series"])
 
     @property
+    @named
     def persistence(self) -> xr.DataArray:
         """Σ alpha + Σ beta or its counterpart: one for each series, or one for all if they are
         coupled. Below 1 the variance has a long-run level. For EGARCH it is of the log variance."""
         return self._by_series(self._long_run.persistence)
 
     @property
+    @named
     def correlation_persistence(self) -> xr.DataArray:
         """dcc_a + dcc_b."""
         if self._long_run.correlation_persistence is None:
@@ -56,21 +58,25 @@ class Implied(FitCore):
         return self._by_series(self._long_run.correlation_persistence)
 
     @property
+    @named
     def half_life(self) -> xr.DataArray:
         """ln ½ / ln persistence, in rows; inf at a persistence of 1 or more."""
         return self._by_series(half_life(self._long_run.persistence))
 
     @property
+    @named
     def stationary_probability(self) -> xr.DataArray:
         """The share of draws in which the variance is stationary: 0 or 1 for a point fit."""
         return self._share(self._long_run.stationary)
 
     @property
+    @named
     def unconditional_volatility(self) -> xr.DataArray:
         """√E e²; inf where the variance is not stationary."""
         return self._by_series(np.sqrt(self._long_run.variances))
 
     @property
+    @named
     def unconditional_covariance(self) -> xr.DataArray:
         """E e e′ (series, other). A series that is not stationary has inf, and NaN with others."""
         return self._by_draw(self._long_run.covariance.copy(), "series", "other")
@@ -101,6 +107,7 @@ class Implied(FitCore):
         with np.errstate(over="ignore"):
             return standardised * self._long_run.variances ** (order // 2)
 
+    @named
     def moment(self, order: int) -> xr.DataArray:
         """E e^order of each series, inf where it does not exist.
 
@@ -109,11 +116,13 @@ class Implied(FitCore):
         """
         return self._by_series(self._moment(order))
 
+    @named
     def moment_probability(self, order: int) -> xr.DataArray:
         """The share of draws in which that moment exists: 0 or 1 for a point fit."""
         return self._share(np.isfinite(self._moment(order))).astype(float)
 
     @property
+    @named
     def kurtosis(self) -> xr.DataArray:
         """E e⁴ / (E e²)², which is 3 for the normal; inf where there is no fourth moment."""
         return self._by_series(Squares.of(self._ensemble).kurtosis())
@@ -190,6 +199,8 @@ class Implied(FitCore):
             name.startswith(f"unconditional_{simulated}") for name in table
         ):
             notes.insert(0, f"The unconditional {simulated} has no formula, and is simulated.")
+        if self._roots() or self._problem.data.regressors:
+            notes.append("Volatility, correlation and kurtosis are those of the residuals.")
         frame = pd.DataFrame(table, ["median", "lower", "upper", "probability"]).T
         if not self._lead:
             frame = frame[["median"]].set_axis(["value"], axis=1)

@@ -57,7 +57,7 @@ class Portfolio(FitCore):
     def betas(self, market: Any, prob: float = 0.9) -> xr.Dataset:
         """Each series' conditional beta on `market`: a series' name, or a portfolio's weights."""
         series = self._several("A beta")
-        weights = {market: 1.0} if isinstance(market, str) or market is None else market
+        weights = {market: 1.0} if np.isscalar(market) or market is None else market
         w = risk.portfolios(weights, series, "market")["portfolio"]
         return self._positions(hedging.betas(w), prob, list(series))
 

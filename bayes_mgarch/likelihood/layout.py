@@ -7,10 +7,10 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayes_mgarch import vech
+from bayes_mgarch.likelihood.labelled import in_order
 from bayes_mgarch.likelihood.specification import Specification
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.parameters import Correlation, Parameter
@@ -176,10 +176,7 @@ class Layout:
                 theta[found] = value
                 continue
             self.check_names([name], argument)
-            try:
-                array = np.asarray(_in_order(value, self.coords_of(name, coords)), dtype=float)
-            except (TypeError, ValueError):
-                raise ValueError(f"{argument} gives {name} {value!r}, not numbers.") from None
+            array = in_order(value, self.coords_of(name, coords), f"{name} in {argument}")
             theta[self.index[name]] = self.shaped(name, array, argument)
             if name == "corr" and array.ndim == 0:
                 theta[self.index[name].diagonal()] = 1.0
@@ -201,18 +198,6 @@ class Layout:
                 "diagonal, and an entry that a series' margin does not use must be 0 or NaN."
             )
         return agreed
-
-
-def _in_order(value: Any, coords: dict[str, list[Any]]) -> Any:
-    """A labelled array with its axes and labels in the model's order."""
-    if isinstance(value, pd.Series | pd.DataFrame) and value.ndim == len(coords):
-        value = xr.DataArray(value.to_numpy(), list(zip(coords, value.axes, strict=True)))
-    if isinstance(value, xr.DataArray) and set(value.dims) == set(coords):
-        known = {
-            d: c for d, c in coords.items() if d in value.coords and set(value[d].data) == set(c)
-        }
-        return value.sel(known).transpose(*coords)
-    return value
 
 
 layout_of = lru_cache(maxsize=256)(Layout)

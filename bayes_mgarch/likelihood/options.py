@@ -9,6 +9,7 @@ import numpy as np
 from bayes_mgarch import vech
 from bayes_mgarch.errors import DataWarning, warn
 from bayes_mgarch.likelihood import intake
+from bayes_mgarch.likelihood.labelled import in_order
 from bayes_mgarch.likelihood.layout import Layout, layout_of
 from bayes_mgarch.likelihood.observations import Observations
 from bayes_mgarch.likelihood.problem import Problem
@@ -32,9 +33,17 @@ def _part(value: Any, default: Any, kind: type, argument: str, examples: str) ->
     return default if value is None else value
 
 
-def _presample(presample: Any, k: int) -> tuple[str, np.ndarray | None]:
+def _by_series(value: Any, data: Observations, what: str) -> Any:
+    """A labelled vector or matrix over the series, in their order."""
+    if not hasattr(value, "to_numpy"):
+        return value
+    return in_order(value, dict.fromkeys(("series", "other")[: value.ndim], data.series), what)
+
+
+def _presample(presample: Any, data: Observations) -> tuple[str, np.ndarray | None]:
     if isinstance(presample, str) and presample in RULES:
         return presample, None
+    k, presample = len(data.series), _by_series(presample, data, "presample")
     try:
         matrix = np.asarray(presample, dtype=float)
         matrix = matrix if matrix.ndim == 2 else np.diag(np.broadcast_to(matrix, k))
@@ -53,16 +62,16 @@ def _presample(presample: Any, k: int) -> tuple[str, np.ndarray | None]:
     )
 
 
-def _matrix_prior(parameter: Parameter, prior: Prior, k: int) -> Prior:
+def _matrix_prior(parameter: Parameter, prior: Prior, data: Observations) -> Prior:
     family = "LKJ" if isinstance(parameter.support, Correlation) else "Wishart"
     if prior.family != family:
         raise ValueError(
             f'{parameter.name} is a constrained matrix: its prior must be "{family}" or '
             f"flat, not {prior}."
         )
-    order = k
+    order = len(data.series)
     if isinstance(parameter.support, Semidefinite):
-        order = vech.order(parameter.support.entries(k).shape[-1])
+        order = vech.order(parameter.support.entries(order).shape[-1])
     for name, value in prior.arguments.items():
         if value.shape not in ((), (order, order) * (name == "V")) or (
             name == "nu" and value <= order - 1
@@ -71,10 +80,11 @@ def _matrix_prior(parameter: Parameter, prior: Prior, k: int) -> Prior:
                 f"The prior of {parameter.name} is on matrices of order {order}: nu must exceed "
                 f"{order - 1}, and V be one number or such a matrix. Got {prior}."
             )
-    return prior
+    what = f"V in the prior of {parameter.name}"
+    return Prior(family, **{n: _by_series(x, data, what) for n, x in prior._given.items()})
 
 
-def _prior(layout: Layout, name: str, prior: Any, k: int) -> Prior:
+def _prior(layout: Layout, name: str, prior: Any, data: Observations) -> Prior:
     if isinstance(prior, str) and prior == "flat":
         return FLAT
     if not isinstance(prior, Prior):
@@ -87,23 +97,23 @@ def _prior(layout: Layout, name: str, prior: Any, k: int) -> Prior:
     prior.check()
     parameter = next(p for p in layout.parameters if p.name == name)
     if isinstance(parameter.support, Correlation | Semidefinite):
-        return _matrix_prior(parameter, prior, k)
+        return _matrix_prior(parameter, prior, data)
     if prior.is_for_matrices:
         raise ValueError(f"{name} is not a constrained matrix: give it a prior for single entries.")
-    shaped = {
-        n: layout.shaped(name, x, f"The prior's {n}") if x.ndim else x
-        for n, x in prior.arguments.items()
-    }
+    shaped, coords = {}, layout.coords_of(name, data.coords)
+    for argument, value in prior._given.items():
+        x = in_order(value, coords, f"{argument} in the prior of {name}")
+        shaped[argument] = layout.shaped(name, x, f"The prior's {argument}") if x.ndim else x
     return Prior(prior.family, **shaped)
 
 
-def _priors(priors: Any, layout: Layout, k: int) -> dict[str, Prior]:
+def _priors(priors: Any, layout: Layout, data: Observations) -> dict[str, Prior]:
     if isinstance(priors, str) and priors == "flat":
         return dict.fromkeys(layout.index, FLAT)
     if priors is not None and not isinstance(priors, Mapping):
         raise ValueError(f'priors must be "flat" or a dict of Priors by name, not {priors!r}.')
     layout.check_names(priors or {}, "priors")
-    return {name: _prior(layout, name, prior, k) for name, prior in (priors or {}).items()}
+    return {name: _prior(layout, name, prior, data) for name, prior in (priors or {}).items()}
 
 
 def least_rows(problem: Problem) -> int:
@@ -139,7 +149,7 @@ def pose(
 ) -> Problem:
     intake.check_shape(data)
     k = len(data.series)
-    rule, first = _presample(presample, k)
+    rule, first = _presample(presample, data)
     spec = Specification(
         _part(mean, Constant(), Mean, "mean", "Zero(), Constant() or VARMA(ar=1)"),
         _part(
@@ -155,7 +165,7 @@ def pose(
     )
     spec.check()
     layout = layout_of(spec)
-    problem = Problem(spec, data, None, _priors(priors, layout, k), first)
+    problem = Problem(spec, data, None, _priors(priors, layout, data), first)
     if fixed is not None:
         problem = replace(problem, fixed=layout.read(fixed, data.coords, "fixed"))
     check_data(problem)

@@ -1,6 +1,7 @@
 """Priors as printable data."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,8 @@ class Prior:
 
     family: str
     _arguments: tuple[tuple[str, Any], ...]
+    # As they were passed: labels on them are matched to a model's when it is built.
+    _given: dict[str, Any] = field(compare=False)
 
     def __init__(self, family: str, **arguments: Any) -> None:
         try:
@@ -49,6 +52,7 @@ class Prior:
         frozen = tuple((name, _frozen(value.tolist())) for name, value in numbers.items())
         object.__setattr__(self, "family", family)
         object.__setattr__(self, "_arguments", frozen)
+        object.__setattr__(self, "_given", {name: copy(x) for name, x in arguments.items()})
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{name}={_shown(value)}" for name, value in self._arguments)

@@ -20,6 +20,7 @@ def value_at_risk(
 
     For a fit, `level` is 0.01 by default. A backtest has its own `level` and `weights`.
     """
+    style.check_kind(result, Portfolio | Backtest, "a fit or a backtest")
     if isinstance(result, Backtest):
         if weights is not None or level not in (None, result.level):
             raise ValueError("A backtest's level and weights are set when it is run: omit them.")

@@ -23,6 +23,7 @@ _CORRELOGRAMS = ("Autocorrelation of z", "Autocorrelation of z²")
 
 def volatility(fit: FitCore, series: Any = None, prob: float = 0.9) -> Figure:
     """Each conditional standard deviation, over the absolute residuals."""
+    style.check_kind(fit, FitCore, "a fit")
     data = fit._problem.data
     names, cut = style.chosen(data.series, series)
     bands, sizes = fit.bands("volatility", prob), np.abs(fit._padded(fit._mean("resid")))
@@ -40,6 +41,7 @@ def volatility(fit: FitCore, series: Any = None, prob: float = 0.9) -> Figure:
 def correlation(fit: FitCore, series: Any = None, prob: float = 0.9) -> Figure:
     """Each pair's conditional correlation. For more than five series, their spread through time
     and the matrix in the last row."""
+    style.check_kind(fit, FitCore, "a fit")
     data = fit._problem.data
     names, _ = style.chosen(data.series, series, len(data.series))
     if len(names) < 2:
@@ -93,6 +95,7 @@ def _correlogram(ax: Axes, x: np.ndarray) -> None:
 def residuals(fit: FitCore, series: Any = None) -> Figure:
     """Standardised residuals z: through time, against the quantiles of the fitted distribution,
     and the autocorrelations of z and z² with two standard errors about zero."""
+    style.check_kind(fit, FitCore, "a fit")
     problem, data = fit._problem, fit._problem.data
     names, cut = style.chosen(data.series, series, 6)
     labels, values = style.series_labels(data.series), fit._mean("std_resid")

@@ -14,6 +14,7 @@ _FAN = (0.99, 0.9, 0.5)
 
 def forecast(forecast: Forecast, series: Any = None, prob: float = 0.9) -> Figure:
     """The recent returns with the fan of those to come, and beside them the volatility."""
+    style.check_kind(forecast, Forecast, "what fit.forecast(horizon) returns")
     data, few = forecast._data, forecast._ensemble.thinned(100)
     names, cut = style.chosen(data.series, series, 6)
     labels, fans = style.series_labels(data.series), [forecast.bands("returns", p) for p in _FAN]

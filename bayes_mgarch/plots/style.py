@@ -13,6 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
+from bayes_mgarch.checks import positions
+
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
 GREY = "#8C8C8C"
@@ -74,15 +76,17 @@ def series_labels(names: Sequence[str]) -> dict[str, str]:
     return {name: label(short[i], f"column {i + 1}") for i, name in enumerate(names)}
 
 
+def check_kind(given: Any, kind: Any, wanted: str) -> None:
+    if not isinstance(given, kind):
+        raise ValueError(f"This plot takes {wanted}, not {type(given).__name__}.")
+
+
 def chosen(names: Sequence[str], series: Any, most: int = MAX_PANELS) -> tuple[list[str], str]:
     """The series to draw, and words for the title if some had to be left out."""
     if series is None:
         cut = f" (first {most} of {len(names)} series; choose with series=)"
         return list(names[:most]), cut * (len(names) > most)
-    wanted = [series] if isinstance(series, str) or not np.iterable(series) else list(series)
-    if not wanted or any(name not in names for name in wanted):
-        raise ValueError(f"series must name one or more of {', '.join(names)}, not {series!r}.")
-    return wanted, ""
+    return [names[i] for i in positions(series, tuple(names), "series")], ""
 
 
 def panels(
