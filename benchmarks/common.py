@@ -39,7 +39,8 @@ def duration(seconds: float) -> str:
 def versus(work: str, ours: float, against: str, theirs: float, target: float | None = None) -> Row:
     """Two times, and a target for how many times as fast ours is."""
     speed = theirs / ours
-    ratio = f"{speed:.3g}× as fast" if speed >= 1 else f"{1 / speed:.3g}× as long"
+    times = float(f"{max(speed, 1 / speed):.3g}")
+    ratio = f"{times:,g}× as {'fast' if speed >= 1 else 'long'}"
     wanted = ""
     if target is not None:
         wanted = f"{target:g}×" if target >= 1 else f"within {1 / target:g}×"
