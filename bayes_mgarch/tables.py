@@ -14,13 +14,14 @@ _FLOAT = np.dtype(np.float64)
 
 
 def as_table(
-    data: Any, *, what: str, missing: Missing = "raise", prefix: str = "y"
+    data: Any, *, what: str, missing: Missing = "raise", prefix: str = "y", dummies: bool = False
 ) -> pd.DataFrame:
     """Return a finite float64 copy of `data`, one column a series, with unique string names.
 
     Incomplete rows at either end, such as `pct_change()` leaves, are trimmed. Those inside are
     refused, or dropped if `missing="drop"`. `what` is a plural noun that names the data in
     messages ("returns"). Unnamed columns are called `prefix`, numbered from 1 if there are several.
+    With `dummies`, a column may be boolean.
     """
     if missing not in ("raise", "drop"):
         raise ValueError(f'missing must be "raise" or "drop", not {missing!r}.')
@@ -28,16 +29,16 @@ def as_table(
     if 0 in frame.shape:
         raise ValueError(f"The {what} are empty: their shape is {frame.shape}.")
     if isinstance(frame, pd.Series):
-        names = _names([0 if frame.name is None else frame.name], what, prefix)
+        names = column_names([0 if frame.name is None else frame.name], what, prefix)
     else:
-        names = _names(frame.columns.tolist(), what, prefix)
+        names = column_names(frame.columns.tolist(), what, prefix)
     index = frame.index
     _check_dates(index, what)
 
     values = frame.to_numpy(copy=True).reshape(len(frame), -1)
     if values.dtype != _FLOAT:
         frame = pd.DataFrame(frame)
-        columns = [_floats(frame.iloc[:, j], name, what) for j, name in enumerate(names)]
+        columns = [_floats(frame.iloc[:, j], name, what, dummies) for j, name in enumerate(names)]
         values = np.column_stack(columns)
     if not np.isfinite(values).all():
         rows = _complete_rows(values, index, names, what, missing)
@@ -99,7 +100,7 @@ def _as_pandas(data: Any, what: str) -> pd.DataFrame | pd.Series:
     return pd.DataFrame(array, copy=False)
 
 
-def _names(labels: list[Any], what: str, prefix: str) -> list[str]:
+def column_names(labels: list[Any], what: str, prefix: str = "y") -> list[str]:
     if labels == list(range(len(labels))):
         return [prefix] if len(labels) == 1 else [f"{prefix}{j + 1}" for j in labels]
     names = [" ".join(map(str, x)).strip() if isinstance(x, tuple) else str(x) for x in labels]
@@ -141,9 +142,9 @@ def _dates_of(index: pd.Index) -> pd.Index | None:
     return None
 
 
-def _floats(column: pd.Series, name: str, what: str) -> np.ndarray:
+def _floats(column: pd.Series, name: str, what: str, dummies: bool) -> np.ndarray:
     kind = column.dtype.kind
-    if kind in "fiu":
+    if kind in "fiu" or (dummies and kind == "b"):
         return column.to_numpy(dtype=float, na_value=np.nan)
     if kind in "bcmM":
         held = {"b": "booleans", "c": "complex numbers", "m": "durations", "M": "dates"}[kind]

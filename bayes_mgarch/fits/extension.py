@@ -10,9 +10,9 @@ import pandas as pd
 from bayes_mgarch.analysis.simulation import Future
 from bayes_mgarch.errors import DataWarning, warn
 from bayes_mgarch.fits.dates import following
-from bayes_mgarch.likelihood.intake import check_positive_regressors, observe, regressor_table
+from bayes_mgarch.likelihood.intake import check_positive_regressors, observe
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.tables import as_table, row_name
+from bayes_mgarch.tables import as_table, column_names, row_name
 
 _FAR = 20
 _UNNAMED = [("y",), ("x",)]
@@ -37,14 +37,14 @@ def _with_columns(values: Any, names: tuple[str, ...], argument: str) -> Any:
     if isinstance(values, pd.Series) and values.name is not None and names not in _UNNAMED:
         values = values.to_frame()
     if isinstance(values, pd.DataFrame):
-        labels = list(values.columns)
-        if labels != list(range(len(labels))):
-            # Named as the model's own columns were. Those that it does not use may hold anything.
-            labels = list(as_table(pd.DataFrame(0.0, [0], labels), what=f"values of {argument}"))
-        absent = [name for name in names if name not in map(str, labels)]
+        given = values.columns.tolist()
+        numbered = given == list(range(len(given)))
+        # Named as the model's own columns were. Those that it does not use may hold anything.
+        labels = [*map(str, given)] if numbered else column_names(given, f"values of {argument}")
+        absent = [name for name in names if name not in labels]
         if not absent:
-            return values.set_axis([*map(str, labels)], axis=1)[list(names)]
-        if labels != list(range(len(labels))):
+            return values.set_axis(labels, axis=1)[list(names)]
+        if not numbered:
             raise ValueError(
                 f"{argument} lacks the column {absent[0]!r}; the model has {', '.join(names)}."
             )
@@ -81,7 +81,7 @@ def future_regressors(problem: Problem, steps: int, exog: Any, variance_exog: An
         values = _with_columns(values, names, argument)
         table = np.empty((steps, 0))
         if values is not None:
-            frame = regressor_table(values, f"values of {argument}")
+            frame = as_table(values, what=f"values of {argument}", prefix="x", dummies=True)
             _warn_if_past(frame.index, data.index, argument)
             table = frame.to_numpy()
             if not len(table) == len(values) == steps:

@@ -15,14 +15,6 @@ MAX_CELLS = 100_000_000
 MAX_REGRESSORS = 100
 
 
-def regressor_table(exog: Any, what: str) -> pd.DataFrame:
-    """Dummies may be booleans."""
-    frame = pd.DataFrame(exog) if np.ndim(exog) in (1, 2) else exog
-    if isinstance(frame, pd.DataFrame) and any(dtype.kind == "b" for dtype in frame.dtypes):
-        exog = frame.apply(lambda x: x.astype(float) if x.dtype.kind == "b" else x)
-    return as_table(exog, what=what, prefix="x")
-
-
 def regressors_for(exog: Any, y: Any, index: pd.Index, name: str) -> pd.DataFrame | None:
     """The rows for this index: by label if both are pandas objects, else by position."""
     if exog is None:
@@ -48,7 +40,7 @@ def regressors_for(exog: Any, y: Any, index: pd.Index, name: str) -> pd.DataFram
             f"The {what} do not align with the returns: column {empty.columns[column]!r} has no "
             f"value for {row_name(index, row)}. Give one for every return, or drop those returns."
         )
-    return regressor_table(exog, what)
+    return as_table(exog, what=what, prefix="x", dummies=True)
 
 
 def observe(y: Any, exog: Any, variance_exog: Any, missing: Missing = "raise") -> Observations:

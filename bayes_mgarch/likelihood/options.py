@@ -33,7 +33,7 @@ def _part(value: Any, default: Any, kind: type, argument: str, examples: str) ->
     return default if value is None else value
 
 
-def _by_series(value: Any, data: Observations, what: str) -> Any:
+def _in_series_order(value: Any, data: Observations, what: str) -> Any:
     """A labelled vector or matrix over the series, in their order."""
     if not hasattr(value, "to_numpy"):
         return value
@@ -43,7 +43,7 @@ def _by_series(value: Any, data: Observations, what: str) -> Any:
 def _presample(presample: Any, data: Observations) -> tuple[str, np.ndarray | None]:
     if isinstance(presample, str) and presample in RULES:
         return presample, None
-    k, presample = len(data.series), _by_series(presample, data, "presample")
+    k, presample = len(data.series), _in_series_order(presample, data, "presample")
     try:
         matrix = np.asarray(presample, dtype=float)
         matrix = matrix if matrix.ndim == 2 else np.diag(np.broadcast_to(matrix, k))
@@ -81,7 +81,7 @@ def _matrix_prior(parameter: Parameter, prior: Prior, data: Observations) -> Pri
                 f"{order - 1}, and V be one number or such a matrix. Got {prior}."
             )
     what = f"V in the prior of {parameter.name}"
-    return Prior(family, **{n: _by_series(x, data, what) for n, x in prior._given.items()})
+    return Prior(family, **{n: _in_series_order(x, data, what) for n, x in prior._given.items()})
 
 
 def _prior(layout: Layout, name: str, prior: Any, data: Observations) -> Prior:
