@@ -1,7 +1,7 @@
 """Run the notebooks and the examples in the README and the manual; or those in the named files.
 
 A page's `python` blocks run in order, in one process, from the repository's root. The
-`$ bayes-mgarch` lines of its `console` blocks run in a scratch copy of tests/data/inputs.
+`$ bayes-mgarch` lines of its `console` blocks run in a scratch copy of tests/samples/inputs.
 With --save, a notebook is written back with its new outputs.
 """
 
@@ -34,7 +34,7 @@ def run_page(page: Path) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         if code := "\n".join(body for kind, body in blocks if kind == "python"):
             check([sys.executable, "-c", code], ROOT)
-        shutil.copytree(ROOT / "tests/data/inputs", scratch, dirs_exist_ok=True)
+        shutil.copytree(ROOT / "tests/samples/inputs", scratch, dirs_exist_ok=True)
         shell = "\n".join(body for kind, body in blocks if kind == "console").replace("\\\n", "")
         for line in re.findall(r"^\$ bayes-mgarch(.*)", shell, re.M):
             check(["bash", "-c", f"{shlex.quote(sys.executable)} -m bayes_mgarch {line}"], scratch)

@@ -4,12 +4,11 @@ from .backtesting.run import backtest
 from .comparison.estimates import compare_estimates
 from .comparison.ranking import compare
 from .comparison.restrictions import likelihood_ratio_test
-from .errors import DataWarning, FitWarning, UndefinedError
+from .data.returns import to_returns
 from .files.reading import read
-from .fits.forecast import Forecast
-from .fits.loading import load
 from .fits.point import PointFit
 from .fits.posterior import Posterior
+from .forecasting.forecast import Forecast
 from .model import Model
 from .parts.innovations import Normal, StudentT
 from .parts.mean import VARMA, Constant, Zero
@@ -24,8 +23,9 @@ from .parts.volatility.garch import GARCH
 from .parts.volatility.gjr import GJR
 from .parts.volatility.vech import VECH
 from .report.page import write_report
-from .returns import to_returns
 from .statistics.description import describe
+from .storage.loading import load
+from .support.errors import DataWarning, FitWarning, UndefinedError
 
 __version__: str
 __all__ = [

@@ -7,23 +7,23 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from bayes_mgarch.checks import check_count
-from bayes_mgarch.errors import warn
-from bayes_mgarch.fits.concerns import reviewed, reviewed_draws
+from bayes_mgarch.data.validation import observe
+from bayes_mgarch.diagnostics.fit_warnings import reviewed, reviewed_draws
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.fits.summary import ON_PRIORS, Summary, prior_table
-from bayes_mgarch.inference import nuts
-from bayes_mgarch.inference.estimate import Estimate, estimate
-from bayes_mgarch.inference.two_step import two_step
-from bayes_mgarch.likelihood.intake import observe
 from bayes_mgarch.likelihood.options import pose
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle.estimate import Estimate, estimate
+from bayes_mgarch.mle.two_step import two_step
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.volatility.base import Volatility
-from bayes_mgarch.wording import listed
+from bayes_mgarch.sampling import nuts
+from bayes_mgarch.support.checks import check_count
+from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.summary import ON_PRIORS, Summary, prior_table
+from bayes_mgarch.support.wording import listed
 
 
 def _warned[F: (PointFit, Posterior)](fit: F) -> F:

@@ -8,15 +8,17 @@ import pytensor.tensor as pt
 from pytensor.graph import graph_replace
 
 import bayes_mgarch.ops.lowering  # noqa: F401 (PyMC's compiled functions then call the kernels)
-from bayes_mgarch.analysis import simulation
-from bayes_mgarch.analysis.ensemble import Ensemble
-from bayes_mgarch.inference.geometry import Geometry
-from bayes_mgarch.inference.nuts import interior_mode
-from bayes_mgarch.inference.objective import Objective
-from bayes_mgarch.likelihood import chart, graph, prior
-from bayes_mgarch.likelihood.prior_draws import draw_coordinates
+from bayes_mgarch.likelihood import graph
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.parameters import joint_transform as chart
+from bayes_mgarch.parameters import log_prior as prior
 from bayes_mgarch.parts.base import Array, Values
+from bayes_mgarch.sampling.geometry import Geometry
+from bayes_mgarch.sampling.nuts import interior_mode
+from bayes_mgarch.sampling.prior_draws import draw_coordinates
+from bayes_mgarch.simulation import paths as simulation
+from bayes_mgarch.simulation.ensemble import Ensemble
 
 
 def _constants(problem: Problem) -> graph.Inputs:

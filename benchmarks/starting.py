@@ -16,7 +16,7 @@ ARCH = DATA + "import arch; print(arch.arch_model(y).fit(disp='off').loglikeliho
 MAIN_JOB = """
 import contextlib, io, sys, time
 from bayes_mgarch.cli import program
-from bayes_mgarch.inference import nuts
+from bayes_mgarch.sampling import nuts
 run, spent = nuts._run, []
 def timed(*arguments):
     begin = time.perf_counter()

@@ -63,7 +63,7 @@ def test_gretl_regression(dem):
 
 
 def test_the_short_arch_sample():
-    y = pd.read_csv(Path(__file__).parent / "data" / "arch1_short.csv")["y"]
+    y = pd.read_csv(Path(__file__).parent / "samples" / "arch1_short.csv")["y"]
     pure = bm.Model(y, volatility=bm.GARCH(1, 0)).fit_mle()
     assert pure.loglik == pytest.approx(-151.81439, abs=1e-5)
     assert_allclose(pure.params, [0.031710, 0.834661, 0.399422], atol=2e-6)

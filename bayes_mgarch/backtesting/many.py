@@ -9,20 +9,20 @@ import pandas as pd
 
 from bayes_mgarch.backtesting.methods import Method, reason
 from bayes_mgarch.backtesting.workers import check_workers, spread
-from bayes_mgarch.errors import warn
-from bayes_mgarch.fits.concerns import reviewed, reviewed_draws
+from bayes_mgarch.data.tables import as_table
+from bayes_mgarch.diagnostics.fit_warnings import reviewed, reviewed_draws
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.fits.summary import Summary
-from bayes_mgarch.inference import nuts
-from bayes_mgarch.inference.estimate import Estimate, estimate
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle.estimate import Estimate, estimate
 from bayes_mgarch.model import Model
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.volatility.base import Volatility
-from bayes_mgarch.tables import as_table
-from bayes_mgarch.wording import listed, quoted
+from bayes_mgarch.sampling import nuts
+from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.summary import Summary
+from bayes_mgarch.support.wording import listed, quoted
 
 
 class Fits(Mapping[str, PointFit | Posterior]):

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.checks import check_count
-from bayes_mgarch.inference import nuts
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.sampling import nuts
+from bayes_mgarch.support.checks import check_count
 
 
 @dataclass(frozen=True)

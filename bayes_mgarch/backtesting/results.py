@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_mgarch import vech
-from bayes_mgarch.analysis import risk
 from bayes_mgarch.backtesting.windows import FIGURES, Arrays, Plan
-from bayes_mgarch.checks import check_level
-from bayes_mgarch.errors import UndefinedError
-from bayes_mgarch.fits.core import named
-from bayes_mgarch.fits.portfolio import stacked
-from bayes_mgarch.fits.summary import Summary
+from bayes_mgarch.risk import measures as risk
+from bayes_mgarch.risk.methods import stacked
+from bayes_mgarch.simulation.fit_core import named
+from bayes_mgarch.support import vech
+from bayes_mgarch.support.checks import check_level
+from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.summary import Summary
 
 
 class Backtest:

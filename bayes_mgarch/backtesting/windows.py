@@ -9,18 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logsumexp
 
-from bayes_mgarch import vech
-from bayes_mgarch.analysis import risk
-from bayes_mgarch.analysis.ensemble import Ensemble
 from bayes_mgarch.backtesting.methods import Method, reason
-from bayes_mgarch.fits.concerns import collapse
-from bayes_mgarch.inference import convergence, nuts
-from bayes_mgarch.inference.bhhh import Climb, maximise
-from bayes_mgarch.inference.objective import Objective
-from bayes_mgarch.inference.search import Search
-from bayes_mgarch.inference.two_step import two_step
+from bayes_mgarch.diagnostics.fit_warnings import collapse
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.threads import single_threaded
+from bayes_mgarch.mle.bhhh import Climb, maximise
+from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.mle.search import Search
+from bayes_mgarch.mle.two_step import two_step
+from bayes_mgarch.risk import measures as risk
+from bayes_mgarch.sampling import convergence, nuts
+from bayes_mgarch.simulation.ensemble import Ensemble
+from bayes_mgarch.support import vech
+from bayes_mgarch.support.threads import single_threaded
 
 type Arrays = dict[str, np.ndarray]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from joblib import Parallel, cpu_count, delayed
 
-from bayes_mgarch.checks import check_cores
+from bayes_mgarch.support.checks import check_cores
 
 type Work[S, T, R] = Callable[[S, T, int], R]
 """From what all tasks share, one task, and the number of cores that it may use, to its result."""

@@ -37,7 +37,7 @@ def _saved(args: Namespace, console: Console) -> list[Any]:
 
 
 def forecast(args: Namespace, console: Console) -> Result:
-    from bayes_mgarch.report import outlook
+    from bayes_mgarch.report import forecasting as outlook
 
     weights, (saved,) = notation.weights(args.weights), _saved(args, console)
     future = inputs.regressors(args, console)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from bayes_mgarch.errors import DataWarning, FitWarning
+from bayes_mgarch.support.errors import DataWarning, FitWarning
 
 _PHRASES = {
     "dayfirst=True": "--dayfirst",

@@ -14,7 +14,7 @@ from bayes_mgarch.cli.inputs import given
 from bayes_mgarch.cli.outputs import Result, write_csv
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.fits.summary import Summary
+from bayes_mgarch.support.summary import Summary
 
 _SEARCH = ("cov", "optimizer", "max_iterations", "restarts")
 _SAMPLER = ("draws", "chains", "tune", "thin", "target_accept", "max_depth")

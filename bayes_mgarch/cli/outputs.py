@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_mgarch.writing import check_writable, write_atomically
+from bayes_mgarch.support.writing import check_writable, write_atomically
 
 _FLAGS = ("save", "report", "output", "csv", "series_csv", "checkpoint")
 _FORMULA_STARTS = ("=", "+", "-", "@")

@@ -4,16 +4,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayes_mgarch.analysis.ensemble import band
 from bayes_mgarch.comparison.inputs import check_same_data
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.fits.summary import Summary
-from bayes_mgarch.inference.bhhh import maximise
-from bayes_mgarch.inference.estimate import BOUND
-from bayes_mgarch.inference.objective import Objective
-from bayes_mgarch.likelihood.regions import violation
-from bayes_mgarch.threads import single_threaded
+from bayes_mgarch.mle.bhhh import maximise
+from bayes_mgarch.mle.estimate import BOUND
+from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.parameters.constraints import violation
+from bayes_mgarch.simulation.ensemble import band
+from bayes_mgarch.support.summary import Summary
+from bayes_mgarch.support.threads import single_threaded
 
 # In posterior standard deviations: how far apart two intervals' ends may lie, and how far the
 # prior may move the mode. Monte Carlo error in an end is about 0.1 at an ESS of 400.

@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from arviz_stats import SamplingWrapper, lfo_cv
 
-from bayes_mgarch.analysis.ensemble import Ensemble
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.inference import convergence, nuts
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.sampling import convergence, nuts
+from bayes_mgarch.simulation.ensemble import Ensemble
 
 _LEAD = ("chain", "draw")
 

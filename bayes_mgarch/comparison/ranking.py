@@ -8,11 +8,11 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from bayes_mgarch.checks import check_count
 from bayes_mgarch.comparison.inputs import check_same_data
-from bayes_mgarch.errors import UndefinedError, warn
 from bayes_mgarch.fits.point import PointFit, criteria
 from bayes_mgarch.fits.posterior import Posterior
+from bayes_mgarch.support.checks import check_count
+from bayes_mgarch.support.errors import UndefinedError, warn
 
 _ROWS, _LEAST_PAST = 1000, 20
 # Looser than for a fit that is reported: a score averages over the draws, and over many rows.

@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from bayes_mgarch.analysis import restrictions
 from bayes_mgarch.comparison.inputs import check_same_data
-from bayes_mgarch.errors import warn
 from bayes_mgarch.fits.point import PointFit
-from bayes_mgarch.inference.bhhh import maximise
-from bayes_mgarch.inference.objective import Objective
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle import restrictions
+from bayes_mgarch.mle.bhhh import maximise
+from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.parts.parameters import Interval, Parameter, Semidefinite, Share
 from bayes_mgarch.statistics.result import TestResult, chi_squared
-from bayes_mgarch.threads import single_threaded
-from bayes_mgarch.wording import listed
+from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.threads import single_threaded
+from bayes_mgarch.support.wording import listed
 
 # A larger model may end this far below a smaller one by the optimiser's tolerance.
 _SLACK = 1e-3

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from bayes_mgarch.files import vocabulary
 from bayes_mgarch.files.vocabulary import key
-from bayes_mgarch.wording import quoted
+from bayes_mgarch.support.wording import quoted
 
 _FIELDS = vocabulary.NOT_CLOSE.union(*vocabulary.CLOSE)
 _UNIT = re.compile(r"[(\[].*[)\]]|in .*|[%$€£¥]|[-–]|units?|percent|index|points")

@@ -8,7 +8,7 @@ from bayes_mgarch.files import vocabulary
 from bayes_mgarch.files.dates import is_date
 from bayes_mgarch.files.grid import Cell, Grid, Row, spelled, spread
 from bayes_mgarch.files.numerals import is_missing, is_number
-from bayes_mgarch.wording import counted
+from bayes_mgarch.support.wording import counted
 
 _DECIMALS = re.compile(r"\d[.,]\d")
 _CODE = re.compile(r"\d{4,6}|\d\d?M")

@@ -8,7 +8,6 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from bayes_mgarch.errors import DataWarning, warn
 from bayes_mgarch.files.dates import to_dates
 from bayes_mgarch.files.decoding import decode
 from bayes_mgarch.files.grid import MAX_BYTES, Column, Grid, Row, spelled
@@ -18,7 +17,8 @@ from bayes_mgarch.files.numerals import decimal_mark, to_floats
 from bayes_mgarch.files.roles import columns_of, find_dates, find_numbers
 from bayes_mgarch.files.splitting import split
 from bayes_mgarch.files.workbooks import parquet_grid, xlsx_grid
-from bayes_mgarch.wording import counted
+from bayes_mgarch.support.errors import DataWarning, warn
+from bayes_mgarch.support.wording import counted
 
 type Duplicates = Literal["raise", "first", "last"]
 

@@ -8,7 +8,7 @@ from bayes_mgarch.files.grid import Cell, Column, spelled, spread
 from bayes_mgarch.files.layout import Table
 from bayes_mgarch.files.numerals import is_missing, is_number
 from bayes_mgarch.files.vocabulary import key
-from bayes_mgarch.wording import quoted
+from bayes_mgarch.support.wording import quoted
 
 
 def columns_of(table: Table) -> list[Column]:

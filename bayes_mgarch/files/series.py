@@ -9,12 +9,12 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from bayes_mgarch.data.returns import Kind, to_returns
+from bayes_mgarch.data.tables import as_table, looks_like_prices
 from bayes_mgarch.files.headings import field_of
 from bayes_mgarch.files.reading import read
 from bayes_mgarch.files.vocabulary import key
-from bayes_mgarch.returns import Kind, to_returns
-from bayes_mgarch.tables import as_table, looks_like_prices
-from bayes_mgarch.wording import counted, quoted
+from bayes_mgarch.support.wording import counted, quoted
 
 type Values = Literal["prices", "returns"]
 

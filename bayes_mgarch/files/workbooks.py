@@ -13,7 +13,7 @@ import pandas as pd
 
 from bayes_mgarch.files.grid import MAX_BYTES, MAX_CELLS, Cell, Grid, Row
 from bayes_mgarch.files.numerals import is_number
-from bayes_mgarch.wording import quoted
+from bayes_mgarch.support.wording import quoted
 
 _TOO_MANY = f"it unpacks to more than the limit of {MAX_CELLS:,} cells. Save only what you need."
 

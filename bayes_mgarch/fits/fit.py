@@ -6,18 +6,18 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from bayes_mgarch.analysis import simulation
-from bayes_mgarch.checks import check_count
-from bayes_mgarch.fits.dates import following
-from bayes_mgarch.fits.diagnostics import Diagnostics
-from bayes_mgarch.fits.extension import extended, future_regressors
-from bayes_mgarch.fits.forecast import MAX_HORIZON, Forecast
-from bayes_mgarch.fits.implied import Implied
-from bayes_mgarch.fits.portfolio import Portfolio
-from bayes_mgarch.fits.summary import Summary
-from bayes_mgarch.fits.transmission import Transmission
-from bayes_mgarch.likelihood.intake import MAX_ROWS
+from bayes_mgarch.data.validation import MAX_ROWS
+from bayes_mgarch.diagnostics.methods import Diagnostics
+from bayes_mgarch.forecasting.dates import following
+from bayes_mgarch.forecasting.forecast import MAX_HORIZON, Forecast
+from bayes_mgarch.forecasting.new_rows import extended, future_regressors
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.moments.methods import Implied
+from bayes_mgarch.risk.methods import Portfolio
+from bayes_mgarch.simulation import paths as simulation
+from bayes_mgarch.spillovers.methods import Transmission
+from bayes_mgarch.support.checks import check_count
+from bayes_mgarch.support.summary import Summary
 
 
 class Fit(Implied, Diagnostics, Portfolio, Transmission):
@@ -87,6 +87,6 @@ class Fit(Implied, Diagnostics, Portfolio, Transmission):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file for `load` and ArviZ. A failure leaves an earlier file whole."""
-        from bayes_mgarch.fits.storage import save
+        from bayes_mgarch.storage.saving import save
 
         save(self, path)

@@ -8,14 +8,14 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtr
 
-from bayes_mgarch.analysis import restrictions
-from bayes_mgarch.errors import UndefinedError, warn
 from bayes_mgarch.fits.fit import Fit
-from bayes_mgarch.fits.summary import Summary
-from bayes_mgarch.inference.estimate import Estimate
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle import restrictions
+from bayes_mgarch.mle.estimate import Estimate
 from bayes_mgarch.statistics.result import TestResult, chi_squared
-from bayes_mgarch.wording import listed
+from bayes_mgarch.support.errors import UndefinedError, warn
+from bayes_mgarch.support.summary import Summary
+from bayes_mgarch.support.wording import listed
 
 _TITLES = {
     "mle": "Maximum likelihood",

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_mgarch.analysis import sensitivity
-from bayes_mgarch.analysis.ensemble import band
-from bayes_mgarch.errors import warn
+from bayes_mgarch.diagnostics import sensitivity
 from bayes_mgarch.fits.fit import Fit
-from bayes_mgarch.fits.summary import Summary
-from bayes_mgarch.inference import convergence
-from bayes_mgarch.inference.nuts import Draws
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.sampling import convergence
+from bayes_mgarch.sampling.nuts import Draws
+from bayes_mgarch.simulation.ensemble import band
+from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.summary import Summary
 
 # Up to so many values (200 MB), `idata` holds the per-row log likelihood from the start.
 _EAGER_VALUES = 25_000_000

@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import pytensor.tensor as pt
 
-from bayes_mgarch.likelihood import chart, graph, prior
-from bayes_mgarch.likelihood.layout import layout_of
+from bayes_mgarch.likelihood import graph
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.likelihood.specification import Specification
+from bayes_mgarch.parameters import joint_transform as chart
+from bayes_mgarch.parameters import log_prior as prior
+from bayes_mgarch.parameters.layout import layout_of
 from bayes_mgarch.parts.base import Array
+from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.tape.tape import Run, Tape
 
 

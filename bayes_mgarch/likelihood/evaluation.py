@@ -8,9 +8,9 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayes_mgarch.likelihood import graph
-from bayes_mgarch.likelihood.layout import layout_of
-from bayes_mgarch.likelihood.specification import Specification
 from bayes_mgarch.ops.base import push_through
+from bayes_mgarch.parameters.layout import layout_of
+from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.parts.volatility.base import Covariance
 from bayes_mgarch.tape.tape import Run, Tape
 

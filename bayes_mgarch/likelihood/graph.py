@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
-from bayes_mgarch.likelihood.specification import Specification
 from bayes_mgarch.ops.logarithm import log_product
 from bayes_mgarch.ops.mahalanobis import Mahalanobis, log_determinant
 from bayes_mgarch.ops.scaling import standardise
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.innovations import Standardised
+from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.parts.timeline import Filter, Shocks
 from bayes_mgarch.parts.volatility.base import Covariance
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from bayes_mgarch.likelihood.observations import Observations
+from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.parameters import Guess
 

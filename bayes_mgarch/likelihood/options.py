@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch import vech
-from bayes_mgarch.errors import DataWarning, warn
-from bayes_mgarch.likelihood import intake
-from bayes_mgarch.likelihood.labelled import in_order
-from bayes_mgarch.likelihood.layout import Layout, layout_of
-from bayes_mgarch.likelihood.observations import Observations
+from bayes_mgarch.data import validation as intake
+from bayes_mgarch.data.labelled import in_order
+from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.likelihood.specification import RULES, Specification
+from bayes_mgarch.parameters.layout import Layout, layout_of
 from bayes_mgarch.parts.innovations import Innovation, Normal
 from bayes_mgarch.parts.mean import Constant, Mean
 from bayes_mgarch.parts.parameters import Correlation, Parameter, Semidefinite
 from bayes_mgarch.parts.priors import FLAT, Prior
+from bayes_mgarch.parts.specification import RULES, Specification
 from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.parts.volatility.dcc import DCC
 from bayes_mgarch.parts.volatility.garch import GARCH
+from bayes_mgarch.support import vech
+from bayes_mgarch.support.errors import DataWarning, warn
 
 # Data values for each free parameter.
 _TOO_FEW, _FEW = 2, 15

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch import vech
-from bayes_mgarch.likelihood.chart import Chart
+from bayes_mgarch.data.observations import Observations
+from bayes_mgarch.data.tables import row_name
 from bayes_mgarch.likelihood.evaluation import Likelihood
 from bayes_mgarch.likelihood.graph import Inputs
-from bayes_mgarch.likelihood.layout import Layout, layout_of
 from bayes_mgarch.likelihood.least_squares import backcast, least_squares
-from bayes_mgarch.likelihood.observations import Observations
-from bayes_mgarch.likelihood.prior import Choice, LogPrior
-from bayes_mgarch.likelihood.regions import violation
-from bayes_mgarch.likelihood.specification import Specification
-from bayes_mgarch.likelihood.units import Units
+from bayes_mgarch.parameters.constraints import violation
+from bayes_mgarch.parameters.joint_transform import Chart
+from bayes_mgarch.parameters.layout import Layout, layout_of
+from bayes_mgarch.parameters.log_prior import Choice, LogPrior
+from bayes_mgarch.parameters.units import Units
 from bayes_mgarch.parts.parameters import Guess
 from bayes_mgarch.parts.priors import FLAT, Prior
-from bayes_mgarch.tables import row_name
+from bayes_mgarch.parts.specification import Specification
+from bayes_mgarch.support import vech
 
 
 @lru_cache(maxsize=64)

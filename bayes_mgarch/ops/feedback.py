@@ -15,10 +15,10 @@ import pytensor.tensor as pt
 from pytensor.gradient import disconnected_type
 from pytensor.graph import graph_replace
 
-from bayes_mgarch import vech
 from bayes_mgarch.ops.base import KernelOp, Shape, Tensor, is_zero, pull_through, push_through
 from bayes_mgarch.ops.jit import clear, copy
 from bayes_mgarch.ops.recursion import Recursion, lag
+from bayes_mgarch.support import vech
 
 
 def _propagate(x: Any, slopes: Any, s: Any, backwards: int) -> None:

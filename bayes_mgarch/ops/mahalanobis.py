@@ -7,10 +7,10 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_type
 
-from bayes_mgarch import vech
 from bayes_mgarch.ops import mahalanobis_kernels as kernels
 from bayes_mgarch.ops.base import Shape, Tensor, is_zero, or_zeros
 from bayes_mgarch.ops.products import OfSeries
+from bayes_mgarch.support import vech
 
 
 def _over_time(packed: Tensor, n: Tensor) -> Tensor:

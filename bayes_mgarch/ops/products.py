@@ -6,10 +6,10 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.gradient import disconnected_type
 
-from bayes_mgarch import vech
 from bayes_mgarch.ops.base import KernelOp, Shape, Tensor, pull_through
 from bayes_mgarch.ops.jit import pair_of, total
 from bayes_mgarch.ops.lanes import WIDTH, load, repeat, store
+from bayes_mgarch.support import vech
 
 
 def _outer_pushforward(a: Any, b: Any, out: Any, k: int) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch import vech
 from bayes_mgarch.parts.priors import Prior
+from bayes_mgarch.support import vech
 
 
 @dataclass(frozen=True)

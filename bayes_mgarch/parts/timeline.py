@@ -11,11 +11,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bayes_mgarch import vech
 from bayes_mgarch.ops.feedback import Feedback
 from bayes_mgarch.ops.products import Average, Outer
 from bayes_mgarch.ops.recursion import Recursion, lag
 from bayes_mgarch.parts.base import Array, namespace
+from bayes_mgarch.support import vech
 
 ZERO = np.zeros((1, 1))
 

@@ -7,12 +7,12 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_mgarch.analysis.ensemble import band
 from bayes_mgarch.comparison.estimates import compare_estimates
 from bayes_mgarch.fits.fit import Fit
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.plots import style
+from bayes_mgarch.simulation.ensemble import band
 from bayes_mgarch.statistics.description import describe
 
 _MAX_PARAMETERS, _MAX_SERIES = 24, 6

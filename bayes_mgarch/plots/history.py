@@ -7,12 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_mgarch import vech
-from bayes_mgarch.analysis.ensemble import correlations
-from bayes_mgarch.correlogram import autocorrelations
-from bayes_mgarch.fits.core import FitCore
 from bayes_mgarch.parts.volatility.base import Covariance
 from bayes_mgarch.plots import style
+from bayes_mgarch.simulation.ensemble import correlations
+from bayes_mgarch.simulation.fit_core import FitCore
+from bayes_mgarch.support import vech
+from bayes_mgarch.support.correlogram import autocorrelations
 
 _PAIRED_SERIES = 5
 # Enough for a mean that is only looked at.

@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.text import Text
 
-from bayes_mgarch.checks import positions
+from bayes_mgarch.support.checks import positions
 
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"

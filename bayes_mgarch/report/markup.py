@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_mgarch.fits.summary import Summary
+from bayes_mgarch.support.summary import Summary
 
 
 def tag(name: str, text: Any, kind: str = "") -> str:

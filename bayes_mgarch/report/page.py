@@ -5,18 +5,18 @@ from importlib.resources import files
 from typing import Any
 
 from bayes_mgarch import __version__
-from bayes_mgarch.analysis import risk
-from bayes_mgarch.checks import check_level, check_prob
 from bayes_mgarch.comparison.estimates import check_pair
-from bayes_mgarch.errors import UndefinedError
-from bayes_mgarch.fits.concerns import reviewed
+from bayes_mgarch.diagnostics.fit_warnings import reviewed
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.inference.estimate import estimate
+from bayes_mgarch.mle.estimate import estimate
 from bayes_mgarch.report.markup import facts, paragraphs, tag
 from bayes_mgarch.report.sections import Blocks, Sections
-from bayes_mgarch.wording import listed
-from bayes_mgarch.writing import PathLike, check_writable, write_atomically
+from bayes_mgarch.risk import measures as risk
+from bayes_mgarch.support.checks import check_level, check_prob
+from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.wording import listed
+from bayes_mgarch.support.writing import PathLike, check_writable, write_atomically
 
 _SECTIONS = ("model", "estimates", "volatility", "correlation", "diagnostics", "forecast", "risk")
 # The page needs no script and no network, so it may have neither.

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from bayes_mgarch import plots
-from bayes_mgarch.analysis.risk import portfolios
 from bayes_mgarch.comparison.estimates import compare_estimates
-from bayes_mgarch.errors import UndefinedError
-from bayes_mgarch.fits.core import FitCore
-from bayes_mgarch.fits.forecast import Forecast
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.fits.summary import ON_PRIORS, Summary, prior_table
-from bayes_mgarch.report import outlook
+from bayes_mgarch.forecasting.forecast import Forecast
+from bayes_mgarch.report import forecasting as outlook
 from bayes_mgarch.report.figures import Drawer
 from bayes_mgarch.report.markup import facts, table, tag
+from bayes_mgarch.risk.measures import portfolios
+from bayes_mgarch.simulation.fit_core import FitCore
+from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.summary import ON_PRIORS, Summary, prior_table
 
 type Blocks = Iterator[Callable[[], str]]
 

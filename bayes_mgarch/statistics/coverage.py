@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from bayes_mgarch.checks import check_level
 from bayes_mgarch.statistics.result import TestResult, chi_squared
+from bayes_mgarch.support.checks import check_level
 
 
 def kupiec(breaches: Any, level: float) -> TestResult:

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_mgarch.correlogram import autocorrelations
-from bayes_mgarch.errors import warn
 from bayes_mgarch.statistics.inputs import check_lags, lagged, one_series, varying_table
+from bayes_mgarch.support.correlogram import autocorrelations
+from bayes_mgarch.support.errors import warn
 
 
 @dataclass(frozen=True, repr=False, eq=False)

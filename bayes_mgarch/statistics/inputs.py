@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_mgarch.tables import as_table
+from bayes_mgarch.data.tables import as_table
 
 
 def varying_table(data: Any, what: str) -> pd.DataFrame:

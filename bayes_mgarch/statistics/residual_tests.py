@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.errors import UndefinedError
 from bayes_mgarch.statistics.inputs import check_lags, lagged, one_series, varying_table, whiten
 from bayes_mgarch.statistics.result import TestResult, chi_squared
+from bayes_mgarch.support.errors import UndefinedError
 
 
 def arch_lm(x: Any, lags: int = 5) -> TestResult:

@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from bayes_mgarch import vech
-from bayes_mgarch.errors import UndefinedError
 from bayes_mgarch.ops.scaling import Scaled
 from bayes_mgarch.parts.base import Array, Embedding, Part, Values
 from bayes_mgarch.parts.parameters import Parameter, Sizes
 from bayes_mgarch.parts.timeline import Shocks
+from bayes_mgarch.support import vech
+from bayes_mgarch.support.errors import UndefinedError
 
 
 @dataclass(frozen=True)

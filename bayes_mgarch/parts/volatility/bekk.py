@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch import vech
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
 from bayes_mgarch.parts.parameters import (
     INTERCEPT_PRIOR,
@@ -19,6 +18,7 @@ from bayes_mgarch.parts.parameters import (
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.parts.volatility.base import Covariance, Linear, Volatility
+from bayes_mgarch.support import vech
 
 _DIMS = {"scalar": (), "diagonal": ("series",), "full": ("source", "series")}
 

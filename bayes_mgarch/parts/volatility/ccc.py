@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_mgarch import vech
-from bayes_mgarch.errors import UndefinedError
 from bayes_mgarch.parts.base import Array, Embedding, Values
 from bayes_mgarch.parts.parameters import Correlation, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
@@ -15,6 +13,8 @@ from bayes_mgarch.parts.volatility.base import Covariance, Volatility
 from bayes_mgarch.parts.volatility.garch import GARCH
 from bayes_mgarch.parts.volatility.margin import Margin, Mixed, Variances
 from bayes_mgarch.parts.volatility.spillover import FullSpillover, VarianceSpillover
+from bayes_mgarch.support import vech
+from bayes_mgarch.support.errors import UndefinedError
 
 CORR = Parameter(
     "corr", ("series", "other"), Correlation(), Prior("LKJ", eta=1), lambda g: g.correlation

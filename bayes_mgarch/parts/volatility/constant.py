@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_mgarch import vech
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.parameters import (
     Parameter,
@@ -15,6 +14,7 @@ from bayes_mgarch.parts.parameters import (
 )
 from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.parts.volatility.base import Covariance, Linear, Volatility
+from bayes_mgarch.support import vech
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_mgarch import vech
-from bayes_mgarch.errors import UndefinedError
 from bayes_mgarch.ops.scaling import standardise
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
 from bayes_mgarch.parts.parameters import Interval, Parameter, Share, Sizes
@@ -13,6 +11,8 @@ from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.parts.volatility.base import Covariance, Volatility
 from bayes_mgarch.parts.volatility.ccc import CCC, CORR, Correlated
+from bayes_mgarch.support import vech
+from bayes_mgarch.support.errors import UndefinedError
 
 _SMALL, _LARGE = Prior("Normal", mu=0, sigma=0.25), Prior("Normal", mu=0.9, sigma=0.5)
 

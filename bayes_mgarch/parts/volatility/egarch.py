@@ -10,7 +10,7 @@ from bayes_mgarch.parts.parameters import Guess, Interval, Parameter, Share, Siz
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import ZERO, Shocks
 from bayes_mgarch.parts.volatility.margin import BY_LAG, Margin
-from bayes_mgarch.polynomials import inverse_roots
+from bayes_mgarch.support.polynomials import inverse_roots
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_mgarch import vech
 from bayes_mgarch.ops.feedback import RootProducts
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.parameters import (
@@ -20,6 +19,7 @@ from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.parts.volatility.base import Linear, pairs_with, spillover_masks
 from bayes_mgarch.parts.volatility.garch import GARCH
 from bayes_mgarch.parts.volatility.margin import Variances
+from bayes_mgarch.support import vech
 
 _COUPLED = ("alpha", "beta")
 # The prior size of a spillover. Lagged variances are nearly collinear, so the data say little about

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_mgarch import vech
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
 from bayes_mgarch.parts.parameters import (
     INTERCEPT_PRIOR,
@@ -26,6 +25,7 @@ from bayes_mgarch.parts.volatility.base import (
     spillover_masks,
 )
 from bayes_mgarch.parts.volatility.bekk import BEKK
+from bayes_mgarch.support import vech
 
 
 def sum_of_bekk_terms(k: int) -> np.ndarray:

@@ -1,1 +1,0 @@
-"""What parameter values imply, written once over a batch of draws. A point estimate is one draw."""

@@ -1,0 +1,1 @@
+"""A user's returns and regressors as checked arrays."""

@@ -1,0 +1,65 @@
+"""From prices to returns."""
+
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from bayes_mgarch.data.tables import Missing, as_table, row_name
+
+type Kind = Literal["log", "simple"]
+
+
+def to_returns(prices: Any, kind: Kind = "log", *, missing: Missing = "raise") -> Any:
+    """Returns in percent, from prices with the oldest first.
+
+    Parameters
+    ----------
+    prices
+        A DataFrame, a Series or an array, with one row a date. The result is of the same kind,
+        without the first row. Incomplete rows at either end are trimmed.
+    kind
+        "log" for 100 log(p[t] / p[t-1]), or "simple" for 100 (p[t] / p[t-1] - 1).
+    missing
+        A gap inside is refused, unless this is "drop". Such rows then go before differencing,
+        so the return across the gap is kept.
+    """
+    if kind not in ("log", "simple"):
+        raise ValueError(f'kind must be "log" or "simple", not {kind!r}.')
+    table = as_table(prices, what="prices", missing=missing)
+    levels = table.to_numpy()
+    if (levels <= 0).any():
+        _refuse_non_positive(prices, table)
+    if len(table) < 2:
+        raise ValueError("A return takes two prices, and there is only one complete row.")
+
+    change = np.diff(levels, axis=0) / levels[:-1]
+    returns = 100 * (np.log1p(change) if kind == "log" else change)
+
+    if isinstance(prices, pd.Series):
+        return pd.Series(returns[:, 0], index=table.index[1:], name=prices.name)
+    if isinstance(prices, pd.DataFrame):
+        return pd.DataFrame(returns, index=table.index[1:], columns=prices.columns)
+    if isinstance(prices, dict) or hasattr(prices, "to_pandas"):
+        return pd.DataFrame(returns, index=table.index[1:], columns=table.columns)
+    return returns[:, 0] if np.ndim(prices) == 1 else returns
+
+
+def _refuse_non_positive(prices: Any, table: pd.DataFrame) -> None:
+    levels = table.to_numpy()
+    i, j = np.argwhere(levels <= 0)[0]
+    # Count rows as the user does, with those that were trimmed or dropped.
+    given = prices.index if isinstance(prices, pd.Series | pd.DataFrame) else None
+    if given is not None and given.is_unique:
+        row = row_name(given, given.get_loc(table.index[i]))
+    else:
+        row = f"row {table.index[i]}"
+    advice = (
+        "These look like returns already."
+        if (levels[:, j] < 0).mean() > 0.2
+        else 'If it stands for no quote, replace it with NaN and pass missing="drop".'
+    )
+    raise ValueError(
+        f"Prices must be positive, but column {table.columns[j]!r} is {levels[i, j]:g} in {row}. "
+        f"{advice}"
+    )

@@ -1,0 +1,150 @@
+"""From what a user passes to `Observations`. Every check here comes before any compiling."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_mgarch.data.observations import Observations
+from bayes_mgarch.data.tables import Missing, as_table, looks_like_prices, row_name
+from bayes_mgarch.support.errors import DataWarning, warn
+
+MAX_ROWS = 10_000_000
+# Rows times pairs of series: the size of one array of covariances, of which a fit holds several.
+MAX_CELLS = 100_000_000
+MAX_REGRESSORS = 100
+
+
+def regressors_for(exog: Any, y: Any, index: pd.Index, name: str) -> pd.DataFrame | None:
+    """The rows for this index: by label if both are pandas objects, else by position."""
+    if exog is None:
+        return None
+    what, labelled = f"regressors ({name}=)", pd.DataFrame | pd.Series
+    if not (isinstance(exog, labelled) and isinstance(y, labelled)):
+        exog = exog if isinstance(exog, labelled) else pd.DataFrame(exog)
+        if len(exog) != len(y):
+            raise ValueError(
+                f"The {what} have {len(exog)} rows and the returns {len(y)}. Pass one row for "
+                "each return, or pandas objects, which are aligned by their index."
+            )
+        exog = exog.set_axis(y.index if isinstance(y, labelled) else pd.RangeIndex(len(y)))
+    if not exog.index.equals(index):
+        if not exog.index.is_unique:
+            twice = row_name(exog.index, int(exog.index.duplicated().argmax()))
+            raise ValueError(f"The {what} have a duplicate label in {twice}.")
+        exog = exog.reindex(index)
+    empty = pd.DataFrame(exog).isna()
+    if empty.to_numpy().any():
+        row, column = np.argwhere(empty.to_numpy())[0]
+        raise ValueError(
+            f"The {what} do not align with the returns: column {empty.columns[column]!r} has no "
+            f"value for {row_name(index, row)}. Give one for every return, or drop those returns."
+        )
+    return as_table(exog, what=what, prefix="x", dummies=True)
+
+
+def observe(y: Any, exog: Any, variance_exog: Any, missing: Missing = "raise") -> Observations:
+    """Clean, aligned arrays."""
+    table = as_table(y, what="returns", missing=missing)
+    arrays, names = [], []
+    for frame in (
+        table,
+        regressors_for(exog, y, table.index, "exog"),
+        regressors_for(variance_exog, y, table.index, "variance_exog"),
+    ):
+        values = np.empty((len(table), 0)) if frame is None else frame.to_numpy()
+        arrays.append(np.ascontiguousarray(values.T))
+        names.append(() if frame is None else tuple(frame.columns.tolist()))
+    return Observations(*arrays, table.index, *names, len(table))  # type: ignore[call-arg,arg-type]
+
+
+def check_shape(data: Observations) -> None:
+    k, n = data.y.shape
+    if k > n:
+        raise ValueError(
+            f"The returns have {n} rows and {k} columns. If they are transposed, pass y.T: one "
+            "row a date and one column a series. Otherwise there are too few rows."
+        )
+    if n > MAX_ROWS or n * k * (k + 1) // 2 > MAX_CELLS:
+        limit = min(MAX_ROWS, MAX_CELLS // (k * (k + 1) // 2))
+        raise ValueError(
+            f"The limit for {k} series is {limit:,} rows, not {n:,}. Use the latest rows, "
+            "returns at a lower frequency, or fewer series."
+        )
+    if max(len(data.regressors), len(data.variance_regressors)) > MAX_REGRESSORS:
+        raise ValueError(f"The limit is {MAX_REGRESSORS} regressors in each equation. Use fewer.")
+
+
+def _dependent_row(rows: np.ndarray) -> tuple[int, np.ndarray] | None:
+    """The first row that is a combination of earlier ones, and those that take part."""
+    norms = np.linalg.norm(rows, axis=1, keepdims=True)
+    triangle = np.linalg.qr((rows / np.where(norms > 0, norms, 1)).T, mode="r")
+    for i in np.flatnonzero(np.abs(triangle.diagonal()) < 1e-6)[:1]:
+        weights = np.linalg.solve(triangle[:i, :i], triangle[:i, i])
+        return i, np.flatnonzero(np.abs(weights) > 1e-4)
+    return None
+
+
+def _check_independent(rows: np.ndarray, names: list[str], constant: bool) -> None:
+    if constant:
+        rows = rows - rows.mean(axis=1, keepdims=True) * (np.ptp(rows, axis=1, keepdims=True) > 0)
+        rows, names = np.vstack([np.ones(rows.shape[1]), rows]), ["the intercept", *names]
+    if found := _dependent_row(rows):
+        others = " and ".join(names[j] for j in found[1]) or "zero"
+        raise ValueError(
+            f"The {names[found[0]]} is collinear with {others}: it adds nothing, and the model "
+            "cannot be estimated. Leave one of them out."
+        )
+
+
+def check_values(data: Observations, has_intercept: bool) -> None:
+    """Refuse data on which no model can be estimated, and warn of data that mislead."""
+    for name, y in zip(data.series, data.y, strict=True):
+        if np.ptp(y) <= 1e-12 * abs(y[0]):
+            raise ValueError(f"Column {name!r} is constant: it has no volatility. Leave it out.")
+        if not 1e-20 < np.ptp(y) < 1e25:
+            raise ValueError(
+                f"Column {name!r} ranges over {np.ptp(y):.0e}; the limits are 1e-20 and 1e25."
+            )
+    if len(data.series) + len(data.regressors) > 1:
+        names = [f"regressor {name!r}" for name in data.regressors]
+        names += [f"column {name!r}" for name in data.series]
+        _check_independent(np.vstack([data.exog, data.y]), names, has_intercept)
+    if data.variance_regressors:
+        names = [f"variance regressor {name!r}" for name in data.variance_regressors]
+        _check_independent(data.variance_exog, names, constant=True)
+    for name, y, scale in zip(data.series, data.y, data.scales, strict=False):
+        if concern := _concern(y, scale, data.index):
+            warn(f"Column {name!r} {concern}", DataWarning)
+
+
+def _concern(y: np.ndarray, scale: float, index: pd.Index) -> str | None:
+    if y.min() > 0 and looks_like_prices(y):
+        return "looks like prices, not returns: it is positive and moves little. See to_returns()."
+    zeros = y == 0
+    if zeros.sum() >= 10:
+        edges = np.flatnonzero(np.diff(zeros, prepend=False, append=False))
+        lengths = edges[1::2] - edges[::2]
+        if lengths.max() >= 10 or zeros.mean() > 0.25:
+            return (
+                f"is zero in {zeros.mean():.0%} of rows, {lengths.max()} of them in a run from "
+                f"{row_name(index, edges[::2][lengths.argmax()])}. A peg or a stale price lets "
+                "the variance fall to zero, where the likelihood has no maximum."
+            )
+    distance = np.abs(y - y.mean()) / scale
+    if distance.max() > 20:
+        return (
+            f"moves by {distance.max():.0f} standard deviations in "
+            f"{row_name(index, int(distance.argmax()))}. Check that this is no error. "
+            "Unless the innovations are StudentT(), this one row will shape the whole fit."
+        )
+    return None
+
+
+def check_positive_regressors(values: np.ndarray, names: tuple[str, ...], index: pd.Index) -> None:
+    if (values < 0).any():
+        column, row = np.argwhere(values < 0)[0]
+        raise ValueError(
+            f"Variance regressor {names[column]!r} is negative in {row_name(index, row)}, which "
+            "could make the variance negative. Square or shift it, or use EGARCH()."
+        )

@@ -1,0 +1,1 @@
+"""Whether a fit describes its data, and what it must warn of."""

@@ -1,0 +1,1 @@
+"""Forecasts: exact expectations, simulated paths, and rows past the data's end."""

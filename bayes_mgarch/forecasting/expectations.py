@@ -1,0 +1,150 @@
+"""Expectations of future rows that need no simulation.
+
+None restates a model's equations: each runs them on a few chosen shocks.
+"""
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.simulation.dynamics import Dynamics, correlate
+from bayes_mgarch.simulation.ensemble import Ensemble
+from bayes_mgarch.simulation.paths import Future, check_defined, in_chunks
+from bayes_mgarch.support import vech
+from bayes_mgarch.support.errors import UndefinedError
+
+
+def in_logs(problem: Problem) -> np.ndarray:
+    """A mask of the series whose recursion is of the log variance."""
+    layout, mask = problem.layout, np.zeros(problem.k, dtype=bool)
+    for parameter in layout.parameters:
+        if parameter.log_memory:
+            mask[layout.series_of(parameter)] = True
+    return mask
+
+
+def has_infinite_variances(problem: Problem) -> bool:
+    """Beyond one step."""
+    return problem.spec.volatility.needs_light_tails and not problem.spec.dist.has_light_tails
+
+
+def check_finite(problem: Problem, what: str, cure: str) -> None:
+    if has_infinite_variances(problem):
+        raise UndefinedError(
+            f"Beyond one step, the {what} of EGARCH is infinite under {problem.spec.dist}: the "
+            f"exponential of a shock with polynomial tails has no mean. {cure}"
+        )
+
+
+def has_exact_variances(problem: Problem) -> bool:
+    """Whether `covariances` has the right diagonal at every step."""
+    volatility, logs = problem.spec.volatility, in_logs(problem)
+    if not logs.any():
+        return volatility.has_linear_variances
+    margins = getattr(volatility, "margins", None)
+    others = [m for i, m in enumerate(margins) if not logs[i]] if type(margins) is tuple else []
+    return problem.spec.dist.has_light_tails and all(m.has_linear_variances for m in others)
+
+
+def has_exact_covariances(problem: Problem) -> bool:
+    """Whether all of `covariances` is right at every step."""
+    alone = problem.k == 1 and has_exact_variances(problem)
+    return alone or problem.spec.volatility.has_linear_covariances
+
+
+def matching_noise(ensemble: Ensemble) -> np.ndarray:
+    """2k equally likely innovations with the right E z z′ and the right E min(z, 0)²."""
+    k, downside = ensemble.problem.k, np.reshape(ensemble.downside, (-1, 1, 1))
+    falls, rises = -np.sqrt(2 * k * downside), np.sqrt(2 * k * (1 - downside))
+    return np.concatenate([falls * np.eye(k), rises * np.eye(k)], axis=-1)
+
+
+def expected_covariances(ensemble: Ensemble, dynamics: Dynamics, future: Future) -> np.ndarray:
+    """E vech H (draw, step, pair), exact in step one and wherever the recursion is linear.
+
+    The state of a linear recursion depends on the innovation through its second moments alone,
+    so a few points with those moments give its expectation exactly.
+    """
+    noise, expected = matching_noise(ensemble), []
+    for step, regressors in enumerate(future):
+        with np.errstate(all="ignore"):
+            covariance = dynamics.predict(*regressors)[1]
+            expected.append(covariance.packed()[..., 0])
+            if step + 1 < len(future):
+                dynamics.advance(correlate(covariance, noise))
+                dynamics.merge_paths()
+    return np.stack(expected, axis=1)
+
+
+def _exponential_variances(dynamics: Dynamics, future: Future) -> np.ndarray:
+    """E h (draw, step, series) where ln h is linear in each past max(z, 0) and min(z, 0).
+
+    Paths with a first z of 0, 1 and -1, and none after, give the slopes c on either side. For a
+    normal z, each side then adds exp(c²/2) Φ(c) to that shock's factor (Nelson 1991).
+    """
+    logs = []
+    with np.errstate(all="ignore"):
+        for step, regressors in enumerate(future):
+            h = dynamics.predict(*regressors)[1].diagonal()
+            logs.append(np.log(h) + np.zeros(3))
+            dynamics.advance(np.sqrt(h) * np.array([0, 1, -1]) * (step == 0))
+        calm, *shocked = np.moveaxis(np.stack(logs, axis=1), -1, 0)
+        factors = np.logaddexp(*(c * c / 2 + log_ndtr(c) for c in shocked - calm))
+        return np.exp(calm + factors.cumsum(axis=1))
+
+
+def covariances(ensemble: Ensemble, future: Future) -> np.ndarray:
+    """E vech H (draw, step, pair): exact in step one, and later as the two `has_exact_` say."""
+    k, logs, parts = ensemble.problem.k, in_logs(ensemble.problem), []
+    for _, part in in_chunks(ensemble, 2 * k * vech.size(k)):
+        parts.append(expected_covariances(part, part.dynamics(), future))
+        if logs.any() and len(future) > 1:
+            variances = _exponential_variances(part.dynamics(), future)
+            parts[-1][:, 1:, vech.diagonal(k)[logs]] = variances[:, 1:, logs]
+    check_defined(expected := np.concatenate(parts), ensemble)
+    return expected
+
+
+def with_variances(simulated: np.ndarray, exact: np.ndarray, pooled: bool = False) -> np.ndarray:
+    """Simulated covariances (draw, step, pair), rescaled to the exact ones' diagonal.
+
+    That takes out most of their error. If `pooled`, it is the means over draws that are matched:
+    a ratio from the few paths of one draw would be biased.
+    """
+    k = vech.order(exact.shape[-1])
+    wanted, found = exact[..., vech.diagonal(k)], simulated[..., vech.diagonal(k)]
+    scale = np.sqrt(wanted.mean(axis=0) / found.mean(axis=0) if pooled else wanted / found)
+    rows, columns = vech.indices(k)
+    return simulated * scale[..., rows] * scale[..., columns]
+
+
+def mean_and_responses(ensemble: Ensemble, future: Future) -> tuple[np.ndarray, np.ndarray]:
+    """E y (draw, step, series), and its response Ψ (draw, step, series, source) to the first e."""
+    k, parts = ensemble.problem.k, []
+    sd = ensemble.problem.data.scales[:k]
+    for _, part in in_chunks(ensemble, (k + 1) * vech.size(k)):
+        dynamics, steps = part.dynamics(), []
+        for step, regressors in enumerate(future):
+            # The first path has no shock, and each other one a shock to one series.
+            e = np.eye(k, k + 1, 1) * sd[:, None] * (step == 0)
+            with np.errstate(all="ignore"):
+                steps.append(dynamics.predict(*regressors)[0] + e)
+                if step + 1 < len(future):
+                    dynamics.advance(e[None])
+        parts.append(np.stack(steps, axis=1))
+    if not np.isfinite(y := np.concatenate(parts)).all():
+        raise UndefinedError("The mean is not stationary, and overflows. Use a shorter horizon.")
+    return y[..., 0], (y[..., 1:] - y[..., :1]) / sd
+
+
+def convolved(responses: np.ndarray, covariances: np.ndarray) -> np.ndarray:
+    """Σ_j Ψ_j H_{t-j} Ψ_j′ for each step t, from arrays (draw, step, k, k)."""
+    total, steps = np.zeros_like(covariances), covariances.shape[1]
+    for j in range(steps):
+        psi, H = responses[:, j : j + 1], covariances[:, : steps - j]
+        # Once the responses have settled, all later lags can be taken at once.
+        settled = np.allclose(responses[:, j:], psi, rtol=1e-13, atol=1e-13)
+        total[:, j:] += psi @ (H.cumsum(axis=1) if settled else H) @ psi.mT
+        if settled:
+            break
+    return total

@@ -1,0 +1,146 @@
+"""Rows past the end of a fit's data: new returns, and future regressors."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_mgarch.data.tables import as_table, column_names, row_name
+from bayes_mgarch.data.validation import check_positive_regressors, observe
+from bayes_mgarch.forecasting.dates import following
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.simulation.paths import Future
+from bayes_mgarch.support.errors import DataWarning, warn
+
+_FAR = 20
+_UNNAMED = [("y",), ("x",)]
+
+
+def _with_columns(values: Any, names: tuple[str, ...], argument: str) -> Any:
+    """A user's rows with these columns in this order; None if the model has no such columns."""
+    if values is None and names:
+        raise ValueError(
+            f"The model has the regressors {', '.join(names)}: pass their values for the rows to "
+            f"come as {argument}=."
+        )
+    if values is not None and not names:
+        raise ValueError(f"{argument}= was passed, but the model has no such regressors.")
+    if values is None:
+        return None
+    if isinstance(values, pd.Series) and set(map(str, values.index)) == set(names):
+        values = values.to_frame().T
+    if isinstance(values, dict):
+        values = pd.DataFrame({name: x if np.ndim(x) else [x] for name, x in values.items()})
+    # A name must match, unless the model's own column had none.
+    if isinstance(values, pd.Series) and values.name is not None and names not in _UNNAMED:
+        values = values.to_frame()
+    if isinstance(values, pd.DataFrame):
+        given = values.columns.tolist()
+        numbered = given == list(range(len(given)))
+        # Named as the model's own columns were. Those that it does not use may hold anything.
+        labels = [*map(str, given)] if numbered else column_names(given, f"values of {argument}")
+        absent = [name for name in names if name not in labels]
+        if not absent:
+            return values.set_axis(labels, axis=1)[list(names)]
+        if not numbered:
+            raise ValueError(
+                f"{argument} lacks the column {absent[0]!r}; the model has {', '.join(names)}."
+            )
+    if not isinstance(values, pd.Series | pd.DataFrame) and np.ndim(values) < 2:
+        values = np.reshape(values, (-1, 1) if len(names) == 1 else (1, -1))
+    if (width := np.shape(values)[1] if np.ndim(values) > 1 else 1) != len(names):
+        raise ValueError(f"{argument} has {width} columns, but the model has {', '.join(names)}.")
+    return values
+
+
+def _check_signs(problem: Problem, variance_exog: np.ndarray, index: pd.Index) -> None:
+    if problem.spec.volatility.needs_positive_regressors:
+        check_positive_regressors(variance_exog, problem.data.variance_regressors, index)
+
+
+def _warn_if_past(given: pd.Index, known: pd.Index, argument: str) -> None:
+    dated = isinstance(known, pd.DatetimeIndex | pd.PeriodIndex) and type(given) is type(known)
+    # A time zone on one side alone, or another frequency, leaves nothing to compare.
+    with suppress(TypeError, ValueError):
+        if dated and given[0] <= known[-1]:
+            warn(
+                f"{argument} starts in {row_name(given, 0)}, within the fit's data, and is used "
+                "for the steps after them. Check that these are the future values.",
+                DataWarning,
+            )
+
+
+def future_regressors(problem: Problem, steps: int, exog: Any, variance_exog: Any) -> Future:
+    data, arrays = problem.data, []
+    for values, names, argument in [
+        (exog, data.regressors, "exog"),
+        (variance_exog, data.variance_regressors, "variance_exog"),
+    ]:
+        values = _with_columns(values, names, argument)
+        table = np.empty((steps, 0))
+        if values is not None:
+            frame = as_table(values, what=f"values of {argument}", prefix="x", dummies=True)
+            _warn_if_past(frame.index, data.index, argument)
+            table = frame.to_numpy()
+            if not len(table) == len(values) == steps:
+                raise ValueError(
+                    f"{argument} needs {steps} complete rows, one for each step. It has "
+                    f"{len(values)}, of which {len(table)} are complete."
+                )
+        arrays.append(table)
+    _check_signs(problem, arrays[1].T, pd.RangeIndex(steps))
+    return list(zip(*arrays, strict=True))
+
+
+def _continued(old: pd.Index, new: pd.Index) -> pd.Index:
+    """The new rows' labels: their own, or the next ones if they are merely numbered from 0."""
+    if new.dtype.kind in "iu" and new.equals(pd.RangeIndex(len(new))):
+        return following(old, len(new))
+    dated = pd.DatetimeIndex | pd.PeriodIndex
+    late: bool | None
+    if not isinstance(old, dated):
+        if new.dtype != old.dtype:
+            return following(old, len(new))
+        late = not new.isin(old).any()
+    else:
+        try:
+            late = new[0] > old[-1] if isinstance(new, dated) else None
+        except (TypeError, ValueError):  # another frequency, or a time zone on one side alone
+            late = None
+        if late is None:
+            raise ValueError(
+                f"new_rows has an index of {new.dtype}, and the fit's data one of {old.dtype}. "
+                "Convert it, or pass an array to have the dates carried on."
+            )
+        new = new.tz_convert(old.tz) if getattr(old, "tz", None) else new
+    if not late:
+        raise ValueError(
+            f"new_rows must follow the fit's data, which end in {row_name(old, len(old) - 1)}; "
+            f"they start in {row_name(new, 0)}. Pass only the rows that are new."
+        )
+    return new
+
+
+def extended(problem: Problem, new_rows: Any, exog: Any, variance_exog: Any) -> Problem:
+    """The problem with rows added. Its estimation sample stays as it is."""
+    data = problem.data
+    new_rows = _with_columns(new_rows, data.series, "new_rows")
+    new = observe(
+        new_rows,
+        _with_columns(exog, data.regressors, "exog"),
+        _with_columns(variance_exog, data.variance_regressors, "variance_exog"),
+    )
+    if len(new) != len(new_rows):
+        raise ValueError("new_rows has missing values in its first or last rows. Drop those rows.")
+    new = replace(new, index=_continued(data.index, new.index))
+    _check_signs(problem, new.variance_exog, new.index)
+    distance = np.median(np.abs(new.y - data.y.mean(axis=1, keepdims=True)), axis=1)
+    if (far := distance > _FAR * data.scales[: problem.k]).any():
+        warn(
+            f"The new rows of {data.series[far.argmax()]!r} lie over {_FAR} standard deviations "
+            "from the fit's data. Check that they are returns, and in the same units.",
+            DataWarning,
+        )
+    return replace(problem, data=data.followed_by(new))

@@ -1,1 +1,0 @@
-"""Estimation: BHHH for the MLE and the MAP, standard errors, two steps, and NUTS."""

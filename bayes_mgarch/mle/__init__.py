@@ -1,0 +1,1 @@
+"""Point estimates: BHHH for the MLE and the MAP, standard errors, and two steps."""

@@ -1,0 +1,205 @@
+"""Maximise over a box by BHHH steps, finished by quasi-Newton and Newton steps."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayes_mgarch.mle.objective import Objective
+
+type Gradient = Callable[[np.ndarray], Any]
+
+# The gain is g′ C⁻¹ g: the squared distance to the top, in standard errors.
+TOLERANCE = 1e-11
+# Where no step improves any more, as at a kink of |z|, a hundredth of an error is the top.
+_STALLED = 1e-4
+_KINKED = 1e-2
+
+
+@dataclass
+class Climb:
+    """Where a search is, and how it got there."""
+
+    v: np.ndarray
+    value: float
+    gradient: np.ndarray
+    # The latest positive definite stand-in for minus the Hessian.
+    curvature: np.ndarray | None = None
+    # Minus the Hessian itself, if it was computed here.
+    hessian: np.ndarray | None = None
+    gain: float = np.inf
+    converged: bool = False
+    # For each iteration: its kind, the value reached, the gain foreseen, and the step length.
+    history: list[tuple[str, float, float, float]] = field(default_factory=list)
+
+
+def negative_hessian(
+    function: Gradient, objective: Objective, v: np.ndarray, curvature: np.ndarray
+) -> np.ndarray:
+    """By differences of the exact gradient, in steps that are tiny next to a standard error."""
+    lower, upper = objective.lower, objective.upper
+    width = np.minimum(1 / np.sqrt(curvature.diagonal() + 1e-300), 1 + np.abs(v))
+    width = np.maximum(width, 1e-8 * np.abs(v))
+    inward = np.where(upper - v > v - lower, width, -width)
+    if not objective.is_smooth:
+        # A maximum is often on a kink, where a difference would measure the jump.
+        v = v + 1e-3 * inward * np.cos(np.arange(len(v))) ** 2
+    centre, steps = function(v)[1], (v + 1e-6 * inward) - v
+    rows = [(centre - function(v + step)[1]) / step.sum() for step in np.diag(steps)]
+    return (np.array(rows) + np.transpose(rows)) / 2
+
+
+def _spectrum(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Eigenvalues and vectors after scaling to a unit diagonal, and that scale."""
+    scale = np.sqrt(np.maximum(np.abs(matrix.diagonal()), 1e-8))
+    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    return values, vectors, scale
+
+
+def positive(matrix: np.ndarray, floor: float = 1e-8) -> np.ndarray:
+    """The matrix with its eigenvalues turned positive."""
+    values, vectors, scale = _spectrum(matrix)
+    root = scale[:, None] * vectors
+    return (root * np.maximum(np.abs(values), floor)) @ root.T
+
+
+def _newton_curvature(hessian: np.ndarray, free: np.ndarray) -> np.ndarray:
+    # The bounds may hold a coordinate along which the function is convex; keep that apart.
+    curvature = np.diag(np.maximum(np.abs(hessian.diagonal()), 1e-8))
+    curvature[np.ix_(free, free)] = positive(hessian[np.ix_(free, free)])
+    return curvature
+
+
+def _step(
+    curvature: np.ndarray, gradient: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
+    """The top of the quadratic model within low ≤ step ≤ high, by an active-set search."""
+    step = np.zeros_like(gradient)
+    held = ((low == 0) & (gradient <= 0)) | ((high == 0) & (gradient >= 0))
+    if not held.any():
+        free_step = np.linalg.solve(curvature, gradient)
+        if ((low <= free_step) & (free_step <= high)).all():
+            return free_step
+    for _ in range(4 * len(step) + 4):
+        move, pull = np.zeros_like(step), gradient - curvature @ step
+        move[~held] = np.linalg.solve(curvature[np.ix_(~held, ~held)], pull[~held])
+        wall = np.where(move > 0, high, low)
+        reach = np.divide(wall - step, move, out=np.full_like(step, np.inf), where=move != 0)
+        if (nearest := reach.argmin()) is not None and reach[nearest] < 1:
+            step += reach[nearest] * move
+            step[nearest], held[nearest] = wall[nearest], True
+            continue
+        step += move
+        pull = (gradient - curvature @ step) / np.sqrt(curvature.diagonal())
+        inward = held * np.where(step >= high, -pull, pull)
+        if inward.max() <= 1e-9:
+            break
+        held[inward.argmax()] = False
+    return step
+
+
+def _line_search(objective: Objective, at: Climb, step: np.ndarray, kind: str) -> bool:
+    """Move along the step as far as pays, backing off from where the likelihood is undefined."""
+    slope, noise = at.gradient @ step, 1e-14 * abs(at.value) + 1e-12
+    length = min(1.0, float(np.min((0.5 + np.abs(at.v)) / (np.abs(step) + 1e-300))))
+    for _ in range(30):
+        v = at.v + length * step
+        # Rounding must not leave a coordinate a hair from the bound that it was sent to.
+        v = np.where(length * step <= objective.lower - at.v, objective.lower, v)
+        v = np.where(length * step >= objective.upper - at.v, objective.upper, v)
+        value, gradient = objective(v)
+        if value >= at.value + 1e-4 * length * slope - noise * (length == 1):
+            if length < 1 and value - at.value <= noise:
+                return False
+            at.v, at.value, at.gradient, at.hessian = v, value, gradient, None
+            at.history.append((kind, value, at.gain, length))
+            return True
+        shortfall = at.value + length * slope - value
+        length *= min(max(0.5 * length * slope / max(shortfall, 1e-300), 0.1), 0.5)
+    return False
+
+
+def _updated(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.ndarray:
+    """BFGS, with Powell's damping to stay positive definite."""
+    expected = curvature @ step
+    foreseen, seen = step @ expected, step @ fall
+    if not foreseen > 1e-300:
+        return curvature
+    if seen < 0.2 * foreseen:
+        weight = 0.8 * foreseen / (foreseen - seen)
+        fall = weight * fall + (1 - weight) * expected
+    updated = curvature + np.outer(fall, fall) / (step @ fall)
+    updated -= np.outer(expected, expected) / foreseen
+    # Near a spike in the likelihood, rounding can undo the damping.
+    return updated if (updated.diagonal() > 0).all() else curvature
+
+
+def _leave_saddle(objective: Objective, at: Climb, free: np.ndarray) -> bool:
+    if at.hessian is None or not free.any():
+        return False
+    values, vectors, scale = _spectrum(at.hessian[np.ix_(free, free)])
+    if values[0] > -1e-4:
+        return False
+    step = np.zeros_like(at.v)
+    step[free] = vectors[:, 0] / scale / np.sqrt(-values[0])
+    for length in (1.0, -1.0, 0.1, -0.1, 0.01, -0.01):
+        v = np.clip(at.v + length * step, objective.lower, objective.upper)
+        value, gradient = objective(v)
+        if value > at.value + 1e-7:
+            at.v, at.value, at.gradient, at.hessian = v, value, gradient, None
+            at.history.append(("saddle", value, at.gain, abs(length)))
+            return True
+    return False
+
+
+def maximise(
+    objective: Objective,
+    v: np.ndarray,
+    *,
+    plain: bool = False,
+    verify: bool = True,
+    tolerance: float = TOLERANCE,
+    max_iterations: int = 1000,
+    curvature: np.ndarray | None = None,
+) -> Climb:
+    """Climb from v. `plain` takes BHHH steps throughout; `verify` ends on a Newton check.
+
+    With the `curvature` of a nearby problem, it starts with quasi-Newton steps.
+    """
+    at = Climb(v, *objective(v), curvature)
+    kind, streak, failures = "BHHH" if curvature is None else "BFGS", 0, 0
+    while np.isfinite(at.value) and len(at.history) < max_iterations:
+        low, high = objective.lower - at.v, objective.upper - at.v
+        free = ~(((low == 0) & (at.gradient <= 0)) | ((high == 0) & (at.gradient >= 0)))
+        if kind == "Newton" and at.curvature is not None:
+            at.hessian = negative_hessian(objective, objective, at.v, at.curvature)
+            if not np.isfinite(at.hessian).all():
+                at.hessian = None
+                break
+            at.curvature = _newton_curvature(at.hessian, free)
+        elif kind == "BHHH" or at.curvature is None:
+            # The damping fades near the top. It keeps steps finite along a flat ridge.
+            damping = np.clip(at.gain, 1e-6, 1.0) / (1 + at.v**2)
+            matrix = objective.outer_product(at.v)
+            if not np.isfinite(matrix).all():
+                break
+            at.curvature = matrix + np.diag(damping + 1e-12 * matrix.diagonal())
+        try:
+            step = _step(at.curvature, at.gradient, low, high)
+        except np.linalg.LinAlgError:
+            step = _step(positive(at.curvature), at.gradient, low, high)
+        at.gain, before, gradient = abs(float(at.gradient @ step)), at.v, at.gradient
+        done = at.gain < tolerance * (10 if kind == "Newton" else 1)
+        if done or failures > 3 or not _line_search(objective, at, step, kind):
+            if not (plain or kind == "Newton" or (done and not verify)):
+                kind, failures = "Newton", failures + (not done)
+            elif failures > 3 or not _leave_saddle(objective, at, free):
+                at.converged = done or at.gain < (_STALLED if objective.is_smooth else _KINKED)
+                break
+            continue
+        streak = streak + 1 if kind != "Newton" else 0
+        if kind != "BHHH" or not (plain or (at.gain > 2 and streak < 8)):
+            at.curvature = _updated(at.curvature, at.v - before, gradient - at.gradient)
+            kind = "BFGS" if streak < 20 + len(v) else "Newton"
+    return at

@@ -1,0 +1,131 @@
+"""The covariance of an estimate, and which of its entries have none that is valid."""
+
+import numpy as np
+
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle.bhhh import Climb, negative_hessian
+from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.parts.innovations import Normal
+from bayes_mgarch.support import vech
+from bayes_mgarch.support.errors import UndefinedError
+
+KINDS = ("robust", "hessian", "opg", "information")
+# An eigenvalue of the unit-diagonal Hessian below this is lost in the error of the differences.
+_SINGULAR = 3e-7
+# A curvature below this, for each row, is not scaled up to one: it may be nothing but rounding.
+_WEAK = 2e-3
+
+
+def check_kind(kind: str, problem: Problem) -> None:
+    if kind not in KINDS:
+        raise ValueError(f"cov must be one of {', '.join(map(repr, KINDS))}, not {kind!r}.")
+    if kind == "information" and not isinstance(problem.spec.dist, Normal):
+        raise UndefinedError('cov="information" is for Normal() innovations. Use cov="robust".')
+
+
+def invert(matrix: np.ndarray, jacobian: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
+    """The inverse on the directions where the matrix is positive, and a mask of the entries (rows
+    of the Jacobian) that move along the others."""
+    scale = np.sqrt(np.maximum(np.abs(matrix.diagonal()), _WEAK * rows))
+    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    good, directions = values > _SINGULAR, vectors / scale[:, None]
+    movement = np.abs(jacobian @ directions)
+    lost = movement[:, ~good].sum(axis=1) > 1e-2 * np.linalg.norm(movement, axis=1)
+    return (directions[:, good] / values[good]) @ directions[:, good].T, lost
+
+
+def hessian_at(objective: Objective, top: Climb) -> np.ndarray:
+    if top.hessian is not None:
+        return top.hessian
+    return negative_hessian(objective, objective, top.v, objective.outer_product(top.v))
+
+
+def undriven(problem: Problem, theta: np.ndarray) -> np.ndarray:
+    """Entries that are not identified because no shock reaches their recursion."""
+    layout, lost = problem.layout, np.zeros(len(theta), dtype=bool)
+    for parameter in layout.parameters:
+        drivers = [p for p in layout.parameters if p.name in parameter.driven_by]
+        if drivers:
+            driven = [layout.series_of(p)[theta[layout.entries(p)] != 0] for p in drivers]
+            is_driven = np.isin(layout.series_of(parameter), np.concatenate(driven))
+            lost[layout.entries(parameter)] = ~is_driven
+    return lost
+
+
+def widening(objective: Objective, v: np.ndarray) -> np.ndarray:
+    """By how much each free entry's error grows if the bounds that the estimate is on are let go.
+
+    An estimate on a bound does not show that the truth is on it. With a second GARCH lag held at
+    zero, say, the first would seem known far better than it is.
+    """
+    problem, (held, on_bound) = objective.problem, objective.problem.chart.on_bound(v)
+    if not on_bound.any():
+        return np.ones(problem.free.sum())
+    theta, jacobian = objective.linearised(v)
+    directions = problem.layout.twin == np.flatnonzero(problem.free)[:, None]
+    scale = problem.units.scale[problem.free]
+    scores = problem.likelihood.scores(theta, directions * scale[:, None])
+    information, tangent = scores @ scores.T, jacobian[problem.free][:, ~held] / scale[:, None]
+    # Directions that have all but vanished are those out of a semidefinite matrix's boundary.
+    basis, lengths, _ = np.linalg.svd(tangent, full_matrices=False)
+    basis = basis[:, lengths > 1e-4]
+    within = basis @ invert(basis.T @ information @ basis, basis, problem.nobs)[0] @ basis.T
+    released = invert(information, np.eye(len(scale)), problem.nobs)[0]
+    ratios = released.diagonal() / (within.diagonal() + 1e-300)
+    return np.sqrt(np.where(on_bound[problem.free], 1.0, np.maximum(ratios, 1.0)))
+
+
+def _information(objective: Objective, v: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    """Σ de′ H⁻¹ de + ½ tr(H⁻¹ dH H⁻¹ dH): the expected Hessian under normality."""
+    problem = objective.problem
+    theta, jacobian = objective.linearised(v)
+
+    def moments(at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        resid, covariance = problem.likelihood.filtered(at)
+        return resid.T[..., None], vech.unpack(covariance.packed().T)
+
+    whiten, rows = np.linalg.inv(np.linalg.cholesky(moments(theta)[1])), []
+    for direction, step in zip(jacobian.T, 1e-4 * widths, strict=True):
+        above, below = moments(theta + step * direction), moments(theta - step * direction)
+        de, dH = ((a - b) / (2 * step) for a, b in zip(above, below, strict=True))
+        rows.append(np.append(whiten @ de, whiten @ dH @ whiten.mT / np.sqrt(2)))
+    information = np.array(rows) @ np.transpose(rows)
+    if not problem.spec.volatility.is_symmetric:
+        return information
+    # With a symmetric response, the block between mean and variance is zero in expectation.
+    in_mean = sum(
+        problem.layout.index[p.name].size for p in problem.spec.mean.parameters(problem.spec.sizes)
+    )
+    of_mean = jacobian[:in_mean].any(axis=0)
+    return information * (of_mean[:, None] == of_mean)
+
+
+def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray, np.ndarray]:
+    """The covariance of the free entries, and which are not identified."""
+    problem, hessian = objective.problem, hessian_at(objective, top)
+    theta, jacobian = objective.linearised(top.v)
+    # An array whose sign was turned after the search has its derivatives turned too.
+    jacobian = jacobian * np.where(theta * problem.theta(top.v) < 0, -1.0, 1.0)[:, None]
+    moving = ~problem.chart.on_bound(top.v)[0]
+    inner, jacobian = np.ix_(moving, moving), jacobian[problem.free][:, moving]
+    if not np.isfinite(hessian).all():
+        return np.full((len(jacobian),) * 2, np.nan), np.ones(len(jacobian), dtype=bool)
+    result, lost = invert(hessian[inner], jacobian, problem.nobs)
+    if kind != "hessian":
+        if kind == "information":
+            widths = np.minimum(np.abs(hessian.diagonal() + 1e-300) ** -0.5, 1.0)
+            spread = _information(objective, top.v, widths)
+        else:
+            spread = objective.outer_product(top.v)
+        if problem.log_prior.structure:
+            # The prior counts as information, or a ridge that it alone bounds would look exact.
+            spread = spread + negative_hessian(
+                objective.log_prior, objective, top.v, np.abs(hessian)
+            )
+        if kind == "robust":
+            result = result @ spread[inner] @ result
+        else:
+            result, also_lost = invert(spread[inner], jacobian, problem.nobs)
+            lost |= also_lost
+    jacobian = widening(objective, top.v)[:, None] * jacobian
+    return jacobian @ result @ jacobian.T, lost | undriven(problem, theta)[problem.free]

@@ -1,0 +1,1 @@
+"""What parameters imply: persistence, long-run levels, moments and autocorrelations."""

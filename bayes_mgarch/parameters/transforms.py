@@ -1,0 +1,155 @@
+"""Maps from a box onto each shape of constraint: a box, a simplex, a cone, correlations.
+
+Each works on coordinates (..., size, count), for `count` regions of one size side by side, and
+is written so that it runs on tensors, on arrays of draws and on complex numbers alike.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayes_mgarch.parts.base import Array, namespace
+from bayes_mgarch.support import vech
+
+
+@dataclass(frozen=True)
+class Shape:
+    """The box itself."""
+
+    order: int = 1
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The box on which the map is one to one."""
+        return np.array([-np.inf]), np.array([np.inf])
+
+    def forward(self, v: Array) -> Array:
+        return v
+
+    def log_jacobian(self, v: Array) -> Array | float:
+        """Up to a constant, summed over the regions."""
+        return 0.0
+
+    def inverse(self, point: np.ndarray, margin: float) -> np.ndarray:
+        """The coordinates of one region's point, moved inside by about `margin`."""
+        return point
+
+    def slack(self, point: np.ndarray) -> float:
+        """How far inside a point is; negative outside."""
+        return np.inf
+
+
+@dataclass(frozen=True)
+class Orthant(Shape):
+    """Non-negative numbers."""
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.zeros(self.order), np.full(self.order, np.inf)
+
+    def inverse(self, point: np.ndarray, margin: float) -> np.ndarray:
+        return np.maximum(point, margin)
+
+    def slack(self, point: np.ndarray) -> float:
+        return point.min()
+
+
+@dataclass(frozen=True)
+class Simplex(Shape):
+    """Non-negative weights that sum to less than 1. Each takes a share of what is left."""
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.zeros(self.order), np.full(self.order, 1 - 1e-8)
+
+    def forward(self, v: Array) -> Array:
+        weights, left = [v[..., :1, :]], 1 - v[..., :1, :]
+        for j in range(1, self.order):
+            weights.append(left * v[..., j : j + 1, :])
+            left = left - weights[-1]
+        return namespace(v).concatenate(weights, axis=-2)
+
+    def log_jacobian(self, v: Array) -> Array:
+        later = np.arange(self.order)[::-1, None].astype(float)
+        return (later * namespace(v).log(1 - v))[..., :-1, :].sum(axis=(-2, -1))
+
+    def inverse(self, point: np.ndarray, margin: float) -> np.ndarray:
+        weights = np.maximum(point, margin)
+        weights = weights * min(1.0, (1 - margin) / max(weights.sum(), 1e-300))
+        return weights / np.maximum(1 - (np.cumsum(weights) - weights), 1e-300)
+
+    def slack(self, point: np.ndarray) -> float:
+        return min(point.min(), 1 - point.sum())
+
+
+def _gram(v: Array, table: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> Array:
+    """Entries (rows, columns) of L L′, where L[i, j] = v[table[i, j]], or 0 where that is -1."""
+    used = ((table[rows] >= 0) & (table[columns] >= 0))[..., None].astype(float)
+    return (v[..., table[rows], :] * v[..., table[columns], :] * used).sum(axis=-2)
+
+
+def _factor(matrix: np.ndarray, margin: float) -> np.ndarray:
+    """A lower triangular root of the nearest semidefinite matrix, shrunk toward the identity."""
+    values, vectors = np.linalg.eigh(matrix)
+    values = np.maximum(values, 0)
+    values = (1 - margin) * values + margin * max(values.mean(), margin)
+    triangle = np.linalg.qr((vectors * np.sqrt(values)).T, mode="r")
+    return triangle.T * np.where(triangle.diagonal() < 0, -1, 1)
+
+
+@dataclass(frozen=True)
+class Cone(Shape):
+    """Packed positive semidefinite matrices, from their Cholesky factors."""
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        on_diagonal = np.equal(*vech.indices(self.order))
+        return np.where(on_diagonal, 0, -np.inf), np.full(len(on_diagonal), np.inf)
+
+    def forward(self, v: Array) -> Array:
+        table = np.where(np.tri(self.order), vech.positions(self.order), -1)
+        return _gram(v, table, *vech.indices(self.order))
+
+    def log_jacobian(self, v: Array) -> Array:
+        logs = namespace(v).log(v[..., vech.diagonal(self.order), :])
+        return (np.arange(self.order, 0.0, -1)[:, None] * logs).sum(axis=(-2, -1))
+
+    def inverse(self, point: np.ndarray, margin: float) -> np.ndarray:
+        return vech.pack(_factor(vech.unpack(point), margin), self.order)
+
+    def slack(self, point: np.ndarray) -> float:
+        return np.linalg.eigvalsh(vech.unpack(point))[0]
+
+
+@dataclass(frozen=True)
+class Correlations(Shape):
+    """The entries below the diagonal of L L′ scaled to a unit diagonal, for unit triangular L."""
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        free = np.full(vech.size(self.order - 1), np.inf)
+        return -free, free
+
+    def _lengths(self, v: Array) -> Array:
+        """The squared length of each row of L."""
+        rows = np.tril_indices(self.order, -1)[0]
+        return 1 + np.eye(self.order)[:, rows] @ (v * v)
+
+    def forward(self, v: Array) -> Array:
+        rows, columns = np.tril_indices(self.order, -1)
+        table = np.full((self.order, self.order), -1)
+        table[rows, columns] = np.arange(len(rows))
+        lengths = self._lengths(v)
+        # Row j ends in a 1, which meets row i at its entry (i, j).
+        products = v + _gram(v, table, rows, columns)
+        return products / namespace(v).sqrt(lengths[..., rows, :] * lengths[..., columns, :])
+
+    def log_jacobian(self, v: Array) -> Array:
+        return -(self.order + 1) / 2 * namespace(v).log(self._lengths(v)).sum(axis=(-2, -1))
+
+    def matrix(self, point: np.ndarray) -> np.ndarray:
+        below = np.zeros((self.order, self.order))
+        below[np.tril_indices(self.order, -1)] = point
+        return below + below.T + np.eye(self.order)
+
+    def inverse(self, point: np.ndarray, margin: float) -> np.ndarray:
+        root = _factor(self.matrix(point), max(margin**2, 1e-14))
+        return (root / root.diagonal()[:, None])[np.tril_indices(self.order, -1)]
+
+    def slack(self, point: np.ndarray) -> float:
+        return np.linalg.eigvalsh(self.matrix(point))[0]

@@ -1,0 +1,109 @@
+"""The space in which NUTS moves: x, near standard normal, mapped smoothly into the chart's box.
+
+One coordinate after another, those nearest a bound first:
+
+    z[i] = centre[i] + scale[i] x[i] + its regression on the earlier v,    v[i] = bend(z[i])
+
+`bend` is linear clear of a bound and logarithmic next to it, so a ridge that is straight in the
+parameters stays straight. Regressing on v, not z, keeps a coordinate that is deep in its
+logarithmic tail from dragging the others along.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_mgarch.mle.bhhh import Climb, positive
+from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.mle.standard_errors import hessian_at
+
+# Stands for a bound that is absent.
+_FAR = 1e30
+
+
+def bend(z: Any, lower: Any, upper: Any, width: Any) -> tuple[Any, Any, Any]:
+    """v, dv/dz and d ln(dv/dz)/dz, for numbers, arrays or tensors. The bounds are finite."""
+    a, b = (z - lower) / width, (z - upper) / width
+    tail_a, tail_b = np.exp(-np.abs(a)), np.exp(-np.abs(b))
+    clipped = z * (a >= 0) * (b <= 0) + lower * (a < 0) + upper * (b > 0)
+    v = clipped + width * (np.log1p(tail_a) - np.log1p(tail_b))
+    # The slope is expit(a) - expit(b), written as a product so that it never cancels.
+    above = ((a >= 0) + (a < 0) * tail_a) / (1 + tail_a)
+    below = ((b <= 0) + (b > 0) * tail_b) / (1 + tail_b)
+    return v, above * below * -np.expm1(-(upper - lower) / width), (below - above) / width
+
+
+def _unbend(v: np.ndarray, lower: np.ndarray, upper: np.ndarray, width: np.ndarray) -> np.ndarray:
+    low, high = (np.log(-np.expm1(-gap / width)) for gap in (v - lower, upper - v))
+    return v + width * (low - high)
+
+
+@dataclass(frozen=True)
+class Geometry:
+    mode: np.ndarray
+    centre: np.ndarray
+    scale: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    width: np.ndarray
+    order: np.ndarray
+    regression: np.ndarray  # (coordinate, earlier coordinate)
+    sd: np.ndarray
+
+    @classmethod
+    def at(cls, objective: Objective, mode: Climb) -> "Geometry":
+        """From the curvature at the interior mode."""
+        lower, upper = np.maximum(objective.lower, -_FAR), np.minimum(objective.upper, _FAR)
+        covariance, v = np.linalg.inv(positive(hessian_at(objective, mode))), mode.v
+        claimed = np.sqrt(covariance.diagonal())
+        sd = np.minimum(claimed, np.minimum(1 + np.abs(v), upper - lower))
+        order = np.argsort(np.minimum(v - lower, upper - v) / sd, kind="stable")
+        root = np.linalg.cholesky(
+            (covariance * np.outer(sd / claimed, sd / claimed))[order][:, order]
+        )
+        back, given = np.argsort(order), root.diagonal()
+        regression = np.tril(-given[:, None] * np.linalg.inv(root), -1)[back][:, back]
+        width = given[back]
+        centre = _unbend(v, lower, upper, width)
+        slope = bend(centre, lower, upper, width)[1]
+        return cls(
+            v, centre, width / slope, lower, upper, width, order, regression / slope[:, None], sd
+        )
+
+    def coordinates(self, x: np.ndarray) -> np.ndarray:
+        """For x (coordinate,) or (draw, coordinate)."""
+        v = self.mode + np.zeros_like(x)
+        for i in self.order:
+            z = self.centre[i] + self.scale[i] * x[..., i] + (v - self.mode) @ self.regression[i]
+            v[..., i] = bend(z, self.lower[i], self.upper[i], self.width[i])[0]
+        return v
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        """dz/dx at the mode."""
+        slope = bend(self.centre, self.lower, self.upper, self.width)[1]
+        return np.linalg.solve(np.eye(len(slope)) - self.regression * slope, np.diag(self.scale))
+
+    def at_once(self, x: Any) -> tuple[Any, Any]:
+        """v and dv/dz with z linear in x: a cruder map, but one that makes a small graph."""
+        return bend(self.centre + self.root @ x, self.lower, self.upper, self.width)[:2]
+
+    def positions(self, v: np.ndarray) -> np.ndarray:
+        """The inverse of `at_once`, for v (draw, coordinate)."""
+        z = _unbend(v, self.lower, self.upper, self.width)
+        return np.linalg.solve(self.root, (z - self.centre).T).T
+
+    def packed(self) -> np.ndarray:
+        """One array (7 + coordinate, coordinate), for compiled code."""
+        vectors = [
+            self.centre,
+            self.scale,
+            self.lower,
+            self.upper,
+            self.width,
+            self.mode,
+            self.order,
+        ]
+        return np.ascontiguousarray(np.vstack([*vectors, self.regression]))

@@ -1,0 +1,159 @@
+"""What every fit is made of, and how its arrays get their labels."""
+
+from collections.abc import Callable
+from functools import cached_property, wraps
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.simulation.ensemble import Ensemble, Quantity, correlations
+from bayes_mgarch.support import vech
+from bayes_mgarch.support.summary import prior_table
+from bayes_mgarch.support.wording import listed
+
+_QUANTITIES: dict[str, Quantity] = {
+    "resid": lambda e, H: e,
+    "std_resid": lambda e, H: e / np.sqrt(H.diagonal()),
+    "volatility": lambda e, H: np.sqrt(H.diagonal()),
+    "covariance": lambda e, H: H.packed(),
+    "correlation": lambda e, H: correlations(H),
+}
+_OF_PAIRS = ("covariance", "correlation")
+
+
+def named[**P](method: Callable[P, xr.DataArray]) -> Callable[P, xr.DataArray]:
+    """Give the result its method's name, which `to_dataframe` and plots go by."""
+
+    @wraps(method)
+    def with_name(*args: P.args, **kwargs: P.kwargs) -> xr.DataArray:
+        return method(*args, **kwargs).rename(method.__name__)
+
+    return with_name
+
+
+class FitCore:
+    """A model on its data, with one draw of its parameters or many."""
+
+    def __init__(self, problem: Problem, theta: np.ndarray) -> None:
+        """Theta is (entry,) or (chain, draw, entry)."""
+        self._problem = problem
+        self._ensemble = Ensemble(problem, theta.reshape(-1, theta.shape[-1]))
+        self._lead = {
+            dim: np.arange(n) for dim, n in zip(("chain", "draw"), theta.shape[:-1], strict=False)
+        }
+
+    @property
+    def data(self) -> pd.DataFrame:
+        """The returns, after any trimming."""
+        return self._problem.data.frame()
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """As `Model.priors`. Maximum likelihood makes no use of them."""
+        return prior_table(self._problem)
+
+    @property
+    def nobs(self) -> int:
+        """The number of rows in the likelihood."""
+        return self._problem.nobs
+
+    @property
+    def resid(self) -> pd.Series | pd.DataFrame:
+        """e_t. Like each series through time, a posterior mean if this is a posterior, and NaN in
+        the rows that an autoregression conditions on."""
+        return self._frame(self._mean("resid"))
+
+    @property
+    def std_resid(self) -> pd.Series | pd.DataFrame:
+        """Each residual over its own conditional standard deviation."""
+        return self._frame(self._mean("std_resid"))
+
+    @property
+    def conditional_volatility(self) -> pd.Series | pd.DataFrame:
+        """√h_t."""
+        return self._frame(self._mean("volatility"))
+
+    @property
+    @named
+    def conditional_covariance(self) -> xr.DataArray:
+        """H_t (time, series, other)."""
+        return self._over_time(self._mean("covariance"), pairs=True)
+
+    @property
+    @named
+    def conditional_correlation(self) -> xr.DataArray:
+        """R_t (time, series, other)."""
+        return self._over_time(self._mean("correlation"), pairs=True)
+
+    def bands(self, quantity: str = "volatility", prob: float = 0.9) -> xr.Dataset:
+        """`mean`, `lower` and `upper` through time, of "volatility", "correlation", "covariance",
+        "resid" or "std_resid". The three coincide for a point fit."""
+        if quantity not in _QUANTITIES:
+            raise ValueError(f"quantity must be one of {', '.join(_QUANTITIES)}, not {quantity!r}.")
+        return self._bands(_QUANTITIES[quantity], prob, pairs=quantity in _OF_PAIRS)
+
+    def _facts(self) -> dict[str, str]:
+        problem, data = self._problem, self._problem.data
+        rows = f"{self.nobs} rows of {listed(data.series, 12)}"
+        appended = len(data) - data.estimation_rows
+        if isinstance(data.index, pd.DatetimeIndex):
+            rows += f", {data.index[problem.skipped]:%Y-%m-%d} to {data.index[-1]:%Y-%m-%d}"
+        facts = {
+            "Model": str(problem.spec),
+            "Data": rows + f" (the last {appended} appended)" * (appended > 0),
+        }
+        held = np.flatnonzero(problem.layout.distinct & ~problem.free)
+        if 0 < len(held) < problem.layout.distinct.sum():
+            facts["Fixed"] = ", ".join(f"{problem.labels[i]} = {problem.held[i]:g}" for i in held)
+        return facts
+
+    @cached_property
+    def _means(self) -> dict[str, np.ndarray]:
+        return {}
+
+    def _mean(self, quantity: str) -> np.ndarray:
+        if quantity not in self._means:
+            self._means[quantity] = self._ensemble.mean_of(_QUANTITIES[quantity])
+        return self._means[quantity]
+
+    def _bands(self, quantity: Quantity, prob: float, pairs: bool = False) -> xr.Dataset:
+        values = zip(("mean", "lower", "upper"), self._ensemble.bands(quantity, prob), strict=True)
+        return xr.Dataset({name: self._over_time(x, pairs) for name, x in values})
+
+    def _padded(self, values: np.ndarray) -> np.ndarray:
+        """(row, modelled row or 1) as (time, row)."""
+        padded = np.full((len(self._problem.data), len(values)), np.nan)
+        padded[self._problem.skipped :] = values.T
+        return padded
+
+    def _frame(self, values: np.ndarray) -> pd.Series | pd.DataFrame:
+        data = self._problem.data
+        return pd.DataFrame(self._padded(values), data.index, list(data.series)).squeeze(axis=1)
+
+    def _coords(self, *dims: str) -> dict[str, Any]:
+        data = self._problem.data
+        known = {"time": data.index.to_flat_index().rename("time"), **data.coords}
+        return {dim: known[dim] for dim in dims}
+
+    def _over_time(self, values: np.ndarray, pairs: bool = False) -> xr.DataArray:
+        padded, dims = self._padded(values), ("time", "series", "other")[: 2 + pairs]
+        return xr.DataArray(vech.unpack(padded) if pairs else padded, self._coords(*dims), dims)
+
+    def _by_draw(self, values: np.ndarray, *dims: str, **coords: Any) -> xr.DataArray:
+        """(draw, *dims), labelled: with (chain, draw) for a posterior, and without for a point fit.
+
+        `coords` labels the axes that are not the data's. A thinned batch gets one axis, `sample`.
+        With one series, its axes are dropped.
+        """
+        whole = len(values) == len(self._ensemble)
+        lead = self._lead if whole else {"sample": np.arange(len(values))}
+        values = values.reshape((*map(len, lead.values()), *values.shape[1:]))
+        labels = lead | self._coords(*(dim for dim in dims if dim not in coords)) | coords
+        array = xr.DataArray(values, labels, (*lead, *dims))
+        single = [
+            dim for dim in dims if dim in ("series", "other", "source") and self._problem.k == 1
+        ]
+        return array.squeeze(single, drop=True)

@@ -1,0 +1,1 @@
+"""How shocks travel between series: spillovers, their tests, and impulse responses."""

@@ -1,0 +1,124 @@
+"""What one shock does to later covariances: impulse responses and news impact curves."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from bayes_mgarch.forecasting import expectations
+from bayes_mgarch.likelihood.evaluation import State
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.parts.timeline import Stepper
+from bayes_mgarch.simulation import paths as simulation
+from bayes_mgarch.simulation.dynamics import Dynamics, correlate
+from bayes_mgarch.simulation.ensemble import Ensemble
+from bayes_mgarch.support import vech
+
+# Where responses are simulated: so many draws at most, each with as many paths, within these
+# limits, as give so many covariances a step.
+_DRAWS, _PATHS, _VALUES = 100, (1000, 40_000), 600_000
+
+
+def lags(problem: Problem) -> int:
+    """For how many rows the presample can set the variance outright."""
+    return max(1, *(p.lags for p in problem.spec.volatility.parameters(problem.spec.sizes)))
+
+
+def _resumed(ensemble: Ensemble, dynamics: Dynamics) -> Ensemble:
+    """The ensemble, going on from where these dynamics are and not from the end of the data."""
+
+    def histories(time: Stepper) -> list[np.ndarray]:
+        none = np.empty((len(ensemble), 1, 0))
+        wide = ([x + np.zeros((len(ensemble), 1, 1)) for x in h] for h in time.histories)
+        return [np.concatenate(np.broadcast_arrays(*h), axis=-1) if h else none for h in wide]
+
+    resumed = Ensemble(ensemble.problem, ensemble.theta)
+    past = histories(dynamics.mean_time), histories(dynamics.time)
+    vars(resumed)["state"] = State(ensemble.state.averages, *past)
+    return resumed
+
+
+def _before(ensemble: Ensemble, row: int) -> Dynamics:
+    """The dynamics that have seen so many modelled rows."""
+    inputs = ensemble.problem.inputs
+    if row == inputs.y.shape[1]:
+        return ensemble.dynamics()
+    dynamics = ensemble.dynamics(at_end=False)
+    for t in range(row):
+        mean, _ = dynamics.predict(inputs.exog[:, t], inputs.variance_exog[:, t])
+        dynamics.advance(inputs.y[:, t, None] - mean)
+    return dynamics
+
+
+def _symmetric_root(packed: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(vech.unpack(packed))
+    return (vectors * np.sqrt(values)[..., None, :]) @ vectors.mT
+
+
+def impulse_responses(
+    ensemble: Ensemble, row: int, z: np.ndarray | None, horizon: int, seed: int | None
+) -> np.ndarray:
+    """E[vech H | the shock] - E[vech H] (draw, step, pair), given the rows before the shock's.
+
+    The shock is H^½ z, with the symmetric root (Hafner and Herwartz 2006), or the row's own
+    residual if z is None. Its modelled `row` may be the one after the data.
+    """
+    problem, inputs = ensemble.problem, ensemble.problem.inputs
+    expectations.check_finite(problem, "variance", "For the first step, see news_impact().")
+    exact = expectations.has_exact_covariances(problem)
+    ensemble = ensemble if exact else ensemble.thinned(_DRAWS)
+    future = [ensemble.usual_regressors] * (horizon + 1)
+    if row < inputs.y.shape[1]:
+        future[0] = inputs.exog[:, row], inputs.variance_exog[:, row]
+    dynamics = _before(ensemble, row)
+    plain = _resumed(ensemble, dynamics)
+    mean, covariance = dynamics.predict(*future[0])
+    if z is None:
+        dynamics.advance(inputs.y[:, row, None] - mean)
+    else:
+        dynamics.advance(_symmetric_root(covariance.packed()[..., 0]) @ z[:, None])
+    paths = int(np.clip(_VALUES // (len(ensemble) * vech.size(problem.k)), *_PATHS))
+    shared = int(np.random.default_rng(seed).integers(2**32))
+
+    def expected(start: Ensemble, skip: int) -> np.ndarray:
+        steps = future[skip:]
+        if exact:
+            return expectations.covariances(start, steps)
+        # Both expectations see the same shocks after the first, so most of their error cancels.
+        simulated = simulation.simulate(
+            start, steps, paths, shared, common=True, skip=skip, keep_returns=False
+        ).covariance
+        if not expectations.has_exact_variances(problem):
+            return simulated
+        return expectations.with_variances(simulated, expectations.covariances(start, steps))
+
+    return expected(_resumed(ensemble, dynamics), 1) - expected(plain, 0)[:, 1:]
+
+
+def news_impact(ensemble: Ensemble, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The next variances (draw, shock, source, series) after a residual in one series alone, and
+    those residuals (shock, source), whose `sizes` are in standard deviations.
+
+    The covariance before the shock is that of the sample's residuals, which exists even where
+    the model has no long-run level.
+    """
+    problem, k = ensemble.problem, ensemble.problem.k
+    resid = ensemble.thinned(_DRAWS).mean_of(lambda e, H: e)
+    usual = resid @ resid.T / resid.shape[1]
+    steady = Problem(replace(problem.spec, rule="given"), problem.data, first_covariance=usual)
+    shocks = np.outer(sizes, np.sqrt(usual.diagonal()))
+    regressors, curves = ensemble.usual_regressors, np.empty((len(ensemble), len(sizes), k, k))
+    chunks = simulation.in_chunks(Ensemble(steady, ensemble.theta), vech.size(k) * len(sizes))
+    for rows, part in chunks:
+        for source, unit in enumerate(np.eye(k)):
+            dynamics = part.dynamics(at_end=False)
+            # With several lags, the covariance is held for as many rows: pass them by.
+            for _ in range(lags(problem) - 1):
+                covariance = dynamics.predict(*regressors)[1]
+                dynamics.advance(correlate(covariance, expectations.matching_noise(part)))
+                dynamics.merge_paths()
+            dynamics.predict(*regressors)
+            dynamics.advance(np.outer(unit, shocks[:, source])[None])
+            with np.errstate(all="ignore"):
+                curves[rows, :, source] = dynamics.predict(*regressors)[1].diagonal().mT
+    simulation.check_defined(curves, ensemble)
+    return curves, shocks

@@ -1,0 +1,237 @@
+"""Read a saved fit. The file holds numbers and names, and each name is checked before use."""
+
+import io
+import json
+import pkgutil
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_mgarch import __version__, parts
+from bayes_mgarch.data.observations import Observations
+from bayes_mgarch.fits.point import PointFit
+from bayes_mgarch.fits.posterior import Posterior
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle.estimate import Estimate
+from bayes_mgarch.parameters.log_prior import Choice
+from bayes_mgarch.parts.base import Part
+from bayes_mgarch.parts.innovations import Innovation
+from bayes_mgarch.parts.mean import Mean
+from bayes_mgarch.parts.priors import Prior
+from bayes_mgarch.parts.specification import RULES, Specification
+from bayes_mgarch.parts.volatility.base import Volatility
+from bayes_mgarch.sampling.nuts import Draws, Settings
+from bayes_mgarch.storage import stored_index
+from bayes_mgarch.storage.saving import FORMAT, FORMAT_VERSION, SEAL, seal
+from bayes_mgarch.support.writing import PathLike
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_DAMAGED = "Use another copy, or fit the model again."
+
+
+@dataclass(frozen=True, eq=False)
+class _WithEarlierDefaults(Problem):
+    """A problem whose default priors are those of the release that saved it."""
+
+    # By specification too, as a search also visits the models that this one nests.
+    earlier: Mapping[tuple[Specification, str, Any], Prior] = field(default_factory=dict)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, each.name) for each in fields(self))
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        def as_saved(choice: Choice) -> Choice:
+            key = self.spec, choice.parameter.name, choice.parameter.series
+            return replace(choice, prior=self.earlier.get(key, choice.prior))
+
+        return [as_saved(c) if c.standardised else c for c in super().choices]
+
+
+def load(path: PathLike) -> PointFit | Posterior:
+    """A fit that `save` wrote, in this release or an earlier one. No code in the file is run."""
+    path = Path(path).expanduser()
+    tree = _opened(path)
+    saved_by = f"bayes-mgarch {tree.attrs.get('library_version')}"
+    if str(tree.attrs.get("format")) != FORMAT:
+        raise ValueError(f"{path} is a NetCDF file, but not a fit that save() wrote.")
+    version = tree.attrs.get("format_version")
+    if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
+        raise ValueError(
+            f"{path} has format {version}, from {saved_by}; this release ({__version__}) reads up "
+            f"to format {FORMAT_VERSION}. Upgrade with: pip install --upgrade bayes-mgarch"
+        )
+    try:
+        _require(version == FORMAT_VERSION, "it has no format version")
+        model, data, results = (json.loads(tree.attrs[x]) for x in ("model", "data", "results"))
+        problem = _problem(tree, model, _observations(tree, data))
+        if results["method"] == "nuts":
+            return Posterior(problem, _draws(tree, problem, results))
+        return PointFit(problem, _estimate(tree, problem, results))
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        cure = f"It is from {saved_by}, so an upgrade may help."
+        raise ValueError(
+            f"{path} is damaged, or holds what this release does not know: {reason}. "
+            + (_DAMAGED if saved_by.endswith(f" {__version__}") else cure)
+        ) from error
+
+
+def _opened(path: Path) -> xr.DataTree:
+    with path.open("rb") as file:
+        if file.read(len(_HDF5)) != _HDF5:
+            raise ValueError(f"{path} is not a saved fit, or is damaged: it is not a NetCDF file.")
+        content = _HDF5 + file.read()
+    # A file that another program has rewritten has no seal, and is judged by its contents.
+    end = len(content) - len(seal(b""))
+    if content.startswith(SEAL, end) and content[end:] != seal(memoryview(content)[:end]):
+        raise ValueError(f"{path} is damaged: it has changed since it was saved. {_DAMAGED}")
+    try:
+        # From memory, so that the file is not held open and cannot link to others.
+        source = io.BytesIO(content)
+        with xr.open_datatree(source, engine="h5netcdf", decode_times=False) as tree:
+            return tree.load()
+    except (OSError, RuntimeError, ValueError, LookupError, TypeError) as error:
+        raise ValueError(f"{path} is damaged or cut short. {_DAMAGED}") from error
+
+
+def _require(condition: Any, otherwise: str) -> None:
+    if not condition:
+        raise ValueError(otherwise)
+
+
+def _observations(tree: xr.DataTree, record: dict[str, Any]) -> Observations:
+    def variables(group: str) -> Mapping[Any, Any]:
+        return tree[group].data_vars if group in tree else {}
+
+    index = stored_index.unpack(record["index"], {n: x.data for n, x in variables("index").items()})
+
+    def table(array: Any, dim: str) -> tuple[np.ndarray, tuple[str, ...]]:
+        if array is None:
+            return np.empty((0, len(index))), ()
+        values = np.ascontiguousarray(array.transpose(dim, "time"), dtype=float)
+        _require(values.shape[1] == len(index), f"{array.name} and its index differ in length")
+        _require(np.isfinite(values).all(), f"{array.name} has missing values")
+        return values, tuple(map(str, array[dim].data))
+
+    y, series = table(tree["observed_data"]["y"], "series")
+    constant, rows = variables("constant_data"), record["estimation_rows"]
+    exog, regressors = table(constant.get("exog"), "regressor")
+    variance_exog, others = table(constant.get("variance_exog"), "variance_regressor")
+    _require(isinstance(rows, int) and 0 < rows <= len(index), "the number of rows is wrong")
+    return Observations(y, exog, variance_exog, index, series, regressors, others, rows)
+
+
+def _part(plain: Any, kind: type) -> Any:
+    try:
+        part = Part.from_dict(plain)
+    except KeyError as error:
+        raise ValueError(f"there is no part of a model named {error}") from None
+    _require(isinstance(part, kind), f"{part!r} is not a {kind.__name__.lower()}")
+    return part
+
+
+def _prior(plain: dict[str, Any]) -> Prior:
+    return Prior(plain["family"], **plain["arguments"])
+
+
+def _problem(tree: xr.DataTree, model: dict[str, Any], data: Observations) -> Problem:
+    # A part is known by name once its module has been imported.
+    for module in pkgutil.walk_packages(parts.__path__, f"{parts.__name__}."):
+        import_module(module.name)
+    rule, k = model["presample"], len(data.series)
+    _require(rule in (*RULES, "given"), f"there is no presample rule {rule!r}")
+    spec = Specification(
+        _part(model["mean"], Mean),
+        _part(model["volatility"], Volatility),
+        _part(model["dist"], Innovation),
+        data.sizes,
+        rule,
+    )
+    spec.check()
+    first = np.reshape(model["first_covariance"], (k, k)).astype(float) if rule == "given" else None
+    priors = {name: _prior(plain) for name, plain in model["priors"].items()}
+    problem = Problem(spec, data, None, priors, first)
+    problem.layout.check_names(priors, "a prior")
+    if "fixed" in tree:
+        problem = replace(problem, fixed=_theta(tree["fixed"], problem))
+
+    present = {(spec, c.parameter.name, c.parameter.series): c.prior for c in problem.choices}
+    earlier = {}
+    for plain in model["default_priors"]:
+        series = plain["series"] and tuple(map(data.series.index, plain["series"]))
+        if present[key := (spec, plain["parameter"], series)] != _prior(plain):
+            earlier[key] = _prior(plain)
+    for prior in {*priors.values(), *earlier.values()}:
+        if not prior.is_flat:
+            prior.check()
+    if not earlier:
+        return problem
+    settled = {each.name: getattr(problem, each.name) for each in fields(problem)}
+    return _WithEarlierDefaults(**settled, earlier=earlier)
+
+
+def _in_order(array: Any, coords: Mapping[str, Any], *lead: str) -> np.ndarray:
+    """The values, with their axes and labels as this release orders them."""
+    for dim, labels in coords.items():
+        saved = pd.Index(array[dim].data)
+        if list(saved) != list(labels):
+            _require(sorted(saved) == sorted(labels), f"{array.name} has other labels for {dim}")
+            array = array.isel({dim: saved.get_indexer(labels)})
+    return array.transpose(*lead, *coords).to_numpy()
+
+
+def _theta(group: Any, problem: Problem, *lead: str) -> np.ndarray:
+    layout, shape = problem.layout, tuple(group.sizes[dim] for dim in lead)
+    layout.check_names(group.data_vars, group.name)
+    theta = np.empty((*shape, layout.size))
+    for name, entries in layout.index.items():
+        values = _in_order(group[name], layout.coords_of(name, problem.data.coords), *lead)
+        theta[..., entries.ravel()] = values.reshape(*shape, entries.size)
+    _require(group.name == "fixed" or np.isfinite(theta).all(), "a parameter has no value")
+    return theta
+
+
+def _estimate(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> Estimate:
+    method, labels = results["method"], problem.labels[problem.free]
+    _require(method in ("mle", "map", "two-step", "fixed"), f"there is no method {method!r}")
+    std_err, covariance, flags = np.empty(0), None, []
+    if len(labels):
+        errors, axis = tree["errors"], {"parameter": labels}
+        std_err = _in_order(errors["std_err"], axis).astype(float)
+        flags = [str(flag) for flag in _in_order(errors["flag"], axis)]
+        if "covariance" in errors:
+            covariance = _in_order(errors["covariance"], axis | {"other_parameter": labels})
+    return Estimate(
+        _theta(tree["estimates"], problem),
+        method,
+        str(results["cov"]),
+        std_err,
+        covariance,
+        flags,
+        bool(results["converged"]),
+        float(results["gradient"]),
+        [(str(step), float(a), float(b), float(c)) for step, a, b, c in results["history"]],
+        [str(note) for note in results["notes"]],
+    )
+
+
+def _draws(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> Draws:
+    theta = _theta(tree["posterior"], problem, "chain", "draw")
+    settings = Settings(**results["settings"])
+    statistics = {
+        str(name): _in_order(values, {}, "chain", "draw")
+        for name, values in tree["sample_stats"].data_vars.items()
+    }
+    shapes = {statistics[name].shape for name in ("diverging", "reached_max_treedepth")}
+    _require(
+        shapes == {theta.shape[:2]} == {(settings.chains, settings.draws)}, "some draws are missing"
+    )
+    return Draws(theta, statistics, settings, [str(note) for note in results["notes"]])

@@ -1,0 +1,130 @@
+"""Write a fit as one NetCDF file. docs/saved-fits.md states the format, and `loading` reads it.
+
+Every later release must open these files. So nothing is stored by its position in theta, and a
+change that an earlier release would misread needs a new FORMAT_VERSION.
+"""
+
+import hashlib
+import json
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from bayes_mgarch import __version__
+from bayes_mgarch.data.observations import Observations
+from bayes_mgarch.fits.posterior import draw_groups
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle.estimate import Estimate
+from bayes_mgarch.parts.priors import Prior
+from bayes_mgarch.sampling.nuts import Draws
+from bayes_mgarch.simulation.fit_core import FitCore
+from bayes_mgarch.storage import stored_index
+from bayes_mgarch.support.writing import PathLike, write_atomically
+
+FORMAT, FORMAT_VERSION = "bayes-mgarch fit", 1
+# The file ends with this and the SHA-256 of all before it, past the end that HDF5 knows of. HDF5
+# does not notice a changed byte in most places, and may crash on one in others.
+SEAL = b"\nbayes-mgarch sha256 "
+_COMPRESSED_FROM = 1000
+
+type Groups = dict[str, xr.Dataset]
+
+
+def seal(content: bytes | memoryview) -> bytes:
+    return SEAL + hashlib.sha256(content).hexdigest().encode()
+
+
+def _plain_prior(prior: Prior) -> dict[str, Any]:
+    return {"family": prior.family, "arguments": prior.arguments}
+
+
+def _model(problem: Problem) -> dict[str, Any]:
+    spec, names = problem.spec, problem.data.series
+    defaults = [
+        {"parameter": c.parameter.name, "series": c.parameter.series, **_plain_prior(c.prior)}
+        for c in problem.choices
+        if c.standardised
+    ]
+    for default in defaults:
+        default["series"] = default["series"] and [names[i] for i in default["series"]]
+    return {
+        "mean": spec.mean.to_dict(),
+        "volatility": spec.volatility.to_dict(),
+        "dist": spec.dist.to_dict(),
+        "presample": spec.rule,
+        "first_covariance": problem.first_covariance,
+        "priors": {name: _plain_prior(prior) for name, prior in problem.priors.items()},
+        "default_priors": defaults,
+    }
+
+
+def _data(data: Observations) -> tuple[dict[str, Any], Groups]:
+    time = stored_index.as_coordinate(data.index)
+
+    def table(name: str, values: np.ndarray, dim: str) -> xr.DataArray:
+        coords = {"time": time, dim: data.coords[dim]}
+        return xr.DataArray(values.T, coords, ("time", dim), name)
+
+    regressors = [
+        table("exog", data.exog, "regressor"),
+        table("variance_exog", data.variance_exog, "variance_regressor"),
+    ]
+    arrays: dict[str, np.ndarray] = {}
+    record = {
+        "estimation_rows": data.estimation_rows,
+        "index": stored_index.pack(data.index, arrays),
+    }
+    return record, {
+        "observed_data": table("y", data.y, "series").to_dataset(),
+        "constant_data": xr.Dataset({x.name: x for x in regressors if x.size}),
+        "index": xr.Dataset({name: (f"{name}_row", x) for name, x in arrays.items()}),
+    }
+
+
+def _point(problem: Problem, estimate: Estimate) -> tuple[dict[str, Any], Groups]:
+    labels = problem.labels[problem.free]
+    errors = xr.Dataset(
+        {
+            "std_err": ("parameter", estimate.std_err),
+            "flag": ("parameter", np.array(estimate.flags, dtype=object)),
+        },
+        {"parameter": labels},
+    )
+    if estimate.covariance is not None:
+        dims = ("parameter", "other_parameter")
+        errors["covariance"] = xr.DataArray(estimate.covariance, dict.fromkeys(dims, labels), dims)
+    names = ("method", "cov", "converged", "gradient", "history", "notes")
+    return {name: getattr(estimate, name) for name in names}, {
+        "estimates": problem.layout.dataset(estimate.theta[None], problem.data.coords, {}),
+        "errors": errors if len(labels) else xr.Dataset(),
+    }
+
+
+def save(fit: FitCore, path: PathLike) -> None:
+    problem = fit._problem
+    if isinstance(draws := getattr(fit, "_draws", None), Draws):
+        results = {"method": "nuts", "settings": asdict(draws.settings), "notes": draws.notes}
+        groups = draw_groups(problem, draws)
+    else:
+        results, groups = _point(problem, fit._estimate)  # type: ignore[attr-defined]
+    data, tables = _data(problem.data)
+    if problem.fixed is not None:
+        groups["fixed"] = problem.layout.dataset(problem.fixed[None], problem.data.coords, {})
+    groups = {name: group for name, group in (groups | tables).items() if group.data_vars}
+
+    records = {"model": _model(problem), "data": data, "results": results}
+    attributes = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "library_version": __version__,
+        **{name: json.dumps(x, default=lambda x: x.tolist()) for name, x in records.items()},
+    }
+    for group in groups.values():
+        for variable in group.variables.values():
+            if variable.size >= _COMPRESSED_FROM and variable.dtype.kind not in "OU":
+                variable.encoding = {"zlib": True, "complevel": 1, "shuffle": True}
+    tree = xr.DataTree.from_dict({"/": xr.Dataset(attrs=attributes), **groups})
+    content = tree.to_netcdf(engine="h5netcdf")
+    write_atomically(path, content, seal(content))
