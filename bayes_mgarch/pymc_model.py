@@ -11,14 +11,13 @@ import bayes_mgarch.ops.lowering  # noqa: F401 (PyMC's compiled functions then c
 from bayes_mgarch.likelihood import graph
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.objective import Objective
-from bayes_mgarch.parameters import joint_transform as chart
-from bayes_mgarch.parameters import log_prior as prior
+from bayes_mgarch.parameters import joint_transform, log_prior
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.sampling.geometry import Geometry
 from bayes_mgarch.sampling.nuts import interior_mode
 from bayes_mgarch.sampling.prior_draws import draw_coordinates
-from bayes_mgarch.simulation import paths as simulation
 from bayes_mgarch.simulation.ensemble import Ensemble
+from bayes_mgarch.simulation.paths import walk
 
 
 def _constants(problem: Problem) -> graph.Inputs:
@@ -45,7 +44,7 @@ def _replicate(problem: Problem, theta: np.ndarray, rng: np.random.Generator) ->
     one, inputs = Ensemble(problem, theta.reshape(1, -1)), problem.inputs
     noise = iter(one.noise(rng, problem.nobs).T)
     future = list(zip(inputs.exog.T, inputs.variance_exog.T, strict=True))
-    steps = simulation.walk(one.dynamics(at_end=False), future, lambda: next(noise)[None])
+    steps = walk(one.dynamics(at_end=False), future, lambda: next(noise)[None])
     return np.array([y[0, :, 0] for y, _ in steps])
 
 
@@ -77,18 +76,20 @@ class _PriorDraws:
 
 def build(problem: Problem) -> pm.Model:
     objective, layout, data = Objective(problem, interior=True), problem.layout, problem.data
-    g, structure = Geometry.at(objective, interior_mode(objective)), problem.chart.structure
+    g, structure = Geometry.at(objective, interior_mode(objective)), problem.transform.structure
 
-    def log_prior(x: Array, _: Array) -> Array:
+    def prior_density(x: Array, _: Array) -> Array:
         v, slope = g.at_once(x)
-        inputs, value = prior.log_density(problem.log_prior.structure, chart.points(structure, v))
+        inputs, value = log_prior.log_density(
+            problem.log_prior.structure, joint_transform.points(structure, v)
+        )
         numbers = {
             a: a.type.filter_variable(pt.as_tensor(b))
             for a, b in zip(inputs, problem.log_prior.inputs, strict=True)
         }
         return (
             graph_replace(value, numbers, strict=False)
-            + chart.log_jacobian(structure, v)
+            + joint_transform.log_jacobian(structure, v)
             + pt.log(slope).sum()
         )
 
@@ -102,13 +103,15 @@ def build(problem: Problem) -> pm.Model:
     with pm.Model(coords=coords) as model:
         x = pm.CustomDist(
             "whitened",
-            np.zeros(problem.chart.size),
-            logp=log_prior,
+            np.zeros(problem.transform.size),
+            logp=prior_density,
             random=_PriorDraws(problem, g),
             support_point=lambda _, __, zeros: zeros,
             signature="(n)->(n)",
         )
-        theta = problem.affine[0] + problem.affine[1] @ chart.points(structure, g.at_once(x)[0])
+        theta = problem.affine[0] + problem.affine[1] @ joint_transform.points(
+            structure, g.at_once(x)[0]
+        )
         signless, named = {entries[0] for entries in problem.signless}, []
         for name, value in layout.split(theta).items():
             if (first := layout.index[name].flat[0]) in signless:

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from bayes_mgarch.backtesting.windows import FIGURES, Arrays, Plan
-from bayes_mgarch.risk import measures as risk
+from bayes_mgarch.risk import measures
 from bayes_mgarch.risk.methods import stacked
 from bayes_mgarch.simulation.fit_core import named
 from bayes_mgarch.support import vech
@@ -36,7 +36,7 @@ class Backtest:
             columns = {
                 "return": self._y @ w,
                 "mean": arrays["mean"] @ w,
-                "volatility": np.sqrt(risk.variance_of(w, arrays["covariance"].T)),
+                "volatility": np.sqrt(measures.variance_of(w, arrays["covariance"].T)),
                 **dict(zip(FIGURES, arrays["figures"][:, i].T, strict=True)),
             }
             table = pd.DataFrame(columns, self._index)

@@ -17,7 +17,7 @@ from bayes_mgarch.likelihood.options import least_rows
 from bayes_mgarch.mle.estimate import check_size
 from bayes_mgarch.mle.two_step import correlated
 from bayes_mgarch.model import Model
-from bayes_mgarch.risk import measures as risk
+from bayes_mgarch.risk import measures
 from bayes_mgarch.support.checks import check_count, check_level
 from bayes_mgarch.support.errors import warn
 
@@ -57,7 +57,7 @@ def backtest(
     if expanding not in (False, True):
         raise ValueError(f"expanding must be True or False, not {expanding!r}.")
     check_level(level)
-    portfolios = risk.portfolios(weights, problem.data.series)
+    portfolios = measures.portfolios(weights, problem.data.series)
     check_workers(cores, client)
     if method == "two-step":
         correlated(problem)

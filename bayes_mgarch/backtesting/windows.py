@@ -16,7 +16,7 @@ from bayes_mgarch.mle.bhhh import Climb, maximise
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.search import Search
 from bayes_mgarch.mle.two_step import two_step
-from bayes_mgarch.risk import measures as risk
+from bayes_mgarch.risk import measures
 from bayes_mgarch.sampling import convergence, nuts
 from bayes_mgarch.simulation.ensemble import Ensemble
 from bayes_mgarch.support import vech
@@ -129,15 +129,15 @@ def _forecast(plan: Plan, origin: int, last: int, theta: np.ndarray) -> Arrays:
     variances, covariance = np.empty((len(weights), *scores.shape)), 0.0
     for draw, values in enumerate(theta):
         resid, H = problem.likelihood.filtered(values)
-        packed = risk.in_rows(H, rows)
+        packed = measures.in_rows(H, rows)
         means[draw], scores[draw] = y - resid[:, rows], problem.likelihood.rows(values)[rows]
-        variances[:, draw] = [risk.variance_of(w, packed) for w in weights]
+        variances[:, draw] = [measures.variance_of(w, packed) for w in weights]
         covariance += packed / len(theta)
     if not (np.isfinite(scores).all() and (variances > 0).all()):
         raise ValueError("A forecast covariance is not positive definite, or not finite.")
     ensemble, figures = Ensemble(problem, theta), []
     for w, variance in zip(weights, variances, strict=True):
-        step = risk.OneStep.of(ensemble, w, w @ means, variance)
+        step = measures.OneStep.of(ensemble, w, w @ means, variance)
         figures.append([*step.predictive(plan.level), step.probability(w @ y)])
     mean, (i, j) = means.mean(axis=0), vech.indices(problem.k)
     spread = np.einsum("dit,djt->ijt", means - mean, means - mean)[i, j] / len(theta)

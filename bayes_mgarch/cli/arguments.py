@@ -147,7 +147,7 @@ def _windows(parser: ArgumentParser) -> None:
     _sampler(add)
 
 
-def _outlook(parser: ArgumentParser) -> None:
+def _forecast_flags(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("forecast and risk").add_argument
     add("--horizon", **_COUNT, default=10, help="steps ahead (default: 10)")
     _risk(add)
@@ -203,7 +203,7 @@ def build_parser() -> ArgumentParser:
 
     forecast = command("forecast", "FIT", "volatility and risk ahead, from a saved fit")
     forecast.add_argument("fits", nargs=1, metavar="FIT", help="a file from fit --save")
-    _outlook(forecast)
+    _forecast_flags(forecast)
     forecast.add_argument("--paths", **_COUNT, help="to simulate (default: up to 40000)")
     forecast.add_argument("--seed", **_SEED)
     _output(forecast, "the forecast of each series", intervals=True)
@@ -225,7 +225,7 @@ def build_parser() -> ArgumentParser:
 
     report = command("report", "FIT [FIT] -o PATH", "write one HTML page on a saved fit")
     report.add_argument("fits", nargs="+", metavar="FIT", help="a point fit, a posterior, or both")
-    _outlook(report)
+    _forecast_flags(report)
     add = _output(report, None, intervals=True)
     add("-o", "--output", required=True, metavar="PATH", help="the HTML file")
     add("--title", help="the page's heading")

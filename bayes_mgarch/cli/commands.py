@@ -37,19 +37,19 @@ def _saved(args: Namespace, console: Console) -> list[Any]:
 
 
 def forecast(args: Namespace, console: Console) -> Result:
-    from bayes_mgarch.report import forecasting as outlook
+    from bayes_mgarch.report import forecasting
 
     weights, (saved,) = notation.weights(args.weights), _saved(args, console)
     future = inputs.regressors(args, console)
     ahead = saved.forecast(args.horizon, **future, paths=args.paths, seed=args.seed)
-    moments = outlook.moments(ahead, args.prob)
-    risk = outlook.risk(ahead, args.level, weights, args.prob)
+    moments = forecasting.moments(ahead, args.prob)
+    risk = forecasting.risk(ahead, args.level, weights, args.prob)
     record = {
         "model": str(saved._problem.spec),
         "converged": saved.converged,
         **inputs.given(args, "horizon", "level", "prob"),
         "forecast": moments.table,
-        "covariance": outlook.covariances(ahead),
+        "covariance": forecasting.covariances(ahead),
         "risk": risk.table,
         "notes": [*moments.notes, *risk.notes],
     }

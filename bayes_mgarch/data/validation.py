@@ -114,11 +114,11 @@ def check_values(data: Observations, has_intercept: bool) -> None:
         names = [f"variance regressor {name!r}" for name in data.variance_regressors]
         _check_independent(data.variance_exog, names, constant=True)
     for name, y, scale in zip(data.series, data.y, data.scales, strict=False):
-        if concern := _concern(y, scale, data.index):
-            warn(f"Column {name!r} {concern}", DataWarning)
+        if oddity := _oddity(y, scale, data.index):
+            warn(f"Column {name!r} {oddity}", DataWarning)
 
 
-def _concern(y: np.ndarray, scale: float, index: pd.Index) -> str | None:
+def _oddity(y: np.ndarray, scale: float, index: pd.Index) -> str | None:
     if y.min() > 0 and looks_like_prices(y):
         return "looks like prices, not returns: it is positive and moves little. See to_returns()."
     zeros = y == 0

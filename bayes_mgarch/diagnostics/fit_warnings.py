@@ -76,7 +76,7 @@ def _on_ridge(problem: Problem, sides: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def reviewed(problem: Problem, estimate: Estimate) -> Estimate:
-    """The estimate with a note for each concern, and without the errors that one voids."""
+    """The estimate with a note for each warning, and without the errors that one voids."""
     one, volatility = Ensemble(problem, estimate.theta[None]), problem.spec.volatility
     if spike := collapse(problem, estimate.theta):
         estimate = _withheld(estimate, np.ones(len(estimate.flags), dtype=bool), spike)

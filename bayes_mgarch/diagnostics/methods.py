@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bayes_mgarch.diagnostics import posterior_predictive as replication
+from bayes_mgarch.diagnostics import posterior_predictive
 from bayes_mgarch.parts.volatility.base import Covariance
 from bayes_mgarch.simulation.ensemble import CHUNK, band, correlations
 from bayes_mgarch.simulation.fit_core import FitCore
@@ -36,7 +36,7 @@ def _decorrelated(e: np.ndarray, H: Covariance) -> np.ndarray:
     return u.T
 
 
-class Diagnostics(FitCore):
+class DiagnosticMethods(FitCore):
     def _normal_scores(self, z: np.ndarray) -> np.ndarray:
         """Standard normal if z has the fitted innovation's distribution."""
         if not (p := self._ensemble.typical_innovation):
@@ -100,8 +100,8 @@ class Diagnostics(FitCore):
         """
         count, problem = check_count("replications", replications, 100_000, least=20), self._problem
         check_prob(prob)
-        observed = replication.statistics(problem.inputs.y.T).ravel()
-        values = replication.replicated(self._ensemble, count, seed).reshape(count, -1)
+        observed = posterior_predictive.statistics(problem.inputs.y.T).ravel()
+        values = posterior_predictive.replicated(self._ensemble, count, seed).reshape(count, -1)
         values = values[np.isfinite(values).all(axis=1)]
         if not len(values):
             raise UndefinedError(
@@ -117,7 +117,11 @@ class Diagnostics(FitCore):
             "p": (values > observed).mean(axis=0),
             "flag": np.where((observed < lower) | (observed > upper), "*", ""),
         }
-        index = [s + f"[{x}]" * (len(series) > 1) for s in replication.STATISTICS for x in series]
+        index = [
+            s + f"[{x}]" * (len(series) > 1)
+            for s in posterior_predictive.STATISTICS
+            for x in series
+        ]
         notes = [
             f"* marks a value outside the central {prob * 100:g}% of {len(values)} samples from "
             "the model. p is the share of them with a larger value."

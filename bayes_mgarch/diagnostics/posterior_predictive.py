@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from bayes_mgarch.simulation import paths as simulation
 from bayes_mgarch.simulation.ensemble import Ensemble
+from bayes_mgarch.simulation.paths import fresh_noise, walk
 from bayes_mgarch.support.correlogram import autocorrelations
 
 LAGS = 10
@@ -27,8 +27,8 @@ def replicated(ensemble: Ensemble, count: int, seed: int | None) -> np.ndarray:
     draws, found = np.linspace(0, len(ensemble) - 1, count).astype(int), []
     for some in np.array_split(draws, min(-(-count * inputs.y.size // _VALUES), count)):
         part, paths = (ensemble, len(some)) if len(ensemble) == 1 else (ensemble[some], 1)
-        noise = simulation.fresh_noise(part, paths, rng)
+        noise = fresh_noise(part, paths, rng)
         with np.errstate(all="ignore"):
-            walk = simulation.walk(part.dynamics(at_end=False), rows, noise)
-            found.append(statistics(np.array([y.mT.reshape(len(some), -1) for y, _ in walk])))
+            steps = walk(part.dynamics(at_end=False), rows, noise)
+            found.append(statistics(np.array([y.mT.reshape(len(some), -1) for y, _ in steps])))
     return np.concatenate(found, axis=1).swapaxes(0, 1)

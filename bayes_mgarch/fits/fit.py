@@ -7,20 +7,20 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.data.validation import MAX_ROWS
-from bayes_mgarch.diagnostics.methods import Diagnostics
+from bayes_mgarch.diagnostics.methods import DiagnosticMethods
 from bayes_mgarch.forecasting.dates import following
 from bayes_mgarch.forecasting.forecast import MAX_HORIZON, Forecast
 from bayes_mgarch.forecasting.new_rows import extended, future_regressors
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.moments.methods import Implied
-from bayes_mgarch.risk.methods import Portfolio
-from bayes_mgarch.simulation import paths as simulation
-from bayes_mgarch.spillovers.methods import Transmission
+from bayes_mgarch.moments.methods import MomentMethods
+from bayes_mgarch.risk.methods import RiskMethods
+from bayes_mgarch.simulation.paths import check_defined, walk
+from bayes_mgarch.spillovers.methods import SpilloverMethods
 from bayes_mgarch.support.checks import check_count
 from bayes_mgarch.support.summary import Summary
 
 
-class Fit(Implied, Diagnostics, Portfolio, Transmission):
+class Fit(MomentMethods, DiagnosticMethods, RiskMethods, SpilloverMethods):
     def summary(self) -> Summary:
         raise NotImplementedError
 
@@ -72,9 +72,9 @@ class Fit(Implied, Diagnostics, Portfolio, Transmission):
             self._problem, n, exog, variance_exog
         )
         noise = iter(one.noise(rng, burn + n).T)
-        steps = simulation.walk(one.dynamics(), future, lambda: next(noise)[None])
+        steps = walk(one.dynamics(), future, lambda: next(noise)[None])
         returns = np.array([y[0, :, 0] for y, _ in steps])[burn:]
-        simulation.check_defined(returns, one)
+        check_defined(returns, one)
         index = pd.RangeIndex(n) if burn or n > MAX_HORIZON else following(data.index, n)
         return pd.DataFrame(returns, index, list(data.series))
 

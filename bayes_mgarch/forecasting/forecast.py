@@ -8,13 +8,13 @@ import pandas as pd
 import xarray as xr
 
 from bayes_mgarch.forecasting.dates import future_dates
-from bayes_mgarch.forecasting.predictive import Outlook
+from bayes_mgarch.forecasting.predictive import Predictive
 from bayes_mgarch.parts.volatility.base import Covariance
-from bayes_mgarch.risk import measures as risk
+from bayes_mgarch.risk import measures
 from bayes_mgarch.risk.methods import stacked
-from bayes_mgarch.simulation import paths as simulation
 from bayes_mgarch.simulation.ensemble import Ensemble, band, correlations
 from bayes_mgarch.simulation.fit_core import named
+from bayes_mgarch.simulation.paths import Future
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.checks import check_count, check_level, check_seed
 from bayes_mgarch.support.errors import UndefinedError, warn
@@ -29,7 +29,7 @@ class Forecast:
     """Figures for steps 1 to `horizon`. From a posterior, they are mixed over draws."""
 
     def __init__(
-        self, ensemble: Ensemble, future: simulation.Future, paths: int | None, seed: int | None
+        self, ensemble: Ensemble, future: Future, paths: int | None, seed: int | None
     ) -> None:
         self._ensemble, self._data, self.horizon = ensemble, ensemble.problem.data, len(future)
         k, draws = ensemble.problem.k, len(ensemble)
@@ -41,31 +41,31 @@ class Forecast:
                 f"horizon × paths × series, and horizon × draws × series², are limited to "
                 f"{MAX_VALUES:,}. Ask for a shorter horizon or fewer paths."
             )
-        self._outlook = Outlook(ensemble, future, each, check_seed(seed))
+        self._predictive = Predictive(ensemble, future, each, check_seed(seed))
 
     @property
     @named
     def mean(self) -> xr.DataArray:
         """E y (horizon, series)."""
-        return self._labelled(self._outlook.means[0].mean(axis=0))
+        return self._labelled(self._predictive.means[0].mean(axis=0))
 
     @property
     @named
     def covariance(self) -> xr.DataArray:
         """The covariance of the innovation at each step, E H (horizon, series, other)."""
-        return self._labelled(vech.unpack(self._outlook.covariances.mean(axis=0)))
+        return self._labelled(vech.unpack(self._predictive.covariances.mean(axis=0)))
 
     @property
     @named
     def volatility(self) -> xr.DataArray:
         """The square roots of the diagonal of `covariance`."""
-        return self._labelled(np.sqrt(self._outlook.variances().mean(axis=0)))
+        return self._labelled(np.sqrt(self._predictive.variances().mean(axis=0)))
 
     @property
     @named
     def correlation(self) -> xr.DataArray:
         """`covariance`, scaled to a unit diagonal."""
-        packed = correlations(Covariance(core=self._outlook.covariances.mean(axis=0).T))
+        packed = correlations(Covariance(core=self._predictive.covariances.mean(axis=0).T))
         return self._labelled(vech.unpack(packed.T))
 
     @property
@@ -73,19 +73,19 @@ class Forecast:
     def error_covariance(self) -> xr.DataArray:
         """The covariance of y - `mean` at each step. It adds to `covariance` what earlier shocks
         pass on through a VARMA mean and, from a posterior, the uncertainty about the mean."""
-        return self._labelled(self._outlook.error_covariance(cumulative=False))
+        return self._labelled(self._predictive.error_covariance(cumulative=False))
 
     @property
     @named
     def cumulative_covariance(self) -> xr.DataArray:
         """The covariance of the sum of the returns from step 1 to each step."""
-        return self._labelled(self._outlook.error_covariance(cumulative=True))
+        return self._labelled(self._predictive.error_covariance(cumulative=True))
 
     @property
     @named
     def paths(self) -> xr.DataArray:
         """Simulated returns (path, horizon, series). Each path keeps to one draw."""
-        returns = self._outlook.paths.returns
+        returns = self._predictive.paths.returns
         coords = self._labelled(returns[0, 0]).coords
         # A copy, so that a change to it cannot reach the other figures.
         values = returns.reshape(-1, *returns.shape[2:]).copy()
@@ -97,20 +97,22 @@ class Forecast:
         For "mean", "volatility", "covariance" and "correlation", over the posterior's draws. For
         "returns" and "cumulative", over predictive paths, so future shocks count too.
         """
-        outlook = self._outlook
+        predictive = self._predictive
         by_draw = {
-            "mean": lambda: outlook.means[0],
-            "volatility": lambda: np.sqrt(outlook.variances(by_draw=True)),
-            "covariance": lambda: outlook.covariances_by_draw,
-            "correlation": lambda: correlations(Covariance(core=outlook.covariances_by_draw.mT)).mT,
+            "mean": lambda: predictive.means[0],
+            "volatility": lambda: np.sqrt(predictive.variances(by_draw=True)),
+            "covariance": lambda: predictive.covariances_by_draw,
+            "correlation": lambda: (
+                correlations(Covariance(core=predictive.covariances_by_draw.mT)).mT
+            ),
         }
         if quantity in by_draw:
             draws = by_draw[quantity]()
             figures = np.stack([draws.mean(axis=0), *band(draws, prob)])
         elif quantity in ("returns", "cumulative"):
-            mean, cumulative = outlook.means[0].mean(axis=0), quantity == "cumulative"
+            mean, cumulative = predictive.means[0].mean(axis=0), quantity == "cumulative"
             mean = mean.cumsum(axis=0) if cumulative else mean
-            figures = np.stack([mean, *outlook.return_band(prob, cumulative)])
+            figures = np.stack([mean, *predictive.return_band(prob, cumulative)])
         else:
             known = ", ".join([*by_draw, "returns", "cumulative"])
             raise ValueError(f"quantity must be one of {known}, not {quantity!r}.")
@@ -166,15 +168,15 @@ class Forecast:
 
     def _risk(self, name: str, level: float, weights: Any, prob: float) -> pd.DataFrame:
         check_level(level)
-        steps, outlook = pd.RangeIndex(1, self.horizon + 1, name="horizon"), self._outlook
+        steps, predictive = pd.RangeIndex(1, self.horizon + 1, name="horizon"), self._predictive
         tables = {
             label: pd.DataFrame(
-                outlook.risk(w, level, prob, name == "expected_shortfall"),
+                predictive.risk(w, level, prob, name == "expected_shortfall"),
                 steps,
                 [name, "lower", "upper"],
             )
-            for label, w in risk.portfolios(weights, self._data.series).items()
+            for label, w in measures.portfolios(weights, self._data.series).items()
         }
-        if self.horizon > 1 and level * outlook.paths_each * len(self._ensemble) < 20:
+        if self.horizon > 1 and level * predictive.paths_each * len(self._ensemble) < 20:
             warn(f"Fewer than 20 simulated paths lie beyond the level {level}. Raise paths=.")
         return stacked(tables)[[name, "lower", "upper"] if len(self._ensemble) > 1 else [name]]

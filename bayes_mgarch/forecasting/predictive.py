@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from bayes_mgarch.forecasting import expectations
-from bayes_mgarch.risk import measures as risk
-from bayes_mgarch.simulation import paths as simulation
+from bayes_mgarch.risk import measures
 from bayes_mgarch.simulation.ensemble import Ensemble, band
+from bayes_mgarch.simulation.paths import Future, Paths, simulate
 from bayes_mgarch.support import vech
 
 # For the spread of a simulated figure over draws: so many draws, each with so many paths, or with
@@ -18,9 +18,9 @@ QUANTILES_EXIST = 'Quantiles exist: use value_at_risk() or bands("returns").'
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class Predictive:
     ensemble: Ensemble
-    future: simulation.Future
+    future: Future
     paths_each: int
     seed: int | None
 
@@ -30,16 +30,16 @@ class Outlook:
         return expectations.mean_and_responses(self.ensemble, self.future)
 
     @cached_property
-    def paths(self) -> simulation.Paths:
-        return simulation.simulate(self.ensemble, self.future, self.paths_each, self.seed)
+    def paths(self) -> Paths:
+        return simulate(self.ensemble, self.future, self.paths_each, self.seed)
 
     @cached_property
-    def _spread(self) -> tuple[Ensemble, simulation.Paths]:
+    def _spread(self) -> tuple[Ensemble, Paths]:
         """Fewer draws with many paths each, all on the same random numbers."""
         room = _SPREAD_VALUES // (len(self.future) * self.ensemble.problem.k)
         few = self.ensemble.thinned(min(_SPREAD_DRAWS, max(room // _SPREAD_PATHS, 50)))
         paths = int(np.clip(room // len(few), 100, _SPREAD_PATHS))
-        return few, simulation.simulate(few, self.future, paths, self.seed, common=True)
+        return few, simulate(few, self.future, paths, self.seed, common=True)
 
     @cached_property
     def _exact(self) -> np.ndarray:
@@ -98,9 +98,9 @@ class Outlook:
     def _next_covariance(self) -> np.ndarray:
         return expectations.covariances(self.ensemble, self.future[:1]).mT
 
-    def _next_return(self, w: np.ndarray) -> risk.OneStep:
-        variance = risk.variance_of(w, self._next_covariance)
-        return risk.OneStep.of(self.ensemble, w, self.means[0][:, :1] @ w, variance)
+    def _next_return(self, w: np.ndarray) -> measures.OneStep:
+        variance = measures.variance_of(w, self._next_covariance)
+        return measures.OneStep.of(self.ensemble, w, self.means[0][:, :1] @ w, variance)
 
     def return_band(self, prob: float, cumulative: bool) -> np.ndarray:
         """The ends of the predictive interval (2, step, series)."""
@@ -123,11 +123,11 @@ class Outlook:
             if shortfall and w[expectations.in_logs(problem)].any():
                 expectations.check_finite(problem, "expected shortfall", QUANTILES_EXIST)
             returns = (self.paths.returns @ w).cumsum(axis=-1).reshape(-1, steps)
-            table[:] = risk.from_paths(returns, level, shortfall)[:, None]
+            table[:] = measures.from_paths(returns, level, shortfall)[:, None]
         if steps > 1 and len(self.ensemble) > 1:
             returns = (self._spread[1].returns @ w).cumsum(axis=-1)
             # As for the covariances, the error that the draws share is taken out.
-            error = risk.from_paths(returns.reshape(-1, steps), level, shortfall) - table[:, 0]
-            table[:, 1:] = band(risk.from_paths(returns, level, shortfall) - error, prob).T
+            error = measures.from_paths(returns.reshape(-1, steps), level, shortfall) - table[:, 0]
+            table[:, 1:] = band(measures.from_paths(returns, level, shortfall) - error, prob).T
         table[0] = [first.predictive(level)[shortfall][0], *ends]
         return table

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.data import validation as intake
+from bayes_mgarch.data import validation
 from bayes_mgarch.data.labelled import in_order
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.likelihood.problem import Problem
@@ -128,9 +128,11 @@ def check_data(problem: Problem) -> None:
     sizes = f"{max(rows, 0)} modelled rows of {problem.k} series for {count} parameters"
     if len(data) < least_rows(problem):
         raise ValueError(f"There are too few rows: {sizes}. Use more data or a simpler model.")
-    intake.check_values(data, problem.spec.mean.has_intercept)
+    validation.check_values(data, problem.spec.mean.has_intercept)
     if problem.spec.volatility.needs_positive_regressors:
-        intake.check_positive_regressors(data.variance_exog, data.variance_regressors, data.index)
+        validation.check_positive_regressors(
+            data.variance_exog, data.variance_regressors, data.index
+        )
     if rows * problem.k < _FEW * count:
         warn(
             f"There are few rows: {sizes}. Standard errors are unreliable, and priors matter.",
@@ -147,7 +149,7 @@ def pose(
     priors: Any,
     fixed: Any,
 ) -> Problem:
-    intake.check_shape(data)
+    validation.check_shape(data)
     k = len(data.series)
     rule, first = _presample(presample, data)
     spec = Specification(

@@ -13,7 +13,7 @@ from bayes_mgarch.likelihood.evaluation import Likelihood
 from bayes_mgarch.likelihood.graph import Inputs
 from bayes_mgarch.likelihood.least_squares import backcast, least_squares
 from bayes_mgarch.parameters.constraints import violation
-from bayes_mgarch.parameters.joint_transform import Chart
+from bayes_mgarch.parameters.joint_transform import JointTransform
 from bayes_mgarch.parameters.layout import Layout, layout_of
 from bayes_mgarch.parameters.log_prior import Choice, LogPrior
 from bayes_mgarch.parameters.units import Units
@@ -24,9 +24,9 @@ from bayes_mgarch.support import vech
 
 
 @lru_cache(maxsize=64)
-def _chart(spec: Specification, held: bytes, limits: bytes) -> Chart:
+def _transform(spec: Specification, held: bytes, limits: bytes) -> JointTransform:
     bounds = np.frombuffer(limits).reshape(2, -1)
-    return Chart(layout_of(spec), np.frombuffer(held), bounds, spec.sizes.series)
+    return JointTransform(layout_of(spec), np.frombuffer(held), bounds, spec.sizes.series)
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,7 +142,7 @@ class Problem:
         ]
 
     @cached_property
-    def chart(self) -> Chart:
+    def transform(self) -> JointTransform:
         limits = np.full((2, self.layout.size), np.inf) * [[-1], [1]]
         open_signs = {entries[0] for entries in self.signless}
         for choice in self.choices:
@@ -152,21 +152,21 @@ class Problem:
                     side[entries] = bound / self.units.scale[entries]
             if choice.parameter.signless and entries.flat[0] not in open_signs:
                 limits[0, entries.flat[0]] = max(limits[0, entries.flat[0]], 0.0)
-        return _chart(self.spec, (self.held / self.units.scale).tobytes(), limits.tobytes())
+        return _transform(self.spec, (self.held / self.units.scale).tobytes(), limits.tobytes())
 
     @cached_property
     def affine(self) -> tuple[np.ndarray, np.ndarray]:
-        """theta = base + matrix @ the chart's points."""
-        base, matrix = self.units.affine(self.chart.base, self.chart.matrix)
+        """theta = base + matrix @ the transform's points."""
+        base, matrix = self.units.affine(self.transform.base, self.transform.matrix)
         return np.where(np.isnan(self.held), base, self.held), matrix
 
     @cached_property
     def log_prior(self) -> LogPrior:
-        return LogPrior(self.choices, self.chart, self.units, self.free)
+        return LogPrior(self.choices, self.transform, self.units, self.free)
 
     def theta(self, v: np.ndarray) -> np.ndarray:
         """From coordinates (coordinate,) or (draw, coordinate), with open signs settled."""
-        theta = self.affine[0] + self.chart.points(v) @ self.affine[1].T
+        theta = self.affine[0] + self.transform.points(v) @ self.affine[1].T
         for entries in self.signless:
             theta[..., entries] *= np.where(theta[..., entries[:1]] < 0, -1.0, 1.0)
         return theta
@@ -174,7 +174,7 @@ class Problem:
     def coordinates(self, theta: np.ndarray, margin: float = 0.0) -> np.ndarray:
         """Those of the nearest values that the constraints and the fixed entries allow."""
         theta = np.where(np.isnan(self.held), theta, self.held)
-        return self.chart.coordinates(self.units.standardise(theta), margin)
+        return self.transform.coordinates(self.units.standardise(theta), margin)
 
     def start(self, guess: Guess) -> np.ndarray:
         """Theta at the declared starting values."""

@@ -115,7 +115,7 @@ def estimate(
             "errors describe that one alone."
         )
     matrix, lost = standard_errors.covariance(Objective(problem), top, cov)
-    on_bound, theta = problem.chart.on_bound(top.v)[1][problem.free], problem.theta(top.v)
+    on_bound, theta = problem.transform.on_bound(top.v)[1][problem.free], problem.theta(top.v)
     return assemble(
         problem, theta, method, cov, matrix.diagonal(), matrix, on_bound, lost, [top], notes
     )

@@ -1,4 +1,4 @@
-"""What the optimiser climbs: log likelihood plus log prior, over the chart's coordinates."""
+"""What the optimiser climbs: log likelihood plus log prior, over the transform's coordinates."""
 
 import math
 from functools import cached_property
@@ -18,13 +18,15 @@ class Objective:
 
     def __init__(self, problem: Problem, interior: bool = False) -> None:
         self.problem, self.interior = problem, interior
-        self.lower, self.upper = problem.chart.bounds if interior else problem.chart.search_bounds
+        self.lower, self.upper = (
+            problem.transform.bounds if interior else problem.transform.search_bounds
+        )
         self.is_smooth = problem.spec.volatility.is_smooth
 
     def linearised(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Theta, and its Jacobian (entry, coordinate)."""
-        (base, matrix), chart = self.problem.affine, self.problem.chart
-        return base + matrix @ chart.points(v), matrix @ chart.jacobian(v)
+        (base, matrix), transform = self.problem.affine, self.problem.transform
+        return base + matrix @ transform.points(v), matrix @ transform.jacobian(v)
 
     @cached_property
     def density(self) -> Run:

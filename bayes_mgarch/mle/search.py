@@ -95,7 +95,7 @@ class Search:
         best = None
         for _, v in starts:
             best = _higher(best, maximise(objective, v, **options))
-            doubtful = problem.chart.on_bound(best.v)[0].any() and not embedded
+            doubtful = problem.transform.on_bound(best.v)[0].any() and not embedded
             short = len(problem.data) < _SHORT_SAMPLE and _is_bounded(problem)
             if best.converged and not (doubtful or short):
                 break

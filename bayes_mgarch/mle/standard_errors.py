@@ -58,7 +58,7 @@ def widening(objective: Objective, v: np.ndarray) -> np.ndarray:
     An estimate on a bound does not show that the truth is on it. With a second GARCH lag held at
     zero, say, the first would seem known far better than it is.
     """
-    problem, (held, on_bound) = objective.problem, objective.problem.chart.on_bound(v)
+    problem, (held, on_bound) = objective.problem, objective.problem.transform.on_bound(v)
     if not on_bound.any():
         return np.ones(problem.free.sum())
     theta, jacobian = objective.linearised(v)
@@ -106,7 +106,7 @@ def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray,
     theta, jacobian = objective.linearised(top.v)
     # An array whose sign was turned after the search has its derivatives turned too.
     jacobian = jacobian * np.where(theta * problem.theta(top.v) < 0, -1.0, 1.0)[:, None]
-    moving = ~problem.chart.on_bound(top.v)[0]
+    moving = ~problem.transform.on_bound(top.v)[0]
     inner, jacobian = np.ix_(moving, moving), jacobian[problem.free][:, moving]
     if not np.isfinite(hessian).all():
         return np.full((len(jacobian),) * 2, np.nan), np.ones(len(jacobian), dtype=bool)

@@ -38,7 +38,7 @@ class _Step:
 
     def __post_init__(self) -> None:
         self.theta = self.problem.theta(self.top.v)
-        held, self.on_bound = self.problem.chart.on_bound(self.top.v)
+        held, self.on_bound = self.problem.transform.on_bound(self.top.v)
         self.moving = ~held
 
     def linearise(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
@@ -125,7 +125,7 @@ def _step_two(problem: Problem, theta: np.ndarray) -> _Step:
         )
         other = maximise(objective, v, tolerance=_TOLERANCE)
         top = other if top is None or other.value > top.value + 1e-6 else top
-        if top.converged and not rest.chart.on_bound(top.v)[0].any():
+        if top.converged and not rest.transform.on_bound(top.v)[0].any():
             break
     assert top is not None
     return _Step(rest, np.arange(len(theta)), top)

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from bayes_mgarch.forecasting.expectations import has_infinite_variances
-from bayes_mgarch.simulation import paths as simulation
 from bayes_mgarch.simulation.dynamics import Dynamics, correlate
 from bayes_mgarch.simulation.ensemble import Ensemble
+from bayes_mgarch.simulation.paths import check_defined, fresh_noise, walk
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError, warn
 
@@ -54,7 +54,7 @@ def growth_rate(ensemble: Ensemble) -> np.ndarray:
         for _ in range(2 * _GROWTH_STEPS):
             covariance = dynamics.predict(*ensemble.usual_regressors)[1]
             size = (covariance.diagonal() / units).mean(axis=1) * np.ones(paths)
-            simulation.check_defined(np.log(size), ensemble)
+            check_defined(np.log(size), ensemble)
             rates.append(np.log(size.mean(axis=1)))
             # Noise with exactly the right second moments removes most of the simulation error.
             z = ensemble.noise(rng, paths)
@@ -71,10 +71,10 @@ def growth_rate(ensemble: Ensemble) -> np.ndarray:
 
 def mean_covariance(ensemble: Ensemble, steps: int) -> np.ndarray:
     """vech H (draw, pair), averaged over paths and over `steps` steps that follow as many."""
-    noise = simulation.fresh_noise(ensemble, _paths(ensemble, 8), np.random.default_rng(_SEED))
-    walk = simulation.walk(ensemble.dynamics(), [ensemble.usual_regressors] * 2 * steps, noise)
+    noise = fresh_noise(ensemble, _paths(ensemble, 8), np.random.default_rng(_SEED))
+    path = walk(ensemble.dynamics(), [ensemble.usual_regressors] * 2 * steps, noise)
     with np.errstate(all="ignore"):
-        late = (H.packed().mean(axis=-1) for step, (_, H) in enumerate(walk) if step >= steps)
+        late = (H.packed().mean(axis=-1) for step, (_, H) in enumerate(path) if step >= steps)
         return np.asarray(sum(late)) / steps
 
 
@@ -141,7 +141,7 @@ class LongRun:
                 "variance, which is probably understated. Use forecast() for a stated horizon."
             )
         packed = mean_covariance(self.ensemble, int(np.clip(needed, _LEAST_STEPS, _MOST_STEPS)))
-        simulation.check_defined(packed[self._finite.all(axis=1)], self.ensemble)
+        check_defined(packed[self._finite.all(axis=1)], self.ensemble)
         return vech.unpack(packed)
 
     @cached_property

@@ -24,7 +24,7 @@ type Row = tuple[str, np.ndarray, np.ndarray | None]
 """A name, its values (draw,) or (draw, series), and whether the condition on each one holds."""
 
 
-class Implied(FitCore):
+class MomentMethods(FitCore):
     """A posterior gives each figure for every draw (chain, draw), or, where it has to be simulated,
     for an evenly spaced `sample` of them. Variance regressors are held at their means."""
 

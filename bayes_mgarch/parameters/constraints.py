@@ -1,4 +1,4 @@
-"""From declared supports and fixed values to the regions in which the free entries move."""
+"""From declared supports and fixed values to the constraints on the free entries."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from bayes_mgarch.parameters.layout import Layout
-from bayes_mgarch.parameters.transforms import Cone, Correlations, Orthant, Shape, Simplex
+from bayes_mgarch.parameters.transforms import Cone, Correlations, Orthant, Simplex, Transform
 from bayes_mgarch.parts.parameters import Correlation, Interval, Parameter, Semidefinite, Share
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
@@ -20,10 +20,10 @@ type Group = list[tuple[int, Share, int | None]]
 
 
 @dataclass(frozen=True, eq=False)
-class Region:
-    """standardised theta[entries] = base + columns @ (a point of the shape)."""
+class Constraint:
+    """standardised theta[entries] = base + columns @ (a point of the transform's range)."""
 
-    shape: Shape
+    transform: Transform
     entries: np.ndarray
     columns: np.ndarray
     base: np.ndarray | float = 0.0
@@ -67,7 +67,7 @@ class Matrix:
     entries: np.ndarray
     weights: np.ndarray
     # None if some entries are fixed: the others then move freely, behind a wall in the prior.
-    region: Region | None
+    constraint: Constraint | None
 
     @property
     def diagonal(self) -> np.ndarray:
@@ -85,10 +85,13 @@ def matrices(layout: Layout, held: np.ndarray, k: int) -> Iterator[Matrix]:
         if isinstance(support, Correlation):
             rows, columns = np.tril_indices(k, -1)
             both = np.concatenate([entries[rows, columns], entries[columns, rows]])
-            region = Region(Correlations(k), both, np.tile(np.eye(len(rows)), (2, 1)))
+            constraint = Constraint(Correlations(k), both, np.tile(np.eye(len(rows)), (2, 1)))
             whole = np.isnan(held[both]).all()
             yield Matrix(
-                parameter, vech.pack(entries, k), np.eye(vech.size(k)), region if whole else None
+                parameter,
+                vech.pack(entries, k),
+                np.eye(vech.size(k)),
+                constraint if whole else None,
             )
         elif isinstance(support, Semidefinite):
             weights = support.entries(k)
@@ -100,8 +103,8 @@ def matrices(layout: Layout, held: np.ndarray, k: int) -> Iterator[Matrix]:
                         'constraints. Fix all of it, or use constraints="none".'
                     )
                 if free.any():
-                    region = Region(Cone(vech.order(w.shape[1])), own, w)
-                    yield Matrix(parameter, own, w, region if free.all() else None)
+                    constraint = Constraint(Cone(vech.order(w.shape[1])), own, w)
+                    yield Matrix(parameter, own, w, constraint if free.all() else None)
 
 
 def _shares(layout: Layout) -> list[Group]:
@@ -131,27 +134,27 @@ def _corner(group: Group, held: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.
     return entries, least, directions[:, free]
 
 
-def _share_region(group: Group, held: np.ndarray) -> Region:
+def _share_constraint(group: Group, held: np.ndarray) -> Constraint:
     entries, least, directions = _corner(group, held)
     free, weights = np.isnan(held[entries]), np.array([share.weight for _, share, _ in group])
     room, order = group[0][1].total - weights @ least, directions.shape[1]
     if room == np.inf:
-        return Region(Orthant(order), entries[free], directions[free], least[free])
+        return Constraint(Orthant(order), entries[free], directions[free], least[free])
     columns = max(room, 0.0) * directions / (weights @ directions)
-    return Region(Simplex(order), entries[free], columns[free], least[free])
+    return Constraint(Simplex(order), entries[free], columns[free], least[free])
 
 
-def regions(
+def constraints(
     layout: Layout, held: np.ndarray, found: list[Matrix], limits: np.ndarray
-) -> list[Region]:
-    """Regions that cover every free entry. `limits` (2, entry) are further bounds, from priors."""
-    covered = [matrix.region for matrix in found if matrix.region]
+) -> list[Constraint]:
+    """Constraints that cover every free entry. `limits` (2, entry) are bounds from priors."""
+    covered = [matrix.constraint for matrix in found if matrix.constraint]
     for group in _shares(layout):
         if any(np.isnan(held[entry]) for entry, _, _ in group):
-            covered.append(_share_region(group, held))
+            covered.append(_share_constraint(group, held))
     left = np.isnan(held) & layout.distinct
-    for region in covered:
-        left[region.entries] = False
+    for constraint in covered:
+        left[constraint.entries] = False
     single = []
     for parameter in layout.parameters:
         box = parameter.support if isinstance(parameter.support, Interval) else Interval()
@@ -160,7 +163,7 @@ def regions(
             twins = np.flatnonzero(layout.twin == entry)
             lower, upper = max(box.lower, limits[0, entry]), min(box.upper, limits[1, entry])
             single.append(
-                Region(Shape(), twins, np.ones((len(twins), 1)), 0.0, lower, upper, box.cap)
+                Constraint(Transform(), twins, np.ones((len(twins), 1)), 0.0, lower, upper, box.cap)
             )
     return single + covered
 
@@ -184,7 +187,7 @@ def violation(layout: Layout, held: np.ndarray, k: int) -> tuple[int, str] | Non
             for own, w in zip(entries.reshape(len(weights), -1), weights, strict=True):
                 cone = Cone(vech.order(w.shape[1]))
                 tolerance = 1e-4 if w.shape[1] > len(own) else ROUNDING
-                if cone.slack(Region(cone, own, w).point(held)) < -tolerance:
+                if cone.slack(Constraint(cone, own, w).point(held)) < -tolerance:
                     return own[0], "belong to a positive semidefinite matrix"
     for group in _shares(layout):
         least = dict(zip(*_corner(group, held)[:2], strict=True))

@@ -1,6 +1,6 @@
 """Coordinates for the free parameters, in which every constraint is a bound.
 
-    coordinates v, in a box  →  points of the shapes  →  standardised theta, linear in the points
+    coordinates v, in a box  →  constrained points  →  standardised theta, linear in the points
 
 The optimiser works on the box, and so can stop exactly on a bound. The sampler works on a
 smooth map onto its interior.
@@ -10,64 +10,70 @@ from collections import defaultdict
 
 import numpy as np
 
-from bayes_mgarch.parameters.constraints import ROUNDING, Region, matrices, regions
+from bayes_mgarch.parameters.constraints import ROUNDING, Constraint, constraints, matrices
 from bayes_mgarch.parameters.layout import Layout
-from bayes_mgarch.parameters.transforms import Cone, Correlations, Shape
+from bayes_mgarch.parameters.transforms import Cone, Correlations, Transform
 from bayes_mgarch.parts.base import Array, namespace
 
-type Structure = tuple[tuple[Shape, int], ...]
-"""Each shape and its count of regions, in the order of their coordinates."""
+type Structure = tuple[tuple[Transform, int], ...]
+"""Each transform and its count of constraints, in the order of their coordinates."""
 
 
-def _by_shape(structure: Structure, v: Array) -> list[tuple[Shape, Array]]:
+def _by_transform(structure: Structure, v: Array) -> list[tuple[Transform, Array]]:
     lead, pieces, begin = (v.shape[0],) if v.ndim == 2 else (), [], 0
-    for shape, count in structure:
-        size = len(shape.bounds()[0])
-        pieces.append((shape, v[..., begin : begin + size * count].reshape((*lead, size, count))))
+    for transform, count in structure:
+        size = len(transform.bounds()[0])
+        pieces.append(
+            (transform, v[..., begin : begin + size * count].reshape((*lead, size, count)))
+        )
         begin += size * count
     return pieces
 
 
 def points(structure: Structure, v: Array) -> Array:
-    """The shapes' points, laid out as the coordinates (coordinate,) or (draw, coordinate) are."""
+    """The constrained points, laid out as v is: (coordinate,) or (draw, coordinate)."""
     flat = (v.shape[0], -1) if v.ndim == 2 else (-1,)
-    mapped = [shape.forward(piece).reshape(flat) for shape, piece in _by_shape(structure, v)]
+    mapped = [
+        transform.forward(piece).reshape(flat) for transform, piece in _by_transform(structure, v)
+    ]
     return namespace(v).concatenate(mapped, axis=-1) if mapped else v
 
 
 def log_jacobian(structure: Structure, v: Array) -> Array:
-    return sum(shape.log_jacobian(piece) for shape, piece in _by_shape(structure, v))
+    return sum(transform.log_jacobian(piece) for transform, piece in _by_transform(structure, v))
 
 
-class Chart:
+class JointTransform:
     """standardised theta = base + matrix @ points(v)."""
 
     def __init__(self, layout: Layout, held: np.ndarray, limits: np.ndarray, k: int) -> None:
         """`held` is standardised theta with NaN where it is free; `limits` are extra bounds."""
         self.matrices = list(matrices(layout, held, k))
-        alike: dict[Shape, list[Region]] = defaultdict(list)
-        for region in regions(layout, held, self.matrices, limits):
-            alike[region.shape].append(region)
-        self.structure: Structure = tuple((shape, len(group)) for shape, group in alike.items())
-        self.places: dict[Region, np.ndarray] = {}
+        alike: dict[Transform, list[Constraint]] = defaultdict(list)
+        for constraint in constraints(layout, held, self.matrices, limits):
+            alike[constraint.transform].append(constraint)
+        self.structure: Structure = tuple(
+            (transform, len(group)) for transform, group in alike.items()
+        )
+        self.places: dict[Constraint, np.ndarray] = {}
         self.size = 0
         for group in alike.values():
-            for i, region in enumerate(group):
-                self.places[region] = (
-                    self.size + i + len(group) * np.arange(region.columns.shape[1])
+            for i, constraint in enumerate(group):
+                self.places[constraint] = (
+                    self.size + i + len(group) * np.arange(constraint.columns.shape[1])
                 )
             self.size += len(group) * group[0].columns.shape[1]
         self.base, self.matrix = np.nan_to_num(held), np.zeros((layout.size, self.size))
         self.bounds, self.search_bounds = np.empty((2, 2, self.size))
-        for region, place in self.places.items():
-            self.base[region.entries] = region.base
-            self.matrix[np.ix_(region.entries, place)] = region.columns
-            lower, upper = region.shape.bounds()
-            lower, upper = np.maximum(lower, region.lower), np.minimum(upper, region.upper)
+        for constraint, place in self.places.items():
+            self.base[constraint.entries] = constraint.base
+            self.matrix[np.ix_(constraint.entries, place)] = constraint.columns
+            lower, upper = constraint.transform.bounds()
+            lower, upper = np.maximum(lower, constraint.lower), np.minimum(upper, constraint.upper)
             self.bounds[:, place] = lower, upper
             # A bound on the sign of a Cholesky column would only trap an optimiser.
-            lower = lower - np.inf if isinstance(region.shape, Cone) else lower
-            self.search_bounds[:, place] = lower, np.minimum(upper, region.cap)
+            lower = lower - np.inf if isinstance(constraint.transform, Cone) else lower
+            self.search_bounds[:, place] = lower, np.minimum(upper, constraint.cap)
 
     def points(self, v: np.ndarray) -> np.ndarray:
         return points(self.structure, v)
@@ -79,8 +85,8 @@ class Chart:
     def coordinates(self, standardised: np.ndarray, margin: float = 0.0) -> np.ndarray:
         """The coordinates of the nearest allowed values, moved inside by about `margin`."""
         v = np.empty(self.size)
-        for region, place in self.places.items():
-            v[place] = region.shape.inverse(region.point(standardised), margin)
+        for constraint, place in self.places.items():
+            v[place] = constraint.transform.inverse(constraint.point(standardised), margin)
         lower, upper = self.search_bounds
         inset = np.minimum(margin * 1e-2, (upper - lower) / 4)
         return np.clip(v, lower + inset, upper - inset)
@@ -90,15 +96,15 @@ class Chart:
         lower, upper = self.search_bounds
         low, high = v <= lower, v >= upper
         entries = np.zeros(len(self.base), dtype=bool)
-        for region, place in self.places.items():
-            touched = region.columns != 0
-            if isinstance(region.shape, Cone | Correlations):
-                point = region.shape.forward(v[place, None])[:, 0]
-                entries[region.entries] = region.shape.slack(point) < ROUNDING
+        for constraint, place in self.places.items():
+            touched = constraint.columns != 0
+            if isinstance(constraint.transform, Cone | Correlations):
+                point = constraint.transform.forward(v[place, None])[:, 0]
+                entries[constraint.entries] = constraint.transform.slack(point) < ROUNDING
             elif high[place].any():
-                entries[region.entries] = True
+                entries[constraint.entries] = True
             elif low[place].any():
                 # Entry i is the one that direction i was made for.
                 own = low[place] if touched.shape[0] == touched.shape[1] else True
-                entries[region.entries] = own
+                entries[constraint.entries] = own
         return low | high, entries

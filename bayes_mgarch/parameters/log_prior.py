@@ -1,4 +1,4 @@
-"""The joint log prior, as a function of the chart's points.
+"""The joint log prior, as a function of the transform's points.
 
 Its numbers are inputs to its graph, so that other units or other arguments compile nothing.
 """
@@ -17,7 +17,7 @@ from pytensor.raise_op import CheckAndRaise
 from bayes_mgarch.likelihood.graph import wall
 from bayes_mgarch.ops.mahalanobis import log_determinant
 from bayes_mgarch.parameters.constraints import Matrix
-from bayes_mgarch.parameters.joint_transform import Chart
+from bayes_mgarch.parameters.joint_transform import JointTransform
 from bayes_mgarch.parameters.transforms import Cone
 from bayes_mgarch.parameters.units import Units
 from bayes_mgarch.parts.base import Array
@@ -98,12 +98,14 @@ def wishart_scale(choice: Choice, matrix: Matrix, units: Units) -> np.ndarray:
 
 
 class LogPrior:
-    def __init__(self, choices: list[Choice], chart: Chart, units: Units, free: np.ndarray) -> None:
-        self.choices, self._chart, self._units = choices, chart, units
+    def __init__(
+        self, choices: list[Choice], transform: JointTransform, units: Units, free: np.ndarray
+    ) -> None:
+        self.choices, self._transform, self._units = choices, transform, units
         self._terms: list[tuple[tuple[str, Any], list[np.ndarray]]] = []
         self._add_entrywise(free)
-        linear = np.zeros((1, chart.size))
-        for matrix in chart.matrices:
+        linear = np.zeros((1, transform.size))
+        for matrix in transform.matrices:
             linear += self._add_matrix(matrix)
         if linear.any():
             self._terms.append((("linear", None), [np.zeros(1), linear]))
@@ -112,15 +114,17 @@ class LogPrior:
 
     def _add_entrywise(self, free: np.ndarray) -> None:
         families: dict[tuple[str, Any], list[list[np.ndarray]]] = defaultdict(list)
-        chart = self._chart
-        in_units = self._units.affine(chart.base, chart.matrix)
+        transform = self._transform
+        in_units = self._units.affine(transform.base, transform.matrix)
         for choice in self.choices:
             prior, entries = choice.prior, self._units.layout.entries(choice.parameter)
             keep = free[entries]
             if isinstance(choice.parameter.support, Semidefinite):
-                keep = keep & np.isin(entries, [e for m in chart.matrices for e in m.diagonal])
+                keep = keep & np.isin(entries, [e for m in transform.matrices for e in m.diagonal])
             if keep.any() and not (prior.is_flat or prior.is_for_matrices):
-                base, matrix = (chart.base, chart.matrix) if choice.standardised else in_units
+                base, matrix = (
+                    (transform.base, transform.matrix) if choice.standardised else in_units
+                )
                 arguments = [
                     np.broadcast_to(x, entries.shape)[keep] for x in prior.arguments.values()
                 ]
@@ -132,15 +136,18 @@ class LogPrior:
 
     def _add_matrix(self, found: Matrix) -> np.ndarray | float:
         """Add the terms that are not linear in the points; return the linear one's weights."""
-        chart, order = self._chart, vech.order(found.weights.shape[1])
+        transform, order = self._transform, vech.order(found.weights.shape[1])
         choice = next(c for c in self.choices if c.parameter is found.parameter)
-        if found.region and isinstance(found.region.shape, Cone):
+        if found.constraint and isinstance(found.constraint.transform, Cone):
             base = np.zeros(vech.size(order))
-            matrix = np.eye(chart.size)[chart.places[found.region]]
+            matrix = np.eye(transform.size)[transform.places[found.constraint]]
         else:
             reader = np.linalg.pinv(found.weights)
-            base, matrix = reader @ chart.base[found.entries], reader @ chart.matrix[found.entries]
-        if found.region is None:
+            base, matrix = (
+                reader @ transform.base[found.entries],
+                reader @ transform.matrix[found.entries],
+            )
+        if found.constraint is None:
             padded = base + 1e-12 * np.equal(*vech.indices(order))
             self._terms.append((("wall", order), [padded, matrix]))
         if not (choice.prior.is_flat or choice.prior.is_for_matrices) and order > 1:

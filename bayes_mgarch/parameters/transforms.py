@@ -1,6 +1,6 @@
-"""Maps from a box onto each shape of constraint: a box, a simplex, a cone, correlations.
+"""Transforms from a box onto each kind of constraint: a box, a simplex, a cone, correlations.
 
-Each works on coordinates (..., size, count), for `count` regions of one size side by side, and
+Each works on coordinates (..., size, count), for `count` constraints of one size side by side, and
 is written so that it runs on tensors, on arrays of draws and on complex numbers alike.
 """
 
@@ -13,7 +13,7 @@ from bayes_mgarch.support import vech
 
 
 @dataclass(frozen=True)
-class Shape:
+class Transform:
     """The box itself."""
 
     order: int = 1
@@ -26,11 +26,11 @@ class Shape:
         return v
 
     def log_jacobian(self, v: Array) -> Array | float:
-        """Up to a constant, summed over the regions."""
+        """Up to a constant, summed over the constraints."""
         return 0.0
 
     def inverse(self, point: np.ndarray, margin: float) -> np.ndarray:
-        """The coordinates of one region's point, moved inside by about `margin`."""
+        """The coordinates of one constraint's point, moved inside by about `margin`."""
         return point
 
     def slack(self, point: np.ndarray) -> float:
@@ -39,7 +39,7 @@ class Shape:
 
 
 @dataclass(frozen=True)
-class Orthant(Shape):
+class Orthant(Transform):
     """Non-negative numbers."""
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -53,7 +53,7 @@ class Orthant(Shape):
 
 
 @dataclass(frozen=True)
-class Simplex(Shape):
+class Simplex(Transform):
     """Non-negative weights that sum to less than 1. Each takes a share of what is left."""
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -95,7 +95,7 @@ def _factor(matrix: np.ndarray, margin: float) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Cone(Shape):
+class Cone(Transform):
     """Packed positive semidefinite matrices, from their Cholesky factors."""
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -118,7 +118,7 @@ class Cone(Shape):
 
 
 @dataclass(frozen=True)
-class Correlations(Shape):
+class Correlations(Transform):
     """The entries below the diagonal of L L′ scaled to a unit diagonal, for unit triangular L."""
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:

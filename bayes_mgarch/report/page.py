@@ -12,7 +12,7 @@ from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.mle.estimate import estimate
 from bayes_mgarch.report.markup import facts, paragraphs, tag
 from bayes_mgarch.report.sections import Blocks, Sections
-from bayes_mgarch.risk import measures as risk
+from bayes_mgarch.risk import measures
 from bayes_mgarch.support.checks import check_level, check_prob
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.wording import listed
@@ -89,7 +89,7 @@ def write_report(
     check_prob(prob)
     fit, beside = _main_and_beside(fits)
     series = fit._problem.data.series
-    risk.portfolios(weights, series)
+    measures.portfolios(weights, series)
     future = {"horizon": horizon, "exog": exog, "variance_exog": variance_exog}
     sections = Sections(fit, beside, prob, level, weights, future)
     made = {name: html for name in _SECTIONS if (html := _made(getattr(sections, name)()))}

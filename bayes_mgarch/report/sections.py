@@ -10,7 +10,7 @@ from bayes_mgarch.comparison.estimates import compare_estimates
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.forecasting.forecast import Forecast
-from bayes_mgarch.report import forecasting as outlook
+from bayes_mgarch.report import forecasting
 from bayes_mgarch.report.figures import Drawer
 from bayes_mgarch.report.markup import facts, table, tag
 from bayes_mgarch.risk.measures import portfolios
@@ -116,7 +116,7 @@ class Sections:
 
     def forecast(self) -> Blocks:
         yield self._fan
-        yield lambda: table(_some_steps(outlook.moments(self._ahead(), self.prob)))
+        yield lambda: table(_some_steps(forecasting.moments(self._ahead(), self.prob)))
 
     def risk(self) -> Blocks:
         if self.weights is not None:
@@ -124,7 +124,7 @@ class Sections:
             held = zip(series, portfolios(self.weights, series)["portfolio"], strict=True)
             yield lambda: facts({"Weights": ", ".join(f"{x} {w:g}" for x, w in held if w)})
         options = self.level, self.weights, self.prob
-        yield lambda: table(_some_steps(outlook.risk(self._ahead(), *options)))
+        yield lambda: table(_some_steps(forecasting.risk(self._ahead(), *options)))
 
 
 def _titled(summary: Summary, more: str = "") -> str:

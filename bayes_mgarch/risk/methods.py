@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_mgarch.risk import hedging
-from bayes_mgarch.risk import measures as risk
+from bayes_mgarch.risk import hedging, measures
 from bayes_mgarch.simulation.ensemble import Quantity, band
 from bayes_mgarch.simulation.fit_core import FitCore
 from bayes_mgarch.support.checks import check_level, positions
@@ -22,7 +21,7 @@ def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["series"]) if len(tables) > 1 else next(iter(tables.values()))
 
 
-class Portfolio(FitCore):
+class RiskMethods(FitCore):
     def value_at_risk(
         self, level: float = 0.01, weights: Any = None, prob: float = 0.9
     ) -> pd.DataFrame:
@@ -59,7 +58,7 @@ class Portfolio(FitCore):
         """Each series' conditional beta on `market`: a series' name, or a portfolio's weights."""
         series = self._several("A beta")
         weights = {market: 1.0} if np.isscalar(market) or market is None else market
-        w = risk.portfolios(weights, series, "market")["portfolio"]
+        w = measures.portfolios(weights, series, "market")["portfolio"]
         return self._positions(hedging.betas(w), prob, list(series))
 
     def minimum_variance_weights(self, prob: float = 0.9) -> xr.Dataset:
@@ -79,14 +78,14 @@ class Portfolio(FitCore):
     def _risk(self, name: str, level: float, weights: Any, prob: float) -> pd.DataFrame:
         check_level(level)
         problem, shortfall = self._problem, name == "expected_shortfall"
-        held = risk.portfolios(weights, problem.data.series)
+        held = measures.portfolios(weights, problem.data.series)
         few = self._ensemble.thinned(_RISK_DRAWS)
 
-        def figures(step: risk.OneStep) -> np.ndarray:
+        def figures(step: measures.OneStep) -> np.ndarray:
             predictive = step.predictive(level)[1] if shortfall else -step.quantile(level)
             return np.stack([predictive, *band(step.each(level, shortfall), prob)], axis=1)
 
-        stretches = [list(map(figures, x)) for x in risk.through_time(few, list(held.values()))]
+        stretches = [list(map(figures, x)) for x in measures.through_time(few, list(held.values()))]
         index, tables = problem.data.index[problem.skipped :], {}
         for (label, w), values in zip(held.items(), np.concatenate(stretches, axis=1), strict=True):
             table = pd.DataFrame(values, index, [name, "lower", "upper"])

@@ -1,4 +1,4 @@
-"""The space in which NUTS moves: x, near standard normal, mapped smoothly into the chart's box.
+"""The space in which NUTS moves: x, near standard normal, mapped smoothly into the transform's box.
 
 One coordinate after another, those nearest a bound first:
 

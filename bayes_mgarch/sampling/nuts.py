@@ -69,7 +69,7 @@ def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:
     needed = {
         p.name for p in flat if p.needs_prior and problem.free[problem.layout.entries(p)].any()
     }
-    for found in problem.chart.matrices:
+    for found in problem.transform.matrices:
         if found.weights.shape[1] > len(found.entries) and found.parameter.name in {
             p.name for p in flat
         }:
@@ -89,7 +89,7 @@ def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:
 def _completed(settings: Settings, problem: Problem) -> Settings:
     """Fill in what was left open. Few rows, matrices and spillovers all bend a posterior."""
     coupled = problem.k > 1 and bool(problem.spec.volatility.spillovers(problem.k))
-    bent = coupled or any(isinstance(shape, Cone) for shape, _ in problem.chart.structure)
+    bent = coupled or any(isinstance(kind, Cone) for kind, _ in problem.transform.structure)
     spec, accept = problem.spec, 0.98 if problem.nobs < _FEW_ROWS else 0.95 if bent else 0.9
     # No step size brings the acceptance rate up to a target if the likelihood jumps: fix the step.
     jumps = spec.volatility.has_jumps and bool(spec.mean.parameters(spec.sizes))
@@ -172,7 +172,7 @@ def sample(
 
     def coordinates(x: np.ndarray) -> np.ndarray:
         v = geometry.coordinates(x)
-        return shear(problem.chart.structure, v) if shear else v
+        return shear(problem.transform.structure, v) if shear else v
 
     def initial_point(seed: int) -> np.ndarray:
         x = _SPREAD * np.random.default_rng(seed).standard_normal(len(mode.v))

@@ -1,11 +1,11 @@
-"""Independent draws from the prior, region by region."""
+"""Independent draws from the prior, constraint by constraint."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.parameters.constraints import Matrix, Region
+from bayes_mgarch.parameters.constraints import Constraint, Matrix
 from bayes_mgarch.parameters.log_prior import Choice, wishart_scale
 from bayes_mgarch.parameters.transforms import Simplex
 from bayes_mgarch.support import vech
@@ -47,25 +47,25 @@ def _matrices(problem: Problem, found: Matrix, count: int, rng: np.random.Genera
 
 
 def _entrywise(
-    problem: Problem, region: Region, count: int, rng: np.random.Generator
+    problem: Problem, constraint: Constraint, count: int, rng: np.random.Generator
 ) -> np.ndarray:
     owners: dict[int, tuple[Choice, dict[str, float]]] = {}
     for choice in problem.choices:
         entries = problem.layout.entries(choice.parameter)
-        for i in np.flatnonzero(np.isin(entries, region.entries)):
+        for i in np.flatnonzero(np.isin(entries, constraint.entries)):
             own = {
                 n: np.broadcast_to(x, entries.shape).flat[i]
                 for n, x in choice.prior.arguments.items()
             }
             owners[entries.flat[i]] = choice, own
-    chosen = [owners[entry] for entry in region.entries]
-    simplex = isinstance(region.shape, Simplex)
+    chosen = [owners[entry] for entry in constraint.entries]
+    simplex = isinstance(constraint.transform, Simplex)
 
     def from_simplex(n: int) -> np.ndarray:
         # Wide normal priors would seldom land in a simplex of many lags.
-        points = rng.dirichlet(np.ones(region.shape.order + 1), n)[:, 1:]
+        points = rng.dirichlet(np.ones(constraint.transform.order + 1), n)[:, 1:]
         mu, sigma = (np.array([own[name] for _, own in chosen]) for name in ("mu", "sigma"))
-        distance = (((region.base + points @ region.columns.T) - mu) / sigma) ** 2
+        distance = (((constraint.base + points @ constraint.columns.T) - mu) / sigma) ** 2
         return points[rng.random(n) < np.exp(-0.5 * distance.sum(axis=1))]
 
     def from_priors(n: int) -> np.ndarray:
@@ -74,11 +74,11 @@ def _entrywise(
         variables = [choice.prior.distribution(**own, size=n) for choice, own in chosen]
         values = np.transpose(pm.draw(variables, random_seed=rng, mode="FAST_COMPILE"))
         units = np.where(
-            [c.standardised for c, _ in chosen], 1, problem.units.scale[region.entries]
+            [c.standardised for c, _ in chosen], 1, problem.units.scale[constraint.entries]
         )
-        points = np.linalg.solve(region.columns, (values / units - region.base).T).T
-        lower = np.maximum(region.shape.bounds()[0], region.lower)
-        inside = ((points > lower) & (points < region.upper)).all(axis=1)
+        points = np.linalg.solve(constraint.columns, (values / units - constraint.base).T).T
+        lower = np.maximum(constraint.transform.bounds()[0], constraint.lower)
+        inside = ((points > lower) & (points < constraint.upper)).all(axis=1)
         return points[inside & (points.sum(axis=1) < 1 if simplex else True)]
 
     accepted = (
@@ -86,28 +86,31 @@ def _entrywise(
         if simplex and all(c.standardised and c.prior.family == "Normal" for c, _ in chosen)
         else from_priors
     )
-    return _until(count, accepted, problem.labels[region.entries])
+    return _until(count, accepted, problem.labels[constraint.entries])
 
 
 def draw_coordinates(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
     """(draw, coordinate)."""
-    chart, layout = problem.chart, problem.layout
+    transform, layout = problem.transform, problem.layout
     for choice in problem.choices:
         if choice.prior.is_flat and problem.free[layout.entries(choice.parameter)].any():
             raise UndefinedError(f"The prior of {choice.parameter.name} is flat: it has no draws.")
-    if any(found.region is None for found in chart.matrices):
+    if any(found.constraint is None for found in transform.matrices):
         raise UndefinedError("There are no prior draws of a matrix with single entries fixed.")
-    matrices, v = {found.region: found for found in chart.matrices}, np.empty((count, chart.size))
-    for region, place in chart.places.items():
-        if region in matrices:
-            points = _matrices(problem, matrices[region], count, rng)
+    matrices, v = (
+        {found.constraint: found for found in transform.matrices},
+        np.empty((count, transform.size)),
+    )
+    for constraint, place in transform.places.items():
+        if constraint in matrices:
+            points = _matrices(problem, matrices[constraint], count, rng)
         else:
-            points = _entrywise(problem, region, count, rng)
-        v[:, place] = [region.shape.inverse(point, 0.0) for point in points]
+            points = _entrywise(problem, constraint, count, rng)
+        v[:, place] = [constraint.transform.inverse(point, 0.0) for point in points]
     for choice in problem.choices:
         if choice.parameter.log_memory and not choice.standardised:
             # These were drawn in the data's units: take out the level of the variance.
             entries = layout.entries(choice.parameter)
-            drawn = chart.base + chart.points(v) @ chart.matrix.T
-            v += (drawn - problem.theta(v))[:, entries] @ chart.matrix[entries]
+            drawn = transform.base + transform.points(v) @ transform.matrix.T
+            v += (drawn - problem.theta(v))[:, entries] @ transform.matrix[entries]
     return v

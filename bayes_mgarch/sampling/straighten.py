@@ -20,23 +20,23 @@ _RIDGE = 25.0
 
 def straightening(objective: Objective, v: np.ndarray, sd: np.ndarray) -> Shear | None:
     """For a posterior with this mode and these deviations; None if it has no such matrix."""
-    problem, chart = objective.problem, objective.problem.chart
-    if not any(isinstance(shape, Cone) for shape, _ in chart.structure):
+    problem, transform = objective.problem, objective.problem.transform
+    if not any(isinstance(kind, Cone) for kind, _ in transform.structure):
         return None
     absorbs = np.minimum(v - objective.lower, objective.upper - v) > _FAR * sd
-    for region, place in chart.places.items():
-        if isinstance(region.shape, Cone):
+    for constraint, place in transform.places.items():
+        if isinstance(constraint.transform, Cone):
             # Of a Cholesky factor, the first column is nearly linear if its first entry is large.
-            first = place[: region.shape.order]
+            first = place[: constraint.transform.order]
             absorbs[place] = False
             absorbs[first] = v[first[0]] > _FAR * np.maximum(sd[first], sd[first[0]])
     scores = problem.likelihood.scores(objective.linearised(v)[0], problem.affine[1].T)
-    jacobian = chart.jacobian(v)
+    jacobian = transform.jacobian(v)
     cross = scores @ scores.T @ jacobian[:, absorbs]
     own = jacobian[:, absorbs].T @ cross + np.diag(_RIDGE / (1 + v[absorbs] ** 2))
     on_points = np.zeros((len(v), len(v)))
     on_points[:, absorbs] = -np.linalg.solve(own, cross.T).T
     # Its linear part is taken out again, so that the mode and the curvature there stay.
     on_coordinates = -(jacobian * ~absorbs).T @ on_points
-    offset = -chart.points(v) @ on_points - v @ on_coordinates
+    offset = -transform.points(v) @ on_points - v @ on_coordinates
     return Shear(1.0 * ~absorbs, v * absorbs, on_points, on_coordinates, offset)

@@ -9,7 +9,6 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from bayes_mgarch.sampling import geometry as geometry_module
 from bayes_mgarch.likelihood.density import Shear, log_density
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.ops.jit import (
@@ -22,6 +21,7 @@ from bayes_mgarch.ops.jit import (
     shifted,
     source_hash,
 )
+from bayes_mgarch.sampling import geometry as geometry_module
 from bayes_mgarch.sampling.geometry import Geometry, bend
 from bayes_mgarch.sampling.importing import import_nutpie
 from bayes_mgarch.tape.routines import play
@@ -104,7 +104,7 @@ def nutpie_model(
 ) -> Any:
     runs = [log_density(problem, volume=True, shear=shear) for _ in range(cores)]
     packed = geometry.packed()
-    recording, n = runs[0].recording, problem.chart.size
+    recording, n = runs[0].recording, problem.transform.size
     places = [x.buffer.offset + x.offset for x in (*recording.varying, *recording.outputs)]
     header = [recording.addresses[PARAMETERS], packed.ctypes.data, *places]
     table = np.zeros((1 + cores, _LINE), np.int64)

@@ -10,8 +10,8 @@ import xarray as xr
 
 from bayes_mgarch.simulation.ensemble import band
 from bayes_mgarch.simulation.fit_core import FitCore
-from bayes_mgarch.spillovers import effects as spillovers
 from bayes_mgarch.spillovers import responses, restricted
+from bayes_mgarch.spillovers.effects import channels, effects, enters_squared, score_statistic
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.checks import by_series, check_count, check_seed, positions
 from bayes_mgarch.support.errors import warn
@@ -30,7 +30,7 @@ def _with_bands(draws: np.ndarray, prob: float) -> dict[str, np.ndarray]:
     return {"mean": draws.mean(axis=0), "lower": lower, "upper": upper}
 
 
-class Transmission(FitCore):
+class SpilloverMethods(FitCore):
     def spillovers(self, size: float = 0.05, prob: float = 0.9) -> Summary:
         """For each ordered pair, how much the `source`'s past moves the `target`'s variance.
 
@@ -41,11 +41,11 @@ class Transmission(FitCore):
         """
         if not (isinstance(size, Real) and 0 < size < 1):
             raise ValueError(f"size is a share of the variance, such as 0.05, not {size!r}.")
-        series, masks = self._problem.data.series, spillovers.channels(self._problem)
-        draws = spillovers.effects(self._ensemble.thinned(_DRAWS), masks)
-        effects, (lower, upper), rows, notes = np.median(draws, axis=0), band(draws, prob), {}, []
+        series, masks = self._problem.data.series, channels(self._problem)
+        draws = effects(self._ensemble.thinned(_DRAWS), masks)
+        medians, (lower, upper), rows, notes = np.median(draws, axis=0), band(draws, prob), {}, []
         for i, j in permutations(range(len(series)), 2):
-            source, target, row = series[i], series[j], {"effect": effects[i, j]}
+            source, target, row = series[i], series[j], {"effect": medians[i, j]}
             if self._lead:
                 chance = (draws[:, i, j] > size).mean()
                 row |= {"lower": lower[i, j], "upper": upper[i, j], "probability": chance}
@@ -80,7 +80,7 @@ class Transmission(FitCore):
         theta, series = self._ensemble.theta, self._problem.data.series
         distances = np.abs((theta - theta.mean(axis=0)) / self._problem.units.scale).sum(axis=1)
         problem, start = restricted.with_fat_tails(self._problem, theta[distances.argmin()])
-        masks, everyone = spillovers.channels(problem), list(range(problem.k))
+        masks, everyone = channels(problem), list(range(problem.k))
         sources = everyone if source is None else positions(source, series, "source")
         targets = everyone if target is None else positions(target, series, "target")
         if not (tested := masks[np.ix_(sources, targets)].any(axis=(0, 1))).any():
@@ -89,13 +89,13 @@ class Transmission(FitCore):
         tested = tested & problem.free if problem.free[tested].any() else tested
         estimates, top = restricted.without(problem, tested, start)
         # A likelihood ratio needs a fit in which the entries are free.
-        if spillovers.enters_squared(problem, tested) and problem.free[tested].all():
+        if enters_squared(problem, tested) and problem.free[tested].all():
             name, best = "likelihood ratio", restricted.within(problem, [start, estimates])
             statistic = (
                 2 * (problem.likelihood.rows(best) - problem.likelihood.rows(estimates)).sum()
             )
         else:
-            name, statistic = "score", spillovers.score_statistic(problem, estimates, tested)
+            name, statistic = "score", score_statistic(problem, estimates, tested)
 
         def named(chosen: list[int]) -> str:
             return " or ".join(series[i] for i in chosen)

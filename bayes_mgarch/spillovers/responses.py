@@ -8,9 +8,9 @@ from bayes_mgarch.forecasting import expectations
 from bayes_mgarch.likelihood.evaluation import State
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parts.timeline import Stepper
-from bayes_mgarch.simulation import paths as simulation
 from bayes_mgarch.simulation.dynamics import Dynamics, correlate
 from bayes_mgarch.simulation.ensemble import Ensemble
+from bayes_mgarch.simulation.paths import check_defined, in_chunks, simulate
 from bayes_mgarch.support import vech
 
 # Where responses are simulated: so many draws at most, each with as many paths, within these
@@ -84,7 +84,7 @@ def impulse_responses(
         if exact:
             return expectations.covariances(start, steps)
         # Both expectations see the same shocks after the first, so most of their error cancels.
-        simulated = simulation.simulate(
+        simulated = simulate(
             start, steps, paths, shared, common=True, skip=skip, keep_returns=False
         ).covariance
         if not expectations.has_exact_variances(problem):
@@ -107,7 +107,7 @@ def news_impact(ensemble: Ensemble, sizes: np.ndarray) -> tuple[np.ndarray, np.n
     steady = Problem(replace(problem.spec, rule="given"), problem.data, first_covariance=usual)
     shocks = np.outer(sizes, np.sqrt(usual.diagonal()))
     regressors, curves = ensemble.usual_regressors, np.empty((len(ensemble), len(sizes), k, k))
-    chunks = simulation.in_chunks(Ensemble(steady, ensemble.theta), vech.size(k) * len(sizes))
+    chunks = in_chunks(Ensemble(steady, ensemble.theta), vech.size(k) * len(sizes))
     for rows, part in chunks:
         for source, unit in enumerate(np.eye(k)):
             dynamics = part.dynamics(at_end=False)
@@ -120,5 +120,5 @@ def news_impact(ensemble: Ensemble, sizes: np.ndarray) -> tuple[np.ndarray, np.n
             dynamics.advance(np.outer(unit, shocks[:, source])[None])
             with np.errstate(all="ignore"):
                 curves[rows, :, source] = dynamics.predict(*regressors)[1].diagonal().mT
-    simulation.check_defined(curves, ensemble)
+    check_defined(curves, ensemble)
     return curves, shocks

@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from variants import BOUNDS, ONE, VARIANTS, allowing
 
 import bayes_mgarch as bm
-from bayes_mgarch.parameters import joint_transform as chart
+from bayes_mgarch.parameters import joint_transform
 from bayes_mgarch.parameters.transforms import Cone, Correlations, Simplex
 
 
@@ -207,12 +207,15 @@ def test_each_shape_is_one_to_one_with_the_stated_jacobian(kind, order, seed):
     lower, upper = shape.bounds()
     for _ in range(2):
         v = rng.uniform(np.maximum(lower + 0.1, -1), np.minimum(upper - 0.1, 1))
-        point = chart.points(((shape, 1),), v)
+        point = joint_transform.points(((shape, 1),), v)
         assert shape.slack(point) > 0
         assert_allclose(shape.inverse(point, 0.0), v, atol=1e-6)
         steps = 1e-6 * np.eye(len(v))
         jacobian = (
-            chart.points(((shape, 1),), v + steps) - chart.points(((shape, 1),), v - steps)
+            joint_transform.points(((shape, 1),), v + steps)
+            - joint_transform.points(((shape, 1),), v - steps)
         ) / 2e-6
-        offsets.append(np.linalg.slogdet(jacobian)[1] - chart.log_jacobian(((shape, 1),), v))
+        offsets.append(
+            np.linalg.slogdet(jacobian)[1] - joint_transform.log_jacobian(((shape, 1),), v)
+        )
     assert offsets[0] == pytest.approx(offsets[1], abs=1e-5)

@@ -74,7 +74,9 @@ def test_the_default_priors_are_pymcs_densities(rates):
     same = {choice.parameter.name: choice.prior for choice in default.choices}
     assert {prior.family for prior in same.values()} == {"Normal", "LogNormal", "Gamma"}
     given = bm.Model(y, dist=bm.StudentT(), priors=same)._problem
-    points = np.random.default_rng(0).uniform(0.1, 0.9, (2, 5)) + 3 * (default.chart.bounds[0] > 1)
+    points = np.random.default_rng(0).uniform(0.1, 0.9, (2, 5)) + 3 * (
+        default.transform.bounds[0] > 1
+    )
     ours, theirs = (list(map(log_density(p, likelihood=False), points)) for p in (default, given))
     assert ours[0][0] - ours[1][0] == pytest.approx(theirs[0][0] - theirs[1][0], rel=1e-10)
     assert_allclose(ours[0][1], theirs[0][1], rtol=1e-10)
