@@ -6,6 +6,8 @@ from .comparison.ranking import compare
 from .comparison.restrictions import likelihood_ratio_test
 from .data.returns import to_returns
 from .files.reading import read
+from .files.series import read_returns
+from .fits.loading import load
 from .fits.point import PointFit
 from .fits.posterior import Posterior
 from .forecasting.forecast import Forecast
@@ -24,7 +26,6 @@ from .parts.volatility.gjr import GJR
 from .parts.volatility.vech import VECH
 from .report.page import write_report
 from .statistics.description import describe
-from .storage.loading import load
 from .support.errors import DataWarning, FitWarning, UndefinedError
 
 __version__: str
@@ -61,6 +62,7 @@ __all__ = [
     "load",
     "plots",
     "read",
+    "read_returns",
     "statistics",
     "to_returns",
     "write_report",

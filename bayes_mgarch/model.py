@@ -12,6 +12,7 @@ from bayes_mgarch.diagnostics.fit_warnings import reviewed, reviewed_draws
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.likelihood.options import pose
+from bayes_mgarch.likelihood.prior_table import ON_PRIORS, prior_table
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.estimate import Estimate, estimate
 from bayes_mgarch.mle.two_step import two_step
@@ -22,7 +23,7 @@ from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.sampling import nuts
 from bayes_mgarch.support.checks import check_count
 from bayes_mgarch.support.errors import warn
-from bayes_mgarch.support.summary import ON_PRIORS, Summary, prior_table
+from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.wording import listed
 
 

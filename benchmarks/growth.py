@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import bayes_mgarch as bm
-from bayes_mgarch.sampling.nuts import Draws, Settings
+from bayes_mgarch.sampling.draws import Draws, Settings
 from benchmarks.common import Row, duration, once, python, simulated
 
 

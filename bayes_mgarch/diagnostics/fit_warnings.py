@@ -8,7 +8,7 @@ import numpy as np
 from bayes_mgarch.data.tables import row_name
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.estimate import UNIDENTIFIED, Estimate
-from bayes_mgarch.sampling.nuts import Draws
+from bayes_mgarch.sampling.draws import Draws
 from bayes_mgarch.simulation.ensemble import Ensemble
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.polynomials import inverse_roots

@@ -12,16 +12,24 @@ from bayes_mgarch.forecasting.dates import following
 from bayes_mgarch.forecasting.forecast import MAX_HORIZON, Forecast
 from bayes_mgarch.forecasting.new_rows import extended, future_regressors
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle.estimate import Estimate
 from bayes_mgarch.moments.methods import MomentMethods
 from bayes_mgarch.risk.methods import RiskMethods
+from bayes_mgarch.sampling.draws import Draws
 from bayes_mgarch.simulation.paths import check_defined, walk
 from bayes_mgarch.spillovers.methods import SpilloverMethods
+from bayes_mgarch.spillovers.response_methods import ResponseMethods
+from bayes_mgarch.storage.saving import save
 from bayes_mgarch.support.checks import check_count
 from bayes_mgarch.support.summary import Summary
 
 
-class Fit(MomentMethods, DiagnosticMethods, RiskMethods, SpilloverMethods):
+class Fit(MomentMethods, DiagnosticMethods, RiskMethods, SpilloverMethods, ResponseMethods):
     def summary(self) -> Summary:
+        raise NotImplementedError
+
+    @property
+    def _result(self) -> Estimate | Draws:
         raise NotImplementedError
 
     def _carried_to(self, problem: Problem) -> Self:
@@ -87,6 +95,4 @@ class Fit(MomentMethods, DiagnosticMethods, RiskMethods, SpilloverMethods):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file for `load` and ArviZ. A failure leaves an earlier file whole."""
-        from bayes_mgarch.storage.saving import save
-
-        save(self, path)
+        save(self._problem, self._result, path)

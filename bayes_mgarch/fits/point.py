@@ -38,6 +38,10 @@ class PointFit(Fit):
         super().__init__(problem, estimate.theta)
         self._estimate = estimate
 
+    @property
+    def _result(self) -> Estimate:
+        return self._estimate
+
     def _carried_to(self, problem: Problem) -> Self:
         return type(self)(problem, self._estimate)
 

@@ -11,7 +11,7 @@ from bayes_mgarch.diagnostics import sensitivity
 from bayes_mgarch.fits.fit import Fit
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.sampling import convergence
-from bayes_mgarch.sampling.nuts import Draws
+from bayes_mgarch.sampling.draws import Draws, draw_groups
 from bayes_mgarch.simulation.ensemble import band
 from bayes_mgarch.support.errors import warn
 from bayes_mgarch.support.summary import Summary
@@ -22,24 +22,16 @@ _EAGER_VALUES = 25_000_000
 _FRESH_SHARE = 0.25
 
 
-def draw_groups(problem: Problem, draws: Draws) -> dict[str, xr.Dataset]:
-    """ArviZ's `posterior` and `sample_stats`."""
-    chains, each, size = draws.theta.shape
-    lead = {"chain": np.arange(chains), "draw": np.arange(each)}
-    statistics = {name: (tuple(lead), x) for name, x in draws.statistics.items()}
-    theta = draws.theta.reshape(-1, size)
-    return {
-        "posterior": problem.layout.dataset(theta, problem.data.coords, lead),
-        "sample_stats": xr.Dataset(statistics, lead),
-    }
-
-
 class Posterior(Fit):
     """Draws of the parameters. Made by `Model.sample`."""
 
     def __init__(self, problem: Problem, draws: Draws) -> None:
         super().__init__(problem, draws.theta)
         self._draws = draws
+
+    @property
+    def _result(self) -> Draws:
+        return self._draws
 
     def _carried_to(self, problem: Problem) -> Self:
         carried = type(self)(problem, self._draws)

@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayes_mgarch.ops.logarithm import log_product
-from bayes_mgarch.ops.mahalanobis import Mahalanobis, log_determinant
+from bayes_mgarch.ops.mahalanobis import Mahalanobis, wall
 from bayes_mgarch.ops.scaling import standardise
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.innovations import Standardised
@@ -72,8 +72,3 @@ def build(spec: Specification, p: Values, data: Inputs) -> Graph:
     for condition in covariance.conditions:
         rows = rows + wall(condition, k)
     return Graph(rows, e, covariance, mean_time, time)
-
-
-def wall(packed: Array, k: int) -> Array:
-    """0 if a packed matrix (pair, 1) is positive definite, and -inf if not."""
-    return pt.switch(log_determinant(packed, k) < np.inf, 0.0, -np.inf)

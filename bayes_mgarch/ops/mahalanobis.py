@@ -118,3 +118,8 @@ class MahalanobisPushforward(OfSeries):
 def log_determinant(packed: Tensor, k: int) -> Tensor:
     """ln|M| of one packed matrix (pair, 1); +inf if it is not positive definite."""
     return Mahalanobis(k)(packed, np.zeros((k, 1)))[0][0]
+
+
+def wall(packed: Tensor, k: int) -> Tensor:
+    """0 if a packed matrix (pair, 1) is positive definite, and -inf if not."""
+    return pt.switch(log_determinant(packed, k) < np.inf, 0.0, -np.inf)

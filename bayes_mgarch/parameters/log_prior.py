@@ -14,8 +14,7 @@ from pytensor.graph import graph_replace, node_rewriter, rewrite_graph
 from pytensor.graph.rewriting.basic import dfs_rewriter
 from pytensor.raise_op import CheckAndRaise
 
-from bayes_mgarch.likelihood.graph import wall
-from bayes_mgarch.ops.mahalanobis import log_determinant
+from bayes_mgarch.ops.mahalanobis import log_determinant, wall
 from bayes_mgarch.parameters.constraints import Matrix
 from bayes_mgarch.parameters.joint_transform import JointTransform
 from bayes_mgarch.parameters.transforms import Cone

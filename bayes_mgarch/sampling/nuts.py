@@ -2,7 +2,7 @@
 
 import secrets
 import sys
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,12 @@ from bayes_mgarch.mle.estimate import check_size
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.search import Search
 from bayes_mgarch.parameters.transforms import Cone
+from bayes_mgarch.sampling.draws import Draws, Settings
 from bayes_mgarch.sampling.geometry import Geometry
 from bayes_mgarch.sampling.importing import import_nutpie
 from bayes_mgarch.sampling.straighten import straightening
 from bayes_mgarch.sampling.target import nutpie_model
-from bayes_mgarch.support.checks import check_cores, check_count, check_seed
+from bayes_mgarch.support.checks import check_cores
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.threads import single_threaded
 
@@ -35,32 +36,6 @@ _STATISTICS = {
     **{name: name for name in ("n_steps", "diverging", "step_size", "energy", "energy_error")},
 }
 _OVER_STEPS: dict[str, Any] = {"diverging": np.any, "maxdepth_reached": np.any, "n_steps": np.sum}
-
-
-@dataclass(frozen=True)
-class Settings:
-    draws: int = 1000
-    tune: int = 500
-    chains: int = 4
-    seed: int | None = None
-    target_accept: float | None = None
-    max_depth: int = 10
-    thin: int | None = None
-
-    def __post_init__(self) -> None:
-        check_seed(self.seed)
-        for name in ("draws", "tune", "chains", "max_depth", *["thin"] * (self.thin is not None)):
-            check_count(name, getattr(self, name), 10**9)
-        if self.target_accept is not None and not 0 < self.target_accept < 1:
-            raise ValueError(f"target_accept must lie between 0 and 1, not {self.target_accept}.")
-
-
-@dataclass(frozen=True)
-class Draws:
-    theta: np.ndarray  # (chain, draw, entry)
-    statistics: dict[str, np.ndarray]  # each (chain, draw)
-    settings: Settings
-    notes: list[str] = field(default_factory=list)
 
 
 def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:

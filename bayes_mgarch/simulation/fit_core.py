@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_mgarch.likelihood.prior_table import prior_table
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.simulation.ensemble import Ensemble, Quantity, correlations
 from bayes_mgarch.support import vech
-from bayes_mgarch.support.summary import prior_table
 from bayes_mgarch.support.wording import listed
 
 _QUANTITIES: dict[str, Quantity] = {

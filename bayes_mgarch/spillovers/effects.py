@@ -36,33 +36,3 @@ def effects(ensemble: Ensemble, masks: np.ndarray) -> np.ndarray:
             share[source, target] = np.abs(h - cut - np.median(h - cut)).sum() / h.sum()
     # A recursion that does not survive the cut depends on it as much as it can.
     return np.where(np.isfinite(shares), shares, 1.0)
-
-
-def score_statistic(problem: Problem, theta: np.ndarray, tested: np.ndarray) -> float:
-    """Neyman's C(α) statistic, χ² with a degree for each tested entry, at estimates under the null.
-
-    It takes from the tested scores all that the other parameters could explain. So neither they
-    nor the tested ones need be inside their bounds, and the estimates need only be consistent.
-    """
-    entries = np.flatnonzero(problem.free | tested)
-    directions = (problem.layout.twin == entries[:, None]) * problem.units.scale
-    scores = problem.likelihood.scores(theta, directions)
-    if not np.isfinite(scores).all():
-        raise UndefinedError(
-            "Without this spillover, the likelihood is not defined at the estimates. Test it in a "
-            'simpler model, such as BEKK() or CCC(spillover="variances").'
-        )
-    scores /= np.linalg.norm(scores, axis=1, keepdims=True) + 1e-300
-
-    def explained(x: np.ndarray) -> float:
-        """The sum of squares that these scores explain of a column of ones."""
-        return float(np.linalg.lstsq(x.T, np.ones(x.shape[1]), rcond=1e-8)[0] @ x.sum(axis=1))
-
-    return explained(scores) - explained(scores[~tested[entries]])
-
-
-def enters_squared(problem: Problem, tested: np.ndarray) -> bool:
-    """Whether the entries are roots, as in BEKK. Zero is then no bound, but a score at zero is
-    blind to their squares, which carry the source's variance: a likelihood ratio sees more."""
-    layout = problem.layout
-    return any(p.signless and tested[layout.entries(p)].any() for p in layout.parameters)

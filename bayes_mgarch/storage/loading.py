@@ -16,8 +16,6 @@ import xarray as xr
 
 from bayes_mgarch import __version__, parts
 from bayes_mgarch.data.observations import Observations
-from bayes_mgarch.fits.point import PointFit
-from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.estimate import Estimate
 from bayes_mgarch.parameters.log_prior import Choice
@@ -27,7 +25,7 @@ from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.specification import RULES, Specification
 from bayes_mgarch.parts.volatility.base import Volatility
-from bayes_mgarch.sampling.nuts import Draws, Settings
+from bayes_mgarch.sampling.draws import Draws, Settings
 from bayes_mgarch.storage import stored_index
 from bayes_mgarch.storage.saving import FORMAT, FORMAT_VERSION, SEAL, seal
 from bayes_mgarch.support.writing import PathLike
@@ -55,8 +53,8 @@ class _WithEarlierDefaults(Problem):
         return [as_saved(c) if c.standardised else c for c in super().choices]
 
 
-def load(path: PathLike) -> PointFit | Posterior:
-    """A fit that `save` wrote, in this release or an earlier one. No code in the file is run."""
+def read_fit(path: PathLike) -> tuple[Problem, Estimate | Draws]:
+    """What `save` was given."""
     path = Path(path).expanduser()
     tree = _opened(path)
     saved_by = f"bayes-mgarch {tree.attrs.get('library_version')}"
@@ -73,8 +71,8 @@ def load(path: PathLike) -> PointFit | Posterior:
         model, data, results = (json.loads(tree.attrs[x]) for x in ("model", "data", "results"))
         problem = _problem(tree, model, _observations(tree, data))
         if results["method"] == "nuts":
-            return Posterior(problem, _draws(tree, problem, results))
-        return PointFit(problem, _estimate(tree, problem, results))
+            return problem, _draws(tree, problem, results)
+        return problem, _estimate(tree, problem, results)
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         cure = f"It is from {saved_by}, so an upgrade may help."

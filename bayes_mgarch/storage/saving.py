@@ -14,12 +14,10 @@ import xarray as xr
 
 from bayes_mgarch import __version__
 from bayes_mgarch.data.observations import Observations
-from bayes_mgarch.fits.posterior import draw_groups
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.estimate import Estimate
 from bayes_mgarch.parts.priors import Prior
-from bayes_mgarch.sampling.nuts import Draws
-from bayes_mgarch.simulation.fit_core import FitCore
+from bayes_mgarch.sampling.draws import Draws, draw_groups
 from bayes_mgarch.storage import stored_index
 from bayes_mgarch.support.writing import PathLike, write_atomically
 
@@ -102,13 +100,12 @@ def _point(problem: Problem, estimate: Estimate) -> tuple[dict[str, Any], Groups
     }
 
 
-def save(fit: FitCore, path: PathLike) -> None:
-    problem = fit._problem
-    if isinstance(draws := getattr(fit, "_draws", None), Draws):
-        results = {"method": "nuts", "settings": asdict(draws.settings), "notes": draws.notes}
-        groups = draw_groups(problem, draws)
+def save(problem: Problem, result: Estimate | Draws, path: PathLike) -> None:
+    if isinstance(result, Draws):
+        results = {"method": "nuts", "settings": asdict(result.settings), "notes": result.notes}
+        groups = draw_groups(problem, result)
     else:
-        results, groups = _point(problem, fit._estimate)  # type: ignore[attr-defined]
+        results, groups = _point(problem, result)
     data, tables = _data(problem.data)
     if problem.fixed is not None:
         groups["fixed"] = problem.layout.dataset(problem.fixed[None], problem.data.coords, {})

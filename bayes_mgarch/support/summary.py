@@ -8,14 +8,8 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from bayes_mgarch.likelihood.problem import Problem
-
 _FORMATS = {"ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f", "t": ".2f", "p": ".3f"}
 _MAX_PRINTED = 400
-ON_PRIORS = (
-    "Standardised priors apply to series and regressors divided by their standard deviations. "
-    "Every prior is cut off at the model's constraints."
-)
 
 
 def _cell(value: object, column: str) -> str:
@@ -56,13 +50,3 @@ class Summary:
         notes = "".join(f"<p>{escape(note)}</p>" for note in self._notes())
         table = self._cells().to_html(border=0)
         return f"<div><p><b>{escape(self.title)}</b>{facts}</p>{table}{notes}</div>"
-
-
-def prior_table(problem: Problem) -> pd.DataFrame:
-    rows = {}
-    for choice in problem.choices:
-        name, series = choice.parameter.name, choice.parameter.series
-        if problem.free[problem.layout.entries(choice.parameter)].any():
-            name += f"[{', '.join(problem.data.series[i] for i in series)}]" if series else ""
-            rows[name] = repr(choice.prior), "standardised" if choice.standardised else "data"
-    return pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "units"])

@@ -10,7 +10,7 @@ from variants import VARIANTS
 
 import bayes_mgarch as bm
 from bayes_mgarch.moments import long_run
-from bayes_mgarch.sampling.nuts import Draws, Settings
+from bayes_mgarch.sampling.draws import Draws, Settings
 
 Y = np.random.default_rng(0).standard_normal((300, 2))
 R = np.array([[1, 0.6], [0.6, 1]])

@@ -1,0 +1,20 @@
+"""The priors of a model, as its user sees them."""
+
+import pandas as pd
+
+from bayes_mgarch.likelihood.problem import Problem
+
+ON_PRIORS = (
+    "Standardised priors apply to series and regressors divided by their standard deviations. "
+    "Every prior is cut off at the model's constraints."
+)
+
+
+def prior_table(problem: Problem) -> pd.DataFrame:
+    rows = {}
+    for choice in problem.choices:
+        name, series = choice.parameter.name, choice.parameter.series
+        if problem.free[problem.layout.entries(choice.parameter)].any():
+            name += f"[{', '.join(problem.data.series[i] for i in series)}]" if series else ""
+            rows[name] = repr(choice.prior), "standardised" if choice.standardised else "data"
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "units"])

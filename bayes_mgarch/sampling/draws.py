@@ -1,0 +1,47 @@
+"""A run of the sampler: what was asked for, and what it gave."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import xarray as xr
+
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.support.checks import check_count, check_seed
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    seed: int | None = None
+    target_accept: float | None = None
+    max_depth: int = 10
+    thin: int | None = None
+
+    def __post_init__(self) -> None:
+        check_seed(self.seed)
+        for name in ("draws", "tune", "chains", "max_depth", *["thin"] * (self.thin is not None)):
+            check_count(name, getattr(self, name), 10**9)
+        if self.target_accept is not None and not 0 < self.target_accept < 1:
+            raise ValueError(f"target_accept must lie between 0 and 1, not {self.target_accept}.")
+
+
+@dataclass(frozen=True)
+class Draws:
+    theta: np.ndarray  # (chain, draw, entry)
+    statistics: dict[str, np.ndarray]  # each (chain, draw)
+    settings: Settings
+    notes: list[str] = field(default_factory=list)
+
+
+def draw_groups(problem: Problem, draws: Draws) -> dict[str, xr.Dataset]:
+    """ArviZ's `posterior` and `sample_stats`."""
+    chains, each, size = draws.theta.shape
+    lead = {"chain": np.arange(chains), "draw": np.arange(each)}
+    statistics = {name: (tuple(lead), x) for name, x in draws.statistics.items()}
+    theta = draws.theta.reshape(-1, size)
+    return {
+        "posterior": problem.layout.dataset(theta, problem.data.coords, lead),
+        "sample_stats": xr.Dataset(statistics, lead),
+    }
