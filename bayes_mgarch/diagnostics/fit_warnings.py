@@ -1,6 +1,5 @@
 """Ways in which estimates break the theory behind them."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,6 @@ from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.estimate import UNIDENTIFIED, Estimate
 from bayes_mgarch.sampling.draws import Draws
 from bayes_mgarch.simulation.ensemble import Ensemble
-from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.polynomials import inverse_roots
 from bayes_mgarch.support.wording import listed
 
@@ -77,7 +75,7 @@ def _on_ridge(problem: Problem, sides: dict[str, np.ndarray]) -> np.ndarray:
 
 def reviewed(problem: Problem, estimate: Estimate) -> Estimate:
     """The estimate with a note for each warning, and without the errors that one voids."""
-    one, volatility = Ensemble(problem, estimate.theta[None]), problem.spec.volatility
+    implied = Ensemble(problem, estimate.theta[None]).implied
     if spike := collapse(problem, estimate.theta):
         estimate = _withheld(estimate, np.ones(len(estimate.flags), dtype=bool), spike)
     sides = problem.spec.mean.polynomials(problem.layout.split(estimate.theta))
@@ -94,15 +92,13 @@ def reviewed(problem: Problem, estimate: Estimate) -> Estimate:
         for name, c in sides.items()
         if (radius := abs(inverse_roots(c)[0])) >= 1
     ]
-    with suppress(UndefinedError):
-        if any((weights < 0).any() for weights in volatility.own_garch(one.p)):
-            notes.append(
-                "A weight in a variance equation is negative. Every variance of the sample is "
-                "positive, but one after a large shock need not be: forecasts may fail."
-            )
-    stationary = volatility.is_stationary(one.p, one.downside)
+    if any((weights < 0).any() for weights in implied.own_garch or ()):
+        notes.append(
+            "A weight in a variance equation is negative. Every variance of the sample is "
+            "positive, but one after a large shock need not be: forecasts may fail."
+        )
+    stationary, persistence = implied.stationary, implied.persistence
     if stationary is not None and not stationary.all():
-        persistence = volatility.persistence(one.p, one.downside)
         names = (
             listed(np.array(problem.data.series)[~stationary[0]])
             if stationary.ndim > 1

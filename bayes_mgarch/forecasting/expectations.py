@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.parts.volatility.base import Expectation
 from bayes_mgarch.simulation.dynamics import Dynamics, correlate
 from bayes_mgarch.simulation.ensemble import Ensemble
 from bayes_mgarch.simulation.paths import Future, check_defined, in_chunks
@@ -25,7 +26,8 @@ def in_logs(problem: Problem) -> np.ndarray:
 
 def has_infinite_variances(problem: Problem) -> bool:
     """Beyond one step."""
-    return problem.spec.volatility.needs_light_tails and not problem.spec.dist.has_light_tails
+    exponential = problem.spec.volatility.expectation is Expectation.EXPONENTIAL
+    return exponential and not problem.spec.dist.has_light_tails
 
 
 def check_finite(problem: Problem, what: str, cure: str) -> None:
@@ -40,16 +42,18 @@ def has_exact_variances(problem: Problem) -> bool:
     """Whether `covariances` has the right diagonal at every step."""
     volatility, logs = problem.spec.volatility, in_logs(problem)
     if not logs.any():
-        return volatility.has_linear_variances
+        return volatility.expectation < Expectation.NONLINEAR
     margins = getattr(volatility, "margins", None)
     others = [m for i, m in enumerate(margins) if not logs[i]] if type(margins) is tuple else []
-    return problem.spec.dist.has_light_tails and all(m.has_linear_variances for m in others)
+    return problem.spec.dist.has_light_tails and all(
+        m.expectation < Expectation.NONLINEAR for m in others
+    )
 
 
 def has_exact_covariances(problem: Problem) -> bool:
     """Whether all of `covariances` is right at every step."""
     alone = problem.k == 1 and has_exact_variances(problem)
-    return alone or problem.spec.volatility.has_linear_covariances
+    return alone or problem.spec.volatility.expectation is Expectation.LINEAR
 
 
 def matching_noise(ensemble: Ensemble) -> np.ndarray:

@@ -56,7 +56,7 @@ def _with_columns(values: Any, names: tuple[str, ...], argument: str) -> Any:
 
 
 def _check_signs(problem: Problem, variance_exog: np.ndarray, index: pd.Index) -> None:
-    if problem.spec.volatility.needs_positive_regressors:
+    if problem.spec.needs_positive_regressors:
         check_positive_regressors(variance_exog, problem.data.variance_regressors, index)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_mgarch.likelihood.density import log_density
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.parts.volatility.base import Response
 from bayes_mgarch.tape.tape import Run
 
 
@@ -21,7 +22,7 @@ class Objective:
         self.lower, self.upper = (
             problem.transform.bounds if interior else problem.transform.search_bounds
         )
-        self.is_smooth = problem.spec.volatility.is_smooth
+        self.is_smooth = problem.spec.volatility.response <= Response.SMOOTH
 
     def linearised(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Theta, and its Jacobian (entry, coordinate)."""

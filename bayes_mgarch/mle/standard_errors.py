@@ -6,6 +6,7 @@ from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.bhhh import Climb, negative_hessian
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.parts.innovations import Normal
+from bayes_mgarch.parts.volatility.base import Response
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
 
@@ -90,7 +91,7 @@ def _information(objective: Objective, v: np.ndarray, widths: np.ndarray) -> np.
         de, dH = ((a - b) / (2 * step) for a, b in zip(above, below, strict=True))
         rows.append(np.append(whiten @ de, whiten @ dH @ whiten.mT / np.sqrt(2)))
     information = np.array(rows) @ np.transpose(rows)
-    if not problem.spec.volatility.is_symmetric:
+    if problem.spec.volatility.response is not Response.SYMMETRIC:
         return information
     # With a symmetric response, the block between mean and variance is zero in expectation.
     in_mean = sum(

@@ -36,7 +36,12 @@ class Squares:
     @classmethod
     def of(cls, ensemble: Ensemble) -> "Squares":
         spec = ensemble.problem.spec
-        sides = spec.volatility.own_garch(ensemble.p)
+        sides = ensemble.implied.own_garch
+        if sides is None:
+            raise UndefinedError(
+                "This model has no closed form for it: each series would have to follow a "
+                "symmetric GARCH of its own. Take it from a long path of simulate() instead."
+            )
         if spec.sizes.variance_regressors:
             raise UndefinedError(
                 "With variance_exog, the squares' moments and autocorrelations depend on those of "

@@ -93,20 +93,19 @@ class LongRun:
     def persistence(self) -> np.ndarray:
         """(draw,), or (draw, series) where each series has its own."""
         ensemble = self.ensemble
-        exact = ensemble.problem.spec.volatility.persistence(ensemble.p, ensemble.downside)
+        exact = ensemble.implied.persistence
         if exact is not None:
             return exact
         return growth_rate(ensemble) if self._few is self else self._few.persistence
 
     @cached_property
     def stationary(self) -> np.ndarray:
-        ensemble = self.ensemble
-        exact = ensemble.problem.spec.volatility.is_stationary(ensemble.p, ensemble.downside)
+        exact = self.ensemble.implied.stationary
         return self.persistence < 1 if exact is None else exact
 
     @cached_property
     def correlation_persistence(self) -> np.ndarray | None:
-        return self.ensemble.problem.spec.volatility.correlation_persistence(self.ensemble.p)
+        return self.ensemble.implied.correlation_persistence
 
     @cached_property
     def _formula(self) -> np.ndarray | None:
@@ -117,8 +116,7 @@ class LongRun:
                 f"Under {spec.dist} innovations the unconditional variance of {spec.volatility} is "
                 "in general infinite, as E exp(c |z|) is. Use quantiles of a forecast, or Normal()."
             )
-        exog = ensemble.usual_regressors[1][:, None] if spec.sizes.variance_regressors else None
-        return spec.volatility.long_run(ensemble.p, ensemble.downside, exog)
+        return ensemble.implied.long_run
 
     @cached_property
     def _finite(self) -> np.ndarray:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayes_mgarch.moments.closed_forms import Squares
 from bayes_mgarch.moments.long_run import LongRun, half_life
+from bayes_mgarch.parts.volatility.base import Expectation
 from bayes_mgarch.simulation.fit_core import FitCore, named
 from bayes_mgarch.statistics.description import describe
 from bayes_mgarch.support.checks import check_count, check_prob
@@ -193,9 +194,9 @@ class MomentMethods(FitCore):
             shares = np.full(len(each), np.nan) if holds is None else holds.mean(axis=0).ravel()
             for own, x, share in zip(series, each, shares, strict=False):
                 table[f"{name}[{own}]" if len(each) > 1 else name] = [*_centre(x, prob), share]
-        volatility = self._problem.spec.volatility
-        simulated = "correlation" if volatility.has_linear_variances else "volatility"
-        if not volatility.has_linear_covariances and any(
+        expectation = self._problem.spec.volatility.expectation
+        simulated = "correlation" if expectation < Expectation.NONLINEAR else "volatility"
+        if expectation > Expectation.LINEAR and any(
             name.startswith(f"unconditional_{simulated}") for name in table
         ):
             notes.insert(0, f"The unconditional {simulated} has no formula, and is simulated.")

@@ -32,7 +32,8 @@ class Mean(Part):
         mu = Parameter("mu", ("series",), Interval(), _WIDE, lambda g: g.intercept, (1,))
         dims = ("series", "regressor")
         slope = Parameter("slope", dims, Interval(), _WIDE, lambda g: g.slope, (1, -1))
-        return [mu] * self.has_intercept + [slope] * (sizes.regressors > 0)
+        intercept = [mu] if self.has_intercept else []
+        return [*intercept, slope] if sizes.regressors else intercept
 
     def conditional(
         self, p: Values, y: Array, y0: Array, exog: Array | None, time: Timeline

@@ -6,11 +6,11 @@ from matplotlib.figure import Figure
 
 from bayes_mgarch.backtesting.results import Backtest
 from bayes_mgarch.plots import style
-from bayes_mgarch.risk.methods import Portfolio
+from bayes_mgarch.risk.methods import RiskMethods
 
 
 def value_at_risk(
-    result: Portfolio | Backtest,
+    result: RiskMethods | Backtest,
     level: float | None = None,
     weights: Any = None,
     series: Any = None,
@@ -20,7 +20,7 @@ def value_at_risk(
 
     For a fit, `level` is 0.01 by default. A backtest has its own `level` and `weights`.
     """
-    style.check_kind(result, Portfolio | Backtest, "a fit or a backtest")
+    style.check_kind(result, RiskMethods | Backtest, "a fit or a backtest")
     if isinstance(result, Backtest):
         if weights is not None or level not in (None, result.level):
             raise ValueError("A backtest's level and weights are set when it is run: omit them.")

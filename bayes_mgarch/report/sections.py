@@ -10,13 +10,14 @@ from bayes_mgarch.comparison.estimates import compare_estimates
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.forecasting.forecast import Forecast
+from bayes_mgarch.likelihood.prior_table import ON_PRIORS, prior_table
 from bayes_mgarch.report import forecasting
 from bayes_mgarch.report.figures import Drawer
 from bayes_mgarch.report.markup import facts, table, tag
 from bayes_mgarch.risk.measures import portfolios
 from bayes_mgarch.simulation.fit_core import FitCore
 from bayes_mgarch.support.errors import UndefinedError
-from bayes_mgarch.support.summary import ON_PRIORS, Summary, prior_table
+from bayes_mgarch.support.summary import Summary
 
 type Blocks = Iterator[Callable[[], str]]
 

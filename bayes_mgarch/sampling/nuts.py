@@ -14,9 +14,9 @@ from bayes_mgarch.mle.estimate import check_size
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.search import Search
 from bayes_mgarch.parameters.transforms import Cone
+from bayes_mgarch.parts.volatility.base import Response
 from bayes_mgarch.sampling.draws import Draws, Settings
 from bayes_mgarch.sampling.geometry import Geometry
-from bayes_mgarch.sampling.importing import import_nutpie
 from bayes_mgarch.sampling.straighten import straightening
 from bayes_mgarch.sampling.target import nutpie_model
 from bayes_mgarch.support.checks import check_cores
@@ -67,7 +67,7 @@ def _completed(settings: Settings, problem: Problem) -> Settings:
     bent = coupled or any(isinstance(kind, Cone) for kind, _ in problem.transform.structure)
     spec, accept = problem.spec, 0.98 if problem.nobs < _FEW_ROWS else 0.95 if bent else 0.9
     # No step size brings the acceptance rate up to a target if the likelihood jumps: fix the step.
-    jumps = spec.volatility.has_jumps and bool(spec.mean.parameters(spec.sizes))
+    jumps = spec.volatility.response is Response.JUMPING and bool(spec.mean.parameters(spec.sizes))
     return replace(
         settings,
         thin=settings.thin or (2 if coupled else 1),
@@ -100,10 +100,12 @@ def second_try(used: Settings, r_hat: float, progress: bool | None) -> Settings 
 
 
 def _run(model: Any, settings: Settings, cores: int, progress: bool | None) -> Any:
+    import nutpie
+
     step: dict[str, Any] = {"target_accept": settings.target_accept}
     if settings.target_accept is None:
         step = {"step_size_adapt_method": "0.15"}
-    sampler = import_nutpie().sample(
+    sampler = nutpie.sample(
         model,
         draws=settings.draws * (settings.thin or 1),
         tune=settings.tune,

@@ -23,7 +23,6 @@ from bayes_mgarch.ops.jit import (
 )
 from bayes_mgarch.sampling import geometry as geometry_module
 from bayes_mgarch.sampling.geometry import Geometry, bend
-from bayes_mgarch.sampling.importing import import_nutpie
 from bayes_mgarch.tape.routines import play
 from bayes_mgarch.tape.views import PARAMETERS
 
@@ -102,6 +101,8 @@ def nutpie_model(
     start: Callable[[int], np.ndarray],
     cores: int,
 ) -> Any:
+    from nutpie.compile_pymc import CompiledPyMCModel
+
     runs = [log_density(problem, volume=True, shear=shear) for _ in range(cores)]
     packed = geometry.packed()
     recording, n = runs[0].recording, problem.transform.size
@@ -110,7 +111,7 @@ def nutpie_model(
     table = np.zeros((1 + cores, _LINE), np.int64)
     table[0, : _WORKSPACES + 1] = [*header, recording.outputs[1].strides[0], cores]
     table[1:, 1] = [run.memory.ctypes.data for run in runs]
-    return import_nutpie().compile_pymc.CompiledPyMCModel(
+    return CompiledPyMCModel(
         dims={},
         compiled_logp_func=_callbacks()[0],
         compiled_expand_func=_callbacks()[1],

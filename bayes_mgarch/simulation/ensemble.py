@@ -9,7 +9,7 @@ import numpy as np
 from bayes_mgarch.likelihood.evaluation import State
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parts.base import Array, Values
-from bayes_mgarch.parts.volatility.base import Covariance
+from bayes_mgarch.parts.volatility.base import Covariance, Implied
 from bayes_mgarch.simulation.dynamics import Dynamics
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.checks import check_prob
@@ -88,6 +88,13 @@ class Ensemble:
             x[:, : data.estimation_rows] for x in (data.exog, data.variance_exog)
         )
         return exog.mean(axis=1), variance_exog.mean(axis=1)
+
+    @cached_property
+    def implied(self) -> Implied:
+        """By the volatility's formulas, with its regressors at their averages."""
+        spec = self.problem.spec
+        exog = self.usual_regressors[1][:, None] if spec.sizes.variance_regressors else None
+        return spec.volatility.implied(self.p, self.downside, exog)
 
     def dynamics(self, at_end: bool = True) -> Dynamics:
         return Dynamics(self.problem, self.p, self.state, at_end)

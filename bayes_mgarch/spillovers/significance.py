@@ -76,7 +76,7 @@ class SpilloverTests(FitCore):
                 2 * (problem.likelihood.rows(best) - problem.likelihood.rows(estimates)).sum()
             )
         else:
-            name, statistic = "score"(problem, estimates, tested)
+            name, statistic = "score", score_statistic(problem, estimates, tested)
 
         def named(chosen: list[int]) -> str:
             return " or ".join(series[i] for i in chosen)

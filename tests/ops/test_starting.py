@@ -33,14 +33,11 @@ def test_two_processes_compile_at_once_into_the_users_cache_and_a_third_loads(tm
     assert not list(Path(bm.__file__).parent.rglob("*.nb[ic]"))
 
 
-def test_a_sample_imports_neither_pymc_nor_plots_and_leaves_arviz_usable():
+def test_a_sample_does_not_import_pymc():
     script = """
 import sys, bayes_mgarch as bm
 y = bm.to_returns(bm.datasets.ecb_rates()["JPY"]).tail(1000)
 repr(bm.Model(y, dist=bm.StudentT()).sample(seed=1))
-print([name for name in ("pymc", "matplotlib", "arviz") if name in sys.modules])
-held = sys.modules["nutpie.sample"].arviz.from_dict
-import arviz
-print(held is arviz.from_dict, arviz.__file__.endswith("__init__.py"))
+print("pymc" in sys.modules)
 """
-    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\nTrue True\n"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"

@@ -1,7 +1,7 @@
 """What a volatility provides. A new one needs `parameters` and `covariance`, to begin with."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from enum import IntEnum, auto
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from bayes_mgarch.parts.base import Array, Embedding, Part, Values
 from bayes_mgarch.parts.parameters import Parameter, Sizes
 from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.support import vech
-from bayes_mgarch.support.errors import UndefinedError
 
 
 @dataclass(frozen=True)
@@ -67,79 +66,79 @@ class Linear:
             hold=shocks.hold(lags),
         )
 
-    def on_variances(self) -> tuple[np.ndarray, np.ndarray]:
-        """The variances' coefficients (..., lag, series), if s is packed and they are diagonal."""
+    def implied(self, by_series: bool = False) -> "Implied":
+        """With `by_series`, s holds variances that each have a persistence of their own."""
+        lag_axis = -3 if self.full else -2
+        total = self.arch.sum(lag_axis) + self.garch.sum(lag_axis)
+        roots = np.linalg.eigvals(total) if self.full else total
+        persistence = total if by_series else np.abs(roots).max(axis=-1)
+        if self.full:
+            settles = (persistence < 1)[..., None]
+            gap = np.eye(total.shape[-1]) - settles[..., None] * total
+            level, own_garch = np.linalg.solve(gap, self.intercept)[..., 0], None
+        else:
+            settles = total < 1
+            level = self.intercept[..., 0] / (1 - settles * total)
+            own_garch = (self.arch, self.garch) if by_series else self._on_variances()
+        return Implied(persistence, persistence < 1, np.where(settles, level, np.inf), own_garch)
+
+    def _on_variances(self) -> tuple[np.ndarray, np.ndarray]:
+        """The variances' coefficients (..., lag, series), where s is a packed covariance."""
         pairs = self.intercept.shape[-2]
-        arch, garch = (c * np.ones(pairs) for c in (self.arch, self.garch))
-        return arch[..., vech.diagonal(vech.order(pairs))], garch[
-            ..., vech.diagonal(vech.order(pairs))
-        ]
+        variances, each_pair = vech.diagonal(vech.order(pairs)), np.ones(pairs)
+        return (self.arch * each_pair)[..., variances], (self.garch * each_pair)[..., variances]
 
-    def total(self) -> np.ndarray:
-        """Σ arch + Σ garch."""
-        axis = -3 if self.full else -2
-        return self.arch.sum(axis) + self.garch.sum(axis)
 
-    def radius(self) -> np.ndarray:
-        """The spectral radius of the total."""
-        return np.abs(np.linalg.eigvals(self.total()) if self.full else self.total()).max(axis=-1)
+@dataclass(frozen=True)
+class Implied:
+    """What a volatility's formulas give for each draw. None where it has no formula."""
 
-    def long_run(self) -> np.ndarray:
-        """E s; inf where the recursion is not stationary."""
-        total = self.total()
-        if not self.full:
-            stationary = total < 1
-            level = self.intercept[..., 0] / (1 - np.where(stationary, total, 0))
-            return np.where(stationary, level, np.inf)
-        stationary = (self.radius() < 1)[..., None, None]
-        level = np.linalg.solve(np.eye(total.shape[-1]) - stationary * total, self.intercept)
-        return np.where(stationary, level, np.inf)[..., 0]
+    # (draw,), or (draw, series) where each series has its own.
+    persistence: np.ndarray | None = None
+    stationary: np.ndarray | None = None
+    # The unconditional variances, or the packed covariance.
+    long_run: np.ndarray | None = None
+    # alpha and beta (draw, lag, series), if each series follows a plain GARCH of its own.
+    own_garch: tuple[np.ndarray, np.ndarray] | None = None
+    correlation_persistence: np.ndarray | None = None
+
+
+class Response(IntEnum):
+    """How a variance answers a shock, from the most regular way to the least."""
+
+    SYMMETRIC = auto()  # a shock and its negative have the same effect
+    SMOOTH = auto()
+    KINKED = auto()  # the likelihood's gradient jumps as a residual changes sign
+    JUMPING = auto()  # the likelihood itself does
+
+
+class Expectation(IntEnum):
+    """How expected variances evolve, from the easiest to forecast to the hardest."""
+
+    LINEAR = auto()
+    LINEAR_VARIANCES = auto()  # but the covariances must be simulated
+    NONLINEAR = auto()
+    EXPONENTIAL = auto()  # infinite beyond one step, unless the innovation has light tails
 
 
 @dataclass(frozen=True)
 class Volatility(Part):
     """NumPy methods take values with a leading axis of draws, and `downside` = E min(z, 0)²."""
 
-    max_series: ClassVar[int]
-    takes_regressors: ClassVar[bool] = False
+    @property
+    def max_series(self) -> int:
+        return 1
 
     @property
-    def has_linear_variances(self) -> bool:
-        """Whether expected variances follow a linear recursion, which makes forecasts exact."""
-        return True
+    def response(self) -> Response:
+        return Response.SYMMETRIC
 
     @property
-    def has_linear_covariances(self) -> bool:
-        return self.has_linear_variances
-
-    @property
-    def needs_light_tails(self) -> bool:
-        """Whether variances beyond one step are infinite under polynomial tails."""
-        return False
-
-    @property
-    def needs_positive_regressors(self) -> bool:
-        return False
-
-    @property
-    def is_symmetric(self) -> bool:
-        """Whether a shock and its negative have the same effect."""
-        return True
-
-    @property
-    def is_smooth(self) -> bool:
-        """Whether the likelihood's gradient in the mean parameters is continuous."""
-        return not self.has_jumps
-
-    @property
-    def has_jumps(self) -> bool:
-        """Whether the likelihood itself jumps as a residual changes sign."""
-        return False
-
-    def series_limit(self) -> int:
-        return self.max_series
+    def expectation(self) -> Expectation:
+        return Expectation.LINEAR
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
+        """A volatility that takes regressors declares a parameter with their axis."""
         raise NotImplementedError
 
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
@@ -150,35 +149,9 @@ class Volatility(Part):
         """Simpler models that this one contains. It starts from their fit."""
         return []
 
-    def expected(self, p: Values, downside: Array, exog: Array | None = None) -> Linear | None:
-        """The recursion of the expected variances or covariance, if it is linear."""
-        return None
-
-    def persistence(self, p: Values, downside: Array) -> np.ndarray | None:
-        """Shaped (draw,), or (draw, series) where each series has its own. None if no formula."""
-        linear = self.expected(p, downside)
-        return None if linear is None else linear.radius()
-
-    def is_stationary(self, p: Values, downside: Array) -> np.ndarray | None:
-        """Shaped as `persistence`."""
-        persistence = self.persistence(p, downside)
-        return None if persistence is None else persistence < 1
-
-    def long_run(self, p: Values, downside: Array, exog: Array | None) -> np.ndarray | None:
-        """The unconditional variances or packed covariance. None if there is no formula."""
-        linear = self.expected(p, downside, exog)
-        return None if linear is None else linear.long_run()
-
-    def correlation_persistence(self, p: Values) -> np.ndarray | None:
-        """For a model whose correlations have their own dynamics."""
-        return None
-
-    def own_garch(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
-        """alpha and beta (draw, lag, series), if each series follows a plain GARCH of its own."""
-        raise UndefinedError(
-            "This model has no closed form for it: each series would have to follow a symmetric "
-            "GARCH of its own. Take the figure from a long path of simulate() instead."
-        )
+    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+        """Persistence and long-run levels, with the regressors held at `exog`."""
+        return Implied()
 
     def spillovers(self, k: int) -> dict[str, np.ndarray]:
         """For each parameter, a mask (source, target, *its shape) of the entries through which

@@ -17,7 +17,14 @@ from bayes_mgarch.parts.parameters import (
 )
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
-from bayes_mgarch.parts.volatility.base import Covariance, Linear, Volatility
+from bayes_mgarch.parts.volatility.base import (
+    Covariance,
+    Expectation,
+    Implied,
+    Linear,
+    Response,
+    Volatility,
+)
 from bayes_mgarch.support import vech
 
 _DIMS = {"scalar": (), "diagonal": ("series",), "full": ("source", "series")}
@@ -39,20 +46,19 @@ class BEKK(Volatility):
         self._check_choice("asymmetric", [False, True, "joint"])
 
     @property
-    def has_linear_variances(self) -> bool:
-        # E[n n′] depends on the correlations, and not linearly.
-        return not self.asymmetric
-
-    @property
-    def is_symmetric(self) -> bool:
-        return not self.asymmetric
-
-    @property
-    def has_jumps(self) -> bool:
-        return self.asymmetric == "joint"
-
-    def series_limit(self) -> int:
+    def max_series(self) -> int:
         return 10 if self.form == "full" else 30
+
+    @property
+    def response(self) -> Response:
+        if self.asymmetric == "joint":
+            return Response.JUMPING
+        return Response.SMOOTH if self.asymmetric else Response.SYMMETRIC
+
+    @property
+    def expectation(self) -> Expectation:
+        # E[n n′] depends on the correlations, and not linearly.
+        return Expectation.NONLINEAR if self.asymmetric else Expectation.LINEAR
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         k, dims = sizes.series, _DIMS[self.form]
@@ -102,16 +108,17 @@ class BEKK(Volatility):
     def _coefficients(self, M: Array, k: int) -> Array:
         return namespace(M).expand_dims(self.on_pairs(M, k), -3 if self.form == "full" else -2)
 
-    def _linear(self, p: Values, k: int) -> Linear:
+    def recursion(self, p: Values, k: int) -> Linear:
         A, B = self._coefficients(p["A"], k), self._coefficients(p["B"], k)
         return Linear(vech.pack(p["omega"], k)[..., None], A, B, full=self.form == "full")
 
-    def expected(self, p: Values, downside: Array, exog: Array | None = None) -> Linear | None:
-        return None if self.asymmetric else self._linear(p, p["omega"].shape[-1])
+    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+        return Implied() if self.asymmetric else self.recursion(p, p["omega"].shape[-1]).implied()
 
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
-        k, e, (products, presample) = shocks.k, shocks.e, shocks.products()
-        linear = self._linear(p, k)
+        k, e = shocks.k, shocks.e
+        products, presample = shocks.products()
+        linear = self.recursion(p, k)
         if self.asymmetric:
             n = shocks.negative()
             if self.asymmetric == "joint":
@@ -135,13 +142,9 @@ class BEKK(Volatility):
             simpler.append((replace(self, asymmetric=False), lambda p: {"G": 0.0}))
         return simpler
 
-    def own_garch(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
-        linear = self.expected(p, 0.5)
-        return super().own_garch(p) if linear is None or linear.full else linear.on_variances()
-
     def spillovers(self, k: int) -> dict[str, np.ndarray]:
         masks = np.eye(k * k, dtype=bool).reshape(k, k, k, k) & ~np.eye(k, dtype=bool)
-        names = ["A", "B"] + ["G"] * bool(self.asymmetric)
+        names = ["A", "B", "G"] if self.asymmetric else ["A", "B"]
         return dict.fromkeys(names, masks) if self.form == "full" else {}
 
     def equations(self) -> list[str]:

@@ -9,7 +9,13 @@ from bayes_mgarch.parts.base import Array, Embedding, Values
 from bayes_mgarch.parts.parameters import Correlation, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
-from bayes_mgarch.parts.volatility.base import Covariance, Volatility
+from bayes_mgarch.parts.volatility.base import (
+    Covariance,
+    Expectation,
+    Implied,
+    Response,
+    Volatility,
+)
 from bayes_mgarch.parts.volatility.garch import GARCH
 from bayes_mgarch.parts.volatility.margin import Margin, Mixed, Variances
 from bayes_mgarch.parts.volatility.spillover import FullSpillover, VarianceSpillover
@@ -27,9 +33,9 @@ class Correlated(Volatility):
 
     margins: Margin | Sequence[Margin] = GARCH()  # noqa: RUF009 (it is immutable)
 
-    max_series = 200
-    takes_regressors = True
-    has_linear_covariances = False
+    @property
+    def max_series(self) -> int:
+        return 200
 
     def __post_init__(self) -> None:
         listed = isinstance(self.margins, list | tuple)
@@ -48,24 +54,12 @@ class Correlated(Volatility):
         return self.margins if isinstance(self.margins, Margin) else Mixed(tuple(self.margins))
 
     @property
-    def has_linear_variances(self) -> bool:
-        return self.own.has_linear_variances
+    def response(self) -> Response:
+        return self.own.response
 
     @property
-    def needs_light_tails(self) -> bool:
-        return self.own.needs_light_tails
-
-    @property
-    def needs_positive_regressors(self) -> bool:
-        return self.own.needs_positive_regressors
-
-    @property
-    def is_symmetric(self) -> bool:
-        return self.own.is_symmetric
-
-    @property
-    def is_smooth(self) -> bool:
-        return self.own.is_smooth
+    def expectation(self) -> Expectation:
+        return max(self.own.expectation, Expectation.LINEAR_VARIANCES)
 
     def nested_margins(self, k: int) -> list[tuple[Volatility, Embedding]]:
         return [(replace(self, margins=m), embed) for m, embed in self.own.nested(k)]  # type: ignore[arg-type]
@@ -74,17 +68,8 @@ class Correlated(Volatility):
         """By how much the correlations' dynamics multiply a shock to z z′ in the long run."""
         return 1.0
 
-    def persistence(self, p: Values, downside: Array) -> np.ndarray | None:
-        return self.own.persistence(p, downside)
-
-    def is_stationary(self, p: Values, downside: Array) -> np.ndarray | None:
-        return self.own.is_stationary(p, downside)
-
-    def long_run(self, p: Values, downside: Array, exog: Array | None) -> np.ndarray | None:
-        return self.own.long_run(p, downside, exog)
-
-    def own_garch(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
-        return self.own.own_garch(p)
+    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+        return self.own.implied(p, downside, exog)
 
     def spillovers(self, k: int) -> dict[str, np.ndarray]:
         return self.own.spillovers(k)
@@ -117,8 +102,9 @@ class CCC(Correlated):
             return (FullSpillover if self.spillover == "all" else VarianceSpillover)(self.margins)
         return super().own
 
-    def series_limit(self) -> int:
-        return {None: self.max_series, "variances": 20, "all": 6}[self.spillover]
+    @property
+    def max_series(self) -> int:
+        return {None: super().max_series, "variances": 20, "all": 6}[self.spillover]
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         return [*self.own.parameters(sizes), CORR]

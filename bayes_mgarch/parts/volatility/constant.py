@@ -13,7 +13,12 @@ from bayes_mgarch.parts.parameters import (
     whole_matrix,
 )
 from bayes_mgarch.parts.timeline import Shocks
-from bayes_mgarch.parts.volatility.base import Covariance, Linear, Volatility
+from bayes_mgarch.parts.volatility.base import (
+    Covariance,
+    Implied,
+    Linear,
+    Volatility,
+)
 from bayes_mgarch.support import vech
 
 
@@ -32,14 +37,10 @@ class ConstantCovariance(Volatility):
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
         return Covariance(core=vech.pack(p["omega"], shocks.k)[..., None])
 
-    def expected(self, p: Values, downside: Array, exog: Array | None = None) -> Linear:
+    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
         omega = vech.pack(p["omega"], p["omega"].shape[-1])
         none = np.zeros_like(omega)[..., None, :]
-        return Linear(omega[..., None], none, none)
-
-    def own_garch(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
-        none = np.zeros_like(p["omega"][..., :1, :])
-        return none, none
+        return Linear(omega[..., None], none, none).implied()
 
     def equations(self) -> list[str]:
         return ["H[t] = omega"]

@@ -9,7 +9,12 @@ from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
 from bayes_mgarch.parts.parameters import Interval, Parameter, Share, Sizes
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
-from bayes_mgarch.parts.volatility.base import Covariance, Volatility
+from bayes_mgarch.parts.volatility.base import (
+    Covariance,
+    Implied,
+    Response,
+    Volatility,
+)
 from bayes_mgarch.parts.volatility.ccc import CCC, CORR, Correlated
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
@@ -43,8 +48,8 @@ class DCC(Correlated):
             )
 
     @property
-    def is_symmetric(self) -> bool:
-        return self.own.is_symmetric and not self.asymmetric
+    def response(self) -> Response:
+        return max(self.own.response, Response.SMOOTH if self.asymmetric else Response.SYMMETRIC)
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         margins = self.own.parameters(sizes)
@@ -54,30 +59,37 @@ class DCC(Correlated):
         small = 0.5 / max(sizes.series / 3, 1)
         a = Parameter("dcc_a", (), Share("dcc"), _SMALL, lambda g: small * g.reaction)
         b = Parameter("dcc_b", (), Share("dcc"), _LARGE, lambda g: g.memory + g.reaction / 2)
+        b = replace(b, driven_by=("dcc_a", "dcc_g"))
+        if not self.asymmetric:
+            return [*margins, CORR, a, b]
         g = Parameter("dcc_g", (), Share("dcc", weight=0.5), _SMALL, 0.002)
-        return [*margins, CORR, a, *[g] * self.asymmetric, replace(b, driven_by=("dcc_a", "dcc_g"))]
+        return [*margins, CORR, a, g, b]
 
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
-        k, time, h = shocks.k, shocks.time, self.own.variances(p, shocks)
+        k, time = shocks.k, shocks.time
+        h = self.own.variances(p, shocks)
         scaled = standardise(shocks.e, h)
-        z, products, conditions = scaled.z, time.outer(scaled.z, k), ()
+        z, conditions = scaled.z, ()
+        zz = time.outer(z, k)
         if self.smoothing:
             b = _one_lag(p["dcc_lambda"])
-            moments = time.average(products)
-            roots = namespace(h).sqrt(moments[..., vech.diagonal(k), :])
-            a, first, x = 1 - b, moments / time.outer(roots, k), 0 * b
+            a, intercept = 1 - b, 0 * b
+            zz_bar = time.average(zz)
+            sd = namespace(h).sqrt(zz_bar[..., vech.diagonal(k), :])
+            Q_1 = zz_bar / time.outer(sd, k)
         else:
-            a, b, first = _one_lag(p["dcc_a"]), _one_lag(p["dcc_b"]), vech.pack(p["corr"], k)
-            first = first[..., None]
-            x = (1 - a - b) * first
+            a, b = _one_lag(p["dcc_a"]), _one_lag(p["dcc_b"])
+            Q_1 = vech.pack(p["corr"], k)[..., None]
+            intercept = (1 - a - b) * Q_1
         if self.asymmetric:
-            g, falls = _one_lag(p["dcc_g"]), time.outer(0.5 * (z - abs(z)), k)
-            usual = time.average(falls)
-            x = x - g * usual
-            conditions = (x,)  # type: ignore[assignment]
-            x = time.recursion(x, (g, falls, usual))
-        # With every presample term at `first`, Q_1 is `first`.
-        Q = time.recursion(x, (a, products, first), (b, first))
+            g, m = _one_lag(p["dcc_g"]), 0.5 * (z - abs(z))
+            mm = time.outer(m, k)
+            mm_bar = time.average(mm)
+            intercept = intercept - g * mm_bar
+            conditions = (intercept,)  # type: ignore[assignment]
+            intercept = time.recursion(intercept, (g, mm, mm_bar))
+        # With Q_1 in place of every presample term, the first row is Q_1.
+        Q = time.recursion(intercept, (a, zz, Q_1), (b, Q_1))
         return Covariance(h, Q, conditions, scaled)
 
     def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
@@ -87,8 +99,9 @@ class DCC(Correlated):
             return [(replace(self, asymmetric=False), lambda p: {"dcc_g": 0.0})]
         return [(CCC(self.margins), lambda p: {"dcc_a": 0.0}), *self.nested_margins(k)]
 
-    def correlation_persistence(self, p: Values) -> np.ndarray:
-        return np.ones_like(p["dcc_lambda"]) if self.smoothing else p["dcc_a"] + p["dcc_b"]
+    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+        memory = np.ones_like(p["dcc_lambda"]) if self.smoothing else p["dcc_a"] + p["dcc_b"]
+        return replace(super().implied(p, downside, exog), correlation_persistence=memory)
 
     def shock_gain(self, p: Values) -> float:
         if self.smoothing or p["dcc_a"] == 0:

@@ -9,6 +9,7 @@ from bayes_mgarch.parts.base import Array, Values, namespace
 from bayes_mgarch.parts.parameters import Guess, Interval, Parameter, Share, Sizes
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import ZERO, Shocks
+from bayes_mgarch.parts.volatility.base import Expectation, Implied, Response
 from bayes_mgarch.parts.volatility.margin import BY_LAG, Margin
 from bayes_mgarch.support.polynomials import inverse_roots
 
@@ -20,10 +21,8 @@ class EGARCH(Margin):
     `constraints` are those of GARCH, on beta alone.
     """
 
-    has_linear_variances = False
-    needs_light_tails = True
-    is_symmetric = False
-    is_smooth = False
+    response = Response.KINKED
+    expectation = Expectation.EXPONENTIAL
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         arch, garch, free = self.arch, self.garch, Interval()
@@ -40,8 +39,8 @@ class EGARCH(Margin):
             Parameter("omega", ("series",), free, prior, level, log_memory="beta"),
             Parameter("alpha", BY_LAG, free, prior, lambda g: 2 * g.reaction / arch, lags=arch),
             Parameter("gamma", BY_LAG, free, prior, 0.0, lags=arch),
-            *[beta] * (garch > 0),
-            *self.slope_parameter(sizes, power=0),
+            *([beta] if garch else []),
+            *self.slope_parameters(sizes, free, power=0),
         ]
 
     def variances(self, p: Values, shocks: Shocks) -> Array:
@@ -62,13 +61,11 @@ class EGARCH(Margin):
         stacked = xp.stack(np.broadcast_arrays(*news) if xp is np else news, axis=-3)
         return xp.exp(time.feedback(op, start, x, stacked, beta))
 
-    def persistence(self, p: Values, downside: Array) -> np.ndarray:
-        """Of the log variance."""
-        return self.memory(p).sum(axis=-2)
-
-    def is_stationary(self, p: Values, downside: Array) -> np.ndarray:
-        by_series = self.memory(p).swapaxes(-1, -2)[..., None, None]
-        return (np.abs(inverse_roots(by_series)) < 1).all(axis=-1)
+    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+        """Persistence is that of the log variance."""
+        beta = self.memory(p)
+        roots = inverse_roots(beta.swapaxes(-1, -2)[..., None, None])
+        return Implied(beta.sum(axis=-2), (np.abs(roots) < 1).all(axis=-1))
 
     def equations(self) -> list[str]:
         shocks = "ln h[t] = omega + Σ alpha[i] (|z[t-i]| - √(2/π)) + Σ gamma[i] z[t-i]"

@@ -8,6 +8,7 @@ from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.parameters import (
     INTERCEPT_PRIOR,
     POSITIVE,
+    Guess,
     Interval,
     Parameter,
     Share,
@@ -15,7 +16,7 @@ from bayes_mgarch.parts.parameters import (
 )
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
-from bayes_mgarch.parts.volatility.base import Linear
+from bayes_mgarch.parts.volatility.base import Implied, Linear
 from bayes_mgarch.parts.volatility.margin import BY_LAG, Margin
 
 
@@ -28,10 +29,6 @@ class GARCH(Margin):
     """
 
     @property
-    def needs_positive_regressors(self) -> bool:
-        return self.constraints != "none"
-
-    @property
     def coefficient_support(self) -> Interval | Share:
         if self.constraints == "none":
             return Interval()
@@ -39,31 +36,37 @@ class GARCH(Margin):
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         support, arch, garch = self.coefficient_support, self.arch, self.garch
-        scale_free = INTERCEPT_PRIOR if garch else Prior("LogNormal", mu=-1, sigma=2)
+        free = self.constraints == "none"
         omega = Parameter(
-            "omega",
-            ("series",),
-            Interval() if self.constraints == "none" else POSITIVE,
-            Prior("Normal", mu=0, sigma=1) if self.constraints == "none" else scale_free,
-            lambda g: g.variance * (g.rest if garch else 1 - g.reaction),
-            (2,),
+            "omega", ("series",), POSITIVE, INTERCEPT_PRIOR, self._first_omega, units=(2,)
         )
+        if free:
+            omega = replace(omega, support=Interval(), prior=Prior("Normal", mu=0, sigma=1))
+        elif not garch:
+            omega = replace(omega, prior=Prior("LogNormal", mu=-1, sigma=2))
         prior = Prior("Normal", mu=0, sigma=0.5)
         alpha = Parameter("alpha", BY_LAG, support, prior, lambda g: g.reaction / arch, lags=arch)
-        prior = Prior("Normal", mu=0.8 / max(garch, 1), sigma=0.5)
+        slopes = self.slope_parameters(sizes, Interval() if free else Interval(0.0), power=2)
+        if not garch:
+            return [omega, alpha, *slopes]
+        prior = Prior("Normal", mu=0.8 / garch, sigma=0.5)
         beta = Parameter("beta", BY_LAG, support, prior, lambda g: g.memory / garch, lags=garch)
-        if garch:
-            omega, beta = (replace(x, driven_by=("alpha", "gamma")) for x in (omega, beta))
-        return [omega, alpha, *[beta] * (garch > 0), *self.slope_parameter(sizes, power=2)]
+        omega, beta = (replace(x, driven_by=("alpha", "gamma")) for x in (omega, beta))
+        return [omega, alpha, beta, *slopes]
 
-    def expected(self, p: Values, downside: Array, exog: Array | None = None) -> Linear:
+    def _first_omega(self, guess: Guess) -> np.ndarray:
+        """The value under which the long-run variance is the sample's."""
+        return guess.variance * (guess.rest if self.garch else 1 - guess.reaction)
+
+    def recursion(self, p: Values, exog: Array | None) -> Linear:
         return Linear(self.intercept(p, exog), p["alpha"], self.memory(p))
 
     def variances(self, p: Values, shocks: Shocks) -> Array:
-        return self.expected(p, 0.5, shocks.exog).run(shocks, *shocks.squares(), self.lags)
+        squares, presample = shocks.squares()
+        return self.recursion(p, shocks.exog).run(shocks, squares, presample, self.lags)
 
-    def own_garch(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
-        return p["alpha"], self.memory(p)
+    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+        return self.recursion(p, exog).implied(by_series=True)
 
     def equations(self) -> list[str]:
         return ["h[t] = omega + Σ alpha[i] e[t-i]²" + " + Σ beta[j] h[t-j]" * (self.garch > 0)]

@@ -8,7 +8,7 @@ from bayes_mgarch.parts.base import Array, Embedding, Values
 from bayes_mgarch.parts.parameters import Parameter, Share, Sizes
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
-from bayes_mgarch.parts.volatility.base import Linear, Volatility
+from bayes_mgarch.parts.volatility.base import Implied, Response, Volatility
 from bayes_mgarch.parts.volatility.garch import GARCH
 from bayes_mgarch.parts.volatility.margin import BY_LAG
 
@@ -20,7 +20,7 @@ class GJR(GARCH):
     "stationary" bounds Σ alpha + Σ gamma / 2 + Σ beta by 1, whatever the innovation.
     """
 
-    is_symmetric = False
+    response = Response.SMOOTH
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         support = self.coefficient_support
@@ -31,21 +31,21 @@ class GJR(GARCH):
         omega, alpha, *others = super().parameters(sizes)
         return [omega, alpha, gamma, *others]
 
-    def expected(self, p: Values, downside: Array, exog: Array | None = None) -> Linear:
-        arch = p["alpha"] + np.asarray(downside)[..., None, None] * p["gamma"]
-        return replace(super().expected(p, downside, exog), arch=arch)
-
     def variances(self, p: Values, shocks: Shocks) -> Array:
-        (squares, presample), n = shocks.squares(), shocks.negative()
-        linear = super().expected(p, 0.5, shocks.exog)
-        leverage = shocks.time.recursion(linear.intercept, (p["gamma"], n * n, presample / 2))
-        return replace(linear, intercept=leverage).run(shocks, squares, presample, self.lags)
+        squares, presample = shocks.squares()
+        n, garch = shocks.negative(), self.recursion(p, shocks.exog)
+        leverage = shocks.time.recursion(garch.intercept, (p["gamma"], n * n, presample / 2))
+        return replace(garch, intercept=leverage).run(shocks, squares, presample, self.lags)
+
+    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+        # In expectation, a squared shock weighs alpha + gamma E min(z, 0)².
+        arch = p["alpha"] + np.asarray(downside)[..., None, None] * p["gamma"]
+        expected = replace(self.recursion(p, exog), arch=arch)
+        return replace(expected.implied(by_series=True), own_garch=None)
 
     def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
         symmetric = GARCH(self.arch, self.garch, self.constraints)
         return [(symmetric, lambda p: {"gamma": 0.0}), *super().nested(k)]
-
-    own_garch = Volatility.own_garch
 
     def equations(self) -> list[str]:
         return [super().equations()[0] + " + Σ gamma[i] min(e[t-i], 0)²"]

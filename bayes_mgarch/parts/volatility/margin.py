@@ -1,8 +1,7 @@
 """Volatilities of one series at a time, which also serve as the margins of CCC and DCC."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,13 @@ from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
 from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
-from bayes_mgarch.parts.volatility.base import Covariance, Volatility
+from bayes_mgarch.parts.volatility.base import (
+    Covariance,
+    Expectation,
+    Implied,
+    Response,
+    Volatility,
+)
 
 BY_LAG = ("lag", "series")
 
@@ -19,19 +24,12 @@ BY_LAG = ("lag", "series")
 class Variances(Volatility):
     """Gives each series' variance, and no covariances."""
 
-    max_series = 1
-    takes_regressors = True
-
     def variances(self, p: Values, shocks: Shocks) -> Array:
         """h_t (series, time), for any number of series side by side."""
         raise NotImplementedError
 
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
         return Covariance(variances=self.variances(p, shocks))
-
-    def persistence(self, p: Values, downside: Array) -> np.ndarray | None:
-        linear = self.expected(p, downside)
-        return None if linear is None else linear.radius() if linear.full else linear.total()
 
 
 @dataclass(frozen=True)
@@ -51,13 +49,13 @@ class Margin(Variances):
     def lags(self) -> int:
         return max(self.arch, self.garch)
 
-    def slope_parameter(self, sizes: Sizes, power: int) -> list[Parameter]:
+    @staticmethod
+    def slope_parameters(sizes: Sizes, support: Interval, power: int) -> list[Parameter]:
         """The regressors' coefficients, if there are any, in this power of the series' unit."""
-        support = Interval(0.0) if self.needs_positive_regressors else Interval()
-        dims = ("series", "variance_regressor")
-        prior = Prior("Normal", mu=0, sigma=1)
-        slope = Parameter("variance_slope", dims, support, prior, 0.0, (power, -1))
-        return [slope] * (sizes.variance_regressors > 0)
+        if not sizes.variance_regressors:
+            return []
+        dims, prior = ("series", "variance_regressor"), Prior("Normal", mu=0, sigma=1)
+        return [Parameter("variance_slope", dims, support, prior, 0.0, (power, -1))]
 
     @staticmethod
     def intercept(p: Values, exog: Array | None) -> Array:
@@ -92,24 +90,12 @@ class Mixed(Variances):
     margins: tuple[Margin, ...]
 
     @property
-    def has_linear_variances(self) -> bool:
-        return all(margin.has_linear_variances for margin in self.margins)
+    def response(self) -> Response:
+        return max(margin.response for margin in self.margins)
 
     @property
-    def needs_light_tails(self) -> bool:
-        return any(margin.needs_light_tails for margin in self.margins)
-
-    @property
-    def needs_positive_regressors(self) -> bool:
-        return any(margin.needs_positive_regressors for margin in self.margins)
-
-    @property
-    def is_symmetric(self) -> bool:
-        return all(margin.is_symmetric for margin in self.margins)
-
-    @property
-    def is_smooth(self) -> bool:
-        return all(margin.is_smooth for margin in self.margins)
+    def expectation(self) -> Expectation:
+        return max(margin.expectation for margin in self.margins)
 
     def _groups(self) -> Iterator[tuple[Margin, np.ndarray]]:
         for margin in dict.fromkeys(self.margins):
@@ -127,44 +113,45 @@ class Mixed(Variances):
             for parameter in margin.parameters(sizes)
         ]
 
-    def _each(
-        self, p: Values, compute: Callable[[Margin, Values, np.ndarray], Any], axis: int = -1
-    ) -> Any:
-        """Compute for each group of like margins, and put the series back in order."""
+    def _parts(self, p: Values) -> Iterator[tuple[Margin, Values, np.ndarray]]:
+        """Each group of like margins, with its own values and its series."""
         sizes = Sizes(len(self.margins), variance_regressors="variance_slope" in p)
-        results, order = [], []
         for margin, series in self._groups():
             own = {}
             for parameter in margin.parameters(sizes):
                 index = {"lag": slice(parameter.lags), "series": series}
                 axes = (index.get(dim, slice(None)) for dim in parameter.dims)
                 own[parameter.name] = p[parameter.name][..., *axes]
-            results.append(compute(margin, own, series))
-            order += series.tolist()
-        if any(result is None for result in results):
-            return None
-        xp = namespace(*results)
-        if xp is np and axis == -2:
-            paths = max(result.shape[-1] for result in results)
-            results = [np.broadcast_to(r, (*r.shape[:-1], paths)) for r in results]
-        return xp.concatenate(results, axis=axis)[..., np.argsort(order), *[slice(None)] * ~axis]
+            yield margin, own, series
+
+    @property
+    def _order(self) -> np.ndarray:
+        """What puts the groups' series, laid side by side, back in the data's order."""
+        return np.argsort(np.concatenate([series for _, series in self._groups()]))
 
     def variances(self, p: Values, shocks: Shocks) -> Array:
-        return self._each(p, lambda m, own, series: m.variances(own, shocks.select(series)), -2)
+        each = [
+            margin.variances(own, shocks.select(series)) for margin, own, series in self._parts(p)
+        ]
+        xp = namespace(*each)
+        if xp is np:
+            paths = max(h.shape[-1] for h in each)
+            each = [np.broadcast_to(h, (*h.shape[:-1], paths)) for h in each]
+        return xp.concatenate(each, axis=-2)[..., self._order, :]
 
-    def persistence(self, p: Values, downside: Array) -> np.ndarray | None:
-        return self._each(p, lambda margin, own, _: margin.persistence(own, downside))
+    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+        each = [margin.implied(own, downside, exog) for margin, own, _ in self._parts(p)]
 
-    def is_stationary(self, p: Values, downside: Array) -> np.ndarray | None:
-        return self._each(p, lambda margin, own, _: margin.is_stationary(own, downside))
+        def joined(name: str) -> np.ndarray | None:
+            figures = [getattr(implied, name) for implied in each]
+            known = all(figure is not None for figure in figures)
+            return np.concatenate(figures, axis=-1)[..., self._order] if known else None
 
-    def long_run(self, p: Values, downside: Array, exog: Array | None) -> np.ndarray | None:
-        return self._each(p, lambda margin, own, _: margin.long_run(own, downside, exog))
-
-    def own_garch(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
-        # Each margin refuses for itself, or has its zero-padded coefficients in the shared arrays.
-        self._each(p, lambda margin, own, _: margin.own_garch(own)[0].sum(axis=-2))
-        return p["alpha"], p.get("beta", p["alpha"][..., :0, :])
+        own_garch = None
+        if all(implied.own_garch for implied in each):
+            # The shared arrays hold every margin's coefficients, padded with zeros.
+            own_garch = p["alpha"], p.get("beta", p["alpha"][..., :0, :])
+        return Implied(joined("persistence"), joined("stationary"), joined("long_run"), own_garch)
 
     def equations(self) -> list[str]:
         return [

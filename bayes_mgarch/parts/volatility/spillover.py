@@ -16,7 +16,13 @@ from bayes_mgarch.parts.parameters import (
 )
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
-from bayes_mgarch.parts.volatility.base import Linear, pairs_with, spillover_masks
+from bayes_mgarch.parts.volatility.base import (
+    Expectation,
+    Implied,
+    Linear,
+    pairs_with,
+    spillover_masks,
+)
 from bayes_mgarch.parts.volatility.garch import GARCH
 from bayes_mgarch.parts.volatility.margin import Variances
 from bayes_mgarch.support import vech
@@ -48,10 +54,6 @@ class VarianceSpillover(Variances):
 
     margin: GARCH
 
-    @property
-    def needs_positive_regressors(self) -> bool:
-        return self.margin.needs_positive_regressors
-
     def coupled(self, own: Parameter, k: int) -> Parameter:
         return replace(
             own,
@@ -66,14 +68,16 @@ class VarianceSpillover(Variances):
         own = self.margin.parameters(sizes)
         return [self.coupled(p, sizes.series) if p.name in _COUPLED else p for p in own]
 
-    def expected(self, p: Values, downside: Array, exog: Array | None = None) -> Linear | None:
+    def recursion(self, p: Values, exog: Array | None) -> Linear:
         beta = p["beta"] if self.margin.garch else p["alpha"][..., :0, :, :]
         return Linear(self.margin.intercept(p, exog), p["alpha"], beta, full=True)
 
     def variances(self, p: Values, shocks: Shocks) -> Array:
-        linear = self.expected(p, 0.5, shocks.exog)
-        assert linear is not None
-        return linear.run(shocks, *shocks.squares(), self.margin.lags)
+        squares, presample = shocks.squares()
+        return self.recursion(p, shocks.exog).run(shocks, squares, presample, self.margin.lags)
+
+    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+        return self.recursion(p, exog).implied()
 
     def embed(self, p: Values) -> Values:
         """From the model without spillovers."""
@@ -102,7 +106,7 @@ def quadratic_forms(k: int) -> np.ndarray:
 class FullSpillover(VarianceSpillover):
     """Each variance feeds on every lagged product of shocks, and every lagged covariance."""
 
-    has_linear_variances = False
+    expectation = Expectation.NONLINEAR
 
     def coupled(self, own: Parameter, k: int) -> Parameter:
         on_variances = np.eye(vech.size(k))[vech.diagonal(k)]
@@ -118,11 +122,12 @@ class FullSpillover(VarianceSpillover):
             lags=0,
         )
 
-    def expected(self, p: Values, downside: Array, exog: Array | None = None) -> None:
-        return None
+    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+        return Implied()
 
     def variances(self, p: Values, shocks: Shocks) -> Array:
-        k, (products, presample) = shocks.k, shocks.products()
+        k = shocks.k
+        products, presample = shocks.products()
         lagged = (p["alpha"][..., None, :, :], products, presample)
         x = shocks.time.recursion(self.margin.intercept(p, shocks.exog), lagged, full=True)
         beta = p["beta"] if self.margin.garch else 0 * p["alpha"]
@@ -140,7 +145,7 @@ class FullSpillover(VarianceSpillover):
 
     def spillovers(self, k: int) -> dict[str, np.ndarray]:
         masks = spillover_masks(pairs_with(k), np.eye(k, dtype=bool))
-        return dict.fromkeys(_COUPLED[: 1 + self.margin.garch], masks)
+        return dict.fromkeys(_COUPLED if self.margin.garch else ["alpha"], masks)
 
     def equations(self) -> list[str]:
         memory = " + beta[i] · vech H[t-1]" * self.margin.garch

@@ -19,6 +19,7 @@ from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.parts.volatility.base import (
     Covariance,
+    Implied,
     Linear,
     Volatility,
     pairs_with,
@@ -54,7 +55,8 @@ class VECH(Volatility):
         self._check_choice("form", ["full", "diagonal"])
         self._check_choice("constraints", ["positive", "none"])
 
-    def series_limit(self) -> int:
+    @property
+    def max_series(self) -> int:
         return 4 if self.form == "full" else 20
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
@@ -86,13 +88,14 @@ class VECH(Volatility):
         omega = Parameter("omega", ("pair",), support, prior, start, (1,))
         return [omega, matrix("A", 0.0, 0.04, "reaction"), matrix("B", 0.8, 0.01, "memory")]
 
-    def expected(self, p: Values, downside: Array, exog: Array | None = None) -> Linear:
+    def recursion(self, p: Values) -> Linear:
         full = self.form == "full"
         A, B = (namespace(p[n]).expand_dims(p[n], -3 if full else -2) for n in "AB")
         return Linear(p["omega"][..., None], A, B, full)
 
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
-        return Covariance(core=self.expected(p, 0.5).run(shocks, *shocks.products()))
+        products, presample = shocks.products()
+        return Covariance(core=self.recursion(p).run(shocks, products, presample))
 
     def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
         bekk = BEKK(self.form)
@@ -108,9 +111,8 @@ class VECH(Volatility):
             simpler.append((diagonal, lambda p: {n: np.diag(p[n]) for n in "AB"}))
         return simpler
 
-    def own_garch(self, p: Values) -> tuple[np.ndarray, np.ndarray]:
-        linear = self.expected(p, 0.5)
-        return super().own_garch(p) if linear.full else linear.on_variances()
+    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+        return self.recursion(p).implied()
 
     def spillovers(self, k: int) -> dict[str, np.ndarray]:
         variances = np.eye(vech.size(k), dtype=bool)[vech.diagonal(k)]
