@@ -3,7 +3,7 @@
 Each is written in a transaction of its own, so a run may be cut off at any moment.
 """
 
-import hashlib
+import json
 import os
 import sqlite3
 import zipfile
@@ -11,45 +11,54 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from io import BytesIO
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from bayes_mgarch import __version__
+from bayes_mgarch.backtesting import fingerprint
 from bayes_mgarch.backtesting.windows import Arrays, Plan
 
 
-def fingerprint(plan: Plan) -> str:
-    """A digest of all that the numbers depend on."""
-    problem, data = plan.problem, plan.problem.data
-    parts: list[Any] = [__version__, problem.spec, plan.method, plan.stretches, plan.expanding]
-    parts += [plan.level, *plan.portfolios, *plan.portfolios.values(), data.series]
-    parts += [data.y, data.exog, data.variance_exog, problem.held, problem.first_covariance]
-    for name, prior in sorted(problem.priors.items()):
-        parts += [name, prior.family, *(x for item in prior.arguments.items() for x in item)]
-    digest = hashlib.sha256()
-    for part in parts:
-        digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
-    return digest.hexdigest()
+def _differences(first: dict[str, str], second: dict[str, str]) -> list[str]:
+    return [name for name in first | second if first.get(name) != second.get(name)]
+
+
+def _under_other_defaults(path: Path, changed: list[str]) -> str:
+    return (
+        f"Since {path.name} was begun, the library's {' and '.join(changed)} changed. Its finished "
+        "windows are kept, and may differ from those of a fresh run. To have every window "
+        "estimated alike, pass a new checkpoint."
+    )
 
 
 class Checkpoint:
     def __init__(self, path: str | os.PathLike[str], plan: Plan) -> None:
-        """Start the file, or check that it is this run's. Any other file is left as it is."""
+        """Start the file, or check that it is this run's. Any other file is left as it is.
+
+        `notes` then says whether its windows were estimated under other defaults than today's.
+        """
         if not isinstance(path, str | os.PathLike):
             raise ValueError(f"checkpoint must be the path of a file, not {path!r}.")
-        self.path, own = Path(path).expanduser().absolute(), fingerprint(plan)
+        self.path = Path(path).expanduser().absolute()
+        own = {"request": fingerprint.request(plan), "defaults": fingerprint.defaults(plan)}
         with self._opened() as database:
             if not database.execute("SELECT name FROM sqlite_master").fetchall():
                 database.execute("CREATE TABLE backtest (fingerprint TEXT)")
                 database.execute("CREATE TABLE stretches (number INTEGER PRIMARY KEY, arrays BLOB)")
-                database.execute("INSERT INTO backtest VALUES (?)", [own])
-            found = database.execute("SELECT fingerprint FROM backtest").fetchall()
-        if found != [(own,)]:
+                database.execute("INSERT INTO backtest VALUES (?)", [json.dumps(own)])
+            [(text,)] = database.execute("SELECT fingerprint FROM backtest").fetchall()
+            found = json.loads(text) if str(text).startswith("{") else None
+        if found is None:
+            same = text == fingerprint.first_fingerprint(plan)
+            unlike = [] if same else ["data, model or settings"]
+            changed = ["default search", *["default priors"] * plan.method.uses_priors]
+        else:
+            unlike, changed = (_differences(found.get(name, {}), own[name]) for name in own)
+        if unlike:
             raise ValueError(
-                f"{self.path} is the checkpoint of another run: the data, the model, the settings "
-                "or the library's version differ. Delete it, or pass another path."
+                f"{self.path} is the checkpoint of another run, which differs in its "
+                f"{' and '.join(unlike)}. Delete it, or pass another path."
             )
+        self.notes = [_under_other_defaults(self.path, changed)] if changed else []
 
     @contextmanager
     def _opened(self) -> Iterator[sqlite3.Connection]:

@@ -16,6 +16,8 @@ class Method:
     name: str
     sampler: nuts.Settings
     seed: int
+    # The settings of the sampler that the user named.
+    asked: dict[str, Any]
 
     @classmethod
     def checked(cls, name: str, known: tuple[str, ...], sampler: Any, seed: int) -> "Method":
@@ -27,7 +29,12 @@ class Method:
         sampler = {} if sampler is None else sampler
         if not isinstance(sampler, Mapping) or not set(sampler) <= set(names):
             raise ValueError(f"sampler must be a dict with any of {', '.join(names)}: {sampler!r}.")
-        return cls(name, nuts.Settings(**sampler), check_count("seed", seed, 2**63, least=0))
+        seed = check_count("seed", seed, 2**63, least=0)
+        return cls(name, nuts.Settings(**sampler), seed, dict(sampler))
+
+    @property
+    def uses_priors(self) -> bool:
+        return self.name in ("map", "nuts")
 
     def posed(self, problem: Problem) -> tuple[Problem, list[str]]:
         """The problem with the priors that this method uses, and notes on any that it changed."""

@@ -17,7 +17,8 @@ from bayes_mgarch.support.summary import Summary
 class Backtest:
     """One-step forecasts out of sample, and how they fared. Rows of a failed window are NaN."""
 
-    def __init__(self, plan: Plan, arrays: Arrays) -> None:
+    def __init__(self, plan: Plan, arrays: Arrays, remarks: list[str]) -> None:
+        self._remarks = remarks
         self._plan, self._arrays, data = plan, arrays, plan.problem.data
         self._index, self._y = data.index[plan.window :], data.y[:, plan.window :].T
 
@@ -104,7 +105,7 @@ class Backtest:
     @property
     def notes(self) -> list[str]:
         """What the backtest warned of."""
-        notes, total = [], len(self._plan.origins)
+        notes, total = list(self._remarks), len(self._plan.origins)
         for status, words in [
             ("failed", "failed, and their rows have no forecast"),
             ("not converged", "did not converge; their forecasts are kept"),

@@ -73,6 +73,7 @@ def backtest(
     plan = Plan(problem, how, window, bool(expanding), refit_every, float(level), portfolios)
     store = None if checkpoint is None else Checkpoint(checkpoint, plan)
     done = {} if store is None else store.read()
+    remarks = store.notes if store is not None and done else []
     left = {number: x for number, x in enumerate(plan.stretches) if number not in done}
     for number, arrays in spread(run_stretch, plan, left, cores, client):
         done[number] = arrays
@@ -80,7 +81,8 @@ def backtest(
         if store is not None and "failed" not in arrays["status"]:
             store.write(number, arrays)
     parts = [done[number] for number in sorted(done)]
-    result = Backtest(plan, {name: np.concatenate([x[name] for x in parts]) for name in parts[0]})
+    arrays = {name: np.concatenate([x[name] for x in parts]) for name in parts[0]}
+    result = Backtest(plan, arrays, remarks)
     for note in notes + result.notes:
         warn(note)
     return result

@@ -48,6 +48,7 @@ class Plan:
     @property
     def stretches(self) -> list[range]:
         # Long enough for the warm starts to pay, and short enough to share out and to resume.
+        # Checkpoints hold stretches by number, so this rule must stay as it is.
         most = 4 if self.method.name in ("nuts", "two-step") else 25
         length = int(np.clip(500 // self.refit_every, 2, most))
         return [self.origins[i : i + length] for i in range(0, len(self.origins), length)]
