@@ -7,8 +7,10 @@ import pytensor.tensor as pt
 
 from bayes_mgarch.likelihood import graph
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.likelihood.room import rows_and_room
 from bayes_mgarch.parameters import joint_transform, log_prior
 from bayes_mgarch.parameters.layout import layout_of
+from bayes_mgarch.parameters.stretch import Stretch
 from bayes_mgarch.parts.base import Array
 from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.tape.tape import Run, Tape
@@ -34,32 +36,60 @@ def _tape(
     transforms: joint_transform.Structure,
     terms: log_prior.Structure,
     size: int,
+    *,
+    likelihood: bool,
     volume: bool,
     sheared: bool,
+    stretched: bool,
+    squeezed: bool,
 ) -> Tape:
     x, base, matrix = pt.vector(shape=(size,)), pt.dvector(), pt.dmatrix()
-    shear = Shear(pt.dvector(), pt.dvector(), pt.dmatrix(), pt.dmatrix(), pt.dvector())
-    v = shear(transforms, x) if sheared else x
-    points, data = joint_transform.points(transforms, v), graph.Inputs.placeholders()
-    inputs, value = log_prior.log_density(terms, points)
+    data, vector = graph.Inputs.placeholders(), pt.dvector
+    inputs, v, value, log_volume = [*data, base, matrix], x, 0.0, 0.0
+    if sheared:
+        shear = Shear(vector(), vector(), pt.dmatrix(), pt.dmatrix(), vector())
+        inputs, v = [*inputs, *shear], shear(transforms, x)
+    points = joint_transform.points(transforms, v)
+    if stretched:
+        stretch = Stretch(vector(), pt.dmatrix(), pt.vector(shape=(1,)), *pt.dmatrices(2), vector())
+        log_volume += stretch.log_factors(points).sum()
+        inputs, points = [*inputs, *stretch], stretch(points)
     if spec is not None:
         layout = layout_of(spec)
-        theta = pt.specify_shape(base + matrix @ points, layout.size)
-        value += graph.build(spec, layout.split(theta), data).rows.sum()
+        p = layout.split(pt.specify_shape(base + matrix @ points, layout.size))
+        if squeezed:
+            rows, room = rows_and_room(spec, p, data)
+            inputs.append(is_squeezed := vector())
+            points = points * (1 + is_squeezed * (room - 1))
+            log_volume += pt.log(room)
+        else:
+            rows = graph.build(spec, p, data).rows
+        value = rows.sum() if likelihood else 0.0
+    arguments, prior = log_prior.log_density(terms, points)
+    value += prior
     if volume:
-        value += joint_transform.log_jacobian(transforms, v)
+        value += log_volume + joint_transform.log_jacobian(transforms, v)
     gradient = pt.grad(value, x, disconnected_inputs="ignore")
-    return Tape([*data, base, matrix, *inputs, *shear * sheared], [x], [value, gradient])
+    return Tape([*inputs, *arguments], [x], [value, gradient])
 
 
 def log_density(
     problem: Problem, volume: bool = False, likelihood: bool = True, shear: Shear | None = None
 ) -> Run:
     """v ↦ (value, gradient). With `volume` it is a density of v, and without, of theta."""
-    spec, log_prior, own = (
-        problem.spec if likelihood else None,
-        problem.log_prior,
-        problem.transform,
+    transform, squeezed = problem.transform, problem.squeezed is not None
+    tape = _tape(
+        problem.spec if likelihood or squeezed else None,
+        transform.structure,
+        problem.log_prior.structure,
+        transform.size,
+        likelihood=likelihood,
+        volume=volume,
+        sheared=shear is not None,
+        stretched=problem.stretch is not None,
+        squeezed=squeezed,
     )
-    tape = _tape(spec, own.structure, log_prior.structure, own.size, volume, shear is not None)
-    return tape.load(*problem.inputs, *problem.affine, *log_prior.inputs, *shear or ())
+    inputs = [*problem.inputs, *problem.affine, *(shear or ()), *(problem.stretch or ())]
+    if squeezed:
+        inputs.append(1.0 * (transform.matrix[problem.squeezed] != 0))
+    return tape.load(*inputs, *problem.log_prior.inputs)

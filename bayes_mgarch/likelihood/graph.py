@@ -69,6 +69,7 @@ def build(spec: Specification, p: Values, data: Inputs) -> Graph:
     if spec.independent:
         covariance = Covariance(covariance.variances)
     rows = spec.dist.log_density(p, _rows(e, covariance, k))
-    for condition in covariance.conditions:
-        rows = rows + wall(condition, k)
+    if covariance.intercept:
+        # For given values. No estimate meets this wall: see `room`.
+        rows = rows + wall(covariance.intercept.matrix, k)
     return Graph(rows, e, covariance, mean_time, time)

@@ -1,7 +1,7 @@
 """A specification, its data, its fixed values and its priors: all that estimation needs."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -12,21 +12,29 @@ from bayes_mgarch.data.tables import row_name
 from bayes_mgarch.likelihood.evaluation import Likelihood
 from bayes_mgarch.likelihood.graph import Inputs
 from bayes_mgarch.likelihood.least_squares import backcast, least_squares
+from bayes_mgarch.likelihood.room import room_tape, weighed_by_data
+from bayes_mgarch.parameters.choice import Choice
 from bayes_mgarch.parameters.constraints import violation
-from bayes_mgarch.parameters.joint_transform import JointTransform
+from bayes_mgarch.parameters.joint_transform import JointTransform, slopes_of
 from bayes_mgarch.parameters.layout import Layout, layout_of
-from bayes_mgarch.parameters.log_prior import Choice, LogPrior
+from bayes_mgarch.parameters.log_prior import LogPrior
+from bayes_mgarch.parameters.stretch import Stretch, stretching
 from bayes_mgarch.parameters.units import Units
 from bayes_mgarch.parts.parameters import Guess
 from bayes_mgarch.parts.priors import FLAT, Prior
 from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.support import vech
+from bayes_mgarch.tape.tape import Run
 
 
 @lru_cache(maxsize=64)
-def _transform(spec: Specification, held: bytes, limits: bytes) -> JointTransform:
+def _transform(
+    spec: Specification, held: bytes, limits: bytes, memory_first: bool
+) -> JointTransform:
     bounds = np.frombuffer(limits).reshape(2, -1)
-    return JointTransform(layout_of(spec), np.frombuffer(held), bounds, spec.sizes.series)
+    return JointTransform(
+        layout_of(spec), np.frombuffer(held), bounds, spec.sizes.series, memory_first
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,10 +47,14 @@ class Problem:
     priors: Mapping[str, Prior] = field(default_factory=dict)
     # H_1, under the rule "given".
     first_covariance: np.ndarray | None = None
+    # Whether the coordinates are the sampler's: see `stretch`.
+    stretched: bool = False
+    # A mask of points that keep their prior but count as zero in theta: a null model.
+    muted: np.ndarray | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Cached programs do not travel to other processes.
-        return Problem, (self.spec, self.data, self.fixed, self.priors, self.first_covariance)
+        return type(self), tuple(getattr(self, each.name) for each in fields(self))
 
     @cached_property
     def layout(self) -> Layout:
@@ -147,34 +159,83 @@ class Problem:
         open_signs = {entries[0] for entries in self.signless}
         for choice in self.choices:
             entries = self.layout.entries(choice.parameter)
-            if not (choice.standardised or choice.parameter.log_memory):
+            if choice.standardised:
+                for piece in choice.pieces(self.layout, self.free):
+                    limits[0, piece.entries] = piece.arguments.get("lower", -np.inf)
+                    limits[1, piece.entries] = piece.arguments.get("upper", np.inf)
+            elif not choice.parameter.log_memory:
                 for side, bound in zip(limits, choice.prior.bounds(), strict=True):
                     side[entries] = bound / self.units.scale[entries]
             if choice.parameter.signless and entries.flat[0] not in open_signs:
                 limits[0, entries.flat[0]] = max(limits[0, entries.flat[0]], 0.0)
-        return _transform(self.spec, (self.held / self.units.scale).tobytes(), limits.tobytes())
+        return _transform(
+            self.spec, (self.held / self.units.scale).tobytes(), limits.tobytes(), self.stretched
+        )
 
     @cached_property
     def affine(self) -> tuple[np.ndarray, np.ndarray]:
-        """theta = base + matrix @ the transform's points."""
+        """theta = base + matrix @ points, but for the entry in `squeezed`."""
         base, matrix = self.units.affine(self.transform.base, self.transform.matrix)
+        matrix = matrix if self.muted is None else matrix * ~self.muted
         return np.where(np.isnan(self.held), base, self.held), matrix
 
     @cached_property
     def log_prior(self) -> LogPrior:
-        return LogPrior(self.choices, self.transform, self.units, self.free)
+        return LogPrior(self.choices, self.transform, self.units, self.free, self.signless)
+
+    @cached_property
+    def stretch(self) -> Stretch | None:
+        if not self.stretched:
+            return None
+        means = self.data.y.mean(axis=1) / self.data.scales[: self.k]
+        return stretching(self.layout, self.transform, self.spec.mean.ridge, means, self.nobs)
+
+    @cached_property
+    def squeezed(self) -> int | None:
+        """The free entry, if any, that is multiplied by the `room` that the data leave it."""
+        parameter = weighed_by_data(self.spec)
+        entry = parameter and int(self.layout.entries(parameter))
+        return entry if entry is not None and self.free[entry] else None
+
+    @cached_property
+    def _room(self) -> Run:
+        return room_tape(self.spec).load(*self.inputs)
+
+    def points(self, v: np.ndarray) -> np.ndarray:
+        points = self.transform.points(v)
+        return self.stretch(points) if self.stretch else points
 
     def theta(self, v: np.ndarray) -> np.ndarray:
         """From coordinates (coordinate,) or (draw, coordinate), with open signs settled."""
-        theta = self.affine[0] + self.transform.points(v) @ self.affine[1].T
+        theta = self.affine[0] + self.points(v) @ self.affine[1].T
+        if self.squeezed is not None:
+            for row in np.atleast_2d(theta):
+                row[self.squeezed] *= self._room(row)[0]
         for entries in self.signless:
             theta[..., entries] *= np.where(theta[..., entries[:1]] < 0, -1.0, 1.0)
         return theta
 
+    def linearised(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Theta with its signs as they are, and its Jacobian (entry, coordinate)."""
+        base, matrix = self.affine
+        theta, jacobian = base + matrix @ self.points(v), matrix @ slopes_of(self.points, v)
+        if (g := self.squeezed) is not None:
+            room, slopes = self._room(theta)
+            jacobian[g] = room * jacobian[g] + theta[g] * slopes @ jacobian
+            theta[g] *= room
+        return theta, jacobian
+
     def coordinates(self, theta: np.ndarray, margin: float = 0.0) -> np.ndarray:
         """Those of the nearest values that the constraints and the fixed entries allow."""
         theta = np.where(np.isnan(self.held), theta, self.held)
-        return self.transform.coordinates(self.units.standardise(theta), margin)
+        if self.squeezed is not None:
+            theta[self.squeezed] /= self._room(theta)[0]
+        v = self.transform.coordinates(self.units.standardise(theta), margin)
+        if self.stretch:
+            # The points that a stretch moves are their own coordinates.
+            points = self.transform.points(v)
+            v = np.clip(v + self.stretch.inverse(points) - points, *self.transform.search_bounds)
+        return v
 
     def start(self, guess: Guess) -> np.ndarray:
         """Theta at the declared starting values."""

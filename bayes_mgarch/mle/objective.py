@@ -26,8 +26,7 @@ class Objective:
 
     def linearised(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Theta, and its Jacobian (entry, coordinate)."""
-        (base, matrix), transform = self.problem.affine, self.problem.transform
-        return base + matrix @ transform.points(v), matrix @ transform.jacobian(v)
+        return self.problem.linearised(v)
 
     @cached_property
     def density(self) -> Run:

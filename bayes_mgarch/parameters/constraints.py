@@ -145,11 +145,18 @@ def _share_constraint(group: Group, held: np.ndarray) -> Constraint:
 
 
 def constraints(
-    layout: Layout, held: np.ndarray, found: list[Matrix], limits: np.ndarray
+    layout: Layout, held: np.ndarray, found: list[Matrix], limits: np.ndarray, memory_first: bool
 ) -> list[Constraint]:
-    """Constraints that cover every free entry. `limits` (2, entry) are bounds from priors."""
+    """Constraints that cover every free entry. `limits` (2, entry) are bounds from priors.
+
+    With `memory_first`, a group's other shares are fractions of what its memory leaves.
+    """
     covered = [matrix.constraint for matrix in found if matrix.constraint]
+    names = {parameter.relative_to for parameter in layout.parameters} & layout.index.keys()
+    memories = {entry for name in names for entry in layout.index[name].flat}
     for group in _shares(layout):
+        if memory_first:
+            group.sort(key=lambda member: member[0] not in memories)
         if any(np.isnan(held[entry]) for entry, _, _ in group):
             covered.append(_share_constraint(group, held))
     left = np.isnan(held) & layout.distinct

@@ -7,6 +7,7 @@ smooth map onto its interior.
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 
@@ -43,14 +44,21 @@ def log_jacobian(structure: Structure, v: Array) -> Array:
     return sum(transform.log_jacobian(piece) for transform, piece in _by_transform(structure, v))
 
 
+def slopes_of(function: Callable[[np.ndarray], np.ndarray], v: np.ndarray) -> np.ndarray:
+    """The Jacobian (output, coordinate) of a map of draws, exact by a complex step."""
+    return 1e30 * function(v + 1e-30j * np.eye(len(v))).imag.T
+
+
 class JointTransform:
     """standardised theta = base + matrix @ points(v)."""
 
-    def __init__(self, layout: Layout, held: np.ndarray, limits: np.ndarray, k: int) -> None:
+    def __init__(
+        self, layout: Layout, held: np.ndarray, limits: np.ndarray, k: int, memory_first: bool
+    ) -> None:
         """`held` is standardised theta with NaN where it is free; `limits` are extra bounds."""
         self.matrices = list(matrices(layout, held, k))
         alike: dict[Transform, list[Constraint]] = defaultdict(list)
-        for constraint in constraints(layout, held, self.matrices, limits):
+        for constraint in constraints(layout, held, self.matrices, limits, memory_first):
             alike[constraint.transform].append(constraint)
         self.structure: Structure = tuple(
             (transform, len(group)) for transform, group in alike.items()
@@ -77,10 +85,6 @@ class JointTransform:
 
     def points(self, v: np.ndarray) -> np.ndarray:
         return points(self.structure, v)
-
-    def jacobian(self, v: np.ndarray) -> np.ndarray:
-        """Of the points (point, coordinate), exact by a complex step."""
-        return 1e30 * self.points(v + 1e-30j * np.eye(self.size)).imag.T
 
     def coordinates(self, standardised: np.ndarray, margin: float = 0.0) -> np.ndarray:
         """The coordinates of the nearest allowed values, moved inside by about `margin`."""

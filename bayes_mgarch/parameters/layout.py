@@ -15,6 +15,13 @@ from bayes_mgarch.parts.parameters import Correlation, Parameter
 from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.support import vech
 
+_TARGET_AND_SOURCE = {
+    ("series", "source"),
+    ("source", "series"),
+    ("series", "pair"),
+    ("pair", "source_pair"),
+}
+
 
 class Layout:
     """Theta holds whole arrays: both triangles of a symmetric one, and zeros for unused entries."""
@@ -46,6 +53,8 @@ class Layout:
         self.structural = np.zeros(self.size)
         # The entry that stands for each one: itself, or its mirror image above the diagonal.
         self.twin = np.arange(self.size)
+        # Whether an entry is a series' own term, and not one across series.
+        self.is_own = np.ones(self.size, dtype=bool)
         for parameter in self.parameters:
             self._place(parameter)
         self.distinct = np.isnan(self.structural) & (self.twin == np.arange(self.size))
@@ -58,6 +67,10 @@ class Layout:
             if power:
                 positions = np.unravel_index(entries - whole.flat[0], whole.shape)[axis]
                 self.powers[entries] += power * self._axes[dim][positions]
+        if parameter.dims[-2:] in _TARGET_AND_SOURCE:
+            # A term is a series' own if it takes a quantity to another of the very same series.
+            first, second = (self._axes[dim] > 0 for dim in parameter.dims[-2:])
+            self.is_own[whole] = (first[:, None] == second).all(axis=-1)
         if parameter.dims == ("series", "other"):
             self.twin[entries] = np.minimum(entries, entries.T)
         if isinstance(parameter.support, Correlation):

@@ -4,8 +4,7 @@ Its numbers are inputs to its graph, so that other units or other arguments comp
 """
 
 from collections import defaultdict
-from collections.abc import Callable
-from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -15,39 +14,20 @@ from pytensor.graph.rewriting.basic import dfs_rewriter
 from pytensor.raise_op import CheckAndRaise
 
 from bayes_mgarch.ops.mahalanobis import log_determinant, wall
+from bayes_mgarch.parameters.choice import Choice, Piece
 from bayes_mgarch.parameters.constraints import Matrix
+from bayes_mgarch.parameters.families import FAMILIES, learned_directions
 from bayes_mgarch.parameters.joint_transform import JointTransform
 from bayes_mgarch.parameters.transforms import Cone
 from bayes_mgarch.parameters.units import Units
 from bayes_mgarch.parts.base import Array
-from bayes_mgarch.parts.parameters import Parameter, Semidefinite
+from bayes_mgarch.parts.parameters import Semidefinite
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.support import vech
 
 type Structure = tuple[tuple[str, Any], ...]
-"""Each term: a family of PyMC and its argument names; "default" and such a pair; "logdet" or "wall"
-and a matrix's order; "logs" and a power; or "linear"."""
-
-
-def _normal(x: Array, mu: Array, sigma: Array) -> Array:
-    return -0.5 * pt.square((x - mu) * (1 / sigma))
-
-
-# The families of the default priors, up to a constant. With these, a fit need not import PyMC.
-_DEFAULTS: dict[str, Callable[..., Array]] = {
-    "Normal": _normal,
-    "LogNormal": lambda x, mu, sigma: _normal(pt.log(x), mu, sigma) - pt.log(x),
-    "Gamma": lambda x, alpha, beta: (alpha - 1) * pt.log(x) - beta * x,
-}
-
-
-@dataclass(frozen=True)
-class Choice:
-    """A declaration's prior. A default is on standardised values, a user's on the data's units."""
-
-    parameter: Parameter
-    prior: Prior
-    standardised: bool
+"""Each term: a family of PyMC and its argument names; "default" and such a pair; "mirrored" and
+several pairs; "logdet" or "wall" and a matrix's order; "logs"; or "linear"."""
 
 
 @node_rewriter([CheckAndRaise])
@@ -56,35 +36,56 @@ def _unchecked(_: Any, node: Any) -> list[Array]:
     return [node.inputs[0]]
 
 
+def _of_pymc(family: str, x: Array, arguments: dict[str, Array]) -> Array:
+    import pymc as pm
+
+    value = pt.dvector()
+    logp = pm.logp(Prior(family).distribution(**arguments), value)
+    logp = rewrite_graph(logp, include=(), custom_rewrite=dfs_rewriter(_unchecked))
+    return graph_replace(logp, {value: x})
+
+
+def _log_of_sum(a: Array, b: Array) -> Array:
+    """ln(exp a + exp b)."""
+    gap = abs(a - b)
+    return 0.5 * (a + b + gap) + pt.log(1 + pt.exp(-gap))
+
+
 def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array]:
     """The graph's inputs, and the log prior up to a constant."""
     inputs, total = [], pt.as_tensor(0.0)
+
+    def vector() -> Array:
+        inputs.append(pt.dvector())
+        return inputs[-1]
+
+    def values() -> Array:
+        base, matrix = vector(), pt.dmatrix()
+        inputs.append(matrix)
+        return base + matrix @ points
+
     for kind, detail in structure:
-        base, matrix = pt.dvector(), pt.dmatrix()
-        x = base + matrix @ points
-        inputs += [base, matrix]
         if kind == "linear":
-            total += x.sum()
+            total += values().sum()
         elif kind == "logs":
-            total += detail * pt.log(x).sum()
+            total += (pt.log(values()) * vector()).sum()
         elif kind == "wall":
-            total += wall(x[:, None], detail)
+            total += wall(values()[:, None], detail)
         elif kind == "logdet":
-            inputs.append(pt.dvector())
-            total += inputs[-1][0] * log_determinant(x[:, None], detail)
+            total += log_determinant(values()[:, None], detail) * vector()[0]
         elif kind == "default":
             family, names = detail
-            arguments = {name: pt.dvector() for name in names}
-            inputs += arguments.values()
-            total += _DEFAULTS[family](x, **arguments).sum()
+            total += FAMILIES[family].log_density(values(), **{n: vector() for n in names}).sum()
+        elif kind == "mirrored":
+            # An array and its negative are one model, which gets the density of both.
+            as_is, turned = 0.0, 0.0
+            for family, names in detail:
+                x, arguments = values(), {name: vector() for name in names}
+                as_is += FAMILIES[family].log_density(x, **arguments).sum()
+                turned += FAMILIES[family].log_density(-x, **arguments).sum()
+            total += _log_of_sum(as_is, turned)
         else:
-            import pymc as pm
-
-            arguments, value = {name: pt.dvector() for name in detail}, pt.dvector()
-            inputs += arguments.values()
-            logp = pm.logp(Prior(kind).distribution(**arguments), value)
-            logp = rewrite_graph(logp, include=(), custom_rewrite=dfs_rewriter(_unchecked))
-            total += pt.sum(graph_replace(logp, {value: x}))
+            total += _of_pymc(kind, values(), {name: vector() for name in detail}).sum()
     return inputs, total
 
 
@@ -98,11 +99,16 @@ def wishart_scale(choice: Choice, matrix: Matrix, units: Units) -> np.ndarray:
 
 class LogPrior:
     def __init__(
-        self, choices: list[Choice], transform: JointTransform, units: Units, free: np.ndarray
+        self,
+        choices: list[Choice],
+        transform: JointTransform,
+        units: Units,
+        free: np.ndarray,
+        signless: list[np.ndarray],
     ) -> None:
         self.choices, self._transform, self._units = choices, transform, units
         self._terms: list[tuple[tuple[str, Any], list[np.ndarray]]] = []
-        self._add_entrywise(free)
+        self._add_entrywise(free, signless)
         linear = np.zeros((1, transform.size))
         for matrix in transform.matrices:
             linear += self._add_matrix(matrix)
@@ -111,25 +117,32 @@ class LogPrior:
         self.structure: Structure = tuple(key for key, _ in self._terms)
         self.inputs = [x for _, arrays in self._terms for x in arrays]
 
-    def _add_entrywise(self, free: np.ndarray) -> None:
+    def _arrays(self, piece: Piece, standardised: bool) -> list[np.ndarray]:
+        """The base and matrix that give a piece's values from the points, and its arguments."""
+        affine = self._transform.base, self._transform.matrix
+        arrays = []
+        for array in affine if standardised else self._units.affine(*affine):
+            own, summed = array[piece.entries], piece.added >= 0
+            own[summed] += array[piece.added[summed]]
+            arrays.append(own)
+        return [*arrays, *piece.arguments.values()]
+
+    def _add_entrywise(self, free: np.ndarray, signless: list[np.ndarray]) -> None:
         families: dict[tuple[str, Any], list[list[np.ndarray]]] = defaultdict(list)
-        transform = self._transform
-        in_units = self._units.affine(transform.base, transform.matrix)
+        layout, on_diagonals = self._units.layout, np.zeros_like(free)
+        for found in self._transform.matrices:
+            on_diagonals[found.diagonal] = True
         for choice in self.choices:
-            prior, entries = choice.prior, self._units.layout.entries(choice.parameter)
-            keep = free[entries]
-            if isinstance(choice.parameter.support, Semidefinite):
-                keep = keep & np.isin(entries, [e for m in transform.matrices for e in m.diagonal])
-            if keep.any() and not (prior.is_flat or prior.is_for_matrices):
-                base, matrix = (
-                    (transform.base, transform.matrix) if choice.standardised else in_units
-                )
-                arguments = [
-                    np.broadcast_to(x, entries.shape)[keep] for x in prior.arguments.values()
-                ]
-                key: tuple[str, Any] = (prior.family, tuple(prior.arguments))
-                key = ("default", key) if choice.standardised and key[0] in _DEFAULTS else key
-                families[key].append([base[entries[keep]], matrix[entries[keep]], *arguments])
+            is_matrix = isinstance(choice.parameter.support, Semidefinite)
+            pieces = list(choice.pieces(layout, free & on_diagonals if is_matrix else free))
+            keys = [(piece.prior.family, tuple(piece.arguments)) for piece in pieces]
+            arrays = [self._arrays(piece, choice.standardised) for piece in pieces]
+            if pieces and any(pieces[0].entries[0] in entries for entries in signless):
+                self._terms.append((("mirrored", tuple(keys)), list(chain(*arrays))))
+                continue
+            for key, own in zip(keys, arrays, strict=True):
+                is_default = choice.standardised and key[0] in FAMILIES
+                families[("default", key) if is_default else key].append(own)
         for key, groups in families.items():
             self._terms.append((key, [np.concatenate(x) for x in zip(*groups, strict=True)]))
 
@@ -152,7 +165,9 @@ class LogPrior:
         if not (choice.prior.is_flat or choice.prior.is_for_matrices) and order > 1:
             # The prior is on the diagonal, with uniform correlations: this is their Jacobian.
             on = vech.diagonal(order)
-            self._terms.append((("logs", (1 - order) / 2), [base[on], matrix[on]]))
+            self._terms.append(
+                (("logs", None), [base[on], matrix[on], np.full(order, (1 - order) / 2)])
+            )
         if not choice.prior.is_for_matrices:
             return 0.0
         arguments, is_lkj = choice.prior.arguments, choice.prior.family == "LKJ"
@@ -161,5 +176,14 @@ class LogPrior:
             self._terms.append((("logdet", order), [base, matrix, np.reshape(power, 1)]))
         if is_lkj:
             return 0.0
-        precision = np.linalg.inv(wishart_scale(choice, found, self._units))
-        return -0.5 * np.tensordot(precision, matrix[vech.positions(order)])
+        V = wishart_scale(choice, found, self._units)
+        precision, X = np.linalg.inv(V), matrix[vech.positions(order)]
+        if choice.prior.family == "Wishart":
+            return -0.5 * np.tensordot(precision, X)
+        # With each direction's scale integrated out, the Wishart's exponential becomes a power.
+        directions, df = np.array(learned_directions(V)), arguments["df"]
+        traces = np.tensordot(directions @ precision, X)
+        at_zero = np.tensordot(directions @ precision, base[vech.positions(order)])
+        powers = -0.5 * (df + arguments["nu"] * directions.trace(axis1=1, axis2=2))
+        self._terms.append((("logs", None), [df + at_zero, traces, powers]))
+        return 0.0

@@ -6,11 +6,13 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_mgarch.parts.base import Array, Embedding, Part, Values
+from bayes_mgarch.parts.default_priors import heavy_tailed
 from bayes_mgarch.parts.parameters import Guess, Interval, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import ZERO, Timeline
 
 _WIDE = Prior("Normal", mu=0, sigma=2.5)
+_ONE_ROOT = Prior("BetaScaled", alpha=2, beta=2, lower=-1, upper=1)
 
 
 @dataclass(frozen=True)
@@ -27,6 +29,11 @@ class Mean(Part):
     @property
     def couples_series(self) -> bool:
         return False
+
+    @property
+    def ridge(self) -> tuple[str, str] | None:
+        """The names of two lag polynomials that can cancel, the shorter first."""
+        return None
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         mu = Parameter("mu", ("series",), Interval(), _WIDE, lambda g: g.intercept, (1,))
@@ -90,17 +97,35 @@ class VARMA(Mean):
     def couples_series(self) -> bool:
         return not self.diagonal and self.ar + self.ma > 0
 
+    @property
+    def ridge(self) -> tuple[str, str] | None:
+        if not (self.ar and self.ma):
+            return None
+        return ("ma", "ar") if self.ma <= self.ar else ("ar", "ma")
+
+    def _priors(self) -> dict[str, Prior]:
+        """With both sides, their sum is what predicts and is shrunk. A root that they share
+        predicts nothing, so its prior is wide."""
+
+        def across(scale: float) -> Prior | None:
+            return None if self.diagonal else heavy_tailed(scale)
+
+        if not self.ridge:
+            return dict.fromkeys(("ar", "ma"), Prior("Normal", mu=0, sigma=0.5)._with(across(0.2)))
+        root, other = self.ridge
+        wide = _ONE_ROOT if getattr(self, root) == 1 else heavy_tailed(0.4)
+        return {root: wide._with(across(0.1)), other: heavy_tailed(0.2)._with(across(0.15), root)}
+
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         dims = ("lag", "series") if self.diagonal else ("lag", "series", "source")
         units = (0, 0) if self.diagonal else (0, 1, -1)
-        # With both sides present they can cancel, and the prior alone then bounds that ridge.
-        prior = Prior("Normal", mu=0, sigma=0.15 if self.ar and self.ma else 0.5)
+        priors = self._priors()
 
         def start(guess: Guess) -> np.ndarray:
             return guess.ar.diagonal(axis1=1, axis2=2) if self.diagonal else guess.ar
 
-        ar = Parameter("ar", dims, Interval(), prior, start, units, self.ar)
-        ma = Parameter("ma", dims, Interval(), prior, 0.0, units, self.ma)
+        ar = Parameter("ar", dims, Interval(), priors["ar"], start, units, self.ar)
+        ma = Parameter("ma", dims, Interval(), priors["ma"], 0.0, units, self.ma)
         return super().parameters(sizes) + [p for p in (ar, ma) if p.lags]
 
     def conditional(

@@ -54,8 +54,6 @@ class Interval:
 
 
 POSITIVE = Interval(1e-12)
-# A standardised intercept is about 1 - persistence, which a prior flat in it would pull down.
-INTERCEPT_PRIOR = Prior("LogNormal", mu=-3, sigma=2)
 
 
 @dataclass(frozen=True)
@@ -63,13 +61,15 @@ class Share:
     """Entries are non-negative, and those of one group and one series sum to less than `total`.
 
     An entry that `adds_to` another parameter may be negative as long as the sum of the two is
-    not. It counts toward the total with its `weight`.
+    not. It counts toward the total with its `weight`; if `weighed_by_data`, with more where the
+    volatility's `Intercept` says so.
     """
 
     group: str
     total: float = 1.0
     weight: float = 1.0
     adds_to: str | None = None
+    weighed_by_data: bool = False
 
 
 @dataclass(frozen=True)
@@ -98,11 +98,6 @@ def packed_matrix(k: int) -> np.ndarray:
     return np.eye(vech.size(k))[None]
 
 
-def flat_near_zero(mean: np.ndarray) -> Prior:
-    """The Wishart with this mean whose density is an exponential of the entries, and no more."""
-    return Prior("Wishart", nu=len(mean) + 1, V=mean / (len(mean) + 1))
-
-
 @dataclass(frozen=True)
 class Parameter:
     """A named array.
@@ -129,3 +124,5 @@ class Parameter:
     signless: bool = False
     # Not identified for a series whose entries of these parameters are all zero.
     driven_by: tuple[str, ...] = ()
+    # The data measure this over 1 - Σ of the named parameter, its equation's own memory.
+    relative_to: str | None = None

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-_MATRIX_FAMILIES = {"LKJ": {"eta"}, "Wishart": {"nu", "V"}}
+_MATRIX_FAMILIES = {"LKJ": {"eta"}, "Wishart": {"nu", "V"}, "WishartT": {"nu", "V", "df"}}
 _POSITIVE = {"ChiSquared", "Exponential", "Gamma", "InverseGamma", "LogNormal", "Wald", "Weibull"}
 
 
@@ -40,6 +40,10 @@ class Prior:
     _arguments: tuple[tuple[str, Any], ...]
     # As they were passed: labels on them are matched to a model's when it is built.
     _given: dict[str, Any] = field(compare=False)
+    # Defaults alone have these: the prior of the terms across series, if they have another; and a
+    # parameter that is added to this one, the prior being of their sum.
+    _across: "Prior | None" = None
+    _plus: str | None = None
 
     def __init__(self, family: str, **arguments: Any) -> None:
         try:
@@ -56,7 +60,16 @@ class Prior:
 
     def __repr__(self) -> str:
         listed = ", ".join(f"{name}={_shown(value)}" for name, value in self._arguments)
-        return f"{self.family}({listed})"
+        text = f"{self.family}({listed})"
+        if self._across:
+            text += f"; across series, {self._across}"
+        return f"added to {self._plus}: {text}" if self._plus else text
+
+    def _with(self, across: "Prior | None" = None, plus: str | None = None) -> "Prior":
+        extended = copy(self)
+        object.__setattr__(extended, "_across", across)
+        object.__setattr__(extended, "_plus", plus)
+        return extended
 
     @property
     def arguments(self) -> dict[str, np.ndarray]:
@@ -81,7 +94,11 @@ class Prior:
         """The unnamed PyMC variable, with these arguments if any are given."""
         import pymc as pm
 
-        return getattr(pm, self.family).dist(**(arguments or self.arguments))
+        arguments = arguments or self.arguments
+        if self.family == "BetaScaled":
+            lower, upper = arguments.pop("lower"), arguments.pop("upper")
+            return lower + (upper - lower) * pm.Beta.dist(**arguments)
+        return getattr(pm, self.family).dist(**arguments)
 
     def check(self) -> None:
         """Refuse a family that does not exist, and arguments that it does not take."""
@@ -93,7 +110,7 @@ class Prior:
             return
         import pymc as pm
 
-        family = getattr(pm, str(self.family), None)
+        family = getattr(pm, str(self.family).removesuffix("Scaled"), None)
         if not (isinstance(family, type) and issubclass(family, pm.Continuous)):
             raise ValueError(
                 f"There is no prior {self.family!r}. Name a continuous distribution of PyMC, such "
@@ -101,7 +118,7 @@ class Prior:
             )
         try:
             pm.logp(self.distribution(), 0.5).eval(mode="FAST_COMPILE")
-        except (TypeError, ValueError) as error:
+        except (KeyError, TypeError, ValueError) as error:
             reason = str(error).splitlines()[0]
             raise ValueError(f"The prior {self} has wrong arguments: {reason}") from None
 

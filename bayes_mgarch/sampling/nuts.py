@@ -142,6 +142,7 @@ def sample(
         raise ValueError(
             f"Draws × chains × parameters is limited to {MAX_STORED_VALUES:,}. Ask for fewer draws."
         )
+    problem = replace(problem, stretched=True)
     settings, objective = _completed(settings, problem), Objective(problem, interior=True)
     mode = interior_mode(objective, start)
     geometry = Geometry.at(objective, mode)

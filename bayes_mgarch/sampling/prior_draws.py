@@ -6,7 +6,8 @@ import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parameters.constraints import Constraint, Matrix
-from bayes_mgarch.parameters.log_prior import Choice, wishart_scale
+from bayes_mgarch.parameters.families import FAMILIES, learned_directions
+from bayes_mgarch.parameters.log_prior import wishart_scale
 from bayes_mgarch.parameters.transforms import Simplex
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
@@ -30,11 +31,15 @@ def _matrices(problem: Problem, found: Matrix, count: int, rng: np.random.Genera
 
     choice = next(c for c in problem.choices if c.parameter is found.parameter)
     k, arguments = vech.order(found.weights.shape[1]), choice.prior.arguments
-    if choice.prior.family == "Wishart":
-        scale = wishart_scale(choice, found, problem.units)
-        return vech.pack(
-            wishart.rvs(float(arguments["nu"]), scale, count, rng).reshape(-1, k, k), k
-        )
+    if choice.prior.family in ("Wishart", "WishartT"):
+        V = wishart_scale(choice, found, problem.units)
+        draws = wishart.rvs(float(arguments["nu"]), V, count, rng).reshape(-1, k, k)
+        if choice.prior.family == "WishartT":
+            directions, df = learned_directions(V), arguments["df"]
+            scales = np.sqrt(df / rng.chisquare(df, (count, len(directions))))
+            S = np.tensordot(scales, directions, 1)
+            draws = S @ draws @ S
+        return vech.pack(draws, k)
     # The correlations of a Wishart matrix are LKJ.
     eta = float(arguments["eta"]) if choice.prior.family == "LKJ" else 1.0
     draws = wishart.rvs(2 * eta + k - 1, np.eye(k), count, rng).reshape(-1, k, k)
@@ -46,46 +51,46 @@ def _matrices(problem: Problem, found: Matrix, count: int, rng: np.random.Genera
     return vech.pack(draws * spread[:, :, None] * spread[:, None, :], k)
 
 
+def _unconstrained(problem: Problem, entry: int, size: int, rng: np.random.Generator) -> np.ndarray:
+    """Standardised draws from an entry's prior, before any constraint cuts it off."""
+    alone = np.arange(problem.layout.size) == entry
+    choice, piece = next((c, x) for c in problem.choices for x in c.pieces(problem.layout, alone))
+    arguments = {name: x[0] for name, x in piece.arguments.items()}
+    if choice.standardised and piece.prior.family in FAMILIES:
+        return FAMILIES[piece.prior.family].draw(rng, size, **arguments)
+    import pymc as pm
+
+    variable = piece.prior.distribution(**arguments, size=size)
+    values = pm.draw(variable, random_seed=rng, mode="FAST_COMPILE")
+    return values if choice.standardised else values / problem.units.scale[entry]
+
+
 def _entrywise(
     problem: Problem, constraint: Constraint, count: int, rng: np.random.Generator
 ) -> np.ndarray:
-    owners: dict[int, tuple[Choice, dict[str, float]]] = {}
-    for choice in problem.choices:
-        entries = problem.layout.entries(choice.parameter)
-        for i in np.flatnonzero(np.isin(entries, constraint.entries)):
-            own = {
-                n: np.broadcast_to(x, entries.shape).flat[i]
-                for n, x in choice.prior.arguments.items()
-            }
-            owners[entries.flat[i]] = choice, own
-    chosen = [owners[entry] for entry in constraint.entries]
+    among = np.isin(np.arange(problem.layout.size), constraint.entries)
+    pieces = [(c, x) for c in problem.choices for x in c.pieces(problem.layout, among)]
     simplex = isinstance(constraint.transform, Simplex)
 
     def from_simplex(n: int) -> np.ndarray:
         # Wide normal priors would seldom land in a simplex of many lags.
         points = rng.dirichlet(np.ones(constraint.transform.order + 1), n)[:, 1:]
-        mu, sigma = (np.array([own[name] for _, own in chosen]) for name in ("mu", "sigma"))
-        distance = (((constraint.base + points @ constraint.columns.T) - mu) / sigma) ** 2
-        return points[rng.random(n) < np.exp(-0.5 * distance.sum(axis=1))]
+        theta, distance = np.zeros((n, len(among))), np.zeros(n)
+        theta[:, constraint.entries] = constraint.base + points @ constraint.columns.T
+        for _, piece in pieces:
+            gaps = (theta[:, piece.entries] - piece.arguments["mu"]) / piece.arguments["sigma"]
+            distance += np.square(gaps).sum(axis=1)
+        return points[rng.random(n) < np.exp(-0.5 * distance)]
 
     def from_priors(n: int) -> np.ndarray:
-        import pymc as pm
-
-        variables = [choice.prior.distribution(**own, size=n) for choice, own in chosen]
-        values = np.transpose(pm.draw(variables, random_seed=rng, mode="FAST_COMPILE"))
-        units = np.where(
-            [c.standardised for c, _ in chosen], 1, problem.units.scale[constraint.entries]
-        )
-        points = np.linalg.solve(constraint.columns, (values / units - constraint.base).T).T
+        values = np.transpose([_unconstrained(problem, i, n, rng) for i in constraint.entries])
+        points = np.linalg.solve(constraint.columns, (values - constraint.base).T).T
         lower = np.maximum(constraint.transform.bounds()[0], constraint.lower)
         inside = ((points > lower) & (points < constraint.upper)).all(axis=1)
         return points[inside & (points.sum(axis=1) < 1 if simplex else True)]
 
-    accepted = (
-        from_simplex
-        if simplex and all(c.standardised and c.prior.family == "Normal" for c, _ in chosen)
-        else from_priors
-    )
+    normal = all(choice.standardised and x.prior.family == "Normal" for choice, x in pieces)
+    accepted = from_simplex if simplex and normal else from_priors
     return _until(count, accepted, problem.labels[constraint.entries])
 
 
@@ -108,6 +113,12 @@ def draw_coordinates(problem: Problem, count: int, rng: np.random.Generator) -> 
             points = _entrywise(problem, constraint, count, rng)
         v[:, place] = [constraint.transform.inverse(point, 0.0) for point in points]
     for choice in problem.choices:
+        for piece in choice.pieces(layout, problem.free):
+            # These were drawn as sums: take away what was added.
+            entries, added = piece.entries[piece.added >= 0], piece.added[piece.added >= 0]
+            if len(entries):
+                drawn = transform.base + transform.points(v) @ transform.matrix.T
+                v -= drawn[:, added] @ transform.matrix[entries]
         if choice.parameter.log_memory and not choice.standardised:
             # These were drawn in the data's units: take out the level of the variance.
             entries = layout.entries(choice.parameter)

@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_mgarch.likelihood.density import Shear
 from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.parameters.joint_transform import slopes_of
 from bayes_mgarch.parameters.transforms import Cone
 
 # In standard deviations: this far from a bound, a coordinate acts all but linearly.
@@ -20,7 +21,7 @@ _RIDGE = 25.0
 
 def straightening(objective: Objective, v: np.ndarray, sd: np.ndarray) -> Shear | None:
     """For a posterior with this mode and these deviations; None if it has no such matrix."""
-    problem, transform = objective.problem, objective.problem.transform
+    transform = objective.problem.transform
     if not any(isinstance(kind, Cone) for kind, _ in transform.structure):
         return None
     absorbs = np.minimum(v - objective.lower, objective.upper - v) > _FAR * sd
@@ -30,8 +31,9 @@ def straightening(objective: Objective, v: np.ndarray, sd: np.ndarray) -> Shear 
             first = place[: constraint.transform.order]
             absorbs[place] = False
             absorbs[first] = v[first[0]] > _FAR * np.maximum(sd[first], sd[first[0]])
-    scores = problem.likelihood.scores(objective.linearised(v)[0], problem.affine[1].T)
-    jacobian = transform.jacobian(v)
+    jacobian = slopes_of(transform.points, v)
+    # Along the points, which the scores along the coordinates are a linear mix of.
+    scores = np.linalg.solve(jacobian.T, objective.scores(v))
     cross = scores @ scores.T @ jacobian[:, absorbs]
     own = jacobian[:, absorbs].T @ cross + np.diag(_RIDGE / (1 + v[absorbs] ** 2))
     on_points = np.zeros((len(v), len(v)))

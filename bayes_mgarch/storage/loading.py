@@ -18,7 +18,7 @@ from bayes_mgarch import __version__, parts
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.estimate import Estimate
-from bayes_mgarch.parameters.log_prior import Choice
+from bayes_mgarch.parameters.choice import Choice
 from bayes_mgarch.parts.base import Part
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
@@ -40,9 +40,6 @@ class _WithEarlierDefaults(Problem):
 
     # By specification too, as a search also visits the models that this one nests.
     earlier: Mapping[tuple[Specification, str, Any], Prior] = field(default_factory=dict)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, each.name) for each in fields(self))
 
     @cached_property
     def choices(self) -> list[Choice]:
@@ -67,7 +64,7 @@ def read_fit(path: PathLike) -> tuple[Problem, Estimate | Draws]:
             f"to format {FORMAT_VERSION}. Upgrade with: pip install --upgrade bayes-mgarch"
         )
     try:
-        _require(version == FORMAT_VERSION, "it has no format version")
+        _require(version in range(1, FORMAT_VERSION + 1), "it has no format version")
         model, data, results = (json.loads(tree.attrs[x]) for x in ("model", "data", "results"))
         problem = _problem(tree, model, _observations(tree, data))
         if results["method"] == "nuts":
@@ -137,7 +134,8 @@ def _part(plain: Any, kind: type) -> Any:
 
 
 def _prior(plain: dict[str, Any]) -> Prior:
-    return Prior(plain["family"], **plain["arguments"])
+    across = _prior(plain["across"]) if "across" in plain else None
+    return Prior(plain["family"], **plain["arguments"])._with(across, plain.get("plus"))
 
 
 def _problem(tree: xr.DataTree, model: dict[str, Any], data: Observations) -> Problem:

@@ -21,7 +21,7 @@ from bayes_mgarch.sampling.draws import Draws, draw_groups
 from bayes_mgarch.storage import stored_index
 from bayes_mgarch.support.writing import PathLike, write_atomically
 
-FORMAT, FORMAT_VERSION = "bayes-mgarch fit", 1
+FORMAT, FORMAT_VERSION = "bayes-mgarch fit", 2
 # The file ends with this and the SHA-256 of all before it, past the end that HDF5 knows of. HDF5
 # does not notice a changed byte in most places, and may crash on one in others.
 SEAL = b"\nbayes-mgarch sha256 "
@@ -35,7 +35,9 @@ def seal(content: bytes | memoryview) -> bytes:
 
 
 def _plain_prior(prior: Prior) -> dict[str, Any]:
-    return {"family": prior.family, "arguments": prior.arguments}
+    plain = {"family": prior.family, "arguments": prior.arguments}
+    extras = {"across": prior._across and _plain_prior(prior._across), "plus": prior._plus}
+    return plain | {name: value for name, value in extras.items() if value}
 
 
 def _model(problem: Problem) -> dict[str, Any]:

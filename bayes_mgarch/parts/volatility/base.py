@@ -13,17 +13,29 @@ from bayes_mgarch.support import vech
 
 
 @dataclass(frozen=True)
+class Intercept:
+    """`matrix` = (1 - the other shares) `target` - g `offset`, which must be positive definite.
+
+    So the share g counts toward its total with the largest eigenvalue of target⁻¹ offset, which
+    depends on the data. All three are packed (pair, 1).
+    """
+
+    matrix: Array
+    target: Array
+    offset: Array
+
+
+@dataclass(frozen=True)
 class Covariance:
     """H_t, as `variances` (series, time) and a packed matrix `core` (pair, time or 1).
 
     With both, H_t has those variances and the core's correlations. With one, it is that one.
-    Each of the `conditions` is a packed matrix (pair, 1) that must be positive definite too.
     A volatility that has standardised the residuals passes them on as `scaled`, to save the work.
     """
 
     variances: Array | None = None
     core: Array | None = None
-    conditions: tuple[Array, ...] = ()
+    intercept: Intercept | None = None
     scaled: Scaled | None = None
 
     def diagonal(self) -> np.ndarray:

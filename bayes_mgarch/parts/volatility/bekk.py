@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
 from bayes_mgarch.parts.parameters import (
-    INTERCEPT_PRIOR,
     Guess,
     Interval,
     Parameter,
@@ -15,7 +15,6 @@ from bayes_mgarch.parts.parameters import (
     Sizes,
     whole_matrix,
 )
-from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.parts.volatility.base import (
     Covariance,
@@ -28,6 +27,9 @@ from bayes_mgarch.parts.volatility.base import (
 from bayes_mgarch.support import vech
 
 _DIMS = {"scalar": (), "diagonal": ("series",), "full": ("source", "series")}
+# Of A and of B: where the prior of the diagonal is centred, and the scale of that off it.
+_PRIORS = {"reaction": (0.25, 0.12), "memory": (0.9, 0.06)}
+_OWN_SCALE = 0.15
 
 
 @dataclass(frozen=True)
@@ -64,34 +66,27 @@ class BEKK(Volatility):
         k, dims = sizes.series, _DIMS[self.form]
         own = np.eye(k) if self.form == "full" else np.ones((k,) * len(dims))
 
-        def matrix(
-            name: str, sigma: float, across: float, square: str, share: float = 1.0
-        ) -> Parameter:
+        def matrix(name: str, weight: str, share: float = 1.0) -> Parameter:
             def start(guess: Guess) -> np.ndarray:
-                return own * np.sqrt(share * getattr(guess, square))
+                return own * np.sqrt(share * getattr(guess, weight))
 
-            prior = Prior("Normal", mu=0, sigma=np.where(own, sigma, across))
-            if self.asymmetric and name != "B":
-                # Where A and G share the shocks, one may be small enough for its diagonal to split
-                # into modes of mixed signs. This favours a diagonal of one sign.
-                prior = Prior("Normal", mu=0.25 * own, sigma=np.where(own, 0.12, 0.1))
+            centre, across = _PRIORS[weight]
+            prior = default_priors.heavy_tailed(_OWN_SCALE, centre)
             units = (-1, 1) if self.form == "full" else ()
+            if self.form == "full":
+                prior = default_priors.shrunk_across(prior, across)
             return Parameter(name, dims, Interval(), prior, start, units, signless=True)
 
-        support, prior = Semidefinite(whole_matrix), INTERCEPT_PRIOR
-        return [
-            Parameter(
-                "omega",
-                ("series", "other"),
-                support,
-                prior,
-                lambda g: g.rest * g.covariance,
-                (1, 1),
-            ),
-            matrix("A", 0.5, 0.15, "reaction"),
-            *[matrix("G", 0.5, 0.15, "reaction", 0.25)] * bool(self.asymmetric),
-            matrix("B", 1.0, 0.025, "memory"),
-        ]
+        omega = Parameter(
+            "omega",
+            ("series", "other"),
+            Semidefinite(whole_matrix),
+            default_priors.INTERCEPT,
+            lambda guess: guess.rest * guess.covariance,
+            units=(1, 1),
+        )
+        A, B = matrix("A", "reaction"), matrix("B", "memory")
+        return [omega, A, matrix("G", "reaction", 0.25), B] if self.asymmetric else [omega, A, B]
 
     def on_pairs(self, M: Array, k: int) -> Array:
         """The coefficients that take vech X to vech(M′ X M)."""

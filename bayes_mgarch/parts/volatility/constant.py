@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.parameters import (
     Parameter,
     Semidefinite,
     Sizes,
-    flat_near_zero,
     whole_matrix,
 )
 from bayes_mgarch.parts.timeline import Shocks
@@ -29,7 +29,10 @@ class ConstantCovariance(Volatility):
     max_series = 30
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
-        support, prior = Semidefinite(whole_matrix), flat_near_zero(2 * np.eye(sizes.series))
+        support, prior = (
+            Semidefinite(whole_matrix),
+            default_priors.flat_near_zero(2 * np.eye(sizes.series)),
+        )
         return [
             Parameter("omega", ("series", "other"), support, prior, lambda g: g.covariance, (1, 1))
         ]

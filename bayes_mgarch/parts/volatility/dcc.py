@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_mgarch.ops.scaling import standardise
+from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
 from bayes_mgarch.parts.parameters import Interval, Parameter, Share, Sizes
 from bayes_mgarch.parts.priors import Prior
@@ -12,6 +13,7 @@ from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.parts.volatility.base import (
     Covariance,
     Implied,
+    Intercept,
     Response,
     Volatility,
 )
@@ -19,7 +21,7 @@ from bayes_mgarch.parts.volatility.ccc import CCC, CORR, Correlated
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
 
-_SMALL, _LARGE = Prior("Normal", mu=0, sigma=0.25), Prior("Normal", mu=0.9, sigma=0.5)
+_SMALL, _LARGE = Prior("Normal", mu=0, sigma=0.25), default_priors.MEMORY
 
 
 def _one_lag(scalar: Array) -> Array:
@@ -59,17 +61,17 @@ class DCC(Correlated):
         small = 0.5 / max(sizes.series / 3, 1)
         a = Parameter("dcc_a", (), Share("dcc"), _SMALL, lambda g: small * g.reaction)
         b = Parameter("dcc_b", (), Share("dcc"), _LARGE, lambda g: g.memory + g.reaction / 2)
-        b = replace(b, driven_by=("dcc_a", "dcc_g"))
+        a, b = replace(a, relative_to="dcc_b"), replace(b, driven_by=("dcc_a", "dcc_g"))
         if not self.asymmetric:
             return [*margins, CORR, a, b]
-        g = Parameter("dcc_g", (), Share("dcc", weight=0.5), _SMALL, 0.002)
+        g = Parameter("dcc_g", (), Share("dcc", weight=0.5, weighed_by_data=True), _SMALL, 0.002)
         return [*margins, CORR, a, g, b]
 
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
         k, time = shocks.k, shocks.time
         h = self.own.variances(p, shocks)
         scaled = standardise(shocks.e, h)
-        z, conditions = scaled.z, ()
+        z, condition = scaled.z, None
         zz = time.outer(z, k)
         if self.smoothing:
             b = _one_lag(p["dcc_lambda"])
@@ -86,11 +88,11 @@ class DCC(Correlated):
             mm = time.outer(m, k)
             mm_bar = time.average(mm)
             intercept = intercept - g * mm_bar
-            conditions = (intercept,)  # type: ignore[assignment]
+            condition = Intercept(intercept, target=Q_1, offset=mm_bar)
             intercept = time.recursion(intercept, (g, mm, mm_bar))
         # With Q_1 in place of every presample term, the first row is Q_1.
         Q = time.recursion(intercept, (a, zz, Q_1), (b, Q_1))
-        return Covariance(h, Q, conditions, scaled)
+        return Covariance(h, Q, condition, scaled)
 
     def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
         if self.smoothing:

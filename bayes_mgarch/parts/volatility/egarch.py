@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bayes_mgarch.ops.feedback import LogVariance
+from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Values, namespace
 from bayes_mgarch.parts.parameters import Guess, Interval, Parameter, Share, Sizes
 from bayes_mgarch.parts.priors import Prior
@@ -33,7 +34,7 @@ class EGARCH(Margin):
 
         total = 1.0 if self.constraints == "stationary" else np.inf
         support = free if self.constraints == "none" else Share("margin", total)
-        memory = Prior("Normal", mu=0.8 / max(garch, 1), sigma=0.5)
+        memory = default_priors.memory(max(garch, 1))
         beta = Parameter("beta", BY_LAG, support, memory, lambda g: g.memory / garch, lags=garch)
         return [
             Parameter("omega", ("series",), free, prior, level, log_memory="beta"),

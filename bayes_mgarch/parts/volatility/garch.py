@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.parameters import (
-    INTERCEPT_PRIOR,
     POSITIVE,
     Guess,
     Interval,
@@ -38,7 +38,7 @@ class GARCH(Margin):
         support, arch, garch = self.coefficient_support, self.arch, self.garch
         free = self.constraints == "none"
         omega = Parameter(
-            "omega", ("series",), POSITIVE, INTERCEPT_PRIOR, self._first_omega, units=(2,)
+            "omega", ("series",), POSITIVE, default_priors.INTERCEPT, self._first_omega, units=(2,)
         )
         if free:
             omega = replace(omega, support=Interval(), prior=Prior("Normal", mu=0, sigma=1))
@@ -49,10 +49,10 @@ class GARCH(Margin):
         slopes = self.slope_parameters(sizes, Interval() if free else Interval(0.0), power=2)
         if not garch:
             return [omega, alpha, *slopes]
-        prior = Prior("Normal", mu=0.8 / garch, sigma=0.5)
+        prior = default_priors.memory(garch)
         beta = Parameter("beta", BY_LAG, support, prior, lambda g: g.memory / garch, lags=garch)
         omega, beta = (replace(x, driven_by=("alpha", "gamma")) for x in (omega, beta))
-        return [omega, alpha, beta, *slopes]
+        return [replace(x, relative_to="beta") for x in (omega, alpha, beta, *slopes)]
 
     def _first_omega(self, guess: Guess) -> np.ndarray:
         """The value under which the long-run variance is the sample's."""

@@ -29,7 +29,7 @@ class GJR(GARCH):
         prior = Prior("Normal", mu=0, sigma=0.5)
         gamma = Parameter("gamma", BY_LAG, support, prior, 0.0, lags=self.arch)
         omega, alpha, *others = super().parameters(sizes)
-        return [omega, alpha, gamma, *others]
+        return [omega, alpha, replace(gamma, relative_to=alpha.relative_to), *others]
 
     def variances(self, p: Values, shocks: Shocks) -> Array:
         squares, presample = shocks.squares()

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_mgarch.ops.feedback import RootProducts
+from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.parameters import (
     Guess,
@@ -12,9 +13,7 @@ from bayes_mgarch.parts.parameters import (
     Parameter,
     Semidefinite,
     Sizes,
-    flat_near_zero,
 )
-from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.parts.volatility.base import (
     Expectation,
@@ -28,17 +27,11 @@ from bayes_mgarch.parts.volatility.margin import Variances
 from bayes_mgarch.support import vech
 
 _COUPLED = ("alpha", "beta")
-# The prior size of a spillover. Lagged variances are nearly collinear, so the data say little about
-# beta's; left wide, these non-negative terms would by their number crowd out a series' own memory.
-_ACROSS = {"alpha": 0.2, "beta": 0.04}
+# The scale of a spillover's prior: as a weight, and on the diagonal of a quadratic form.
+_ACROSS = {"alpha": 0.1, "beta": 0.06}
+_ACROSS_IN_FORM = {"alpha": 0.04, "beta": 0.02}
 # Spillovers start a little inside their bound, at this share of the series' own coefficient.
 _SEED = 0.005
-
-
-def _around_own(own: Parameter, is_own: np.ndarray) -> Prior:
-    """A series' own terms keep their prior; the others shrink toward zero."""
-    mu, sigma = own.prior.arguments["mu"], own.prior.arguments["sigma"]
-    return Prior("Normal", mu=mu * is_own, sigma=np.where(is_own, sigma, _ACROSS[own.name]))
 
 
 def _spread(own: Parameter, guess: Guess) -> np.ndarray:
@@ -59,7 +52,7 @@ class VarianceSpillover(Variances):
             own,
             dims=("lag", "series", "source"),
             support=Interval() if self.margin.constraints == "none" else Interval(0.0),
-            prior=_around_own(own, np.eye(k, dtype=bool)),
+            prior=default_priors.shrunk_across(own.prior, _ACROSS[own.name]),
             start=lambda guess: _spread(own, guess),
             units=(0, 2, -2),
         )
@@ -111,12 +104,13 @@ class FullSpillover(VarianceSpillover):
     def coupled(self, own: Parameter, k: int) -> Parameter:
         on_variances = np.eye(vech.size(k))[vech.diagonal(k)]
         free = self.margin.constraints == "none"
-        sizes = np.diag([1.0, *[_ACROSS[own.name] / 5] * (k - 1)])
+        sizes = np.diag([1.0, *[_ACROSS_IN_FORM[own.name]] * (k - 1)])
+        entrywise = default_priors.shrunk_across(own.prior, _ACROSS[own.name])
         return replace(
             own,
             dims=("series", "pair"),
             support=Interval() if free else Semidefinite(quadratic_forms),
-            prior=_around_own(own, on_variances > 0) if free else flat_near_zero(sizes),
+            prior=entrywise if free else default_priors.heavy_tailed_matrix(sizes),
             start=lambda guess: _spread(own, guess) @ on_variances,
             units=(2, -1),
             lags=0,

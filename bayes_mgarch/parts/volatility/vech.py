@@ -4,15 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
 from bayes_mgarch.parts.parameters import (
-    INTERCEPT_PRIOR,
     Guess,
     Interval,
     Parameter,
     Semidefinite,
     Sizes,
-    flat_near_zero,
     packed_matrix,
 )
 from bayes_mgarch.parts.priors import Prior
@@ -68,14 +67,17 @@ class VECH(Volatility):
         scalar = np.eye(k).ravel() if full else np.ones(k)
 
         def matrix(name: str, mu: float, spread: float, weight: str) -> Parameter:
-            normal = Prior("Normal", mu=mu * own, sigma=np.where(own, 0.5, 0.2))
+            prior = Prior("Normal", mu=mu, sigma=0.5)
+            if not free:
+                size = np.outer(scalar, scalar) + spread * np.eye(len(scalar))
+                prior = default_priors.heavy_tailed_matrix(size)
+            elif full:
+                prior = default_priors.shrunk_across(prior, 0.1)
             return Parameter(
                 name,
                 ("pair", "source_pair") if full else ("pair",),
                 Interval() if free else cone,
-                normal
-                if free
-                else flat_near_zero(np.outer(scalar, scalar) + spread * np.eye(len(scalar))),
+                prior,
                 lambda guess: own * getattr(guess, weight),
                 (1, -1) if full else (),
             )
@@ -84,7 +86,7 @@ class VECH(Volatility):
             return guess.rest * vech.pack(guess.covariance, k)
 
         support = Interval() if free else Semidefinite(packed_matrix)
-        prior = Prior("Normal", mu=0, sigma=1) if free else INTERCEPT_PRIOR
+        prior = Prior("Normal", mu=0, sigma=1) if free else default_priors.INTERCEPT
         omega = Parameter("omega", ("pair",), support, prior, start, (1,))
         return [omega, matrix("A", 0.0, 0.04, "reaction"), matrix("B", 0.8, 0.01, "memory")]
 
