@@ -187,24 +187,16 @@ class Model:
     ) -> Posterior:
         """The posterior by NUTS, with a warning for each check on convergence that fails.
 
-        `thin` keeps one step in so many; it and `target_accept` default to values that suit the
-        model. If both are left open and a check narrowly fails, a longer run with smaller steps
-        replaces the first. The same `seed` gives the same draws on any number of `cores`.
-        `progress` defaults to on in a terminal or a notebook.
+        `thin` keeps one step in so many. Left open, it and `target_accept` suit the model, and are
+        raised if a check fails: short chains go on, and chains that diverged run again in smaller
+        steps. Separate modes are sampled and weighted. The same `seed` gives the same draws on any
+        number of `cores`. `progress` defaults to on in a terminal or a notebook.
         """
         settings = nuts.Settings(draws, tune, chains, seed, target_accept, max_depth, thin)
         problem, notes = nuts.with_proper_posterior(replace(self._problem))
-
-        def run(settings: nuts.Settings) -> Posterior:
-            found = nuts.sample(problem, settings, cores, progress)
-            return Posterior(replace(problem), reviewed_draws(problem, replace(found, notes=notes)))
-
-        post = run(settings)
-        if thin is None and target_accept is None and not post.converged:
-            used = post._draws.settings
-            if again := nuts.second_try(used, post._checks["r_hat"].max(), progress):
-                post = run(again)
-        return _warned(post)
+        found = nuts.sample(problem, settings, cores, progress)
+        found = reviewed_draws(problem, replace(found, notes=notes + found.notes))
+        return _warned(Posterior(replace(problem), found))
 
     def to_pymc(self) -> Any:
         """A `pm.Model` with the same posterior: the parameters by name, and the observed `y`.

@@ -14,7 +14,7 @@ from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.parameters import joint_transform, log_prior
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.sampling.geometry import Geometry
-from bayes_mgarch.sampling.nuts import interior_mode
+from bayes_mgarch.sampling.modes import interior_mode
 from bayes_mgarch.sampling.prior_draws import draw_coordinates
 from bayes_mgarch.simulation.ensemble import Ensemble
 from bayes_mgarch.simulation.paths import walk

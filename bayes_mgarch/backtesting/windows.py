@@ -95,7 +95,8 @@ def _sample(
 ) -> _Found:
     start = None if previous is None else previous.theta[-1]
     draws = nuts.sample(problem, settings, cores, False, start)
-    failures = convergence.failures(convergence.diagnose(problem, draws.theta), draws.statistics)
+    assert draws.checks is not None
+    failures = draws.failures + convergence.failures(draws.checks, draws.statistics)
     return _Found(draws.theta.reshape(-1, problem.layout.size), " ".join(failures))
 
 

@@ -72,15 +72,17 @@ class Posterior(Fit):
 
     @cached_property
     def _checks(self) -> pd.DataFrame:
-        return convergence.diagnose(self._problem, self._draws.theta)
+        known = self._draws.checks
+        return convergence.diagnose(self._problem, self._draws.theta) if known is None else known
 
     @property
     def _failures(self) -> list[str]:
-        return convergence.failures(self._checks, self._draws.statistics)
+        return self._draws.failures + convergence.failures(self._checks, self._draws.statistics)
 
     @property
     def converged(self) -> bool:
-        """R-hat ≤ 1.01, bulk and tail ESS ≥ 400, no divergence, and no tree at maximum depth."""
+        """R-hat ≤ 1.01, bulk and tail ESS ≥ 400, no divergence, no tree at maximum depth, and
+        every mode that was found given its weight."""
         return not self._failures
 
     @property

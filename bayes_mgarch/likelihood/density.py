@@ -29,6 +29,9 @@ class Shear(NamedTuple):
         points = joint_transform.points(transforms, self.keep * v + self.anchor)
         return v + points @ self.on_points + v @ self.on_coordinates + self.offset
 
+    def undone(self, transforms: joint_transform.Structure, v: Array) -> Array:
+        return 2 * v - self(transforms, v)
+
 
 @lru_cache(maxsize=256)
 def _tape(

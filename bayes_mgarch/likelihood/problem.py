@@ -215,6 +215,19 @@ class Problem:
             theta[..., entries] *= np.where(theta[..., entries[:1]] < 0, -1.0, 1.0)
         return theta
 
+    def theta_of_chains(self, v: np.ndarray) -> np.ndarray:
+        """From (chain, draw, coordinate), a few draws at a time."""
+        chunks = np.array_split(v.reshape(-1, v.shape[-1]), v[..., 0].size // 500 + 1)
+        return np.concatenate([self.theta(chunk) for chunk in chunks]).reshape(*v.shape[:2], -1)
+
+    def folded(self, v: np.ndarray) -> np.ndarray:
+        """The coordinates of the same model, with open signs settled."""
+        v = v.copy()
+        for entries in self.signless:
+            columns = self.transform.matrix[entries[self.free[entries]]].argmax(axis=1)
+            v[..., columns] *= np.where(v[..., columns[:1]] < 0, -1.0, 1.0)
+        return v
+
     def linearised(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Theta with its signs as they are, and its Jacobian (entry, coordinate)."""
         base, matrix = self.affine

@@ -44,7 +44,7 @@ def failures(table: pd.DataFrame, statistics: dict[str, np.ndarray]) -> list[str
     if count := statistics["diverging"].sum():
         found.append(
             f"{count} of {total} draws ({count / total:.2%}) ended in a divergence, so part of the "
-            "posterior may be missed. Raise target_accept= (to 0.99, say), or tighten the priors."
+            "posterior may be missed. Raise target_accept= toward 1, or simplify the model."
         )
     if count := statistics["reached_max_treedepth"].sum():
         found.append(f"{count} of {total} draws reached the maximum tree depth. Raise max_depth=.")

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.sampling.strata import Stratum
 from bayes_mgarch.support.checks import check_count, check_seed
 
 
@@ -33,6 +35,11 @@ class Draws:
     statistics: dict[str, np.ndarray]  # each (chain, draw)
     settings: Settings
     notes: list[str] = field(default_factory=list)
+    # Checks that failed and that the draws alone would not show.
+    failures: list[str] = field(default_factory=list)
+    # What the run knew besides. None of it is saved.
+    checks: pd.DataFrame | None = None
+    strata: tuple[Stratum, ...] = ()
 
 
 def draw_groups(problem: Problem, draws: Draws) -> dict[str, xr.Dataset]:

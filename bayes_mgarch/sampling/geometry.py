@@ -55,8 +55,19 @@ class Geometry:
     @classmethod
     def at(cls, objective: Objective, mode: Climb) -> "Geometry":
         """From the curvature at the interior mode."""
+        return cls.around(objective, mode.v, np.linalg.inv(positive(hessian_at(objective, mode))))
+
+    @classmethod
+    def of_draws(cls, objective: Objective, v: np.ndarray) -> "Geometry":
+        """From draws (draw, coordinate), which know the posterior's bulk better than its mode."""
+        centre = np.median(v, axis=0)
+        # A few draws from a heavy tail must not set the scale.
+        clipped = np.clip(v, *np.quantile(v, [0.005, 0.995], axis=0))
+        return cls.around(objective, centre, positive(np.atleast_2d(np.cov(clipped.T))))
+
+    @classmethod
+    def around(cls, objective: Objective, v: np.ndarray, covariance: np.ndarray) -> "Geometry":
         lower, upper = np.maximum(objective.lower, -_FAR), np.minimum(objective.upper, _FAR)
-        covariance, v = np.linalg.inv(positive(hessian_at(objective, mode))), mode.v
         claimed = np.sqrt(covariance.diagonal())
         sd = np.minimum(claimed, np.minimum(1 + np.abs(v), upper - lower))
         order = np.argsort(np.minimum(v - lower, upper - v) / sd, kind="stable")
@@ -79,6 +90,11 @@ class Geometry:
             z = self.centre[i] + self.scale[i] * x[..., i] + (v - self.mode) @ self.regression[i]
             v[..., i] = bend(z, self.lower[i], self.upper[i], self.width[i])[0]
         return v
+
+    def whitened(self, v: np.ndarray) -> np.ndarray:
+        """The inverse of `coordinates`."""
+        z = _unbend(v, self.lower, self.upper, self.width)
+        return (z - self.centre - (v - self.mode) @ self.regression.T) / self.scale
 
     @cached_property
     def root(self) -> np.ndarray:

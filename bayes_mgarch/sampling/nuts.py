@@ -1,41 +1,35 @@
-"""NUTS, by nutpie, from the posterior's mode."""
+"""The posterior by NUTS: find the modes, sample, check, and go on until the checks pass."""
 
 import secrets
-import sys
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from joblib import cpu_count
 
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.mle.bhhh import Climb, maximise
 from bayes_mgarch.mle.estimate import check_size
 from bayes_mgarch.mle.objective import Objective
-from bayes_mgarch.mle.search import Search
 from bayes_mgarch.parameters.transforms import Cone
 from bayes_mgarch.parts.volatility.base import Response
+from bayes_mgarch.sampling import convergence
+from bayes_mgarch.sampling.chains import Chains
 from bayes_mgarch.sampling.draws import Draws, Settings
-from bayes_mgarch.sampling.geometry import Geometry
-from bayes_mgarch.sampling.straighten import straightening
-from bayes_mgarch.sampling.target import nutpie_model
+from bayes_mgarch.sampling.engine import Engine
+from bayes_mgarch.sampling.mixture import REAL_MASS, Mixture
+from bayes_mgarch.sampling.modes import Mode, find_modes, with_more
+from bayes_mgarch.sampling.strata import Stratum
 from bayes_mgarch.support.checks import check_cores
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.threads import single_threaded
 
 MAX_STORED_VALUES = 250_000_000
-# Chains start this many posterior standard deviations apart, so that R-hat can tell if they meet.
-_SPREAD = 2.0
 _FEW_ROWS = 1000
-# By ArviZ's names, each with nutpie's.
-_STATISTICS = {
-    "tree_depth": "depth",
-    "reached_max_treedepth": "maxdepth_reached",
-    "acceptance_rate": "mean_tree_accept",
-    "lp": "logp",
-    **{name: name for name in ("n_steps", "diverging", "step_size", "energy", "energy_error")},
-}
-_OVER_STEPS: dict[str, Any] = {"diverging": np.any, "maxdepth_reached": np.any, "n_steps": np.sum}
+# Fewer draws than this are a trial run, which is left as it is.
+_TRIAL = 4 * convergence.MIN_ESS
+_ROUNDS, _MOST_THIN = 5, 16
+_SMALLER_STEPS = (0.98, 0.995, 0.999)
+# Past the first R-hat, chains may be in different modes; past the second, no length will do.
+_APART, _HOPELESS = 1.03, 1.5
 
 
 def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:
@@ -76,54 +70,81 @@ def _completed(settings: Settings, problem: Problem) -> Settings:
     )
 
 
-def interior_mode(objective: Objective, start: np.ndarray | None = None) -> Climb:
-    """The mode on a log scale from each bound. `start` is a theta near it, if one is known."""
-    if start is not None:
-        mode = maximise(objective, objective.problem.coordinates(start, 1e-4), tolerance=1e-4)
-        if mode.converged:
-            return mode
-    return Search(interior=True, options={"tolerance": 1e-4}).best(objective.problem)
+def _checked(problem: Problem, draws: Draws) -> Draws:
+    return replace(draws, checks=convergence.diagnose(problem, draws.theta))
 
 
-def _shows(progress: bool | None) -> bool:
-    return progress if progress is not None else sys.stderr.isatty() or "ipykernel" in sys.modules
-
-
-def second_try(used: Settings, r_hat: float, progress: bool | None) -> Settings | None:
-    """Settings for a more careful run, unless the first was cut short or is beyond such help."""
-    if used.draws * used.chains < Settings.draws * Settings.chains or not r_hat < 1.1:
-        return None
-    if _shows(progress):
-        print("A check failed: sampling again, for longer and in smaller steps.", file=sys.stderr)
-    accept = used.target_accept and (0.98 if used.target_accept < 0.98 else 0.99)
-    return replace(used, thin=(used.thin or 1) + 2, target_accept=accept)
-
-
-def _run(model: Any, settings: Settings, cores: int, progress: bool | None) -> Any:
-    import nutpie
-
-    step: dict[str, Any] = {"target_accept": settings.target_accept}
-    if settings.target_accept is None:
-        step = {"step_size_adapt_method": "0.15"}
-    sampler = nutpie.sample(
-        model,
-        draws=settings.draws * (settings.thin or 1),
-        tune=settings.tune,
-        chains=settings.chains,
-        cores=cores,
-        seed=settings.seed,
-        maxdepth=settings.max_depth,
-        progress_bar=_shows(progress),
-        return_raw_trace=True,
-        blocking=False,
-        **step,
+def _alone(chains: Chains) -> Draws:
+    problem, kept = chains.objective.problem, chains.kept()
+    v = kept.pop("v")
+    strata = (Stratum(v, chains.shear),)
+    return _checked(
+        problem, Draws(problem.theta_of_chains(v), kept, chains.settings, strata=strata)
     )
-    try:
-        return sampler.wait().get_arrow_trace()
-    except BaseException:
-        # Ctrl-C included: half a sample must not pass for a posterior.
-        sampler.cancel()
-        raise
+
+
+def _mixed(groups: list[Chains]) -> Draws:
+    mixture = Mixture(groups[0].objective.problem, groups)
+    if mixture.weights:
+        return _checked(mixture.problem, mixture.draws())
+    failure = (
+        f"The posterior has {len(groups)} modes that could not be weighed against each other, so "
+        "the draws may show one alone. Raise draws=, or simplify the model."
+    )
+    return replace(_alone(groups[0]), failures=[failure])
+
+
+def _groups(main: Chains, modes: list[Mode], engine: Engine) -> list[Chains]:
+    """Chains for each mode that holds real mass, unless the main chains visit it as they should."""
+    objective, settings = main.objective, main.settings
+
+    def from_mode(i: int, **changes: int) -> Chains:
+        own = replace(settings, seed=(settings.seed or 0) + 2**32 * i, **changes)
+        return Chains(objective, modes[i], own).begin(engine, "Sampling another mode")
+
+    short = {"chains": 2, "draws": 500, "tune": min(settings.tune, 300), "thin": 1}
+    mixture = Mixture(
+        objective.problem, [main, *(from_mode(i, **short) for i in range(1, len(modes)))]
+    )
+    if not mixture.weights:
+        return mixture.groups if len(mixture.strata) > 1 else [main]
+    labels = mixture.partition.labels(objective.problem.folded(main.kept()["v"]))
+    visits = (labels[..., None] == np.arange(len(modes))).mean(axis=1)
+    weights = np.array([mixture.weights.get(i, 0.0) for i in range(len(modes))])
+    if (np.abs(visits - weights) <= REAL_MASS / 2 + weights * (1 - weights) / 2).all():
+        return [main]
+    return [
+        main,
+        *(
+            from_mode(i) if i in mixture.weights else mixture.groups[i]
+            for i in range(1, len(modes))
+        ),
+    ]
+
+
+def _improved(groups: list[Chains], draws: Draws, asked: Settings, engine: Engine) -> bool:
+    """Mend what failed, within what the user left open. False if there is nothing to be done."""
+    assert draws.checks is not None
+    if draws.statistics["diverging"].any():
+        mended = False
+        for chains in groups:
+            accept = chains.settings.target_accept
+            higher = [x for x in _SMALLER_STEPS if accept and x > accept]
+            if higher and asked.target_accept is None and chains.kept()["diverging"].any():
+                chains.again(engine, higher[0])
+                mended = True
+        if mended:
+            return True
+    r_hat, ess = draws.checks["r_hat"].max(), draws.checks[["ess_bulk", "ess_tail"]].min(axis=None)
+    too_short = draws.failures or r_hat > convergence.MAX_R_HAT or ess < convergence.MIN_ESS
+    factor = min(
+        2 if ess > convergence.MIN_ESS / 2 else 4, _MOST_THIN // (draws.settings.thin or 1)
+    )
+    if not too_short or asked.thin is not None or factor < 2 or not r_hat < _HOPELESS:
+        return False
+    for chains in groups:
+        chains.go_on(engine, factor)
+    return True
 
 
 @single_threaded
@@ -135,45 +156,24 @@ def sample(
     start: np.ndarray | None = None,
 ) -> Draws:
     """Sample a problem that `with_proper_posterior` has passed. `start` is near the mode."""
-    import pyarrow
-
     check_size(problem)
     if settings.draws * settings.chains * problem.layout.size > MAX_STORED_VALUES:
         raise ValueError(
             f"Draws × chains × parameters is limited to {MAX_STORED_VALUES:,}. Ask for fewer draws."
         )
     problem = replace(problem, stretched=True)
-    settings, objective = _completed(settings, problem), Objective(problem, interior=True)
-    mode = interior_mode(objective, start)
-    geometry = Geometry.at(objective, mode)
-    shear = straightening(objective, mode.v, geometry.sd)
-
-    def coordinates(x: np.ndarray) -> np.ndarray:
-        v = geometry.coordinates(x)
-        return shear(problem.transform.structure, v) if shear else v
-
-    def initial_point(seed: int) -> np.ndarray:
-        x = _SPREAD * np.random.default_rng(seed).standard_normal(len(mode.v))
-        # Where the posterior is far from normal, that far out may be no place to start.
-        floor = mode.value - _SPREAD**2 * (len(x) + 10)
-        while objective(coordinates(x))[0] < floor:
-            x *= 0.8
-        return x
-
-    cores = min(check_cores(cores) or cpu_count(), settings.chains)
-    model = nutpie_model(problem, geometry, shear, initial_point, cores)
-    positions, statistics = _run(model, settings, cores, progress)
-
-    def kept(batches: Any, name: str) -> np.ndarray:
-        columns = [pyarrow.array(batch.column(name))[settings.tune :] for batch in batches]
-        flat = [c.flatten() if name == "x" else c for c in columns]
-        steps = np.array([c.to_numpy(zero_copy_only=False) for c in flat])
-        steps = steps.reshape(settings.chains, settings.draws, settings.thin or 1, -1)
-        # Trouble in a step that is not kept still counts.
-        return _OVER_STEPS.get(name, lambda x, axis: x[:, :, -1])(steps, axis=2)
-
-    x = kept(positions, "x").reshape(-1, len(mode.v))
-    chunks = np.array_split(x, len(x) // 500 + 1)
-    theta = np.concatenate([problem.theta(coordinates(chunk)) for chunk in chunks])
-    by_name = {name: kept(statistics, own)[..., 0] for name, own in _STATISTICS.items()}
-    return Draws(theta.reshape(settings.chains, settings.draws, -1), by_name, settings)
+    objective = Objective(problem, interior=True)
+    engine = Engine(check_cores(cores) or cpu_count(), progress)
+    modes = find_modes(objective, start)
+    main = Chains(objective, modes[0], _completed(settings, problem)).begin(engine)
+    draws, groups = _alone(main), [main]
+    assert draws.checks is not None
+    if draws.checks["r_hat"].max() > _APART:
+        modes = with_more(objective, modes, (chain["v"][-1] for chain in main.steps))
+    if len(modes) > 1 and len(groups := _groups(main, modes, engine)) > 1:
+        draws = _mixed(groups)
+    for _ in range(_ROUNDS if settings.draws * settings.chains >= _TRIAL else 0):
+        if not _improved(groups, draws, settings, engine):
+            break
+        draws = _mixed(groups) if len(groups) > 1 else _alone(main)
+    return draws

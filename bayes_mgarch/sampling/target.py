@@ -1,6 +1,5 @@
 """The log posterior as a C function for nutpie, so that the chains never touch Python."""
 
-from collections.abc import Callable
 from functools import cache
 from typing import Any
 
@@ -18,7 +17,6 @@ from bayes_mgarch.ops.jit import (
     callback,
     dot,
     helper,
-    shifted,
     source_hash,
 )
 from bayes_mgarch.sampling import geometry as geometry_module
@@ -26,10 +24,8 @@ from bayes_mgarch.sampling.geometry import Geometry, bend
 from bayes_mgarch.tape.routines import play
 from bayes_mgarch.tape.views import PARAMETERS
 
-# The table that the function is given. Each workspace is then a flag and an address, a cache
-# line apart: chains that run at once need one each, and nutpie does not say which is calling.
-_CODE, _GEOMETRY, _INPUT, _VALUE, _GRADIENT, _STRIDE, _WORKSPACES = range(7)
-_LINE = 16
+# The table that the function is given: addresses, then places in the tape's memory.
+_CODE, _GEOMETRY, _MEMORY, _INPUT, _VALUE, _GRADIENT, _STRIDE = range(7)
 _RECOVERABLE = 4
 
 
@@ -38,22 +34,11 @@ def _pointer(_: Any, address: Any, like: Any) -> Any:
     return like(address, like), lambda _, builder, __, args: builder.inttoptr(args[0], args[1].type)
 
 
-@intrinsic
-def _swap(_: Any, flag: Any, value: Any) -> Any:
-    """Set the flag and return what it was, in one step that no other thread can split."""
-    return numba.int64(flag, numba.int64), lambda _, builder, __, args: builder.atomic_rmw(
-        "xchg", *args, "seq_cst"
-    )
-
-
 _bend = helper(bend)
 
 
 def _evaluate(n: int, x: Any, gradient: Any, value: Any, table: Any) -> int:
-    slot = 0
-    while _swap(shifted(table, _LINE * (1 + slot)), 1):
-        slot = (slot + 1) % table[_WORKSPACES]
-    memory = _pointer(table[_LINE * (1 + slot) + 1], x)
+    memory = _pointer(table[_MEMORY], x)
     g = numba.carray(_pointer(table[_GEOMETRY], x), (7 + n, n))
     centre, scale, lower, upper, width, mode, order = g[0], g[1], g[2], g[3], g[4], g[5], g[6]
     moved, slope, curve, pull = np.zeros(n), np.empty(n), np.empty(n), np.empty(n)
@@ -74,7 +59,6 @@ def _evaluate(n: int, x: Any, gradient: Any, value: Any, table: Any) -> int:
         add_multiple(pull, on_z, g[7 + i])
         gradient[i] = scale[i] * on_z
         total += on_z
-    _swap(shifted(table, _LINE * (1 + slot)), 0)
     return 0 if np.isfinite(total) else _RECOVERABLE
 
 
@@ -95,29 +79,23 @@ def _callbacks() -> tuple[Any, Any]:
 
 
 def nutpie_model(
-    problem: Problem,
-    geometry: Geometry,
-    shear: Shear | None,
-    start: Callable[[int], np.ndarray],
-    cores: int,
+    problem: Problem, geometry: Geometry, shear: Shear | None, start: np.ndarray
 ) -> Any:
+    """For one chain, which starts at this x and has the memory to itself."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
-    runs = [log_density(problem, volume=True, shear=shear) for _ in range(cores)]
-    packed = geometry.packed()
-    recording, n = runs[0].recording, problem.transform.size
+    run, packed = log_density(problem, volume=True, shear=shear), geometry.packed()
+    recording, n = run.recording, problem.transform.size
+    addresses = [recording.addresses[PARAMETERS], packed.ctypes.data, run.memory.ctypes.data]
     places = [x.buffer.offset + x.offset for x in (*recording.varying, *recording.outputs)]
-    header = [recording.addresses[PARAMETERS], packed.ctypes.data, *places]
-    table = np.zeros((1 + cores, _LINE), np.int64)
-    table[0, : _WORKSPACES + 1] = [*header, recording.outputs[1].strides[0], cores]
-    table[1:, 1] = [run.memory.ctypes.data for run in runs]
+    table = np.array([*addresses, *places, recording.outputs[1].strides[0]], np.int64)
     return CompiledPyMCModel(
         dims={},
         compiled_logp_func=_callbacks()[0],
         compiled_expand_func=_callbacks()[1],
-        initial_point_func=start,
-        # Held here so that it outlives every chain.
-        shared_data={"memory": (runs, packed)},
+        initial_point_func=lambda _: start,
+        # Held here so that it outlives the chain.
+        shared_data={"memory": (run, packed)},
         shared_var_keys={},
         user_data=table,
         n_expanded=n,

@@ -230,4 +230,5 @@ def _draws(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> Draw
     _require(
         shapes == {theta.shape[:2]} == {(settings.chains, settings.draws)}, "some draws are missing"
     )
-    return Draws(theta, statistics, settings, [str(note) for note in results["notes"]])
+    notes, failures = ([str(x) for x in results.get(name, [])] for name in ("notes", "failures"))
+    return Draws(theta, statistics, settings, notes, failures)

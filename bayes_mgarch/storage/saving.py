@@ -105,6 +105,7 @@ def _point(problem: Problem, estimate: Estimate) -> tuple[dict[str, Any], Groups
 def save(problem: Problem, result: Estimate | Draws, path: PathLike) -> None:
     if isinstance(result, Draws):
         results = {"method": "nuts", "settings": asdict(result.settings), "notes": result.notes}
+        results["failures"] = result.failures
         groups = draw_groups(problem, result)
     else:
         results, groups = _point(problem, result)

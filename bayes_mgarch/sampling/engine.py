@@ -1,0 +1,102 @@
+"""Run chains by nutpie, each with a start and a seed of its own, so many at a time."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import dataclass
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+type Steps = dict[str, np.ndarray]
+"""Arrays by step: the positions "x", and the sampler's statistics."""
+
+# By ArviZ's names, each with nutpie's.
+STATISTICS = {
+    "tree_depth": "depth",
+    "reached_max_treedepth": "maxdepth_reached",
+    "acceptance_rate": "mean_tree_accept",
+    "lp": "logp",
+    **{name: name for name in ("n_steps", "diverging", "step_size", "energy", "energy_error")},
+}
+_SECONDS = 0.2
+_FIXED_STEP = "0.15"
+
+
+@dataclass
+class Job:
+    """One chain's work. Without a `target_accept`, the step size is fixed."""
+
+    model: Any
+    seed: int
+    tune: int
+    steps: int
+    target_accept: float | None
+    max_depth: int
+    done: int = 0
+
+    def _count(self, chains: list[Any]) -> None:
+        self.done = chains[0].finished_draws
+
+    def run(self, stop: Event, counted: bool) -> Steps:
+        import nutpie
+        import pyarrow
+
+        step: dict[str, Any] = {"target_accept": self.target_accept}
+        if self.target_accept is None:
+            step = {"step_size_adapt_method": _FIXED_STEP}
+        sampler = nutpie.sample(
+            self.model,
+            draws=self.steps,
+            tune=self.tune,
+            chains=1,
+            cores=1,
+            seed=self.seed,
+            maxdepth=self.max_depth,
+            progress_bar=False,
+            progress_callback=self._count if counted else None,
+            return_raw_trace=True,
+            blocking=False,
+            **step,
+        )
+        while not stop.is_set():
+            try:
+                (positions,), (statistics,) = sampler.wait(timeout=_SECONDS).get_arrow_trace()
+            except TimeoutError:
+                continue
+            columns = {name: statistics.column(own) for name, own in STATISTICS.items()}
+            kept = {name: pyarrow.array(x)[self.tune :] for name, x in columns.items()}
+            x = pyarrow.array(positions.column("x"))[self.tune :].flatten().to_numpy()
+            arrays = {name: column.to_numpy(zero_copy_only=False) for name, column in kept.items()}
+            return arrays | {"x": x.reshape(self.steps, -1)}
+        sampler.cancel()
+        return {}
+
+
+@dataclass(frozen=True)
+class Engine:
+    cores: int
+    progress: bool | None = None
+
+    @property
+    def _shows(self) -> bool:
+        by_default = sys.stderr.isatty() or "ipykernel" in sys.modules
+        return by_default if self.progress is None else self.progress
+
+    def _say(self, line: str) -> None:
+        if self._shows:
+            print(f"\r{line:<60}", end="" if line else "\r", file=sys.stderr, flush=True)
+
+    def run(self, jobs: list[Job], doing: str) -> list[Steps]:
+        stop, total = Event(), sum(job.tune + job.steps for job in jobs)
+        with ThreadPoolExecutor(self.cores) as pool:
+            try:
+                futures = [pool.submit(job.run, stop, self._shows) for job in jobs]
+                while wait(futures, _SECONDS).not_done:
+                    self._say(f"{doing}: {sum(job.done for job in jobs) / total:.0%}")
+                return [future.result() for future in futures]
+            finally:
+                # Ctrl-C included: half a sample must not pass for a posterior.
+                stop.set()
+                pool.shutdown(cancel_futures=True)
+                self._say("")
