@@ -20,8 +20,9 @@ def power_scaling(problem: Problem, theta: np.ndarray) -> np.ndarray:
         raise ValueError(f"Power scaling needs 100 draws or more, not {len(draws)}. Raise draws=.")
     problem = problem.without_appended_rows()
     log_prior = log_density(problem, likelihood=False)
+    points = (problem.transform.coordinates(problem.units.standardise(x)) for x in draws)
     logs = {
-        "prior": [float(log_prior(problem.coordinates(x))[0]) for x in draws],
+        "prior": [float(log_prior(v)[0]) for v in points],
         "likelihood": [problem.likelihood.rows(x).sum() for x in draws],
     }
     posterior = xr.Dataset({"theta": ((*lead, "entry"), theta[..., problem.free])})

@@ -40,7 +40,6 @@ def _tape(
     terms: log_prior.Structure,
     size: int,
     *,
-    likelihood: bool,
     volume: bool,
     sheared: bool,
     stretched: bool,
@@ -54,7 +53,8 @@ def _tape(
         inputs, v = [*inputs, *shear], shear(transforms, x)
     points = joint_transform.points(transforms, v)
     if stretched:
-        stretch = Stretch(vector(), pt.dmatrix(), pt.vector(shape=(1,)), *pt.dmatrices(2), vector())
+        floor = pt.vector(shape=(1,))
+        stretch = Stretch(vector(), pt.dmatrix(), floor, pt.dmatrix(), pt.dmatrix(), vector())
         log_volume += stretch.log_factors(points).sum()
         inputs, points = [*inputs, *stretch], stretch(points)
     if spec is not None:
@@ -67,7 +67,7 @@ def _tape(
             log_volume += pt.log(room)
         else:
             rows = graph.build(spec, p, data).rows
-        value = rows.sum() if likelihood else 0.0
+        value = rows.sum()
     arguments, prior = log_prior.log_density(terms, points)
     value += prior
     if volume:
@@ -79,14 +79,16 @@ def _tape(
 def log_density(
     problem: Problem, volume: bool = False, likelihood: bool = True, shear: Shear | None = None
 ) -> Run:
-    """v ↦ (value, gradient). With `volume` it is a density of v, and without, of theta."""
-    transform, squeezed = problem.transform, problem.squeezed is not None
+    """v ↦ (value, gradient). With `volume` it is a density of v, and without, of theta.
+
+    The prior alone knows no data, so it takes all of the `room` to be there.
+    """
+    transform, squeezed = problem.transform, likelihood and problem.squeezed is not None
     tape = _tape(
-        problem.spec if likelihood or squeezed else None,
+        problem.spec if likelihood else None,
         transform.structure,
         problem.log_prior.structure,
         transform.size,
-        likelihood=likelihood,
         volume=volume,
         sheared=shear is not None,
         stretched=problem.stretch is not None,

@@ -194,8 +194,9 @@ class Problem:
     def squeezed(self) -> int | None:
         """The free entry, if any, that is multiplied by the `room` that the data leave it."""
         parameter = weighed_by_data(self.spec)
-        entry = parameter and int(self.layout.entries(parameter))
-        return entry if entry is not None and self.free[entry] else None
+        if parameter is None or not self.free[entry := int(self.layout.entries(parameter))]:
+            return None
+        return entry
 
     @cached_property
     def _room(self) -> Run:

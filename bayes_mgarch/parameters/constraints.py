@@ -152,8 +152,8 @@ def constraints(
     With `memory_first`, a group's other shares are fractions of what its memory leaves.
     """
     covered = [matrix.constraint for matrix in found if matrix.constraint]
-    names = {parameter.relative_to for parameter in layout.parameters} & layout.index.keys()
-    memories = {entry for name in names for entry in layout.index[name].flat}
+    names = [p.relative_to for p in layout.parameters if p.relative_to in layout.index]
+    memories = {entry for name in names for entry in layout.index[str(name)].flat}
     for group in _shares(layout):
         if memory_first:
             group.sort(key=lambda member: member[0] not in memories)

@@ -49,8 +49,8 @@ class Mixture:
         for part in range(len(self.groups)):
             own = np.flatnonzero(labels == part)
             if len(own) >= _STEPS_TO_STAY * (self.problem.transform.size + chains):
-                own = own[: len(own) // chains * chains].reshape(chains, -1)
-                parts[part] = {name: x[own] for name, x in self._steps.items()}
+                by_chain = own[: len(own) // chains * chains].reshape(chains, -1)
+                parts[part] = {name: x[by_chain] for name, x in self._steps.items()}
         return parts
 
     @cached_property

@@ -72,7 +72,7 @@ def test_the_default_priors_are_pymcs_densities(rates):
     y = rates["JPY"] / rates["JPY"].std(ddof=0)  # so that standardised units are the data's
     default = bm.Model(y, dist=bm.StudentT())._problem
     same = {choice.parameter.name: choice.prior for choice in default.choices}
-    assert {prior.family for prior in same.values()} == {"Normal", "LogNormal", "Gamma"}
+    assert {prior.family for prior in same.values()} == {"Normal", "LogNormal", "Gamma", "StudentT"}
     given = bm.Model(y, dist=bm.StudentT(), priors=same)._problem
     points = np.random.default_rng(0).uniform(0.1, 0.9, (2, 5)) + 3 * (
         default.transform.bounds[0] > 1

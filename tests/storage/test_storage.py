@@ -201,7 +201,7 @@ def test_the_default_priors_of_an_earlier_release_are_kept(tmp_path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda tree: tree.attrs.update(format_version=2), "format 2.*Upgrade"),
+        (lambda tree: tree.attrs.update(format_version=3), "format 3.*Upgrade"),
         (lambda tree: tree.attrs.clear(), "not a fit"),
         (lambda tree: tree.attrs.update(model="{"), "damaged"),
         (lambda tree: tree.__delitem__("sample_stats"), "lacks.*sample_stats"),
