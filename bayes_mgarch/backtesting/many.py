@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.backtesting.methods import Method, reason
-from bayes_mgarch.backtesting.workers import check_workers, spread
 from bayes_mgarch.data.tables import as_table
 from bayes_mgarch.diagnostics.fit_warnings import reviewed, reviewed_draws
 from bayes_mgarch.fits.point import PointFit
@@ -23,6 +22,7 @@ from bayes_mgarch.sampling import nuts
 from bayes_mgarch.support.errors import warn
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.wording import listed, quoted
+from bayes_mgarch.support.workers import check_workers, spread
 
 
 class Fits(Mapping[str, PointFit | Posterior]):

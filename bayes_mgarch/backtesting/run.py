@@ -11,7 +11,6 @@ from bayes_mgarch.backtesting.checkpoint import Checkpoint
 from bayes_mgarch.backtesting.methods import Method
 from bayes_mgarch.backtesting.results import Backtest
 from bayes_mgarch.backtesting.windows import Plan, run_stretch
-from bayes_mgarch.backtesting.workers import check_workers, spread
 from bayes_mgarch.data.validation import MAX_ROWS
 from bayes_mgarch.likelihood.options import least_rows
 from bayes_mgarch.mle.estimate import check_size
@@ -20,6 +19,7 @@ from bayes_mgarch.model import Model
 from bayes_mgarch.risk import measures
 from bayes_mgarch.support.checks import check_count, check_level
 from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.workers import check_workers, spread
 
 
 def backtest(
