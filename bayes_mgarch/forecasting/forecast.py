@@ -1,5 +1,6 @@
-"""A forecast, with its labels. Each figure is computed when it is first asked for."""
+"""A forecast, with its labels."""
 
+import secrets
 from functools import cached_property
 from typing import Any
 
@@ -7,30 +8,52 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_mgarch.forecasting import historical
 from bayes_mgarch.forecasting.dates import future_dates
+from bayes_mgarch.forecasting.losses import Losses
 from bayes_mgarch.forecasting.predictive import Predictive
+from bayes_mgarch.forecasting.risk_methods import ForecastRiskMethods
 from bayes_mgarch.parts.volatility.base import Covariance
-from bayes_mgarch.risk import measures
-from bayes_mgarch.risk.methods import stacked
+from bayes_mgarch.risk import hedging
+from bayes_mgarch.risk.positions import PositionMethods
 from bayes_mgarch.simulation.ensemble import Ensemble, band, correlations
 from bayes_mgarch.simulation.fit_core import named
 from bayes_mgarch.simulation.paths import Future
 from bayes_mgarch.support import vech
-from bayes_mgarch.support.checks import check_count, check_level, check_seed
-from bayes_mgarch.support.errors import UndefinedError, warn
+from bayes_mgarch.support.checks import check_count, check_seed
+from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.summary import Summary
+from bayes_mgarch.support.wording import plain_label
 
 MAX_HORIZON = 10_000
 MAX_VALUES = 100_000_000
 _PATHS = 40_000
+_SHOWN_STEPS = (1, 5, 20)
 
 
-class Forecast:
-    """Figures for steps 1 to `horizon`. From a posterior, they are mixed over draws."""
+class Forecast(ForecastRiskMethods, PositionMethods):
+    """Figures for steps 1 to `horizon`. From a posterior, they are mixed over draws.
+
+    Made by a fit's `forecast`. Each figure is computed when it is first asked for.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+    >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+    >>> fit.forecast(10).volatility.dims
+    ('horizon', 'series')
+    """
 
     def __init__(
-        self, ensemble: Ensemble, future: Future, paths: int | None, seed: int | None
+        self,
+        ensemble: Ensemble,
+        future: Future,
+        paths: int | None,
+        seed: int | None,
+        is_historical: bool = False,
     ) -> None:
+        ensemble = ensemble.thinned(historical.MAX_DRAWS) if is_historical else ensemble
         self._ensemble, self._data, self.horizon = ensemble, ensemble.problem.data, len(future)
         k, draws = ensemble.problem.k, len(ensemble)
         if paths is None:
@@ -41,7 +64,11 @@ class Forecast:
                 f"horizon × paths × series, and horizon × draws × series², are limited to "
                 f"{MAX_VALUES:,}. Ask for a shorter horizon or fewer paths."
             )
-        self._predictive = Predictive(ensemble, future, each, check_seed(seed))
+        # Settled here, so that figures which are simulated apart still agree.
+        seed = secrets.randbits(63) if check_seed(seed) is None else int(seed or 0)
+        self._predictive = Predictive(ensemble, future, each, seed)
+        history = historical.History.of(ensemble, seed) if is_historical else None
+        self._losses = Losses(self._predictive, history)
 
     @property
     @named
@@ -85,7 +112,7 @@ class Forecast:
     @named
     def paths(self) -> xr.DataArray:
         """Simulated returns (path, horizon, series). Each path keeps to one draw."""
-        returns = self._predictive.paths.returns
+        returns = self._losses.paths.returns
         coords = self._labelled(returns[0, 0]).coords
         # A copy, so that a change to it cannot reach the other figures.
         values = returns.reshape(-1, *returns.shape[2:]).copy()
@@ -94,8 +121,26 @@ class Forecast:
     def bands(self, quantity: str = "volatility", prob: float = 0.9) -> xr.Dataset:
         """`mean`, `lower` and `upper` at each step.
 
-        For "mean", "volatility", "covariance" and "correlation", over the posterior's draws. For
-        "returns" and "cumulative", over predictive paths, so future shocks count too.
+        Parameters
+        ----------
+        quantity
+            "mean", "volatility", "covariance" or "correlation", over the posterior's draws; or
+            "returns" or "cumulative", over predictive paths, so that future shocks count too.
+        prob
+            The probability of the interval, which is equal-tailed.
+
+        Returns
+        -------
+        Dataset
+            (horizon, series), and `other` for a matrix.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+        >>> fit = bm.Model(y, volatility=bm.ConstantCovariance()).fix({"mu": 0, "omega": 1})
+        >>> round(fit.forecast().bands("returns", 0.95)["upper"].item(), 2)
+        1.96
         """
         predictive = self._predictive
         by_draw = {
@@ -112,7 +157,7 @@ class Forecast:
         elif quantity in ("returns", "cumulative"):
             mean, cumulative = predictive.means[0].mean(axis=0), quantity == "cumulative"
             mean = mean.cumsum(axis=0) if cumulative else mean
-            figures = np.stack([mean, *predictive.return_band(prob, cumulative)])
+            figures = np.stack([mean, *self._losses.return_band(prob, cumulative)])
         else:
             known = ", ".join([*by_draw, "returns", "cumulative"])
             raise ValueError(f"quantity must be one of {known}, not {quantity!r}.")
@@ -120,31 +165,31 @@ class Forecast:
         labelled = map(self._labelled, figures)
         return xr.Dataset(dict(zip(("mean", "lower", "upper"), labelled, strict=True)))
 
-    def value_at_risk(
-        self, level: float = 0.01, weights: Any = None, prob: float = 0.9
-    ) -> pd.DataFrame:
-        """The loss from now to each step that is exceeded with probability `level`.
-
-        A positive figure is a loss, in the data's units. Returns are summed over steps and
-        weighted over series; without `weights`, each series stands alone. From a posterior,
-        `lower` and `upper` hold the figure at the true parameters with probability `prob`.
-        """
-        return self._risk("value_at_risk", level, weights, prob)
-
-    def expected_shortfall(
-        self, level: float = 0.01, weights: Any = None, prob: float = 0.9
-    ) -> pd.DataFrame:
-        """The mean loss beyond `value_at_risk`, with the same conventions."""
-        return self._risk("expected_shortfall", level, weights, prob)
+    def _applied(self, rule: hedging.Rule, prob: float, draws: int) -> xr.Dataset:
+        covariances = self._predictive.covariances_by_draw
+        some = np.unique(np.linspace(0, len(covariances) - 1, draws).astype(int))
+        values = np.stack([rule(vech.unpack(x)) for x in covariances[some].swapaxes(0, 1)], axis=1)
+        figures = zip(
+            ("mean", "lower", "upper"), (values.mean(0), *band(values, prob)), strict=True
+        )
+        arrays = {name: (("horizon", "series"), x) for name, x in figures}
+        return xr.Dataset(arrays, self._step_coords())
 
     def _summary(self) -> Summary:
-        columns, notes = {"mean": self.mean}, []
+        steps = [step for step in _SHOWN_STEPS if step < self.horizon] + [self.horizon]
+        table, notes = pd.DataFrame({"mean 1": self.mean[0].to_series()}), []
         try:
-            columns["volatility"] = self.volatility
+            for step in steps:
+                table[f"volatility {step}"] = self.volatility.sel(horizon=step).to_series()
         except UndefinedError as error:
             notes.append(str(error))
-        table = xr.Dataset(columns).to_dataframe(["series", "horizon"])
-        return Summary(f"Forecast from {self._ensemble.problem.spec}", table, notes=notes)
+        span = f"1 to {self.horizon}" if self.horizon > 1 else "1"
+        if self._dates is not None:
+            span += f" ({' to '.join(dict.fromkeys(map(plain_label, self._dates[[0, -1]])))})"
+        facts = {"Model": str(self._ensemble.problem.spec), "Steps": span}
+        if self._losses.history is not None:
+            facts["Risk and paths"] = "by filtered historical simulation"
+        return Summary("Forecast, by steps ahead", table.rename_axis(None), facts, notes)
 
     def __repr__(self) -> str:
         return repr(self._summary())
@@ -158,25 +203,11 @@ class Forecast:
         # By the market's own clock: xarray would turn a time zone into UTC, and then drop it.
         return dates.tz_localize(None) if isinstance(dates, pd.DatetimeIndex) else dates
 
+    def _step_coords(self) -> dict[str, Any]:
+        dates = {} if self._dates is None else {"date": ("horizon", self._dates)}
+        return {"horizon": np.arange(1, self.horizon + 1), **dates}
+
     def _labelled(self, values: np.ndarray) -> xr.DataArray:
         dims = ("horizon", "series", "other")[: values.ndim]
-        coords: dict[str, Any] = {dim: self._data.coords[dim] for dim in dims[1:]}
-        coords["horizon"] = np.arange(1, self.horizon + 1)
-        if self._dates is not None:
-            coords["date"] = ("horizon", self._dates)
-        return xr.DataArray(values, coords, dims)
-
-    def _risk(self, name: str, level: float, weights: Any, prob: float) -> pd.DataFrame:
-        check_level(level)
-        steps, predictive = pd.RangeIndex(1, self.horizon + 1, name="horizon"), self._predictive
-        tables = {
-            label: pd.DataFrame(
-                predictive.risk(w, level, prob, name == "expected_shortfall"),
-                steps,
-                [name, "lower", "upper"],
-            )
-            for label, w in measures.portfolios(weights, self._data.series).items()
-        }
-        if self.horizon > 1 and level * predictive.paths_each * len(self._ensemble) < 20:
-            warn(f"Fewer than 20 simulated paths lie beyond the level {level}. Raise paths=.")
-        return stacked(tables)[[name, "lower", "upper"] if len(self._ensemble) > 1 else [name]]
+        coords = {dim: self._data.coords[dim] for dim in dims[1:]}
+        return xr.DataArray(values, coords | self._step_coords(), dims)

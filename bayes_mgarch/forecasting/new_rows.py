@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.data.tables import as_table, column_names, row_name
 from bayes_mgarch.data.validation import check_positive_regressors, observe
+from bayes_mgarch.forecasting import overlap
 from bayes_mgarch.forecasting.dates import following
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.simulation.paths import Future
@@ -98,49 +100,52 @@ def _continued(old: pd.Index, new: pd.Index) -> pd.Index:
     """The new rows' labels: their own, or the next ones if they are merely numbered from 0."""
     if new.dtype.kind in "iu" and new.equals(pd.RangeIndex(len(new))):
         return following(old, len(new))
-    dated = pd.DatetimeIndex | pd.PeriodIndex
-    late: bool | None
-    if not isinstance(old, dated):
-        if new.dtype != old.dtype:
-            return following(old, len(new))
-        late = not new.isin(old).any()
-    else:
-        try:
-            late = new[0] > old[-1] if isinstance(new, dated) else None
-        except (TypeError, ValueError):  # another frequency, or a time zone on one side alone
-            late = None
-        if late is None:
-            raise ValueError(
-                f"new_rows has an index of {new.dtype}, and the fit's data one of {old.dtype}. "
-                "Convert it, or pass an array to have the dates carried on."
-            )
-        new = new.tz_convert(old.tz) if getattr(old, "tz", None) else new
-    if not late:
+    if not isinstance(old, pd.DatetimeIndex | pd.PeriodIndex):
+        return new if new.dtype == old.dtype else following(old, len(new))
+    if not overlap.are_comparable(old, new):
         raise ValueError(
-            f"new_rows must follow the fit's data, which end in {row_name(old, len(old) - 1)}; "
-            f"they start in {row_name(new, 0)}. Pass only the rows that are new."
+            f"new_rows has an index of {new.dtype}, and the fit's data one of {old.dtype}. "
+            "Convert it, or pass an array to have the dates carried on."
         )
-    return new
+    return new.tz_convert(old.tz) if getattr(old, "tz", None) else new
+
+
+def _cut_like(regressors: Any, rows: Any, kept: np.ndarray) -> Any:
+    """Regressors that go by position must lose the rows that the returns lose."""
+    by_label = regressors is None or isinstance(regressors, pd.DataFrame | pd.Series)
+    return regressors if by_label or len(regressors) != len(rows) else np.asarray(regressors)[kept]
+
+
+def far_from(data: Observations, y: np.ndarray) -> str | None:
+    """Words on a series of y (series, row) that cannot be returns like the data's, if any."""
+    distance = np.median(np.abs(y - data.y.mean(axis=1, keepdims=True)), axis=1)
+    if not (far := distance > _FAR * data.scales[: len(y)]).any():
+        return None
+    return (
+        f"The new rows of {data.series[far.argmax()]!r} lie over {_FAR} standard deviations "
+        "from the fit's data. Check that they are returns, and in the same units."
+    )
 
 
 def extended(problem: Problem, new_rows: Any, exog: Any, variance_exog: Any) -> Problem:
-    """The problem with rows added. Its estimation sample stays as it is."""
+    """The problem with the rows added that it lacks. Its estimation sample stays as it is."""
     data = problem.data
     new_rows = _with_columns(new_rows, data.series, "new_rows")
-    new = observe(
-        new_rows,
-        _with_columns(exog, data.regressors, "exog"),
-        _with_columns(variance_exog, data.variance_regressors, "variance_exog"),
-    )
+    exog = _with_columns(exog, data.regressors, "exog")
+    variance_exog = _with_columns(variance_exog, data.variance_regressors, "variance_exog")
+    is_new = np.ones(1, dtype=bool)
+    if isinstance(new_rows, pd.DataFrame | pd.Series):
+        is_new = overlap.new_among(data, pd.DataFrame(new_rows))
+    if not is_new.all():
+        if not is_new.any():
+            return replace(problem)
+        exog, variance_exog = (_cut_like(x, new_rows, is_new) for x in (exog, variance_exog))
+        new_rows = new_rows[is_new]
+    new = observe(new_rows, exog, variance_exog)
     if len(new) != len(new_rows):
         raise ValueError("new_rows has missing values in its first or last rows. Drop those rows.")
     new = replace(new, index=_continued(data.index, new.index))
     _check_signs(problem, new.variance_exog, new.index)
-    distance = np.median(np.abs(new.y - data.y.mean(axis=1, keepdims=True)), axis=1)
-    if (far := distance > _FAR * data.scales[: problem.k]).any():
-        warn(
-            f"The new rows of {data.series[far.argmax()]!r} lie over {_FAR} standard deviations "
-            "from the fit's data. Check that they are returns, and in the same units.",
-            DataWarning,
-        )
+    if doubt := far_from(data, new.y):
+        warn(doubt, DataWarning)
     return replace(problem, data=data.followed_by(new))

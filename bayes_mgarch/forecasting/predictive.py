@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from bayes_mgarch.forecasting import expectations
-from bayes_mgarch.risk import measures
 from bayes_mgarch.simulation.ensemble import Ensemble, band
 from bayes_mgarch.simulation.paths import Future, Paths, simulate
 from bayes_mgarch.support import vech
@@ -14,6 +13,7 @@ from bayes_mgarch.support import vech
 # For the spread of a simulated figure over draws: so many draws, each with so many paths, or with
 # fewer if their returns would pass so many values.
 _SPREAD_DRAWS, _SPREAD_PATHS, _SPREAD_VALUES = 200, 2000, 40_000_000
+_REPEATS = 10
 QUANTILES_EXIST = 'Quantiles exist: use value_at_risk() or bands("returns").'
 
 
@@ -22,7 +22,7 @@ class Predictive:
     ensemble: Ensemble
     future: Future
     paths_each: int
-    seed: int | None
+    seed: int
 
     @cached_property
     def means(self) -> tuple[np.ndarray, np.ndarray]:
@@ -34,7 +34,7 @@ class Predictive:
         return simulate(self.ensemble, self.future, self.paths_each, self.seed)
 
     @cached_property
-    def _spread(self) -> tuple[Ensemble, Paths]:
+    def spread(self) -> tuple[Ensemble, Paths]:
         """Fewer draws with many paths each, all on the same random numbers."""
         room = _SPREAD_VALUES // (len(self.future) * self.ensemble.problem.k)
         few = self.ensemble.thinned(min(_SPREAD_DRAWS, max(room // _SPREAD_PATHS, 50)))
@@ -72,7 +72,7 @@ class Predictive:
         pooled = self.covariances
         if self._is_exact or len(self.ensemble) == 1:
             return pooled
-        few, paths = self._spread
+        few, paths = self.spread
         each = paths.covariance
         if self._has_exact_variances:
             each = expectations.with_variances(each, expectations.covariances(few, self.future))
@@ -94,40 +94,27 @@ class Predictive:
         spread = means - means.mean(axis=0)
         return within + np.einsum("dhi,dhj->hij", spread, spread) / len(spread)
 
-    @cached_property
-    def _next_covariance(self) -> np.ndarray:
-        return expectations.covariances(self.ensemble, self.future[:1]).mT
+    def volatility_parts(self, w: np.ndarray, figure: str, prob: float) -> np.ndarray:
+        """w_i (Cw)_i / √(w′Cw), for the covariance C of the sum up to each step (step, series):
+        its "estimate", the "lower" or "upper" end of its interval, or its "mc_error"."""
 
-    def _next_return(self, w: np.ndarray) -> measures.OneStep:
-        variance = measures.variance_of(w, self._next_covariance)
-        return measures.OneStep.of(self.ensemble, w, self.means[0][:, :1] @ w, variance)
+        def parts(C: np.ndarray) -> np.ndarray:
+            return w * (C @ w) / np.sqrt(C @ w @ w)[..., None]
 
-    def return_band(self, prob: float, cumulative: bool) -> np.ndarray:
-        """The ends of the predictive interval (2, step, series)."""
-        k = self.ensemble.problem.k
-        # The probability below each end. This also checks `prob`.
-        ends, levels = np.empty((2, len(self.future), k)), band(np.array([0.0, 1.0]), prob)
-        for i, w in enumerate(np.eye(k)):
-            if len(self.future) > 1:
-                returns = self.paths.returns[..., i].reshape(-1, len(self.future))
-                ends[..., i] = band(returns.cumsum(axis=1) if cumulative else returns, prob)
-            ends[:, 0, i] = [self._next_return(w).quantile(level)[0] for level in levels]
-        return ends
-
-    def risk(self, w: np.ndarray, level: float, prob: float, shortfall: bool) -> np.ndarray:
-        """The predictive figure for the sum up to each step, and its interval (step, 3)."""
-        steps, problem, first = len(self.future), self.ensemble.problem, self._next_return(w)
-        table = np.empty((steps, 3))
-        ends = band(first.each(level, shortfall)[:, 0], prob)
-        if steps > 1:
-            if shortfall and w[expectations.in_logs(problem)].any():
-                expectations.check_finite(problem, "expected shortfall", QUANTILES_EXIST)
-            returns = (self.paths.returns @ w).cumsum(axis=-1).reshape(-1, steps)
-            table[:] = measures.from_paths(returns, level, shortfall)[:, None]
-        if steps > 1 and len(self.ensemble) > 1:
-            returns = (self._spread[1].returns @ w).cumsum(axis=-1)
-            # As for the covariances, the error that the draws share is taken out.
-            error = measures.from_paths(returns.reshape(-1, steps), level, shortfall) - table[:, 0]
-            table[:, 1:] = band(measures.from_paths(returns, level, shortfall) - error, prob).T
-        table[0] = [first.predictive(level)[shortfall][0], *ends]
-        return table
+        if figure == "estimate" or (figure != "mc_error" and len(self.ensemble) == 1):
+            return parts(self.error_covariance(cumulative=True))
+        if figure == "mc_error":
+            if self._is_exact:
+                return np.zeros((len(self.future), len(w)))
+            # Small forecasts on other seeds, whose spread shrinks with the root of their paths.
+            few = self.ensemble.thinned(max(len(self.ensemble) // _REPEATS, 1))
+            each = max(self.paths_each * len(self.ensemble) // (_REPEATS * len(few)), 1)
+            seeds = np.random.default_rng(self.seed).integers(2**32, size=_REPEATS)
+            repeats = (Predictive(few, self.future, each, int(seed)) for seed in seeds)
+            found = np.array([parts(x.error_covariance(cumulative=True)) for x in repeats])
+            share = len(few) * each / (len(self.ensemble) * self.paths_each)
+            return found.std(axis=0, ddof=1) * np.sqrt(share)
+        few = self.ensemble if self._is_exact else self.spread[0]
+        responses = expectations.mean_and_responses(few, self.future)[1].cumsum(axis=1)
+        by_draw = expectations.convolved(responses, vech.unpack(self.covariances_by_draw))
+        return band(parts(by_draw), prob)[("lower", "upper").index(figure)]

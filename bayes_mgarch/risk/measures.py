@@ -20,9 +20,18 @@ def portfolios(
     """The weights as {"portfolio": vector}; or each series alone, if there are none."""
     if weights is None:
         return dict(zip(series, np.eye(len(series)), strict=True))
+    if isinstance(weights, str) and weights == "equal":
+        return {"portfolio": np.full(len(series), 1 / len(series))}
     if not (vector := by_series(weights, series, argument)).any():
         raise ValueError(f"{argument} is zero for every series. Give at least one a weight.")
     return {"portfolio": vector}
+
+
+def market_weights(market: Any, series: tuple[str, ...], argument: str = "market") -> np.ndarray:
+    """The weights of one portfolio, which may also be given as the name of one series."""
+    is_name = np.isscalar(market) and (market != "equal" or market in series) and len(series) > 1
+    weights = {market: 1.0} if is_name or market is None else market
+    return portfolios(weights, series, argument)["portfolio"]
 
 
 def in_rows(covariance: Covariance, rows: slice) -> np.ndarray:
@@ -111,10 +120,3 @@ def through_time(ensemble: Ensemble, weights: list[np.ndarray]) -> Iterator[list
         if done == y.shape[1] or len(held) * held[0].size > CHUNK:
             stretch, held = np.concatenate(held, axis=-1), []
             yield [OneStep.of(ensemble, w, *x) for w, x in zip(weights, stretch, strict=True)]
-
-
-def from_paths(returns: np.ndarray, level: float, shortfall: bool) -> np.ndarray:
-    """The figure from simulated returns (..., path, step)."""
-    x = np.quantile(returns, level, axis=-2, keepdims=True, method="median_unbiased")
-    excess = np.maximum(x - returns, 0).mean(axis=-2) / level if shortfall else 0.0
-    return excess - x[..., 0, :]

@@ -6,14 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_mgarch.risk import hedging, measures
-from bayes_mgarch.simulation.ensemble import Quantity, band
+from bayes_mgarch.risk import effectiveness, hedging, measures
+from bayes_mgarch.risk.positions import PositionMethods, several
+from bayes_mgarch.simulation.ensemble import band
 from bayes_mgarch.simulation.fit_core import FitCore
-from bayes_mgarch.support.checks import check_level, positions
-from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.checks import check_level
 
 # The quantile of a mixture costs several CDFs for each draw and row.
 _RISK_DRAWS = 1000
+_HEDGE_DRAWS = 200
 
 
 def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
@@ -21,15 +22,33 @@ def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["series"]) if len(tables) > 1 else next(iter(tables.values()))
 
 
-class RiskMethods(FitCore):
+class RiskMethods(FitCore, PositionMethods):
     def value_at_risk(
         self, level: float = 0.01, weights: Any = None, prob: float = 0.9
     ) -> pd.DataFrame:
-        """For each modelled row, the one-step loss that had probability `level` of being exceeded,
-        beside the `return` that came and whether it was a `breach`.
+        """For each modelled row, the one-step loss that had probability `level` of being exceeded.
 
-        Conventions are those of `Forecast.value_at_risk`. The parameters have seen these rows,
-        unless they were appended: for figures that are out of sample, see `backtest`.
+        The parameters have seen these rows, unless they were appended: for figures that are out of
+        sample, see `backtest`.
+
+        Parameters
+        ----------
+        level, weights, prob
+            As for `Forecast.value_at_risk`.
+
+        Returns
+        -------
+        DataFrame
+            By row, or by series and row: the figure, a posterior's `lower` and `upper`, the
+            `return` that came, and whether it was a `breach`.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+        >>> list(fit.value_at_risk(0.05))
+        ['value_at_risk', 'return', 'breach']
         """
         table = self._risk("value_at_risk", level, weights, prob)
         return table.assign(breach=table["return"] < -table["value_at_risk"])
@@ -37,43 +56,75 @@ class RiskMethods(FitCore):
     def expected_shortfall(
         self, level: float = 0.01, weights: Any = None, prob: float = 0.9
     ) -> pd.DataFrame:
-        """For each modelled row, the mean loss beyond `value_at_risk`."""
+        """For each modelled row, the mean loss beyond `value_at_risk`.
+
+        Parameters
+        ----------
+        level, weights, prob
+            As for `Forecast.value_at_risk`.
+
+        Returns
+        -------
+        DataFrame
+            As for `value_at_risk`, without `breach`.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+        >>> fit.expected_shortfall(0.025).shape
+        (300, 2)
+        """
         return self._risk("expected_shortfall", level, weights, prob)
 
-    def hedge_ratios(self, asset: str, hedges: Any = None, prob: float = 0.9) -> xr.Dataset:
-        """How much of each of `hedges` to sell, for one unit held of `asset`, so that the variance
-        is least. The hedges are used together; by default they are all the other series.
+    def hedging_effectiveness(
+        self, asset: str | None = None, hedges: Any = None, prob: float = 0.9
+    ) -> pd.DataFrame:
+        """The share of an asset's variance that `hedge_ratios` remove (Ederington 1979).
 
-        Gives `mean`, `lower` and `upper` (time, series), as `bands` does.
+        Parameters
+        ----------
+        asset, hedges
+            As for `hedge_ratios`. Without either, each series is hedged with each other alone.
+        prob
+            The probability of a posterior's interval, which comes from at most 200 draws.
+
+        Returns
+        -------
+        DataFrame
+            By `asset`, `hedges` and `sample`: "in sample", and "out of sample" for rows that were
+            appended. `effectiveness` is 1 - var(hedged) / var(unhedged), and `constant_ratio` is
+            the same for a ratio that least squares fixes on the estimation sample.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-400:]
+        >>> fit = bm.Model(y[:300], volatility=bm.CCC()).fit_two_step().append(y[300:])
+        >>> fit.hedging_effectiveness("GBP", "USD")["rows"].tolist()
+        [300, 100]
         """
-        series = self._several("A hedge")
-        held, *more = positions(asset, series, "asset")
-        others = [i for i in range(len(series)) if i != held]
-        used = others if hedges is None else positions(hedges, series, "hedges")
-        if more or held in used:
-            raise ValueError("asset must be one series, and not among the hedges.")
-        return self._positions(hedging.hedge_ratios(held, used), prob, [series[i] for i in used])
+        problem, series = self._problem, several(self._ensemble, "A hedge")
+        asked, y = effectiveness.hedges_asked(asset, hedges, series), problem.inputs.y
+        known = problem.data.estimation_rows - problem.skipped
+        spans = {"in sample": slice(known), "out of sample": slice(known, None)}
+        spans = {name: rows for name, rows in spans.items() if y[:, rows].shape[1] > 1}
+        ratios_of = hedging.through_time(effectiveness.ratios_of(asked))
+        shares: dict[str, list[np.ndarray]] = {name: [] for name in spans}
+        for theta in self._ensemble.thinned(_HEDGE_DRAWS).theta:
+            ratios = ratios_of(*problem.likelihood.filtered(theta))
+            ratios = np.broadcast_to(ratios, (len(ratios), y.shape[1]))
+            for name, rows in spans.items():
+                shares[name].append(effectiveness.removed(asked, ratios[:, rows], y[:, rows]))
+        samples = {name: (y[:, rows], np.array(shares[name])) for name, rows in spans.items()}
+        return effectiveness.table(asked, series, samples, y[:, :known], prob)
 
-    def betas(self, market: Any, prob: float = 0.9) -> xr.Dataset:
-        """Each series' conditional beta on `market`: a series' name, or a portfolio's weights."""
-        series = self._several("A beta")
-        weights = {market: 1.0} if np.isscalar(market) or market is None else market
-        w = measures.portfolios(weights, series, "market")["portfolio"]
-        return self._positions(hedging.betas(w), prob, list(series))
-
-    def minimum_variance_weights(self, prob: float = 0.9) -> xr.Dataset:
-        """The weights that sum to one and have the least variance. They may be negative."""
-        return self._positions(hedging.minimum_variance(), prob, list(self._several("A portfolio")))
-
-    def _several(self, what: str) -> tuple[str, ...]:
-        if self._problem.k == 1:
-            raise UndefinedError(f"{what} needs two or more series. Fit them together, with DCC().")
-        return self._problem.data.series
-
-    def _positions(self, quantity: Quantity, prob: float, names: list[str]) -> xr.Dataset:
-        figures = zip(("mean", "lower", "upper"), self._ensemble.bands(quantity, prob), strict=True)
+    def _applied(self, rule: hedging.Rule, prob: float, draws: int) -> xr.Dataset:
+        values = self._ensemble.thinned(draws).bands(hedging.through_time(rule), prob)
+        figures = zip(("mean", "lower", "upper"), values, strict=True)
         arrays = {name: (("time", "series"), self._padded(x)) for name, x in figures}
-        return xr.Dataset(arrays, self._coords("time") | {"series": names})
+        return xr.Dataset(arrays, self._coords("time"))
 
     def _risk(self, name: str, level: float, weights: Any, prob: float) -> pd.DataFrame:
         check_level(level)

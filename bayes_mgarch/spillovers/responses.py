@@ -5,12 +5,20 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_mgarch.forecasting import expectations
-from bayes_mgarch.likelihood.evaluation import State
+from bayes_mgarch.forecasting.resuming import resumed
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.parts.timeline import Stepper
+from bayes_mgarch.parts.volatility.base import Expectation
+from bayes_mgarch.risk.conditional import Conditional
 from bayes_mgarch.simulation.dynamics import Dynamics, correlate
 from bayes_mgarch.simulation.ensemble import Ensemble
-from bayes_mgarch.simulation.paths import check_defined, in_chunks, simulate
+from bayes_mgarch.simulation.paths import (
+    Future,
+    check_defined,
+    common_noise,
+    in_chunks,
+    simulate,
+    walk,
+)
 from bayes_mgarch.support import vech
 
 # Where responses are simulated: so many draws at most, each with as many paths, within these
@@ -21,20 +29,6 @@ _DRAWS, _PATHS, _VALUES = 100, (1000, 40_000), 600_000
 def lags(problem: Problem) -> int:
     """For how many rows the presample can set the variance outright."""
     return max(1, *(p.lags for p in problem.spec.volatility.parameters(problem.spec.sizes)))
-
-
-def _resumed(ensemble: Ensemble, dynamics: Dynamics) -> Ensemble:
-    """The ensemble, going on from where these dynamics are and not from the end of the data."""
-
-    def histories(time: Stepper) -> list[np.ndarray]:
-        none = np.empty((len(ensemble), 1, 0))
-        wide = ([x + np.zeros((len(ensemble), 1, 1)) for x in h] for h in time.histories)
-        return [np.concatenate(np.broadcast_arrays(*h), axis=-1) if h else none for h in wide]
-
-    resumed = Ensemble(ensemble.problem, ensemble.theta)
-    past = histories(dynamics.mean_time), histories(dynamics.time)
-    vars(resumed)["state"] = State(ensemble.state.averages, *past)
-    return resumed
 
 
 def _before(ensemble: Ensemble, row: int) -> Dynamics:
@@ -54,6 +48,20 @@ def _symmetric_root(packed: np.ndarray) -> np.ndarray:
     return (vectors * np.sqrt(values)[..., None, :]) @ vectors.mT
 
 
+def _start(ensemble: Ensemble, row: int, horizon: int) -> tuple[Ensemble, Future, int]:
+    """The draws to use, as they stand before this row; the regressors from it on; and the paths
+    that each draw gets where a response is simulated."""
+    problem, inputs = ensemble.problem, ensemble.problem.inputs
+    expectations.check_finite(problem, "variance", "For the first step, see news_impact().")
+    if not expectations.has_exact_covariances(problem):
+        ensemble = ensemble.thinned(_DRAWS)
+    future = [ensemble.usual_regressors] * (horizon + 1)
+    if row < inputs.y.shape[1]:
+        future[0] = inputs.exog[:, row], inputs.variance_exog[:, row]
+    paths = int(np.clip(_VALUES // (len(ensemble) * vech.size(problem.k)), *_PATHS))
+    return resumed(ensemble, _before(ensemble, row)), future, paths
+
+
 def impulse_responses(
     ensemble: Ensemble, row: int, z: np.ndarray | None, horizon: int, seed: int | None
 ) -> np.ndarray:
@@ -62,26 +70,18 @@ def impulse_responses(
     The shock is H^½ z, with the symmetric root (Hafner and Herwartz 2006), or the row's own
     residual if z is None. Its modelled `row` may be the one after the data.
     """
-    problem, inputs = ensemble.problem, ensemble.problem.inputs
-    expectations.check_finite(problem, "variance", "For the first step, see news_impact().")
-    exact = expectations.has_exact_covariances(problem)
-    ensemble = ensemble if exact else ensemble.thinned(_DRAWS)
-    future = [ensemble.usual_regressors] * (horizon + 1)
-    if row < inputs.y.shape[1]:
-        future[0] = inputs.exog[:, row], inputs.variance_exog[:, row]
-    dynamics = _before(ensemble, row)
-    plain = _resumed(ensemble, dynamics)
+    problem, (plain, future, paths) = ensemble.problem, _start(ensemble, row, horizon)
+    dynamics = plain.dynamics()
     mean, covariance = dynamics.predict(*future[0])
     if z is None:
-        dynamics.advance(inputs.y[:, row, None] - mean)
+        dynamics.advance(problem.inputs.y[:, row, None] - mean)
     else:
         dynamics.advance(_symmetric_root(covariance.packed()[..., 0]) @ z[:, None])
-    paths = int(np.clip(_VALUES // (len(ensemble) * vech.size(problem.k)), *_PATHS))
     shared = int(np.random.default_rng(seed).integers(2**32))
 
     def expected(start: Ensemble, skip: int) -> np.ndarray:
         steps = future[skip:]
-        if exact:
+        if expectations.has_exact_covariances(problem):
             return expectations.covariances(start, steps)
         # Both expectations see the same shocks after the first, so most of their error cancels.
         simulated = simulate(
@@ -91,7 +91,46 @@ def impulse_responses(
             return simulated
         return expectations.with_variances(simulated, expectations.covariances(start, steps))
 
-    return expected(_resumed(ensemble, dynamics), 1) - expected(plain, 0)[:, 1:]
+    return expected(resumed(plain, dynamics), 1) - expected(plain, 0)[:, 1:]
+
+
+def averaged_responses(
+    ensemble: Ensemble, row: int, sizes: dict[int, float], horizon: int, seed: int | None
+) -> np.ndarray:
+    """The same, where the residuals of some series are so many of their own standard deviations,
+    and those of the rest are drawn given them (Koop, Pesaran and Potter 1996)."""
+    problem, (plain, future, paths) = ensemble.problem, _start(ensemble, row, horizon)
+    shared, pairs = int(np.random.default_rng(seed).integers(2**32)), vech.size(problem.k)
+    linear = problem.spec.volatility.expectation <= Expectation.LINEAR_VARIANCES
+    known, half, found = list(sizes), paths // 2, []
+
+    def expected(part: Ensemble, first: np.ndarray) -> np.ndarray:
+        """After these residuals (draw, series, path), with the same shocks to follow each time."""
+        dynamics, merged = part.dynamics(), part.dynamics()
+        for each in (dynamics, merged):
+            each.predict(*future[0])
+            each.advance(first)
+        if linear:  # the mean of the states then gives the mean of what follows
+            merged.merge_paths()
+            exact = expectations.expected_covariances(part, merged, future[1:])
+            if expectations.has_exact_covariances(problem):
+                return exact
+        steps = walk(dynamics, future[1:], common_noise(part, 2 * half, shared))
+        simulated = np.stack([H.packed().mean(axis=-1) for _, H in steps], axis=1)
+        return expectations.with_variances(simulated, exact) if linear else simulated
+
+    for _, part in in_chunks(plain, pairs * paths):
+        H = vech.unpack(part.dynamics().predict(*future[0])[1].packed()[..., 0])
+        resid = np.sqrt(H[:, known, known]) * list(sizes.values())
+        outcomes = []
+        for series, e in ((known, resid), ([], resid[:, :0])):
+            given = Conditional.given(problem.spec.dist, part.innovation(), H, series, e)
+            p = {name: x[:, None, None] for name, x in given.p.items()}
+            noise = given.noise(p, np.random.default_rng([shared, 1]), half)
+            outcomes.append(expected(part, given.residuals(noise)))
+        found.append(outcomes[0] - outcomes[1])
+    check_defined(responses := np.concatenate(found), ensemble)
+    return responses
 
 
 def news_impact(ensemble: Ensemble, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

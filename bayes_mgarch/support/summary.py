@@ -1,7 +1,7 @@
 """A table with a heading and notes, as text or as HTML."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from html import escape
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 _FORMATS = {"ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f", "t": ".2f", "p": ".3f"}
 _MAX_PRINTED = 400
+DIRECTION = "from → to"
 
 
 def _cell(value: object, column: str) -> str:
@@ -20,16 +21,30 @@ def _cell(value: object, column: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Summary:
-    """Print it, or take the numbers from `table`."""
+    """A table with a heading and notes. Print it, or take the numbers from `table`.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+    >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+    >>> fit.summary().table.index.tolist()
+    ['mu', 'omega', 'alpha', 'beta']
+    """
 
     title: str
     table: pd.DataFrame
     facts: dict[str, str] = field(default_factory=dict)
     notes: Sequence[str] = ()
+    # "source → target" by a row's label, for the rows that have a direction. It is printed first.
+    directions: Mapping[str, str] = field(default_factory=dict)
 
     def _cells(self) -> pd.DataFrame:
         shown = self.table.iloc[:_MAX_PRINTED]
-        cells = {name: [_cell(x, str(name)) for x in column] for name, column in shown.items()}
+        if {"lower", "upper"} <= set(shown) and shown["lower"].equals(shown["upper"]):
+            shown = shown.drop(columns=["lower", "upper"])  # a point fit has no interval
+        cells = {DIRECTION: [self.directions.get(label, "") for label in shown.index]}
+        cells |= {name: [_cell(x, str(name)) for x in column] for name, column in shown.items()}
         return pd.DataFrame({name: c for name, c in cells.items() if any(c)}, shown.index)
 
     def _notes(self) -> list[str]:

@@ -1,5 +1,6 @@
 """Counts and lists as messages give them."""
 
+import re
 from collections.abc import Collection
 from itertools import islice
 
@@ -15,3 +16,8 @@ def listed(names: Collection[str], most: int = 8) -> str:
 
 def quoted(names: Collection[str], most: int = 12) -> str:
     return listed([*map(repr, names)], most)
+
+
+def plain_label(label: object) -> str:
+    """A row's label, without the time of day if that is midnight."""
+    return re.sub(r" 00:00:00([+-][\d:]+)?$", "", str(label))

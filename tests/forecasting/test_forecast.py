@@ -218,7 +218,7 @@ def test_append_takes_rows_in_any_form_and_refuses_those_that_do_not_follow():
     for rows in (new, new[["b", "a"]], new.iloc[0], new.to_numpy(), dict(new.iloc[0])):
         pd.testing.assert_frame_equal(fit.append(rows).data, y[:301], check_freq=False)
     for rows, words in [
-        (y[299:302], "must follow"),
+        (y[:2].shift(-30, "D"), "before the fit"),
         (new[["a"]], "lacks the column 'b'"),
         (new.tz_localize("UTC"), "index of"),
         (new.set_axis(["2030-01-01"]), "index of"),
@@ -228,8 +228,40 @@ def test_append_takes_rows_in_any_form_and_refuses_those_that_do_not_follow():
     with pytest.warns(bm.DataWarning, match="same units"):
         fit.append(new + 100)
     plain = bm.Model(y.reset_index(drop=True)).fix(DCC)
-    with pytest.raises(ValueError, match="must follow"):
-        plain.append(plain.data[-3:])
+    with pytest.raises(ValueError, match="skip their last row"):
+        plain.append(plain.data[-3:].rename({499: 500}))
+
+
+def test_append_passes_over_the_rows_that_it_has_and_reports_changed_ones():
+    y, x = returns(2), np.cos(np.arange(500))
+    for data in (y, y.reset_index(drop=True)):
+        fit = bm.Model(data[:300], exog=x[:300]).fix(DCC | {"slope": 0.1})
+        expected = fit.append(data[300:310], exog=x[300:310]).conditional_covariance
+        for first in (0, 290):
+            assert fit.append(data[first:310], exog=x[first:310]).conditional_covariance.equals(
+                expected
+            )
+        assert fit.append(data[290:300], exog=x[290:300]).nobs == 300
+        revised = data[290:310].copy()
+        revised.iloc[5, 1] = 9.0
+        with pytest.warns(bm.DataWarning, match="1 value .* differs.*'b' in row .*: 9, where"):
+            assert fit.append(revised, exog=x[290:310]).conditional_covariance.equals(expected)
+    with pytest.warns(bm.DataWarning, match="lacks are left out: 2002-02-18"):
+        bm.Model(y[:300].drop("2002-02-18")).fix(DCC).append(y[290:310])
+
+
+def test_a_fit_gives_its_model_on_all_rows():
+    y, options = returns(1), {"volatility": bm.GJR(), "fixed": {"mu": 0.0}, "presample": "backcast"}
+    again = bm.Model(y[:400], **options).fit_mle().append(y).model.fit_mle()
+    pd.testing.assert_series_equal(again.params, bm.Model(y, **options).fit_mle().params)
+
+
+def test_a_forecast_prints_one_row_a_series_and_a_point_fit_no_interval():
+    text = repr(fixed("dcc-t").forecast(250))
+    assert len(text.splitlines()) < 10
+    assert "2002-02-25 to" in text
+    assert "00:00" not in text
+    assert "lower" not in repr(fixed("garch").implied())
 
 
 def test_a_posterior_says_when_new_rows_have_made_it_stale():
