@@ -14,7 +14,7 @@ from bayes_mgarch.parameters.layout import Layout, layout_of
 from bayes_mgarch.parts.innovations import Innovation, Normal
 from bayes_mgarch.parts.mean import Constant, Mean
 from bayes_mgarch.parts.parameters import Correlation, Parameter, Semidefinite
-from bayes_mgarch.parts.priors import FLAT, Prior
+from bayes_mgarch.parts.priors import FLAT, Prior, as_prior
 from bayes_mgarch.parts.specification import RULES, Specification
 from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.parts.volatility.dcc import DCC
@@ -85,13 +85,7 @@ def _matrix_prior(parameter: Parameter, prior: Prior, data: Observations) -> Pri
 
 
 def _prior(layout: Layout, name: str, prior: Any, data: Observations) -> Prior:
-    if isinstance(prior, str) and prior == "flat":
-        return FLAT
-    if not isinstance(prior, Prior):
-        raise ValueError(
-            f'The prior of {name} must be "flat" or a Prior, which names a distribution of PyMC: '
-            f'Prior("Gamma", alpha=2, beta=0.1), say. Got {prior!r}.'
-        )
+    prior = as_prior(prior, f"The prior of {name}")
     if prior.is_flat:
         return FLAT
     prior.check()

@@ -1,6 +1,7 @@
 """The families of the default priors: density and draws, so that a fit need not import PyMC."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,13 @@ FAMILIES = {
         ),
     ),
 }
+
+
+def is_built_in(family: str, names: Iterable[str]) -> bool:
+    """Whether `FAMILIES` has this one, with just these arguments."""
+    if family not in FAMILIES:
+        return False
+    return {"x", *names} == set(inspect.signature(FAMILIES[family].log_density).parameters)
 
 
 def learned_directions(V: np.ndarray) -> list[np.ndarray]:

@@ -16,7 +16,7 @@ from pytensor.raise_op import CheckAndRaise
 from bayes_mgarch.ops.mahalanobis import log_determinant, wall
 from bayes_mgarch.parameters.choice import Choice, Piece
 from bayes_mgarch.parameters.constraints import Matrix
-from bayes_mgarch.parameters.families import FAMILIES, learned_directions
+from bayes_mgarch.parameters.families import FAMILIES, is_built_in, learned_directions
 from bayes_mgarch.parameters.joint_transform import JointTransform
 from bayes_mgarch.parameters.transforms import Cone
 from bayes_mgarch.parameters.units import Units
@@ -42,7 +42,11 @@ def _of_pymc(family: str, x: Array, arguments: dict[str, Array]) -> Array:
     value = pt.dvector()
     logp = pm.logp(Prior(family).distribution(**arguments), value)
     logp = rewrite_graph(logp, include=(), custom_rewrite=dfs_rewriter(_unchecked))
-    return graph_replace(logp, {value: x})
+    if "lower" in arguments:
+        logp = pt.switch(value < arguments["lower"], -np.inf, logp)
+    if "upper" in arguments:
+        logp = pt.switch(value > arguments["upper"], -np.inf, logp)
+    return graph_replace(logp, {value: x}, strict=False)
 
 
 def _log_of_sum(a: Array, b: Array) -> Array:
@@ -141,7 +145,7 @@ class LogPrior:
                 self._terms.append((("mirrored", tuple(keys)), list(chain(*arrays))))
                 continue
             for key, own in zip(keys, arrays, strict=True):
-                is_default = choice.standardised and key[0] in FAMILIES
+                is_default = choice.standardised and is_built_in(*key)
                 families[("default", key) if is_default else key].append(own)
         for key, groups in families.items():
             self._terms.append((key, [np.concatenate(x) for x in zip(*groups, strict=True)]))

@@ -1,13 +1,21 @@
 """Priors as printable data."""
 
+import inspect
 from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-_MATRIX_FAMILIES = {"LKJ": {"eta"}, "Wishart": {"nu", "V"}, "WishartT": {"nu", "V", "df"}}
-_POSITIVE = {"ChiSquared", "Exponential", "Gamma", "InverseGamma", "LogNormal", "Wald", "Weibull"}
+from bayes_mgarch.parts import foreign_priors
+
+_MATRIX_FAMILIES = {"LKJ": ("eta",), "Wishart": ("nu", "V"), "WishartT": ("nu", "V", "df")}
+_OWN_FAMILIES = _MATRIX_FAMILIES | {"BetaScaled": ("alpha", "beta", "lower", "upper")}
+_UNIT = {"Beta", "Kumaraswamy", "LogitNormal"}
+_POSITIVE = {
+    *("ChiSquared", "Exponential", "Gamma", "InverseGamma"),
+    *("LogNormal", "Rice", "Wald", "Weibull"),
+}
 
 
 def _frozen(value: Any) -> Any:
@@ -26,14 +34,58 @@ def _shown(value: Any) -> str:
     return " ".join(np.array2string(np.asarray(value), precision=4, separator=", ").split())
 
 
+def _of_pymc(family: str) -> Any:
+    import pymc as pm
+
+    found = getattr(pm, str(family), None)
+    # These two are built from other distributions, and have no base class.
+    if family in ("ChiSquared", "LogitNormal") or (
+        isinstance(found, type) and issubclass(found, pm.Continuous)
+    ):
+        return found
+    raise ValueError(
+        f"There is no prior {family!r}. Name a continuous distribution of PyMC, such "
+        "as Normal, HalfNormal, Gamma, Beta or Uniform; or LKJ, Wishart or Flat."
+    )
+
+
+def _argument_names(family: str) -> tuple[str, ...]:
+    if family in _OWN_FAMILIES:
+        return _OWN_FAMILIES[family]
+    names = inspect.signature(_of_pymc(family).dist).parameters
+    return tuple(name for name in names if name not in ("args", "kwargs"))
+
+
+def _by_name(family: str, values: tuple[Any, ...], named: dict[str, Any]) -> dict[str, Any]:
+    names = _argument_names(family)
+    if len(values) > len(names) or named.keys() & names[: len(values)]:
+        raise ValueError(
+            f"The prior {family} has too many arguments, or one twice. It takes, in this order: "
+            f"{', '.join(names) or 'none'}."
+        )
+    return dict(zip(names, values, strict=False)) | named
+
+
 @dataclass(frozen=True, init=False, repr=False)
 class Prior:
-    """A distribution by its name in PyMC, with its arguments: `Prior("Gamma", alpha=2, beta=0.1)`.
+    """A distribution by its name in PyMC, with its arguments.
 
     It is in the data's units, applies to each entry of a parameter (arguments broadcast), and is
-    cut off at the parameter's constraints. Correlation matrices take `Prior("LKJ", eta=...)`, and
-    positive semidefinite ones `Prior("Wishart", nu=..., V=...)` with V a number or a matrix.
-    `Prior("Flat")` is uniform.
+    cut off at the parameter's constraints.
+
+    Parameters
+    ----------
+    family : str
+        A continuous distribution of PyMC; "Flat"; "LKJ" (`eta`) for a correlation matrix; or
+        "Wishart" (`nu`, and `V` as a number or a matrix) for a positive semidefinite one.
+    *values, **arguments : float or array
+        As PyMC takes them, in its order or by name. `lower` and `upper` truncate any family.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> bm.Prior("Gamma", alpha=2, beta=0.1, lower=4)
+    Gamma(alpha=2, beta=0.1, lower=4)
     """
 
     family: str
@@ -45,7 +97,9 @@ class Prior:
     _across: "Prior | None" = None
     _plus: str | None = None
 
-    def __init__(self, family: str, **arguments: Any) -> None:
+    def __init__(self, family: str, *values: Any, **arguments: Any) -> None:
+        if values:
+            arguments = _by_name(family, values, arguments)
         try:
             numbers = {name: np.asarray(value, float) for name, value in arguments.items()}
         except (TypeError, ValueError):
@@ -73,54 +127,66 @@ class Prior:
 
     @property
     def arguments(self) -> dict[str, np.ndarray]:
+        """By name."""
         return {name: np.asarray(value) for name, value in self._arguments}
 
     @property
     def is_flat(self) -> bool:
+        """Whether it is uniform over all that the constraints allow."""
         return self.family == "Flat"
 
     @property
     def is_for_matrices(self) -> bool:
+        """Whether it is of a whole matrix, and not of each entry."""
         return self.family in _MATRIX_FAMILIES
 
     def bounds(self) -> tuple[Any, Any]:
         """Where the density is positive, as far as the family and its arguments tell."""
-        positive = self.family in _POSITIVE or self.family.startswith("Half")
-        unit = self.family in ("Beta", "Kumaraswamy")
-        lower, upper = (0.0 if positive or unit else -np.inf), (1.0 if unit else np.inf)
-        return self.arguments.get("lower", lower), self.arguments.get("upper", upper)
+        arguments, unit = self.arguments, self.family in _UNIT
+        positive = unit or self.family in _POSITIVE or self.family.startswith("Half")
+        least = arguments["m"] if self.family == "Pareto" else 0.0 if positive else -np.inf
+        lower = np.maximum(arguments.get("lower", -np.inf), least)
+        return lower, np.minimum(arguments.get("upper", np.inf), 1.0 if unit else np.inf)
 
     def distribution(self, **arguments: Any) -> Any:
-        """The unnamed PyMC variable, with these arguments if any are given."""
+        """The unnamed PyMC variable, not truncated, with these arguments if any are given."""
         import pymc as pm
 
         arguments = arguments or self.arguments
         if self.family == "BetaScaled":
             lower, upper = arguments.pop("lower"), arguments.pop("upper")
             return lower + (upper - lower) * pm.Beta.dist(**arguments)
-        return getattr(pm, self.family).dist(**arguments)
+        cuts = {"lower", "upper"} - set(_argument_names(self.family))
+        return _of_pymc(self.family).dist(**{n: x for n, x in arguments.items() if n not in cuts})
 
     def check(self) -> None:
         """Refuse a family that does not exist, and arguments that it does not take."""
         if self.is_for_matrices:
-            names = _MATRIX_FAMILIES[self.family]
+            names = set(_MATRIX_FAMILIES[self.family])
             sizes = (np.linalg.eigvalsh(v) if v.ndim == 2 else v for v in self.arguments.values())
             if set(self.arguments) != names or not all((size > 0).all() for size in sizes):
                 raise ValueError(f"The prior {self.family} takes positive {sorted(names)}: {self}")
             return
         import pymc as pm
 
-        family = getattr(pm, str(self.family).removesuffix("Scaled"), None)
-        if not (isinstance(family, type) and issubclass(family, pm.Continuous)):
-            raise ValueError(
-                f"There is no prior {self.family!r}. Name a continuous distribution of PyMC, such "
-                "as Normal, HalfNormal, Gamma, Beta or Uniform; or LKJ, Wishart or Flat."
-            )
+        _argument_names(self.family)
         try:
             pm.logp(self.distribution(), 0.5).eval(mode="FAST_COMPILE")
+            if not np.less(*self.bounds()).all():
+                raise ValueError("no value lies between its bounds")
         except (KeyError, TypeError, ValueError) as error:
             reason = str(error).splitlines()[0]
             raise ValueError(f"The prior {self} has wrong arguments: {reason}") from None
 
 
 FLAT = Prior("Flat")
+
+
+def as_prior(value: Any, what: str = "A prior") -> Prior:
+    """From a `Prior`, "flat", a distribution of PyMC or one of PreliZ. `what` starts an error."""
+    if isinstance(value, Prior):
+        return value
+    if isinstance(value, str) and value == "flat":
+        return FLAT
+    family, arguments = foreign_priors.read(value, what)
+    return Prior(family, **arguments)

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parameters.constraints import Constraint, Matrix
-from bayes_mgarch.parameters.families import FAMILIES, learned_directions
+from bayes_mgarch.parameters.families import FAMILIES, is_built_in, learned_directions
 from bayes_mgarch.parameters.log_prior import wishart_scale
 from bayes_mgarch.parameters.transforms import Simplex
 from bayes_mgarch.support import vech
@@ -56,12 +56,14 @@ def _unconstrained(problem: Problem, entry: int, size: int, rng: np.random.Gener
     alone = np.arange(problem.layout.size) == entry
     choice, piece = next((c, x) for c in problem.choices for x in c.pieces(problem.layout, alone))
     arguments = {name: x[0] for name, x in piece.arguments.items()}
-    if choice.standardised and piece.prior.family in FAMILIES:
+    if choice.standardised and is_built_in(piece.prior.family, arguments):
         return FAMILIES[piece.prior.family].draw(rng, size, **arguments)
     import pymc as pm
 
     variable = piece.prior.distribution(**arguments, size=size)
     values = pm.draw(variable, random_seed=rng, mode="FAST_COMPILE")
+    lower, upper = arguments.get("lower", -np.inf), arguments.get("upper", np.inf)
+    values = np.where((values < lower) | (values > upper), np.nan, values)
     return values if choice.standardised else values / problem.units.scale[entry]
 
 
