@@ -8,6 +8,10 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from bayes_mgarch.data.row_labels import check_order, row_name, with_date_index
+
+__all__ = ["Missing", "as_table", "column_names", "looks_like_prices", "row_name"]
+
 type Missing = Literal["raise", "drop"]
 
 _FLOAT = np.dtype(np.float64)
@@ -33,7 +37,7 @@ def as_table(
     else:
         names = column_names(frame.columns.tolist(), what, prefix)
     index = frame.index
-    _check_dates(index, what)
+    check_order(index, what)
 
     values = frame.to_numpy(copy=True).reshape(len(frame), -1)
     if values.dtype != _FLOAT:
@@ -58,16 +62,6 @@ def looks_like_prices(values: np.ndarray) -> bool:
     return bool(np.median(np.abs(np.diff(np.log(values)))) < 0.2)
 
 
-def row_name(index: pd.Index, position: int) -> str:
-    """Name a row for a message: "row 12", or "row 12 (2020-01-17)" where it has a label."""
-    label = index[position]
-    if isinstance(label, int | np.integer) and label == position:
-        return f"row {position}"
-    if isinstance(label, pd.Timestamp) and label == label.normalize():
-        label = label.date()
-    return f"row {position} ({label})"
-
-
 @lru_cache(maxsize=64)
 def _labels(*names: str) -> pd.Index:
     """Cached, as building an Index of strings costs more than all the checks."""
@@ -80,7 +74,8 @@ def _as_pandas(data: Any, what: str) -> pd.DataFrame | pd.Series:
     if isinstance(data, dict):
         return pd.DataFrame(data)
     if hasattr(data, "to_pandas"):  # Polars, Arrow and xarray, whose names are worth keeping
-        return _as_pandas(data.to_pandas(), what)
+        dated = with_date_index(data)
+        return _as_pandas(data.to_pandas(), what) if dated is data else dated
     try:
         array = np.asanyarray(data)  # a masked array keeps its mask, which pandas reads as gaps
     except ValueError:
@@ -110,36 +105,6 @@ def column_names(labels: list[Any], what: str, prefix: str = "y") -> list[str]:
             f"The {what} have more than one column named {twice!r}. Give each its own name."
         )
     return names
-
-
-def _check_dates(index: pd.Index, what: str) -> None:
-    dates = _dates_of(index)
-    if dates is None:
-        return
-    if dates.hasnans:
-        raise ValueError(f"The {what} have no date in row {dates.isna().argmax()}.")
-    if dates.is_monotonic_increasing and dates.is_unique:
-        return
-    if not dates.is_unique:
-        row = row_name(index, int(dates.duplicated().argmax()))
-        raise ValueError(f"The {what} have a duplicate date in {row}. Keep one row for each date.")
-    position = int((dates[1:] < dates[:-1]).argmax()) + 1
-    raise ValueError(
-        f"The {what} are not sorted by date: {row_name(index, position)} follows "
-        f"{row_name(index, position - 1)}. Put the oldest first, with sort_index()."
-    )
-
-
-def _dates_of(index: pd.Index) -> pd.Index | None:
-    """The index as dates, if it holds dates in any of the forms that pandas leaves them in."""
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
-        return index
-    if index.inferred_type in ("date", "datetime"):
-        return pd.to_datetime(index, utc=True)
-    if index.inferred_type == "string":  # read_csv without parse_dates
-        dates = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
-        return None if dates.hasnans else dates
-    return None
 
 
 def _floats(column: pd.Series, name: str, what: str, dummies: bool) -> np.ndarray:

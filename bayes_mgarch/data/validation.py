@@ -5,9 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_mgarch.data.bars import columns_of_one_security
 from bayes_mgarch.data.observations import Observations
+from bayes_mgarch.data.row_labels import check_spacing, with_date_index
+from bayes_mgarch.data.symptoms import is_small_return, missing_codes
 from bayes_mgarch.data.tables import Missing, as_table, looks_like_prices, row_name
 from bayes_mgarch.support.errors import DataWarning, warn
+from bayes_mgarch.support.wording import quoted
 
 MAX_ROWS = 10_000_000
 # Rows times pairs of series: the size of one array of covariances, of which a fit holds several.
@@ -19,6 +23,7 @@ def regressors_for(exog: Any, y: Any, index: pd.Index, name: str) -> pd.DataFram
     """The rows for this index: by label if both are pandas objects, else by position."""
     if exog is None:
         return None
+    exog = with_date_index(exog)
     what, labelled = f"regressors ({name}=)", pd.DataFrame | pd.Series
     if not (isinstance(exog, labelled) and isinstance(y, labelled)):
         exog = exog if isinstance(exog, labelled) else pd.DataFrame(exog)
@@ -45,6 +50,9 @@ def regressors_for(exog: Any, y: Any, index: pd.Index, name: str) -> pd.DataFram
 
 def observe(y: Any, exog: Any, variance_exog: Any, missing: Missing = "raise") -> Observations:
     """Clean, aligned arrays."""
+    y = with_date_index(y)
+    if isinstance(y, pd.DataFrame):
+        check_spacing(y)
     table = as_table(y, what="returns", missing=missing)
     arrays, names = [], []
     for frame in (
@@ -113,14 +121,27 @@ def check_values(data: Observations, has_intercept: bool) -> None:
     if data.variance_regressors:
         names = [f"variance regressor {name!r}" for name in data.variance_regressors]
         _check_independent(data.variance_exog, names, constant=True)
+    if tied := columns_of_one_security(data.y.T):
+        warn(
+            f"Columns {quoted([data.series[j] for j in tied])} look like the open, high, low and "
+            "close of one security, not like separate assets. Model the returns of its close "
+            "alone, without the others or the volume.",
+            DataWarning,
+        )
     for name, y, scale in zip(data.series, data.y, data.scales, strict=False):
-        if oddity := _oddity(y, scale, data.index):
+        if oddity := _oddity(y, scale, data):
             warn(f"Column {name!r} {oddity}", DataWarning)
 
 
-def _oddity(y: np.ndarray, scale: float, index: pd.Index) -> str | None:
-    if y.min() > 0 and looks_like_prices(y):
+def _oddity(y: np.ndarray, scale: float, data: Observations) -> str | None:
+    index = data.index
+    if y.min() > 0 and looks_like_prices(y) and not is_small_return(y, data.y.T):
         return "looks like prices, not returns: it is positive and moves little. See to_returns()."
+    if codes := missing_codes(y):
+        return (
+            f"is {codes[0]:.15g} in {row_name(index, int((y == codes[0]).argmax()))}, a common "
+            'code for no value. If so, replace it with NaN and pass missing="drop".'
+        )
     zeros = y == 0
     if zeros.sum() >= 10:
         edges = np.flatnonzero(np.diff(zeros, prepend=False, append=False))

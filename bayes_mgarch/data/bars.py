@@ -1,0 +1,115 @@
+"""Open, high, low and close, told from the numbers alone."""
+
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+
+_ROWS, _FEWEST_ROWS = 250, 10
+_MOSTLY = 0.97  # vendors' highs and lows have a slip now and then
+_SPAN = 20
+
+
+class Bar(NamedTuple):
+    """Positions of columns."""
+
+    close: int  # the adjusted one, if there is one
+    columns: list[int]
+
+
+def find_bars(prices: np.ndarray) -> list[Bar]:
+    """Each security with a high, a low and a price between them, in (row, column), oldest first."""
+    recent = prices[-_ROWS:]
+    usable = (recent > 0).sum(axis=0) >= max(_FEWEST_ROWS, len(recent) / 2)
+    free, bars = np.flatnonzero(usable), []
+    if len(free) < 3:
+        return []
+    with np.errstate(invalid="ignore"):
+        levels = np.nanmedian(np.where(usable, recent, 1.0), axis=0)
+    for high in free[np.argsort(-levels[free], kind="stable")]:
+        near = free[(levels[free] <= levels[high]) & (levels[free] > levels[high] / 2)]
+        if high not in free or not (columns := _under(recent, high, near, levels)):
+            continue
+        free = np.setdiff1d(free, columns)
+        close = _close(recent, columns[2:])
+        adjusted = [int(j) for j in free if _moves_alike(recent[:, j], recent[:, close])]
+        free = np.setdiff1d(free, adjusted)
+        bars.append(Bar([close, *adjusted][-1], sorted(columns + adjusted)))
+    return sorted(bars)
+
+
+def _never_below(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
+    return 1 - (upper < lower).mean(axis=0) >= _MOSTLY
+
+
+def _under(prices: np.ndarray, high: int, near: np.ndarray, levels: np.ndarray) -> list[int]:
+    """The high, the low and the columns between them; nothing if this column is no high."""
+    below = near[_never_below(prices[:, [high]], prices[:, near]) & (near != high)]
+    # An adjusted close or another security may lie under the low, so the nearest goes first.
+    below = below[np.argsort(-levels[below], kind="stable")][:8]
+    for low in below:
+        inner = below[_never_below(prices[:, below], prices[:, [low]]) & (below != low)]
+        columns = [int(j) for j in (high, low, *inner)]
+        rows = prices[:, columns]
+        if len(inner) and _is_a_range(rows[np.isfinite(rows).all(axis=1)]):
+            return columns
+    return []
+
+
+def _is_a_range(rows: np.ndarray) -> bool:
+    """Yields of rising maturity keep their order too, but each also keeps its place in it."""
+    rows = rows[rows[:, 0] > rows[:, 1]]
+    if len(rows) < _FEWEST_ROWS:
+        return False
+    high, low, inner = rows[:, :1], rows[:, 1:2], rows[:, 2:]
+    width, move = np.median(high - low), np.median(np.abs(np.diff(inner, axis=0)))
+    place = (inner - low) / (high - low)
+    jumps = np.median(np.abs(np.diff(place, axis=0)), axis=0).max() > 0.12
+    return bool(jumps or (inner.shape[1] > 1 and width < 4 * move))
+
+
+def _close(prices: np.ndarray, inner: list[int]) -> int:
+    """The close is what the next row's open is near. If that does not tell, it is the last."""
+    gaps = {
+        (opening, closing): np.nanmedian(np.abs(prices[1:, opening] - prices[:-1, closing]))
+        for opening, closing in permutations(sorted(inner), 2)
+    }
+    closes = [j for (_, j), gap in gaps.items() if gap <= 1.25 * min(gaps.values())]
+    return max(closes or inner)
+
+
+def _moves_alike(other: np.ndarray, close: np.ndarray) -> bool:
+    """An adjusted close is a multiple of the close, which changes at dividends and splits alone."""
+    both = (other > 0) & (close > 0)
+    if both.sum() < _FEWEST_ROWS:
+        return False
+    ours, theirs = np.diff(np.log(close[both])), np.diff(np.log(other[both]))
+    return bool(np.median(np.abs(theirs - ours)) < 0.05 * np.median(np.abs(ours)))
+
+
+def columns_of_one_security(values: np.ndarray) -> list[int]:
+    """Three or more columns of (row, column) that are one security's prices, or their returns."""
+    rows, count = values.shape
+    if count < 3:
+        return []
+    if bars := find_bars(values):
+        return bars[0].columns
+    if rows < np.clip(10 * count, 5 * _SPAN, 500):  # with fewer, some would seem so by chance
+        return []
+
+    # Two securities drift apart, so the variance of the gap between their returns grows with the
+    # span. What a high gains on the close in one row, it gives back in the next.
+    total = np.cumsum(values[-2000:], axis=0)
+    short, long = (_gap_variances(total[span:] - total[:-span]) for span in (1, _SPAN))
+    drift = np.mean((total[_SPAN:] - total[:-_SPAN]) ** 2, axis=0)
+    tied = (long < 0.15 * _SPAN * short) & (long < np.minimum.outer(drift, drift) / 2)
+    np.fill_diagonal(tied, True)
+    group = np.flatnonzero(tied[tied.sum(axis=1).argmax()])
+    return group.tolist() if len(group) >= 3 and tied[np.ix_(group, group)].all() else []
+
+
+def _gap_variances(returns: np.ndarray) -> np.ndarray:
+    """The mean square of the difference between each two columns."""
+    products = returns.T @ returns / len(returns)
+    squares = products.diagonal()
+    return squares[:, None] + squares - 2 * products

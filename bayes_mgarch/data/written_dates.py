@@ -1,0 +1,110 @@
+"""A column of dates in text, in every order of day, month and year that it allows.
+
+pandas settles day or month first from the first row, or row by row. Here the whole column has to
+agree on one order. Each distinct day and each distinct time of day is parsed once.
+"""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayes_mgarch.data.date_spellings import Day, Time, parse_day, parse_time
+
+_ISO = r"^(1[6-9]|2[01])\d\d-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?$"
+_DAY_AND_TIME = r"(?s)^(?P<day>.*?)(?P<time>(?:T|,? +|_)\d\d?:.*)?$"
+_NO_DAY = Day([2000, 0, 0], "ymd")
+_LONGEST_STEP = 10  # years between rows that are in order
+_FURTHEST_AHEAD = 5  # years from today, for regressors of a forecast
+
+
+@dataclass
+class WrittenDates:
+    """Every array has an entry for each row, which is NaT if the text is no date."""
+
+    readings: dict[str, np.ndarray]  # times as written, by order: "dmy", "mdy" or "ymd"
+    offsets: np.ndarray  # from UTC; NaT where none is given
+    unsettled: np.ndarray  # whether the row's spelling leaves the order open
+    short_years: bool = False
+
+
+def read_dates(texts: pa.Array, dayfirst: bool | None = None) -> WrittenDates:
+    if pc.all(pc.match_substring_regex(texts, _ISO)).as_py():
+        with suppress(pa.ArrowInvalid):  # 30 February or 24:00, which the general way sorts out
+            stamps = texts.cast(pa.timestamp("us")).to_numpy()
+            no_offsets = np.full(len(texts), "NaT", "m8[us]")
+            return WrittenDates({"ymd": stamps}, no_offsets, np.zeros(len(texts), bool))
+
+    if not pc.all(pc.string_is_ascii(texts)).as_py():
+        texts = pc.utf8_normalize(texts, "NFKC")
+    pieces = pc.extract_regex(texts, _DAY_AND_TIME)
+    day_texts, day_of_row = _distinct(pieces.field("day"))
+    time_texts, time_of_row = _distinct(pieces.field("time"))
+    days = [parse_day(text) or _NO_DAY for text in day_texts]
+    times = [parse_time(text) or (None, None) for text in time_texts]
+    clocks, offsets = (_durations(times, part)[time_of_row] for part in range(2))
+
+    readings, short_years = {}, False
+    for order in _orders(days, dayfirst):
+        years, months, of_month = np.array([day.fields(order) for day in days])[day_of_row].T
+        short_years |= bool((years < 100).any())
+        years = with_century(years, months, of_month)
+        readings[order] = calendar_days(years, months, of_month) + clocks
+    unsettled = np.array([day.order == "?" for day in days])[day_of_row]
+    return WrittenDates(readings, offsets, unsettled, short_years)
+
+
+def _distinct(texts: pa.Array) -> tuple[list[str], np.ndarray]:
+    encoded = texts.dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+
+def _durations(times: list[Time | tuple[None, None]], part: int) -> np.ndarray:
+    spans = pa.array([time[part] for time in times], pa.duration("us"))
+    return spans.to_numpy(zero_copy_only=False)
+
+
+def _orders(days: list[Day], dayfirst: bool | None) -> list[str]:
+    unsettled = [day for day in days if day.order == "?"]
+    if dayfirst is not None or not unsettled:
+        return ["dmy" if dayfirst else "mdy"]
+    if all(day.parts[2] < 100 for day in unsettled):
+        return ["dmy", "mdy", "ymd"]
+    return ["dmy", "mdy"]
+
+
+def calendar_days(years: np.ndarray, months: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """The dates, with NaT for those that do not exist."""
+    month = (12 * (years - 1970) + months - 1).astype("M8[M]")
+    dates = month.astype("M8[D]") + (days - 1).astype("m8[D]")
+    exists = (months >= 1) & (months <= 12) & (dates.astype("M8[M]") == month)
+    return np.where(exists, dates, np.datetime64("NaT", "D")).astype("M8[us]")
+
+
+def with_century(years: np.ndarray, months: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """Two-digit years in full: as the order of the rows shows, and not far in the future."""
+    short = years < 100
+    if not short.any():
+        return years
+    usual = np.where(short, years + np.where(years < 50, 2000, 1900), years)
+    steps = (np.diff(years) + 50) % 100 - 50
+    in_order = (steps >= 0).all() or (steps <= 0).all()
+    horizon = date.today().year + _FURTHEST_AHEAD
+    if in_order and (np.abs(steps) <= _LONGEST_STEP).all():
+        elapsed = np.append(0, np.cumsum(steps))
+        anchor = int(elapsed.argmax() if short.all() else short.argmin())
+        usual = np.where(short, usual[anchor] + elapsed - elapsed[anchor], years)
+        too_late = short & short.all() & (usual[anchor] > horizon)
+    else:
+        too_late = short & (usual > horizon)
+
+    def weekend_rows(full_years: np.ndarray) -> int:
+        dates = calendar_days(full_years, months, days).astype("M8[D]")
+        return int((~np.is_busday(dates)).sum())
+
+    # Made-up data may well lie in the future. Their weekdays then show it.
+    earlier = usual - 100 * too_late
+    return usual if weekend_rows(usual) == 0 < weekend_rows(earlier) else earlier
