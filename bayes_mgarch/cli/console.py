@@ -1,6 +1,7 @@
 """What is said on standard error, in the command line's own terms."""
 
 import re
+import shlex
 import sys
 import warnings
 from argparse import Namespace
@@ -14,6 +15,7 @@ _PHRASES = {
     "dayfirst=True": "--dayfirst",
     "dayfirst=False": "--monthfirst",
     "date_column=False": "--no-dates",
+    "ticker_column=False": "--no-tickers",
     "fit_mle()": "--method mle",
     "fit_map()": "--method map",
     "fit_two_step()": "--method two-step",
@@ -26,8 +28,20 @@ _PHRASES = {
 _ASSIGNED = re.compile(r"""(?<![\w'"-])([a-z_]+)=(?:\[([^]]*)\]|("[^"]*"|'[^']*'|\w+))?""")
 _SUBJECT = re.compile(r"^([a-z_]+)(?= (must|names|gives|needs|lacks|has|is) )")
 _PLAIN_WORD = re.compile(r"""(["'])(\w[\w/-]*)\1""")
+_RANGE = re.compile(r"skip_lines=range\(1, (\d+)\)")
+_ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^,\s]+)""")
 # The options of `fit` that a saved fit's warnings name, whichever command prints them.
 _OF_FIT = {"draws", "tune", "target_accept", "max_depth", "restarts", "max_iterations", "fixed"}
+
+
+def _with_list(flag: str, listing: str) -> str:
+    """What is to be typed at a shell, for the items of a list in Python."""
+    items = ["".join(groups) for groups in _ITEM.findall(listing)]
+    if flag.endswith("-values"):  # one a flag, as they may hold commas
+        is_flag_like = re.compile(r"-(?!\d*\.?\d+$)").match
+        return " ".join(f"{flag}{'=' if is_flag_like(x) else ' '}{shlex.quote(x)}" for x in items)
+    fields = [f'"{item}"' if "," in item else item for item in items]
+    return f"{flag} {shlex.quote(','.join(fields))}"
 
 
 class Console:
@@ -46,10 +60,15 @@ class Console:
         def flag(match: re.Match[str]) -> str:
             if match[1] not in self._options:
                 return match[0]
-            value = "" if match.re is _SUBJECT else match[2] or match[3] or ""
-            value = _PLAIN_WORD.sub(r"\2", value)
-            return f"--{match[1].replace('_', '-')} {value}".strip()
+            name = f"--{match[1].replace('_', '-')}"
+            if match.re is _SUBJECT:
+                return name
+            if match[2] is not None:
+                return _with_list(name, match[2])
+            value = _PLAIN_WORD.sub(r"\2", match[3] or "")
+            return f"{name} {value}".strip()
 
+        message = _RANGE.sub(lambda match: f"--skip-lines 1-{int(match[1]) - 1}", message)
         for phrase, words in _PHRASES.items():
             message = message.replace(phrase, words)
         return _SUBJECT.sub(flag, _ASSIGNED.sub(flag, message))

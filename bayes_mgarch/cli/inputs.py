@@ -9,12 +9,14 @@ import pandas as pd
 import bayes_mgarch as bm
 from bayes_mgarch.cli import notation
 from bayes_mgarch.cli.console import Console
-from bayes_mgarch.files.series import read_returns
+from bayes_mgarch.files.series import described, read_returns
 
 _BUNDLED_SERIES, _BUNDLED_ROWS = ["USD", "GBP", "JPY"], 2000
 # How a user's files are spelled, which holds for all of them; and how one file is laid out.
-SPELLING = ("dayfirst", "date_format", "timezone", "decimal", "na_values", "separator", "encoding")
-_LAYOUT = ("date_column", "duplicates", "sheet", "header_rows", "names", "skip_lines")
+_NUMBERS = ("decimal", "na_values", "keep_values")
+SPELLING = ("dayfirst", "date_format", "timezone", *_NUMBERS, "separator", "encoding")
+_COLUMNS = ("date_column", "ticker_column", "names")
+_LAYOUT = (*_COLUMNS, "duplicates", "sheet", "header_rows", "skip_lines")
 _REGRESSORS = ("exog", "variance_exog")
 
 
@@ -45,7 +47,7 @@ def _bundled(args: Namespace) -> tuple[pd.DataFrame, list[str]]:
         )
     note = (
         f"No file was given, so these are the European Central Bank's rates of {', '.join(names)} "
-        f"per euro, as {args.kind} returns in percent."
+        f"per euro, as {described(args.kind)}."
     )
     return bm.to_returns(rates[names], args.kind), [note]
 

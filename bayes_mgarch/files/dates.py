@@ -1,123 +1,46 @@
-"""Dates as people write them.
-
-pandas settles day or month first from the first row, or row by row. Here the whole column has
-to agree on one order, and a column that allows two is refused.
-"""
+"""From a column of dates to an index: one order for the column, and one time zone."""
 
 import re
-import unicodedata
-from datetime import datetime, timedelta
-from itertools import pairwise
-from typing import NamedTuple
+from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
-from bayes_mgarch.files.grid import Cell, Column, spelled
-from bayes_mgarch.files.vocabulary import MONTHS
+from bayes_mgarch.data.written_dates import calendar_days, read_dates, with_century
+from bayes_mgarch.files.grid import Column, spelled
 
-CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?: ?([AaPp])\.?[Mm]\.?)?"
-_TIME = re.compile(
-    rf"(?:T|,? +|_){CLOCK} ?(?:(?:UTC|GMT)?([-+]\d\d?)(?::?(\d\d))?|([A-Z]{{1,5}}))?$"
-)
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +| ?\(\w{1,3}\)$")
-_YEAR = r"((?:1[6-9]|2[01])\d\d)"
-_WORD = r"([^\W\d_]{3,10})\.?"
-_DAY = r"(\d\d?)(?:st|nd|rd|th|er|\.)?"
-# Each spelling, with what its groups are. A "?" waits for the order of the whole column.
-_SPELLINGS = [
-    (re.compile(pattern), order)
-    for pattern, order in [
-        (rf"{_YEAR}[-/.年년] ?(\d\d?)[-/.月월] ?(\d\d?)[日일.]?", "ymd"),
-        (r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)", "?"),
-        (rf"{_YEAR}(0[1-9]|1[0-2])([0-2]\d|3[01])", "ymd"),
-        (rf"{_DAY}(?: de |[-/ ])?{_WORD}(?: de |,? |[-/])?(\d{{4}}|\d\d)", "dmy"),
-        (rf"{_WORD}[-/ ]{_DAY}(?:, ?|[-/ ])(\d{{4}}|\d\d)", "mdy"),
-        (rf"{_YEAR}[-/ ]{_WORD}[-/ ](\d\d?)", "ymd"),
-        (rf"{_YEAR}[-/m年](\d\d?)月?", "ym"),
-        (rf"{_YEAR}[- ]?q([1-4])", "yq"),
-        (rf"{_WORD}[-/ ]{_YEAR}", "my"),
-        (rf"(\d\d?)[-/]{_YEAR}", "my"),
-    ]
-]
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-
-
-class _Written(NamedTuple):
-    parts: list[int]
-    order: str
-    clock: timedelta
-    offset: timedelta | None
-
-    def read(self, order: str) -> datetime | None:
-        part = dict(zip(order if self.order == "?" else self.order, self.parts, strict=True))
-        year = part["y"]
-        if year < 100:
-            year += 2000 if year < 50 else 1900
-        month = 3 * part["q"] - 2 if "q" in part else part["m"]
-        try:
-            return datetime(year, month, part.get("d", 1)) + self.clock
-        except ValueError:
-            return None
-
-
-def _parse(cell: Cell) -> _Written | None:
-    text = unicodedata.normalize("NFKC", spelled(cell))
-    clock, offset = timedelta(), None
-    if ":" in text and (time := _TIME.search(text)):
-        hour, minute, second, half, ahead, minutes_ahead, zone = time.groups("")
-        if int(hour) > 24 or int(minute) > 59:
-            return None
-        hours = int(hour) % 12 + 12 * (half in "Pp") if half else int(hour)
-        seconds = float(second.replace(",", ".") or 0)
-        clock = timedelta(hours=hours, minutes=int(minute), seconds=seconds)
-        if ahead:
-            offset = timedelta(hours=int(ahead), minutes=int(ahead[0] + (minutes_ahead or "0")))
-        elif zone in ("Z", "UTC", "GMT"):  # other abbreviations name several zones each
-            offset = timedelta()
-        text = text[: time.start()]
-    text = _WEEKDAY.sub("", text.lower())
-    for pattern, order in _SPELLINGS:
-        if match := pattern.fullmatch(text):
-            parts = [int(x) if x.isdecimal() else MONTHS.get(x, -1) for x in match.groups()]
-            if -1 not in parts:
-                return _Written(parts, order, clock, offset)
-    return None
-
-
-def is_date(cell: Cell) -> bool:
-    return _parse(cell) is not None
 
 
 def to_dates(
     column: Column,
+    pieces: list[slice],
     *,
     dayfirst: bool | None,
     date_format: str | None,
     timezone: str | None,
     notes: list[str],
 ) -> pd.DatetimeIndex:
-    """Dates without a time zone, and without the time of day if there is one row a day."""
-    offsets: list[timedelta | None]
-    if date_format is not None:
-        stamps = [_by_format(column, i, date_format) for i in range(len(column.cells))]
-        offsets = [stamp.utcoffset() for stamp in stamps]
-        local = pd.DatetimeIndex([stamp.replace(tzinfo=None) for stamp in stamps])
-    elif counts := _from_counts(column, notes):
-        local, offset = counts
-        offsets = [offset] * len(local)
-    else:
-        written = [_parse(cell) or _refuse(column, i) for i, cell in enumerate(column.cells)]
-        offsets = [date.offset for date in written]
-        local = pd.DatetimeIndex(_in_one_order(column, written, dayfirst, notes))
+    """Dates without a time zone, and without the time of day if there is one row a day.
 
-    local = local.as_unit("us")
-    zoned = None not in offsets
-    universal = local - pd.TimedeltaIndex(offsets) if zoned else local
+    The column holds the dates of one or more series, one of these `pieces` after another.
+    """
+    if date_format is not None:
+        stamps, offsets = _by_format(column, date_format)
+    elif counts := _from_counts(column, notes):
+        stamps, offsets = counts
+    else:
+        stamps, offsets = _in_one_order(column, len(pieces), dayfirst, notes)
+
+    local = pd.DatetimeIndex(stamps).as_unit("us")
+    zoned = not np.isnat(offsets).any()
+    universal = local - offsets if zoned else local
     if zoned and timezone is not None:
         local = _in_zone(universal, timezone)
     days = local.normalize()
-    if days.nunique() < universal.nunique():
+    if days.equals(local) and not zoned:
+        return days
+    if any(len(days[rows].unique()) < len(universal[rows].unique()) for rows in pieces):
         if zoned:
             notes.append("There are several rows a day, so times are given in UTC.")
         return universal
@@ -128,64 +51,68 @@ def to_dates(
     return days
 
 
-def _refuse(column: Column, i: int) -> _Written:
-    raise ValueError(
-        f"{column.where(i)}, which is not a date. Correct it, pass "
-        f'skip_lines=[{column.lines[i]}], or spell it out, as in date_format="%d/%m/%Y".'
-    )
-
-
-def _by_format(column: Column, i: int, date_format: str) -> datetime:
-    try:
-        return datetime.strptime(spelled(column.cells[i]), date_format)
-    except (ValueError, re.error):
-        raise ValueError(f"{column.where(i)}, which does not fit {date_format=}.") from None
+def _by_format(column: Column, date_format: str) -> tuple[np.ndarray, np.ndarray]:
+    """The times as written, and their offsets from UTC."""
+    written = []
+    for i, cell in enumerate(column.cells):
+        try:
+            written.append(datetime.strptime(spelled(cell), date_format))
+        except (ValueError, re.error):
+            raise ValueError(f"{column.where(i)}, which does not fit {date_format=}.") from None
+    stamps = pd.DatetimeIndex(np.array([x.replace(tzinfo=None) for x in written], "M8[us]"))
+    offsets = pd.TimedeltaIndex([x.utcoffset() for x in written])
+    if "%y" in date_format:
+        years, months, days = (np.asarray(x, int) for x in (stamps.year, stamps.month, stamps.day))
+        dates = calendar_days(with_century(years % 100, months, days), months, days)
+        stamps = dates + (stamps - stamps.normalize())
+    return np.asarray(stamps), offsets.as_unit("us").to_numpy()
 
 
 def _in_one_order(
-    column: Column, written: list[_Written], dayfirst: bool | None, notes: list[str]
-) -> list[datetime | None]:
-    unsettled = [date for date in written if date.order == "?"]
-    orders = ["dmy", "mdy"] if dayfirst is None and unsettled else ["dmy" if dayfirst else "mdy"]
-    if len(orders) > 1 and all(date.parts[2] < 100 for date in unsettled):
-        orders.append("ymd")
-    readings = {order: [date.read(order) for date in written] for order in orders}
-    valid = {order: dates for order, dates in readings.items() if None not in dates}
-
+    column: Column, pieces: int, dayfirst: bool | None, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    written = read_dates(column.texts(), dayfirst)
+    faults = {order: np.isnat(dates) for order, dates in written.readings.items()}
+    valid = {order: dates for order, dates in written.readings.items() if not faults[order].any()}
     if not valid:
-        order = min(readings, key=lambda order: readings[order].count(None))
-        i = readings[order].index(None)
-        if written[i].order != "?":
-            _refuse(column, i)
+        order = min(faults, key=lambda order: faults[order].sum())
+        i = int(faults[order].argmax())
+        if not written.unsettled[i]:
+            raise ValueError(
+                f"{column.where(i)}, which is not a date. Correct it, pass "
+                f'skip_lines=[{column.lines[i]}], or spell it out, as in date_format="%d/%m/%Y".'
+            )
         raise ValueError(
             f"{column.where(i)}, which is no date when read {_ORDERS[order]}. "
             "Write all dates in one order, and check dayfirst= or date_format=."
         )
     # 22/01/03 is a date in any order, but taking days for years scrambles the rows.
-    if "ymd" in valid:
-        valid = {order: dates for order, dates in valid.items() if _is_sorted(dates)} or valid
+    if "ymd" in valid and len(valid) > 1:
+        valid = {order: dates for order, dates in valid.items() if _turns(dates) < pieces} or valid
     (order, dates), *others = valid.items()
     for other_order, other in others:
-        if other != dates:
-            i = next(i for i in range(len(dates)) if dates[i] != other[i])
+        if (other != dates).any():
+            i = int((other != dates).argmax())
             also = ', or date_format= as in "%y/%m/%d"' if "ymd" in valid else ""
             raise ValueError(
-                f"{column.where(i)}, which is {dates[i]:%d %B %Y} if {_ORDERS[order]} and "
-                f"{other[i]:%d %B %Y} if {_ORDERS[other_order]}, and no other date settles it. "
-                f"Pass dayfirst=True or dayfirst=False{also}."
+                f"{column.where(i)}, which is {dates[i].item():%d %B %Y} if {_ORDERS[order]} and "
+                f"{other[i].item():%d %B %Y} if {_ORDERS[other_order]}, and no other date settles "
+                f"it. Pass dayfirst=True or dayfirst=False{also}."
             )
-    if unsettled:
+    if written.unsettled.any():
         notes.append(f"Read the dates {_ORDERS[order]}.")
-    return dates
+    if written.short_years:
+        first, last = dates.min().item(), dates.max().item()
+        notes.append(f"Read the two-digit years as {first:%Y} to {last:%Y}.")
+    return dates, written.offsets
 
 
-def _is_sorted(dates: list[datetime | None]) -> bool:
-    return len({a < b for a, b in pairwise(dates) if a and b and a != b}) < 2
+def _turns(dates: np.ndarray) -> int:
+    """How many steps go against the order of the rest."""
+    return int(min((dates[1:] > dates[:-1]).sum(), (dates[1:] < dates[:-1]).sum()))
 
 
-def _from_counts(
-    column: Column, notes: list[str]
-) -> tuple[pd.DatetimeIndex, timedelta | None] | None:
+def _from_counts(column: Column, notes: list[str]) -> tuple[np.ndarray, np.ndarray] | None:
     """Dates kept as plain numbers, and their offset from UTC. Their size tells their kind."""
     try:
         counts = np.array([float(spelled(cell).replace(",", ".")) for cell in column.cells])
@@ -195,15 +122,16 @@ def _from_counts(
     if (counts == counts.round()).all():
         for first, last, form in (1600, 2199, "%Y"), (160001, 219912, "%Y%m"):
             if first <= low and high <= last:
-                dates = [_by_format(column, i, form) for i in range(len(counts))]
-                return pd.DatetimeIndex(dates), None
+                return _by_format(column, form)
     if low >= 7306 and high < 73051:  # 1920 to 2099
         notes.append(f"Read {column.name!r} as a spreadsheet's days since 30 December 1899.")
-        return pd.to_datetime(counts, unit="D", origin="1899-12-30").round("s"), None
+        stamps = pd.to_datetime(counts, unit="D", origin="1899-12-30").round("s")
+        return stamps.to_numpy(), np.full(len(counts), "NaT", "m8[us]")
     for unit, per_second in ("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9):
         if low >= 1e8 * per_second and high < 4e9 * per_second:
             notes.append(f"Read {column.name!r} as Unix time.")
-            return pd.to_datetime(counts, unit=unit).round("us"), timedelta()
+            stamps = pd.to_datetime(counts, unit=unit).round("us")
+            return stamps.to_numpy(), np.zeros(len(counts), "m8[us]")
     return None
 
 

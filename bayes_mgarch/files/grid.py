@@ -1,13 +1,20 @@
 """The cells of a file, before any meaning is given to them."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
 
 # A spreadsheet's numbers stay floats, so that no decimal mark has to be guessed for them.
 type Cell = str | float
 
 MAX_BYTES = 50_000_000
 MAX_CELLS = 10_000_000
+TOO_MANY_CELLS = (
+    f"it unpacks to more than the limit of {MAX_CELLS:,} cells. Save only what you need."
+)
 
 
 class Row(NamedTuple):
@@ -22,13 +29,52 @@ class Row(NamedTuple):
         return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
+class Texts(Sequence[Cell]):
+    """A long column's cells, which become Python strings only where they are looked at."""
+
+    def __init__(self, array: pa.Array) -> None:
+        self.array = array
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, where: Any) -> Any:
+        found = self.array[where]
+        return found.to_pylist() if isinstance(where, slice) else found.as_py()
+
+    def __iter__(self) -> Iterator[Cell]:
+        for start in range(0, len(self), 1000):
+            yield from self[start : start + 1000]
+
+
 class Column(NamedTuple):
     name: str
-    cells: list[Cell]
-    lines: list[int]
+    cells: Sequence[Cell]
+    lines: np.ndarray
 
     def where(self, i: int) -> str:
         return f"line {self.lines[i]} has {spelled(self.cells[i])!r} in column {self.name!r}"
+
+    def texts(self) -> pa.Array:
+        if isinstance(self.cells, Texts):
+            return self.cells.array
+        return pa.array([spelled(cell) for cell in self.cells], pa.string())
+
+    def take(self, rows: np.ndarray) -> "Column":
+        if isinstance(self.cells, Texts):
+            return Column(self.name, Texts(self.cells.array.take(rows)), self.lines[rows])
+        return Column(self.name, [self.cells[i] for i in rows], self.lines[rows])
+
+
+class Bulk(NamedTuple):
+    """The ordinary lines of a long text file, by column. They have no say in its layout."""
+
+    lines: np.ndarray
+    columns: list[pa.Array]
+
+    def rows(self) -> list[Row]:
+        cells = zip(*(column.to_pylist() for column in self.columns), strict=True)
+        return [Row(line, list(x)) for line, x in zip(self.lines.tolist(), cells, strict=True)]
 
 
 @dataclass
@@ -38,12 +84,13 @@ class Grid:
     decimal: str | None = None  # where the format itself settles it
     header_rows: int | None = None  # likewise
     ends_mid_line: bool = False
+    bulk: Bulk | None = None  # lines that are not among the rows
 
 
 def spelled(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def spread[T](items: list[T], most: int = 200) -> list[T]:
+def spread[T](items: Sequence[T], most: int = 200) -> Sequence[T]:
     """A sample from the whole length, in which titles and footers are outvoted."""
     return items[:: len(items) // most + 1]

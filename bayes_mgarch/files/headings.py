@@ -5,6 +5,9 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import pandas as pd
+
+from bayes_mgarch.data.bars import find_bars
 from bayes_mgarch.files import vocabulary
 from bayes_mgarch.files.vocabulary import key
 from bayes_mgarch.support.wording import quoted
@@ -117,6 +120,18 @@ def closing_prices(headings: list[Heading]) -> list[Heading]:
     return chosen
 
 
+def closes_by_numbers(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """The closes alone, if the numbers are opens, highs, lows and closes under unknown headings."""
+    closes = [frame.columns[bar.close] for bar in find_bars(frame.to_numpy())]
+    if not closes:
+        return frame
+    notes.append(
+        f"Chose {quoted(closes)} as the closing price, as it lies between a high and a low, and "
+        f"left out {quoted([name for name in frame if name not in closes])}; columns= picks others."
+    )
+    return frame[closes]
+
+
 def choose(
     headings: list[Heading], wanted: str | Sequence[str] | None, notes: list[str], *, strict: bool
 ) -> list[Heading]:
@@ -134,7 +149,7 @@ def choose(
     else:
         chosen = []
         for name in [wanted] if isinstance(wanted, str) else wanted:
-            found = _matches(str(name), headings, closes)
+            found = matches(str(name), headings, closes)
             if strict and not found:
                 raise ValueError(
                     f"there is no column of numbers named {name!r}. "
@@ -154,7 +169,7 @@ def choose(
     return chosen
 
 
-def _matches(name: str, headings: list[Heading], closes: list[Heading]) -> list[Heading]:
+def matches(name: str, headings: list[Heading], closes: list[Heading]) -> list[Heading]:
     word, field = key(name), field_of(name)
     return (
         [h for h in headings if h.name == name]

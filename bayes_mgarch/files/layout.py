@@ -2,15 +2,18 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
+import pyarrow.compute as pc
+
+from bayes_mgarch.data.date_spellings import is_date
 from bayes_mgarch.files import vocabulary
-from bayes_mgarch.files.dates import is_date
-from bayes_mgarch.files.grid import Cell, Grid, Row, spelled, spread
+from bayes_mgarch.files.grid import Bulk, Cell, Grid, Row, spelled, spread
 from bayes_mgarch.files.numerals import is_missing, is_number
+from bayes_mgarch.files.second_table import end_of_first_table
+from bayes_mgarch.files.shapes import Shape, is_comment, names_dates, shape_of
 from bayes_mgarch.support.wording import counted
 
-_DECIMALS = re.compile(r"\d[.,]\d")
 _CODE = re.compile(r"\d{4,6}|\d\d?M")
 
 
@@ -18,43 +21,32 @@ _CODE = re.compile(r"\d{4,6}|\d\d?M")
 class Table:
     header: list[list[str]]  # top row first; these and the body's rows all have the same length
     body: list[Row]
+    remarks: list[Row] = field(default_factory=list)  # every row that is not data
+    notes: list[str] = field(default_factory=list)
+    doubt: str = ""  # a note that deserves a warning
+    bulk: Bulk | None = None  # further rows of the body
 
 
-@dataclass
-class _Shape:
-    """What most rows hold: a date in one position, perhaps, and numbers in others."""
-
-    date: int | None
-    numbers: list[int]
-
-    def values(self, row: Row) -> list[Cell]:
-        return [row.at(j) for j in self.numbers if not is_missing(row.at(j))]
-
-    def fits(self, row: Row) -> bool:
-        numeric = [is_number(cell) for cell in self.values(row)]
-        if self.date is None:
-            return bool(numeric) and all(numeric)
-        return is_date(row.at(self.date)) and any(numeric)
-
-    def resembles(self, row: Row) -> bool:
-        """Whether this may be a damaged row of data, which must not pass for a title or footer."""
-        numbers = [cell for cell in self.values(row) if is_number(cell)]
-        if self.date is None:
-            return bool(numbers) or all(map(is_missing, row.cells))
-        date = spelled(row.at(self.date))
-        return (
-            is_date(date)
-            or bool(re.fullmatch(r"\d[-\d/.: ]*", date))
-            or (bool(numbers) and bool(re.search(r"\d", date)))
-            or any(_DECIMALS.search(spelled(cell)) for cell in numbers)
-        )
+def find_table(grid: Grid, header_rows: int | None) -> Table:
+    table = _among(grid.rows, header_rows, grid.ends_mid_line)
+    if grid.bulk is None or _takes_in(table, grid.bulk):
+        return replace(table, bulk=grid.bulk)
+    return _among(sorted(grid.rows + grid.bulk.rows()), header_rows, grid.ends_mid_line)
 
 
-def find_table(grid: Grid, header_rows: int | None, notes: list[str]) -> Table:
-    rows = [row for row in grid.rows if any(cell != "" for cell in row.cells)]
+def _takes_in(table: Table, bulk: Bulk) -> bool:
+    """Whether the lines that were set aside are all rows of this table."""
+    width = len(table.body[0].cells)
+    inside = table.body[0].line < bulk.lines[0] and bulk.lines[-1] < table.body[-1].line
+    overhang = any(pc.any(pc.not_equal(x, "")).as_py() for x in bulk.columns[width:])
+    return inside and len(bulk.columns) >= width and not overhang
+
+
+def _among(rows: list[Row], header_rows: int | None, ends_mid_line: bool) -> Table:
+    rows = [row for row in rows if any(cell != "" for cell in row.cells)]
     if not rows:
         raise ValueError("the file is empty.")
-    shape = _shape_of(rows)
+    shape = shape_of(rows)
     fitting = (i for i in range(header_rows or 0, len(rows)) if shape.fits(rows[i]))
     start = next(fitting, None)
     if start is None:
@@ -77,52 +69,40 @@ def find_table(grid: Grid, header_rows: int | None, notes: list[str]) -> Table:
         if header_rows and not _header(rows[:start], shape) and not shape.fits(rows[start - 1]):
             start += _may_be_names(rows[start:stop])  # below a title
         header = rows[start - header_rows : start]
+    # Pasting two downloads together repeats the header, and perhaps the title.
+    repeats = [row.cells for row in rows[:start]]
+    table = Table([], [])
+    if second := end_of_first_table(rows[start:stop], repeats, shape):
+        stop, note = start + second.position, second.note
+        table.notes, table.doubt = [note], note if second.may_go_on else ""
+        shape = shape_of(rows[start:stop])
     body = rows[start:stop]
     for place, skipped in ("above", rows[: start - len(header)]), ("below", rows[stop:]):
-        if skipped:
-            notes.append(
+        if skipped and not (second and place == "below"):
+            table.notes.append(
                 f"Skipped {counted(len(skipped), 'line')} {place} the table, "
                 f"from line {skipped[0].line}: {skipped[0].quoted()}."
             )
 
-    # Pasting two downloads together repeats the header.
-    repeats = [row.cells for row in header]
-    data = [row for row in body if row.cells not in repeats and not _is_comment(row)]
+    data = [row for row in body if row.cells not in repeats and not is_comment(row)]
     if not data:
         raise ValueError(f"found only names and comments, such as {body[0].quoted()}.")
-    if len(data) < len(body):
-        notes.append(f"Skipped {counted(len(body) - len(data), 'comment or header line')} inside.")
-    if grid.ends_mid_line and data[-1] is rows[-1]:
+    if inside := len(body) - len(data):
+        table.notes.append(f"Skipped {counted(inside, 'comment or header line')} inside.")
+    if ends_mid_line and data[-1] is rows[-1]:
         _refuse_cut_number(data)
-    return _squared(header, data, shape)
+    table.header, table.body = _squared(header, data, shape)
+    table.remarks = rows[:start] + rows[stop:]
+    return table
 
 
-def _shape_of(rows: list[Row]) -> _Shape:
-    dates: Counter[int] = Counter()
-    numbers: Counter[int] = Counter()
-    sample = spread(rows)
-    for row in sample:
-        for j, cell in enumerate(row.cells):
-            if is_date(cell):
-                dates[j] += 1
-            elif is_number(cell):
-                numbers[j] += 1
-    most = max((dates + numbers).values(), default=0)
-    dated = [j for j in sorted(dates) if dates[j] > numbers[j] and dates[j] >= most / 2]
-    date = dated[0] if dated else None
-    # A number or two in a column of text are a title's or a footer's.
-    return _Shape(date, [j for j in sorted(numbers) if j not in dated and numbers[j] > most / 10])
-
-
-def _is_comment(row: Row) -> bool:
-    return bool(re.match(r"#(?![A-Z/0]+[!?]?$)", spelled(row.cells[0])))  # but not #N/A or #REF!
-
-
-def _ends_data(row: Row, shape: _Shape, count: int) -> bool:
+def _ends_data(row: Row, shape: Shape, count: int) -> bool:
     if count == 1:
         return True
-    labels = [vocabulary.key(cell) for cell in row.cells if isinstance(cell, str)]
-    if _is_comment(row) or vocabulary.TOTAL.intersection(labels):
+    # A company may be called Total.
+    named = shape.texts if shape.date is not None and shape.fits(row) else []
+    labels = [vocabulary.key(spelled(x)) for j, x in enumerate(row.cells) if j not in named]
+    if is_comment(row) or vocabulary.TOTAL.intersection(labels):
         return False
     if shape.date is None:
         return shape.resembles(row) or any(map(_is_spoiled_number, shape.values(row)))
@@ -138,31 +118,28 @@ def _is_spoiled_number(cell: Cell) -> bool:
     return short or bool(re.fullmatch(r"(?i:[-+]?inf(?:inity)?)|#[A-Z/0]+[!?]", text))
 
 
-def _precedes_data(rows: list[Row], i: int, shape: _Shape) -> bool:
+def _precedes_data(rows: list[Row], i: int, shape: Shape) -> bool:
     row = rows[i]
-    if _is_comment(row) or _names_dates(row):
+    if is_comment(row) or names_dates(row):
         return False
     if shape.date is None and i > 0 and any(map(_is_spoiled_number, shape.values(row))):
         return True
     return shape.resembles(row)
 
 
-def _names_dates(row: Row) -> bool:
-    return any(vocabulary.key(spelled(cell)) in vocabulary.DATE for cell in row.cells)
-
-
-def _header(above: list[Row], shape: _Shape) -> list[Row]:
+def _header(above: list[Row], shape: Shape) -> list[Row]:
     """The unbroken run of rows, just above the data, that have something to say about it."""
     header: list[Row] = []
     for row in reversed(above):
         if header and header[0].line - row.line > 1 and any(shape.values(x) for x in header):
             break
         says = any(row.at(j) != "" for j in shape.numbers)
+        says |= sum(row.at(j) != "" for j in shape.every_date) > 1  # tickers, over their dates
         alone = sum(cell != "" for cell in row.cells) == 1
-        only_name = not header and shape == _Shape(None, [0])
+        only_name = not header and shape.date is None and shape.numbers == [0]
         is_title = alone and row.at(0) != "" and not only_name
         # pandas gives the name of the index a row of its own, below the other names.
-        names_index = not header and _names_dates(row)
+        names_index = not header and names_dates(row)
         if not names_index and (is_title or not says):
             break
         header.insert(0, row)
@@ -196,8 +173,12 @@ def _refuse_cut_number(body: list[Row]) -> None:
         )
 
 
-def _squared(header: list[Row], body: list[Row], shape: _Shape) -> Table:
+def _squared(header: list[Row], body: list[Row], shape: Shape) -> tuple[list[list[str]], list[Row]]:
     """Give every row the same length, and refuse those whose cells may have slipped."""
+    if len(shape.every_date) > 1:  # a row may stop where a series with its own dates has ended
+        ends = {j - spacer for j in shape.every_date[1:] for spacer in (0, 1)} - {1}
+        full = max(len(row.cells) for row in spread(body))
+        body = [_padded(row, full) if len(row.cells) in ends - {full} else row for row in body]
     lengths = Counter(len(row.cells) for row in body if len(row.cells) > 1)
     usual = lengths.most_common(1)[0][0] if lengths else 1
     if shape.date is None and sum(lengths.values()) < len(body) / 2:
@@ -207,7 +188,7 @@ def _squared(header: list[Row], body: list[Row], shape: _Shape) -> Table:
     named = max(map(_length, header), default=0)
 
     for row in body:
-        if len(row.cells) == 1 and row is not body[-1] and is_date(row.cells[0]):
+        if len(row.cells) == 1 and row is not body[-1] and is_date(spelled(row.cells[0])):
             continue  # a holiday
         if len(row.cells) < width or _length(row) > width:
             raise ValueError(
@@ -219,14 +200,14 @@ def _squared(header: list[Row], body: list[Row], shape: _Shape) -> Table:
     if header and max(map(len, levels)) < width:
         levels = _headings_for_row_names(header, whole, width, shape)
     width = max(width, named)
-    return Table(
+    return (
         [(level + [""] * width)[:width] for level in levels],
         [row if len(row.cells) == width else _padded(row, width) for row in body],
     )
 
 
 def _headings_for_row_names(
-    header: list[Row], body: list[Row], width: int, shape: _Shape
+    header: list[Row], body: list[Row], width: int, shape: Shape
 ) -> list[list[str]]:
     """R and pandas write no heading over the row names. Any other shortfall is an error."""
     longest = max(header, key=_length)
@@ -236,13 +217,15 @@ def _headings_for_row_names(
         all(is_number(f"{row.at(j)},{row.at(j + 1)}") for row in spread(body))
         for j in shape.numbers[:-1]
     )
-    if _length(longest) != width - 1 or not labelled or torn or _names_dates(longest):
+    if _length(longest) != width - 1 or not labelled or torn or names_dates(longest):
+        cure = f"Pass separator=, or pass skip_lines=[{longest.line}] and names=."
+        if torn:  # under other names, each half of a number would pass for a series
+            cure = "Its numbers seem to contain the separator. Save it with them in quotes."
         raise ValueError(
             f"line {longest.line} has {counted(_length(longest), 'name')}, but line "
-            f"{body[0].line} has {width} fields: {body[0].quoted()}. Quote numbers that contain "
-            f"the separator, pass separator=, or pass skip_lines=[{longest.line}] and names=."
+            f"{body[0].line} has {width} fields: {body[0].quoted()}. {cure}"
         )
-    return [[""] * (not _names_dates(row)) + [spelled(c) for c in row.cells] for row in header]
+    return [[""] * (not names_dates(row)) + [spelled(c) for c in row.cells] for row in header]
 
 
 def _length(row: Row) -> int:

@@ -4,10 +4,13 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
-from bayes_mgarch.files.grid import Cell, Column
+from bayes_mgarch.files.grid import Cell, Column, Texts
 from bayes_mgarch.files.vocabulary import CURRENCIES, MISSING
 
 _UNIT = rf"(?:[A-Z]{{0,2}}[$€£¥₹₩₽₺]|{'|'.join(sorted(CURRENCIES))}|円|元|kr\.?|zł|Fr\.|\\)"
@@ -52,6 +55,11 @@ def _parse(text: str, decimal: str) -> tuple[float, str] | None:
     return float(f"{sign}{whole}.{part['fraction']}e{power}"), part["before"] + part["after"]
 
 
+def value_of(cell: Cell, decimal: str) -> float | None:
+    parsed = _parse(cell, decimal) if isinstance(cell, str) else (cell, "")
+    return None if parsed is None else parsed[0]
+
+
 def is_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(_parse(cell, ".") or _parse(cell, ","))
 
@@ -89,13 +97,32 @@ def decimal_mark(columns: Iterable[Column], chosen: list[Column]) -> str:
     return "."
 
 
+def _plain_floats(texts: pa.Array, decimal: str) -> np.ndarray:
+    """All cells such as -12.5 at once. The others are not finite."""
+    if decimal == ".":
+        with suppress(pa.ArrowInvalid):
+            return np.array(texts.cast(pa.float64()))
+    plain = pc.match_substring_regex(texts, rf"^-?\d+([{decimal}]\d+)?([eE][-+]?\d\d?)?$")
+    texts = pc.replace_substring(texts, ",", ".") if decimal == "," else texts
+    return np.array(pc.if_else(plain, texts, "nan").cast(pa.float64()))
+
+
 def to_floats(column: Column, decimal: str, notes: list[str]) -> np.ndarray:
+    if not isinstance(column.cells, Texts):
+        return _one_by_one(column, decimal, notes)
+    values = _plain_floats(column.cells.array, decimal)
+    others = np.flatnonzero(~np.isfinite(values))
+    values[others] = _one_by_one(column.take(others), decimal, notes)
+    return values
+
+
+def _one_by_one(column: Column, decimal: str, notes: list[str]) -> np.ndarray:
     values = np.full(len(column.cells), np.nan)
     unit = ""
     for i, cell in enumerate(column.cells):
-        parsed = _parse(cell, decimal) if isinstance(cell, str) else (cell, "")
-        if parsed is None and is_missing(cell):
+        if is_missing(cell):
             continue
+        parsed = _parse(cell, decimal) if isinstance(cell, str) else (cell, "")
         if parsed is None and is_number(cell):
             raise ValueError(
                 f"{column.where(i)}, but the decimal mark was taken to be {decimal!r}. "

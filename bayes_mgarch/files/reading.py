@@ -2,25 +2,23 @@
 
 import os
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 
-from bayes_mgarch.files.dates import to_dates
-from bayes_mgarch.files.decoding import decode
-from bayes_mgarch.files.grid import MAX_BYTES, Column, Grid, Row, spelled
-from bayes_mgarch.files.headings import choose, name_columns
+from bayes_mgarch.files.date_columns import find_dates, with_tickers_over_values
+from bayes_mgarch.files.formats import load_grid
+from bayes_mgarch.files.headings import choose, closes_by_numbers, name_columns
 from bayes_mgarch.files.layout import Table, find_table
+from bayes_mgarch.files.no_values import NoValues
 from bayes_mgarch.files.numerals import decimal_mark, to_floats
-from bayes_mgarch.files.roles import columns_of, find_dates, find_numbers
-from bayes_mgarch.files.splitting import split
-from bayes_mgarch.files.workbooks import parquet_grid, xlsx_grid
+from bayes_mgarch.files.ordering import Duplicates, Ordering
+from bayes_mgarch.files.roles import columns_of, find_numbers
+from bayes_mgarch.files.stacked import find_stack
 from bayes_mgarch.support.errors import DataWarning, warn
 from bayes_mgarch.support.wording import counted
-
-type Duplicates = Literal["raise", "first", "last"]
 
 
 def read(
@@ -28,12 +26,14 @@ def read(
     *,
     columns: str | Sequence[str] | None = None,
     date_column: str | Literal[False] | None = None,
+    ticker_column: str | Literal[False] | None = None,
     dayfirst: bool | None = None,
     date_format: str | None = None,
     timezone: str | None = None,
     duplicates: Duplicates = "raise",
     decimal: str | None = None,
-    na_values: str | Iterable[str | float] = (),
+    na_values: str | float | Iterable[str | float] = (),
+    keep_values: float | Iterable[float] = (),
     separator: str | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
@@ -42,18 +42,23 @@ def read(
     skip_lines: int | Iterable[int] = (),
     unknown_columns: Literal["raise", "ignore"] = "raise",
 ) -> pd.DataFrame:
-    """Read CSV, TSV, aligned text, xlsx or Parquet, of up to 50 MB.
+    """Read CSV, TSV, aligned text, Excel, Parquet or Stata, of up to 50 MB once unpacked.
 
     The layout is worked out from the contents. Where they can be read in two ways, a ValueError
     names the line, the value and the option that settles it.
 
     Parameters
     ----------
+    path
+        The file. It may be a zip, gzip, bzip2 or xz archive of one table.
     columns
         Names to read, or "all". By default, the closing prices of a vendor's open-high-low-close
         layout, and every column of numbers of any other table.
     date_column
         The name of the column of dates, or False to read no dates and keep the file's order.
+    ticker_column
+        In a long table, with a row for each date and security, the name of the column that tells
+        the securities apart. False reads the rows as those of one security.
     dayfirst
         Whether 01/02/2024 is the first of February.
     date_format
@@ -65,7 +70,10 @@ def read(
     decimal
         "." or ",".
     na_values
-        More marks for no value, beside the usual ones such as "null", "N/A" and ".".
+        More marks for no value, beside the usual ones such as "null", "N/A" and ".". A number
+        matches however it is spelled.
+    keep_values
+        Numbers such as -99.99 that are real here, though they look like codes for no value.
     separator
         One character; " " for columns aligned with spaces.
     encoding
@@ -86,47 +94,54 @@ def read(
     DataFrame
         Floats, oldest first, indexed by "date" if the file has dates. Rows without any value are
         dropped, and other gaps are NaN. `attrs["notes"]` says what was chosen and left out.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> from importlib.resources import files
+    >>> rates = bm.read(files("bayes_mgarch.datasets") / "ecb_rates.csv", columns=["USD", "JPY"])
+    >>> list(rates), str(rates.index[0].date())
+    (['USD', 'JPY'], '1999-01-04')
     """
     _check_options(duplicates, decimal, separator, header_rows)
     path = Path(path).expanduser()
     skip = {skip_lines} if isinstance(skip_lines, int) else set(skip_lines)
+    no_values, strict = NoValues(na_values, keep_values), unknown_columns == "raise"
     try:
-        grid = _grid(path, separator, decimal, encoding, sheet, skip)
-        notes = grid.notes
-        _blank_out(grid, na_values)
-        table = find_table(grid, grid.header_rows if header_rows is None else header_rows, notes)
-        if names is not None:
-            table = _renamed(table, names)
+        grid = load_grid(path, separator, decimal, encoding, sheet, skip)
+        no_values.blank_out(grid)
+        table = find_table(grid, grid.header_rows if header_rows is None else header_rows)
+        table = table if names is None else _renamed(table, names)
+        notes = grid.notes + table.notes
 
         found = columns_of(table)
-        dates, taken = find_dates(found, date_column)
+        dates = find_dates(found, date_column)
+        stack = find_stack(found, dates, ticker_column)
+        taken = [j for each in (*dates, stack) if each for j in each.positions]
         positions = find_numbers(found, taken, notes)
         if not positions:
             raise ValueError(f"found no column of numbers, from line {table.body[0].line} on.")
-        headings = name_columns(table.header, positions)
-        chosen = [
-            found[heading.position]._replace(name=heading.name)
-            for heading in choose(headings, columns, notes, strict=unknown_columns == "raise")
-        ]
+        headings = name_columns(with_tickers_over_values(table.header, dates), positions)
+        if stack:
+            picked = stack.choose(headings, columns, notes, strict=strict)
+        else:
+            picked = choose(headings, columns, notes, strict=strict)
+        chosen = [found[h.position]._replace(name=h.name) for h in picked]
 
         mark = decimal or grid.decimal or decimal_mark((found[j] for j in positions), chosen)
         frame = pd.DataFrame({column.name: to_floats(column, mark, notes) for column in chosen})
-        frame = _without_holidays(frame, notes)
-        if dates is None or frame.empty:
-            frame = frame.reset_index(drop=True)
-            notes.append("No dates were read, so the first row is taken for the oldest.")
+        frame = no_values.without_codes(frame, chosen, table.remarks, mark, notes)
+        ordering = Ordering(dayfirst, date_format, timezone, duplicates, notes)
+        if stack and not frame.empty:
+            frame = stack.side_by_side(frame, ordering)
         else:
-            kept = frame.index.tolist()
-            dates = Column(
-                dates.name, [dates.cells[i] for i in kept], [dates.lines[i] for i in kept]
-            )
-            frame.index = to_dates(
-                dates, dayfirst=dayfirst, date_format=date_format, timezone=timezone, notes=notes
-            ).rename("date")
-            frame = _oldest_first(frame, dates, duplicates, path, notes)
+            frame = ordering.by_date(frame, dates, [h.position for h in picked])
+            frame = closes_by_numbers(frame, notes) if columns is None else frame
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from error.__cause__
-    frame.attrs["notes"] = notes
+    for doubt in filter(None, (table.doubt, ordering.doubt)):
+        warn(f"{path.name}: {doubt}", DataWarning)
+    frame.attrs["notes"] = list(dict.fromkeys(notes))
     return frame
 
 
@@ -143,82 +158,8 @@ def _check_options(
         raise ValueError(f"header_rows must be 0 or more, not {header_rows}.")
 
 
-def _grid(
-    path: Path,
-    separator: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    sheet: str | int | None,
-    skip: set[int],
-) -> Grid:
-    with path.open("rb") as file:
-        raw = file.read(MAX_BYTES + 1)  # a pipe has no size to ask for
-    if len(raw) > MAX_BYTES:
-        raise ValueError(
-            f"the file is over the limit of {MAX_BYTES // 10**6} MB. Save only the rows and "
-            "columns that you need, or load it with pandas and pass the DataFrame."
-        )
-    # The contents tell the format, as vendors also call their text files .xls.
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ValueError("this is an old or protected Excel file. Save it as plain xlsx or CSV.")
-    if raw.startswith(b"\x1f\x8b"):
-        raise ValueError("this file is compressed. Unpack it first.")
-    if raw.startswith((b"PK\x03\x04", b"PAR1")):
-        grid = xlsx_grid(raw, sheet) if raw.startswith(b"PK") else parquet_grid(raw)
-        grid.rows = [row for row in grid.rows if row.line not in skip]
-        return grid
-    notes: list[str] = []
-    grid = split(decode(raw, encoding, notes), separator, decimal, skip)
-    grid.notes = notes
-    return grid
-
-
-def _blank_out(grid: Grid, na_values: str | Iterable[str | float]) -> None:
-    marks = {na_values} if isinstance(na_values, str) else set(map(spelled, na_values))
-    if marks:
-        grid.rows = [
-            Row(line, ["NA" if spelled(cell) in marks else cell for cell in cells])
-            for line, cells in grid.rows
-        ]
-
-
 def _renamed(table: Table, names: Sequence[str]) -> Table:
     width = len(table.body[0].cells)
     if len(names) != width:
         raise ValueError(f"names= has {counted(len(names), 'name')} for {width} columns.")
-    return Table([[str(name) for name in names]], table.body)
-
-
-def _without_holidays(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    empty = frame.isna().all(axis=1)
-    if empty.any():
-        notes.append(f"Dropped {counted(int(empty.sum()), 'row')} without values.")
-    return frame[~empty]
-
-
-def _oldest_first(
-    frame: pd.DataFrame, dates: Column, duplicates: Duplicates, path: Path, notes: list[str]
-) -> pd.DataFrame:
-    index = frame.index
-    if not index.is_unique:
-        if duplicates == "raise":
-            i = int(index.duplicated().argmax())
-            earlier = dates.lines[(index == index[i]).argmax()]
-            raise ValueError(
-                f"{dates.where(i)}, the same date as line {earlier}. "
-                'Remove one, or pass duplicates="first" or duplicates="last" to keep that one.'
-            )
-        frame = frame[~index.duplicated(keep=duplicates)]
-        notes.append(f"Dropped {counted(len(index) - len(frame), 'row')} with a duplicate date.")
-
-    if frame.index.is_monotonic_increasing:
-        return frame
-    if frame.index.is_monotonic_decreasing:
-        notes.append("The newest row was first, so the order was reversed.")
-    else:
-        # Worth a warning: a mistyped year looks just like this.
-        rises = np.asarray(index[1:] > index[:-1])
-        i = int((rises != (rises.mean() > 0.5)).argmax()) + 1
-        notes.append(f"Sorted the rows by date: {dates.where(i)}, after {dates.cells[i - 1]!r}.")
-        warn(f"{path.name}: {notes[-1]} Check those dates.", DataWarning)
-    return frame.sort_index()
+    return replace(table, header=[[str(name) for name in names]])

@@ -1,10 +1,13 @@
-"""Tell the columns apart: dates, numbers, and those that are neither."""
+"""Tell the columns apart: numbers, dates, and those that are neither."""
 
 import re
 
+import numpy as np
+import pyarrow as pa
+
+from bayes_mgarch.data.date_spellings import CLOCK, is_date
 from bayes_mgarch.files import vocabulary
-from bayes_mgarch.files.dates import CLOCK, is_date
-from bayes_mgarch.files.grid import Cell, Column, spelled, spread
+from bayes_mgarch.files.grid import Column, Texts, spelled, spread
 from bayes_mgarch.files.layout import Table
 from bayes_mgarch.files.numerals import is_missing, is_number
 from bayes_mgarch.files.vocabulary import key
@@ -13,81 +16,42 @@ from bayes_mgarch.support.wording import quoted
 
 def columns_of(table: Table) -> list[Column]:
     """The table by columns, under provisional names that serve for messages."""
-    lines = [row.line for row in table.body]
+    lines = np.array([row.line for row in table.body])
     columns = []
     for j, cells in enumerate(zip(*(row.cells for row in table.body), strict=True)):
         names = [level[j] for level in table.header if level[j]]
         dated = [name for name in names if key(name) in vocabulary.DATE]
         columns.append(Column((dated or names or [f"#{j + 1}"])[-1], list(cells), lines))
-    return columns
+    if table.bulk is None:
+        return columns
+    lines = np.concatenate([lines, table.bulk.lines])
+    order = np.argsort(lines, kind="stable")
+    lines = lines[order]
+    return [
+        Column(column.name, Texts(pa.concat_arrays([column.texts(), rest]).take(order)), lines)
+        for column, rest in zip(columns, table.bulk.columns, strict=False)
+    ]
 
 
-def find_dates(columns: list[Column], wanted: str | bool | None) -> tuple[Column | None, list[int]]:
-    """The dates, and the positions of the columns that they are put together from."""
-    if wanted is False:
-        return None, []
-    names = [key(column.name) for column in columns]
-    if isinstance(wanted, str):
-        found = [j for j, column in enumerate(columns) if column.name == wanted]
-        found = found or [j for j, name in enumerate(names) if name == key(wanted)]
-        if not found:
-            there = quoted([column.name for column in columns], 40)
-            raise ValueError(f"there is no date_column={wanted!r}, only {there}.")
-    elif {"year", "month", "day"} <= set(names):
-        used = [names.index(name) for name in ("year", "month", "day")]
-        return _joined([columns[j] for j in used], "-"), used
-    else:
-        named = [j for j, name in enumerate(names) if name in vocabulary.DATE]
-        written = [j for j, column in enumerate(columns) if _mostly_dates(column)]
-        found = (
-            [j for j in named if j in written]
-            or written
-            or [j for j in named if _may_be_dates(columns[j])]
-            or [j for j in range(len(columns))[:1] if _is_months(columns[j])]
-        )
-    if not found:
-        return None, []
-    j = found[0]
-    if j + 1 < len(columns) and _is_clock(columns[j + 1]) and ":" not in str(columns[j].cells[0]):
-        return _joined(columns[j : j + 2], " "), [j, j + 1]
-    return columns[j], [j]
-
-
-def _joined(parts: list[Column], between: str) -> Column:
-    rows = zip(*(part.cells for part in parts), strict=True)
-    cells: list[Cell] = [between.join(map(spelled, row)).strip() for row in rows]
-    return parts[0]._replace(cells=cells)
-
-
-def _sample(column: Column) -> list[str]:
+def sample_of(column: Column) -> list[str]:
     return [spelled(cell) for cell in spread(column.cells) if not is_missing(cell)]
 
 
-def _mostly_dates(column: Column) -> bool:
-    dates = [cell for cell in _sample(column) if is_date(cell)]
+def mostly_dates(column: Column, *, gaps: bool = False) -> bool:
+    """With `gaps`, the cells without a value do not count against it."""
+    sample = sample_of(column)
+    dates = [cell for cell in sample if is_date(cell)]
     # A price near 20,000,000 can spell a date now and then, but not row after row.
     share = 0.9 if all(map(str.isdigit, dates)) else 0.5
-    return len(dates) > share * len(spread(column.cells))
+    return len(dates) > share * len(sample if gaps else spread(column.cells))
 
 
-def _may_be_dates(column: Column) -> bool:
-    """Under a heading such as "Date", anything but a count of rows has to be read as dates."""
-    if key(column.name) == "data":  # a date in Italy, and anything at all elsewhere
-        return False
-    return bool(_sample(column)) and not _is_counter(column)
-
-
-def _is_months(column: Column) -> bool:
-    months = [re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", cell) for cell in _sample(column)]
-    return len(months) >= 12 and all(months)
-
-
-def _is_clock(column: Column) -> bool:
-    sample = _sample(column)
+def is_clock(column: Column) -> bool:
+    sample = sample_of(column)
     return bool(sample) and all(re.match(CLOCK, cell) for cell in sample)
 
 
-def _is_counter(column: Column) -> bool:
+def is_counter(column: Column) -> bool:
     first = spelled(column.cells[0])
     if not first.isdecimal():
         return False
@@ -99,14 +63,14 @@ def _is_counter(column: Column) -> bool:
     )
 
 
-def find_numbers(columns: list[Column], dates: list[int], notes: list[str]) -> list[int]:
+def find_numbers(columns: list[Column], taken: list[int], notes: list[str]) -> list[int]:
     """The positions of the columns that hold series."""
     positions = []
     left_out: dict[str, list[str]] = {}
     for j, column in enumerate(columns):
-        if j in dates:
+        if j in taken:
             continue
-        reason = _why_no_series(column, alone=len(columns) - len(dates) == 1)
+        reason = _why_no_series(column, alone=len(columns) - len(taken) == 1)
         if reason is None:
             positions.append(j)
         elif not column.name.startswith("#") or reason != "no values":
@@ -116,27 +80,20 @@ def find_numbers(columns: list[Column], dates: list[int], notes: list[str]) -> l
 
 
 def _why_no_series(column: Column, *, alone: bool) -> str | None:
-    if all(map(is_missing, column.cells)):
+    sample = sample_of(column)
+    numeric = any(map(is_number, sample))
+    # What the sample does not show, one of the other cells may.
+    cells = sample if numeric else column.texts().unique().to_pylist()
+    if all(map(is_missing, cells)):
         return "no values"
     if key(column.name) in vocabulary.TICKER and not alone:
-        _refuse_stacked(column)
         return "a name, not a series"
-    if _is_counter(column) and not alone:
+    if is_counter(column) and not alone:
         return "row numbers"
-    if _mostly_dates(column):
+    if mostly_dates(column):
         return "dates"
-    if any(map(is_number, column.cells)):
+    if any(map(is_number, cells)):
         return None
     # Numbers in a spelling that is not known must raise an error, and not vanish as text.
-    spoiled = all(re.search(r"\d[.,]\d", cell) for cell in _sample(column))
-    return None if spoiled and _sample(column) and not _is_clock(column) else "text"
-
-
-def _refuse_stacked(column: Column) -> None:
-    known = [i for i, cell in enumerate(column.cells) if not is_missing(cell)]
-    for i in known:
-        if column.cells[i] != column.cells[known[0]]:
-            raise ValueError(
-                f"{column.where(i)}, after {spelled(column.cells[known[0]])!r}, so securities are "
-                "stacked in one column. Give each its own column or its own file."
-            )
+    spoiled = all(re.search(r"\d[.,]\d", cell) for cell in sample)
+    return None if spoiled and sample and not is_clock(column) else "text"

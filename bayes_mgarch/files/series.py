@@ -1,22 +1,23 @@
 """From one or more files to a table of returns, with an account of every guess."""
 
 import os
+import re
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from bayes_mgarch.data.returns import Kind, to_returns
-from bayes_mgarch.data.tables import as_table, looks_like_prices
+from bayes_mgarch.data.returns import Kind, check_kind, to_returns
+from bayes_mgarch.data.row_labels import check_spacing, unevenly_spaced
+from bayes_mgarch.data.tables import as_table
 from bayes_mgarch.files.headings import field_of
+from bayes_mgarch.files.levels import Values, guess_values
 from bayes_mgarch.files.reading import read
 from bayes_mgarch.files.vocabulary import key
+from bayes_mgarch.support.errors import DataWarning, warn
 from bayes_mgarch.support.wording import counted, quoted
-
-type Values = Literal["prices", "returns"]
 
 
 def read_returns(
@@ -30,13 +31,41 @@ def read_returns(
     """Returns from files of prices or of returns, and sentences that say how they were got.
 
     Files are joined on their common dates before differencing, so that every return in a row
-    spans the same days. Each name in `columns` is looked for in every file. `values` overrides the
-    guess between prices and returns; returns are used as they are. `options` go to `read`.
+    spans the same days. Returns of different spacing, such as monthly and daily, are refused.
+
+    Parameters
+    ----------
+    paths
+        One file or several.
+    columns
+        Names to read, or "all". Each is looked for in every file.
+    values
+        "prices" or "returns", in place of the guess. Returns are used as they are.
+    kind
+        "log", "simple" or "difference", as for `to_returns`. With "difference", the values are
+        taken for prices unless `values` says otherwise.
+    **options
+        For `read`.
+
+    Returns
+    -------
+    returns : DataFrame
+        Without gaps, oldest first.
+    notes : list of str
+        What was chosen, guessed and dropped.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> from importlib.resources import files
+    >>> path = files("bayes_mgarch.datasets") / "ecb_rates.csv"
+    >>> returns, notes = bm.read_returns(path, columns=["USD", "JPY"])
+    >>> list(returns), str(returns.index[0].date())
+    (['USD', 'JPY'], '1999-01-05')
     """
     if values not in (None, "prices", "returns"):
         raise ValueError(f'values must be "prices" or "returns", not {values!r}.')
-    if kind not in ("log", "simple"):
-        raise ValueError(f'kind must be "log" or "simple", not {kind!r}.')
+    check_kind(kind)
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else [*map(Path, paths)]
     if not files:
         raise ValueError("Give at least one file.")
@@ -50,9 +79,14 @@ def read_returns(
         notes += [f"{file.name}: {note}" for note in frame.attrs.pop("notes")]
     table = _joined(files, frames, notes)
 
+    values = values or ("prices" if kind == "difference" else None)
     reason = "as asked" if values else "from the look of them; values= overrides this"
-    values = values or _guess(table)
+    values = values or guess_values(table)
     notes.append(f"Took the values for {values}, {reason}.")
+    if values == "returns":
+        check_spacing(table)
+    else:
+        _warn_of_periods(table)
     complete = table.dropna()
     if len(complete) < 2:
         spans = "; ".join(f"{name!r} has {_span(table[name].dropna())}" for name in table)
@@ -67,13 +101,30 @@ def read_returns(
 
     if values == "prices":
         returns = to_returns(complete, kind=kind)
-        notes.append(f"Computed {kind} returns in percent: {_span(returns)}.")
+        notes.append(f"Computed {described(kind)}: {_span(returns)}.")
     else:
         returns = as_table(complete, what="returns")
         notes.append(f"Used the returns as they are: {_span(returns)}.")
         if (returns.std() < 0.1).all():
             notes.append("They seem to be fractions, not percent; results are in the same unit.")
     return returns, notes
+
+
+def described(kind: Kind) -> str:
+    return (
+        "differences, in the data's unit" if kind == "difference" else f"{kind} returns in percent"
+    )
+
+
+def _warn_of_periods(prices: pd.DataFrame) -> None:
+    """Monthly prices can be joined to daily ones, if they are dated when they were quoted."""
+    if (names := unevenly_spaced(prices)) and (prices[names[1]].dropna().index.day == 1).all():
+        warn(
+            f"{names[1]!r} is dated on the first of a month, and was joined to {names[0]!r} on "
+            "those days. If its prices are those of the month's end, or averages, the returns span "
+            "different days. Use prices of one frequency.",
+            DataWarning,
+        )
 
 
 def _read_each(
@@ -89,8 +140,10 @@ def _read_each(
             read(file, columns=wanted, **options)  # raises, and lists the names that it has
     found = [name for frame in frames for name in frame]
     for name in wanted:
-        field = field_of(name)
-        if not any(key(x) == key(name) or (field and field in key(x)) for x in found):
+        if any(key(x) == key(name) for x in found):
+            continue
+        # A field, such as "Close", gives columns of other names.
+        if all(read(x, columns=name, unknown_columns="ignore", **options).empty for x in files):
             raise ValueError(f"None of the files has a column of numbers named {name!r}.")
     return frames
 
@@ -105,7 +158,7 @@ def _joined(files: list[Path], frames: list[pd.DataFrame], notes: list[str]) -> 
                 "Name its dates with date_column=, or put the series in one file."
             )
 
-    stems = [file.stem for file in files]
+    stems = [Path(re.sub(r"\.(gz|bz2|xz|zip)$", "", file.name)).stem for file in files]
     if len(set(stems)) < len(stems):
         stems = [f"{file.resolve().parent.name}/{file.name}" for file in files]
     uses = Counter(name for frame in frames for name in frame)
@@ -126,32 +179,6 @@ def _joined(files: list[Path], frames: list[pd.DataFrame], notes: list[str]) -> 
         raise ValueError(f"Two series would both be named {twice!r}. Rename a file or a column.")
     notes.append(f"Joined {len(files)} files on their dates.")
     return table
-
-
-def _guess(table: pd.DataFrame) -> Values:
-    prices = [name for name in table if _is_level(name, table[name].dropna().to_numpy())]
-    others = [name for name in table if name not in prices]
-    if prices and others:
-        raise ValueError(
-            f"Some columns look like prices ({quoted(prices)}) and some do not ({quoted(others)}). "
-            'Choose one kind with columns=, or pass values="prices" or values="returns".'
-        )
-    return "prices" if prices else "returns"
-
-
-def _is_level(name: str, series: np.ndarray) -> bool:
-    # A few zeros among prices are faults for to_returns to name, and do not make them returns.
-    positive = series[series > 0]
-    if len(positive) < 0.8 * len(series) or not looks_like_prices(positive):
-        return False
-    # A price is close to the one before; 1 + r is no closer to it than to any other.
-    near_one = len(series) >= 50 and abs(series.mean() - 1) < 0.02
-    if near_one and np.diff(series).var() > 1.5 * series.var():
-        raise ValueError(
-            f"Column {name!r} scatters around 1 like gross returns. Subtract 1 from it, "
-            'or pass values="prices" if it is a price.'
-        )
-    return True
 
 
 def _span(rows: pd.DataFrame | pd.Series) -> str:

@@ -4,10 +4,14 @@ import csv
 import re
 from collections import Counter
 
-from bayes_mgarch.files.dates import CLOCK, is_date
-from bayes_mgarch.files.grid import Cell, Grid, Row, spread
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bayes_mgarch.data.date_spellings import CLOCK, MONTHS, is_date
+from bayes_mgarch.files.bulk import set_aside
+from bayes_mgarch.files.grid import Cell, Grid, Row, Texts, spread
 from bayes_mgarch.files.numerals import is_missing, is_number
-from bayes_mgarch.files.vocabulary import MONTHS
 
 _MONTH = rf"(?i:{'|'.join(MONTHS)})\.?"
 # Quoted text, dates, times and amounts keep the spaces inside them.
@@ -24,25 +28,48 @@ _QUOTED_THOUSAND = re.compile(r'"[^",]*\d\.\d{3}[^",\d]*"|"[^"]*\d,\d[^"]*"')
 def split(text: str, separator: str | None, decimal: str | None, skip: set[int]) -> Grid:
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS
     if "\0" in text:
-        raise ValueError("this is not text, xlsx or Parquet. If it is text, pass encoding=.")
+        raise ValueError(
+            "this is not text, a workbook, Parquet or Stata. If it is text, pass encoding=."
+        )
     if re.match(r"\s*(?:<[!?]|<html|<table|\{\s*\"|\[\s*[\[{])", text[:1000], re.IGNORECASE):
         raise ValueError("this is a web page, XML or JSON. Download or save the table as CSV.")
-    lines = [
-        "" if number in skip or _RULE.fullmatch(line) else line
-        for number, line in enumerate(re.split(r"\r?\r?\n|\r", text), start=1)
-    ]
-    if declared := re.fullmatch(r'"?sep=(.)"?[,;]*', lines[0], re.IGNORECASE):
-        separator, lines[0] = separator or declared[1], ""
+    lines = _lines(text, skip)
+    if declared := re.fullmatch(r'"?sep=(.)"?[,;]*', lines[0].as_py(), re.IGNORECASE):
+        separator, lines = separator or declared[1], _blanked(lines, {1})
 
-    sample = spread([line for line in lines if re.search(r"\d", line)])
+    with_digits = lines.filter(pc.match_substring_regex(lines, r"\p{Nd}"))
+    sample = [str(line) for line in spread(Texts(with_digits))]
     separator = separator or _separator(lines, sample, decimal)
-    rows = _aligned(lines, sample) if separator == " " else _separated(lines, separator)
+    counts = (len(_words(x) if separator == " " else _fields(x, separator)) for x in sample)
+    widths = Counter(counts)
+    width = max(widths, key=lambda count: widths[count], default=1)
+
+    bulk = set_aside(lines, separator, width)
+    numbers = np.arange(1, len(lines) + 1)
+    numbers = numbers if bulk is None else np.delete(numbers, bulk.lines - 1)
+    rest = ["" if _RULE.fullmatch(line) else line for line in lines.take(numbers - 1).to_pylist()]
+    if separator == " ":
+        rows = _aligned(rest, numbers.tolist(), width)
+    else:
+        rows = _separated(rest, numbers.tolist(), separator)
     # Whoever writes decimal commas between commas has to quote the numbers.
     plain = separator == "," and not any(map(_QUOTED_THOUSAND.search, sample))
-    return Grid(rows, decimal="." if plain else None, ends_mid_line=lines[-1] != "")
+    return Grid(rows, decimal="." if plain else None, ends_mid_line=rest[-1] != "", bulk=bulk)
 
 
-def _separator(lines: list[str], sample: list[str], decimal: str | None) -> str:
+def _lines(text: str, skip: set[int]) -> pa.Array:
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return _blanked(pc.split_pattern(pa.array([text]), "\n").values, skip)
+
+
+def _blanked(lines: pa.Array, numbers: set[int]) -> pa.Array:
+    if not numbers:
+        return lines
+    return pc.if_else(np.isin(np.arange(1, len(lines) + 1), list(numbers)), "", lines)
+
+
+def _separator(lines: pa.Array, sample: list[str], decimal: str | None) -> str:
     # Commas and spaces also occur inside numbers and dates, so they come last.
     bare = [re.sub(r'"[^"]*"', "0", line) for line in sample]
     fitting = [mark for mark in "\t;|," if sum(mark in line for line in bare) > len(bare) / 2]
@@ -60,8 +87,9 @@ def _separator(lines: list[str], sample: list[str], decimal: str | None) -> str:
         return best
 
     # Is 21000,26 one column or two? A header tells.
-    first = lines.index(numbers[0])
-    header = [line for line in lines[:first] if line.strip() and not is_number(line.strip())]
+    first = pc.index(lines, numbers[0]).as_py()
+    above = [line.strip() for line in lines[:first].to_pylist()]
+    header = [line for line in above if line and not is_number(line) and not _RULE.fullmatch(line)]
     if header:
         return "," if "," in header[-1] else " "
     if decimal == ",":
@@ -80,7 +108,7 @@ def _fields(line: str, separator: str) -> list[str]:
     return [field.strip() for field in fields]
 
 
-def _separated(lines: list[str], separator: str) -> list[Row]:
+def _separated(lines: list[str], numbers: list[int], separator: str) -> list[Row]:
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     rows, line = [], 1
     try:
@@ -92,12 +120,13 @@ def _separated(lines: list[str], separator: str) -> list[Row]:
                 if extra > 5 or quotes % 2:
                     raise csv.Error
                 fields = [field.replace("\n", " ") for field in fields]
-            rows.append(Row(line, [field.strip() for field in fields]))
+            rows.append(Row(numbers[line - 1], [field.strip() for field in fields]))
             line = reader.line_num + 1
     except csv.Error:
+        number = numbers[line - 1]
         raise ValueError(
-            f"line {line} has {lines[line - 1][:60]!r}, with a quotation mark or a field that "
-            f"does not end. Correct it, or pass skip_lines=[{line}]."
+            f"line {number} has {lines[line - 1][:60]!r}, with a quotation mark or a field that "
+            f"does not end. Correct it, or pass skip_lines=[{number}]."
         ) from None
     return rows
 
@@ -107,11 +136,9 @@ def _words(line: str) -> list[str]:
     return [match[0].strip('"') for match in pattern.finditer(line)]
 
 
-def _aligned(lines: list[str], sample: list[str]) -> list[Row]:
-    widths = Counter(len(_words(line)) for line in sample)
-    width = max(widths, key=lambda count: widths[count], default=1)
+def _aligned(lines: list[str], numbers: list[int], width: int) -> list[Row]:
     rows = []
-    for number, line in enumerate(lines, start=1):
+    for number, line in zip(numbers, lines, strict=True):
         words = _words(line)
         if len(words) != width and not all(is_number(x) or is_date(x) for x in words):
             # Headings such as "Adj Close", and sentences, are set off by wider gaps.

@@ -19,6 +19,19 @@ DATE = _words(
     "jour 日付 年月日 日時 データ日付 日期 날짜 일자 дата"
 )
 TICKER = _words("ticker tickers symbol symbols code isin ric permno security 銘柄 銘柄コード")
+# These may also number the rows, so they name securities only where dates repeat.
+IDENTIFIER = _words(
+    "id permco gvkey cusip sedol secid securityid assetid stockid firm firmid stkcd"
+)
+DATE_PARTS = {
+    "year": _words("year yr yyyy yy y jahr année annee an año ano anno rok 年 год"),
+    "quarter": _words("quarter qtr quartal trimestre"),
+    "month": _words("month mon mo mth mm m monat mois mes mês mese miesiąc 月 месяц"),
+    "day": _words("day dd dy d dom tag jour día dia giorno dzień 日 день"),
+    "hour": _words("hour hr hh stunde heure hora 時"),
+    "minute": _words("minute min 分"),
+    "second": _words("second sec ss 秒"),
+}
 TOTAL = _words("total totals sum average mean count summe gesamt mittelwert moyenne 合計 平均")
 
 # Best first: an adjusted close has no jump at a split or a dividend.
@@ -47,25 +60,3 @@ MISSING = _words(
     ". .. ... - -- --- – — − － ― : ? na n/a n.a. #n/a #na <na> nan null none nd n.d. nc #nv k.a. "
     "holiday closed feiertag 休場 休"
 ) | {"", "#n/a n/a", "bank holiday", "market closed", "no data"}
-
-_MONTH_NAMES = (
-    "january januar jänner janvier enero gennaio janeiro januari",
-    "february februar février fevrier febrero febbraio fevereiro februari",
-    "march märz mrz mär mars marzo março maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maggio maio mei",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august août aout agosto augustus",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember décembre decembre diciembre dicembre dezembro",
-)
-MONTHS = {
-    name[:length]: month
-    for month, names in enumerate(_MONTH_NAMES, start=1)
-    for name in names.split()
-    for length in (3, 4, 5, None)
-    if name[:length] != "jui"  # juin or juillet
-}

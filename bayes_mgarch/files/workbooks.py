@@ -1,21 +1,19 @@
-"""The cells of files that are not text: xlsx and Parquet."""
+"""The cells of Excel's workbooks: xlsx, and the older xls."""
 
 import io
-import math
 import re
+import struct
 import warnings
 import zipfile
 import zlib
-from datetime import date, time
 from typing import Any
 
-import pandas as pd
-
-from bayes_mgarch.files.grid import MAX_BYTES, MAX_CELLS, Cell, Grid, Row
+from bayes_mgarch.files.frames import as_cell
+from bayes_mgarch.files.grid import MAX_BYTES, MAX_CELLS, TOO_MANY_CELLS, Cell, Grid, Row
 from bayes_mgarch.files.numerals import is_number
 from bayes_mgarch.support.wording import quoted
 
-_TOO_MANY = f"it unpacks to more than the limit of {MAX_CELLS:,} cells. Save only what you need."
+_DAMAGED_XLS = (struct.error, AssertionError, LookupError, ArithmeticError, UnicodeError)
 
 
 def xlsx_grid(raw: bytes, sheet: str | int | None) -> Grid:
@@ -25,9 +23,21 @@ def xlsx_grid(raw: bytes, sheet: str | int | None) -> Grid:
             warnings.filterwarnings("ignore", ".*(default style|extension)", module="openpyxl")
             sheets = _sheets(raw, sheet)
     except (zipfile.BadZipFile, zlib.error, KeyError, OSError, SyntaxError) as error:
-        raise ValueError(
-            "this is a zip archive, or a damaged workbook. Unpack it, or save it again as xlsx."
-        ) from error
+        raise ValueError("this is no workbook, or a damaged one. Save it again as xlsx.") from error
+    return _sheet_with_numbers(sheets)
+
+
+def _wanted(names: list[str], visible: list[bool], sheet: str | int | None) -> list[int]:
+    if sheet is None:
+        wanted = [i for i, shown in enumerate(visible) if shown] or [*range(len(names))]
+    else:
+        wanted = [i for i, name in enumerate(names) if sheet in (i, name)]
+    if not wanted:
+        raise ValueError(f"there is no {sheet=}, only {quoted(names)}.")
+    return wanted
+
+
+def _sheet_with_numbers(sheets: dict[str, list[Row]]) -> Grid:
     filled = [
         name
         for name, rows in sheets.items()
@@ -46,14 +56,10 @@ def _sheets(raw: bytes, sheet: str | int | None) -> dict[str, list[Row]]:
 
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         if sum(member.file_size for member in archive.infolist()) > 10 * MAX_BYTES:
-            raise ValueError(_TOO_MANY)
+            raise ValueError(TOO_MANY_CELLS)
     pages = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets
-    if sheet is None:
-        wanted = [page for page in pages if page.sheet_state == "visible"] or pages
-    else:
-        wanted = [page for i, page in enumerate(pages) if sheet in (i, page.title)]
-    if not wanted:
-        raise ValueError(f"there is no {sheet=}, only {quoted([page.title for page in pages])}.")
+    visible = [page.sheet_state == "visible" for page in pages]
+    wanted = [pages[i] for i in _wanted([page.title for page in pages], visible, sheet)]
 
     sheets, room = {}, MAX_CELLS
     for page in wanted:
@@ -62,57 +68,50 @@ def _sheets(raw: bytes, sheet: str | int | None) -> dict[str, list[Row]]:
         for line, cells in enumerate(page.iter_rows(), start=1):
             room -= len(cells)
             if room < 0:
-                raise ValueError(_TOO_MANY)
-            rows.append(Row(line, [_as_shown(cell) for cell in cells]))
+                raise ValueError(TOO_MANY_CELLS)
+            rows.append(Row(line, [_as_shown(x.value, x.number_format) for x in cells]))
         width = max((len(row.cells) for row in rows), default=0)
         sheets[page.title] = [Row(line, c + [""] * (width - len(c))) for line, c in rows if c]
     return sheets
 
 
-def _as_shown(cell: Any) -> Cell:
+def _as_shown(content: object, number_format: str | None) -> Cell:
     """A cell shown as 0.46% holds 0.0046, and must match the same table saved as CSV."""
-    value = _cell(cell.value)
-    if isinstance(value, float) and "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or ""):
+    value = as_cell(content)
+    if isinstance(value, float) and "%" in re.sub(r'"[^"]*"|\\.', "", number_format or ""):
         return 100 * value
     return value
 
 
-def parquet_grid(raw: bytes) -> Grid:
-    import pyarrow
-    import pyarrow.parquet
+def xls_grid(raw: bytes, sheet: str | int | None) -> Grid:
+    import xlrd
 
     try:
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(raw))
-        if file.metadata.num_rows * file.metadata.num_columns > MAX_CELLS:
-            raise ValueError(_TOO_MANY)
-        frame = file.read().to_pandas()
-    except (pyarrow.ArrowException, OSError) as error:
-        raise ValueError("this Parquet file is damaged. Save or download it again.") from error
+        book = xlrd.open_workbook(file_contents=raw, formatting_info=True, logfile=io.StringIO())
+    except (xlrd.XLRDError, xlrd.compdoc.CompDocError, *_DAMAGED_XLS) as error:
+        raise ValueError(
+            "this is a damaged or protected Excel file. Save it as plain xlsx or CSV."
+        ) from error
 
-    # An unnamed index of integers only remembers which rows were kept.
-    if frame.index.names != [None] or frame.index.dtype.kind not in "iu":
-        names = [name or "date" for name in frame.index.names]
-        frame = frame.reset_index(names=names, allow_duplicates=True)
-    depth = frame.columns.nlevels
-    header = [
-        Row(level + 1 - depth, [str(name) for name in frame.columns.get_level_values(level)])
-        for level in range(depth)
-    ]
-    body = [
-        Row(line, [_cell(value) for value in values])
-        for line, values in enumerate(frame.itertuples(index=False, name=None), start=1)
-    ]
-    return Grid(header + body, header_rows=depth)
+    def shown(cell: Any) -> Cell:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            stamp = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return as_cell(stamp if cell.value >= 1 else stamp.time())
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        if cell.ctype != xlrd.XL_CELL_NUMBER:
+            return as_cell(bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value)
+        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        return _as_shown(cell.value, style and style.format_str)
 
-
-def _cell(value: object) -> Cell:
-    if value is None or value is pd.NaT or value is pd.NA:
-        return ""
-    if isinstance(value, date | time):
-        return value.isoformat()
-    if isinstance(value, pd.Period):
-        return value.start_time.isoformat()
-    if isinstance(value, bool) or not pd.api.types.is_number(value) or isinstance(value, complex):
-        return str(value).strip()
-    number = float(value)  # type: ignore[arg-type]
-    return "" if math.isnan(number) else number
+    pages = book.sheets()
+    names, visible = [page.name for page in pages], [page.visibility == 0 for page in pages]
+    pages = [pages[i] for i in _wanted(names, visible, sheet)]
+    if sum(page.nrows * page.ncols for page in pages) > MAX_CELLS:
+        raise ValueError(TOO_MANY_CELLS)
+    return _sheet_with_numbers(
+        {
+            page.name: [Row(i + 1, [*map(shown, page.row(i))]) for i in range(page.nrows)]
+            for page in pages
+        }
+    )

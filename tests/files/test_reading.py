@@ -3,12 +3,12 @@
 import subprocess
 import sys
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+from made_up import CLEAN, INPUTS, RETURNS, assert_same
 from numpy.testing import assert_allclose, assert_array_equal
 
 from bayes_mgarch.data.returns import to_returns
@@ -18,26 +18,7 @@ from bayes_mgarch.files.reading import read
 from bayes_mgarch.files.series import read_returns
 from bayes_mgarch.support.errors import DataWarning
 
-INPUTS = Path(__file__).parents[1] / "samples" / "inputs"
-CLEAN = pd.read_csv(INPUTS / "clean.csv", index_col="date", parse_dates=True)
-RETURNS = 100 * np.log(CLEAN).diff().iloc[1:]
 DAYS = list(pd.date_range("2024-01-15", periods=2))
-
-
-@pytest.fixture
-def write(tmp_path):
-    def write(content, name="data.csv"):
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return path
-
-    return write
-
-
-def assert_same(frame, expected):
-    assert list(frame) == list(expected)
-    assert list(frame.index) == list(expected.index)
-    assert_allclose(frame, expected, rtol=1e-12, atol=1e-11)
 
 
 @pytest.mark.parametrize(

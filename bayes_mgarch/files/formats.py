@@ -1,0 +1,95 @@
+"""From a path to a grid. The contents tell the format, as vendors also call text files .xls."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from bayes_mgarch.files.decoding import decode
+from bayes_mgarch.files.frames import parquet_grid, stata_grid
+from bayes_mgarch.files.grid import MAX_BYTES, Grid
+from bayes_mgarch.files.splitting import split
+from bayes_mgarch.files.workbooks import xls_grid, xlsx_grid
+from bayes_mgarch.support.wording import quoted
+
+_ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# Before version 13, a Stata file begins with its format's number, its byte order, and a 1.
+_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01")
+_NO_TABLE = re.compile(r"(?i)(^|/)(__MACOSX/|\.|read_?me|licen[cs]e|notice)|\.(pdf|md|html?)$|/$")
+_DAMAGED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError)
+
+
+def load_grid(
+    path: Path,
+    separator: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    sheet: str | int | None,
+    skip: set[int],
+) -> Grid:
+    notes: list[str] = []
+    with path.open("rb") as file:
+        raw = _within_limit(file, "the file is")
+    try:
+        raw = _unpacked(raw, notes)
+    except _DAMAGED as error:
+        raise ValueError(
+            "this archive or workbook is damaged, or has a password. Download or save it again."
+        ) from error
+
+    if raw.startswith(_ZIP):
+        grid = xlsx_grid(raw, sheet)
+    elif raw.startswith(_XLS):
+        grid = xls_grid(raw, sheet)
+    elif raw.startswith(b"PAR1"):
+        grid = parquet_grid(raw)
+    elif _STATA.match(raw):
+        grid = stata_grid(raw)
+    else:
+        grid = split(decode(raw, encoding, notes), separator, decimal, skip)
+    grid.rows = [row for row in grid.rows if row.line not in skip]
+    grid.notes = notes + grid.notes
+    return grid
+
+
+def _within_limit(file: IO[bytes] | io.BufferedIOBase, subject: str) -> bytes:
+    raw = file.read(MAX_BYTES + 1)  # a pipe has no size to ask for, and an archive's may be false
+    if len(raw) > MAX_BYTES:
+        raise ValueError(
+            f"{subject} over the limit of {MAX_BYTES // 10**6} MB. Save only the rows and "
+            "columns that you need, or load it with pandas and pass the DataFrame."
+        )
+    return raw
+
+
+def _unpacked(raw: bytes, notes: list[str]) -> bytes:
+    subject = "unpacked, the file is"
+    if raw.startswith(b"\x1f\x8b"):
+        return _within_limit(gzip.GzipFile(fileobj=io.BytesIO(raw)), subject)
+    if re.match(rb"BZh\d1AY&SY", raw):
+        return _within_limit(bz2.BZ2File(io.BytesIO(raw)), subject)
+    if raw.startswith(b"\xfd7zXZ"):
+        return _within_limit(lzma.LZMAFile(io.BytesIO(raw)), subject)
+    if not raw.startswith(_ZIP):
+        return raw
+
+    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
+        names = archive.namelist()
+        if "[Content_Types].xml" in names:  # a workbook
+            return raw
+        if "mimetype" in names:
+            raise ValueError("this is an OpenDocument file. Save it as xlsx or CSV.")
+        tables = [name for name in names if not _NO_TABLE.search(name)]
+        if len(tables) != 1:
+            raise ValueError(
+                f"this archive holds {quoted(tables or names) or 'nothing'}, and not one table. "
+                "Unpack it, and read the file that you need."
+            )
+        notes.append(f"Unpacked {PurePosixPath(tables[0]).name!r}.")
+        with archive.open(tables[0]) as member:
+            return _within_limit(member, subject)

@@ -1,0 +1,170 @@
+"""Long tables, as databases give them: a row for each date and security."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from bayes_mgarch.files import vocabulary
+from bayes_mgarch.files.date_columns import Dates
+from bayes_mgarch.files.grid import MAX_CELLS, Column
+from bayes_mgarch.files.headings import Heading, choose, closes_by_numbers, matches
+from bayes_mgarch.files.numerals import is_missing, is_number
+from bayes_mgarch.files.ordering import Ordering, Piece
+from bayes_mgarch.files.roles import is_clock, mostly_dates, sample_of
+from bayes_mgarch.files.vocabulary import key
+from bayes_mgarch.support.wording import counted, quoted
+
+
+@dataclass
+class Stack:
+    tickers: Column
+    dates: Column
+    positions: list[int]  # of the tickers, and of any other identifiers
+    wanted: list[str] = field(default_factory=list)  # tickers; none stands for all
+    has_field: bool = False  # whether the user said which field to read
+
+    def choose(
+        self,
+        headings: list[Heading],
+        columns: str | Sequence[str] | None,
+        notes: list[str],
+        *,
+        strict: bool,
+    ) -> list[Heading]:
+        """The fields to read. `columns` may name fields, securities, or both."""
+        if columns is None or columns == "all":
+            self.has_field = columns == "all"
+            return choose(headings, columns, notes, strict=strict)
+        fields, tickers = [], _coded(self.tickers)[1]
+        for name in [columns] if isinstance(columns, str) else map(str, columns):
+            found = [x for x in tickers if x == name]
+            if not found and matches(name, headings, []):
+                fields.append(name)
+            elif found := found or [x for x in tickers if key(x) == key(name)]:
+                self.wanted += found
+            elif strict:
+                raise ValueError(
+                    f"there is no field or security named {name!r}. For columns=, there are "
+                    f"{quoted([h.name for h in headings], 40)}, and {quoted(tickers, 40)}."
+                )
+        self.has_field = bool(fields)
+        return choose(headings, fields or None, notes, strict=True) if fields or self.wanted else []
+
+    def side_by_side(self, frame: pd.DataFrame, ordering: Ordering) -> pd.DataFrame:
+        codes, names = _coded(self.tickers)
+        frame = ordering.without_holidays(frame)
+        groups = {names[code]: rows for code, rows in frame.groupby(codes[frame.index], sort=False)}
+        if "" in groups:
+            i = groups[""].index[0]
+            raise ValueError(
+                f"{self.tickers.where(i)}, so its security is not known. Correct it, or pass "
+                f"skip_lines=[{self.tickers.lines[i]}]."
+            )
+        tickers = [name for name in dict.fromkeys(self.wanted or groups) if name in groups]
+        if not tickers:
+            raise ValueError(f"there are no values for {quoted(self.wanted or names)}.")
+        frames = ordering.oldest_first([Piece(groups[name], self.dates) for name in tickers])
+        ordering.doubt = ""  # a database keeps its rows in no order
+        fields = list(frame) if self.has_field else _one_field(max(frames, key=len), ordering.notes)
+
+        days = len(np.unique(np.concatenate([each.index for each in frames])))
+        if days * len(tickers) * len(fields) > MAX_CELLS:
+            raise ValueError(
+                f"{len(tickers):,} securities on {days:,} dates pass the limit of {MAX_CELLS:,} "
+                f"cells. Choose some, as in columns={tickers[:2]!r}."
+            )
+        ordering.notes.append(
+            f"Made {counted(len(tickers), 'column')} of {quoted(fields)}, "
+            f"one for each {self.tickers.name!r}."
+        )
+        series = {
+            ticker if len(fields) == 1 else f"{name} {ticker}": each[name]
+            for name in fields
+            for ticker, each in zip(tickers, frames, strict=True)
+        }
+        return pd.concat(series, axis=1, sort=True).dropna(how="all")
+
+
+def _one_field(security: pd.DataFrame, notes: list[str]) -> list[str]:
+    fields = list(closes_by_numbers(security, notes))
+    if len(fields) > 1:
+        raise ValueError(
+            f"each security has the fields {quoted(fields)}. Choose the price or the return with "
+            'columns=, or pass columns="all".'
+        )
+    return fields
+
+
+def _coded(column: Column) -> tuple[np.ndarray, list[str]]:
+    """Each row's position among the distinct cells, and those cells."""
+    encoded = column.texts().dictionary_encode()
+    return encoded.indices.to_numpy().astype(np.int64), encoded.dictionary.to_pylist()
+
+
+def find_stack(
+    columns: list[Column], dates: list[Dates], wanted: str | Literal[False] | None
+) -> Stack | None:
+    if wanted is False:
+        return None
+    free = [j for j in range(len(columns)) if not any(j in each.positions for each in dates)]
+    named = [j for j in free if key(columns[j].name) in vocabulary.TICKER and len(free) > 1]
+    numbered = [j for j in free if key(columns[j].name) in vocabulary.IDENTIFIER]
+    if isinstance(wanted, str):
+        best = next((j for j in free if key(columns[j].name) == key(wanted)), None)
+        if best is None:
+            there = quoted([columns[j].name for j in free], 40)
+            raise ValueError(f"there is no ticker_column={wanted!r}, only {there}.")
+        if len(dates) != 1:
+            raise ValueError("a long table needs one column of dates. Name it with date_column=.")
+    elif len(dates) == 1 and len(free) > 1:
+        others = [j for j in free if j in numbered or _is_text(columns[j])]
+        best = _tells_rows_apart(columns, dates[0].column, named, others)
+    else:
+        best = None
+    if best is not None:
+        return Stack(columns[best], dates[0].column, sorted({best, *numbered}))
+    if len(dates) < 2:
+        _refuse_changing_name([columns[j] for j in named], dated=bool(dates))
+    return None
+
+
+def _is_text(column: Column) -> bool:
+    sample = sample_of(column)
+    words = sum(not is_number(cell) for cell in sample) > len(sample) / 10
+    return words and not is_clock(column) and not mostly_dates(column)
+
+
+def _tells_rows_apart(
+    columns: list[Column], dates: Column, named: list[int], others: list[int]
+) -> int | None:
+    """The column that best explains why dates repeat, if they do."""
+    if not named and not others:
+        return None
+    days, distinct = _coded(dates)
+    repeats, ranks = len(days) - len(distinct), []
+    for j in dict.fromkeys(named + others):
+        codes, names = _coded(columns[j])
+        left = len(days) - len(pd.unique(codes * len(distinct) + days))
+        # Without a heading to go by, it has to explain much, and with few names.
+        evident = left < repeats / 2 and repeats >= len(days) / 10 and len(names) <= len(days) / 2
+        if left < repeats and (j in named or evident):
+            # A number that stays when a ticker changes makes fewer names, and so goes first.
+            plain = j in named or key(columns[j].name) in vocabulary.IDENTIFIER
+            ranks.append((left, "" in names, not plain, len(names), is_number(names[0]), j))
+    return min(ranks)[-1] if ranks else None
+
+
+def _refuse_changing_name(named: list[Column], *, dated: bool) -> None:
+    """Where no date repeats, a new name may be a new security or the old one renamed."""
+    known = [[name for name in _coded(column)[1] if not is_missing(name)] for column in named]
+    if not named or min(map(len, known)) < 2:
+        return
+    column, (first, second, *_) = named[0], known[0]
+    cure = f"pass ticker_column={column.name!r}" if dated else "give each its own column"
+    raise ValueError(
+        f"{column.where(column.texts().to_pylist().index(second))}, after {first!r}. If securities "
+        f"are stacked in one column, {cure}. If all rows are of one, pass ticker_column=False."
+    )

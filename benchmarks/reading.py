@@ -1,0 +1,26 @@
+"""Long, clean files, against pandas."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import bayes_mgarch as bm
+from benchmarks.common import Row, side_by_side, versus
+
+ROWS = 500_000
+
+
+def rows() -> Iterator[Row]:
+    walks = np.random.default_rng(0).normal(0, 0.001, (ROWS, 3)).cumsum(axis=0)
+    minutes = pd.date_range("2020-01-01", periods=ROWS, freq="min", name="date")
+    table = pd.DataFrame(100 * np.exp(walks), minutes, ["A", "B", "C"]).round(4)
+    with tempfile.TemporaryDirectory() as folder:
+        table.to_csv(path := Path(folder) / "prices.csv")
+        assert np.array_equal(bm.read(path), table)
+        theirs = partial(pd.read_csv, path, index_col="date", parse_dates=True)
+        times = side_by_side(partial(bm.read, path), theirs, rounds=3)
+    yield versus(f"read {ROWS:,} rows of 3 series", times[0], "`pd.read_csv`", times[1], 1 / 3)
