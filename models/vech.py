@@ -22,9 +22,17 @@ def pair_positions(k: int) -> np.ndarray:
 
 
 def loglik(
-    y: np.ndarray, *, mu: Tensor, omega: Tensor, A: Tensor, B: Tensor, nu: Tensor | None = None
+    y: np.ndarray,
+    *,
+    mu: Tensor,
+    omega: Tensor,
+    A: Tensor,
+    B: Tensor,
+    nu: Tensor | None = None,
+    variance_exog: np.ndarray | None = None,
+    variance_slope: Tensor | None = None,
 ) -> Tensor:
-    """Log likelihood of each row."""
+    """Log likelihood of each row. Regressors are (T, regressor), and slopes (regressor, pair)."""
     k = y.shape[1]
     i, j = common.vech_indices(k)
     e = y - mu
@@ -32,15 +40,18 @@ def loglik(
     S = products.mean(axis=0)
     times = pt.dot if A.ndim == 2 else pt.mul
 
-    def step(product: Tensor, vech_H: Tensor, omega: Tensor, A: Tensor, B: Tensor) -> Tensor:
-        return omega + times(A, product) + times(B, vech_H)
+    def step(intercept: Tensor, product: Tensor, vech_H: Tensor, A: Tensor, B: Tensor) -> Tensor:
+        return intercept + times(A, product) + times(B, vech_H)
 
+    intercepts = pt.broadcast_to(omega, products.shape)
+    if variance_exog is not None:
+        intercepts = omega + pt.dot(variance_exog, variance_slope)
     lagged = pt.concatenate([S[None], products[:-1]])
     vech_H = pytensor.scan(
         step,
-        sequences=[lagged],
+        sequences=[intercepts, lagged],
         outputs_info=[S],
-        non_sequences=[omega, A, B],
+        non_sequences=[A, B],
         return_updates=False,
     )
     return common.multivariate_density(e, vech_H[:, pair_positions(k)], nu)

@@ -5,11 +5,11 @@ Case does not matter in a part's name, and empty brackets and the quotes on a wo
 
 import ast
 from collections.abc import Callable
-from dataclasses import fields
 from typing import Any
 
 import bayes_mgarch as bm
 from bayes_mgarch.parts.base import Part
+from bayes_mgarch.parts.custom.volatility import Custom
 from bayes_mgarch.parts.priors import Prior
 
 _WORDS = {"true": True, "false": False, "nan": float("nan"), "inf": float("inf")}
@@ -19,9 +19,9 @@ type Builder = Callable[[str, list[Any], dict[str, Any]], Any]
 
 
 def _parts() -> dict[str, type[Part]]:
-    """Every exported part, so that a new one needs no change here."""
+    """Every exported part that needs no code, so that a new one needs no change here."""
     classes = [getattr(bm, name) for name in dir(bm) if name[0].isupper()]
-    return {x.__name__.lower(): x for x in classes if issubclass(x, Part)}
+    return {x.__name__.lower(): x for x in classes if issubclass(x, Part) and x is not Custom}
 
 
 def _value(node: ast.expr, build: Builder) -> Any:
@@ -68,7 +68,7 @@ def part(text: str, kind: type[Part], flag: str, example: str) -> Any:
         try:
             return found(*given, **named)
         except TypeError:
-            options = ", ".join(field.name for field in fields(found)) or "no options"
+            options = ", ".join(field.name for field in found._options()) or "no options"
             raise ValueError(f"{flag} {text!r}: {found.__name__} takes {options}.") from None
 
     if not isinstance(result := _parsed(text, build, flag, example), kind):

@@ -1,5 +1,7 @@
 """From a saved file to a fit."""
 
+from typing import Any
+
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.sampling.draws import Draws
@@ -7,7 +9,30 @@ from bayes_mgarch.storage.loading import read_fit
 from bayes_mgarch.support.writing import PathLike
 
 
-def load(path: PathLike) -> PointFit | Posterior:
-    """A fit that `save` wrote, in this release or an earlier one. No code in the file is run."""
-    problem, result = read_fit(path)
+def load(path: PathLike, custom: Any = None) -> PointFit | Posterior:
+    """A fit that `save` wrote, in this release or an earlier one. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+    custom : class, instance or list of them, optional
+        The `Custom` volatilities of the fit, as a file holds their names and never their code.
+        One whose step or parameters have changed since is refused.
+
+    Returns
+    -------
+    PointFit or Posterior
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> import tempfile
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(500)
+    >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/fit.nc")
+    ...     bm.load(f"{folder}/fit.nc").loglik == fit.loglik
+    True
+    """
+    problem, result = read_fit(path, custom)
     return Posterior(problem, result) if isinstance(result, Draws) else PointFit(problem, result)

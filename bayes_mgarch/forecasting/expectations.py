@@ -1,18 +1,20 @@
-"""Expectations of future rows that need no simulation.
+"""Expectations of future rows that, but for a premium in the mean, need no simulation.
 
 None restates a model's equations: each runs them on a few chosen shocks.
 """
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parts.volatility.base import Expectation
 from bayes_mgarch.simulation.dynamics import Dynamics, correlate
 from bayes_mgarch.simulation.ensemble import Ensemble
-from bayes_mgarch.simulation.paths import Future, check_defined, in_chunks
+from bayes_mgarch.simulation.paths import Future, check_defined, fresh_noise, in_chunks, walk
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
+
+# Where the risk in a future mean is simulated: so many paths in all, and at least so many a draw.
+_RISK_PATHS, _RISK_PATHS_EACH = 40_000, 50
 
 
 def in_logs(problem: Problem) -> np.ndarray:
@@ -80,20 +82,23 @@ def expected_covariances(ensemble: Ensemble, dynamics: Dynamics, future: Future)
     return np.stack(expected, axis=1)
 
 
-def _exponential_variances(dynamics: Dynamics, future: Future) -> np.ndarray:
+def _exponential_variances(ensemble: Ensemble, future: Future) -> np.ndarray:
     """E h (draw, step, series) where ln h is linear in each past max(z, 0) and min(z, 0).
 
     Paths with a first z of 0, 1 and -1, and none after, give the slopes c on either side. For a
-    normal z, each side then adds exp(c²/2) Φ(c) to that shock's factor (Nelson 1991).
+    symmetric z, each side then adds E[exp(c z) 1(z > 0)] to that shock's factor (Nelson 1991).
     """
-    logs = []
+    dynamics, dist, logs = ensemble.dynamics(), ensemble.problem.spec.dist, []
     with np.errstate(all="ignore"):
         for step, regressors in enumerate(future):
             h = dynamics.predict(*regressors)[1].diagonal()
             logs.append(np.log(h) + np.zeros(3))
             dynamics.advance(np.sqrt(h) * np.array([0, 1, -1]) * (step == 0))
         calm, *shocked = np.moveaxis(np.stack(logs, axis=1), -1, 0)
-        factors = np.logaddexp(*(c * c / 2 + log_ndtr(c) for c in shocked - calm))
+        rises, falls = (
+            dist.log_upper_exponential(ensemble.innovation(2), c) for c in shocked - calm
+        )
+        factors = np.logaddexp(rises, falls)
         return np.exp(calm + factors.cumsum(axis=1))
 
 
@@ -103,7 +108,7 @@ def covariances(ensemble: Ensemble, future: Future) -> np.ndarray:
     for _, part in in_chunks(ensemble, 2 * k * vech.size(k)):
         parts.append(expected_covariances(part, part.dynamics(), future))
         if logs.any() and len(future) > 1:
-            variances = _exponential_variances(part.dynamics(), future)
+            variances = _exponential_variances(part, future)
             parts[-1][:, 1:, vech.diagonal(k)[logs]] = variances[:, 1:, logs]
     check_defined(expected := np.concatenate(parts), ensemble)
     return expected
@@ -122,21 +127,43 @@ def with_variances(simulated: np.ndarray, exact: np.ndarray, pooled: bool = Fals
     return simulated * scale[..., rows] * scale[..., columns]
 
 
+def _expected_risks(ensemble: Ensemble, future: Future) -> np.ndarray:
+    """E √h or E h (draw, step, series), whichever the mean pays a premium for."""
+    problem, mean = ensemble.problem, ensemble.problem.spec.mean
+    if len(future) == 1 or (mean.in_mean == "variance" and has_exact_variances(problem)):
+        return mean.risk(covariances(ensemble, future)[..., vech.diagonal(problem.k)])
+    paths = max(_RISK_PATHS // len(ensemble), _RISK_PATHS_EACH)
+    rng, risks = np.random.default_rng(0), np.empty((len(ensemble), len(future), problem.k))
+    for draws, part in in_chunks(ensemble, paths * vech.size(problem.k)):
+        steps = walk(part.dynamics(), future, fresh_noise(part, paths, rng))
+        for step, (y, H) in enumerate(steps):
+            check_defined(y, ensemble)
+            risks[draws, step] = mean.risk(H.diagonal()).mean(axis=-1)
+    return risks
+
+
 def mean_and_responses(ensemble: Ensemble, future: Future) -> tuple[np.ndarray, np.ndarray]:
-    """E y (draw, step, series), and its response Ψ (draw, step, series, source) to the first e."""
-    k, parts = ensemble.problem.k, []
-    sd = ensemble.problem.data.scales[:k]
-    for _, part in in_chunks(ensemble, (k + 1) * vech.size(k)):
-        dynamics, steps = part.dynamics(), []
-        for step, regressors in enumerate(future):
+    """E y (draw, step, series), and its response Ψ (draw, step, series, source) to the first e.
+
+    Ψ leaves out what a shock does to a premium in the mean. If that premium is paid for an infinite
+    risk, both are NaN beyond one step.
+    """
+    problem, k = ensemble.problem, ensemble.problem.k
+    has_premium, sd = bool(problem.spec.mean.in_mean), problem.data.scales[:k]
+    defined = future[:1] if has_premium and has_infinite_variances(problem) else future
+    risks = _expected_risks(ensemble, defined) if has_premium else None
+    y = np.full((len(ensemble), len(future), k, k + 1), np.nan)
+    for draws, part in in_chunks(ensemble, (k + 1) * vech.size(k)):
+        dynamics = part.dynamics()
+        for step, regressors in enumerate(defined):
             # The first path has no shock, and each other one a shock to one series.
-            e = np.eye(k, k + 1, 1) * sd[:, None] * (step == 0)
+            e = np.eye(k, k + 1, 1) * sd[:, None] if step == 0 else np.zeros((k, k + 1))
+            risk = None if risks is None else risks[draws, step, :, None]
             with np.errstate(all="ignore"):
-                steps.append(dynamics.predict(*regressors)[0] + e)
-                if step + 1 < len(future):
+                y[draws, step] = dynamics.predict(*regressors, risk)[0] + e
+                if step + 1 < len(defined):
                     dynamics.advance(e[None])
-        parts.append(np.stack(steps, axis=1))
-    if not np.isfinite(y := np.concatenate(parts)).all():
+    if not np.isfinite(y[:, : len(defined)]).all():
         raise UndefinedError("The mean is not stationary, and overflows. Use a shorter horizon.")
     return y[..., 0], (y[..., 1:] - y[..., :1]) / sd
 

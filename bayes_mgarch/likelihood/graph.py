@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pytensor.tensor as pt
 
+from bayes_mgarch.likelihood import in_mean
 from bayes_mgarch.ops.logarithm import log_product
 from bayes_mgarch.ops.mahalanobis import Mahalanobis, wall
 from bayes_mgarch.ops.scaling import standardise
@@ -59,13 +60,24 @@ def _rows(e: Array, covariance: Covariance, k: int) -> Standardised:
 def build(spec: Specification, p: Values, data: Inputs) -> Graph:
     """The graph at parameter tensors p."""
     k = spec.sizes.series
-    mean_time = Filter(data.estimation_rows)
-    time = Filter(data.estimation_rows)
     exog = data.exog if spec.sizes.regressors else None
-    mean = spec.mean.conditional(p, data.y, data.y0, exog, mean_time)
-    e = data.y if isinstance(mean, np.ndarray) else data.y - mean
-    exog = data.variance_exog if spec.sizes.variance_regressors else None
-    covariance = spec.volatility.covariance(p, Shocks(e, k, time, spec.rule, data.presample, exog))
+    variance_exog = data.variance_exog if spec.sizes.variance_regressors else None
+
+    def residuals(time: Filter, risk: Array = None) -> Array:
+        mean = spec.mean.conditional(p, data.y, data.y0, exog, time, risk)
+        return data.y if isinstance(mean, np.ndarray) else data.y - mean
+
+    def shocks(e: Array, time: Filter, plain: Array = None) -> Shocks:
+        return Shocks(e, k, time, spec.rule, data.presample, variance_exog, plain)
+
+    plain = risk = None
+    if spec.mean.in_mean:
+        plain = residuals(Filter(data.estimation_rows))
+        h = in_mean.variances(spec, p, data, shocks(plain, Filter(data.estimation_rows)))
+        risk = spec.mean.risk(h)
+    mean_time, time = Filter(data.estimation_rows), Filter(data.estimation_rows)
+    e = residuals(mean_time, risk)
+    covariance = spec.volatility.covariance(p, shocks(e, time, plain))
     if spec.independent:
         covariance = Covariance(covariance.variances)
     rows = spec.dist.log_density(p, _rows(e, covariance, k))

@@ -32,7 +32,8 @@ def least_squares(mean: Mean, data: Observations) -> tuple[Guess, np.ndarray]:
         weights, resid = (np.vstack(x) for x in zip(*fits, strict=True))
         ar = weights[:, len(common) :].T[..., None] * np.eye(k)
     intercept, slope = weights[:, :first].sum(axis=1), weights[:, first : len(common)]
-    return Guess(intercept, ar, slope, resid @ resid.T / resid.shape[1]), resid
+    covariance, scales = resid @ resid.T / resid.shape[1], data.scales[k + len(data.exog) :]
+    return Guess(intercept, ar, slope, covariance, variance_regressor_scales=scales), resid
 
 
 def backcast(resid: np.ndarray) -> np.ndarray:

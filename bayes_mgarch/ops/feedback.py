@@ -1,208 +1,157 @@
-"""Recursions that are not linear in their state.
-
-Along a known path, the derivative of any recursion is a linear one with time-varying
-coefficients. So a kernel need only give the path and its slopes, ∂s_t/∂s_{t-1-j}; everything
-else comes from differentiating the step, for all t at once.
-"""
+"""Recursions that are not linear in their state. The kernels of each come from its `Step`."""
 
 from collections.abc import Callable
-from types import ModuleType
+from functools import cache
 from typing import Any, ClassVar
 
-import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pytensor.gradient import disconnected_type
-from pytensor.graph import graph_replace
+from pytensor.compile import optdb
+from pytensor.gradient import disconnected_type, pushforward
+from pytensor.graph import Apply, graph_replace, node_rewriter
+from pytensor.graph.rewriting.basic import dfs_rewriter
 
-from bayes_mgarch.ops.base import KernelOp, Shape, Tensor, is_zero, pull_through, push_through
-from bayes_mgarch.ops.jit import clear, copy
-from bayes_mgarch.ops.recursion import Recursion, lag
-from bayes_mgarch.support import vech
+from bayes_mgarch.ops.base import KernelOp, Shape, Tensor, is_zero, or_zeros, pull_through
+from bayes_mgarch.ops.jit import kernel_routine
+from bayes_mgarch.ops.steps import kernels
+from bayes_mgarch.ops.steps.by_scan import ScanRoutine
+from bayes_mgarch.ops.steps.program import Program
+from bayes_mgarch.ops.steps.step import Step, entries, pack, unpack
 
+type Printer = Callable[[Program], Callable[..., None]]
 
-def _propagate(x: Any, slopes: Any, s: Any, backwards: int) -> None:
-    n, lags, rows, sources = slopes.shape
-    for r in range(rows):
-        copy(s[r], x[r])
-    for step in range(n):
-        t = n - 1 - step if backwards else step
-        for j in range(min(lags, t)):
-            for r in range(rows):
-                for c in range(sources):
-                    source = c if sources > 1 else r
-                    if backwards:
-                        s[source, t - 1 - j] += slopes[t, j, r, c] * s[r, t]
-                    else:
-                        s[r, t] += slopes[t, j, r, c] * s[source, t - 1 - j]
+_by_scan = cache(ScanRoutine)
 
 
-class Propagate(KernelOp):
-    """s_t = x_t + Σ_j slopes[t, j] s_{t-1-j}, or its transpose. One source means a diagonal."""
+@cache
+def _kernel(printer: Printer, step: Step) -> Callable[..., None]:
+    return printer(step.program())
 
-    __props__ = ("backwards",)
 
-    def __init__(self, backwards: bool) -> None:
-        self.backwards = backwards
+class OfStep(KernelOp):
+    """An op on packed matrices, of which the first two are the rows u and the constants theta."""
 
-    def shapes(self, *shapes: Shape) -> list[Shape]:
-        return [shapes[0]]
+    __props__ = ("step", "width", "hold")
+    printer: ClassVar[Printer]
 
-    def definition(self, *inputs: Tensor) -> list[Tensor]:
-        x, slopes = inputs
-        if self.backwards:
-            return pull_through(Propagate(False).definition, inputs, [x])[:1]
+    def __init__(self, step: Step, width: int = 1, hold: int = 0) -> None:
+        self.step, self.width, self.hold = step, width, hold
 
-        def step(x_t: Tensor, slope: Tensor, past: Tensor) -> Tensor:
-            rows, sources = pt.arange(x.shape[0])[:, None], pt.arange(slope.shape[2])
-            source = pt.switch(slope.shape[2] > 1, sources, rows)
-            s_t = x_t + (slope * past[:, source]).sum(axis=(0, 2))
-            return pt.concatenate([s_t[None], past[:-1]])
-
-        start = pt.zeros((slopes.shape[1], x.shape[0]))
-        return [pytensor.scan(step, [x.T, slopes], [start], return_updates=False)[:, 0].T]
+    @property
+    def integers(self) -> list[int]:
+        return [self.hold, self.width]
 
     def kernel(self, *inputs: Tensor) -> Callable[..., None]:
-        return _propagate
+        return _kernel(type(self).printer, self.step)
+
+    def routine(self, node: Apply) -> Any:
+        if self.step.obstacle:
+            return _by_scan(self, len(node.inputs))
+        ranks = (2,) * (len(node.inputs) + len(node.outputs))
+        return kernel_routine(self.kernel(), ranks, len(self.integers))
+
+    def _path(self, u: Tensor, theta: Tensor) -> list[Tensor]:
+        return Feedback(self.step, self.width, self.hold).definition(u, theta)[:1]
+
+    @property
+    def _shown(self) -> int:
+        return entries(self.step.state[:1]) * self.width
 
 
-class Feedback(KernelOp):
-    """s_t = step(past values of s, arguments), from (s0, *arguments). Also gives the slopes.
+class Feedback(OfStep):
+    """s_t = step(s_{t-1}, u_t, theta), where s stays as it starts for the first `hold` rows.
 
-    s is (row, time), and is s0 before the sample and for its first `hold` values. The first
-    `sequences` arguments have time as their last axis; the others are constant.
+    It gives the path of the step's result, the whole state before each row, and the last state.
     """
 
-    __props__ = ("lags", "rows", "hold")
-    sequences: ClassVar[int]
-    # Whether a row's step reads the other rows' past.
-    coupled: ClassVar[bool] = False
-
-    def __init__(self, lags: int, rows: int, hold: int) -> None:
-        self.lags, self.rows, self.hold = lags, rows, hold
-
-    def step(self, xp: ModuleType, past: list[Any], *arguments: Any) -> Any:
-        """The next value, for arrays or tensors (`xp` is NumPy or pytensor.tensor)."""
-        raise NotImplementedError
+    printer = kernels.forward
 
     def output_types(self, *inputs: Tensor) -> list[Any]:
-        return [pt.dmatrix, pt.dtensor4]
+        return [pt.dmatrix] * 3
 
     def shapes(self, *shapes: Shape) -> list[Shape]:
-        n = shapes[1][-1]
-        return [(self.rows, n), (n, self.lags, self.rows, self.rows if self.coupled else 1)]
+        n, whole = shapes[0][1], entries(self.step.state) * self.width
+        return [(self._shown, n), (whole, n), (whole, 1)]
 
     def definition(self, *inputs: Tensor) -> list[Tensor]:
-        s0, *arguments = inputs
-        sequences, constants = arguments[: self.sequences], arguments[self.sequences :]
+        (u, theta), step, width = inputs, self.step, self.width
+        constants = [x[0] for x in unpack(theta, step.constants, width)]
+        first = step.on(step.first, constants)
 
-        def advance(t: Tensor, *values: Tensor) -> list[Tensor]:
-            *now, past = values
-            lagged = [past[j][:, None] for j in range(self.lags)]
-            s_t = self.step(pt, lagged, *(x[..., None] for x in now), *constants)[:, 0]
-            s_t = pt.switch(t < self.hold, s0[:, 0], s_t)
-            slopes = pt.stack([pt.grad(s_t[r], past) for r in range(self.rows)], axis=1)
-            slopes = slopes if self.coupled else slopes.sum(axis=2, keepdims=True)
-            return [past.type.filter_variable(pt.concatenate([s_t[None], past[:-1]])), slopes]
+        def advance(*values: Tensor) -> list[Tensor]:
+            moving = list(values[: len(step.row) + len(first)])
+            following = step.on(step.following, [*values[len(moving) :], *moving])
+            return [old.type.filter_variable(x) for old, x in zip(first, following, strict=True)]
 
-        states, slopes = pytensor.scan(
+        later = pytensor.scan(
             advance,
-            [pt.arange(sequences[0].shape[-1]), *(pt.moveaxis(x, -1, 0) for x in sequences)],
-            [pt.repeat(s0.T, self.lags, axis=0), None],
+            sequences=unpack(u[:, self.hold :], step.row, width),
+            outputs_info=first,
+            non_sequences=constants,
             return_updates=False,
         )
-        return [states[:, 0].T, slopes]
-
-    def _along(self, path: Tensor) -> Callable[..., list[Tensor]]:
-        """Every step at once, with the past taken from a given path."""
-
-        def steps(s0: Tensor, *arguments: Tensor) -> list[Tensor]:
-            past = [lag(path, s0, j + 1) for j in range(self.lags)]
-            none = np.zeros((0, 1))
-            return [Recursion(self.hold)(self.step(pt, past, *arguments), none, path, s0, none, s0)]
-
-        return steps
+        start = pack([x[None] for x in first], step.state, width)
+        later = pack(later if len(first) > 1 else [later], step.state, width)
+        states = pt.concatenate([*[start] * (self.hold + 1), later], axis=1)
+        return [states[: self._shown, 1:], states[:, :-1], states[:, -1:]]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
-        if not is_zero(cotangents[1]):
+        if not all(map(is_zero, cotangents[1:])):
             return super().pullback(inputs, outputs, cotangents)
-        path, slopes = outputs
-        return pull_through(self._along(path), inputs, [Propagate(True)(cotangents[0], slopes)])
+        op = FeedbackPullback(self.step, self.width, self.hold)
+        return op(*inputs, outputs[1], cotangents[0])
 
     def pushforward(self, inputs: Any, outputs: Any, tangents: Any) -> list[Tensor]:
-        path, slopes = outputs
-        dummies, held = [x.type() for x in inputs], path.type()
-        moving = {x: d for x, d in zip(dummies, tangents, strict=True) if not is_zero(d)}
-        direct = push_through(self._along(held)(*dummies)[0], moving)
-        originals = dict(zip([held, *dummies], [path, *inputs], strict=True))
-        direct = graph_replace(direct, originals, strict=False)
-        return [Propagate(False)(direct, slopes), disconnected_type()]
+        op = FeedbackPushforward(self.step, self.width, self.hold)
+        d_path = op(*inputs, outputs[1], *or_zeros(tangents, inputs))
+        return [d_path, disconnected_type(), disconnected_type()]
 
 
-def _log_variance(
-    s0: Any, x: Any, news: Any, B: Any, s: Any, slopes: Any, lags: int, rows: int, hold: int
-) -> None:
-    n = x.shape[1]
-    slopes[:hold] = 0.0
-    for t in range(n):
-        for r in range(rows):
-            value = x[r, t]
-            for j in range(lags if t >= hold else 0):
-                past = s[r, t - 1 - j] if t > j else s0[r, 0]
-                shock = news[j, r, t] * np.exp(-0.5 * past) if news[j, r, t] != 0 else 0.0
-                value += shock + B[j, r] * past
-                slopes[t, j, r, 0] = B[j, r] - 0.5 * shock
-            s[r, t] = value if t >= hold else s0[r, 0]
+class FeedbackPullback(OfStep):
+    """The cotangents of u and theta, from those two, the states and the cotangent of the path."""
+
+    printer = kernels.pullback
+    optional = (0,)
+
+    def output_types(self, *inputs: Tensor) -> list[Any]:
+        return [x.type for x in inputs[:2]]
+
+    def shapes(self, *shapes: Shape) -> list[Shape]:
+        return list(shapes[:2])
+
+    def definition(self, *inputs: Tensor) -> list[Tensor]:
+        return pull_through(self._path, inputs[:2], inputs[3:])
 
 
-class LogVariance(Feedback):
-    """s_t = x_t + Σ_j news[j, t] exp(-s_{t-1-j} / 2) + B[j] s_{t-1-j}, row by row."""
+class FeedbackPushforward(OfStep):
+    """The tangent of the path, from u, theta, the states, and the tangents of u and theta."""
 
-    __props__ = Feedback.__props__
-    sequences = 2
+    printer = kernels.pushforward
 
-    def step(self, xp: ModuleType, past: list[Any], *arguments: Any) -> Any:
-        x, news, B = arguments
-        return x + sum(
-            news[..., j, :, :] * xp.exp(-0.5 * s) + B[..., j, :, None] * s
-            for j, s in enumerate(past)
+    def shapes(self, *shapes: Shape) -> list[Shape]:
+        return [(self._shown, shapes[0][1])]
+
+    def definition(self, *inputs: Tensor) -> list[Tensor]:
+        given = [*inputs[:2], *inputs[3:]]
+        u, theta, *tangents = dummies = [x.type() for x in given]
+        found = pushforward(
+            self._path(u, theta), [u, theta], tangents, disconnected_outputs="ignore"
         )
-
-    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
-        return _log_variance
+        return graph_replace(found, dict(zip(dummies, given, strict=True)), strict=False)
 
 
-def _root_products(
-    s0: Any, x: Any, C: Any, s: Any, slopes: Any, lags: int, rows: int, hold: int
-) -> None:
-    n = x.shape[1]
-    root = np.empty(rows)
-    clear(slopes.reshape(1, -1))
-    for t in range(n):
-        for r in range(rows):
-            root[r] = np.sqrt(s[r, t - 1] if t else s0[r, 0])
-        for r in range(rows):
-            value, pair = x[r, t], 0
-            for j in range(rows if t >= hold else 0):
-                for i in range(j, rows):
-                    value += C[r, pair] * root[i] * root[j]
-                    slopes[t, 0, r, i] += C[r, pair] * root[j]
-                    slopes[t, 0, r, j] += C[r, pair] * root[i]
-                    pair += 1
-                slopes[t, 0, r, j] *= 0.5 / root[j]
-            s[r, t] = value if t >= hold else s0[r, 0]
+@node_rewriter([OfStep])
+def _scan_where_there_is_no_kernel(_: Any, node: Apply) -> list[Tensor] | None:
+    if not node.op.step.obstacle:
+        return None
+    outputs = node.op.definition(*node.inputs)
+    return [old.type.filter_variable(new) for old, new in zip(node.outputs, outputs, strict=True)]
 
 
-class RootProducts(Feedback):
-    """s_t = x_t + C vech(√s_{t-1} √s_{t-1}′)."""
-
-    __props__ = Feedback.__props__
-    sequences = 1
-    coupled = True
-
-    def step(self, xp: ModuleType, past: list[Any], *arguments: Any) -> Any:
-        (x, C), (i, j), root = arguments, vech.indices(self.rows), xp.sqrt(past[0])
-        return x + C @ (root[..., i, :] * root[..., j, :])
-
-    def kernel(self, *inputs: Tensor) -> Callable[..., None]:
-        return _root_products
+optdb.register(
+    "bayes_mgarch_steps",
+    dfs_rewriter(_scan_where_there_is_no_kernel),
+    "fast_run",
+    "fast_compile",
+    position=-1,
+)

@@ -1,7 +1,7 @@
 """What every part of a model is: an immutable value that prints, compares and serialises."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import MISSING, Field, dataclass, fields
 from numbers import Integral
 from types import ModuleType
 from typing import Any, ClassVar
@@ -29,6 +29,38 @@ def namespace(*arrays: Array) -> ModuleType:
     return pt
 
 
+def raised(x: Array, power: Array) -> Array:
+    """x^power for x ≥ 0. Where x is 0, so are its derivatives, which might else be infinite."""
+    xp, is_zero = namespace(x, power), x <= 0
+    return (1 - is_zero) * xp.exp(power * xp.log(x + is_zero))
+
+
+def shape_of(x: Array) -> tuple[int, ...]:
+    """Of an array, or of a tensor that is made from tensors of known shapes."""
+    if namespace(x) is np:
+        return x.shape
+    from pytensor.tensor.basic import infer_static_shape
+
+    return infer_static_shape(x.shape)[1] if None in x.type.shape else x.type.shape
+
+
+def column(x: Array, axes: int) -> Array:
+    """The last so many axes, flattened into one column."""
+    leading = x.shape[: x.ndim - axes] if x.ndim > axes else ()
+    return x.reshape((*leading, -1, 1))
+
+
+def stacked(*blocks: Array) -> Array:
+    """The rows of each block, one below another. Arrays broadcast along their other axes."""
+    xp = namespace(*blocks)
+    if len(blocks) == 1:
+        return blocks[0]
+    if xp is np:
+        one_row = np.ones(np.broadcast_shapes(*(x[..., :1, :].shape for x in blocks)))
+        blocks = tuple(x * one_row for x in blocks)
+    return xp.concatenate(blocks, axis=-2)
+
+
 @dataclass(frozen=True, repr=False)
 class Part:
     """Base of means, volatilities and innovations."""
@@ -36,19 +68,25 @@ class Part:
     _classes: ClassVar[dict[str, type["Part"]]] = {}
 
     def __init_subclass__(cls) -> None:
-        Part._classes[cls.__name__] = cls
+        if cls.__module__.startswith(f"{__package__}."):
+            Part._classes[cls.__name__] = cls
         # Set on each class, so that `dataclass` does not write its own.
         cls.__repr__ = Part.__repr__  # type: ignore[method-assign]
 
     def __repr__(self) -> str:
         shown = [
             f"{field.name}={getattr(self, field.name)!r}"
-            for field in fields(self)
+            for field in self._options()
             if field.default is MISSING
             or getattr(self, field.name) != field.default
             or field.name in ("arch", "garch", "ar", "ma", "margins", "form")
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
+
+    @classmethod
+    def _options(cls) -> list[Field[Any]]:
+        """The constructor's arguments, in their order."""
+        return sorted((x for x in fields(cls) if x.init), key=lambda x: x.kw_only is True)
 
     def equations(self) -> list[str]:
         """The part's equations as plain text."""
@@ -62,17 +100,19 @@ class Part:
                 return [plain(item) for item in value]
             return value.to_dict() if isinstance(value, Part) else value
 
-        options = {field.name: plain(getattr(self, field.name)) for field in fields(self)}
+        options = {field.name: plain(getattr(self, field.name)) for field in self._options()}
         return {"part": type(self).__name__, **options}
 
     @staticmethod
-    def from_dict(data: Any) -> Any:
-        """The inverse of `to_dict`. It builds parts and nothing else."""
+    def from_dict(data: Any, others: Callable[[Values], Any] | None = None) -> Any:
+        """The inverse of `to_dict`. It builds parts alone, and asks `others` for a user's."""
         if isinstance(data, list):
-            return tuple(map(Part.from_dict, data))
+            return tuple(Part.from_dict(item, others) for item in data)
         if not isinstance(data, dict):
             return data
-        options = {name: Part.from_dict(value) for name, value in data.items() if name != "part"}
+        if others and data["part"] == "Custom":
+            return others(data)
+        options = {name: Part.from_dict(x, others) for name, x in data.items() if name != "part"}
         return Part._classes[data["part"]](**options)
 
     def _check_order(self, name: str, least: int = 0) -> None:

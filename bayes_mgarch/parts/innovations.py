@@ -60,6 +60,14 @@ class Innovation(Part):
         """E z^order; inf where it does not exist."""
         raise NotImplementedError
 
+    def lower_moment(self, p: Values, order: Array) -> Array:
+        """E[|z|^order 1(z < 0)], for any positive order; inf where it does not exist."""
+        raise NotImplementedError
+
+    def log_upper_exponential(self, p: Values, c: np.ndarray) -> np.ndarray:
+        """ln E[exp(c z) 1(z > 0)], if it has light tails."""
+        raise NotImplementedError
+
     def downside(self, p: Values) -> Array:
         """E min(z, 0)²."""
         return 0.5
@@ -75,7 +83,15 @@ class Innovation(Part):
 
 @dataclass(frozen=True)
 class Normal(Innovation):
-    """Normal innovations."""
+    """Normal innovations, with mean 0 and covariance H_t.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(1000)
+    >>> list(bm.Model(y, dist=bm.Normal()).priors.index)
+    ['mu', 'omega', 'alpha', 'beta']
+    """
 
     has_light_tails = True
 
@@ -87,7 +103,9 @@ class Normal(Innovation):
 
     def partial_moment(self, p: Values, order: int, x: Array) -> np.ndarray:
         density = np.exp(-0.5 * x * x) / np.sqrt(2 * np.pi)
-        return -density if order == 1 else special.ndtr(x) - (order == 2) * x * density
+        if order == 0:
+            return special.ndtr(x)
+        return -density if order == 1 else special.ndtr(x) - x * density
 
     def quantile(self, p: Values, level: Array) -> np.ndarray:
         return special.ndtri(level)
@@ -95,17 +113,39 @@ class Normal(Innovation):
     def even_moment(self, p: Values, order: int) -> Array:
         return float(prod(range(1, order, 2)))
 
+    def lower_moment(self, p: Values, order: Array) -> Array:
+        return 0.5 * 2 ** (order / 2) * special.poch(0.5, order / 2)
+
+    def log_upper_exponential(self, p: Values, c: np.ndarray) -> np.ndarray:
+        return c * c / 2 + special.log_ndtr(c)
+
     def equations(self) -> list[str]:
         return ["e[t] ~ Normal(mean 0, covariance H[t])"]
 
 
 @dataclass(frozen=True)
 class StudentT(Innovation):
-    """Student's t with `nu` > 2 degrees of freedom. H_t is its covariance, not its scale matrix."""
+    """Student's t with `nu` > 2 degrees of freedom. H_t is its covariance, not its scale matrix.
+
+    All series share one `nu`. To hold it at a value, use `Model(fixed={"nu": ...})`.
+
+    References
+    ----------
+    Bollerslev (1987), A conditionally heteroskedastic time series model for speculative prices
+    and rates of return.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(1000)
+    >>> list(bm.Model(y, dist=bm.StudentT()).priors.index)
+    ['mu', 'omega', 'alpha', 'beta', 'nu']
+    """
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         # Past the cap the likelihood is all but flat, and an optimiser would wander on for ever.
-        support, prior = Interval(2 + 1e-6, cap=500), Prior("Gamma", alpha=2, beta=0.1)
+        support = Interval(2 + 1e-6, cap=500)
+        prior = Prior("Gamma", alpha=2, beta=0.1)
         return [Parameter("nu", (), support, prior, 8.0, needs_prior=True)]
 
     def log_density(self, p: Values, rows: Standardised) -> Array:
@@ -135,8 +175,11 @@ class StudentT(Innovation):
     def even_moment(self, p: Values, order: int) -> Array:
         return self.absolute_moment(p["nu"], order)
 
+    def lower_moment(self, p: Values, order: Array) -> Array:
+        return 0.5 * self.absolute_moment(p["nu"], order)
+
     @staticmethod
-    def absolute_moment(nu: Array, order: int) -> np.ndarray:
+    def absolute_moment(nu: Array, order: Array) -> np.ndarray:
         """E|z|^order."""
         exists = nu > order
         ratio = special.poch(0.5, order / 2) / special.poch(

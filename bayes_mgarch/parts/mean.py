@@ -1,11 +1,11 @@
 """The conditional mean."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
 
-from bayes_mgarch.parts.base import Array, Embedding, Part, Values
+from bayes_mgarch.parts.base import Array, Embedding, Part, Values, namespace
 from bayes_mgarch.parts.default_priors import heavy_tailed
 from bayes_mgarch.parts.parameters import Guess, Interval, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
@@ -19,7 +19,12 @@ _ONE_ROOT = Prior("BetaScaled", alpha=2, beta=2, lower=-1, upper=1)
 class Mean(Part):
     """An intercept if the part has one, and regressors if the model has any."""
 
+    in_mean: str | None = field(default=None, kw_only=True)
+
     has_intercept: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        self._check_choice("in_mean", [None, "volatility", "variance"])
 
     @property
     def conditioned_rows(self) -> int:
@@ -39,52 +44,115 @@ class Mean(Part):
         mu = Parameter("mu", ("series",), Interval(), _WIDE, lambda g: g.intercept, (1,))
         dims = ("series", "regressor")
         slope = Parameter("slope", dims, Interval(), _WIDE, lambda g: g.slope, (1, -1))
-        intercept = [mu] if self.has_intercept else []
-        return [*intercept, slope] if sizes.regressors else intercept
+        declared = [mu] if self.has_intercept else []
+        if self.in_mean:
+            units = (0 if self.in_mean == "volatility" else -1,)
+            prior = Prior("Normal", mu=0, sigma=1)
+            declared.append(Parameter("premium", ("series",), Interval(), prior, 0.0, units))
+        return [*declared, slope] if sizes.regressors else declared
+
+    def risk(self, h: Array) -> Array:
+        """What the premium is paid for, from the variances."""
+        return namespace(h).sqrt(h) if self.in_mean == "volatility" else h
 
     def conditional(
-        self, p: Values, y: Array, y0: Array, exog: Array | None, time: Timeline
+        self, p: Values, y: Array, y0: Array, exog: Array | None, time: Timeline, risk: Array = None
     ) -> Array:
-        """E[y_t | the past]. y0 holds the conditioned rows, latest first."""
+        """E[y_t | the past]. y0 holds the conditioned rows, latest first. Without this row's
+        `risk`, the premium is left out."""
         level = p["mu"][..., None] if self.has_intercept else ZERO
+        if risk is not None:
+            level = level + p["premium"][..., None] * risk
         return level if exog is None else level + p["slope"] @ exog
 
     def nested(self, k: int) -> list[tuple["Mean", Embedding]]:
         """Simpler means, on the same rows, whose fit is a good start for this one."""
-        return []
+        return [(replace(self, in_mean=None), lambda p: {"premium": 0.0})] if self.in_mean else []
 
     def polynomials(self, p: Values) -> dict[str, np.ndarray]:
         """The matrices C[j] of I - Σ C[j] L^j, for the AR and MA sides that the mean has."""
         return {}
 
+    def _lagged_terms(self) -> list[str]:
+        return []
+
+    def equations(self) -> list[str]:
+        terms = ["mu"] if self.has_intercept else []
+        if self.in_mean:
+            terms.append("premium √h[t]" if self.in_mean == "volatility" else "premium h[t]")
+        return ["y[t] = " + " + ".join([*terms, *self._lagged_terms(), "e[t]"])]
+
 
 @dataclass(frozen=True)
 class Zero(Mean):
-    """No intercept: y_t = e_t, plus any regressors."""
+    """No intercept: y_t = e_t, plus any regressors.
+
+    Parameters
+    ----------
+    in_mean : {None, "volatility", "variance"}
+        Adds `premium` (series) times the series' own √h_t or h_t (Engle, Lilien and Robins 1987).
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(1000)
+    >>> list(bm.Model(y, bm.Zero()).priors.index)
+    ['omega', 'alpha', 'beta']
+    """
 
     has_intercept = False
-
-    def equations(self) -> list[str]:
-        return ["y[t] = e[t]"]
 
 
 @dataclass(frozen=True)
 class Constant(Mean):
-    """y_t = mu + e_t, plus any regressors."""
+    """y_t = mu + e_t, plus any regressors.
 
-    def equations(self) -> list[str]:
-        return ["y[t] = mu + e[t]"]
+    Parameters
+    ----------
+    in_mean : {None, "volatility", "variance"}
+        Adds `premium` (series) times the series' own √h_t or h_t (Engle, Lilien and Robins 1987).
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(1000)
+    >>> list(bm.Model(y, bm.Constant(in_mean="volatility")).priors.index)
+    ['mu', 'premium', 'omega', 'alpha', 'beta']
+    """
 
 
 @dataclass(frozen=True)
 class VARMA(Mean):
-    """y_t = mu + Σ ar[i] y_{t-i} + Σ ma[j] e_{t-j} + e_t. If `diagonal`, own lags alone."""
+    """y_t = mu + Σ ar[i] y_{t-i} + Σ ma[j] e_{t-j} + e_t, plus any regressors.
+
+    The first `ar` rows are conditioned on, and residuals before them are 0. Stationarity and
+    invertibility are reported, not imposed.
+
+    Parameters
+    ----------
+    ar : int, default 1
+        The lags of the returns.
+    ma : int, default 0
+        The lags of the residuals.
+    diagonal : bool, default False
+        Whether each series has its own lags alone.
+    in_mean : {None, "volatility", "variance"}
+        Adds `premium` (series) times the series' own √h_t or h_t (Engle, Lilien and Robins 1987).
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(1000)
+    >>> list(bm.Model(y, bm.VARMA(ar=1, ma=1)).priors.index)
+    ['mu', 'ar', 'ma', 'omega', 'alpha', 'beta']
+    """
 
     ar: int = 1
     ma: int = 0
     diagonal: bool = False
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         self._check_order("ar")
         self._check_order("ma")
         self._check_choice("diagonal", [False, True])
@@ -129,9 +197,10 @@ class VARMA(Mean):
         return super().parameters(sizes) + [p for p in (ar, ma) if p.lags]
 
     def conditional(
-        self, p: Values, y: Array, y0: Array, exog: Array | None, time: Timeline
+        self, p: Values, y: Array, y0: Array, exog: Array | None, time: Timeline, risk: Array = None
     ) -> Array:
-        mean, full = super().conditional(p, y, y0, exog, time), not self.diagonal
+        mean = super().conditional(p, y, y0, exog, time, risk)
+        full = not self.diagonal
         if self.ar:
             mean = time.recursion(mean, (p["ar"], y, y0), full=full)
         if self.ma:
@@ -141,12 +210,13 @@ class VARMA(Mean):
         return mean
 
     def nested(self, k: int) -> list[tuple[Mean, Embedding]]:
-        if not self.ma:
-            return []
+        def widen(p: Values) -> Values:
+            return {name: p[name][..., None] * np.eye(k) for name in ("ar", "ma") if name in p}
+
+        if self.in_mean or not self.ma:
+            return super().nested(k)
         simpler: list[tuple[Mean, Embedding]] = [(replace(self, ma=0), lambda p: {"ma": 0.0})]
         if k > 1 and not self.diagonal:
-            names = [name for name in ("ar", "ma") if getattr(self, name)]
-            widen: Embedding = lambda p: {n: p[n][..., None] * np.eye(k) for n in names}  # noqa: E731
             simpler.append((replace(self, diagonal=True), widen))
         return simpler
 
@@ -156,6 +226,6 @@ class VARMA(Mean):
             return {name: c[..., None] * np.eye(c.shape[-1]) for name, c in sides.items()}
         return sides
 
-    def equations(self) -> list[str]:
-        terms = ["Σ ar[i] y[t-i]"] * (self.ar > 0) + ["Σ ma[j] e[t-j]"] * (self.ma > 0)
-        return [" + ".join(["y[t] = mu", *terms, "e[t]"])]
+    def _lagged_terms(self) -> list[str]:
+        orders = {"Σ ar[i] y[t-i]": self.ar, "Σ ma[j] e[t-j]": self.ma}
+        return [term for term, order in orders.items() if order]

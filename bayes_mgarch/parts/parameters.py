@@ -1,7 +1,7 @@
 """How a parameter is declared. Optimiser, sampler, summaries and storage all read this."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -29,6 +29,7 @@ class Guess:
     covariance: np.ndarray
     reaction: float = 0.06
     memory: float = 0.91
+    variance_regressor_scales: np.ndarray = field(default_factory=lambda: np.ones(0))
 
     @property
     def variance(self) -> np.ndarray:
@@ -118,6 +119,9 @@ class Parameter:
     series: tuple[int, ...] | None = None
     # For the intercept of a log variance, which moves by (1 - Σ memory) ln variance with the units.
     log_memory: str | None = None
+    # For the intercept of a power of the volatility: the parameter that is that power, and so
+    # the true power of its unit. `units` are those at a power of 2.
+    unit_power: str | None = None
     # A flat prior on this parameter gives no proper posterior.
     needs_prior: bool = False
     # The array and its negative are the same model; the one whose first entry is positive is shown.

@@ -13,11 +13,16 @@ from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
 
 _T = StudentT()
+# The exp-sinh rule for an integral over the positive numbers, which copes with a power tail.
+_GRID, _SPACING = np.linspace(-3.5, 5.5, 361, retstep=True)
+_SIZES = np.exp(np.pi / 2 * np.sinh(_GRID))
+_WEIGHTS = _SPACING * np.pi / 2 * np.cosh(_GRID) * _SIZES
 
 
 def _mean_and_sd(p: Values) -> tuple[Array, Array]:
     """Of the stretched t, before it is standardised: Hansen's a and b."""
-    nu, skew, xp = p["nu"], p["skew"], namespace(p["nu"], p["skew"])
+    nu, skew = p["nu"], p["skew"]
+    xp = namespace(nu, skew)
     gammaln = special.gammaln if xp is np else pt.gammaln
     ratio = xp.exp(gammaln((nu + 1) / 2) - gammaln(nu / 2))
     a = 4 * skew * ratio * xp.sqrt((nu - 2) / np.pi) / (nu - 1)
@@ -26,12 +31,27 @@ def _mean_and_sd(p: Values) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class SkewT(Innovation):
-    """Hansen's skewed t for one series: `nu` > 2, and `skew` < 0 for a longer left tail."""
+    """Hansen's skewed t for one series, with mean 0 and variance 1.
+
+    `nu` > 2 sets the tails, and `skew` lies between -1 and 1. Below 0, the left tail is the longer.
+
+    References
+    ----------
+    Hansen (1994), Autoregressive conditional density estimation.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(1000)
+    >>> list(bm.Model(y, dist=bm.SkewT()).priors.index)
+    ['mu', 'omega', 'alpha', 'beta', 'nu', 'skew']
+    """
 
     max_series = 1
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
-        support, prior = Interval(-1 + 1e-6, 1 - 1e-6), Prior("Normal", mu=0, sigma=0.5)
+        support = Interval(-1 + 1e-6, 1 - 1e-6)
+        prior = Prior("Normal", mu=0, sigma=0.5)
         return [*_T.parameters(sizes), Parameter("skew", (), support, prior, 0.0)]
 
     def log_density(self, p: Values, rows: Standardised) -> Array:
@@ -47,7 +67,8 @@ class SkewT(Innovation):
 
     def partial_moment(self, p: Values, order: int, x: Array) -> np.ndarray:
         a, b = _mean_and_sd(p)
-        left, right, edge = 1 - p["skew"], 1 + p["skew"], b * x + a
+        left, right = 1 - p["skew"], 1 + p["skew"]
+        edge = b * x + a
 
         def of_stretched(n: int) -> np.ndarray:
             below = _T.partial_moment(p, n, np.minimum(edge, 0) / left)
@@ -64,13 +85,28 @@ class SkewT(Innovation):
         return (stretch * _T.quantile(p, 0.5 + beyond_mode / stretch) - a) / b
 
     def even_moment(self, p: Values, order: int) -> Array:
-        (a, b), skew, exists = _mean_and_sd(p), p["skew"], p["nu"] > order
+        a, b = _mean_and_sd(p)
+        skew = p["skew"]
+        exists = p["nu"] > order
         total = 0.0
         for n in range(order + 1):
             sides = ((1 + skew) ** (n + 1) + (-1) ** n * (1 - skew) ** (n + 1)) / 2
             absolute = np.where(exists, _T.absolute_moment(p["nu"], n), 0.0)
             total = total + comb(order, n) * (-a) ** (order - n) * sides * absolute
         return np.where(exists, total / b**order, np.inf)
+
+    def lower_moment(self, p: Values, order: Array) -> Array:
+        nu, skew = p["nu"], p["skew"]
+        exists = nu > order
+        a, b = _mean_and_sd(p)
+        log_constant = np.log(b) - special.betaln(0.5, nu / 2) - 0.5 * np.log(nu - 2)
+        total = 0.0
+        for size, weight in zip(_SIZES, _WEIGHTS, strict=True):
+            stretched = a - b * size
+            x = stretched / (1 + skew * np.sign(stretched))
+            log_density = log_constant - (nu + 1) / 2 * np.log1p(x * x / (nu - 2))
+            total = total + weight * np.exp(np.where(exists, order, 0) * np.log(size) + log_density)
+        return np.where(exists, total, np.inf)
 
     def downside(self, p: Values) -> Array:
         return self.partial_moment(p, 2, 0.0)

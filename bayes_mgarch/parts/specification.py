@@ -1,11 +1,16 @@
 """The form of a model, without any numbers. Whatever is compiled depends on this alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
+from bayes_mgarch.ops.steps.step import Step
+from bayes_mgarch.parts.custom.volatility import Custom
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
-from bayes_mgarch.parts.volatility.base import Volatility
+from bayes_mgarch.parts.volatility.base import Response, Volatility
+from bayes_mgarch.parts.volatility.ccc import Correlated
+from bayes_mgarch.parts.volatility.ewma import EWMA
 from bayes_mgarch.support.errors import UndefinedError
 
 RULES = ("sample", "first", "backcast", "intercept")
@@ -21,6 +26,48 @@ class Specification:
     rule: str = "sample"  # one of RULES, or "given"
     # Leave the correlations out of the likelihood: the first step of two-step estimation.
     independent: bool = False
+    # A new specification takes a user's steps as they are written then. One that is made from
+    # another by `replace` keeps the other's, so that a fit is not changed by a later edit.
+    is_derived: bool = field(default=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        if self._customs:
+            object.__setattr__(self, "volatility", self._with_traces())
+            object.__setattr__(self, "is_derived", True)
+
+    @property
+    def _recursions(self) -> tuple[Volatility, ...]:
+        """The margins, or else the volatility itself."""
+        own = (
+            self.volatility.margins if isinstance(self.volatility, Correlated) else self.volatility
+        )
+        return (own,) if isinstance(own, Volatility) else tuple(own)
+
+    @property
+    def _customs(self) -> list[Custom]:
+        return [part for part in self._recursions if isinstance(part, Custom)]
+
+    def _with_traces(self) -> Volatility:
+        volatility = self.volatility
+        sizes = replace(self.sizes, series=1) if isinstance(volatility, Correlated) else self.sizes
+        distinct = {id(x): x for x in self._customs if x._trace is None or not self.is_derived}
+        traced = {key: custom._as_written(sizes, self.dist) for key, custom in distinct.items()}
+        each = tuple(traced.get(id(part), part) for part in self._recursions)
+        if not isinstance(volatility, Correlated):
+            return each[0]
+        margins: Any = each if isinstance(volatility.margins, tuple) else each[0]
+        return replace(volatility, margins=margins)
+
+    @property
+    def steps(self) -> list[Step]:
+        """Those that a user wrote."""
+        return [custom._traced.step for custom in self._customs]
+
+    @property
+    def response(self) -> Response:
+        """The volatility's. A premium in the mean breaks any symmetry."""
+        least = Response.SMOOTH if self.mean.in_mean else Response.SYMMETRIC
+        return max(self.volatility.response, least)
 
     def __str__(self) -> str:
         return f"{self.mean} mean, {self.volatility}, {self.dist} innovations"
@@ -37,19 +84,29 @@ class Specification:
     @property
     def needs_positive_regressors(self) -> bool:
         """Whether the variance stays positive only as long as its regressors do."""
+        if len(self._customs) == len(self._recursions):
+            return False
         return any(slope.support != Interval() for slope in self._variance_slopes)
 
     def equations(self) -> list[str]:
         mean = self.mean.equations()[0]
         if self.sizes.regressors:
             mean = mean.removesuffix("e[t]") + "slope x[t] + e[t]"
-        extra = ["each variance equation gains variance_slope x[t]"]
-        variance = self.volatility.equations() + extra * (self.sizes.variance_regressors > 0)
+        variance = self.volatility.equations()
+        if self._variance_slopes and len(self._customs) < len(self._recursions):
+            is_matrix = "pair" in self._variance_slopes[0].dims
+            where = (
+                "vech H[t] gains variance_slope′"
+                if is_matrix
+                else "each variance equation gains variance_slope"
+            )
+            variance.append(f"{where} x[t]")
         return [mean, *variance, *self.dist.equations()]
 
     def check(self) -> None:
         """Refuse combinations that are not defined, and sizes that are not practical."""
-        k, volatility = self.sizes.series, self.volatility
+        k = self.sizes.series
+        volatility = self.volatility
         if k > volatility.max_series:
             cure = "Use DCC() with fit_two_step(), which takes up to 200, or fewer series."
             if volatility.max_series == 1:
@@ -59,14 +116,35 @@ class Specification:
             )
         if k > self.dist.max_series:
             raise UndefinedError(f"{self.dist} is defined for one series, not {k}. Use StudentT().")
-        if self.sizes.variance_regressors and not self._variance_slopes:
+        self._check_customs()
+        reads_regressors = self._variance_slopes or any(x._traced.regressors for x in self._customs)
+        if self.sizes.variance_regressors and not reads_regressors:
             raise UndefinedError(
-                f"variance_exog is not defined for {volatility}. It goes with GARCH, GJR and "
-                "EGARCH, alone or as the margins of CCC and DCC."
+                f"variance_exog is not defined for {volatility}. It goes with GARCH, GJR, EGARCH, "
+                "BEKK and VECH, and with a Custom step that has the argument x."
             )
+        if self.rule == "intercept" and isinstance(volatility, EWMA):
+            raise UndefinedError('EWMA has no intercept to start from. Use presample="sample".')
         lags = sum(p.lags for p in self.mean.parameters(self.sizes))
         if self.mean.couples_series and lags * k * k > _MAX_MEAN_PARAMETERS:
             raise ValueError(
                 f"{self.mean} has {lags * k * k} coefficients for {k} series; the limit is "
                 f"{_MAX_MEAN_PARAMETERS}. Use diagonal=True, or fewer lags."
             )
+
+    def _check_customs(self) -> None:
+        for custom in self._customs:
+            if custom is not self.volatility and custom.max_series > 1:
+                raise ValueError(
+                    f"{custom} gives the covariance H of several series, so it cannot be a margin. "
+                    f"Use volatility={custom}."
+                )
+            own = {parameter.name: parameter.dims for parameter in custom.parameters(self.sizes)}
+            others = self.mean.parameters(self.sizes) + self.dist.parameters(self.sizes)
+            clashes = [x.name for x in others if x.name in own]
+            clashes += [x.name for x in self.parameters() if own.get(x.name, x.dims) != x.dims]
+            if clashes:
+                raise ValueError(
+                    f"{custom} declares {clashes[0]}, which another part of this model has too. "
+                    "Give the Param another name."
+                )

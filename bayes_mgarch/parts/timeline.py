@@ -6,6 +6,7 @@ whole sample. On a `Stepper` they take one NumPy step; the last axis then holds 
 paths, and a leading axis holds draws.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
@@ -14,7 +15,8 @@ import numpy as np
 from bayes_mgarch.ops.feedback import Feedback
 from bayes_mgarch.ops.products import Average, Outer
 from bayes_mgarch.ops.recursion import Recursion, lag
-from bayes_mgarch.parts.base import Array, namespace
+from bayes_mgarch.ops.steps.step import Step, entries
+from bayes_mgarch.parts.base import Array, namespace, shape_of
 from bayes_mgarch.support import vech
 
 ZERO = np.zeros((1, 1))
@@ -38,17 +40,21 @@ class Timeline(Protocol):
         Coefficients are matrices if `full`, else diagonals. The first `hold` values are s0.
         """
 
-    def feedback(self, op: Feedback, s0: Array, *arguments: Array) -> Array:
-        """A recursion that is not linear."""
+    def feedback(self, step: Step, constants: Array, row: Array, width: int, hold: int) -> Array:
+        """The result of a recursion that is not linear, for `width` of them side by side.
 
-    def lags(self, u: Array, count: int) -> list[Array]:
-        """u_{t-1}, ..., u_{t-count}, with zeros before the sample."""
+        The constants and the row are packed as the step takes them. Its state stays as it starts
+        for the first `hold` rows.
+        """
+
+    def lags(self, u: Array, count: int, before: Array = ZERO) -> list[Array]:
+        """u_{t-1}, ..., u_{t-count}, which are `before` before the sample."""
 
     def average(self, x: Array) -> Array:
         """The mean over the estimation sample, as one column."""
 
     def first(self, x: Array) -> Array:
-        """The first row's value. It is of use while a recursion holds that row, and no later."""
+        """The first row's value. It is of use to start a recursion, and no later."""
 
     def outer(self, x: Array, k: int) -> Array:
         """vech(x_t x_t′)."""
@@ -76,14 +82,14 @@ class Filter:
         self.histories += [_latest(lagged[1], lagged[0].shape[0]), _latest(s, B.shape[0])]
         return s
 
-    def feedback(self, op: Feedback, s0: Array, *arguments: Array) -> Array:
-        s = op(s0, *arguments)[0]
-        self.histories.append(_latest(s, op.lags))
-        return s
+    def feedback(self, step: Step, constants: Array, row: Array, width: int, hold: int) -> Array:
+        path, _, last = Feedback(step, width, hold)(row, constants)
+        self.histories.append(last)
+        return path
 
-    def lags(self, u: Array, count: int) -> list[Array]:
+    def lags(self, u: Array, count: int, before: Array = ZERO) -> list[Array]:
         self.histories.append(_latest(u, count))
-        return [lag(u, ZERO, j + 1) for j in range(count)]
+        return [lag(u, before, j + 1) for j in range(count)]
 
     def average(self, x: Array) -> Array:
         self.averages.append(Average()(x, self.rows))
@@ -101,37 +107,57 @@ def _latest(x: Array, count: Array) -> Array:
 
 
 class Stepper:
-    """One row at a time. Each row runs the equations twice.
+    """A `Timeline` on which each row runs the equations twice.
 
     After `predict()`, they run with any stand-in for the current row, which their result does
     not depend on. After `advance()`, they run with the row itself, which is then remembered.
+    Arrays are (draw, row, path). On single columns of tensors, it traces one step of the model.
     """
 
-    def __init__(self, averages: list[np.ndarray], histories: list[np.ndarray] | None) -> None:
+    def __init__(self, averages: list[Array], histories: list[np.ndarray] | None) -> None:
         """Without `histories` (draw, row, lag), it starts before the sample's first row."""
         self._averages = averages
         self.histories = [[h[..., j, None] for j in range(h.shape[-1])] for h in histories or []]
-        self._t = 0 if histories is None else np.inf
+        self.row_number: Any = 0 if histories is None else np.inf
+        self._merging = False
 
     def predict(self) -> "Stepper":
-        self._results: list[np.ndarray] = []
+        self._results: list[Array] = []
         self._rewind(advancing=False)
         return self
 
     def advance(self) -> "Stepper":
+        if self._merging:
+            self.histories = [list(map(self._merged, history)) for history in self.histories]
+        self._merging = False
         self._rewind(advancing=True)
-        self._t += 1
+        self.row_number += 1
         return self
+
+    def merge_paths(self) -> None:
+        """From the next row on, follow the mean of the paths.
+
+        The mean is taken after that row's equations have run, as they may square a residual.
+        """
+        self._merging = True
+
+    def _merged(self, x: Array) -> Array:
+        return x.mean(axis=-1, keepdims=True) if self._merging else x
 
     def _rewind(self, advancing: bool) -> None:
         self._advancing = advancing
         self._next_average, self._next_result = iter(self._averages), iter(self._results)
         self._slot = 0
 
-    def _past(self, before: np.ndarray, count: int, current: Any) -> list[np.ndarray]:
+    @property
+    def _is_starting(self) -> bool:
+        """Whether the next series has no history yet."""
+        return self._slot == len(self.histories)
+
+    def _past(self, before: Array, count: int, current: Array) -> list[Array]:
         """The next series' history. When advancing, `current` joins it."""
-        if self._slot == len(self.histories):
-            last = before.shape[-1] - 1
+        if self._is_starting:
+            last = shape_of(before)[-1] - 1
             self.histories.append([before[..., min(j, last), None] for j in range(count)])
         past = self.histories[self._slot]
         if self._advancing:
@@ -139,8 +165,13 @@ class Stepper:
         self._slot += 1
         return past
 
-    def _result(self, value: np.ndarray, s0: np.ndarray, hold: int) -> np.ndarray:
-        self._results.append(s0[..., :1] if self._t < hold else value)
+    def _result(self, value: Array, s0: Array, hold: int) -> Array:
+        is_held = hold and self.row_number < hold
+        if not isinstance(is_held, int):
+            value = namespace(is_held).where(is_held, s0[..., :1], value)
+        elif is_held:
+            value = s0[..., :1]
+        self._results.append(self._merged(value))
         return self._results[-1]
 
     def recursion(
@@ -155,19 +186,27 @@ class Stepper:
         B, s0 = memory or (np.zeros((0, 1, 1) if full else (0, 1)), ZERO)
         known = next(self._next_result) if self._advancing else None
         for coefficients, current, before in [lagged, (B, known, s0)]:
-            by_lag = np.moveaxis(coefficients, -3 if full else -2, 0)
-            past = self._past(before, len(by_lag), current)
-            for c, value in zip(by_lag, past, strict=True) if known is None else ():
-                x = x + (c @ value if full else c[..., None] * value)
-        return self._result(x, s0, hold) if known is None else known
+            past = self._past(before, shape_of(coefficients)[-3 if full else -2], current)
+            if self._advancing:
+                continue
+            for j, value in enumerate(past):
+                if full:
+                    x = x + coefficients[..., j, :, :] @ value
+                else:
+                    x = x + coefficients[..., j, :, None] * value
+        return known if self._advancing else self._result(x, s0, hold)
 
-    def feedback(self, op: Feedback, s0: Array, *arguments: Array) -> Array:
-        known = next(self._next_result) if self._advancing else None
-        past = self._past(s0, op.lags, known)
-        return self._result(op.step(np, past, *arguments), s0, op.hold) if known is None else known
+    def feedback(self, step: Step, constants: Array, row: Array, width: int, hold: int) -> Array:
+        state = next(self._next_result) if self._advancing else None
+        first = step.start(width, constants) if self._is_starting else None
+        (previous,) = self._past(first, 1, state)
+        if not self._advancing:
+            state = self._result(step.advance(width, constants, row, previous), previous, hold)
+        assert state is not None
+        return state[..., : entries(step.state[:1]) * width, :]
 
-    def lags(self, u: Array, count: int) -> list[Array]:
-        return self._past(np.zeros((u.shape[-2], 1)), count, u)
+    def lags(self, u: Array, count: int, before: Array = ZERO) -> list[Array]:
+        return self._past(before * np.ones((shape_of(u)[-2], 1)), count, u)
 
     def average(self, x: Array) -> Array:
         return next(self._next_average)
@@ -182,7 +221,7 @@ class Stepper:
 
 @dataclass(frozen=True)
 class Shocks:
-    """What a volatility is driven by: residuals, regressors, and the rule for the presample."""
+    """Residuals, regressors, and the rule for the presample."""
 
     e: Array
     k: int
@@ -190,20 +229,29 @@ class Shocks:
     rule: str
     given: Array  # the packed covariance (pair, 1) of the rules "backcast" and "given"
     exog: Array | None = None
+    # With a premium in the mean, the residuals without it. The presample is made from those.
+    plain: Array | None = None
 
     def select(self, series: np.ndarray) -> "Shocks":
         pairs = vech.pack(vech.positions(self.k)[np.ix_(series, series)], len(series))
-        return replace(self, e=self.e[..., series, :], k=len(series), given=self.given[pairs])
+        e = self.e[..., series, :]
+        plain = None if self.plain is None else self.plain[..., series, :]
+        return replace(self, e=e, k=len(series), given=self.given[pairs], plain=plain)
+
+    def with_presample(self, term: Callable[[Array], Array], given: Array) -> tuple[Array, Array]:
+        """term(e), and its value before the sample: its mean or, by the other rules, `given`."""
+        series = term(self.e)
+        if self.rule not in ("sample", "first"):
+            return series, given
+        return series, self.time.average(series if self.plain is None else term(self.plain))
 
     def squares(self) -> tuple[Array, Array]:
         """e², and its value before the sample."""
-        return self._with_presample(
-            namespace(self.e).square(self.e), self.given[vech.diagonal(self.k)]
-        )
+        return self.with_presample(namespace(self.e).square, self.given[vech.diagonal(self.k)])
 
     def products(self) -> tuple[Array, Array]:
         """vech(e e′), and its value before the sample."""
-        return self._with_presample(self.time.outer(self.e, self.k), self.given)
+        return self.with_presample(lambda e: self.time.outer(e, self.k), self.given)
 
     def negative(self) -> Array:
         """min(e, 0)."""
@@ -212,6 +260,3 @@ class Shocks:
     def hold(self, lags: int) -> int:
         """For how many rows the rule sets the variance outright."""
         return lags if self.rule in ("first", "given") else 0
-
-    def _with_presample(self, x: Array, given: Array) -> tuple[Array, Array]:
-        return x, self.time.average(x) if self.rule in ("sample", "first") else given

@@ -45,37 +45,49 @@ class Dynamics:
 
     def __init__(self, problem: Problem, p: Values, state: State, at_end: bool = True) -> None:
         """It starts after the data's last row or, if not `at_end`, before their first."""
-        self.problem, self.p, self._draws = problem, p, len(next(iter(p.values())))
+        self.problem, self.p = problem, p
+        self._draws = max(map(len, p.values()), default=1)
         self.mean_time = Stepper([], state.mean_histories if at_end else None)
         self.time = Stepper(state.averages, state.volatility_histories if at_end else None)
 
-    def _equations(self, y: np.ndarray, e: np.ndarray) -> tuple[np.ndarray, Covariance]:
-        spec, inputs, (exog, variance_exog) = self.problem.spec, self.problem.inputs, self._exog
-        shocks = Shocks(e, self.problem.k, self.time, spec.rule, inputs.presample, variance_exog)
-        mean = spec.mean.conditional(self.p, y, inputs.y0, exog, self.mean_time)
-        return mean, spec.volatility.covariance(self.p, shocks)
+    def _covariance(self, e: np.ndarray) -> Covariance:
+        spec, presample = self.problem.spec, self.problem.inputs.presample
+        shocks = Shocks(e, self.problem.k, self.time, spec.rule, presample, self._variance_exog)
+        return spec.volatility.covariance(self.p, shocks)
+
+    def _conditional_mean(self, y: np.ndarray) -> np.ndarray:
+        mean, y0 = self.problem.spec.mean, self.problem.inputs.y0
+        return mean.conditional(self.p, y, y0, self._exog, self.mean_time, self._risk)
 
     def _wide(self, x: np.ndarray | None, rows: int | None = None) -> np.ndarray | None:
-        return (
-            x if x is None else np.broadcast_to(x, (self._draws, rows or x.shape[-2], x.shape[-1]))
-        )
+        if x is None:
+            return None
+        return np.broadcast_to(x, (self._draws, rows or x.shape[-2], x.shape[-1]))
 
-    def predict(self, exog: np.ndarray, variance_exog: np.ndarray) -> tuple[np.ndarray, Covariance]:
-        """Given this row's regressors, as vectors that are empty if the model has none."""
-        self._exog = [x[:, None] if len(x) else None for x in (exog, variance_exog)]
+    def predict(
+        self, exog: np.ndarray, variance_exog: np.ndarray, risk: np.ndarray | None = None
+    ) -> tuple[np.ndarray, Covariance]:
+        """Given this row's regressors, as vectors that are empty if the model has none.
+
+        A premium in the mean is paid for each path's own risk, unless another `risk` is given.
+        """
+        self._exog = exog[:, None] if len(exog) else None
+        self._variance_exog = variance_exog[:, None] if len(variance_exog) else None
         self.mean_time.predict()
         self.time.predict()
-        unknown = np.zeros((1, self.problem.k, 1))
-        mean, covariance = self._equations(unknown, unknown)
-        self._mean = np.asarray(self._wide(mean, self.problem.k))
+        unknown, mean = np.zeros((1, self.problem.k, 1)), self.problem.spec.mean
+        covariance = self._covariance(unknown)
+        self._risk = mean.risk(covariance.diagonal()) if mean.in_mean and risk is None else risk
+        self._mean = np.asarray(self._wide(self._conditional_mean(unknown), self.problem.k))
         return self._mean, Covariance(self._wide(covariance.variances), self._wide(covariance.core))
 
     def advance(self, e: np.ndarray) -> None:
         self.mean_time.advance()
         self.time.advance()
-        self._equations(self._mean + e, e)
+        self._covariance(e)
+        self._conditional_mean(self._mean + e)
 
     def merge_paths(self) -> None:
-        """Replace the paths' histories by their mean."""
-        for time in (self.mean_time, self.time):
-            time.histories = [[x.mean(axis=-1, keepdims=True) for x in h] for h in time.histories]
+        """From the next row on, follow the mean of the paths."""
+        self.mean_time.merge_paths()
+        self.time.merge_paths()

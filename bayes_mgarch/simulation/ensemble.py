@@ -94,7 +94,7 @@ class Ensemble:
         """By the volatility's formulas, with its regressors at their averages."""
         spec = self.problem.spec
         exog = self.usual_regressors[1][:, None] if spec.sizes.variance_regressors else None
-        return spec.volatility.implied(self.p, self.downside, exog)
+        return spec.volatility.implied(self.p, spec.dist, exog)
 
     def dynamics(self, at_end: bool = True) -> Dynamics:
         return Dynamics(self.problem, self.p, self.state, at_end)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, wraps
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ class FitCore:
     def __init__(self, problem: Problem, theta: np.ndarray) -> None:
         """Theta is (entry,) or (chain, draw, entry)."""
         self._problem = problem
-        self._ensemble = Ensemble(problem, theta.reshape(-1, theta.shape[-1]))
+        self._ensemble = Ensemble(problem, theta.reshape(prod(theta.shape[:-1]), theta.shape[-1]))
         self._lead = {
             dim: np.arange(n) for dim, n in zip(("chain", "draw"), theta.shape[:-1], strict=False)
         }

@@ -20,13 +20,14 @@ from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.estimate import Estimate
 from bayes_mgarch.parameters.choice import Choice
 from bayes_mgarch.parts.base import Part
+from bayes_mgarch.parts.custom.written import Mistake
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.specification import RULES, Specification
 from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.sampling.draws import Draws, Settings
-from bayes_mgarch.storage import stored_index
+from bayes_mgarch.storage import custom_classes, stored_index
 from bayes_mgarch.storage.saving import FORMAT, FORMAT_VERSION, SEAL, seal
 from bayes_mgarch.support.writing import PathLike
 
@@ -50,8 +51,8 @@ class _WithEarlierDefaults(Problem):
         return [as_saved(c) if c.standardised else c for c in super().choices]
 
 
-def read_fit(path: PathLike) -> tuple[Problem, Estimate | Draws]:
-    """What `save` was given."""
+def read_fit(path: PathLike, custom: Any = None) -> tuple[Problem, Estimate | Draws]:
+    """What `save` was given. `custom` has the classes of the user's that the file names."""
     path = Path(path).expanduser()
     tree = _opened(path)
     saved_by = f"bayes-mgarch {tree.attrs.get('library_version')}"
@@ -66,10 +67,12 @@ def read_fit(path: PathLike) -> tuple[Problem, Estimate | Draws]:
     try:
         _require(version in range(1, FORMAT_VERSION + 1), "it has no format version")
         model, data, results = (json.loads(tree.attrs[x]) for x in ("model", "data", "results"))
-        problem = _problem(tree, model, _observations(tree, data))
-        if results["method"] == "nuts":
-            return problem, _draws(tree, problem, results)
-        return problem, _estimate(tree, problem, results)
+        problem = _problem(tree, model, _observations(tree, data), custom)
+        result = (_draws if results["method"] == "nuts" else _estimate)(tree, problem, results)
+        custom_classes.check_unchanged(problem, result.theta, model.get("custom"))
+        return problem, result
+    except Mistake as error:
+        raise ValueError(f"{path} cannot be loaded. {error}") from error
     except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         cure = f"It is from {saved_by}, so an upgrade may help."
@@ -124,9 +127,9 @@ def _observations(tree: xr.DataTree, record: dict[str, Any]) -> Observations:
     return Observations(y, exog, variance_exog, index, series, regressors, others, rows)
 
 
-def _part(plain: Any, kind: type) -> Any:
+def _part(plain: Any, kind: type, custom: Any = None) -> Any:
     try:
-        part = Part.from_dict(plain)
+        part = Part.from_dict(plain, lambda saved: custom_classes.instance(saved, custom))
     except KeyError as error:
         raise ValueError(f"there is no part of a model named {error}") from None
     _require(isinstance(part, kind), f"{part!r} is not a {kind.__name__.lower()}")
@@ -138,7 +141,7 @@ def _prior(plain: dict[str, Any]) -> Prior:
     return Prior(plain["family"], **plain["arguments"])._with(across, plain.get("plus"))
 
 
-def _problem(tree: xr.DataTree, model: dict[str, Any], data: Observations) -> Problem:
+def _problem(tree: xr.DataTree, model: dict[str, Any], data: Observations, custom: Any) -> Problem:
     # A part is known by name once its module has been imported.
     for module in pkgutil.walk_packages(parts.__path__, f"{parts.__name__}."):
         import_module(module.name)
@@ -146,12 +149,13 @@ def _problem(tree: xr.DataTree, model: dict[str, Any], data: Observations) -> Pr
     _require(rule in (*RULES, "given"), f"there is no presample rule {rule!r}")
     spec = Specification(
         _part(model["mean"], Mean),
-        _part(model["volatility"], Volatility),
+        _part(model["volatility"], Volatility, custom),
         _part(model["dist"], Innovation),
         data.sizes,
         rule,
     )
     spec.check()
+    custom_classes.check_parameters(spec, model.get("custom"))
     first = np.reshape(model["first_covariance"], (k, k)).astype(float) if rule == "given" else None
     priors = {name: _prior(plain) for name, plain in model["priors"].items()}
     problem = Problem(spec, data, None, priors, first)
@@ -206,7 +210,7 @@ def _estimate(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> E
         if "covariance" in errors:
             covariance = _in_order(errors["covariance"], axis | {"other_parameter": labels})
     return Estimate(
-        _theta(tree["estimates"], problem),
+        _theta(tree["estimates"], problem) if problem.layout.size else np.empty(0),
         method,
         str(results["cov"]),
         std_err,

@@ -13,12 +13,13 @@ import bayes_mgarch as bm
 import bayes_mgarch.ops.lowering
 from bayes_mgarch.likelihood.density import log_density
 from bayes_mgarch.ops.base import KernelOp, push_through
-from bayes_mgarch.ops.feedback import LogVariance, Propagate, RootProducts
+from bayes_mgarch.ops.feedback import Feedback
 from bayes_mgarch.ops.logarithm import LogProduct
 from bayes_mgarch.ops.mahalanobis import Mahalanobis
 from bayes_mgarch.ops.products import Outer
 from bayes_mgarch.ops.recursion import Recursion, RecursionPullback
 from bayes_mgarch.ops.scaling import Standardise
+from bayes_mgarch.ops.steps.step import Step, placeholder
 from bayes_mgarch.support import vech
 from bayes_mgarch.tape.tape import Tape
 
@@ -43,6 +44,15 @@ def run(op, *arrays):
     return [cell[0] for cell in storage]
 
 
+def small_step():
+    """With a matrix, a lag that moves down, a start that is worked out, and a corner."""
+    weight, matrix, x = placeholder(), placeholder(2, 2), placeholder(2)
+    s, older = placeholder(2), placeholder(2)
+    following = matrix @ pt.sqrt(s) + pt.exp(weight) * abs(x - 0.2) / (1 + older.sum())
+    first = [weight * pt.diag(matrix), pt.ones(2)]
+    return Step([weight, matrix], [x], [s, older], first, [following, s])
+
+
 CASES = {
     "diagonal": (Recursion(), uniform((2, 1), (1, 2), (2, N), (2, 1), (1, 2), (2, 1))),
     "lags, held": (Recursion(2), uniform((2, N), (2, 2), (2, N), (2, 2), (3, 1), (2, 1))),
@@ -55,8 +65,8 @@ CASES = {
     "mahalanobis, one matrix": (Mahalanobis(3), [definite(3, 1), *uniform((3, N))]),
     "mahalanobis, unit": (Mahalanobis(3, True), [definite(3, N), *uniform((3, N))]),
     "mahalanobis, one unit": (Mahalanobis(3, True), [definite(3, 1), *uniform((3, N))]),
-    "log variance": (LogVariance(2, 2, 0), uniform((2, 1), (2, N), (2, 2, N), (2, 2))),
-    "root products": (RootProducts(1, 2, 1), uniform((2, 1), (2, N), (2, 3))),
+    "feedback": (Feedback(small_step()), uniform((2, N), (5, 1))),
+    "feedback, wide and held": (Feedback(small_step(), 3, 2), uniform((6, N), (15, 1))),
 }
 
 
@@ -83,12 +93,14 @@ def test_kernel_and_definition_agree(case):
 
 
 @pytest.mark.parametrize(
-    "case", ["diagonal", "outer", "standardise", *(name for name in CASES if "maha" in name)]
+    "case",
+    ["diagonal", "outer", "standardise", *(x for x in CASES if x.startswith(("maha", "feedback")))],
 )
 def test_the_derivative_ops_equal_their_definitions(case):
     op, values = CASES[case]
     inputs = [pt.tensor(shape=x.shape) for x in values]
-    value = sum(pt.sin(y).sum() for y in op(*inputs, return_list=True)[:2])
+    count = 1 if isinstance(op, Feedback) else 2
+    value = sum(pt.sin(y).sum() for y in op(*inputs, return_list=True)[:count])
     derived = [*pt.grad(value, inputs), push_through(value, {x: pt.cos(x) for x in inputs})]
     nodes = [n for n in pytensor.graph.traversal.toposort(derived) if isinstance(n.op, KernelOp)]
     nodes = [node for node in nodes if type(node.op) is not type(op)]
@@ -97,13 +109,6 @@ def test_the_derivative_ops_equal_their_definitions(case):
         found = evaluate(inputs, [*node.outputs, *node.op.definition(*node.inputs)], values)
         for a, b in zip(found, found[len(node.outputs) :], strict=False):
             np.testing.assert_allclose(a, b, rtol=1e-9, atol=1e-12)
-
-
-@pytest.mark.parametrize("backwards", [False, True])
-def test_time_varying_recursion_equals_its_definition(backwards):
-    op, values = Propagate(backwards), uniform((2, N), (N, 2, 2, 2))
-    inputs = [pt.dmatrix(), pt.dtensor4()]
-    np.testing.assert_allclose(run(op, *values), evaluate(inputs, op.definition(*inputs), values))
 
 
 @seeded

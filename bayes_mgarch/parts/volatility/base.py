@@ -6,7 +6,8 @@ from enum import IntEnum, auto
 import numpy as np
 
 from bayes_mgarch.ops.scaling import Scaled
-from bayes_mgarch.parts.base import Array, Embedding, Part, Values
+from bayes_mgarch.parts.base import Array, Embedding, Part, Values, shape_of
+from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Parameter, Sizes
 from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.support import vech
@@ -38,11 +39,12 @@ class Covariance:
     intercept: Intercept | None = None
     scaled: Scaled | None = None
 
-    def diagonal(self) -> np.ndarray:
-        """The variances, from NumPy arrays."""
+    def diagonal(self) -> Array:
+        """The variances."""
         if self.core is None or self.variances is not None:
-            return np.asarray(self.variances)
-        return self.core[..., vech.diagonal(vech.order(self.core.shape[-2])), :]
+            return self.variances
+        k = vech.order(shape_of(self.core)[-2])
+        return self.core[..., vech.diagonal(k), :]
 
     def packed(self) -> np.ndarray:
         """vech H_t, from NumPy arrays."""
@@ -87,7 +89,8 @@ class Linear:
         if self.full:
             settles = (persistence < 1)[..., None]
             gap = np.eye(total.shape[-1]) - settles[..., None] * total
-            level, own_garch = np.linalg.solve(gap, self.intercept)[..., 0], None
+            level = np.linalg.solve(gap, self.intercept)[..., 0]
+            own_garch = None
         else:
             settles = total < 1
             level = self.intercept[..., 0] / (1 - settles * total)
@@ -97,7 +100,8 @@ class Linear:
     def _on_variances(self) -> tuple[np.ndarray, np.ndarray]:
         """The variances' coefficients (..., lag, series), where s is a packed covariance."""
         pairs = self.intercept.shape[-2]
-        variances, each_pair = vech.diagonal(vech.order(pairs)), np.ones(pairs)
+        variances = vech.diagonal(vech.order(pairs))
+        each_pair = np.ones(pairs)
         return (self.arch * each_pair)[..., variances], (self.garch * each_pair)[..., variances]
 
 
@@ -113,6 +117,8 @@ class Implied:
     # alpha and beta (draw, lag, series), if each series follows a plain GARCH of its own.
     own_garch: tuple[np.ndarray, np.ndarray] | None = None
     correlation_persistence: np.ndarray | None = None
+    # Without a formula, persistence is simulated. The recursion must then scale with its state.
+    has_persistence: bool = True
 
 
 class Response(IntEnum):
@@ -135,7 +141,7 @@ class Expectation(IntEnum):
 
 @dataclass(frozen=True)
 class Volatility(Part):
-    """NumPy methods take values with a leading axis of draws, and `downside` = E min(z, 0)²."""
+    """NumPy methods take values with a leading axis of draws."""
 
     @property
     def max_series(self) -> int:
@@ -161,7 +167,7 @@ class Volatility(Part):
         """Simpler models that this one contains. It starts from their fit."""
         return []
 
-    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+    def implied(self, p: Values, dist: Innovation, exog: Array | None = None) -> Implied:
         """Persistence and long-run levels, with the regressors held at `exog`."""
         return Implied()
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
+from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import (
     Guess,
     Interval,
@@ -16,6 +17,7 @@ from bayes_mgarch.parts.parameters import (
     whole_matrix,
 )
 from bayes_mgarch.parts.timeline import Shocks
+from bayes_mgarch.parts.volatility import regressors
 from bayes_mgarch.parts.volatility.base import (
     Covariance,
     Expectation,
@@ -36,8 +38,26 @@ _OWN_SCALE = 0.15
 class BEKK(Volatility):
     """H_t = omega + A′ e_{t-1} e_{t-1}′ A + B′ H_{t-1} B, so A[i, j] carries series i into j.
 
-    `form` is "full", "diagonal" or "scalar". `asymmetric=True` adds G′ n n′ G with n = min(e, 0);
-    with `asymmetric="joint"`, n is e on days when no series rose and 0 otherwise.
+    With `Model(variance_exog=)`, each regressor adds its value times a semidefinite matrix.
+
+    Parameters
+    ----------
+    form : {"full", "diagonal", "scalar"}
+        Of A and B.
+    asymmetric : {False, True, "joint"}
+        True adds G′ n n′ G with n = min(e, 0). With "joint", n is e on days when no series rose,
+        and 0 otherwise.
+
+    References
+    ----------
+    Engle and Kroner (1995), Multivariate simultaneous generalized ARCH.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
+    >>> list(bm.Model(y, volatility=bm.BEKK("diagonal", asymmetric=True)).priors.index)
+    ['mu', 'omega', 'A', 'G', 'B']
     """
 
     form: str = "full"
@@ -63,7 +83,8 @@ class BEKK(Volatility):
         return Expectation.NONLINEAR if self.asymmetric else Expectation.LINEAR
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
-        k, dims = sizes.series, _DIMS[self.form]
+        k = sizes.series
+        dims = _DIMS[self.form]
         own = np.eye(k) if self.form == "full" else np.ones((k,) * len(dims))
 
         def matrix(name: str, weight: str, share: float = 1.0) -> Parameter:
@@ -86,7 +107,8 @@ class BEKK(Volatility):
             units=(1, 1),
         )
         A, B = matrix("A", "reaction"), matrix("B", "memory")
-        return [omega, A, matrix("G", "reaction", 0.25), B] if self.asymmetric else [omega, A, B]
+        leverage = [matrix("G", "reaction", 0.25)] if self.asymmetric else []
+        return [omega, A, *leverage, B, *regressors.covariance_slopes(sizes)]
 
     def on_pairs(self, M: Array, k: int) -> Array:
         """The coefficients that take vech X to vech(M′ X M)."""
@@ -103,17 +125,20 @@ class BEKK(Volatility):
     def _coefficients(self, M: Array, k: int) -> Array:
         return namespace(M).expand_dims(self.on_pairs(M, k), -3 if self.form == "full" else -2)
 
-    def recursion(self, p: Values, k: int) -> Linear:
+    def recursion(self, p: Values, k: int, exog: Array | None) -> Linear:
         A, B = self._coefficients(p["A"], k), self._coefficients(p["B"], k)
-        return Linear(vech.pack(p["omega"], k)[..., None], A, B, full=self.form == "full")
+        intercept = regressors.intercept(vech.pack(p["omega"], k), p, exog)
+        return Linear(intercept, A, B, full=self.form == "full")
 
-    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
-        return Implied() if self.asymmetric else self.recursion(p, p["omega"].shape[-1]).implied()
+    def implied(self, p: Values, dist: Innovation, exog: Array | None = None) -> Implied:
+        if self.asymmetric:
+            return Implied()
+        return self.recursion(p, p["omega"].shape[-1], exog).implied()
 
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
         k, e = shocks.k, shocks.e
         products, presample = shocks.products()
-        linear = self.recursion(p, k)
+        linear = self.recursion(p, k, shocks.exog)
         if self.asymmetric:
             n = shocks.negative()
             if self.asymmetric == "joint":
@@ -130,9 +155,8 @@ class BEKK(Volatility):
 
         simpler: list[tuple[Volatility, Embedding]] = []
         if self.form != "scalar":
-            simpler.append(
-                (replace(self, form="diagonal" if self.form == "full" else "scalar"), widen)
-            )
+            narrower = "diagonal" if self.form == "full" else "scalar"
+            simpler.append((replace(self, form=narrower), widen))
         if self.asymmetric:
             simpler.append((replace(self, asymmetric=False), lambda p: {"G": 0.0}))
         return simpler

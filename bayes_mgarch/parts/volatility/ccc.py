@@ -1,11 +1,13 @@
 """Constant conditional correlation (Bollerslev 1990), and what it shares with DCC."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bayes_mgarch.parts.base import Array, Embedding, Values
+from bayes_mgarch.parts.custom.volatility import Custom
+from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Correlation, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
@@ -17,6 +19,7 @@ from bayes_mgarch.parts.volatility.base import (
     Volatility,
 )
 from bayes_mgarch.parts.volatility.garch import GARCH
+from bayes_mgarch.parts.volatility.gjr import GJR
 from bayes_mgarch.parts.volatility.margin import Margin, Mixed, Variances
 from bayes_mgarch.parts.volatility.spillover import FullSpillover, VarianceSpillover
 from bayes_mgarch.support import vech
@@ -31,27 +34,35 @@ CORR = Parameter(
 class Correlated(Volatility):
     """H_t = D_t R_t D_t: variances from the margins, and correlations of their own."""
 
-    margins: Margin | Sequence[Margin] = GARCH()  # noqa: RUF009 (it is immutable)
+    margins: Margin | Custom | Sequence[Margin | Custom] = GARCH()  # noqa: RUF009 (it is immutable)
+    spillover: str | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        if isinstance(self.margins, list):
+            object.__setattr__(self, "margins", tuple(self.margins))
+        each = self.margins if isinstance(self.margins, tuple) else (self.margins,)
+        if not each or not all(isinstance(margin, Margin | Custom) for margin in each):
+            raise ValueError(
+                f"margins must be GARCH(), GJR(), EGARCH(), APARCH() or a Custom volatility, or a "
+                f"list with one of them for each series, not {self.margins!r}."
+            )
+        self._check_choice("spillover", [None, "variances", "all"])
+        if self.spillover and not isinstance(self.margins, GARCH):
+            raise UndefinedError(
+                f"Spillovers are defined for one GARCH or GJR margin shared by all series, not for "
+                f"{self.margins!r}. For another form, write a Custom volatility of several series."
+            )
 
     @property
     def max_series(self) -> int:
-        return 200
-
-    def __post_init__(self) -> None:
-        listed = isinstance(self.margins, list | tuple)
-        each = tuple(self.margins) if isinstance(self.margins, list | tuple) else (self.margins,)
-        if not each or not all(isinstance(margin, Margin) for margin in each):
-            raise ValueError(
-                f"margins must be GARCH(), GJR() or EGARCH(), or a list with one of them for each "
-                f"series, not {self.margins!r}."
-            )
-        if listed:
-            object.__setattr__(self, "margins", each)
+        return {None: 200, "variances": 20, "all": 6}[self.spillover]
 
     @property
     def own(self) -> Variances:
         """The part that gives the variances."""
-        return self.margins if isinstance(self.margins, Margin) else Mixed(tuple(self.margins))
+        if self.spillover and isinstance(self.margins, GARCH):
+            return (FullSpillover if self.spillover == "all" else VarianceSpillover)(self.margins)
+        return self.margins if isinstance(self.margins, Variances) else Mixed(tuple(self.margins))
 
     @property
     def response(self) -> Response:
@@ -62,14 +73,22 @@ class Correlated(Volatility):
         return max(self.own.expectation, Expectation.LINEAR_VARIANCES)
 
     def nested_margins(self, k: int) -> list[tuple[Volatility, Embedding]]:
-        return [(replace(self, margins=m), embed) for m, embed in self.own.nested(k)]  # type: ignore[arg-type]
+        """With fewer spillovers, or else with simpler margins."""
+        own = self.own
+        if not isinstance(own, VarianceSpillover):
+            return [(replace(self, margins=m), embed) for m, embed in own.nested(k)]  # type: ignore[arg-type]
+        fewer = replace(self, spillover="variances" if self.spillover == "all" else None)
+        if not isinstance(own.margin, GJR):
+            return [(fewer, own.embed)]
+        symmetric = replace(self, margins=own.margin.symmetric)
+        return [(fewer, own.embed), (symmetric, lambda p: {"gamma": 0.0})]
 
     def shock_gain(self, p: Values) -> float:
         """By how much the correlations' dynamics multiply a shock to z z′ in the long run."""
         return 1.0
 
-    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
-        return self.own.implied(p, downside, exog)
+    def implied(self, p: Values, dist: Innovation, exog: Array | None = None) -> Implied:
+        return self.own.implied(p, dist, exog)
 
     def spillovers(self, k: int) -> dict[str, np.ndarray]:
         return self.own.spillovers(k)
@@ -77,34 +96,37 @@ class Correlated(Volatility):
 
 @dataclass(frozen=True)
 class CCC(Correlated):
-    """H_t = D_t corr D_t. `margins` is one margin for all series, or a list with one for each.
+    """H_t = D_t corr D_t, where D_t is diagonal with entries √h_t.
 
-    `spillover="variances"` lets each variance feed on every series' squared shock and variance;
-    `spillover="all"` on their products and covariances too.
+    Parameters
+    ----------
+    margins : volatility of one series, or a list with one for each, default GARCH()
+        `GARCH`, `GJR`, `EGARCH`, `APARCH` or a `Custom`.
+    spillover : {None, "variances", "all"}
+        "variances" lets each variance feed on every series' squared shock and variance, with one
+        GARCH or GJR margin for all. "all" adds their products and covariances, with GARCH.
+
+    References
+    ----------
+    Bollerslev (1990), Modelling the coherence in short-run nominal exchange rates.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
+    >>> list(bm.Model(y, volatility=bm.CCC(bm.GJR(), spillover="variances")).priors.index)
+    ['mu', 'omega', 'alpha', 'gamma', 'beta', 'corr']
     """
 
     spillover: str | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check_choice("spillover", [None, "variances", "all"])
-        if self.spillover and type(self.margins) is not GARCH:
+        is_simple = type(self.margins) is GARCH and self.margins.lags == 1
+        if self.spillover == "all" and not is_simple:
             raise UndefinedError(
-                f"Spillovers are defined for one GARCH margin shared by all series, not for "
-                f"{self.margins!r}. BEKK(asymmetric=True) has both spillovers and leverage."
+                'spillover="all" is defined for one lag of GARCH; "variances" takes more, and GJR.'
             )
-        if self.spillover == "all" and isinstance(self.margins, GARCH) and self.margins.lags > 1:
-            raise UndefinedError('spillover="all" is defined for one lag; "variances" takes more.')
-
-    @property
-    def own(self) -> Variances:
-        if self.spillover and isinstance(self.margins, GARCH):
-            return (FullSpillover if self.spillover == "all" else VarianceSpillover)(self.margins)
-        return super().own
-
-    @property
-    def max_series(self) -> int:
-        return {None: super().max_series, "variances": 20, "all": 6}[self.spillover]
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         return [*self.own.parameters(sizes), CORR]
@@ -113,10 +135,7 @@ class CCC(Correlated):
         return Covariance(self.own.variances(p, shocks), vech.pack(p["corr"], shocks.k)[..., None])
 
     def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
-        if not isinstance(self.own, VarianceSpillover):
-            return self.nested_margins(k)
-        simpler = "variances" if self.spillover == "all" else None
-        return [(replace(self, spillover=simpler), self.own.embed)]
+        return self.nested_margins(k)
 
     def equations(self) -> list[str]:
         return [*self.own.equations(), "H[t] = D[t] corr D[t],  D[t] = diag √h[t]"]

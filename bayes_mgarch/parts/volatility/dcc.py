@@ -7,6 +7,7 @@ import numpy as np
 from bayes_mgarch.ops.scaling import standardise
 from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
+from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Interval, Parameter, Share, Sizes
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
@@ -21,7 +22,8 @@ from bayes_mgarch.parts.volatility.ccc import CCC, CORR, Correlated
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
 
-_SMALL, _LARGE = Prior("Normal", mu=0, sigma=0.25), default_priors.MEMORY
+_SMALL = Prior("Normal", mu=0, sigma=0.25)
+_LARGE = default_priors.MEMORY
 
 
 def _one_lag(scalar: Array) -> Array:
@@ -30,10 +32,32 @@ def _one_lag(scalar: Array) -> Array:
 
 @dataclass(frozen=True)
 class DCC(Correlated):
-    """Q_t = (1 - dcc_a - dcc_b) corr + dcc_a z_{t-1} z_{t-1}′ + dcc_b Q_{t-1}, scaled to give R_t.
+    """H_t = D_t R_t D_t, where R_t is Q_t scaled to a unit diagonal.
 
-    `smoothing=True` is exponential smoothing by `dcc_lambda`. `asymmetric=True` adds `dcc_g`, the
-    extra weight of joint falls. `margins` is one margin for all series, or a list.
+    Q_t = (1 - dcc_a - dcc_b) corr + dcc_a z_{t-1} z_{t-1}′ + dcc_b Q_{t-1}
+
+    Parameters
+    ----------
+    margins : volatility of one series, or a list with one for each, default GARCH()
+        `GARCH`, `GJR`, `EGARCH`, `APARCH` or a `Custom`.
+    smoothing : bool, default False
+        Exponential smoothing of z z′ by `dcc_lambda`, with no intercept.
+    asymmetric : bool, default False
+        Adds `dcc_g`, the extra weight of joint falls.
+    spillover : {None, "variances"}
+        As for `CCC`.
+
+    References
+    ----------
+    Engle (2002), Dynamic conditional correlation. Cappiello, Engle and Sheppard (2006), Asymmetric
+    dynamics in the correlations of global equity and bond returns.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
+    >>> list(bm.Model(y, volatility=bm.DCC()).priors.index)
+    ['mu', 'omega', 'alpha', 'beta', 'corr', 'dcc_a', 'dcc_b']
     """
 
     smoothing: bool = False
@@ -43,6 +67,10 @@ class DCC(Correlated):
         super().__post_init__()
         self._check_choice("smoothing", [False, True])
         self._check_choice("asymmetric", [False, True])
+        if self.spillover == "all":
+            raise UndefinedError(
+                'spillover="all" is defined for CCC. Use DCC(spillover="variances"), or BEKK().'
+            )
         if self.smoothing and self.asymmetric:
             raise UndefinedError(
                 "DCC cannot be both smoothing and asymmetric: smoothing has no intercept to "
@@ -61,7 +89,8 @@ class DCC(Correlated):
         small = 0.5 / max(sizes.series / 3, 1)
         a = Parameter("dcc_a", (), Share("dcc"), _SMALL, lambda g: small * g.reaction)
         b = Parameter("dcc_b", (), Share("dcc"), _LARGE, lambda g: g.memory + g.reaction / 2)
-        a, b = replace(a, relative_to="dcc_b"), replace(b, driven_by=("dcc_a", "dcc_g"))
+        a = replace(a, relative_to="dcc_b")
+        b = replace(b, driven_by=("dcc_a", "dcc_g"))
         if not self.asymmetric:
             return [*margins, CORR, a, b]
         g = Parameter("dcc_g", (), Share("dcc", weight=0.5, weighed_by_data=True), _SMALL, 0.002)
@@ -71,11 +100,12 @@ class DCC(Correlated):
         k, time = shocks.k, shocks.time
         h = self.own.variances(p, shocks)
         scaled = standardise(shocks.e, h)
-        z, condition = scaled.z, None
+        z = scaled.z
         zz = time.outer(z, k)
         if self.smoothing:
             b = _one_lag(p["dcc_lambda"])
-            a, intercept = 1 - b, 0 * b
+            a = 1 - b
+            intercept = 0 * b
             zz_bar = time.average(zz)
             sd = namespace(h).sqrt(zz_bar[..., vech.diagonal(k), :])
             Q_1 = zz_bar / time.outer(sd, k)
@@ -83,8 +113,10 @@ class DCC(Correlated):
             a, b = _one_lag(p["dcc_a"]), _one_lag(p["dcc_b"])
             Q_1 = vech.pack(p["corr"], k)[..., None]
             intercept = (1 - a - b) * Q_1
+        condition = None
         if self.asymmetric:
-            g, m = _one_lag(p["dcc_g"]), 0.5 * (z - abs(z))
+            g = _one_lag(p["dcc_g"])
+            m = 0.5 * (z - abs(z))
             mm = time.outer(m, k)
             mm_bar = time.average(mm)
             intercept = intercept - g * mm_bar
@@ -99,11 +131,14 @@ class DCC(Correlated):
             return self.nested_margins(k)
         if self.asymmetric:
             return [(replace(self, asymmetric=False), lambda p: {"dcc_g": 0.0})]
-        return [(CCC(self.margins), lambda p: {"dcc_a": 0.0}), *self.nested_margins(k)]
+        return [
+            (CCC(self.margins, self.spillover), lambda p: {"dcc_a": 0.0}),
+            *self.nested_margins(k),
+        ]
 
-    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+    def implied(self, p: Values, dist: Innovation, exog: Array | None = None) -> Implied:
         memory = np.ones_like(p["dcc_lambda"]) if self.smoothing else p["dcc_a"] + p["dcc_b"]
-        return replace(super().implied(p, downside, exog), correlation_persistence=memory)
+        return replace(super().implied(p, dist, exog), correlation_persistence=memory)
 
     def shock_gain(self, p: Values) -> float:
         if self.smoothing or p["dcc_a"] == 0:

@@ -1,13 +1,16 @@
 """Exponential GARCH (Nelson 1991)."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+import pytensor.tensor as pt
 
-from bayes_mgarch.ops.feedback import LogVariance
+from bayes_mgarch.ops.steps.step import Step, placeholder
 from bayes_mgarch.parts import default_priors
-from bayes_mgarch.parts.base import Array, Values, namespace
-from bayes_mgarch.parts.parameters import Guess, Interval, Parameter, Share, Sizes
+from bayes_mgarch.parts.base import Array, Values, column, namespace, stacked
+from bayes_mgarch.parts.innovations import Innovation
+from bayes_mgarch.parts.parameters import Guess, Interval, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import ZERO, Shocks
 from bayes_mgarch.parts.volatility.base import Expectation, Implied, Response
@@ -15,54 +18,87 @@ from bayes_mgarch.parts.volatility.margin import BY_LAG, Margin
 from bayes_mgarch.support.polynomials import inverse_roots
 
 
+@cache
+def _step(arch: int, garch: int) -> Step:
+    """The state is ln h, latest first. A row holds the intercept, and the lagged residuals."""
+    start, level = placeholder(), placeholder()
+    alpha, gamma, e = ([placeholder() for _ in range(arch)] for _ in range(3))
+    beta = [placeholder() for _ in range(garch)]
+    log_h = [placeholder() for _ in range(max(arch, garch))]
+
+    memory = sum(beta[j] * log_h[j] for j in range(garch))
+    news = sum(
+        (alpha[i] * abs(e[i]) + gamma[i] * e[i]) * pt.exp(-0.5 * log_h[i]) for i in range(arch)
+    )
+    following = [level + memory + news, *log_h[:-1]]
+    return Step([start, *alpha, *gamma, *beta], [level, *e], log_h, [start] * len(log_h), following)
+
+
 @dataclass(frozen=True)
 class EGARCH(Margin):
-    """ln h_t = omega + Σ alpha[i] (|z_{t-i}| - √(2/π)) + Σ gamma[i] z_{t-i} + Σ beta[j] ln h_{t-j}.
+    """A recursion in the log variance, which needs no constraint to keep the variance positive.
 
-    `constraints` are those of GARCH, on beta alone.
+    ln h_t = omega + Σ alpha[i] (|z_{t-i}| - √(2/π)) + Σ gamma[i] z_{t-i} + Σ beta[j] ln h_{t-j}
+
+    Under t innovations its variance beyond one step is infinite, though its quantiles exist.
+
+    Parameters
+    ----------
+    arch : int, default 1
+        The lags of the shock.
+    garch : int, default 1
+        The lags of the variance.
+    constraints : {"stationary", "positive", "none"}
+        Those of `GARCH`, on beta alone.
+
+    References
+    ----------
+    Nelson (1991), Conditional heteroskedasticity in asset returns: a new approach.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(1000)
+    >>> list(bm.Model(y, volatility=bm.EGARCH()).priors.index)
+    ['mu', 'omega', 'alpha', 'gamma', 'beta']
     """
 
     response = Response.KINKED
     expectation = Expectation.EXPONENTIAL
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
-        arch, garch, free = self.arch, self.garch, Interval()
-        prior = Prior("Normal", mu=0, sigma=0.5)
+        arch, garch = self.arch, self.garch
+        free, prior = Interval(), Prior("Normal", mu=0, sigma=0.5)
 
         def level(guess: Guess) -> np.ndarray:
-            return (1 - guess.memory * (garch > 0)) * np.log(guess.variance)
+            memory = guess.memory if garch else 0.0
+            return (1 - memory) * np.log(guess.variance)
 
-        total = 1.0 if self.constraints == "stationary" else np.inf
-        support = free if self.constraints == "none" else Share("margin", total)
-        memory = default_priors.memory(max(garch, 1))
-        beta = Parameter("beta", BY_LAG, support, memory, lambda g: g.memory / garch, lags=garch)
-        return [
-            Parameter("omega", ("series",), free, prior, level, log_memory="beta"),
-            Parameter("alpha", BY_LAG, free, prior, lambda g: 2 * g.reaction / arch, lags=arch),
-            Parameter("gamma", BY_LAG, free, prior, 0.0, lags=arch),
-            *([beta] if garch else []),
-            *self.slope_parameters(sizes, free, power=0),
-        ]
+        omega = Parameter("omega", ("series",), free, prior, level, log_memory="beta")
+        alpha = Parameter("alpha", BY_LAG, free, prior, lambda g: 2 * g.reaction / arch, lags=arch)
+        gamma = Parameter("gamma", BY_LAG, free, prior, 0.0, lags=arch)
+        slopes = self.slope_parameters(sizes, free, power=0)
+        if not garch:
+            return [omega, alpha, gamma, *slopes]
+        support, prior = self.coefficient_support, default_priors.memory(garch)
+        beta = Parameter("beta", BY_LAG, support, prior, lambda g: g.memory / garch, lags=garch)
+        return [omega, alpha, gamma, beta, *slopes]
 
     def variances(self, p: Values, shocks: Shocks) -> Array:
         e, time, xp = shocks.e, shocks.time, namespace(p["omega"])
         # Shock terms are 0 before the sample, and so is the centring that belongs to them.
         centring = (-np.sqrt(2 / np.pi) * p["alpha"], xp.ones_like(e), ZERO)
-        x = time.recursion(self.intercept(p, shocks.exog), centring)
-        # Padding both to one length: row i of a unit matrix places lag i.
-        alpha, gamma = (np.eye(self.lags, self.arch) @ p[name] for name in ("alpha", "gamma"))
-        beta = np.eye(self.lags, self.garch) @ self.memory(p)
-        news = [
-            alpha[..., i, :, None] * abs(past) + gamma[..., i, :, None] * past
-            for i, past in enumerate(time.lags(e, self.lags))
-        ]
-        presample = shocks.squares()[1]
+        level = time.recursion(self.intercept(p, shocks.exog), centring)
+        _, presample = shocks.squares()
         start = presample if shocks.rule == "intercept" else xp.log(presample)
-        op = LogVariance(self.lags, shocks.k, shocks.hold(self.lags))
-        stacked = xp.stack(np.broadcast_arrays(*news) if xp is np else news, axis=-3)
-        return xp.exp(time.feedback(op, start, x, stacked, beta))
 
-    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+        coefficients = [column(p[name], 2) for name in ("alpha", "gamma", "beta") if name in p]
+        constants = stacked(start, *coefficients)
+        row = stacked(level, *time.lags(e, self.arch))
+        step = _step(self.arch, self.garch)
+        return xp.exp(time.feedback(step, constants, row, shocks.k, shocks.hold(self.lags)))
+
+    def implied(self, p: Values, dist: Innovation, exog: Array | None = None) -> Implied:
         """Persistence is that of the log variance."""
         beta = self.memory(p)
         roots = inverse_roots(beta.swapaxes(-1, -2)[..., None, None])
@@ -70,4 +106,4 @@ class EGARCH(Margin):
 
     def equations(self) -> list[str]:
         shocks = "ln h[t] = omega + Σ alpha[i] (|z[t-i]| - √(2/π)) + Σ gamma[i] z[t-i]"
-        return [shocks + " + Σ beta[j] ln h[t-j]" * (self.garch > 0)]
+        return [f"{shocks} + Σ beta[j] ln h[t-j]" if self.garch else shocks]

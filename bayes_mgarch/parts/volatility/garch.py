@@ -6,12 +6,12 @@ import numpy as np
 
 from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Values
+from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import (
     POSITIVE,
     Guess,
     Interval,
     Parameter,
-    Share,
     Sizes,
 )
 from bayes_mgarch.parts.priors import Prior
@@ -24,49 +24,67 @@ from bayes_mgarch.parts.volatility.margin import BY_LAG, Margin
 class GARCH(Margin):
     """h_t = omega + Σ alpha[i] e²_{t-i} + Σ beta[j] h_{t-j}. With `garch=0` this is ARCH.
 
-    `constraints` is "stationary" (all non-negative, sum below 1), "positive" (no bound on the
-    sum) or "none" (any sign, as long as every h_t of the sample is positive).
-    """
+    Parameters
+    ----------
+    arch : int, default 1
+        The lags of the shock.
+    garch : int, default 1
+        The lags of the variance.
+    constraints : {"stationary", "positive", "none"}
+        "stationary" keeps all weights non-negative, with a sum below 1. "positive" lifts the bound
+        on the sum. "none" allows any sign, as long as every h_t of the sample is positive.
 
-    @property
-    def coefficient_support(self) -> Interval | Share:
-        if self.constraints == "none":
-            return Interval()
-        return Share("margin", 1.0 if self.constraints == "stationary" else np.inf)
+    References
+    ----------
+    Bollerslev (1986), Generalized autoregressive conditional heteroskedasticity.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(1000)
+    >>> list(bm.Model(y, volatility=bm.GARCH(arch=2)).priors.index)
+    ['mu', 'omega', 'alpha', 'beta']
+    """
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         support, arch, garch = self.coefficient_support, self.arch, self.garch
-        free = self.constraints == "none"
-        omega = Parameter(
-            "omega", ("series",), POSITIVE, default_priors.INTERCEPT, self._first_omega, units=(2,)
-        )
-        if free:
-            omega = replace(omega, support=Interval(), prior=Prior("Normal", mu=0, sigma=1))
-        elif not garch:
-            omega = replace(omega, prior=Prior("LogNormal", mu=-1, sigma=2))
         prior = Prior("Normal", mu=0, sigma=0.5)
         alpha = Parameter("alpha", BY_LAG, support, prior, lambda g: g.reaction / arch, lags=arch)
-        slopes = self.slope_parameters(sizes, Interval() if free else Interval(0.0), power=2)
+        slope_support = Interval() if self.constraints == "none" else Interval(0.0)
+        slopes = self.slope_parameters(sizes, slope_support, power=2)
         if not garch:
-            return [omega, alpha, *slopes]
+            return [self._omega, alpha, *slopes]
         prior = default_priors.memory(garch)
         beta = Parameter("beta", BY_LAG, support, prior, lambda g: g.memory / garch, lags=garch)
-        omega, beta = (replace(x, driven_by=("alpha", "gamma")) for x in (omega, beta))
+        omega, beta = (replace(x, driven_by=("alpha", "gamma")) for x in (self._omega, beta))
         return [replace(x, relative_to="beta") for x in (omega, alpha, beta, *slopes)]
+
+    @property
+    def _omega(self) -> Parameter:
+        if self.constraints == "none":
+            support, prior = Interval(), Prior("Normal", mu=0, sigma=1)
+        elif self.garch:
+            support, prior = POSITIVE, default_priors.INTERCEPT
+        else:
+            support, prior = POSITIVE, Prior("LogNormal", mu=-1, sigma=2)
+        return Parameter("omega", ("series",), support, prior, self._first_omega, units=(2,))
 
     def _first_omega(self, guess: Guess) -> np.ndarray:
         """The value under which the long-run variance is the sample's."""
         return guess.variance * (guess.rest if self.garch else 1 - guess.reaction)
 
-    def recursion(self, p: Values, exog: Array | None) -> Linear:
-        return Linear(self.intercept(p, exog), p["alpha"], self.memory(p))
+    def level(self, p: Values, shocks: Shocks, presample: Array) -> Array:
+        """All of h_t but the terms in alpha and beta."""
+        return self.intercept(p, shocks.exog)
 
     def variances(self, p: Values, shocks: Shocks) -> Array:
         squares, presample = shocks.squares()
-        return self.recursion(p, shocks.exog).run(shocks, squares, presample, self.lags)
+        recursion = Linear(self.level(p, shocks, presample), p["alpha"], self.memory(p))
+        return recursion.run(shocks, squares, presample, self.lags)
 
-    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
-        return self.recursion(p, exog).implied(by_series=True)
+    def implied(self, p: Values, dist: Innovation, exog: Array | None = None) -> Implied:
+        return Linear(self.intercept(p, exog), p["alpha"], self.memory(p)).implied(by_series=True)
 
     def equations(self) -> list[str]:
-        return ["h[t] = omega + Σ alpha[i] e[t-i]²" + " + Σ beta[j] h[t-j]" * (self.garch > 0)]
+        memory = " + Σ beta[j] h[t-j]" if self.garch else ""
+        return [f"h[t] = omega + Σ alpha[i] e[t-i]²{memory}"]

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_mgarch.parts.base import Array, Embedding, Values
+from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Parameter, Share, Sizes
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
@@ -15,9 +16,29 @@ from bayes_mgarch.parts.volatility.margin import BY_LAG
 
 @dataclass(frozen=True)
 class GJR(GARCH):
-    """GARCH plus Σ gamma[i] min(e_{t-i}, 0)², with alpha + gamma ≥ 0.
+    """GARCH plus Σ gamma[i] min(e_{t-i}, 0)²: a fall may weigh more than a rise.
 
-    "stationary" bounds Σ alpha + Σ gamma / 2 + Σ beta by 1, whatever the innovation.
+    Parameters
+    ----------
+    arch : int, default 1
+        The lags of the shock.
+    garch : int, default 1
+        The lags of the variance.
+    constraints : {"stationary", "positive", "none"}
+        As for `GARCH`, with alpha + gamma ≥ 0. "stationary" bounds Σ alpha + Σ gamma / 2 + Σ beta
+        by 1, whatever the innovation.
+
+    References
+    ----------
+    Glosten, Jagannathan and Runkle (1993), On the relation between the expected value and the
+    volatility of the nominal excess return on stocks.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(1000)
+    >>> list(bm.Model(y, volatility=bm.GJR()).priors.index)
+    ['mu', 'omega', 'alpha', 'gamma', 'beta']
     """
 
     response = Response.SMOOTH
@@ -31,21 +52,26 @@ class GJR(GARCH):
         omega, alpha, *others = super().parameters(sizes)
         return [omega, alpha, replace(gamma, relative_to=alpha.relative_to), *others]
 
-    def variances(self, p: Values, shocks: Shocks) -> Array:
-        squares, presample = shocks.squares()
-        n, garch = shocks.negative(), self.recursion(p, shocks.exog)
-        leverage = shocks.time.recursion(garch.intercept, (p["gamma"], n * n, presample / 2))
-        return replace(garch, intercept=leverage).run(shocks, squares, presample, self.lags)
+    def level(self, p: Values, shocks: Shocks, presample: Array) -> Array:
+        n = shocks.negative()
+        leverage = (p["gamma"], n * n, presample / 2)
+        return shocks.time.recursion(self.intercept(p, shocks.exog), leverage)
 
-    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
-        # In expectation, a squared shock weighs alpha + gamma E min(z, 0)².
-        arch = p["alpha"] + np.asarray(downside)[..., None, None] * p["gamma"]
-        expected = replace(self.recursion(p, exog), arch=arch)
-        return replace(expected.implied(by_series=True), own_garch=None)
+    @staticmethod
+    def expected_leverage(p: Values, dist: Innovation) -> Array:
+        """gamma E min(z, 0)²: what leverage adds to a squared shock's weight, in expectation."""
+        return p["gamma"] * np.asarray(dist.downside(p))[..., None, None]
+
+    def implied(self, p: Values, dist: Innovation, exog: Array | None = None) -> Implied:
+        alpha = p["alpha"] + self.expected_leverage(p, dist)
+        return replace(super().implied(p | {"alpha": alpha}, dist, exog), own_garch=None)
+
+    @property
+    def symmetric(self) -> GARCH:
+        return GARCH(self.arch, self.garch, self.constraints)
 
     def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
-        symmetric = GARCH(self.arch, self.garch, self.constraints)
-        return [(symmetric, lambda p: {"gamma": 0.0}), *super().nested(k)]
+        return [(self.symmetric, lambda p: {"gamma": 0.0}), *super().nested(k)]
 
     def equations(self) -> list[str]:
         return [super().equations()[0] + " + Σ gamma[i] min(e[t-i], 0)²"]

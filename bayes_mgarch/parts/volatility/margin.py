@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
-from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
+from bayes_mgarch.parts.innovations import Innovation
+from bayes_mgarch.parts.parameters import Interval, Parameter, Share, Sizes
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.parts.volatility.base import (
@@ -49,12 +50,19 @@ class Margin(Variances):
     def lags(self) -> int:
         return max(self.arch, self.garch)
 
+    @property
+    def coefficient_support(self) -> Interval | Share:
+        if self.constraints == "none":
+            return Interval()
+        return Share("margin", 1.0 if self.constraints == "stationary" else np.inf)
+
     @staticmethod
     def slope_parameters(sizes: Sizes, support: Interval, power: int) -> list[Parameter]:
         """The regressors' coefficients, if there are any, in this power of the series' unit."""
         if not sizes.variance_regressors:
             return []
-        dims, prior = ("series", "variance_regressor"), Prior("Normal", mu=0, sigma=1)
+        dims = ("series", "variance_regressor")
+        prior = Prior("Normal", mu=0, sigma=1)
         return [Parameter("variance_slope", dims, support, prior, 0.0, (power, -1))]
 
     @staticmethod
@@ -71,7 +79,8 @@ class Margin(Variances):
         orders = {(min(self.arch, 1), min(self.garch, 1))}
         if self.arch + self.garch <= 4:
             orders = {(max(self.arch - 1, 1), self.garch)}
-            orders |= {(self.arch, self.garch - 1)} if self.lags > 1 and self.garch else set()
+            if self.lags > 1 and self.garch:
+                orders.add((self.arch, self.garch - 1))
         orders.discard((self.arch, self.garch))
         return [(replace(self, arch=a, garch=g), self._padded) for a, g in sorted(orders)]
 
@@ -87,7 +96,7 @@ class Margin(Variances):
 class Mixed(Variances):
     """A margin for each series. Their parameters share arrays, in which unused entries are 0."""
 
-    margins: tuple[Margin, ...]
+    margins: tuple[Variances, ...]
 
     @property
     def response(self) -> Response:
@@ -97,7 +106,7 @@ class Mixed(Variances):
     def expectation(self) -> Expectation:
         return max(margin.expectation for margin in self.margins)
 
-    def _groups(self) -> Iterator[tuple[Margin, np.ndarray]]:
+    def _groups(self) -> Iterator[tuple[Variances, np.ndarray]]:
         for margin in dict.fromkeys(self.margins):
             yield margin, np.flatnonzero([margin == other for other in self.margins])
 
@@ -113,11 +122,12 @@ class Mixed(Variances):
             for parameter in margin.parameters(sizes)
         ]
 
-    def _parts(self, p: Values) -> Iterator[tuple[Margin, Values, np.ndarray]]:
+    def _parts(self, p: Values) -> Iterator[tuple[Variances, Values, np.ndarray]]:
         """Each group of like margins, with its own values and its series."""
         sizes = Sizes(len(self.margins), variance_regressors="variance_slope" in p)
+        of_margins = {parameter.name for parameter in self.parameters(sizes)}
         for margin, series in self._groups():
-            own = {}
+            own = {name: value for name, value in p.items() if name not in of_margins}
             for parameter in margin.parameters(sizes):
                 index = {"lag": slice(parameter.lags), "series": series}
                 axes = (index.get(dim, slice(None)) for dim in parameter.dims)
@@ -139,8 +149,8 @@ class Mixed(Variances):
             each = [np.broadcast_to(h, (*h.shape[:-1], paths)) for h in each]
         return xp.concatenate(each, axis=-2)[..., self._order, :]
 
-    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
-        each = [margin.implied(own, downside, exog) for margin, own, _ in self._parts(p)]
+    def implied(self, p: Values, dist: Innovation, exog: Array | None = None) -> Implied:
+        each = [margin.implied(own, dist, exog) for margin, own, _ in self._parts(p)]
 
         def joined(name: str) -> np.ndarray | None:
             figures = [getattr(implied, name) for implied in each]
@@ -151,7 +161,9 @@ class Mixed(Variances):
         if all(implied.own_garch for implied in each):
             # The shared arrays hold every margin's coefficients, padded with zeros.
             own_garch = p["alpha"], p.get("beta", p["alpha"][..., :0, :])
-        return Implied(joined("persistence"), joined("stationary"), joined("long_run"), own_garch)
+        figures = {name: joined(name) for name in ("persistence", "stationary", "long_run")}
+        has_persistence = all(implied.has_persistence for implied in each)
+        return Implied(**figures, own_garch=own_garch, has_persistence=has_persistence)
 
     def equations(self) -> list[str]:
         return [

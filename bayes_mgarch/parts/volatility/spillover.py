@@ -1,12 +1,15 @@
 """Margins that feed on one another: the extended CCC model (Jeantheau 1998), and its wider form."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
+import pytensor.tensor as pt
 
-from bayes_mgarch.ops.feedback import RootProducts
+from bayes_mgarch.ops.steps.step import Step, placeholder
 from bayes_mgarch.parts import default_priors
-from bayes_mgarch.parts.base import Array, Values
+from bayes_mgarch.parts.base import Array, Values, column, stacked
+from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import (
     Guess,
     Interval,
@@ -19,10 +22,12 @@ from bayes_mgarch.parts.volatility.base import (
     Expectation,
     Implied,
     Linear,
+    Response,
     pairs_with,
     spillover_masks,
 )
 from bayes_mgarch.parts.volatility.garch import GARCH
+from bayes_mgarch.parts.volatility.gjr import GJR
 from bayes_mgarch.parts.volatility.margin import Variances
 from bayes_mgarch.support import vech
 
@@ -36,16 +41,24 @@ _SEED = 0.005
 
 def _spread(own: Parameter, guess: Guess) -> np.ndarray:
     """Starting coefficients (series, source) on the variances."""
-    k, ratios = len(guess.variance), np.outer(guess.variance, 1 / guess.variance)
+    k = len(guess.variance)
+    ratios = np.outer(guess.variance, 1 / guess.variance)
     value = own.start(guess) if callable(own.start) else own.start
     return value * ((1 - _SEED) * np.eye(k) + _SEED / k * ratios)
 
 
 @dataclass(frozen=True)
 class VarianceSpillover(Variances):
-    """The vector of variances is a GARCH with matrix coefficients."""
+    """The vector of variances is a GARCH with matrix coefficients.
+
+    With a GJR margin, leverage acts on a series' own shocks (McAleer, Hoti and Chan 2009).
+    """
 
     margin: GARCH
+
+    @property
+    def response(self) -> Response:
+        return self.margin.response
 
     def coupled(self, own: Parameter, k: int) -> Parameter:
         return replace(
@@ -58,19 +71,32 @@ class VarianceSpillover(Variances):
         )
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
-        own = self.margin.parameters(sizes)
-        return [self.coupled(p, sizes.series) if p.name in _COUPLED else p for p in own]
+        # Stationarity is a matter of all series together, so no series' own sum is bounded.
+        is_free = self.margin.constraints == "none"
+        margin = replace(self.margin, constraints="none" if is_free else "positive")
+        declared = {x.name: x for x in margin.parameters(sizes)}
+        for name in declared.keys() & _COUPLED:
+            declared[name] = self.coupled(declared[name], sizes.series)
+        if "gamma" in declared:
+            # It adds to a series' own alpha, and so the two are constrained together.
+            declared["alpha"] = replace(declared["alpha"], support=margin.coefficient_support)
+        return list(declared.values())
 
-    def recursion(self, p: Values, exog: Array | None) -> Linear:
-        beta = p["beta"] if self.margin.garch else p["alpha"][..., :0, :, :]
-        return Linear(self.margin.intercept(p, exog), p["alpha"], beta, full=True)
+    def _recursion(self, level: Array, alpha: Array, p: Values) -> Linear:
+        beta = p["beta"] if self.margin.garch else alpha[..., :0, :, :]
+        return Linear(level, alpha, beta, full=True)
 
     def variances(self, p: Values, shocks: Shocks) -> Array:
         squares, presample = shocks.squares()
-        return self.recursion(p, shocks.exog).run(shocks, squares, presample, self.margin.lags)
+        recursion = self._recursion(self.margin.level(p, shocks, presample), p["alpha"], p)
+        return recursion.run(shocks, squares, presample, self.margin.lags)
 
-    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
-        return self.recursion(p, exog).implied()
+    def implied(self, p: Values, dist: Innovation, exog: Array | None = None) -> Implied:
+        alpha = p["alpha"]
+        if isinstance(self.margin, GJR):
+            leverage = self.margin.expected_leverage(p, dist)
+            alpha = alpha + leverage[..., None] * np.eye(alpha.shape[-1])
+        return self._recursion(self.margin.intercept(p, exog), alpha, p).implied()
 
     def embed(self, p: Values) -> Values:
         """From the model without spillovers."""
@@ -95,6 +121,26 @@ def quadratic_forms(k: int) -> np.ndarray:
     return (1.0 + np.not_equal(*vech.indices(k)))[:, None] * np.eye(vech.size(k))[pairs]
 
 
+@cache
+def _on_covariances(k: int, from_presample: bool) -> Step:
+    """h_t = x_t + beta vech H_{t-1}. The state is h, and the covariances R √(h h).
+
+    The covariances before the sample are those of S. A first row that is held has those of R.
+    """
+    (i, j), on_diagonal = vech.indices(k), vech.diagonal(k)
+    between = np.flatnonzero(i != j)
+    S, beta, R = placeholder(len(i)), placeholder(k, len(i)), placeholder(len(i))
+    x, h, covariances = placeholder(k), placeholder(k), placeholder(len(between))
+
+    def state(variances: Array) -> list[Array]:
+        sd = pt.sqrt(variances)
+        return [variances, (R * sd[i] * sd[j])[between]]
+
+    first = [S[on_diagonal], S[between]] if from_presample else state(S[on_diagonal])
+    following = state(x + beta[:, on_diagonal] @ h + beta[:, between] @ covariances)
+    return Step([S, beta, R], [x], [h, covariances], first, following)
+
+
 @dataclass(frozen=True)
 class FullSpillover(VarianceSpillover):
     """Each variance feeds on every lagged product of shocks, and every lagged covariance."""
@@ -116,7 +162,7 @@ class FullSpillover(VarianceSpillover):
             lags=0,
         )
 
-    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
+    def implied(self, p: Values, dist: Innovation, exog: Array | None = None) -> Implied:
         return Implied()
 
     def variances(self, p: Values, shocks: Shocks) -> Array:
@@ -125,12 +171,9 @@ class FullSpillover(VarianceSpillover):
         lagged = (p["alpha"][..., None, :, :], products, presample)
         x = shocks.time.recursion(self.margin.intercept(p, shocks.exog), lagged, full=True)
         beta = p["beta"] if self.margin.garch else 0 * p["alpha"]
-        # The presample covariances are those of S and not R √(h h), so the first row is apart.
-        first = presample[..., vech.diagonal(k), :]
-        if not shocks.hold(1):
-            first = shocks.time.first(x) + beta @ presample
-        on_roots = beta * vech.pack(p["corr"], k)[..., None, :]
-        return shocks.time.feedback(RootProducts(1, k, 1), first, x, on_roots)
+        step = _on_covariances(k, from_presample=not shocks.hold(1))
+        constants = stacked(presample, column(beta, 2), vech.pack(p["corr"], k)[..., None])
+        return shocks.time.feedback(step, constants, x, 1, shocks.hold(1))
 
     def embed(self, p: Values) -> Values:
         """From the model with spillovers of the variances alone."""
@@ -142,5 +185,5 @@ class FullSpillover(VarianceSpillover):
         return dict.fromkeys(_COUPLED if self.margin.garch else ["alpha"], masks)
 
     def equations(self) -> list[str]:
-        memory = " + beta[i] · vech H[t-1]" * self.margin.garch
+        memory = " + beta[i] · vech H[t-1]" if self.margin.garch else ""
         return ["h[i, t] = omega[i] + alpha[i] · vech(e[t-1] e[t-1]′)" + memory]

@@ -6,6 +6,7 @@ import numpy as np
 
 from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
+from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import (
     Guess,
     Interval,
@@ -16,6 +17,7 @@ from bayes_mgarch.parts.parameters import (
 )
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
+from bayes_mgarch.parts.volatility import regressors
 from bayes_mgarch.parts.volatility.base import (
     Covariance,
     Implied,
@@ -41,10 +43,29 @@ def sum_of_bekk_terms(k: int) -> np.ndarray:
 
 @dataclass(frozen=True)
 class VECH(Volatility):
-    """vech H_t = omega + A vech(e_{t-1} e_{t-1}′) + B vech H_{t-1}; `form` is "full" or "diagonal".
+    """vech H_t = omega + A vech(e_{t-1} e_{t-1}′) + B vech H_{t-1}.
 
-    `constraints="positive"` keeps H_t positive definite on any path. With "none" the coefficients
-    are free, as long as every H_t of the sample is positive definite.
+    With `Model(variance_exog=)`, each regressor adds a matrix times its value.
+
+    Parameters
+    ----------
+    form : {"full", "diagonal"}
+        Of A and B.
+    constraints : {"positive", "none"}
+        "positive" keeps H_t positive definite on any path. With "none" the coefficients are free,
+        as long as every H_t of the sample is positive definite.
+
+    References
+    ----------
+    Bollerslev, Engle and Wooldridge (1988), A capital asset pricing model with time-varying
+    covariances.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
+    >>> list(bm.Model(y, volatility=bm.VECH("diagonal")).priors.index)
+    ['mu', 'omega', 'A', 'B']
     """
 
     form: str = "full"
@@ -59,7 +80,9 @@ class VECH(Volatility):
         return 4 if self.form == "full" else 20
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
-        k, full, free = sizes.series, self.form == "full", self.constraints == "none"
+        k = sizes.series
+        full = self.form == "full"
+        free = self.constraints == "none"
         own = np.eye(vech.size(k)) if full else np.ones(vech.size(k))
         cone = Semidefinite(sum_of_bekk_terms if full else packed_matrix)
 
@@ -88,16 +111,18 @@ class VECH(Volatility):
         support = Interval() if free else Semidefinite(packed_matrix)
         prior = Prior("Normal", mu=0, sigma=1) if free else default_priors.INTERCEPT
         omega = Parameter("omega", ("pair",), support, prior, start, (1,))
-        return [omega, matrix("A", 0.0, 0.04, "reaction"), matrix("B", 0.8, 0.01, "memory")]
+        A = matrix("A", mu=0.0, spread=0.04, weight="reaction")
+        B = matrix("B", mu=0.8, spread=0.01, weight="memory")
+        return [omega, A, B, *regressors.covariance_slopes(sizes, free)]
 
-    def recursion(self, p: Values) -> Linear:
+    def recursion(self, p: Values, exog: Array | None) -> Linear:
         full = self.form == "full"
         A, B = (namespace(p[n]).expand_dims(p[n], -3 if full else -2) for n in "AB")
-        return Linear(p["omega"][..., None], A, B, full)
+        return Linear(regressors.intercept(p["omega"], p, exog), A, B, full)
 
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
         products, presample = shocks.products()
-        return Covariance(core=self.recursion(p).run(shocks, products, presample))
+        return Covariance(core=self.recursion(p, shocks.exog).run(shocks, products, presample))
 
     def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
         bekk = BEKK(self.form)
@@ -113,8 +138,8 @@ class VECH(Volatility):
             simpler.append((diagonal, lambda p: {n: np.diag(p[n]) for n in "AB"}))
         return simpler
 
-    def implied(self, p: Values, downside: Array, exog: Array | None = None) -> Implied:
-        return self.recursion(p).implied()
+    def implied(self, p: Values, dist: Innovation, exog: Array | None = None) -> Implied:
+        return self.recursion(p, exog).implied()
 
     def spillovers(self, k: int) -> dict[str, np.ndarray]:
         variances = np.eye(vech.size(k), dtype=bool)[vech.diagonal(k)]

@@ -1,0 +1,1 @@
+"""A volatility that a user writes as one step of a recursion."""

@@ -1,0 +1,128 @@
+"""A user's recursion as it is written when a model is made. Later edits do not reach it."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pytensor.graph import graph_replace
+from pytensor.graph.traversal import ancestors
+
+from bayes_mgarch.ops.steps.step import Step, placeholder
+from bayes_mgarch.parts.base import Values
+from bayes_mgarch.parts.custom.param import Param
+from bayes_mgarch.parts.custom.trial import Trial
+from bayes_mgarch.parts.custom.written import Mistake, Written
+from bayes_mgarch.parts.innovations import Innovation
+from bayes_mgarch.parts.parameters import Sizes
+from bayes_mgarch.parts.volatility.base import Response
+from bayes_mgarch.support import vech
+from bayes_mgarch.support.errors import warn
+
+
+@dataclass(frozen=True)
+class Trace:
+    """The step's constants are the packed presample, the first row's regressors, the class's
+    parameters and the innovation's. Its row is the last residual, and this row's regressors."""
+
+    step: Step
+    params: tuple[tuple[str, Param], ...]
+    of_innovation: tuple[str, ...]
+    k: int | None  # None for a step of one series
+    regressors: int  # 0 if the step reads none
+    response: Response = field(default=Response.KINKED, compare=False)
+    # What the innovation's parameters are under the simpler innovation that a search starts from.
+    when_nested: Values = field(default_factory=dict, compare=False)
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the expected state follows a linear recursion."""
+        return not self.step.obstacle and self.step.program().is_linear_in_squares(self.k or 1)
+
+
+# Of the steps that have passed their trial.
+_responses: dict[Trace, Response] = {}
+
+
+def _written(custom: Any, shapes: dict[str, tuple[int, ...]], k: Any, sizes: Sizes) -> Written:
+    p = {name: placeholder(*shape) for name, shape in shapes.items()}
+    return Written(custom, p, k, sizes.variance_regressors)
+
+
+def _is_for_several(as_if_one: Written, k: int) -> bool:
+    try:
+        states = as_if_one.call("first", as_if_one.variance)
+    except Mistake:
+        return k > 1
+    return "H" in states or (k > 1 and "h" not in states)
+
+
+def _step(written: Written, names: list[str], has_regressors: bool) -> Step:
+    """With S and H packed, so that each covariance is worked out once."""
+    variance, state = written.variance, list(written.state.values())
+    first = written.closed(written.first, variance)
+    following = written.closed(written.following, written.e, *state)
+    if (k := written.k) is not None:
+        variance, H = placeholder(vech.size(k)), placeholder(vech.size(k))
+        first = graph_replace(first, {written.variance: variance[vech.positions(k)]}, strict=False)
+        following = graph_replace(following, {state[0]: H[vech.positions(k)]}, strict=False)
+        state[0], first[0], following[0] = H, vech.pack(first[0], k), vech.pack(following[0], k)
+    x, first_x = ([written.x], [written.x.type()]) if has_regressors else ([], [])
+    first = graph_replace(first, dict(zip(x, first_x, strict=True)), strict=False)
+    constants = [variance, *first_x, *(written.p[name] for name in names)]
+    return Step(constants, [written.e, *x], state, first, following)
+
+
+def _response(found: Trace, trial: Trial) -> Response:
+    if found.is_linear:
+        return Response.SYMMETRIC
+    if not found.step.obstacle and not found.step.program().has_corners:
+        return Response.SMOOTH
+    return Response.JUMPING if trial.jumps() else Response.KINKED
+
+
+def _starts(params: dict[str, Param], name: str, k: int, regressors: int) -> Values:
+    starts = {}
+    for key, param in params.items():
+        shape = param._shape(k, regressors)
+        if 0 in shape:
+            raise Mistake(f"{name}.{key} is for regressors. Pass them as Model(variance_exog=).")
+        if np.shape(param.start) not in ((), shape):
+            raise Mistake(
+                f"The start of {name}.{key} has the shape {np.shape(param.start)}, but these data "
+                f"need {shape}, or one number."
+            )
+        starts[key] = np.array(param._standard_start(k, regressors), dtype=float)
+    return starts
+
+
+def trace(custom: Any, params: dict[str, Param], sizes: Sizes, dist: Innovation) -> Trace:
+    """`sizes.series` is 1 for a margin."""
+    name, k = type(custom).__name__, sizes.series
+    starts = {x.name: np.array(x.start, dtype=float) for x in dist.parameters(sizes) if not x.dims}
+    starts |= _starts(params, name, k, sizes.variance_regressors)
+    shapes = {key: start.shape for key, start in starts.items()}
+    is_for_several = any(param._needs_several for param in params.values()) or _is_for_several(
+        _written(custom, shapes, None, sizes), k
+    )
+    written = _written(custom, shapes, k if is_for_several else None, sizes)
+
+    used = set(ancestors([*written.first.values(), *written.following.values()]))
+    if idle := [key for key in params if written.p[key] not in used]:
+        raise Mistake(f"{name} declares {idle[0]}, but neither first nor step uses it. Remove it.")
+    of_innovation = tuple(key for key in starts if key not in params and written.p[key] in used)
+    regressors = written.regressors if written.x in used else 0
+    step = _step(written, [*params, *of_innovation], regressors > 0)
+    found = Trace(step, tuple(params.items()), of_innovation, written.k, regressors)
+
+    if found not in _responses:
+        trial = Trial(written, list(starts.values()))
+        trial.check()
+        _responses[found] = _response(found, trial)
+    if step.obstacle:
+        warn(
+            f"No kernel can be generated for {name}, because of {step.obstacle}. It runs through "
+            "scan instead: the numbers are the same, but come many times more slowly."
+        )
+    nested = dist.nested()
+    return replace(found, response=_responses[found], when_nested=nested[1] if nested else {})

@@ -1,0 +1,174 @@
+"""Call a user's `first` and `step` on placeholders, and name each mistake in them."""
+
+import inspect
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import pytensor.tensor as pt
+from pytensor.compile import SharedVariable
+from pytensor.graph import Constant, graph_replace
+from pytensor.graph.traversal import ancestors
+
+from bayes_mgarch.ops.steps.step import placeholder
+from bayes_mgarch.parts.base import Array, Values, shape_of
+
+_IN_PYTENSOR = (
+    "Its arguments are PyTensor tensors: use pt.exp, pt.maximum and pt.switch in place of math, "
+    "max and if."
+)
+
+
+class Mistake(ValueError):
+    """In a user's step."""
+
+
+class _Named(dict[str, Array]):
+    def __init__(self, values: Values, complaint: str) -> None:
+        super().__init__(values)
+        self.complaint = complaint
+
+    def __missing__(self, name: str) -> Array:
+        raise Mistake(self.complaint.format(repr(name), ", ".join(self) or "none"))
+
+
+def takes_regressors(method: Any, usual: int) -> bool:
+    """Whether it has an argument after the usual ones."""
+    return len(inspect.signature(method).parameters) > usual
+
+
+@dataclass(frozen=True, eq=False)
+class Written:
+    """A user's recursion as graphs of placeholders. `k` is None for a step of one series."""
+
+    custom: Any
+    p: Values
+    k: int | None
+    regressors: int
+
+    @property
+    def name(self) -> str:
+        return type(self.custom).__name__
+
+    @property
+    def result(self) -> str:
+        return "h" if self.k is None else "H"
+
+    @cached_property
+    def variance(self) -> Array:
+        return placeholder() if self.k is None else placeholder(self.k, self.k)
+
+    @cached_property
+    def e(self) -> Array:
+        return placeholder() if self.k is None else placeholder(self.k)
+
+    @cached_property
+    def x(self) -> Array:
+        return placeholder(self.regressors)
+
+    @cached_property
+    def state(self) -> Values:
+        return {name: placeholder(*shape_of(value)) for name, value in self.first.items()}
+
+    @cached_property
+    def first(self) -> Values:
+        """With the variance at the top."""
+        found = self.call("first", self.variance)
+        if self.result not in found:
+            raise Mistake(
+                f"{self.name}.first must give the state {self.result!r}: 'h' is the variance of "
+                f"one series, and 'H' the covariance of several. It gives {list(found)}."
+            )
+        self._check_shape("first", self.result, found, self.variance.type.shape)
+        return {self.result: found[self.result]} | found
+
+    @cached_property
+    def following(self) -> Values:
+        """In the order of `first`."""
+        complaint = (
+            f"{self.name}.step reads the state {{}}, which first does not give. It gives {{}}."
+        )
+        found = self.call("step", _Named(self.state, complaint), self.e)
+        if absent := [name for name in self.state if name not in found]:
+            raise Mistake(
+                f"{self.name}.step does not return the state {absent[0]!r}. Return every state "
+                "that first gives, changed or not."
+            )
+        if extra := [name for name in found if name not in self.state]:
+            raise Mistake(
+                f"{self.name}.step returns the state {extra[0]!r}, which first does not give. Give "
+                "it a value there too."
+            )
+        for name, before in self.state.items():
+            self._check_shape("step", name, found, before.type.shape)
+        return {name: found[name] for name in self.state}
+
+    def _check_shape(self, method: str, name: str, found: Values, shape: tuple[int, ...]) -> None:
+        if shape_of(found[name]) != shape:
+            raise Mistake(
+                f"{self.name}.{method} gives the state {name!r} the shape {shape_of(found[name])}, "
+                f"but it must have the shape {shape}. {self._shapes()}"
+            )
+
+    def _shapes(self) -> str:
+        given = {"e": self.e} | ({"x": self.x} if self.regressors else {}) | self.p
+        shapes = (f"{name} {x.type.shape}" for name, x in given.items() if x.ndim or name == "e")
+        return f"Among its arguments' shapes are {', '.join(shapes)}."
+
+    def call(self, method: str, *arguments: Any) -> Values:
+        """What the method returns, as tensors of floats."""
+        where, function = f"{self.name}.{method}", getattr(self.custom, method)
+        complaint = (
+            f"{where} reads the parameter {{}}, which is neither a Param of the class nor one of "
+            "the innovation's. Those are {}."
+        )
+        given = [_Named(self.p, complaint), *arguments]
+        if takes_regressors(function, len(given)):
+            if not self.regressors:
+                raise Mistake(f"{where} takes regressors. Pass them as Model(variance_exog=).")
+            given.append(self.x)
+        try:
+            found = function(*given)
+        except Mistake:
+            raise
+        except Exception as error:
+            reason = (
+                f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0].rstrip('.')}"
+            )
+            raise Mistake(
+                f"{where} fails with {reason}. {_IN_PYTENSOR} {self._shapes()}"
+            ) from error
+        if not isinstance(found, Mapping):
+            raise Mistake(
+                f"{where} must return a dict of the states, such as {{{self.result!r}: ...}}, not "
+                f"{type(found).__name__}."
+            )
+        return {str(name): self._tensor(where, name, value) for name, value in found.items()}
+
+    def _tensor(self, where: str, name: str, value: Any) -> Array:
+        try:
+            tensor = pt.as_tensor(value).astype("float64")
+            is_sized = None not in shape_of(tensor)
+        except (TypeError, ValueError, NotImplementedError):
+            is_sized = False
+        if not is_sized:
+            raise Mistake(
+                f"{where} gives the state {name!r} as {value!r}. It must be a number or a tensor, "
+                "of a shape that does not depend on any value."
+            )
+        return tensor
+
+    def closed(self, graphs: Values, *allowed: Array) -> list[Array]:
+        """The graphs, with each shared variable at its present value."""
+        known, outputs = {*self.p.values(), self.x, *allowed}, list(graphs.values())
+        roots = [x for x in ancestors(outputs) if x.owner is None and not isinstance(x, Constant)]
+        foreign = [x for x in roots if x not in known]
+        for x in foreign:
+            if not (isinstance(x, SharedVariable) and isinstance(x.type, pt.TensorType)):
+                raise Mistake(
+                    f"{self.name} uses {x}, a tensor or random variable that is not among the "
+                    "method's arguments. Declare it as a Param, or carry it in the state."
+                )
+        values = {x: x.type.filter_variable(pt.constant(x.get_value())) for x in foreign}
+        return graph_replace(outputs, values) if values else outputs
