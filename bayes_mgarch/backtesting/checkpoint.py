@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 from bayes_mgarch.backtesting import fingerprint
-from bayes_mgarch.backtesting.windows import Arrays, Plan
+from bayes_mgarch.backtesting.plan import Arrays, Plan
 
 
 def _differences(first: dict[str, str], second: dict[str, str]) -> list[str]:

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from bayes_mgarch import __version__
-from bayes_mgarch.backtesting.windows import Plan
+from bayes_mgarch.backtesting.plan import Plan
 from bayes_mgarch.parts.base import Part
 
 # Release 0.1.0 printed these fields even at their defaults.
@@ -58,6 +58,12 @@ def _plain_array(array: np.ndarray) -> Any:
     return [array.shape, hashlib.sha256(array.astype("<f8").tobytes()).hexdigest()]
 
 
+def _later_options(plan: Plan) -> dict[str, Any]:
+    """Those that release 0.1.0 did not have, where they are in use."""
+    options = {"horizon": plan.horizon - 1, "innovations": plan.is_historical, "paths": plan.paths}
+    return {name: value for name, value in options.items() if value}
+
+
 def request(plan: Plan) -> dict[str, str]:
     """A digest of each thing that was asked for, under the name that a message gives it."""
     problem, data, method = plan.problem, plan.problem.data, plan.method
@@ -73,7 +79,7 @@ def request(plan: Plan) -> dict[str, str]:
         "level": plan.level,
         "weights": plan.portfolios,
     }
-    return {name: _digest(value) for name, value in asked.items()}
+    return {name: _digest(value) for name, value in (asked | _later_options(plan)).items()}
 
 
 def defaults(plan: Plan) -> dict[str, str]:
@@ -110,6 +116,7 @@ def first_fingerprint(plan: Plan) -> str:
     parts += [data.y, data.exog, data.variance_exog, problem.held, problem.first_covariance]
     for name, prior in sorted(problem.priors.items()):
         parts += [name, prior.family, *(x for item in prior.arguments.items() for x in item)]
+    parts += _later_options(plan).items()
     for part in parts:
         digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
     return digest.hexdigest()

@@ -26,7 +26,20 @@ from bayes_mgarch.support.workers import check_workers, spread
 
 
 class Fits(Mapping[str, PointFit | Posterior]):
-    """The fits by series. `failures` says why any series has none."""
+    """The fits by series. Made by `fit_many`.
+
+    Attributes
+    ----------
+    failures : dict
+        Why any series has no fit.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-300:]
+    >>> bm.fit_many(y, volatility=bm.ConstantCovariance())["GBP"].nobs
+    300
+    """
 
     def __init__(
         self, names: list[str], fits: dict[str, PointFit | Posterior], failures: dict[str, str]
@@ -114,9 +127,28 @@ def fit_many(
 ) -> Fits:
     """Fit each column of `y`, or each series of a dict, alone. They may start and end apart.
 
-    The parts and `options` (`presample=`, `priors=` and so on) are those of `Model`. `method` is
-    "mle", "map" or "nuts"; it and the rest are as for `backtest`. A series that fails is reported,
-    and loses no other.
+    Parameters
+    ----------
+    y
+        A table with one column a series, or a dict of series.
+    mean, volatility, dist, **options
+        As for `Model`.
+    method
+        "mle", "map" or "nuts".
+    sampler, seed, cores, client
+        As for `backtest`.
+
+    Returns
+    -------
+    Fits
+        A mapping by series, with a `table`. A series that fails is reported, and loses no other.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-300:]
+    >>> bm.fit_many(y, volatility=bm.ConstantCovariance()).table["status"].tolist()
+    ['ok', 'ok']
     """
     how = Method.checked(method, ("mle", "map", "nuts"), sampler, seed)
     check_workers(cores, client)

@@ -42,10 +42,12 @@ class Method:
             return nuts.with_proper_posterior(problem)
         return problem if self.name == "map" else problem.without_priors(), []
 
+    def seed_of(self, task: int) -> int:
+        """A seed that depends on which task this is, and not on where or when it runs."""
+        return int(np.random.SeedSequence([self.seed, task]).generate_state(1)[0])
+
     def settings(self, fit: int) -> nuts.Settings:
-        """With a seed that depends on which fit this is, and not on where or when it runs."""
-        seed = np.random.SeedSequence([self.seed, fit]).generate_state(1)[0]
-        return replace(self.sampler, seed=int(seed))
+        return replace(self.sampler, seed=self.seed_of(fit))
 
 
 def reason(error: Exception) -> str:

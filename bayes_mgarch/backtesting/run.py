@@ -5,21 +5,46 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
+from bayes_mgarch.backtesting import forecasts, holdings
 from bayes_mgarch.backtesting.checkpoint import Checkpoint
 from bayes_mgarch.backtesting.methods import Method
+from bayes_mgarch.backtesting.plan import Arrays, Plan, joined
 from bayes_mgarch.backtesting.results import Backtest
-from bayes_mgarch.backtesting.windows import Plan, run_stretch
+from bayes_mgarch.backtesting.windows import run_stretch
 from bayes_mgarch.data.validation import MAX_ROWS
+from bayes_mgarch.forecasting.historical import is_historical
 from bayes_mgarch.likelihood.options import least_rows
 from bayes_mgarch.mle.estimate import check_size
 from bayes_mgarch.mle.two_step import correlated
 from bayes_mgarch.model import Model
-from bayes_mgarch.risk import measures
 from bayes_mgarch.support.checks import check_count, check_level
 from bayes_mgarch.support.errors import warn
 from bayes_mgarch.support.workers import check_workers, spread
+
+
+def _kept(store: Checkpoint, plan: Plan) -> dict[int, Arrays]:
+    """The finished stretches. Those of release 0.1.0 lack what follows from their covariances."""
+    done, stretches = store.read(), plan.stretches
+    for number, arrays in done.items():
+        if "qlike" not in arrays:
+            periods = plan.periods_of(stretches[number][0], plan.end(stretches[number][-1]))
+            done[number] = forecasts.completed(plan, periods, arrays)
+    return done
+
+
+def _cautions(plan: Plan) -> list[str]:
+    notes, data = [], plan.problem.data
+    if plan.horizon > 1 and (data.regressors or data.variance_regressors):
+        notes.append(
+            f"Regressors are taken as known {plan.horizon} rows ahead. Unless they are, as a "
+            "calendar is, lag them by that much, or the forecasts see the future."
+        )
+    if plan.is_historical and plan.level * plan.window < 5:
+        notes.append(
+            f"Fewer than 5 of a window's {plan.window} rows lie beyond the level {plan.level:g}, "
+            "so historical simulation is rough. Use a higher level or a longer window."
+        )
+    return notes
 
 
 def backtest(
@@ -36,17 +61,58 @@ def backtest(
     checkpoint: str | os.PathLike[str] | None = None,
     cores: int | None = None,
     client: Any = None,
+    horizon: int = 1,
+    innovations: str = "fitted",
+    paths: int | None = None,
 ) -> Backtest:
-    """Forecast each row after the first `window`, one step ahead, from earlier rows alone.
+    """Forecast the rows after the first `window` from earlier rows alone, and judge the forecasts.
 
-    - Every `refit_every` rows, the model is estimated on the last `window` rows or, if
-      `expanding`, on all so far. In between, the latest estimates filter the new rows.
-    - `method` is "mle", "map", "two-step" or "nuts". For "nuts", `sampler` holds arguments of
-      `Model.sample`, such as `{"draws": 500}`, and forecasts mix over the draws.
-    - `level` and `weights` are as for `Forecast.value_at_risk`.
-    - `checkpoint` is a file that keeps finished work. The same call goes on from it.
-    - It runs on `cores` processes (by default all, once the job proves long enough), or on the
-      cluster of a Dask `client`. The numbers are the same either way.
+    Parameters
+    ----------
+    model
+        The model, on all of the rows.
+    window
+        The number of rows in each estimation window or, if `expanding`, in the first.
+    expanding
+        Estimate on all rows so far.
+    refit_every
+        The number of rows between estimates, rounded up to a multiple of `horizon`. In between,
+        the latest estimates filter the new rows.
+    method
+        "mle", "map", "two-step" or "nuts". Under "nuts", forecasts mix over the draws.
+    level
+        The probability of the tail: 0.01 for a "99%" value at risk.
+    weights
+        A list, a dict by name, or "equal". Or a DataFrame by date, each row of which is held from
+        that date's return on. Or "minimum-variance" or "long-only", for the weights of least
+        variance under each forecast. Without it, each series stands alone.
+    sampler
+        For "nuts": arguments of `Model.sample`, such as `{"draws": 500}`.
+    seed
+        For the sampler, and for simulated forecasts.
+    checkpoint
+        A file that keeps finished work. The same call goes on from it.
+    cores, client
+        It runs on so many processes (by default all, once the job proves long enough), or on the
+        cluster of a Dask client. The numbers are the same either way.
+    horizon
+        Each forecast is of the sum of so many rows. They do not overlap, so that the tests hold.
+    innovations
+        "historical" for filtered historical simulation, from each window's residuals.
+    paths
+        For each forecast that is simulated; by default 2,000.
+
+    Returns
+    -------
+    Backtest
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-400:]
+    >>> model = bm.Model(y, volatility=bm.ConstantCovariance())
+    >>> len(bm.backtest(model, 300, refit_every=50).forecasts)
+    100
     """
     if not isinstance(model, Model):
         raise ValueError(f"backtest takes a Model, not {type(model).__name__}: pass Model(y, ...).")
@@ -54,10 +120,12 @@ def backtest(
     problem, notes = how.posed(replace(model._problem))
     window = check_count("window", window, len(problem.data) - 1)
     refit_every = check_count("refit_every", refit_every, MAX_ROWS)
+    horizon = check_count("horizon", horizon, len(problem.data) - window)
+    refit_every = -(-refit_every // horizon) * horizon
+    paths = None if paths is None else check_count("paths", paths, MAX_ROWS, least=100)
     if expanding not in (False, True):
         raise ValueError(f"expanding must be True or False, not {expanding!r}.")
     check_level(level)
-    portfolios = measures.portfolios(weights, problem.data.series)
     check_workers(cores, client)
     if method == "two-step":
         correlated(problem)
@@ -70,19 +138,21 @@ def backtest(
             "the very least, and hundreds to be of use."
         )
 
-    plan = Plan(problem, how, window, bool(expanding), refit_every, float(level), portfolios)
+    plan = Plan(problem, how, window, bool(expanding), refit_every, float(level), {}, horizon)
+    portfolios = holdings.checked(weights, problem.data, plan.periods)
+    plan = replace(
+        plan, portfolios=portfolios, is_historical=is_historical(innovations), paths=paths
+    )
     store = None if checkpoint is None else Checkpoint(checkpoint, plan)
-    done = {} if store is None else store.read()
-    remarks = store.notes if store is not None and done else []
+    done = {} if store is None else _kept(store, plan)
+    remarks = _cautions(plan) + (store.notes if store is not None and done else [])
     left = {number: x for number, x in enumerate(plan.stretches) if number not in done}
     for number, arrays in spread(run_stretch, plan, left, cores, client):
         done[number] = arrays
         # A failure may be the machine's and not the data's, so the next run tries again.
         if store is not None and "failed" not in arrays["status"]:
             store.write(number, arrays)
-    parts = [done[number] for number in sorted(done)]
-    arrays = {name: np.concatenate([x[name] for x in parts]) for name in parts[0]}
-    result = Backtest(plan, arrays, remarks)
+    result = Backtest(plan, joined([done[number] for number in sorted(done)]), remarks)
     for note in notes + result.notes:
         warn(note)
     return result

@@ -1,7 +1,12 @@
 """The commands and their flags. Each flag is named after the Python argument that it sets."""
 
 import csv
-from argparse import ArgumentParser, ArgumentTypeError, RawDescriptionHelpFormatter
+from argparse import (
+    ArgumentParser,
+    ArgumentTypeError,
+    BooleanOptionalAction,
+    RawDescriptionHelpFormatter,
+)
 from collections.abc import Callable
 from typing import Any
 
@@ -13,7 +18,8 @@ examples:
   bayes-mgarch fit                                  DCC-GARCH(1,1)-t on bundled exchange rates
   bayes-mgarch fit prices.csv --report report.html
   bayes-mgarch fit a.csv b.csv --volatility "DCC(GJR)" --save fit.nc
-  bayes-mgarch forecast fit.nc --horizon 10 --weights 0.5,0.5
+  bayes-mgarch update fit.nc a.csv b.csv
+  bayes-mgarch forecast fit.nc --horizon 10 --weights equal
 
 exit codes: 0 done, 2 bad input, 3 done but not converged, 130 interrupted"""
 
@@ -83,6 +89,12 @@ def _data(parser: ArgumentParser) -> None:
     add("--skip-lines", type=_lines, action="extend", metavar="N,N", help="lines to leave out")
 
 
+def _regressor_files(add: Any) -> None:
+    for flag, what in (("--exog", "mean"), ("--variance-exog", "variance")):
+        add(flag, metavar="FILE", help=f"regressors of the {what}, matched by date, not lagged")
+        add(f"{flag}-columns", **_LIST, help="which columns of that file")
+
+
 def _model(parser: ArgumentParser) -> None:
     add = parser.add_argument_group(
         "model", "Parts are written as in Python, in any case; empty brackets may be left out."
@@ -96,9 +108,7 @@ def _model(parser: ArgumentParser) -> None:
         '"DCC(GJR, asymmetric=True)", "CCC([GJR, GARCH])", "CCC(spillover=variances)"',
     )
     add("--dist", metavar="PART", default="t", help="StudentT or t (default), Normal or SkewT")
-    for flag, what in (("--exog", "mean"), ("--variance-exog", "variance")):
-        add(flag, metavar="FILE", help=f"regressors of the {what}, matched by date, not lagged")
-        add(f"{flag}-columns", **_LIST, help="which columns of that file")
+    _regressor_files(add)
     add(
         "--presample",
         default="sample",
@@ -131,9 +141,22 @@ def _estimation(parser: ArgumentParser) -> None:
     _sampler(add)
 
 
-def _risk(add: Any) -> None:
+def _risk(add: Any, words: str = "equal") -> None:
     add("--level", **_PROBABILITY, default=0.01, help="of the value at risk (default: 0.01)")
-    add("--weights", **_LIST, help="a portfolio: 0.5,0.5 or USD=1,JPY=-1 (default: each series)")
+    add(
+        "--weights",
+        **_LIST,
+        help=f"a portfolio: 0.5,0.5 or USD=1,JPY=-1 or a file, or {words} (default: each series)",
+    )
+
+
+def _simulation(add: Any, paths: str) -> None:
+    add("--paths", **_COUNT, help=f"to simulate (default: {paths})")
+    add(
+        "--innovations",
+        choices=["fitted", "historical"],
+        help="historical: filtered historical simulation (default: fitted)",
+    )
 
 
 def _windows(parser: ArgumentParser) -> None:
@@ -141,7 +164,10 @@ def _windows(parser: ArgumentParser) -> None:
     add("--window", **_COUNT, help="rows to estimate on (default: half of them, up to 1000)")
     add("--expanding", action="store_true", help="estimate on all rows so far")
     add("--refit-every", **_COUNT, help="rows between estimates (default: 1)")
-    _risk(add)
+    add("--horizon", **_COUNT, help="rows that each forecast covers (default: 1)")
+    _risk(add, "equal, minimum-variance or long-only")
+    _simulation(add, "2000 for each forecast")
+    add("--baselines", action="store_true", help="compare with EWMA and historical simulation")
     add("--checkpoint", metavar="PATH", help="keep finished windows here, and go on from them")
     add("--method", choices=_METHODS, default="mle", help="default: mle")
     _sampler(add)
@@ -153,6 +179,18 @@ def _forecast_flags(parser: ArgumentParser) -> None:
     _risk(add)
     for flag, what in (("--exog", "mean"), ("--variance-exog", "variance")):
         add(flag, metavar="FILE", help=f"the {what}'s regressors, one row for each step")
+
+
+def _refitting(parser: ArgumentParser) -> None:
+    _regressor_files(parser.add_argument_group("regressors, if the model has any").add_argument)
+    add = parser.add_argument_group("refitting", "By default, when the fit is stale.").add_argument
+    add("--refit", action=BooleanOptionalAction, help="estimate again on all rows, or never")
+    add(
+        "--refit-every",
+        **_COUNT,
+        help="once it has gained N rows (default: a tenth of a point fit's own)",
+    )
+    add("--cores", **_COUNT, help="default: all")
 
 
 def _output(parser: ArgumentParser, table: str | None, intervals: bool = False) -> Any:
@@ -196,7 +234,9 @@ def build_parser() -> ArgumentParser:
     add("--save", metavar="PATH", help="write the fit (of two, the posterior) as NetCDF")
     add("--report", metavar="PATH", help="write an HTML report")
 
-    describe = command("describe", "[FILE ...]", "moments and autocorrelations, before any model")
+    describe = command(
+        "describe", "[FILE ...]", "moments, tests and autocorrelations, before any model"
+    )
     describe.add_argument("--lags", **_COUNT, help="of the autocorrelations (default: 20)")
     _data(describe)
     _output(describe, "the moments")
@@ -204,9 +244,16 @@ def build_parser() -> ArgumentParser:
     forecast = command("forecast", "FIT", "volatility and risk ahead, from a saved fit")
     forecast.add_argument("fits", nargs=1, metavar="FIT", help="a file from fit --save")
     _forecast_flags(forecast)
-    forecast.add_argument("--paths", **_COUNT, help="to simulate (default: up to 40000)")
+    _simulation(forecast.add_argument, "up to 40000")
     forecast.add_argument("--seed", **_SEED)
     _output(forecast, "the forecast of each series", intervals=True)
+
+    update = command("update", "FIT [FILE ...]", "add the rows that are new to a saved fit")
+    update.add_argument("fits", nargs=1, metavar="FIT", help="a file from fit --save, to replace")
+    _data(update)
+    _refitting(update)
+    add = _output(update, None)
+    add("--save", metavar="PATH", help="write here, and leave FIT as it is")
 
     compare = command("compare", "FIT FIT ...", "rank saved fits of the same returns")
     add = compare.add_argument
@@ -218,7 +265,7 @@ def build_parser() -> ArgumentParser:
     add("--cores", **_COUNT, help="default: all")
     _output(compare, "the ranking")
 
-    backtest = command("backtest", "[FILE ...]", "refit through time, and test one-step forecasts")
+    backtest = command("backtest", "[FILE ...]", "refit through time, and test the forecasts")
     for group in (_data, _model, _windows):
         group(backtest)
     _output(backtest, "each row's forecast and outcome")

@@ -10,9 +10,10 @@ from typing import Any
 import pandas as pd
 
 import bayes_mgarch as bm
-from bayes_mgarch.cli import inputs, notation, outputs
+from bayes_mgarch.cli import inputs, outputs, weights
 from bayes_mgarch.cli.console import Console
 from bayes_mgarch.cli.outputs import Result
+from bayes_mgarch.support.summary import Summary
 
 
 def describe(args: Namespace, console: Console) -> Result:
@@ -24,6 +25,7 @@ def describe(args: Namespace, console: Console) -> Result:
         {name: x.rename_axis(columns="series").unstack() for name, x in both.items()}
     )
     record = {"notes": notes, "moments": moments, "autocorrelations": long, "band": found.band}
+    record["tests"] = found.tests
     return Result(repr(found), record, moments)
 
 
@@ -39,11 +41,13 @@ def _saved(args: Namespace, console: Console) -> list[Any]:
 def forecast(args: Namespace, console: Console) -> Result:
     from bayes_mgarch.report import forecasting
 
-    weights, (saved,) = notation.weights(args.weights), _saved(args, console)
+    held, (saved,) = weights.read(args, console), _saved(args, console)
     future = inputs.regressors(args, console)
-    ahead = saved.forecast(args.horizon, **future, paths=args.paths, seed=args.seed)
+    ahead = saved.forecast(
+        args.horizon, **future, **inputs.given(args, "paths", "seed", "innovations")
+    )
     moments = forecasting.moments(ahead, args.prob)
-    risk = forecasting.risk(ahead, args.level, weights, args.prob)
+    risk = forecasting.risk(ahead, args.level, held, args.prob)
     record = {
         "model": str(saved._problem.spec),
         "converged": saved.converged,
@@ -53,8 +57,13 @@ def forecast(args: Namespace, console: Console) -> Result:
         "risk": risk.table,
         "notes": [*moments.notes, *risk.notes],
     }
-    table = pd.concat([moments.table, risk.table], axis=1)
-    return Result(f"{moments}\n\n{risk}", record, table, saved.converged)
+    table, text = pd.concat([moments.table, risk.table], axis=1), f"{moments}\n\n{risk}"
+    if held is not None and len(saved.data.columns) > 1:
+        parts = record["contributions"] = ahead.risk_contributions(args.level, held)
+        last = parts.xs(args.horizon, level="horizon").T.rename_axis(index=None, columns=None)
+        title = f"Contributions to the portfolio's risk, up to step {args.horizon}"
+        text += f"\n\n{Summary(title, last)}"
+    return Result(text, record, table, saved.converged)
 
 
 def compare(args: Namespace, console: Console) -> Result:
@@ -78,11 +87,11 @@ def compare(args: Namespace, console: Console) -> Result:
 
 
 def report(args: Namespace, console: Console) -> Result:
-    weights, fits = notation.weights(args.weights), _saved(args, console)
+    held, fits = weights.read(args, console), _saved(args, console)
     options = inputs.given(args, "title", "horizon", "level", "prob")
     options |= inputs.regressors(args, console)
     console.say(f"Writing {args.output}")
-    bm.write_report(args.output, *fits, weights=weights, **options)
+    bm.write_report(args.output, *fits, weights=held, **options)
     converged = all(each.converged for each in fits)
     return Result("", {"output": args.output, "converged": converged}, reliable=converged)
 
@@ -92,12 +101,16 @@ def _command(name: str) -> Callable[[Namespace, Console], Result]:
         from bayes_mgarch.cli import fitting  # with PyTensor, which `describe` need not wait for
 
         return getattr(fitting, name)
+    if name == "update":
+        from bayes_mgarch.cli.updating import update
+
+        return update
     return {x.__name__: x for x in (describe, forecast, compare, report)}[name]
 
 
 def run(args: Namespace, console: Console) -> bool:
     """Whether the result can be relied on."""
-    outputs.check(args, inputs.paths(args))
+    outputs.check(args, [*inputs.paths(args), *filter(None, [weights.file_of(args)])])
     # Standard output is for the result alone, whatever a dependency prints.
     with redirect_stdout(sys.stderr), pd.option_context("display.unicode.east_asian_width", True):
         result = _command(args.command)(args, console)

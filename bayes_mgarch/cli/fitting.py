@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 import bayes_mgarch as bm
-from bayes_mgarch.cli import inputs, notation
+from bayes_mgarch.backtesting.baselines import KINDS
+from bayes_mgarch.cli import inputs, weights
 from bayes_mgarch.cli.console import Console
 from bayes_mgarch.cli.inputs import given
 from bayes_mgarch.cli.outputs import Result, write_csv
@@ -48,6 +49,12 @@ def _posterior(model: Any, args: Namespace, console: Console) -> Posterior:
     return model.sample(**given(args, *_SAMPLER, "cores", "seed"), progress=progress)
 
 
+def _parameters(summary: Summary, fit: PointFit | Posterior) -> pd.DataFrame:
+    """The summary's table, with a last column `direction` if any entry has one."""
+    table, directions = summary.table.rename_axis("parameter"), fit._directions
+    return table.assign(direction=table.index.map(directions)) if directions else table
+
+
 def _record(fit: PointFit | Posterior, prob: float) -> dict[str, Any]:
     if isinstance(fit, Posterior):
         return {
@@ -56,12 +63,12 @@ def _record(fit: PointFit | Posterior, prob: float) -> dict[str, Any]:
             "divergences": fit._draws.statistics["diverging"].sum(),
             **asdict(fit._draws.settings),
             "prob": prob,
-            "parameters": fit.summary(prob).table.rename_axis("parameter"),
+            "parameters": _parameters(fit.summary(prob), fit),
         }
     names = ("method", "converged", "loglik", "aic", "bic", "hqic")
     return {name: getattr(fit, name) for name in names} | {
         "cov": fit._estimate.cov,
-        "parameters": fit.summary().table.rename_axis("parameter"),
+        "parameters": _parameters(fit.summary(), fit),
     }
 
 
@@ -118,24 +125,27 @@ def fit(args: Namespace, console: Console) -> Result:
         "series_csv": lambda path: write_csv(_through_time(last), path),
         "report": lambda path: bm.write_report(path, *fits.values(), prob=args.prob, notes=remarks),
     }
-    table = summary.table.rename_axis("parameter")
+    table = _parameters(summary, last)
     return Result(_text_of(summary, console), record, table, converged, writers)
 
 
 def backtest(args: Namespace, console: Console) -> Result:
     _warn_of_unused(args, console)
-    weights, (y, notes) = notation.weights(args.weights), inputs.returns(args, console)
+    held, (y, notes) = weights.read(args, console, changing=True), inputs.returns(args, console)
     model, window = inputs.model(args, y, console), args.window or min(len(y) // 2, _WINDOW)
     options = given(args, "expanding", "refit_every", "method", "level", "seed")
+    options |= given(args, "horizon", "innovations", "paths")
     sampler = given(args, *_SAMPLER) if args.method == "nuts" else None
-    if count := len(range(window, len(y), args.refit_every or 1)):
+    horizon = args.horizon or 1
+    apart = -(-(args.refit_every or 1) // horizon) * horizon
+    if count := len(range(window, len(y) - horizon + 1, apart)):
         console.say(f"Estimating on {count:,} windows by {args.method}; refit_every= makes fewer.")
     found = bm.backtest(
         model,
         window,
         **options,
         **given(args, "checkpoint", "cores"),
-        weights=weights,
+        weights=held,
         sampler=sampler,
     )
     summary, status = found.summary(), found.windows["status"]
@@ -145,11 +155,18 @@ def backtest(args: Namespace, console: Console) -> Result:
         "notes": notes,
         "converged": converged,
         "window": window,
-        **{"refit_every": 1} | options,
+        **options | {"refit_every": apart},
         "windows": status.value_counts().to_dict(),
         "tests": summary.table.rename_axis("series"),
         "scores": found.scores.mean().to_dict() if (status != "failed").any() else None,
     }
     table = found.forecasts
     table.index = table.index.set_names([name or "row" for name in table.index.names])
-    return Result(_text_of(summary, console), record, table, converged)
+    text = _text_of(summary, console)
+    if args.baselines:
+        results = {"model": found} | {kind: found.baseline(kind) for kind in KINDS}
+        ranking = bm.compare(results, loss="quantile")
+        breaches = {name: x.forecasts["breach"].sum() for name, x in results.items()}
+        record["ranking"] = ranking = ranking.assign(breaches=pd.Series(breaches))
+        text += f"\n\n{Summary('Against baselines, best first', ranking.rename_axis(None))}"
+    return Result(text, record, table, converged)

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import softmax
 
+from bayes_mgarch.comparison.backtests import Backtested, by_loss
 from bayes_mgarch.comparison.inputs import check_same_data
 from bayes_mgarch.fits.point import PointFit, criteria
 from bayes_mgarch.fits.posterior import Posterior
@@ -31,6 +32,11 @@ def stacking_weights(scores: np.ndarray) -> np.ndarray:
     whole = {"type": "eq", "fun": lambda weights: weights.sum() - 1}
     options = {"jac": True, "bounds": [(1e-12, 1)] * count, "constraints": whole, "tol": 1e-12}
     return minimize(loss, np.full(count, 1 / count), **options).x.round(9)
+
+
+def check_criterion(criterion: str) -> None:
+    if criterion not in ("aic", "bic", "hqic"):
+        raise ValueError(f'criterion must be "aic", "bic" or "hqic", not {criterion!r}.')
 
 
 def _by_criteria(fits: Mapping[str, PointFit], criterion: str) -> pd.DataFrame:
@@ -88,24 +94,60 @@ def compare(
     rows: int | None = None,
     exact: bool = False,
     cores: int | None = None,
+    loss: str | None = None,
+    prob: float = 0.9,
 ) -> pd.DataFrame:
-    """Rank fits of the same returns, best first. All are scored on the same rows.
+    """Rank point fits, posteriors or backtests of the same returns, on the same rows.
 
-    Point fits are ranked by `criterion`: "aic", "bic" or "hqic".
+    Parameters
+    ----------
+    fits
+        Two or more of one kind, by name.
+    criterion
+        Point fits are ranked by "aic", "bic" or "hqic".
+    rows
+        Posteriors are ranked by `elpd`, the log density of each of the last so many rows given
+        those before it: by default half the rows, up to 1,000. Each model is sampled again on the
+        past alone, with its own settings and seed, whenever importance sampling fails.
+    exact
+        Sample again for every one of those rows.
+    cores
+        For that sampling.
+    loss
+        Backtests are ranked by the mean of one of `Backtest.losses`; by default "qlike".
+    prob
+        The probability that their model confidence set holds the best model.
 
-    Posteriors are ranked by `elpd`, the log density of each of the last `rows` rows given those
-    before it (by default half the rows, up to 1,000). Each model is sampled again on the past
-    alone, with its own settings and seed, whenever importance sampling fails; if `exact`, for
-    every row. `weight` is its share in the best mixture (stacking).
+    Returns
+    -------
+    DataFrame
+        Best first, with each one's `difference` from the best. Posteriors have their `weight` in
+        the best mixture (stacking). Backtests have the Diebold-Mariano test against the best, and
+        whether they are `in_set`, the model confidence set. That allows for the best having been
+        picked after the fact, which the pairwise test does not.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+    >>> means = {"zero": bm.Zero(), "constant": bm.Constant()}
+    >>> fits = {x: bm.Model(y, means[x], bm.ConstantCovariance()).fit_mle() for x in means}
+    >>> bm.compare(fits).index.tolist()
+    ['zero', 'constant']
     """
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise ValueError('compare takes two or more fits by name: {"garch": fit, "gjr": other}.')
-    if criterion not in ("aic", "bic", "hqic"):
-        raise ValueError(f'criterion must be "aic", "bic" or "hqic", not {criterion!r}.')
+    check_criterion(criterion)
+    if all(isinstance(each, Backtested) for each in fits.values()):
+        if rows is not None or exact:
+            raise ValueError("rows= and exact= are for posteriors. Backtests take loss=.")
+        return by_loss(fits, loss or "qlike", prob).rename_axis("model")
+    if loss is not None:
+        raise ValueError("loss= is for backtests alone. Pass what backtest() returns.")
     points = all(isinstance(fit, PointFit) for fit in fits.values())
     if not points and not all(isinstance(fit, Posterior) for fit in fits.values()):
         kinds = ", ".join(f"{name!r} is a {type(fit).__name__}" for name, fit in fits.items())
-        raise ValueError(f"Pass point fits alone, or posteriors alone: {kinds}.")
+        raise ValueError(f"Pass point fits alone, or posteriors alone, or backtests: {kinds}.")
     first, *others = fits
     for name in others:
         check_same_data(fits[first], fits[name], f"{first!r} and {name!r}")

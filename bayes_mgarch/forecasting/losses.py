@@ -70,11 +70,11 @@ class Losses:
         """Paths that all count alike."""
         return Sample(self.predictive.paths.returns) if self.history is None else self._simulated()
 
-    def _sample_for(self, portfolios: np.ndarray | None) -> Sample:
-        """Paths that favour the losses of these portfolios (portfolio, series), if any."""
+    def _sample_for(self, portfolios: np.ndarray) -> Sample:
+        """Paths that favour the losses of these portfolios (portfolio, series)."""
         predictive, k = self.predictive, self.predictive.ensemble.problem.k
         values = len(predictive.ensemble) * predictive.paths_each * len(predictive.future) * k
-        if portfolios is None or tails.candidates_for(values) == 1:
+        if tails.candidates_for(values) == 1:
             return self.paths
         if (key := portfolios.tobytes()) not in self._latest:
             L = np.linalg.cholesky(vech.unpack(self._next_row.covariance.mean(axis=0)))
@@ -91,7 +91,7 @@ class Losses:
         if several_steps and self.history is None and w[expectations.in_logs(problem)].any():
             expectations.check_finite(problem, "expected shortfall", QUANTILES_EXIST)
 
-    def estimate(self, measure: Measure, portfolios: np.ndarray | None) -> np.ndarray:
+    def estimate(self, measure: Measure, portfolios: np.ndarray) -> np.ndarray:
         """The measure (step, ...) of the mixture over draws, in the tails of these portfolios."""
         first = self._first_step
         if first is not None and not self.are_simulated:
@@ -101,22 +101,26 @@ class Losses:
             values[0] = measure(first[0])[0, 0]
         return values
 
+    def error(self, measure: Measure, portfolios: np.ndarray) -> np.ndarray:
+        """The Monte Carlo standard error of a simulated estimate."""
+        error = self._sample_for(portfolios).error(measure)
+        error[0] *= self._first_step is None
+        return error
+
     def figure(self, measure: Measure, portfolios: np.ndarray, prob: float) -> Figure:
         """The estimate, with its interval and its error."""
         estimate = self.estimate(measure, portfolios)
         ends, error = band(estimate[None], prob), np.zeros_like(estimate)
         is_posterior = len(self.predictive.ensemble) > 1
         if self.are_simulated:
-            sample = self._sample_for(portfolios)
-            error = sample.error(measure)
-            if is_posterior:
-                own = sample if self.history else Sample(self.predictive.spread[1].returns)
-                # The error that the draws' paths share is taken out.
-                ends = band(measure(own) - measure(own.pooled()) + estimate, prob)
-        if self._first_step is not None:
-            error[0] = 0.0
-            if is_posterior:
-                ends[:, 0] = band(measure(self._first_step[1])[:, 0], prob)
+            error = self.error(measure, portfolios)
+        if is_posterior and self.are_simulated:
+            own = self._sample_for(portfolios)
+            own = own if self.history else Sample(self.predictive.spread[1].returns)
+            # The error that the draws' paths share is taken out.
+            ends = band(measure(own) - measure(own.pooled()) + estimate, prob)
+        if is_posterior and self._first_step is not None:
+            ends[:, 0] = band(measure(self._first_step[1])[:, 0], prob)
         return Figure(estimate, ends[0], ends[1], error)
 
     def return_band(self, prob: float, cumulative: bool) -> np.ndarray:

@@ -2,11 +2,16 @@
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_mgarch.backtesting.results import Backtest
-from bayes_mgarch.plots import style
+from bayes_mgarch.plots import axes, style
 from bayes_mgarch.risk.methods import RiskMethods
+from bayes_mgarch.support.wording import counted
+
+_MAX_BARS = 30
 
 
 def value_at_risk(
@@ -15,10 +20,35 @@ def value_at_risk(
     weights: Any = None,
     series: Any = None,
     prob: float = 0.9,
+    *,
+    ax: Any = None,
 ) -> Figure:
-    """Returns, minus their one-step value at risk, and the breaches, from a fit or a backtest.
+    """Returns, minus their value at risk, and the breaches, from a fit or a backtest.
 
-    For a fit, `level` is 0.01 by default. A backtest has its own `level` and `weights`.
+    Parameters
+    ----------
+    result
+        A fit or a backtest.
+    level, weights
+        For a fit; `level` is 0.01 by default. A backtest has its own.
+    series
+        Those to draw; by default the first twelve.
+    prob
+        The probability of a posterior's band.
+    ax
+        Matplotlib axes to draw on, one for each panel.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+    >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+    >>> len(bm.plots.value_at_risk(fit).axes)
+    1
     """
     style.check_kind(result, RiskMethods | Backtest, "a fit or a backtest")
     if isinstance(result, Backtest):
@@ -33,21 +63,83 @@ def value_at_risk(
         names, cut = style.chosen(held, series)
         each = [{name: 1} for name in names] if weights is None else [weights]
         tables = [result.value_at_risk(level, w, prob) for w in each]
-    labels, (figure, axes), words = style.series_labels(held), style.panels(len(names)), ""
-    for ax, name, table in zip(axes, names, tables, strict=True):
-        x, line = style.time_axis(ax, table.index), -table["value_at_risk"]
+    labels, (figure, panels), words = style.series_labels(held), axes.panels(ax, len(names)), ""
+    for panel, name, table in zip(panels, names, tables, strict=True):
+        x, line = style.time_axis(panel, table.index), -table["value_at_risk"]
         bands = {
             "mean": line,
             "lower": -table.get("upper", -line),
             "upper": -table.get("lower", -line),
         }
         hit, words = table["breach"].to_numpy(bool, na_value=False), style.band_words(bands, prob)
-        ax.plot(x, table["return"], color=style.GREY, alpha=0.6, linewidth=0.5)
-        style.banded(ax, x, bands)
-        ax.plot(x[hit], table["return"][hit], "o", color=style.RED, markersize=3)
+        panel.plot(x, table["return"], color=style.GREY, alpha=0.6, linewidth=0.5, label="return")
+        style.banded(panel, x, bands, label="minus the value at risk")
+        panel.plot(x[hit], table["return"][hit], "o", color=style.RED, markersize=3, label="breach")
         counts = (
             f"{hit.sum()} breach{'es' * int(hit.sum() != 1)}, {level * line.count():.1f} expected"
         )
-        style.heading(ax, f"{labels[name]}: {counts}")
-    kind = "Out-of-sample" if isinstance(result, Backtest) else "One-step"
-    return style.finished(figure, f"{kind} value at risk at {level * 100:g}%{words}{cut}")
+        style.heading(panel, f"{labels[name]}: {counts}")
+        panel.set_ylabel("returns' units", fontsize=9)
+    axes.legend(panels[0], loc="upper right", ncols=3)
+    kind = "One-step"
+    if isinstance(result, Backtest):
+        kind = "Out-of-sample" + f" {result._plan.horizon}-step" * (result._plan.horizon > 1)
+    return axes.finished(figure, ax, f"{kind} value at risk at {level * 100:g}%{words}{cut}")
+
+
+def risk_contributions(
+    table: pd.DataFrame,
+    measure: str = "expected_shortfall",
+    horizon: int | None = None,
+    *,
+    ax: Any = None,
+) -> Figure:
+    """Each series' part of a portfolio's risk, the largest first. Past 30, the least are pooled.
+
+    Parameters
+    ----------
+    table
+        What a forecast's `risk_contributions` returns.
+    measure
+        "expected_shortfall", "value_at_risk" or "volatility".
+    horizon
+        The step; by default the last.
+    ax
+        Matplotlib axes to draw on.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-300:]
+    >>> forecast = bm.Model(y, volatility=bm.CCC()).fit_two_step().forecast()
+    >>> len(bm.plots.risk_contributions(forecast.risk_contributions()).axes[0].patches)
+    2
+    """
+    if not isinstance(table, pd.DataFrame) or table.index.names != ["measure", "horizon"]:
+        raise ValueError(f"Pass what risk_contributions() returns, not {type(table).__name__}.")
+    horizon = table.index[-1][1] if horizon is None else horizon
+    if (measure, horizon) not in table.index:
+        raise ValueError(
+            f"The table has no {measure!r} at step {horizon}. It has "
+            f"{', '.join(table.index.unique('measure'))}, up to step {table.index[-1][1]}."
+        )
+    every = table.loc[measure, horizon].rename(style.series_labels(list(table)))
+    largest = np.argsort(-every.abs().to_numpy())
+    parts = every.iloc[largest[:_MAX_BARS]].sort_values(ascending=False)
+    if len(every) > _MAX_BARS:
+        parts[f"{len(every) - _MAX_BARS} others"] = every.iloc[largest[_MAX_BARS:]].sum()
+    figure, (panel,) = axes.panels(ax, 1, height=0.18 * len(parts) + 1, width=7.5)
+    places, adds = np.arange(len(parts)), parts.to_numpy() >= 0
+    for own, colour, name in ((adds, style.BLUE, "adds risk"), (~adds, style.GREEN, "hedges")):
+        if own.any():
+            panel.barh(places[own], parts[own], color=colour, label=name)
+    panel.set_yticks(places, parts.index)
+    panel.set_ylim(len(parts) - 0.5, -0.5)
+    panel.set_xlabel("contribution, in the returns' units", fontsize=9)
+    axes.legend(panel, loc="lower right")
+    what = f"{measure.replace('_', ' ')} of {every.sum():.3g} over {counted(horizon, 'step')}"
+    return axes.finished(figure, ax, f"Parts of the portfolio's {what}")

@@ -1,5 +1,6 @@
 """What a shock does: impulse responses and news impact curves."""
 
+import textwrap
 from itertools import combinations, product
 from typing import Any
 
@@ -8,7 +9,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from bayes_mgarch.plots import style
+from bayes_mgarch.plots import axes, style
 
 # Up to so many series, covariances are drawn beside the variances.
 _PAIRED_SERIES = 4
@@ -20,31 +21,81 @@ def _names(result: xr.Dataset, dim: str, method: str) -> list[str]:
     return result["series"].to_numpy().tolist()
 
 
-def impulse_responses(responses: xr.Dataset, series: Any = None) -> Figure:
-    """The result of `fit.impulse_responses`: variances and, for up to four series, covariances."""
+def impulse_responses(responses: xr.Dataset, series: Any = None, *, ax: Any = None) -> Figure:
+    """The responses of variances and, for up to four series, of covariances.
+
+    Parameters
+    ----------
+    responses
+        What a fit's `impulse_responses` returns. The title says which kind of response it is.
+    series
+        Those to draw; by default the first twelve.
+    ax
+        Matplotlib axes to draw on, one for each panel.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+    >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+    >>> len(bm.plots.impulse_responses(fit.impulse_responses({"USD": -3})).axes)
+    1
+    """
     known = _names(responses, "horizon", "impulse_responses")
     (names, cut), labels = style.chosen(known, series), style.series_labels(known)
     pairs = [(name, name) for name in names]
     pairs += combinations(names, 2) if len(names) <= _PAIRED_SERIES else []
     columns = len(names) if len(names) == 4 else min(len(pairs), 3)
-    figure, axes = style.panels(len(pairs), columns, height=2.3, width=max(3.4 * columns, 7.5))
-    for ax, (a, b) in zip(axes, pairs, strict=True):
+    figure, panels = axes.panels(ax, len(pairs), columns, height=2.3, width=max(3.4 * columns, 7.5))
+    for panel, (a, b) in zip(panels, pairs, strict=True):
         own, colour = responses.sel(series=a, other=b), style.BLUE if a == b else style.GREEN
-        ax.axhline(0, color=style.GREY, linewidth=0.8)
+        panel.axhline(0, color=style.GREY, linewidth=0.8)
         marker = "o" * (own.sizes["horizon"] == 1)
-        style.banded(ax, own["horizon"], own, colour, linewidth=1.4, marker=marker)
-        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+        style.banded(panel, own["horizon"], own, colour, linewidth=1.4, marker=marker)
+        panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         both = f"Covariance of {labels[a]}, {labels[b]}"
-        style.heading(ax, f"Variance of {labels[a]}" if a == b else both)
-    figure.supxlabel("steps after the shock", fontsize=9)
+        style.heading(panel, f"Variance of {labels[a]}" if a == b else both)
+    for panel in panels[-columns:]:
+        panel.set_xlabel("steps after the shock", fontsize=9)
+    for panel in panels[::columns]:
+        panel.set_ylabel("change, in returns' units²", fontsize=9)
     shock = style.label(responses.attrs.get("shock", "the shock"), "the shock")
     words = style.band_words(responses, responses.attrs.get("prob", np.nan))
-    return style.finished(figure, f"Response to {shock}{words}{cut}")
+    title = f"Response to {shock}{words}{cut}"
+    if ax is not None:  # the figure's title is then the user's, but it must say which response
+        style.heading(panels[0], f"{textwrap.fill(title, 40)}\n{panels[0].get_title('left')}")
+    return axes.finished(figure, ax, textwrap.fill(title, int(11 * figure.get_figwidth())))
 
 
-def news_impact(curves: xr.Dataset, series: Any = None) -> Figure:
-    """The result of `fit.news_impact`. For up to four series that move one another, every pair;
-    otherwise each series' response to its own shock."""
+def news_impact(curves: xr.Dataset, series: Any = None, *, ax: Any = None) -> Figure:
+    """News impact curves: of every pair, for up to four series that move one another, and
+    otherwise of each series' own shock.
+
+    Parameters
+    ----------
+    curves
+        What a fit's `news_impact` returns.
+    series
+        Those to draw; by default the first twelve.
+    ax
+        Matplotlib axes to draw on, one for each panel.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+    >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+    >>> len(bm.plots.news_impact(fit.news_impact()).axes)
+    1
+    """
     known = _names(curves, "shock", "news_impact")
     (names, cut), labels = style.chosen(known, series), style.series_labels(known)
     moves = curves["mean"].max("shock") > curves["mean"].min("shock") * (1 + 1e-9)
@@ -54,18 +105,21 @@ def news_impact(curves: xr.Dataset, series: Any = None) -> Figure:
     grid = crossed and len(names) <= _PAIRED_SERIES
     pairs = list(product(names, names)) if grid else [(name, name) for name in names]
     columns = len(names) if grid else min(len(pairs), 3)
-    figure, axes = style.panels(
+    figure, panels = axes.panels(
+        ax,
         len(pairs),
         columns,
         height=2.3,
         width=max(3.2 * columns, 7),
         sharey="row" if grid else False,
     )
-    for ax, (target, source) in zip(axes, pairs, strict=True):
+    for panel, (target, source) in zip(panels, pairs, strict=True):
         own = curves.sel(source=source, series=target).sortby("shock")
         colour = style.BLUE if source == target else style.GREEN
-        style.banded(ax, own["resid"], own, colour, linewidth=1.4)
-        ax.set_xlabel(f"residual of {labels[source]}", fontsize=9)
-        style.heading(ax, f"Next variance of {labels[target]}")
+        style.banded(panel, own["resid"], own, colour, linewidth=1.4)
+        panel.set_xlabel(f"residual of {labels[source]}", fontsize=9)
+        style.heading(panel, f"Next variance of {labels[target]}")
+    for panel in panels[::columns]:
+        panel.set_ylabel("returns' units²", fontsize=9)
     words = style.band_words(curves, curves.attrs.get("prob", np.nan))
-    return style.finished(figure, f"News impact{words}{cut}")
+    return axes.finished(figure, ax, f"News impact{words}{cut}")

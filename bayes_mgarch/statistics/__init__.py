@@ -2,6 +2,7 @@
 
 from bayes_mgarch.statistics.coverage import christoffersen, kupiec, qlike, shortfall_test
 from bayes_mgarch.statistics.description import arch_least_squares
+from bayes_mgarch.statistics.forecast_tests import diebold_mariano, model_confidence_set
 from bayes_mgarch.statistics.residual_tests import (
     arch_lm,
     constant_correlation,
@@ -18,8 +19,10 @@ __all__ = [
     "arch_lm",
     "christoffersen",
     "constant_correlation",
+    "diebold_mariano",
     "kupiec",
     "ljung_box",
+    "model_confidence_set",
     "normality",
     "portmanteau",
     "qlike",

@@ -15,7 +15,25 @@ from bayes_mgarch.support.checks import check_level
 
 
 def kupiec(breaches: Any, level: float) -> TestResult:
-    """Kupiec's likelihood-ratio test that breaches (true or false, a row) occur at rate `level`."""
+    """Kupiec's (1995) likelihood-ratio test that breaches occur at rate `level`.
+
+    Parameters
+    ----------
+    breaches
+        True or false for each row.
+    level
+        The probability of a breach that the forecasts claim.
+
+    Returns
+    -------
+    TestResult
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> round(bm.statistics.kupiec([True] * 10 + [False] * 990, 0.01).pvalue, 3)
+    1.0
+    """
     check_level(level)
     hits = _breaches(breaches)
     counts = np.array([np.sum(hits == 0), np.sum(hits == 1)])
@@ -31,6 +49,23 @@ def christoffersen(breaches: Any, level: float) -> tuple[TestResult, TestResult]
 
     The first asks whether a breach changes the chance of one in the next row. The second adds
     Kupiec's statistic to it, and so tests the rate too.
+
+    Parameters
+    ----------
+    breaches
+        True or false for each row.
+    level
+        The probability of a breach that the forecasts claim.
+
+    Returns
+    -------
+    tuple of TestResult
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> bm.statistics.christoffersen([True] * 10 + [False] * 990, 0.01)[0].pvalue < 0.001
+    True
     """
     rate = kupiec(breaches, level)
     hits = _breaches(breaches)
@@ -59,8 +94,24 @@ def christoffersen(breaches: Any, level: float) -> tuple[TestResult, TestResult]
 def shortfall_test(pit: Any, level: float) -> TestResult:
     """Du and Escanciano's (2017) unconditional test of expected shortfall, two-sided.
 
-    `pit` holds each forecast's probability of a return at or below the one that came. The
-    statistic is standard normal under the null, and positive where risk was understated.
+    The statistic is standard normal under the null, and positive where risk was understated.
+
+    Parameters
+    ----------
+    pit
+        Each forecast's probability of a return at or below the one that came.
+    level
+        The probability of the tail.
+
+    Returns
+    -------
+    TestResult
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> bm.statistics.shortfall_test([0.001] * 20 + [0.5] * 80, 0.05).statistic > 0
+    True
     """
     check_level(level)
     u = _column(pit, "pit")
@@ -81,7 +132,23 @@ def shortfall_test(pit: Any, level: float) -> TestResult:
 def qlike(resid: Any, covariance: Any) -> np.ndarray:
     """The QLIKE loss of each row, ln|H| + e′H⁻¹e. The true covariance has the lowest mean.
 
-    Takes (T, k) forecast errors with (T, k, k) covariances, or (T,) errors with (T,) variances.
+    Parameters
+    ----------
+    resid
+        Forecast errors, (T, k) or (T,).
+    covariance
+        Their forecast covariances (T, k, k), or variances (T,).
+
+    Returns
+    -------
+    ndarray
+        (T,)
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> bm.statistics.qlike([2.0, 0.0], [1.0, 1.0]).tolist()
+    [4.0, 0.0]
     """
     e, H = np.asarray(resid, dtype=float), np.asarray(covariance, dtype=float)
     shapes = f"{e.shape} and {H.shape}"

@@ -1,5 +1,6 @@
 """A first look at returns, before any model is fitted."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
 from typing import Any
@@ -8,22 +9,42 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.statistics.inputs import check_lags, lagged, one_series, varying_table
+from bayes_mgarch.statistics.residual_tests import arch_lm, ljung_box, normality
+from bayes_mgarch.statistics.result import TestResult, table
 from bayes_mgarch.support.correlogram import autocorrelations
 from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.wording import counted
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Description:
-    """Moments (one row a series) and autocorrelations (one row a lag, one column a series).
+    """A first look at returns. Made by `describe`.
 
-    `band` is 2/√T: two standard errors of an autocorrelation if the rows are independent.
-    Volatility clustering makes it too narrow for the autocorrelations of the returns.
+    Attributes
+    ----------
+    moments : DataFrame
+        One row a series.
+    autocorrelations, squared_autocorrelations : DataFrame
+        One row a lag, and one column a series.
+    band : float
+        2/√T: two standard errors of an autocorrelation if the rows are independent. Volatility
+        clustering makes it too narrow for the autocorrelations of the returns.
+    tests : DataFrame
+        By `series` and `test`: the `statistic`, its `pvalue`, and the `null` that it is of.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+    >>> bm.describe(y, 5).autocorrelations.shape
+    (5, 1)
     """
 
     moments: pd.DataFrame
     autocorrelations: pd.DataFrame
     squared_autocorrelations: pd.DataFrame
     band: float
+    tests: pd.DataFrame
 
     def _sections(self) -> dict[str, pd.DataFrame]:
         def marked(value: float) -> str:
@@ -31,8 +52,14 @@ class Description:
 
         moments = self.moments.map("{:.4g}".format).assign(rows=self.moments["rows"])
         key = f"(* beyond two standard errors, ±{self.band:.3f})"
+        tested = self.tests.apply(lambda x: f"{x['statistic']:.2f} ({x['pvalue']:.3f})", axis=1)
+        lags = len(self.autocorrelations)
         return {
             "Moments (the normal has kurtosis 3)": moments,
+            f"Tests at {lags} lags, with p-values. A small one speaks against a unit root (ADF), "
+            "normality\n(Jarque-Bera), no autocorrelation (Ljung-Box) or no ARCH (the last two)": (
+                tested.unstack(sort=False).fillna("-").rename_axis(index=None, columns=None)
+            ),
             f"Autocorrelations of returns {key}": self.autocorrelations.map(marked),
             f"Autocorrelations of squares {key}": self.squared_autocorrelations.map(marked),
         }
@@ -50,9 +77,30 @@ class Description:
 
 
 def describe(y: Any, lags: int = 20) -> Description:
-    """Moments of each series, and autocorrelations of its returns and its squared deviations.
+    """Moments of each series, the usual tests, and autocorrelations of returns and of squares.
 
     Fat tails and autocorrelated squares are the signs that a GARCH model is called for.
+
+    Parameters
+    ----------
+    y
+        Returns, one column a series.
+    lags
+        Of the autocorrelations, and of the Ljung-Box and ARCH-LM tests.
+
+    Returns
+    -------
+    Description
+        Its `tests` are the augmented Dickey-Fuller test (with a constant, and lags by BIC),
+        Jarque-Bera, Ljung-Box of returns and of squares, and ARCH-LM. Ljung-Box of the returns
+        takes their variance as constant, and so rejects too often where volatility clusters.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+    >>> bm.describe(y).tests.loc["USD"].index.tolist()
+    ['ADF', 'Jarque-Bera', 'Ljung-Box', 'Ljung-Box of squares', 'ARCH-LM']
     """
     frame = varying_table(y, "returns")
     check_lags(lags, len(frame))
@@ -72,7 +120,35 @@ def describe(y: Any, lags: int = 20) -> Description:
         _autocorrelations(deviations, lags),
         _autocorrelations(deviations**2, lags),
         2 / len(frame) ** 0.5,
+        pd.concat({name: _tests(x, lags) for name, x in deviations.items()}, names=["series"]),
     )
+
+
+def _unit_root(x: pd.Series) -> TestResult:
+    from statsmodels.tsa.stattools import adfuller
+
+    # Scaled, as the regression's conditioning would otherwise depend on the data's unit.
+    found = adfuller(x.to_numpy() / x.std(), autolag="BIC", result_object=True)
+    note = f"With {counted(found.lags, 'lag')}."
+    return TestResult("ADF", "a unit root", found.statistic, found.pvalue, note=note)
+
+
+def _tests(deviations: pd.Series, lags: int) -> pd.DataFrame:
+    """One row a test. One that these rows cannot bear has no figures, and its `note` says why."""
+    tests: dict[str, Callable[[], TestResult]] = {
+        "ADF": lambda: _unit_root(deviations),
+        "Jarque-Bera": lambda: normality(deviations),
+        "Ljung-Box": lambda: ljung_box(deviations, lags),
+        "Ljung-Box of squares": lambda: ljung_box(deviations, lags, squares=True),
+        "ARCH-LM": lambda: arch_lm(deviations, lags),
+    }
+    results = []
+    for name, test in tests.items():
+        try:
+            results.append(test())
+        except ValueError as reason:
+            results.append(TestResult(name, "", np.nan, np.nan, note=str(reason)))
+    return table(results).set_axis(pd.Index(tests, name="test"))
 
 
 def _autocorrelations(frame: pd.DataFrame, lags: int) -> pd.DataFrame:
@@ -85,6 +161,24 @@ def arch_least_squares(y: Any, lags: int = 1) -> pd.Series:
 
     The mean is taken to be 0, so subtract it first if it is not. The estimates are consistent
     where the fourth moment exists, but less efficient than maximum likelihood.
+
+    Parameters
+    ----------
+    y
+        One series of returns.
+    lags
+        The order of the ARCH model.
+
+    Returns
+    -------
+    Series
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[:3000]
+    >>> bm.statistics.arch_least_squares(y).index.tolist()
+    ['omega', 'alpha[1]']
     """
     squares = one_series(y, "returns") ** 2
     check_lags(lags, len(squares), regressors_per_lag=1)

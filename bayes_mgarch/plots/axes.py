@@ -1,0 +1,33 @@
+"""Draw on a figure of the library's own, or on the axes that a user passes as `ax=`."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from bayes_mgarch.plots import style
+
+# Okabe and Ito's colours, which stay apart for the colour-blind.
+COLOURS = (style.BLUE, style.RED, style.GREEN, "#E69F00", "#CC79A7", "#56B4E9", "#000000")
+
+
+def panels(ax: Any, count: int, *layout: Any, **options: Any) -> tuple[Figure, list[Axes]]:
+    """The user's axes, or so many new ones as `style.panels` lays them out."""
+    if ax is None:
+        return style.panels(count, *layout, **options)
+    axes = list(np.ravel(np.array(ax, dtype=object)))
+    if len(axes) < count or not all(isinstance(each, Axes) for each in axes):
+        raise ValueError(
+            f"This plot has {count} panel{'s' * (count > 1)}: pass as many Matplotlib axes as ax=."
+        )
+    return axes[0].get_figure(root=True), axes[:count]
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    ax.legend(**{"fontsize": 8, "frameon": False} | options)
+
+
+def finished(figure: Figure, ax: Any, title: str) -> Figure:
+    """A user's figure keeps its own title."""
+    return style.finished(figure, title if ax is None else None)
