@@ -4,6 +4,7 @@ Its numbers are inputs to its graph, so that other units or other arguments comp
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import chain
 from typing import Any
 
@@ -18,6 +19,7 @@ from bayes_mgarch.parameters.choice import Choice, Piece
 from bayes_mgarch.parameters.constraints import Matrix
 from bayes_mgarch.parameters.families import FAMILIES, is_built_in, learned_directions
 from bayes_mgarch.parameters.joint_transform import JointTransform
+from bayes_mgarch.parameters.persistence import Persistence
 from bayes_mgarch.parameters.transforms import Cone
 from bayes_mgarch.parameters.units import Units
 from bayes_mgarch.parts.base import Array
@@ -102,6 +104,8 @@ def wishart_scale(choice: Choice, matrix: Matrix, units: Units) -> np.ndarray:
 
 
 class LogPrior:
+    """The terms of these choices and persistences, which need not be all of a model's."""
+
     def __init__(
         self,
         choices: list[Choice],
@@ -109,13 +113,18 @@ class LogPrior:
         units: Units,
         free: np.ndarray,
         signless: list[np.ndarray],
+        persistences: Sequence[Persistence] = (),
     ) -> None:
-        self.choices, self._transform, self._units = choices, transform, units
+        self._choices, self._transform, self._units = choices, transform, units
         self._terms: list[tuple[tuple[str, Any], list[np.ndarray]]] = []
         self._add_entrywise(free, signless)
         linear = np.zeros((1, transform.size))
         for matrix in transform.matrices:
-            linear += self._add_matrix(matrix)
+            for choice in choices:
+                if choice.parameter is matrix.parameter:
+                    linear += self._add_matrix(matrix, choice)
+        for persistence in persistences:
+            self._add_persistence(persistence)
         if linear.any():
             self._terms.append((("linear", None), [np.zeros(1), linear]))
         self.structure: Structure = tuple(key for key, _ in self._terms)
@@ -136,7 +145,7 @@ class LogPrior:
         layout, on_diagonals = self._units.layout, np.zeros_like(free)
         for found in self._transform.matrices:
             on_diagonals[found.diagonal] = True
-        for choice in self.choices:
+        for choice in self._choices:
             is_matrix = isinstance(choice.parameter.support, Semidefinite)
             pieces = list(choice.pieces(layout, free & on_diagonals if is_matrix else free))
             keys = [(piece.prior.family, tuple(piece.arguments)) for piece in pieces]
@@ -150,10 +159,19 @@ class LogPrior:
         for key, groups in families.items():
             self._terms.append((key, [np.concatenate(x) for x in zip(*groups, strict=True)]))
 
-    def _add_matrix(self, found: Matrix) -> np.ndarray | float:
+    def _add_persistence(self, persistence: Persistence) -> None:
+        prior, weights = persistence.prior, persistence.weights[None]
+        if not prior.is_flat:
+            arrays = [weights @ self._transform.base, weights @ self._transform.matrix]
+            arrays += [x.reshape(1) for x in prior.arguments.values()]
+            self._terms.append(((prior.family, tuple(prior.arguments)), arrays))
+        if power := 1.0 - persistence.sharing.sum():
+            rest = persistence.rest(self._transform)[None]
+            self._terms.append((("logs", None), [np.zeros(1), rest, np.array([power])]))
+
+    def _add_matrix(self, found: Matrix, choice: Choice) -> np.ndarray | float:
         """Add the terms that are not linear in the points; return the linear one's weights."""
         transform, order = self._transform, vech.order(found.weights.shape[1])
-        choice = next(c for c in self.choices if c.parameter is found.parameter)
         if found.constraint and isinstance(found.constraint.transform, Cone):
             base = np.zeros(vech.size(order))
             matrix = np.eye(transform.size)[transform.places[found.constraint]]
