@@ -14,14 +14,16 @@ from bayes_mgarch.parameters.constraints import violation
 from bayes_mgarch.simulation.ensemble import band
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.threads import single_threaded
+from bayes_mgarch.support.wording import listed
 
 # In posterior standard deviations: how far apart two intervals' ends may lie, and how far the
 # prior may move the mode. Monte Carlo error in an end is about 0.1 at an ESS of 400.
-_APART, _PULL = 0.5, 0.25
-_SKEWED, _TIED = 0.3, 0.3
+_APART, _PULL = 0.5, 0.5
+_SKEWED = 0.3
 _REASONS = {
-    "bound": "the normal interval meets a constraint, or the estimate is tied to one that is on it",
-    "prior": "the prior moves the mode",
+    "prior": "the prior moves the mode by over half a standard deviation",
+    "bound": "the estimate is on one of its constraints",
+    "near bound": "the normal interval crosses one of its constraints",
     "skew": "the posterior is skewed, which a normal cannot be",
     "spread": "the widths differ, as robust errors do if the innovation's distribution is wrong",
     "shift": "the centres differ, as they may with several maxima or a two-step estimate",
@@ -44,17 +46,21 @@ def check_pair(mle: PointFit, post: Posterior) -> None:
 
 
 def _reaches_bound(mle: PointFit, reach: np.ndarray, asked: np.ndarray) -> np.ndarray:
-    """Whether a constraint breaks as each entry goes so far either way, and the others follow."""
+    """Whether one of each entry's own constraints breaks as it goes so far either way, and those
+    that share the constraint follow."""
     problem, estimate = mle._problem, mle._estimate
     layout, found = problem.layout, np.array(estimate.flags) == BOUND
+    entries = np.flatnonzero(problem.free)
     for i in np.flatnonzero(asked & ~found & np.isfinite(reach)):
         slopes = np.eye(1, len(reach), i)[0]
         if estimate.covariance is not None:
             slopes = np.nan_to_num(estimate.covariance[i] / estimate.covariance[i, i])
-        step = np.zeros(layout.size)
+        step, own = np.zeros(layout.size), ~np.isnan(problem.held)
         step[problem.free] = slopes * reach[i]
-        ends = (estimate.theta + sign * step[layout.twin] for sign in (-1, 1))
-        found[i] = any(violation(layout, end / problem.units.scale, problem.k) for end in ends)
+        own[next(c.entries for c in problem.transform.places if entries[i] in c.entries)] = True
+        for sign in (-1, 1):
+            end = (estimate.theta + sign * step[layout.twin]) / problem.units.scale
+            found[i] |= violation(layout, np.where(own, end, np.nan), problem.k) is not None
     return found
 
 
@@ -76,29 +82,25 @@ def _flags(mle: PointFit, post: Posterior, table: pd.DataFrame, prob: float) -> 
     apart = unknown | (gaps > _APART * sd)
     if not apart.any():
         return [""] * len(table)
-    # The errors of the others take an estimate on a bound as known, which the posterior does not.
-    pinned = post.draws.loc[:, np.array(mle._estimate.flags) == BOUND]
-    tied = [post.draws.corrwith(x).abs().to_numpy() > _TIED for _, x in pinned.items()]
+    pull = np.abs(_pull_of_prior(mle, post))
+    # The first that holds is given, so that the one that calls for a decision is not lost.
     reasons = {
-        "bound": np.any([_reaches_bound(mle, reach, apart), *tied], axis=0),
-        "prior": np.abs(_pull_of_prior(mle, post)) > _PULL * sd,
+        "bound": np.array(mle._estimate.flags) == BOUND,
+        "prior": pull > _PULL * sd,
+        "near bound": _reaches_bound(mle, reach, apart),
+        "no error": unknown,
         "skew": post.draws.skew().abs().to_numpy() > _SKEWED,
     }
-    wide = np.abs(2 * reach - (upper - lower)) / 2 > np.abs(centre - mean)
-    others = np.select([unknown, wide], ["no error", "spread"], "shift")
-    return [
-        (", ".join(name for name, holds in reasons.items() if holds[i]) or str(others[i]))
-        if apart[i]
-        else ""
-        for i in range(len(table))
-    ]
+    reasons["spread"] = np.abs(2 * reach - (upper - lower)) / 2 > np.abs(centre - mean)
+    flags = np.select(list(reasons.values()), list(reasons), "shift")
+    return np.where(apart, flags, "").tolist()
 
 
 def compare_estimates(mle: PointFit, post: Posterior, prob: float = 0.9) -> Summary:
     """A point fit and a posterior of one model, side by side.
 
     `flag` marks each parameter whose normal and posterior intervals differ at either end by over
-    half a posterior standard deviation, and names the likely reasons. The notes explain them.
+    half a posterior standard deviation, and names the likeliest reason. The notes explain them.
     """
     check_pair(mle, post)
     draws, name = post.draws, "MLE" if mle.method == "mle" else mle.method
@@ -111,9 +113,11 @@ def compare_estimates(mle: PointFit, post: Posterior, prob: float = 0.9) -> Summ
         name: f"log likelihood {mle.loglik:.4f}, {mle._estimate.cov} standard errors",
         "Posterior": f"mean, sd and {prob * 100:g}% equal-tailed interval of {len(draws)} draws",
     }
-    key = [f"{flag}: {why}" for flag, why in _REASONS.items() if any(flag in f for f in flags)]
+    key = [f"{flag}: {why}" for flag, why in _REASONS.items() if flag in flags]
+    moved = table.index[table["flag"] == "prior"]
     notes = [
         post.verdict,
+        *([f"THE PRIOR MOVES {listed(moved)}."] if len(moved) else []),
         f"Flags mark where the two intervals differ. {'; '.join(key)}."
         if key
         else "The two intervals agree for every parameter.",

@@ -12,8 +12,9 @@ from bayes_mgarch.fits.fit import Fit
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.sampling import convergence
 from bayes_mgarch.sampling.draws import Draws, draw_groups
+from bayes_mgarch.sampling.evidence import Evidence, LogEvidence
 from bayes_mgarch.simulation.ensemble import band
-from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.errors import UndefinedError, warn
 from bayes_mgarch.support.summary import Summary
 
 # Up to so many values (200 MB), `idata` holds the per-row log likelihood from the start.
@@ -101,6 +102,44 @@ class Posterior(Fit):
             f"least bulk ESS {checks['ess_bulk'].min():.0f}, "
             f"{divergences} divergence{'s' * int(divergences != 1)}."
         )
+
+    @cached_property
+    def _evidence(self) -> Evidence | None:
+        own = bool(self._draws.statistics)
+        return Evidence(self._problem.without_appended_rows(), self._draws) if own else None
+
+    @cached_property
+    def log_evidence(self) -> LogEvidence:
+        """The log marginal likelihood of the estimation sample, by bridge sampling.
+
+        Its difference between two models of the same rows is the log Bayes factor. It depends on
+        the priors' widths however long the sample is, and a flat prior has none. A posterior that
+        was loaded from a file is sampled once more for it.
+
+        Returns
+        -------
+        LogEvidence
+            A float, with its Monte Carlo standard error in `error`.
+
+        References
+        ----------
+        Meng and Wong (1996), Statistica Sinica 6, 831-860.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"]).tail(500)
+        >>> bm.Model(y).sample(seed=1).log_evidence.error < 0.1
+        True
+        """
+        if self._evidence is None:
+            raise UndefinedError(
+                "The evidence needs draws under this model's own priors, and these came from "
+                "elsewhere. Use Model.sample()."
+            )
+        if not self.converged:
+            warn("The sampler did not pass its checks, so the evidence may be far off.")
+        return self._evidence.total()
 
     def _groups(self) -> dict[str, xr.Dataset]:
         problem = self._problem

@@ -14,7 +14,8 @@ def diagnose(problem: Problem, theta: np.ndarray) -> pd.DataFrame:
     """Of each free entry, from draws (chain, draw, entry). NaN where there are too few to tell."""
     from arviz_stats.base import array_stats
 
-    draws, labels = theta[..., problem.free], problem.labels[problem.free]
+    moving = problem.free if problem.muted is None else problem.free & problem.affine[1].any(axis=1)
+    draws, labels = theta[..., moving], problem.labels[moving]
     each, unknown = np.moveaxis(draws, -1, 0), np.full(len(labels), np.nan)
     enough = draws.shape[1] >= 4
     columns = {

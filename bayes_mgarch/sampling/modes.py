@@ -38,7 +38,7 @@ def interior_mode(objective: Objective, start: np.ndarray | None = None) -> Clim
     """The mode on a log scale from each bound. `start` is a theta near it, if one is known."""
     if start is not None:
         mode = maximise(objective, objective.problem.coordinates(start, 1e-4), tolerance=_TOLERANCE)
-        if mode.converged or objective.problem.muted is not None:
+        if mode.converged:
             return mode
     return Search(interior=True, options={"tolerance": _TOLERANCE}).best(objective.problem)
 

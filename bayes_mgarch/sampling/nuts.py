@@ -17,6 +17,7 @@ from bayes_mgarch.sampling.draws import Draws, Settings
 from bayes_mgarch.sampling.engine import Engine
 from bayes_mgarch.sampling.mixture import REAL_MASS, Mixture
 from bayes_mgarch.sampling.modes import Mode, find_modes, with_more
+from bayes_mgarch.sampling.prior_conflict import conflict
 from bayes_mgarch.sampling.strata import Stratum
 from bayes_mgarch.support.checks import check_cores
 from bayes_mgarch.support.errors import UndefinedError
@@ -161,8 +162,7 @@ def sample(
         raise ValueError(
             f"Draws × chains × parameters is limited to {MAX_STORED_VALUES:,}. Ask for fewer draws."
         )
-    problem = replace(problem, stretched=True)
-    objective = Objective(problem, interior=True)
+    objective = Objective(replace(problem, stretched=True), interior=True)
     engine = Engine(check_cores(cores) or cpu_count(), progress)
     modes = find_modes(objective, start)
     main = Chains(objective, modes[0], _completed(settings, problem)).begin(engine)
@@ -176,4 +176,8 @@ def sample(
         if not _improved(groups, draws, settings, engine):
             break
         draws = _mixed(groups) if len(groups) > 1 else _alone(main)
-    return draws
+    if problem.muted is not None:
+        return draws
+    mode = objective.problem.theta(main.mode.top.v)
+    notes = conflict(problem, mode, draws.theta.reshape(-1, len(mode)))
+    return replace(draws, notes=notes + draws.notes)
