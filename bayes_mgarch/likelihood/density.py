@@ -17,20 +17,25 @@ from bayes_mgarch.tape.tape import Run, Tape
 
 
 class Shear(NamedTuple):
-    """A map of the coordinates that keeps volume: those that it moves do not enter its formula."""
+    """A map of the coordinates that keeps volume: it moves them in directions that it does not
+    read, by a quadratic in those that it does."""
 
-    keep: Array
-    anchor: Array
-    on_points: Array
-    on_coordinates: Array
-    offset: Array
+    centre: Array
+    reader: Array  # (coordinate, score)
+    quadratic: Array  # (score × score, direction)
+    directions: Array
 
-    def __call__(self, transforms: joint_transform.Structure, v: Array) -> Array:
-        points = joint_transform.points(transforms, self.keep * v + self.anchor)
-        return v + points @ self.on_points + v @ self.on_coordinates + self.offset
+    def _shift(self, v: Array) -> Array:
+        scores = (v - self.centre) @ self.reader
+        products = scores[..., :, None] * scores[..., None, :]
+        lead = (v.shape[0],) if v.ndim == 2 else ()
+        return products.reshape((*lead, -1)) @ self.quadratic @ self.directions
 
-    def undone(self, transforms: joint_transform.Structure, v: Array) -> Array:
-        return 2 * v - self(transforms, v)
+    def __call__(self, v: Array) -> Array:
+        return v + self._shift(v)
+
+    def undone(self, v: Array) -> Array:
+        return v - self._shift(v)
 
 
 @lru_cache(maxsize=256)
@@ -49,12 +54,11 @@ def _tape(
     data, vector = graph.Inputs.placeholders(), pt.dvector
     inputs, v, value, log_volume = [*data, base, matrix], x, 0.0, 0.0
     if sheared:
-        shear = Shear(vector(), vector(), pt.dmatrix(), pt.dmatrix(), vector())
-        inputs, v = [*inputs, *shear], shear(transforms, x)
+        shear = Shear(vector(), pt.dmatrix(), pt.dmatrix(), pt.dmatrix())
+        inputs, v = [*inputs, *shear], shear(x)
     points = joint_transform.points(transforms, v)
     if stretched:
-        floor = pt.vector(shape=(1,))
-        stretch = Stretch(vector(), pt.dmatrix(), floor, pt.dmatrix(), pt.dmatrix(), vector())
+        stretch = Stretch(vector(), pt.dmatrix(), vector(), pt.dmatrix(), pt.dmatrix(), vector())
         log_volume += stretch.log_factors(points).sum()
         inputs, points = [*inputs, *stretch], stretch(points)
     if spec is not None:

@@ -29,11 +29,11 @@ from bayes_mgarch.tape.tape import Run
 
 @lru_cache(maxsize=64)
 def _transform(
-    spec: Specification, held: bytes, limits: bytes, memory_first: bool
+    spec: Specification, held: bytes, limits: bytes, for_sampler: bool
 ) -> JointTransform:
     bounds = np.frombuffer(limits).reshape(2, -1)
     return JointTransform(
-        layout_of(spec), np.frombuffer(held), bounds, spec.sizes.series, memory_first
+        layout_of(spec), np.frombuffer(held), bounds, spec.sizes.series, for_sampler
     )
 
 
@@ -187,8 +187,8 @@ class Problem:
     def stretch(self) -> Stretch | None:
         if not self.stretched:
             return None
-        means = self.data.y.mean(axis=1) / self.data.scales[: self.k]
-        return stretching(self.layout, self.transform, self.spec.mean.ridge, means, self.nobs)
+        y = self.data.y / self.data.scales[: self.k, None]
+        return stretching(self.layout, self.transform, self.spec.mean.ridge, y, self.muted)
 
     @cached_property
     def squeezed(self) -> int | None:
@@ -246,9 +246,9 @@ class Problem:
             theta[self.squeezed] /= self._room(theta)[0]
         v = self.transform.coordinates(self.units.standardise(theta), margin)
         if self.stretch:
-            # The points that a stretch moves are their own coordinates.
-            points = self.transform.points(v)
-            v = np.clip(v + self.stretch.inverse(points) - points, *self.transform.search_bounds)
+            # A hair inside, as a matrix whose own term is zero has no direction.
+            points = self.transform.points(v + 1e-12 * (v == 0))
+            v = self.transform.inverse(self.stretch.inverse(points), margin * 1e-3)
         return v
 
     def start(self, guess: Guess) -> np.ndarray:

@@ -8,7 +8,14 @@ from functools import cached_property
 import numpy as np
 
 from bayes_mgarch.parameters.layout import Layout
-from bayes_mgarch.parameters.transforms import Cone, Correlations, Orthant, Simplex, Transform
+from bayes_mgarch.parameters.transforms import (
+    Cone,
+    Correlations,
+    Orthant,
+    Shell,
+    Simplex,
+    Transform,
+)
 from bayes_mgarch.parts.parameters import Correlation, Interval, Parameter, Semidefinite, Share
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
@@ -27,8 +34,8 @@ class Constraint:
     entries: np.ndarray
     columns: np.ndarray
     base: np.ndarray | float = 0.0
-    lower: float = -np.inf
-    upper: float = np.inf
+    lower: np.ndarray | float = -np.inf
+    upper: np.ndarray | float = np.inf
     cap: float = np.inf
 
     @cached_property
@@ -76,7 +83,7 @@ class Matrix:
         return self.entries[np.abs(self.weights[:, on]).argmax(axis=0)]
 
 
-def matrices(layout: Layout, held: np.ndarray, k: int) -> Iterator[Matrix]:
+def matrices(layout: Layout, held: np.ndarray, k: int, for_sampler: bool) -> Iterator[Matrix]:
     """Those with a free entry. `held` is standardised theta, with NaN where it is free."""
     for parameter in layout.parameters:
         entries, support = layout.entries(parameter), parameter.support
@@ -95,6 +102,7 @@ def matrices(layout: Layout, held: np.ndarray, k: int) -> Iterator[Matrix]:
             )
         elif isinstance(support, Semidefinite):
             weights = support.entries(k)
+            cone = Shell if for_sampler and parameter.relative_to and k > 1 else Cone
             for own, w in zip(entries.reshape(len(weights), -1), weights, strict=True):
                 free = np.isnan(held[own])
                 if w.shape[1] > len(own) and not free.all():
@@ -103,7 +111,7 @@ def matrices(layout: Layout, held: np.ndarray, k: int) -> Iterator[Matrix]:
                         'constraints. Fix all of it, or use constraints="none".'
                     )
                 if free.any():
-                    constraint = Constraint(Cone(vech.order(w.shape[1])), own, w)
+                    constraint = Constraint(cone(vech.order(w.shape[1])), own, w)
                     yield Matrix(parameter, own, w, constraint if free.all() else None)
 
 
@@ -134,31 +142,37 @@ def _corner(group: Group, held: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.
     return entries, least, directions[:, free]
 
 
-def _share_constraint(group: Group, held: np.ndarray) -> Constraint:
+def _share_constraint(group: Group, held: np.ndarray, limits: np.ndarray) -> Constraint:
     entries, least, directions = _corner(group, held)
     free, weights = np.isnan(held[entries]), np.array([share.weight for _, share, _ in group])
     room, order = group[0][1].total - weights @ least, directions.shape[1]
-    if room == np.inf:
-        return Constraint(Orthant(order), entries[free], directions[free], least[free])
-    columns = max(room, 0.0) * directions / (weights @ directions)
-    return Constraint(Simplex(order), entries[free], columns[free], least[free])
+    transform, columns = Simplex(order) if room < np.inf else Orthant(order), directions[free]
+    if room < np.inf:
+        columns = max(room, 0.0) * columns / (weights @ directions)
+    lower, upper = np.full((2, order), np.inf) * [[-1], [1]]
+    for i, entry in enumerate(entries[free][: 1 if room < np.inf else None]):
+        if np.count_nonzero(columns[i]) == 1:
+            lower[i], upper[i] = (limits[:, entry] - least[free][i]) / columns[i, i]
+    return Constraint(transform, entries[free], columns, least[free], lower, upper)
 
 
 def constraints(
-    layout: Layout, held: np.ndarray, found: list[Matrix], limits: np.ndarray, memory_first: bool
+    layout: Layout, held: np.ndarray, found: list[Matrix], limits: np.ndarray, for_sampler: bool
 ) -> list[Constraint]:
     """Constraints that cover every free entry. `limits` (2, entry) are bounds from priors.
 
-    With `memory_first`, a group's other shares are fractions of what its memory leaves.
+    `for_sampler`, a group's other shares are fractions of what its memory leaves.
     """
     covered = [matrix.constraint for matrix in found if matrix.constraint]
     names = [p.relative_to for p in layout.parameters if p.relative_to in layout.index]
     memories = {entry for name in names for entry in layout.index[str(name)].flat}
     for group in _shares(layout):
-        if memory_first:
+        if for_sampler:
             group.sort(key=lambda member: member[0] not in memories)
+        # The first share is a coordinate itself, and so can have a prior's bounds.
+        group.sort(key=lambda member: not (limits[0, member[0]] > 0 or limits[1, member[0]] < 1))
         if any(np.isnan(held[entry]) for entry, _, _ in group):
-            covered.append(_share_constraint(group, held))
+            covered.append(_share_constraint(group, held, limits))
     left = np.isnan(held) & layout.distinct
     for constraint in covered:
         left[constraint.entries] = False

@@ -53,12 +53,12 @@ class JointTransform:
     """standardised theta = base + matrix @ points(v)."""
 
     def __init__(
-        self, layout: Layout, held: np.ndarray, limits: np.ndarray, k: int, memory_first: bool
+        self, layout: Layout, held: np.ndarray, limits: np.ndarray, k: int, for_sampler: bool
     ) -> None:
         """`held` is standardised theta with NaN where it is free; `limits` are extra bounds."""
-        self.matrices = list(matrices(layout, held, k))
+        self.matrices = list(matrices(layout, held, k, for_sampler))
         alike: dict[Transform, list[Constraint]] = defaultdict(list)
-        for constraint in constraints(layout, held, self.matrices, limits, memory_first):
+        for constraint in constraints(layout, held, self.matrices, limits, for_sampler):
             alike[constraint.transform].append(constraint)
         self.structure: Structure = tuple(
             (transform, len(group)) for transform, group in alike.items()
@@ -80,7 +80,7 @@ class JointTransform:
             lower, upper = np.maximum(lower, constraint.lower), np.minimum(upper, constraint.upper)
             self.bounds[:, place] = lower, upper
             # A bound on the sign of a Cholesky column would only trap an optimiser.
-            lower = lower - np.inf if isinstance(constraint.transform, Cone) else lower
+            lower = lower - np.inf if type(constraint.transform) is Cone else lower
             self.search_bounds[:, place] = lower, np.minimum(upper, constraint.cap)
 
     def points(self, v: np.ndarray) -> np.ndarray:
@@ -88,9 +88,15 @@ class JointTransform:
 
     def coordinates(self, standardised: np.ndarray, margin: float = 0.0) -> np.ndarray:
         """The coordinates of the nearest allowed values, moved inside by about `margin`."""
+        points = np.empty(self.size)
+        for constraint, place in self.places.items():
+            points[place] = constraint.point(standardised)
+        return self.inverse(points, margin)
+
+    def inverse(self, points: np.ndarray, margin: float) -> np.ndarray:
         v = np.empty(self.size)
         for constraint, place in self.places.items():
-            v[place] = constraint.transform.inverse(constraint.point(standardised), margin)
+            v[place] = constraint.transform.inverse(points[place], margin)
         lower, upper = self.search_bounds
         inset = np.minimum(margin * 1e-2, (upper - lower) / 4)
         return np.clip(v, lower + inset, upper - inset)

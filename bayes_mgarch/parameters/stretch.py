@@ -1,13 +1,14 @@
 """Coordinates in which the posterior's known funnels are straight tubes.
 
-The data measure a variance equation's terms relative to 1 - its own memory, so that as beta nears
-1 the room for omega shrinks to nothing. Near a root r that ar and ma share, they measure ar + ma
+The data measure a variance equation's terms relative to 1 - its memory, so that as beta nears 1
+the room for omega shrinks to nothing. Near a root r that ar and ma share, they measure ar + ma
 relative to √(1 - r²), and mu relative to 1 + ma. No one step size suits both ends of such a
 funnel. So the sampler moves the ratios:
 
     points = offset + (ratios ∘ Π gap^power) @ mix
 
-Neither a gap nor what `mix` adds to a point depends on that point, so the Jacobian is Π gap^power.
+`mix` is triangular, and a point's factor does not change as the points that share it grow
+together. So the Jacobian is the product of the factors.
 """
 
 from collections.abc import Iterator
@@ -18,14 +19,23 @@ import numpy as np
 from bayes_mgarch.parameters.constraints import ROUNDING
 from bayes_mgarch.parameters.joint_transform import JointTransform
 from bayes_mgarch.parameters.layout import Layout
-from bayes_mgarch.parameters.transforms import Orthant, Transform
+from bayes_mgarch.parameters.transforms import Cone, Orthant, Transform
 from bayes_mgarch.parts.base import Array, namespace
+from bayes_mgarch.parts.parameters import Semidefinite
+from bayes_mgarch.support import vech
 
 # A memory longer than the sample is as good as endless, and there a funnel stops narrowing.
 _ROWS_TO_FORGET = 2.0
 
-type Funnel = tuple[np.ndarray, float, np.ndarray, float]
-"""gap = 1 + sign Σ theta[memory] scales some entries by a power: (memory, sign, entries, power)."""
+
+class Funnel(NamedTuple):
+    """The gap `level` + weights · theta[memory], to a power, multiplies the `scaled` entries."""
+
+    level: float
+    weights: np.ndarray | float
+    memory: np.ndarray
+    scaled: np.ndarray
+    power: float
 
 
 class Stretch(NamedTuple):
@@ -46,8 +56,11 @@ class Stretch(NamedTuple):
         return self.offset + (ratios * namespace(ratios).exp(self.log_factors(ratios))) @ self.mix
 
     def inverse(self, points: np.ndarray) -> np.ndarray:
-        unmixed = np.linalg.solve(self.mix.T, points - self.offset)
-        return unmixed * np.exp(-self.log_factors(unmixed))
+        ratios = unmixed = np.linalg.solve(self.mix.T, points - self.offset)
+        # The first pass settles the memories, and the second what is relative to them.
+        for _ in range(2):
+            ratios = unmixed * np.exp(-self.log_factors(ratios))
+        return ratios
 
 
 def _own(layout: Layout, name: str, series: int) -> np.ndarray:
@@ -60,79 +73,96 @@ def _of_series(layout: Layout, name: str, series: int) -> np.ndarray:
     return layout.index[name].take(series, layout.dims[name].index("series")).ravel()
 
 
-def _of_variances(layout: Layout) -> Iterator[Funnel]:
+def _of_variances(layout: Layout, correlation: np.ndarray) -> Iterator[Funnel]:
+    k = len(correlation)
+    usual, trace = vech.pack(correlation, k), vech.pack(np.eye(k), k)
+    forms = {p.name for p in layout.parameters if isinstance(p.support, Semidefinite)}
     for parameter in layout.parameters:
         name = parameter.relative_to or parameter.log_memory
-        if name in layout.index and "series" in parameter.dims:
-            entries, owners = layout.entries(parameter), layout.series_of(parameter)
-            for i in np.unique(owners):
+        if name not in layout.index or "series" not in parameter.dims:
+            continue
+        entries, owners = layout.entries(parameter), layout.series_of(parameter)
+        for i in np.unique(owners):
+            row = entries[owners == i]
+            if parameter.name in forms:
+                # The data measure a quadratic form's value at the usual covariance, whatever
+                # terms make it up. Let the trace, which is a coordinate, stand for that value.
+                yield Funnel(0.0, trace, row, row, 1.0)
+                yield Funnel(0.0, usual, row, row, -1.0)
+            if name in forms and parameter.name != name:
+                yield Funnel(1.0, -trace, _of_series(layout, name, i), row, 1.0)
+            elif name not in forms:
                 memory = _own(layout, name, i)
-                yield memory, -1.0, np.setdiff1d(entries[owners == i], memory), 1.0
+                yield Funnel(1.0, -1.0, memory, np.setdiff1d(row, memory), 1.0)
 
 
 def _of_ridge(layout: Layout, root: str, other: str, k: int) -> Iterator[Funnel]:
     for i in range(k):
         shared = _own(layout, root, i)
         for sign in (-1.0, 1.0):
-            yield shared, sign, _of_series(layout, other, i), 0.5
-        yield shared, 1.0 if root == "ma" else -1.0, _of_series(layout, "mu", i), 1.0
+            yield Funnel(1.0, sign, shared, _of_series(layout, other, i), 0.5)
+        yield Funnel(1.0, 1.0 if root == "ma" else -1.0, shared, _of_series(layout, "mu", i), 1.0)
 
 
 def _scalable(transform: JointTransform) -> np.ndarray:
-    """A mask of the points that are their own coordinates, on a line or a half-line from 0."""
+    """A mask of the points whose constraint holds for any positive multiple of them."""
     lower, upper = transform.search_bounds
-    plain = np.zeros(transform.size, dtype=bool)
+    from_zero = (upper == np.inf) & ((lower == -np.inf) | (np.abs(lower) < ROUNDING))
     for constraint, place in transform.places.items():
-        plain[place] = type(constraint.transform) in (Transform, Orthant)
-    return plain & (upper == np.inf) & ((lower == -np.inf) | (np.abs(lower) < ROUNDING))
+        from_zero[place] &= type(constraint.transform) in (Transform, Orthant)
+        from_zero[place] |= isinstance(constraint.transform, Cone)
+    return from_zero
+
+
+def _mixing(
+    layout: Layout, transform: JointTransform, ridge: tuple[str, str] | None, means: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`mix` and `offset`: they take the shared root from ar + ma, and add (I - Σ ar) × the mean
+    to what is left of mu."""
+    mix, offset = np.eye(transform.size), np.zeros(transform.size)
+    base, matrix, unbounded = transform.base, transform.matrix, np.isinf(transform.bounds).all(0)
+
+    def add(entry: int, weight: float, other: int, constant: float = 0.0) -> None:
+        point = unbounded & (matrix[entry] != 0)
+        mix[:, point] += weight * (mix @ matrix[other])[:, None]
+        offset[point] += constant + weight * (base[other] + offset @ matrix[other])
+
+    if ridge:
+        root, longer = (layout.index[name].ravel() for name in ridge)
+        for shared, entry in zip(root, longer, strict=False):
+            add(entry, -1.0, shared)
+        for i, mu in enumerate(layout.index["mu"]):
+            add(mu, 0.0, mu, means[i])
+            ar = layout.index["ar"][:, i]
+            for entry, mean in np.broadcast(ar, means if ar.ndim == 2 else means[i]):
+                add(mu, -mean, entry)
+    return mix, offset
 
 
 def stretching(
     layout: Layout,
     transform: JointTransform,
     ridge: tuple[str, str] | None,
-    means: np.ndarray,
-    rows: int,
+    y: np.ndarray,
+    muted: np.ndarray | None,
 ) -> Stretch | None:
-    """For series with these standardised means; None if the model has no such funnel."""
-    base, matrix, scalable = transform.base, transform.matrix, _scalable(transform)
-    funnels, mix, offset = (
-        list(_of_variances(layout)),
-        np.eye(transform.size),
-        np.zeros(transform.size),
-    )
-
-    def points_of(entries: np.ndarray) -> np.ndarray:
-        return scalable & matrix[entries].any(axis=0)
-
-    def add(entry: int, weight: float, other: int) -> None:
-        """Add weight × theta[other], as it is by now, to the entry's point if that is unbounded."""
-        point = points_of(np.array([entry])) & (transform.bounds[0] == -np.inf)
-        mix[:, point] += weight * (mix @ matrix[other])[:, None]
-        offset[point] += weight * (base[other] + offset @ matrix[other])
-
-    if ridge:
-        root, other = ridge
-        funnels += _of_ridge(layout, root, other, len(means))
-        for shared, entry in zip(layout.index[root].flat, layout.index[other].flat, strict=False):
-            add(entry, -1.0, shared)
-        # mu is (I - Σ ar) times the mean, and a small remainder.
-        for i, mu in enumerate(layout.index["mu"]):
-            offset[points_of(np.array([mu])) & (transform.bounds[0] == -np.inf)] += means[i]
-            ar = layout.index["ar"][:, i]
-            for entry, mean in np.broadcast(ar, means if ar.ndim == 2 else means[i]):
-                add(mu, -mean, entry)
-    gaps = [
-        (
-            1 + sign * base[memory].sum(),
-            sign * matrix[memory].sum(axis=0),
-            power * points_of(entries),
-        )
-        for memory, sign, entries, power in funnels
-        if points_of(entries).any() and matrix[memory].any()
-    ]
+    """For standardised returns (series, row); None if the model has no such funnel."""
+    funnels = list(_of_variances(layout, np.atleast_2d(np.corrcoef(y))))
+    funnels += _of_ridge(layout, *ridge, len(y)) if ridge else []
+    scalable, gaps = _scalable(transform), []
+    in_forms = [e for found in transform.matrices if not found.constraint for e in found.entries]
+    for level, weights, memory, scaled, power in funnels:
+        points = scalable & transform.matrix[scaled].any(axis=0)
+        weights = weights * np.ones(len(memory))
+        slopes = weights @ transform.matrix[memory]
+        if muted is not None and power < 0:
+            slopes = slopes * ~muted
+        # A form with fixed entries has no scale of its own to move.
+        if points.any() and slopes.any() and not np.isin(scaled, in_forms).any():
+            floor = (level * _ROWS_TO_FORGET / y.shape[1]) ** 2
+            base = level + weights @ transform.base[memory]
+            gaps.append((base, slopes, floor, power * points))
     if not gaps:
         return None
-    gap_base, gap_slopes, powers = map(np.array, zip(*gaps, strict=True))
-    floor = np.array([(_ROWS_TO_FORGET / rows) ** 2])
-    return Stretch(gap_base, gap_slopes.T, floor, powers, mix, offset)
+    bases, rows, floors, powers = map(np.array, zip(*gaps, strict=True))
+    return Stretch(bases, rows.T, floors, powers, *_mixing(layout, transform, ridge, y.mean(1)))

@@ -118,6 +118,44 @@ class Cone(Transform):
 
 
 @dataclass(frozen=True)
+class Shell(Cone):
+    """The same matrices, from the factor's length and direction.
+
+    The first coordinate is the length. Each later entry takes a fraction of the length that is
+    left, and the first entry has the rest.
+    """
+
+    def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        lower, upper = np.clip(super().bounds(), -1 + 1e-8, 1 - 1e-8)
+        upper[0] = np.inf
+        return lower, upper
+
+    def _log_lengths(self, v: Array) -> Array:
+        """What is left before each later entry, and then after the last."""
+        log, size = namespace(v).log, vech.size(self.order)
+        kept = np.tri(size, size - 1, -1) @ log(1 - v[..., 1:, :] * v[..., 1:, :])
+        return log(v[..., :1, :]) + 0.5 * kept
+
+    def _factor(self, v: Array) -> Array:
+        xp = namespace(v)
+        left = xp.exp(self._log_lengths(v))
+        return xp.concatenate([left[..., -1:, :], v[..., 1:, :] * left[..., :-1, :]], axis=-2)
+
+    def forward(self, v: Array) -> Array:
+        return super().forward(self._factor(v))
+
+    def log_jacobian(self, v: Array) -> Array:
+        left = self._log_lengths(v)
+        polar = (left[..., :-1, :].sum(-2) + left[..., 0, :] - left[..., -1, :]).sum(axis=-1)
+        return polar + super().log_jacobian(self._factor(v))
+
+    def inverse(self, point: np.ndarray, margin: float) -> np.ndarray:
+        factor = super().inverse(point, margin)
+        left = np.sqrt(factor[0] ** 2 + np.cumsum(factor[:0:-1] ** 2)[::-1] + 1e-300)
+        return np.concatenate([left[:1], factor[1:] / left])
+
+
+@dataclass(frozen=True)
 class Correlations(Transform):
     """The entries below the diagonal of L L′ scaled to a unit diagonal, for unit triangular L."""
 

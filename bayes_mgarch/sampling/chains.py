@@ -48,13 +48,13 @@ class Chains:
     def __init__(self, objective: Objective, mode: Mode, settings: Settings) -> None:
         self.objective, self.mode, self.settings = objective, mode, settings
         self.geometry = mode.geometry
-        self.shear = straightening(objective, mode.top.v, self.geometry.sd)
+        self.shear = straightening(objective, self.geometry)
         self.steps: list[Steps] = []
         self._rng = np.random.default_rng(settings.seed)
 
     def _coordinates(self, x: np.ndarray) -> np.ndarray:
         v = self.geometry.coordinates(x)
-        return self.shear(self.objective.problem.transform.structure, v) if self.shear else v
+        return self.shear(v) if self.shear else v
 
     def _dispersed(self) -> np.ndarray:
         x = _SPREAD * self._rng.standard_normal(len(self.mode.top.v))
@@ -67,9 +67,8 @@ class Chains:
     def _whiten_again(self) -> list[np.ndarray]:
         """Fit the geometry to the draws so far, and give each chain's last position in it."""
         v = stacked(self.steps)["v"]
-        structure = self.objective.problem.transform.structure
         if self.shear:
-            v = np.array([self.shear.undone(structure, chain) for chain in v])
+            v = np.array([self.shear.undone(chain) for chain in v])
         self.geometry = Geometry.of_draws(self.objective, v.reshape(-1, v.shape[-1]))
         margin = 1e-9 * self.geometry.width
         inside = np.clip(v[:, -1], self.geometry.lower + margin, self.geometry.upper - margin)

@@ -50,7 +50,11 @@ class Geometry:
     width: np.ndarray
     order: np.ndarray
     regression: np.ndarray  # (coordinate, earlier coordinate)
-    sd: np.ndarray
+    covariance: np.ndarray
+
+    @property
+    def sd(self) -> np.ndarray:
+        return np.sqrt(self.covariance.diagonal())
 
     @classmethod
     def at(cls, objective: Objective, mode: Climb) -> "Geometry":
@@ -71,16 +75,23 @@ class Geometry:
         claimed = np.sqrt(covariance.diagonal())
         sd = np.minimum(claimed, np.minimum(1 + np.abs(v), upper - lower))
         order = np.argsort(np.minimum(v - lower, upper - v) / sd, kind="stable")
-        root = np.linalg.cholesky(
-            (covariance * np.outer(sd / claimed, sd / claimed))[order][:, order]
-        )
+        covariance = covariance * np.outer(sd / claimed, sd / claimed)
+        root = np.linalg.cholesky(covariance[order][:, order])
         back, given = np.argsort(order), root.diagonal()
         regression = np.tril(-given[:, None] * np.linalg.inv(root), -1)[back][:, back]
         width = given[back]
         centre = _unbend(v, lower, upper, width)
         slope = bend(centre, lower, upper, width)[1]
         return cls(
-            v, centre, width / slope, lower, upper, width, order, regression / slope[:, None], sd
+            v,
+            centre,
+            width / slope,
+            lower,
+            upper,
+            width,
+            order,
+            regression / slope[:, None],
+            covariance,
         )
 
     def coordinates(self, x: np.ndarray) -> np.ndarray:

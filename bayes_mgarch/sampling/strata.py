@@ -51,11 +51,11 @@ class Stratum:
         self, problem: Problem, rng: np.random.Generator, likelihood: bool = True
     ) -> Integral:
         """Of likelihood × prior, both as the sampler has them, with open signs settled."""
-        run, structure = log_density(problem, True, likelihood), problem.transform.structure
+        run = log_density(problem, True, likelihood)
         box, shear = Box(*problem.transform.bounds), self.shear
 
         def heights(straight: np.ndarray) -> np.ndarray:
-            v = shear(structure, straight) if shear else straight
+            v = shear(straight) if shear else straight
             inside = ((v > box.lower) & (v < box.upper) & (problem.folded(v) == v)).all(axis=1)
             if self.partition:
                 inside &= self.partition.labels(v) == self.part
@@ -63,5 +63,5 @@ class Stratum:
 
         v = problem.folded(self.v[:, :: max(self.v[..., 0].size // _MOST_DRAWS, 1)])
         if shear:
-            v = np.array([shear.undone(structure, chain) for chain in v])
+            v = np.array([shear.undone(chain) for chain in v])
         return bridge(heights, v, box, rng)
