@@ -12,15 +12,20 @@ from .fits.point import PointFit
 from .fits.posterior import Posterior
 from .forecasting.forecast import Forecast
 from .model import Model
+from .parts.custom.param import Param
+from .parts.custom.volatility import Custom
+from .parts.ged import GED
 from .parts.innovations import Normal, StudentT
 from .parts.mean import VARMA, Constant, Zero
 from .parts.priors import Prior
 from .parts.skewed import SkewT
+from .parts.volatility.aparch import APARCH
 from .parts.volatility.bekk import BEKK
 from .parts.volatility.ccc import CCC
 from .parts.volatility.constant import ConstantCovariance
 from .parts.volatility.dcc import DCC
 from .parts.volatility.egarch import EGARCH
+from .parts.volatility.ewma import EWMA
 from .parts.volatility.garch import GARCH
 from .parts.volatility.gjr import GJR
 from .parts.volatility.vech import VECH
@@ -30,21 +35,26 @@ from .support.errors import DataWarning, FitWarning, UndefinedError
 
 __version__: str
 __all__ = [
+    "APARCH",
     "BEKK",
     "CCC",
     "DCC",
     "EGARCH",
+    "EWMA",
     "GARCH",
+    "GED",
     "GJR",
     "VARMA",
     "VECH",
     "Constant",
     "ConstantCovariance",
+    "Custom",
     "DataWarning",
     "FitWarning",
     "Forecast",
     "Model",
     "Normal",
+    "Param",
     "PointFit",
     "Posterior",
     "Prior",

@@ -12,6 +12,7 @@ from bayes_mgarch.likelihood import graph
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.parameters import joint_transform, log_prior
+from bayes_mgarch.parameters.units import with_true_unit
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.sampling.geometry import Geometry
 from bayes_mgarch.sampling.modes import interior_mode
@@ -113,7 +114,9 @@ def build(problem: Problem) -> pm.Model:
             structure, g.at_once(x)[0]
         )
         signless, named = {entries[0] for entries in problem.signless}, []
-        for name, value in layout.split(theta).items():
+        for name, value in with_true_unit(layout, layout.split(theta), problem.units.log_sd)[
+            0
+        ].items():
             if (first := layout.index[name].flat[0]) in signless:
                 value = value * pt.switch(theta[first] < 0, -1.0, 1.0)
             value = value.reshape(layout.shown_shape(name))

@@ -14,6 +14,7 @@ import numpy as np
 from bayes_mgarch import __version__
 from bayes_mgarch.backtesting.plan import Plan
 from bayes_mgarch.parts.base import Part
+from bayes_mgarch.parts.custom.volatility import Custom
 
 # Release 0.1.0 printed these fields even at their defaults.
 _ALWAYS_PRINTED = {"arch", "garch", "ar", "ma", "margins", "form"}
@@ -41,6 +42,8 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if not is_dataclass(value):
         return value
+    if isinstance(value, Custom):
+        return [value.to_dict(), value._traced.step.digest, repr(value._traced.params)]
     # A part may say more about itself than its fields do.
     record = value.to_dict() if isinstance(value, Part) else {}
     record |= {field.name: _plain(getattr(value, field.name)) for field in fields(value)}

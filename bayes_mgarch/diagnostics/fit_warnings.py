@@ -7,6 +7,7 @@ import numpy as np
 from bayes_mgarch.data.tables import row_name
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.estimate import UNIDENTIFIED, Estimate
+from bayes_mgarch.parts.ged import GED
 from bayes_mgarch.sampling.draws import Draws
 from bayes_mgarch.simulation.ensemble import Ensemble
 from bayes_mgarch.support.polynomials import inverse_roots
@@ -73,6 +74,17 @@ def _on_ridge(problem: Problem, sides: dict[str, np.ndarray]) -> np.ndarray:
     return ridge[problem.free]
 
 
+def _cusped(problem: Problem, theta: np.ndarray) -> str | None:
+    """APARCH's power or the GED's shape, if it raises |e| to less than 1."""
+    layout = problem.layout
+    names = {x.unit_power for x in layout.parameters}
+    names |= {"shape"} if isinstance(problem.spec.dist, GED) else set()
+    low = (
+        x.name for x in layout.parameters if x.name in names and theta[layout.entries(x)].min() < 1
+    )
+    return next(low, None)
+
+
 def reviewed(problem: Problem, estimate: Estimate) -> Estimate:
     """The estimate with a note for each warning, and without the errors that one voids."""
     implied = Ensemble(problem, estimate.theta[None]).implied
@@ -96,6 +108,11 @@ def reviewed(problem: Problem, estimate: Estimate) -> Estimate:
         notes.append(
             "A weight in a variance equation is negative. Every variance of the sample is "
             "positive, but one after a large shock need not be: forecasts may fail."
+        )
+    if not estimate.converged and (name := _cusped(problem, estimate.theta)):
+        notes.append(
+            f"With {name} below 1 the likelihood has a cusp wherever a residual is 0, and a search "
+            f"stops on one. Fix the mean's parameters at these estimates, or fix {name} at 1."
         )
     stationary, persistence = implied.stationary, implied.persistence
     if stationary is not None and not stationary.all():

@@ -92,7 +92,13 @@ class Predictive:
         means, responses = (x.cumsum(axis=1) if cumulative else x for x in self.means)
         within = expectations.convolved(responses, vech.unpack(self.covariances)).mean(axis=0)
         spread = means - means.mean(axis=0)
-        return within + np.einsum("dhi,dhj->hij", spread, spread) / len(spread)
+        total = within + np.einsum("dhi,dhj->hij", spread, spread) / len(spread)
+        if self.ensemble.problem.spec.mean.in_mean and len(self.future) > 1:
+            # A future premium varies with the variance that it is paid for, which has no formula.
+            returns = self.paths.returns.reshape(-1, *means.shape[1:])
+            errors = (returns.cumsum(axis=1) if cumulative else returns) - means.mean(axis=0)
+            total[1:] = np.einsum("phi,phj->hij", errors, errors)[1:] / len(errors)
+        return total
 
     def volatility_parts(self, w: np.ndarray, figure: str, prob: float) -> np.ndarray:
         """w_i (Cw)_i / √(w′Cw), for the covariance C of the sum up to each step (step, series):

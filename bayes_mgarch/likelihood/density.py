@@ -3,6 +3,7 @@
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
 import pytensor.tensor as pt
 
 from bayes_mgarch.likelihood import graph
@@ -11,6 +12,7 @@ from bayes_mgarch.likelihood.room import rows_and_room
 from bayes_mgarch.parameters import joint_transform, log_prior
 from bayes_mgarch.parameters.layout import layout_of
 from bayes_mgarch.parameters.stretch import Stretch
+from bayes_mgarch.parameters.units import powered_intercept, with_true_unit
 from bayes_mgarch.parts.base import Array
 from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.tape.tape import Run, Tape
@@ -64,6 +66,11 @@ def _tape(
     if spec is not None:
         layout = layout_of(spec)
         p = layout.split(pt.specify_shape(base + matrix @ points, layout.size))
+        log_sd, is_flat = vector(), pt.vector(shape=(1,))
+        p, log_factors = with_true_unit(layout, p, log_sd)
+        # A flat prior is flat in the data's units, and a default one is on standardised values.
+        log_volume += is_flat[0] * log_factors if powered_intercept(layout) else 0.0
+        inputs += [log_sd, is_flat]
         if squeezed:
             rows, room = rows_and_room(spec, p, data)
             inputs.append(is_squeezed := vector())
@@ -99,6 +106,9 @@ def log_density(
         squeezed=squeezed,
     )
     inputs = [*problem.inputs, *problem.affine, *(shear or ()), *(problem.stretch or ())]
+    if likelihood:
+        is_flat = any(c.parameter.unit_power and c.prior.is_flat for c in problem.choices)
+        inputs += [problem.units.log_sd, np.array([float(is_flat)])]
     if squeezed:
         inputs.append(1.0 * (transform.matrix[problem.squeezed] != 0))
     return tape.load(*inputs, *problem.log_prior.inputs)

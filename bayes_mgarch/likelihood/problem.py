@@ -19,7 +19,7 @@ from bayes_mgarch.parameters.joint_transform import JointTransform, slopes_of
 from bayes_mgarch.parameters.layout import Layout, layout_of
 from bayes_mgarch.parameters.log_prior import LogPrior
 from bayes_mgarch.parameters.stretch import Stretch, stretching
-from bayes_mgarch.parameters.units import Units
+from bayes_mgarch.parameters.units import Units, powered_intercept
 from bayes_mgarch.parts.parameters import Guess
 from bayes_mgarch.parts.priors import FLAT, Prior
 from bayes_mgarch.parts.specification import Specification
@@ -90,7 +90,8 @@ class Problem:
 
     @cached_property
     def units(self) -> Units:
-        return Units(self.layout, self.data.scales, self.held)
+        with_priors = {name for name, prior in self.priors.items() if not prior.is_flat}
+        return Units(self.layout, self.data.scales, self.held, with_priors)
 
     @cached_property
     def _least_squares(self) -> tuple[Guess, np.ndarray]:
@@ -174,7 +175,7 @@ class Problem:
 
     @cached_property
     def affine(self) -> tuple[np.ndarray, np.ndarray]:
-        """theta = base + matrix @ points, but for the entry in `squeezed`."""
+        """theta = base + matrix @ points, but for `squeezed` and the units' `factors`."""
         base, matrix = self.units.affine(self.transform.base, self.transform.matrix)
         matrix = matrix if self.muted is None else matrix * ~self.muted
         return np.where(np.isnan(self.held), base, self.held), matrix
@@ -209,6 +210,7 @@ class Problem:
     def theta(self, v: np.ndarray) -> np.ndarray:
         """From coordinates (coordinate,) or (draw, coordinate), with open signs settled."""
         theta = self.affine[0] + self.points(v) @ self.affine[1].T
+        theta *= self.units.factors(theta)
         if self.squeezed is not None:
             for row in np.atleast_2d(theta):
                 row[self.squeezed] *= self._room(row)[0]
@@ -233,6 +235,11 @@ class Problem:
         """Theta with its signs as they are, and its Jacobian (entry, coordinate)."""
         base, matrix = self.affine
         theta, jacobian = base + matrix @ self.points(v), matrix @ slopes_of(self.points, v)
+        if powered := powered_intercept(self.layout):
+            own, power = (self.layout.index[str(x)] for x in (powered.name, powered.unit_power))
+            factors = self.units.factors(theta)
+            jacobian[own] += (theta[own] * self.units.log_sd)[:, None] * jacobian[power]
+            theta, jacobian = factors * theta, factors[:, None] * jacobian
         if (g := self.squeezed) is not None:
             room, slopes = self._room(theta)
             jacobian[g] = room * jacobian[g] + theta[g] * slopes @ jacobian
@@ -259,7 +266,7 @@ class Problem:
             if parameter.series is not None and np.ndim(value):
                 value = np.take(value, parameter.series, parameter.dims.index("series"))
             theta[self.layout.entries(parameter)] = value
-        return theta
+        return theta * self.units.factors(np.where(np.isnan(self.held), theta, self.held))
 
     def window(self, begin: int, end: int, estimation_rows: int | None = None) -> "Problem":
         """On these rows of the data, all of them for estimation unless fewer are named."""

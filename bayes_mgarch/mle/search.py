@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_mgarch.likelihood.custom_start import check_custom_start
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.bhhh import Climb, maximise
 from bayes_mgarch.mle.objective import Objective
@@ -22,8 +23,12 @@ _SHORT_SAMPLE = 500
 
 def _nested(spec: Specification) -> list[tuple[Specification, Embedding]]:
     k = spec.sizes.series
+    means = [(replace(spec, mean=part), embed) for part, embed in spec.mean.nested(k)]
+    if spec.mean.in_mean:
+        # Each model with a premium has kernels of its own to compile, so the premium goes first.
+        return means
     simpler = [(replace(spec, volatility=part), embed) for part, embed in spec.volatility.nested(k)]
-    simpler += [(replace(spec, mean=part), embed) for part, embed in spec.mean.nested(k)]
+    simpler += means
     if reduced := spec.dist.nested():
         simpler.append((replace(spec, dist=reduced[0]), lambda _: reduced[1]))
     return simpler
@@ -108,6 +113,7 @@ class Search:
     def best(self, problem: Problem) -> Climb:
         top = self._best(problem, self.options)
         if top is None:
+            check_custom_start(problem)
             raise ValueError(
                 "The likelihood or the prior is zero at every starting value. Check that the "
                 "fixed values and the priors allow a positive definite covariance in every row."

@@ -91,7 +91,7 @@ def _information(objective: Objective, v: np.ndarray, widths: np.ndarray) -> np.
         de, dH = ((a - b) / (2 * step) for a, b in zip(above, below, strict=True))
         rows.append(np.append(whiten @ de, whiten @ dH @ whiten.mT / np.sqrt(2)))
     information = np.array(rows) @ np.transpose(rows)
-    if problem.spec.volatility.response is not Response.SYMMETRIC:
+    if problem.spec.response is not Response.SYMMETRIC:
         return information
     # With a symmetric response, the block between mean and variance is zero in expectation.
     in_mean = sum(

@@ -96,6 +96,11 @@ class LongRun:
         exact = ensemble.implied.persistence
         if exact is not None:
             return exact
+        if not ensemble.implied.has_persistence:
+            raise UndefinedError(
+                f"{ensemble.problem.spec.volatility} is not linear in its state and in e², so its "
+                "persistence and long-run level are not known. See forecast() at a long horizon."
+            )
         return growth_rate(ensemble) if self._few is self else self._few.persistence
 
     @cached_property
@@ -158,8 +163,8 @@ class LongRun:
         k, memory = self.ensemble.problem.k, self.correlation_persistence
         if k > 1 and memory is not None and (memory >= 1).all():
             raise UndefinedError(
-                "The correlations have persistence 1, as under smoothing, so they return to no "
-                "level. See unconditional_volatility, or use DCC() without smoothing."
+                "The correlations have persistence 1, as under smoothing or EWMA, so they return "
+                "to no level. See unconditional_volatility, or use DCC() without smoothing."
             )
         if self._formula is not None and self._formula.shape[1] == vech.size(k):
             variances, matrix = self.variances, vech.unpack(self._formula)

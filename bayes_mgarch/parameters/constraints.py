@@ -124,7 +124,8 @@ def _shares(layout: Layout) -> list[Group]:
                 partner = None
                 if share.adds_to:
                     offset = entry - layout.index[parameter.name].flat[0]
-                    partner = layout.index[share.adds_to].flat[offset]
+                    whole = layout.index[share.adds_to]
+                    partner = whole[layout.is_own[whole]][offset]
                 groups[share.group, i].append((entry, share, partner))
     return list(groups.values())
 

@@ -4,18 +4,53 @@ The likelihood runs in the data's units. Constraints, default priors and the opt
 standardised values, and so behave the same in any.
 """
 
+from collections.abc import Container
+
 import numpy as np
 
 from bayes_mgarch.parameters.layout import Layout
+from bayes_mgarch.parts.base import Array, Values, namespace
+from bayes_mgarch.parts.parameters import Parameter
+
+
+def powered_intercept(layout: Layout) -> Parameter | None:
+    """The parameter, if any, whose unit depends on another one."""
+    return next((x for x in layout.parameters if x.unit_power), None)
+
+
+def with_true_unit(layout: Layout, p: Values, log_sd: Array) -> tuple[Values, Array]:
+    """`Units.factors` on named tensors, and the logarithm of their product."""
+    powered = powered_intercept(layout)
+    if powered is None:
+        return p, 0.0
+    log_factors = (p[str(powered.unit_power)] - 2) * log_sd
+    intercept = p[powered.name] * namespace(log_factors).exp(log_factors)
+    return p | {powered.name: intercept}, log_factors.sum()
 
 
 class Units:
-    """theta = scale * standardised, plus a shift for the intercept of a log variance."""
+    """theta = scale * standardised, plus a shift for the intercept of a log variance, and times
+    `factors` for the intercept of a power of the volatility."""
 
-    def __init__(self, layout: Layout, scales: np.ndarray, fixed: np.ndarray) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        scales: np.ndarray,
+        fixed: np.ndarray,
+        with_priors: Container[str] = (),
+    ) -> None:
+        """The parameters `with_priors` have a user's prior, which is on the data's units."""
         self.layout, self.scale = layout, np.exp(layout.powers @ np.log(scales))
         self._shifts: list[tuple[int, float, np.ndarray]] = []
+        self.log_sd = np.zeros(0)
+        if powered := powered_intercept(layout):
+            self.log_sd = np.zeros(len(layout.index[powered.name]))
         for parameter in layout.parameters:
+            if parameter.unit_power and parameter.name not in with_priors:
+                series = layout.series_of(parameter)
+                self.log_sd[series] = np.log(scales[series]) * np.isnan(
+                    fixed[layout.entries(parameter)]
+                )
             if parameter.log_memory:
                 memory = layout.index.get(parameter.log_memory, np.zeros((0, len(scales)), int))
                 for entry, i in zip(
@@ -32,8 +67,16 @@ class Units:
             matrix[entry] -= level * matrix[memory].sum(axis=0)
         return base, matrix
 
+    def factors(self, theta: np.ndarray) -> np.ndarray:
+        """Shaped as theta (..., entry): sd^(power - 2) for such an intercept, and else 1."""
+        factors, index = np.ones_like(theta), self.layout.index
+        if powered := powered_intercept(self.layout):
+            power = theta[..., index[str(powered.unit_power)]]
+            factors[..., index[powered.name]] = np.exp((power - 2) * self.log_sd)
+        return factors
+
     def standardise(self, theta: np.ndarray) -> np.ndarray:
-        standardised = theta / self.scale
+        standardised = theta / (self.scale * self.factors(theta))
         for entry, level, memory in self._shifts:
             standardised[entry] -= level * (1 - theta[memory].sum())
         return standardised

@@ -28,7 +28,7 @@ _DRAWS, _PATHS, _VALUES = 100, (1000, 40_000), 600_000
 
 def lags(problem: Problem) -> int:
     """For how many rows the presample can set the variance outright."""
-    return max(1, *(p.lags for p in problem.spec.volatility.parameters(problem.spec.sizes)))
+    return max([1, *(p.lags for p in problem.spec.volatility.parameters(problem.spec.sizes))])
 
 
 def _before(ensemble: Ensemble, row: int) -> Dynamics:

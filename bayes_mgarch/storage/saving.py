@@ -18,7 +18,7 @@ from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.estimate import Estimate
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.sampling.draws import Draws, draw_groups
-from bayes_mgarch.storage import stored_index
+from bayes_mgarch.storage import custom_classes, stored_index
 from bayes_mgarch.support.writing import PathLike, write_atomically
 
 FORMAT, FORMAT_VERSION = "bayes-mgarch fit", 2
@@ -114,7 +114,11 @@ def save(problem: Problem, result: Estimate | Draws, path: PathLike) -> None:
         groups["fixed"] = problem.layout.dataset(problem.fixed[None], problem.data.coords, {})
     groups = {name: group for name, group in (groups | tables).items() if group.data_vars}
 
-    records = {"model": _model(problem), "data": data, "results": results}
+    records = {
+        "model": _model(problem) | custom_classes.record(problem, result.theta),
+        "data": data,
+        "results": results,
+    }
     attributes = {
         "format": FORMAT,
         "format_version": FORMAT_VERSION,

@@ -193,7 +193,7 @@ def test_a_message_names_the_flag_that_settles_it(run, rows, cure):
     [
         (["fit", "absent.csv"], "absent.csv: No such file"),
         (["fit", "--columns", "XYZ"], "no 'XYZ'"),
-        (["fit", "--volatility", "figarch"], "It takes BEKK, CCC, ConstantCovariance"),
+        (["fit", "--volatility", "figarch"], "It takes APARCH, BEKK, CCC, ConstantCovariance"),
         (["fit", "--volatility", "DCC(p=1)"], "DCC takes margins"),
         (["fit", "--volatility", "DCC(GJR"], "cannot read"),
         (["fit", "--volatility", "GARCH.__class__"], "cannot read"),
