@@ -1,9 +1,12 @@
 from . import datasets, plots, statistics
-from .backtesting.many import fit_many
+from .backtesting.many import Fits, fit_many
+from .backtesting.results import Backtest
 from .backtesting.run import backtest
 from .comparison.estimates import compare_estimates
 from .comparison.ranking import compare
 from .comparison.restrictions import likelihood_ratio_test
+from .comparison.selection import Selection, select
+from .comparison.table import EstimatesTable, estimates_table
 from .data.returns import to_returns
 from .files.reading import read
 from .files.series import read_returns
@@ -11,6 +14,7 @@ from .fits.loading import load
 from .fits.point import PointFit
 from .fits.posterior import Posterior
 from .forecasting.forecast import Forecast
+from .forecasting.scenario import Scenario
 from .model import Model
 from .parts.custom.param import Param
 from .parts.custom.volatility import Custom
@@ -30,8 +34,11 @@ from .parts.volatility.garch import GARCH
 from .parts.volatility.gjr import GJR
 from .parts.volatility.vech import VECH
 from .report.page import write_report
-from .statistics.description import describe
+from .spillovers.connectedness import Connectedness
+from .statistics.description import Description, describe
+from .statistics.result import TestResult
 from .support.errors import DataWarning, FitWarning, UndefinedError
+from .support.summary import Summary
 
 __version__: str
 __all__ = [
@@ -46,11 +53,16 @@ __all__ = [
     "GJR",
     "VARMA",
     "VECH",
+    "Backtest",
+    "Connectedness",
     "Constant",
     "ConstantCovariance",
     "Custom",
     "DataWarning",
+    "Description",
+    "EstimatesTable",
     "FitWarning",
+    "Fits",
     "Forecast",
     "Model",
     "Normal",
@@ -58,8 +70,12 @@ __all__ = [
     "PointFit",
     "Posterior",
     "Prior",
+    "Scenario",
+    "Selection",
     "SkewT",
     "StudentT",
+    "Summary",
+    "TestResult",
     "UndefinedError",
     "Zero",
     "backtest",
@@ -67,12 +83,14 @@ __all__ = [
     "compare_estimates",
     "datasets",
     "describe",
+    "estimates_table",
     "fit_many",
     "likelihood_ratio_test",
     "load",
     "plots",
     "read",
     "read_returns",
+    "select",
     "statistics",
     "to_returns",
     "write_report",

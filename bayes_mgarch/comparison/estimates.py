@@ -124,4 +124,4 @@ def compare_estimates(mle: PointFit, post: Posterior, prob: float = 0.9) -> Summ
         *(f"Warning ({name}): {note}" for note in mle.notes),
         *(f"Warning (posterior): {note}" for note in post.notes),
     ]
-    return Summary("Point estimates and posterior", table, facts, notes)
+    return Summary("Point estimates and posterior", table, facts, notes, post._directions)

@@ -150,6 +150,5 @@ class PointFit(Fit):
                 f"{outcome} in {len(estimate.history)} iterations; "
                 f"final gradient {estimate.gradient:.1e} standard errors"
             )
-        return Summary(
-            _TITLES[self.method], table, facts, [f"Warning: {note}" for note in self.notes]
-        )
+        notes = [f"Warning: {note}" for note in self.notes]
+        return Summary(_TITLES[self.method], table, facts, notes, self._directions)

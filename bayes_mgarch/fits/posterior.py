@@ -178,7 +178,9 @@ class Posterior(Fit):
             "Sample again with other priors= to see whether it matters."
         )
         table = pd.DataFrame(columns, self.draws.columns)
-        return Summary("Sensitivity to power scaling", table, self._facts(), [note])
+        return Summary(
+            "Sensitivity to power scaling", table, self._facts(), [note], self._directions
+        )
 
     def summary(self, prob: float = 0.9) -> Summary:
         """Means, standard deviations and equal-tailed intervals, with the checks on convergence."""
@@ -193,4 +195,4 @@ class Posterior(Fit):
             "Interval": f"{prob * 100:g}%, equal-tailed",
         }
         notes = [self.verdict, *(f"Warning: {note}" for note in self.notes)]
-        return Summary("Posterior", table.join(self._checks), facts, notes)
+        return Summary("Posterior", table.join(self._checks), facts, notes, self._directions)

@@ -26,7 +26,7 @@ def table(summary: Summary) -> str:
     """A summary's table and notes, with numbers as it prints them."""
     cells = summary._cells()
     names, levels = [name or "" for name in cells.index.names], cells.index.nlevels
-    numeric = [pd.api.types.is_numeric_dtype(summary.table[name]) for name in cells]
+    numeric = [pd.api.types.is_numeric_dtype(summary.table.get(name)) for name in cells]
     kinds = ["text"] * levels + ["" if x else "text" for x in numeric]
     head = "".join(tag("th", x, kind) for x, kind in zip([*names, *cells], kinds, strict=True))
     rows = []
