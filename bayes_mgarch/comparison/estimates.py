@@ -67,6 +67,8 @@ def _reaches_bound(mle: PointFit, reach: np.ndarray, asked: np.ndarray) -> np.nd
 @single_threaded
 def _pull_of_prior(mle: PointFit, post: Posterior) -> np.ndarray:
     """The posterior's mode less the likelihood's."""
+    if not post._draws.statistics:
+        return np.zeros(len(mle.params))  # the priors of given draws are not known
     modes = []
     for problem in (post._problem, post._problem.without_priors()):
         start = problem.coordinates(mle._estimate.theta, 1e-4)

@@ -27,6 +27,7 @@ class _Refits(SamplingWrapper):
 
     def __init__(self, post: Posterior, cores: int | None) -> None:
         super().__init__(model=None)
+        post._draws.check_ours("Refitting on the past")
         self.problem, self.settings, self.cores = post._problem, post._draws.settings, cores
         self.start: np.ndarray | None = None
         self.r_hats: list[float] = []

@@ -13,11 +13,12 @@ from bayes_mgarch.likelihood.evaluation import Likelihood
 from bayes_mgarch.likelihood.graph import Inputs
 from bayes_mgarch.likelihood.least_squares import backcast, least_squares
 from bayes_mgarch.likelihood.room import room_tape, weighed_by_data
-from bayes_mgarch.parameters.choice import Choice
+from bayes_mgarch.parameters.choice import Choice, choose, given_by_user
 from bayes_mgarch.parameters.constraints import violation
 from bayes_mgarch.parameters.joint_transform import JointTransform, slopes_of
 from bayes_mgarch.parameters.layout import Layout, layout_of
 from bayes_mgarch.parameters.log_prior import LogPrior
+from bayes_mgarch.parameters.persistence import Persistence, persistences
 from bayes_mgarch.parameters.stretch import Stretch, stretching
 from bayes_mgarch.parameters.units import Units, powered_intercept
 from bayes_mgarch.parts.parameters import Guess
@@ -43,7 +44,7 @@ class Problem:
     data: Observations
     # Theta with NaN where an entry is free; None if all are.
     fixed: np.ndarray | None = None
-    # Priors that replace the defaults, by name, with their arguments in the parameters' shapes.
+    # Priors that replace the defaults, by name or label, with their arguments in full shape.
     priors: Mapping[str, Prior] = field(default_factory=dict)
     # H_1, under the rule "given".
     first_covariance: np.ndarray | None = None
@@ -122,23 +123,15 @@ class Problem:
         return Likelihood(self.spec, self.inputs)
 
     @cached_property
+    def persistences(self) -> list[Persistence]:
+        """The priors on sums of weights."""
+        left = self.free & ~given_by_user(self.layout, self.priors, self.labels)
+        return persistences(self.layout, self.priors, self.data.series, left)
+
+    @cached_property
     def choices(self) -> list[Choice]:
-        """The prior of each declaration."""
-        chosen = []
-        for parameter in self.layout.parameters:
-            prior = self.priors.get(parameter.name)
-            if prior and parameter.series is not None and not prior.is_for_matrices:
-                whole, own = self.layout.index[parameter.name], self.layout.entries(parameter)
-                arguments = prior.arguments.items()
-                prior = Prior(
-                    prior.family,
-                    **{
-                        n: np.broadcast_to(x, whole.shape).flat[own - whole.flat[0]]
-                        for n, x in arguments
-                    },
-                )
-            chosen.append(Choice(parameter, prior or parameter.prior, prior is None))
-        return chosen
+        """The priors of each declaration."""
+        return choose(self.layout, self.priors, self.labels, self.persistences)
 
     @cached_property
     def signless(self) -> list[np.ndarray]:
@@ -151,6 +144,7 @@ class Problem:
             entries.ravel()
             for choice in self.choices
             if choice.parameter.signless and (choice.standardised or choice.prior.is_flat)
+            if choice.only is None
             if not np.nan_to_num(self.held[entries := self.layout.entries(choice.parameter)]).any()
         ]
 
@@ -165,8 +159,8 @@ class Problem:
                     limits[0, piece.entries] = piece.arguments.get("lower", -np.inf)
                     limits[1, piece.entries] = piece.arguments.get("upper", np.inf)
             elif not choice.parameter.log_memory:
-                for side, bound in zip(limits, choice.prior.bounds(), strict=True):
-                    side[entries] = bound / self.units.scale[entries]
+                for piece in choice.pieces(self.layout, self.free):
+                    limits[:, piece.entries] = piece.bounds() / self.units.scale[piece.entries]
             if choice.parameter.signless and entries.flat[0] not in open_signs:
                 limits[0, entries.flat[0]] = max(limits[0, entries.flat[0]], 0.0)
         return _transform(
@@ -182,7 +176,9 @@ class Problem:
 
     @cached_property
     def log_prior(self) -> LogPrior:
-        return LogPrior(self.choices, self.transform, self.units, self.free, self.signless)
+        return LogPrior(
+            self.choices, self.transform, self.units, self.free, self.signless, self.persistences
+        )
 
     @cached_property
     def stretch(self) -> Stretch | None:

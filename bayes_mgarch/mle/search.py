@@ -153,8 +153,9 @@ def _from_priors(objective: Objective, theta: np.ndarray) -> list[tuple[float, n
     """A start inside the users' priors, for when the usual ones are outside."""
     problem, theta = objective.problem, theta.copy()
     for choice in problem.choices:
-        lower, upper = choice.prior.bounds()
-        if not choice.standardised and np.isfinite(upper - lower).all():
-            theta[problem.layout.entries(choice.parameter)] = (lower + upper) / 2
+        for piece in () if choice.standardised else choice.pieces(problem.layout, problem.free):
+            theta[piece.entries] = piece.inside(theta[piece.entries])
+    for persistence in problem.persistences:
+        theta = persistence.inside(theta)
     v = problem.coordinates(theta, _MARGIN)
     return [(value, v)] if (value := objective(v)[0]) > -np.inf else []

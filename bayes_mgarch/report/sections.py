@@ -10,7 +10,7 @@ from bayes_mgarch.comparison.estimates import compare_estimates
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.forecasting.forecast import Forecast
-from bayes_mgarch.likelihood.prior_table import ON_PRIORS, prior_table
+from bayes_mgarch.likelihood.prior_table import ON_PRIORS
 from bayes_mgarch.report import forecasting
 from bayes_mgarch.report.figures import Drawer
 from bayes_mgarch.report.markup import facts, table, tag
@@ -64,7 +64,7 @@ class Sections:
             yield self._priors
 
     def _priors(self) -> str:
-        frame = prior_table(self.fit._problem)
+        frame = self.fit.priors
         return tag("h3", "Priors") + table(Summary("", frame, notes=[ON_PRIORS]))
 
     def estimates(self) -> Blocks:

@@ -28,7 +28,12 @@ def diagnose(problem: Problem, theta: np.ndarray) -> pd.DataFrame:
 
 def failures(table: pd.DataFrame, statistics: dict[str, np.ndarray]) -> list[str]:
     """One sentence for each check that fails, with its cure."""
-    found, labels, total = [], table.index.to_numpy(), statistics["diverging"].size
+    found, labels = [], table.index.to_numpy()
+    # Another sampler may have reported neither.
+    diverging, deepest = (
+        statistics.get(x, np.zeros(0)) for x in ("diverging", "reached_max_treedepth")
+    )
+    total = max(diverging.size, deepest.size)
     r_hat, ess = table["r_hat"].to_numpy(), table[["ess_bulk", "ess_tail"]].to_numpy().min(axis=1)
     if np.isnan(r_hat).any():
         found.append("R-hat cannot be computed: it needs two or more chains that move.")
@@ -42,11 +47,11 @@ def failures(table: pd.DataFrame, statistics: dict[str, np.ndarray]) -> list[str
             f"The effective sample size is as low as {np.nan_to_num(ess).min():.0f}, and below "
             f"{MIN_ESS} for {listed(labels[few])}. Raise draws=."
         )
-    if count := statistics["diverging"].sum():
+    if count := diverging.sum():
         found.append(
             f"{count} of {total} draws ({count / total:.2%}) ended in a divergence, so part of the "
             "posterior may be missed. Raise target_accept= toward 1, or simplify the model."
         )
-    if count := statistics["reached_max_treedepth"].sum():
+    if count := deepest.sum():
         found.append(f"{count} of {total} draws reached the maximum tree depth. Raise max_depth=.")
     return found

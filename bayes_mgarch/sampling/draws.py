@@ -9,6 +9,7 @@ import xarray as xr
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.sampling.strata import Stratum
 from bayes_mgarch.support.checks import check_count, check_seed
+from bayes_mgarch.support.errors import UndefinedError
 
 
 @dataclass(frozen=True)
@@ -40,13 +41,27 @@ class Draws:
     # What the run knew besides. None of it is saved.
     checks: pd.DataFrame | None = None
     strata: tuple[Stratum, ...] = ()
+    # Draws that another sampler made have no `statistics`, and these if it reported any.
+    foreign: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def reported(self) -> dict[str, np.ndarray]:
+        return self.statistics or self.foreign
+
+    def check_ours(self, what: str) -> None:
+        """Refuse what needs the priors under which the draws were made."""
+        if not self.statistics:
+            raise UndefinedError(
+                f"{what} needs the priors of the draws, and those given to posterior_from() may "
+                "have had any. Use sample(), with priors=."
+            )
 
 
 def draw_groups(problem: Problem, draws: Draws) -> dict[str, xr.Dataset]:
     """ArviZ's `posterior` and `sample_stats`."""
     chains, each, size = draws.theta.shape
     lead = {"chain": np.arange(chains), "draw": np.arange(each)}
-    statistics = {name: (tuple(lead), x) for name, x in draws.statistics.items()}
+    statistics = {name: (tuple(lead), x) for name, x in draws.reported.items()}
     theta = draws.theta.reshape(-1, size)
     return {
         "posterior": problem.layout.dataset(theta, problem.data.coords, lead),

@@ -35,7 +35,8 @@ def bend(z: Any, lower: Any, upper: Any, width: Any) -> tuple[Any, Any, Any]:
     return v, above * below * -np.expm1(-(upper - lower) / width), (below - above) / width
 
 
-def _unbend(v: np.ndarray, lower: np.ndarray, upper: np.ndarray, width: np.ndarray) -> np.ndarray:
+def unbend(v: Any, lower: np.ndarray, upper: np.ndarray, width: np.ndarray) -> Any:
+    """The inverse of `bend`, for arrays or tensors."""
     low, high = (np.log(-np.expm1(-gap / width)) for gap in (v - lower, upper - v))
     return v + width * (low - high)
 
@@ -80,7 +81,7 @@ class Geometry:
         back, given = np.argsort(order), root.diagonal()
         regression = np.tril(-given[:, None] * np.linalg.inv(root), -1)[back][:, back]
         width = given[back]
-        centre = _unbend(v, lower, upper, width)
+        centre = unbend(v, lower, upper, width)
         slope = bend(centre, lower, upper, width)[1]
         return cls(
             v,
@@ -104,7 +105,7 @@ class Geometry:
 
     def whitened(self, v: np.ndarray) -> np.ndarray:
         """The inverse of `coordinates`."""
-        z = _unbend(v, self.lower, self.upper, self.width)
+        z = unbend(v, self.lower, self.upper, self.width)
         return (z - self.centre - (v - self.mode) @ self.regression.T) / self.scale
 
     @cached_property
@@ -119,7 +120,7 @@ class Geometry:
 
     def positions(self, v: np.ndarray) -> np.ndarray:
         """The inverse of `at_once`, for v (draw, coordinate)."""
-        z = _unbend(v, self.lower, self.upper, self.width)
+        z = unbend(v, self.lower, self.upper, self.width)
         return np.linalg.solve(self.root, (z - self.centre).T).T
 
     def packed(self) -> np.ndarray:

@@ -18,6 +18,7 @@ from bayes_mgarch import __version__, parts
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.estimate import Estimate
+from bayes_mgarch.parameters import persistence
 from bayes_mgarch.parameters.choice import Choice
 from bayes_mgarch.parts.base import Part
 from bayes_mgarch.parts.custom.written import Mistake
@@ -68,7 +69,8 @@ def read_fit(path: PathLike, custom: Any = None) -> tuple[Problem, Estimate | Dr
         _require(version in range(1, FORMAT_VERSION + 1), "it has no format version")
         model, data, results = (json.loads(tree.attrs[x]) for x in ("model", "data", "results"))
         problem = _problem(tree, model, _observations(tree, data), custom)
-        result = (_draws if results["method"] == "nuts" else _estimate)(tree, problem, results)
+        read = _draws if results["method"] in ("nuts", "given") else _estimate
+        result = read(tree, problem, results)
         custom_classes.check_unchanged(problem, result.theta, model.get("custom"))
         return problem, result
     except Mistake as error:
@@ -159,7 +161,8 @@ def _problem(tree: xr.DataTree, model: dict[str, Any], data: Observations, custo
     first = np.reshape(model["first_covariance"], (k, k)).astype(float) if rule == "given" else None
     priors = {name: _prior(plain) for name, plain in model["priors"].items()}
     problem = Problem(spec, data, None, priors, first)
-    problem.layout.check_names(priors, "a prior")
+    others = {*problem.labels, *persistence.names_of(data.series)}
+    problem.layout.check_names(priors.keys() - others, "a prior")
     if "fixed" in tree:
         problem = replace(problem, fixed=_theta(tree["fixed"], problem))
 
@@ -226,13 +229,13 @@ def _estimate(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> E
 def _draws(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> Draws:
     theta = _theta(tree["posterior"], problem, "chain", "draw")
     settings = Settings(**results["settings"])
-    statistics = {
-        str(name): _in_order(values, {}, "chain", "draw")
-        for name, values in tree["sample_stats"].data_vars.items()
-    }
-    shapes = {statistics[name].shape for name in ("diverging", "reached_max_treedepth")}
-    _require(
-        shapes == {theta.shape[:2]} == {(settings.chains, settings.draws)}, "some draws are missing"
-    )
+    reported = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
+    statistics = {str(name): _in_order(x, {}, "chain", "draw") for name, x in reported.items()}
+    is_ours = results["method"] == "nuts"
+    checked = ("diverging", "reached_max_treedepth") if is_ours else statistics
+    shapes = {theta.shape[:2], *(statistics[name].shape for name in checked)}
+    _require(shapes == {(settings.chains, settings.draws)}, "some draws are missing")
     notes, failures = ([str(x) for x in results.get(name, [])] for name in ("notes", "failures"))
+    if not is_ours:
+        return Draws(theta, {}, settings, notes, failures, foreign=statistics)
     return Draws(theta, statistics, settings, notes, failures)
