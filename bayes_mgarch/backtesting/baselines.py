@@ -7,8 +7,16 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from bayes_mgarch.backtesting import forecasts
 from bayes_mgarch.backtesting.plan import Arrays, Plan, joined
+from bayes_mgarch.backtesting.windows import run_stretch
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.parts.innovations import Normal
+from bayes_mgarch.parts.mean import Zero
+from bayes_mgarch.parts.specification import Specification
+from bayes_mgarch.parts.volatility.ewma import EWMA
 from bayes_mgarch.risk.sample import Sample
 from bayes_mgarch.support import vech
+
+_EWMA_APART = 250
 
 
 def _from_the_past(plan: Plan, period: int) -> Arrays:
@@ -40,4 +48,16 @@ def historical(plan: Plan) -> tuple[Plan, Arrays]:
     return plan, arrays | windows | {"params": np.empty((count, 0))}
 
 
-KINDS = {"historical": ("Historical simulation", historical)}
+def ewma(plan: Plan) -> tuple[Plan, Arrays]:
+    """RiskMetrics: a zero mean, a decay of 0.94, and normal innovations."""
+    data = plan.problem.data
+    none = np.empty((0, len(data)))
+    data = replace(data, exog=none, variance_exog=none, regressors=(), variance_regressors=())
+    problem = Problem(Specification(Zero(), EWMA(), Normal(), data.sizes), data)
+    # Nothing is estimated, so a window only starts the recursion.
+    apart = -(-_EWMA_APART // plan.horizon) * plan.horizon
+    plan = replace(plan, problem=problem, refit_every=apart, is_historical=False)
+    return plan, joined([run_stretch(plan, stretch, 1) for stretch in plan.stretches])
+
+
+KINDS = {"ewma": ("EWMA(0.94)", ewma), "historical": ("Historical simulation", historical)}

@@ -136,7 +136,7 @@ class Backtest:
             values = returns.T**2
         return pd.Series(values.mean(axis=0), self._index, name=loss)
 
-    def baseline(self, kind: str) -> "Backtest":
+    def baseline(self, kind: str = "ewma") -> "Backtest":
         """A backtest of a rule of thumb, on the same rows, level, horizon and weights.
 
         Parameters

@@ -35,7 +35,7 @@ class Losses:
     predictive: Predictive
     # With one, shocks are drawn from it, and not from the fitted innovation.
     history: History | None = None
-    _latest: dict[bytes, Sample] = field(default_factory=dict)
+    _latest: dict[str, tuple[np.ndarray, Sample]] = field(default_factory=dict)
 
     @cached_property
     def _next_row(self) -> NextRow:
@@ -70,19 +70,41 @@ class Losses:
         """Paths that all count alike."""
         return Sample(self.predictive.paths.returns) if self.history is None else self._simulated()
 
+    def _directions(self, portfolios: np.ndarray) -> np.ndarray:
+        """For each portfolio, the unit vector of shocks that raises its next return most."""
+        L = np.linalg.cholesky(vech.unpack(self._next_row.covariance.mean(axis=0)))
+        directions = portfolios @ L
+        return directions / np.linalg.norm(directions, axis=1, keepdims=True)
+
+    def _kept(self, kind: str, portfolios: np.ndarray, make: Callable[[], Sample]) -> Sample:
+        """The latest sample of each kind is kept, as several measures will ask for it."""
+        if kind not in self._latest or not np.array_equal(self._latest[kind][0], portfolios):
+            self._latest[kind] = portfolios.copy(), make()
+        return self._latest[kind][1]
+
     def _sample_for(self, portfolios: np.ndarray) -> Sample:
         """Paths that favour the losses of these portfolios (portfolio, series)."""
         predictive, k = self.predictive, self.predictive.ensemble.problem.k
         values = len(predictive.ensemble) * predictive.paths_each * len(predictive.future) * k
         if tails.candidates_for(values) == 1:
             return self.paths
-        if (key := portfolios.tobytes()) not in self._latest:
-            L = np.linalg.cholesky(vech.unpack(self._next_row.covariance.mean(axis=0)))
-            directions = portfolios @ L
-            directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-            self._latest.clear()
-            self._latest[key] = self._simulated(directions)
-        return self._latest[key]
+        return self._kept(
+            "mixed", portfolios, lambda: self._simulated(self._directions(portfolios))
+        )
+
+    def _by_draw_for(self, portfolios: np.ndarray) -> Sample:
+        """Such paths, with enough of them under each of what may be fewer draws."""
+        if self.history is not None:
+            return self._sample_for(portfolios)
+
+        def make() -> Sample:
+            (few, paths), predictive = self.predictive.fewer_draws, self.predictive
+            directions = self._directions(portfolios)
+            return tails.simulate_in_common(
+                few, predictive.future, paths, predictive.seed, directions
+            )
+
+        return self._kept("by draw", portfolios, make)
 
     def check_means_exist(self, w: np.ndarray) -> None:
         """Refuse a mean loss of a portfolio that has none."""
@@ -115,8 +137,7 @@ class Losses:
         if self.are_simulated:
             error = self.error(measure, portfolios)
         if is_posterior and self.are_simulated:
-            own = self._sample_for(portfolios)
-            own = own if self.history else Sample(self.predictive.spread[1].returns)
+            own = self._by_draw_for(portfolios)
             # The error that the draws' paths share is taken out.
             ends = band(measure(own) - measure(own.pooled()) + estimate, prob)
         if is_posterior and self._first_step is not None:

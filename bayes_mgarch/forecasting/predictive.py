@@ -34,12 +34,11 @@ class Predictive:
         return simulate(self.ensemble, self.future, self.paths_each, self.seed)
 
     @cached_property
-    def spread(self) -> tuple[Ensemble, Paths]:
-        """Fewer draws with many paths each, all on the same random numbers."""
+    def fewer_draws(self) -> tuple[Ensemble, int]:
+        """The draws that the spread of a simulated figure is taken over, and each one's paths."""
         room = _SPREAD_VALUES // (len(self.future) * self.ensemble.problem.k)
         few = self.ensemble.thinned(min(_SPREAD_DRAWS, max(room // _SPREAD_PATHS, 50)))
-        paths = int(np.clip(room // len(few), 100, _SPREAD_PATHS))
-        return few, simulate(few, self.future, paths, self.seed, common=True)
+        return few, int(np.clip(room // len(few), 100, _SPREAD_PATHS))
 
     @cached_property
     def _exact(self) -> np.ndarray:
@@ -72,8 +71,9 @@ class Predictive:
         pooled = self.covariances
         if self._is_exact or len(self.ensemble) == 1:
             return pooled
-        few, paths = self.spread
-        each = paths.covariance
+        few, paths = self.fewer_draws
+        common = simulate(few, self.future, paths, self.seed, common=True, keep_returns=False)
+        each = common.covariance
         if self._has_exact_variances:
             each = expectations.with_variances(each, expectations.covariances(few, self.future))
         # The draws share their random numbers, and so their simulation error: take it out.
@@ -120,7 +120,7 @@ class Predictive:
             found = np.array([parts(x.error_covariance(cumulative=True)) for x in repeats])
             share = len(few) * each / (len(self.ensemble) * self.paths_each)
             return found.std(axis=0, ddof=1) * np.sqrt(share)
-        few = self.ensemble if self._is_exact else self.spread[0]
+        few = self.ensemble if self._is_exact else self.fewer_draws[0]
         responses = expectations.mean_and_responses(few, self.future)[1].cumsum(axis=1)
         by_draw = expectations.convolved(responses, vech.unpack(self.covariances_by_draw))
         return band(parts(by_draw), prob)[("lower", "upper").index(figure)]

@@ -65,6 +65,8 @@ class Connectedness:
         self._fit, self._horizon, self._prob = fit, horizon, prob
         self._few = few = fit._ensemble.thinned(_DRAWS)
         responses = expectations.mean_and_responses(few, [few.usual_regressors] * horizon)[1]
+        if np.isnan(responses).any():
+            expectations.check_finite(few.problem, "premium in the mean", "Use horizon=1.")
         self._responses = np.array([P for P in responses.swapaxes(0, 1) if P.any()])
         filtered = map(few.problem.likelihood.filtered, few.theta)
         usual = vech.unpack(np.array([H.packed().mean(axis=-1) for _, H in filtered]))

@@ -14,7 +14,7 @@ from bayes_mgarch.simulation.ensemble import Ensemble
 from bayes_mgarch.simulation.paths import (
     Future,
     check_defined,
-    common_noise,
+    fresh_noise,
     in_chunks,
     simulate,
     walk,
@@ -104,7 +104,7 @@ def averaged_responses(
     linear = problem.spec.volatility.expectation <= Expectation.LINEAR_VARIANCES
     known, half, found = list(sizes), paths // 2, []
 
-    def expected(part: Ensemble, first: np.ndarray) -> np.ndarray:
+    def expected(part: Ensemble, first: np.ndarray, chunk: int) -> np.ndarray:
         """After these residuals (draw, series, path), with the same shocks to follow each time."""
         dynamics, merged = part.dynamics(), part.dynamics()
         for each in (dynamics, merged):
@@ -115,11 +115,13 @@ def averaged_responses(
             exact = expectations.expected_covariances(part, merged, future[1:])
             if expectations.has_exact_covariances(problem):
                 return exact
-        steps = walk(dynamics, future[1:], common_noise(part, 2 * half, shared))
+        # Each draw has shocks of its own: one rare path that all shared would bend every response.
+        later = np.random.default_rng([shared, 2, chunk])
+        steps = walk(dynamics, future[1:], fresh_noise(part, 2 * half, later))
         simulated = np.stack([H.packed().mean(axis=-1) for _, H in steps], axis=1)
         return expectations.with_variances(simulated, exact) if linear else simulated
 
-    for _, part in in_chunks(plain, pairs * paths):
+    for draws, part in in_chunks(plain, pairs * paths):
         H = vech.unpack(part.dynamics().predict(*future[0])[1].packed()[..., 0])
         resid = np.sqrt(H[:, known, known]) * list(sizes.values())
         outcomes = []
@@ -127,7 +129,7 @@ def averaged_responses(
             given = Conditional.given(problem.spec.dist, part.innovation(), H, series, e)
             p = {name: x[:, None, None] for name, x in given.p.items()}
             noise = given.noise(p, np.random.default_rng([shared, 1]), half)
-            outcomes.append(expected(part, given.residuals(noise)))
+            outcomes.append(expected(part, given.residuals(noise), draws.start))
         found.append(outcomes[0] - outcomes[1])
     check_defined(responses := np.concatenate(found), ensemble)
     return responses

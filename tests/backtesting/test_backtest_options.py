@@ -93,6 +93,17 @@ def test_historical_simulation_filtered_and_plain_is_an_order_statistic():
         assert "istorical simulation" in repr(found)
 
 
+@pytest.mark.parametrize("horizon", [1, 5])
+def test_the_ewma_baseline_is_a_plain_loop(horizon):
+    result = bm.backtest(known(), 300, weights=W, horizon=horizon, paths=200, **ONCE).baseline()
+    variance = (Y @ W).pow(2).ewm(alpha=0.06, adjust=False).mean().shift()[300::horizon]
+    np.testing.assert_allclose(result.forecasts["volatility"], np.sqrt(horizon * variance), 1e-6)
+    if horizon == 1:
+        expected = stats.norm.isf(0.05) * np.sqrt(variance)
+        np.testing.assert_allclose(result.forecasts["value_at_risk"], expected, 1e-6)
+    assert "EWMA" in repr(result)
+
+
 def test_compare_keeps_the_true_model_in_the_set_and_drops_a_wrong_one():
     y = returns(2, 4000)
     still = bm.Model(y, None, bm.ConstantCovariance(), fixed={"mu": 0.02, "omega": y.cov()})

@@ -123,6 +123,14 @@ def test_a_posteriors_intervals_are_quantiles_of_its_draws_figures(dcc):
     np.testing.assert_allclose(post.risk_contributions(figure="upper"), np.quantile(own, 0.95, 0))
 
 
+def test_a_posteriors_simulated_intervals_scale_as_its_draws_do(still):
+    scales = np.linspace(0.8, 1.2, 21)
+    post = posterior_of(still[bm.Normal], [{"mu": 0, "omega": H * x * x} for x in scales])
+    for name in ("covar", "marginal_expected_shortfall"):
+        table = getattr(post.forecast(4), name)("USD").loc["GBP", ["lower", "upper"]]
+        np.testing.assert_allclose(table.loc[4], 2 * table.loc[1], rtol=0.05)
+
+
 def test_covar_is_the_quantile_of_the_bivariate_normal_and_t(normal, still):
     def covar(cdf, edge):
         return -optimize.brentq(lambda x: cdf([edge, x]) - 0.05**2, -20, 0)
