@@ -9,6 +9,7 @@ import pandas as pd
 import bayes_mgarch as bm
 from bayes_mgarch.cli import notation
 from bayes_mgarch.cli.console import Console
+from bayes_mgarch.data.validation import check_size
 from bayes_mgarch.files.series import described, read_returns
 
 _BUNDLED_SERIES, _BUNDLED_ROWS = ["USD", "GBP", "JPY"], 2000
@@ -98,6 +99,7 @@ def _check_rows_match(y: pd.DataFrame, name: str, table: pd.DataFrame) -> None:
 
 
 def model(args: Namespace, y: pd.DataFrame, console: Console) -> Any:
+    check_size(*y.shape)  # before the wait for PyTensor
     from bayes_mgarch.parts.innovations import Innovation
     from bayes_mgarch.parts.mean import Mean
     from bayes_mgarch.parts.volatility.base import Volatility

@@ -16,7 +16,7 @@ from bayes_mgarch.support.wording import quoted
 MAX_ROWS = 10_000_000
 # Rows times pairs of series: the size of one array of covariances, of which a fit holds several.
 MAX_CELLS = 100_000_000
-MAX_REGRESSORS = 100
+MAX_REGRESSORS, MAX_SERIES = 100, 200
 
 
 def regressors_for(exog: Any, y: Any, index: pd.Index, name: str) -> pd.DataFrame | None:
@@ -66,19 +66,25 @@ def observe(y: Any, exog: Any, variance_exog: Any, missing: Missing = "raise") -
     return Observations(*arrays, table.index, *names, len(table))  # type: ignore[call-arg,arg-type]
 
 
-def check_shape(data: Observations) -> None:
-    k, n = data.y.shape
+def check_size(n: int, k: int) -> None:
+    """Refuse n rows of k series, if no model takes them."""
     if k > n:
         raise ValueError(
             f"The returns have {n} rows and {k} columns. If they are transposed, pass y.T: one "
             "row a date and one column a series. Otherwise there are too few rows."
         )
+    if k > MAX_SERIES:
+        raise ValueError(f"A model takes at most {MAX_SERIES} series, not {k}. Use fewer.")
     if n > MAX_ROWS or n * k * (k + 1) // 2 > MAX_CELLS:
         limit = min(MAX_ROWS, MAX_CELLS // (k * (k + 1) // 2))
         raise ValueError(
             f"The limit for {k} series is {limit:,} rows, not {n:,}. Use the latest rows, "
             "returns at a lower frequency, or fewer series."
         )
+
+
+def check_shape(data: Observations) -> None:
+    check_size(len(data), len(data.series))
     if max(len(data.regressors), len(data.variance_regressors)) > MAX_REGRESSORS:
         raise ValueError(f"The limit is {MAX_REGRESSORS} regressors in each equation. Use fewer.")
 

@@ -1,18 +1,18 @@
 """Compile kernels on first use, and keep them on disk under a hash of their source."""
 
 import math
-import sys
 from collections.abc import Callable
 from functools import cache
 from hashlib import sha256
-from pathlib import Path
 from typing import Any
 
 import numba
 import numpy as np
-from numba.core import event
 from numba.extending import intrinsic
 from pytensor.link.numba.cache import compile_numba_function_src
+
+from bayes_mgarch.ops.compiling import compiled
+from bayes_mgarch.ops.sources import imported_source
 
 DOUBLES, WORDS = numba.types.CPointer(numba.float64), numba.types.CPointer(numba.int64)
 # A routine works on a block of memory, at the places and sizes that its words give.
@@ -102,26 +102,7 @@ def shifted(_: Any, pointer: Any, count: Any) -> Any:
 def source_hash(module: str) -> str:
     """Of a module and the shared helpers. Numba's own key misses edits to a function's callees."""
     names = {module, __name__, *(f"{__package__}.{name}" for name in _SHARED)}
-    root = Path(__file__).parents[2]
-    files = [root / f"{name.replace('.', '/')}.py" for name in sorted(names)]
-    return sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
-
-
-class _Notice(event.Listener):
-    """Says so when Numba has to compile. Loading from the disk cache passes in silence."""
-
-    said = False
-
-    def on_start(self, _: Any) -> None:
-        if not self.said:
-            print("Compiling numerical kernels; they are kept for later runs.", file=sys.stderr)
-        self.said = True
-
-    def on_end(self, _: Any) -> None:
-        pass
-
-
-_NOTICE = _Notice()
+    return sha256(" ".join(map(imported_source, sorted(names))).encode()).hexdigest()
 
 
 def callback(source: str, signature: Any, module: str, tag: str = "", **scope: Any) -> Any:
@@ -141,8 +122,7 @@ def callback(source: str, signature: Any, module: str, tag: str = "", **scope: A
     # file also leaves two processes that compile at once nothing to disagree about.
     function = compile_numba_function_src(source, "run", scope, cache_key=key)
     flags = {"contract", "reassoc"} if "+=" in source else {"contract"}
-    with event.install_listener("numba:run_pass", _NOTICE):
-        return numba.cfunc(signature, cache=True, error_model="numpy", fastmath=flags)(function)
+    return compiled(function, signature, error_model="numpy", fastmath=flags)
 
 
 @cache
