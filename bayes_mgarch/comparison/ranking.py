@@ -150,7 +150,9 @@ def compare(
         raise ValueError(f"Pass point fits alone, or posteriors alone, or backtests: {kinds}.")
     first, *others = fits
     for name in others:
-        check_same_data(fits[first], fits[name], f"{first!r} and {name!r}")
+        # The fits of `select` model the same rows, after more or fewer lags.
+        if not np.array_equal(fits[first]._problem.inputs.y, fits[name]._problem.inputs.y):
+            check_same_data(fits[first], fits[name], f"{first!r} and {name!r}")
     if points and (rows is not None or exact):
         raise ValueError("rows= and exact= are for posteriors. To test point fits, see backtest().")
     table = _by_criteria(fits, criterion) if points else _by_prediction(fits, rows, exact, cores)

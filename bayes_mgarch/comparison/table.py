@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
+from contextlib import suppress
 from html import escape
 from typing import Any
 
@@ -14,6 +15,7 @@ from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.simulation.ensemble import band
 from bayes_mgarch.support.checks import check_count, check_prob
+from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.summary import DIRECTION
 from bayes_mgarch.support.writing import PathLike, write_atomically
 
@@ -36,6 +38,9 @@ def _statistics(fit: PointFit | Posterior, lags: int | None) -> dict[str, float]
     found = {"Rows": float(fit.nobs)}
     if isinstance(fit, PointFit):
         found |= {label: getattr(fit, name) for label, name in _CRITERIA.items()}
+    elif len(fit.data) == fit._problem.data.estimation_rows:
+        with suppress(UndefinedError):  # as under a flat prior
+            found["Log evidence"] = float(fit.log_evidence)
     if lags is not None:
         for test, p in fit.diagnostics(lags).table["p"].items():
             if test.startswith(_TESTS) and ("[" not in test or fit._problem.k <= _TESTED_ALONE):
@@ -252,8 +257,8 @@ def estimates_table(
 ) -> EstimatesTable:
     """Several fits in columns, with the likelihood, criteria and diagnostics below.
 
-    A point fit has its standard errors and stars, and a posterior its intervals. Each coefficient
-    between series shows which way it runs.
+    A point fit has its standard errors and stars, and a posterior its intervals and its
+    `log_evidence`. Each coefficient between series shows which way it runs.
 
     Parameters
     ----------
