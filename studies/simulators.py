@@ -35,3 +35,41 @@ def bekk(p: Values, rows: int, first: np.ndarray, rng: np.random.Generator) -> n
         e[t] = np.linalg.cholesky(H) @ rng.standard_normal(len(H))
         H = p["omega"] + p["A"].T @ np.outer(e[t], e[t]) @ p["A"] + p["B"].T @ H @ p["B"]
     return p["mu"] + e
+
+
+def _noise(p: Values, k: int, rng: np.random.Generator) -> np.ndarray:
+    z = rng.standard_normal(k)
+    return z * np.sqrt((p["nu"] - 2) / rng.chisquare(p["nu"])) if "nu" in p else z
+
+
+def _vech(X: np.ndarray) -> np.ndarray:
+    return X[np.triu_indices(len(X))]
+
+
+def ccc(p: Values, rows: int, first: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """`alpha` and `beta` are matrices: on the variances or, if wider, on every pair."""
+    e, h = np.empty((rows, len(first))), first.diagonal()
+    lagged = np.diagonal if p["alpha"].shape[1] == len(h) else _vech
+    for t in range(rows):
+        H = p["corr"] * np.sqrt(np.outer(h, h))
+        e[t] = np.linalg.cholesky(H) @ _noise(p, len(h), rng)
+        h = p["omega"] + p["alpha"] @ lagged(np.outer(e[t], e[t])) + p["beta"] @ lagged(H)
+    return p["mu"] + e
+
+
+def vech(p: Values, rows: int, first: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Of two series."""
+    e, H = np.empty((rows, 2)), first
+    for t in range(rows):
+        e[t] = np.linalg.cholesky(H) @ _noise(p, 2, rng)
+        h11, h21, h22 = p["omega"] + p["A"] @ _vech(np.outer(e[t], e[t])) + p["B"] @ _vech(H)
+        H = np.array([[h11, h21], [h21, h22]])
+    return p["mu"] + e
+
+
+def varma(e: np.ndarray, ar: np.ndarray, ma: np.ndarray) -> np.ndarray:
+    """VARMA(1,1) on these residuals (row, series)."""
+    y = e.copy()
+    for t in range(1, len(y)):
+        y[t] += ar @ y[t - 1] + ma @ e[t - 1]
+    return y

@@ -49,7 +49,7 @@ def _tape(
     *,
     volume: bool,
     sheared: bool,
-    stretched: bool,
+    stretched: tuple[bool, ...],
     squeezed: bool,
 ) -> Tape:
     x, base, matrix = pt.vector(shape=(size,)), pt.dvector(), pt.dmatrix()
@@ -58,11 +58,17 @@ def _tape(
     if sheared:
         shear = Shear(vector(), pt.dmatrix(), pt.dmatrix(), pt.dmatrix())
         inputs, v = [*inputs, *shear], shear(x)
+
+    def stretch(ratios: Array) -> tuple[Array, Array]:
+        own = Stretch(vector(), pt.dmatrix(), vector(), pt.dmatrix(), pt.dmatrix(), vector())
+        inputs.extend(own)
+        return own(ratios), log_volume + own.log_factors(ratios).sum()
+
+    if stretched[0]:
+        v, log_volume = stretch(v)
     points = joint_transform.points(transforms, v)
-    if stretched:
-        stretch = Stretch(vector(), pt.dmatrix(), vector(), pt.dmatrix(), pt.dmatrix(), vector())
-        log_volume += stretch.log_factors(points).sum()
-        inputs, points = [*inputs, *stretch], stretch(points)
+    if stretched[1]:
+        points, log_volume = stretch(points)
     if spec is not None:
         layout = layout_of(spec)
         p = layout.split(pt.specify_shape(base + matrix @ points, layout.size))
@@ -102,10 +108,11 @@ def log_density(
         transform.size,
         volume=volume,
         sheared=shear is not None,
-        stretched=problem.stretch is not None,
+        stretched=tuple(stretch is not None for stretch in problem.stretches),
         squeezed=squeezed,
     )
-    inputs = [*problem.inputs, *problem.affine, *(shear or ()), *(problem.stretch or ())]
+    inputs = [*problem.inputs, *problem.affine, *(shear or ())]
+    inputs += [array for stretch in problem.stretches for array in stretch or ()]
     if likelihood:
         is_flat = any(c.parameter.unit_power and c.prior.is_flat for c in problem.choices)
         inputs += [problem.units.log_sd, np.array([float(is_flat)])]

@@ -19,7 +19,7 @@ from bayes_mgarch.parameters.joint_transform import JointTransform, slopes_of
 from bayes_mgarch.parameters.layout import Layout, layout_of
 from bayes_mgarch.parameters.log_prior import LogPrior
 from bayes_mgarch.parameters.persistence import Persistence, persistences
-from bayes_mgarch.parameters.stretch import Stretch, stretching
+from bayes_mgarch.parameters.stretch import Stretch, fading, stretching
 from bayes_mgarch.parameters.units import Units, powered_intercept
 from bayes_mgarch.parts.parameters import Guess
 from bayes_mgarch.parts.priors import FLAT, Prior
@@ -181,11 +181,13 @@ class Problem:
         )
 
     @cached_property
-    def stretch(self) -> Stretch | None:
+    def stretches(self) -> tuple[Stretch | None, Stretch | None]:
+        """Of the coordinates, and of the points."""
         if not self.stretched:
-            return None
-        y = self.data.y / self.data.scales[: self.k, None]
-        return stretching(self.layout, self.transform, self.spec.mean.ridge, y, self.muted)
+            return None, None
+        layout, y = self.layout, self.data.y / self.data.scales[: self.k, None]
+        of_points = stretching(layout, self.transform, self.spec.mean.ridge, y, self.muted)
+        return fading(layout, self.transform, y), of_points
 
     @cached_property
     def squeezed(self) -> int | None:
@@ -200,8 +202,9 @@ class Problem:
         return room_tape(self.spec).load(*self.inputs)
 
     def points(self, v: np.ndarray) -> np.ndarray:
-        points = self.transform.points(v)
-        return self.stretch(points) if self.stretch else points
+        before, after = self.stretches
+        points = self.transform.points(before(v) if before else v)
+        return after(points) if after else points
 
     def theta(self, v: np.ndarray) -> np.ndarray:
         """From coordinates (coordinate,) or (draw, coordinate), with open signs settled."""
@@ -248,11 +251,12 @@ class Problem:
         if self.squeezed is not None:
             theta[self.squeezed] /= self._room(theta)[0]
         v = self.transform.coordinates(self.units.standardise(theta), margin)
-        if self.stretch:
+        before, after = self.stretches
+        if after:
             # A hair inside, as a matrix whose own term is zero has no direction.
             points = self.transform.points(v + 1e-12 * (v == 0))
-            v = self.transform.inverse(self.stretch.inverse(points), margin * 1e-3)
-        return v
+            v = self.transform.inverse(after.inverse(points), margin * 1e-3)
+        return before.inverse(v) if before else v
 
     def start(self, guess: Guess) -> np.ndarray:
         """Theta at the declared starting values."""

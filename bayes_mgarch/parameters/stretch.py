@@ -26,6 +26,8 @@ from bayes_mgarch.support import vech
 
 # A memory longer than the sample is as good as endless, and there a funnel stops narrowing.
 _ROWS_TO_FORGET = 2.0
+# Roughly what DCC's start, Q_1 = corr, tells of corr, against all rows at full weight.
+_FIRST_ROWS_WEIGHT = 0.2
 
 
 class Funnel(NamedTuple):
@@ -166,3 +168,22 @@ def stretching(
         return None
     bases, rows, floors, powers = map(np.array, zip(*gaps, strict=True))
     return Stretch(bases, rows.T, floors, powers, *_mixing(layout, transform, ridge, y.mean(1)))
+
+
+def fading(layout: Layout, transform: JointTransform, y: np.ndarray) -> Stretch | None:
+    """A stretch of the coordinates themselves, for DCC's target.
+
+    Q gives it the weight 1 - w, where w = dcc_a / (1 - dcc_b), and more in the first rows. So all
+    the correlations loosen together as w grows, about those of the sample.
+    """
+    for found in transform.matrices:
+        name, constraint = found.parameter.fades_with, found.constraint
+        if name and constraint and (share := transform.matrix[layout.index[name]] != 0).any():
+            place, size = transform.places[constraint], transform.size
+            powers, centre = np.zeros((1, size)), np.zeros(size)
+            usual = np.corrcoef(y)[np.tril_indices(len(y), -1)]
+            powers[0, place], centre[place] = -1.0, constraint.transform.inverse(usual, 0.01)
+            floor = np.array([_FIRST_ROWS_WEIGHT**2])
+            slopes = (_FIRST_ROWS_WEIGHT / 2 - 1) * share[:, None]
+            return Stretch(np.ones(1), slopes, floor, powers, np.eye(size), centre)
+    return None

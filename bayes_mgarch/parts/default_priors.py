@@ -14,7 +14,7 @@ _TAILS = 3
 INTERCEPT = Prior("LogNormal", mu=-3, sigma=2)
 # The weight of one lagged variance. Short samples say little about it, and under a flat prior a
 # half-life of 5 rows or more would have a tenth of the mass, though it is what most returns have.
-MEMORY = Prior("StudentT", nu=0.5, mu=0.93, sigma=0.08)
+MEMORY = Prior("StudentT", nu=0.5, mu=0.95, sigma=0.15)
 
 
 def heavy_tailed(scale: float, centre: float = 0.0) -> Prior:

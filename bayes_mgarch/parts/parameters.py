@@ -130,3 +130,5 @@ class Parameter:
     driven_by: tuple[str, ...] = ()
     # The data measure this over 1 - Σ of the named parameter, its equation's own memory.
     relative_to: str | None = None
+    # The data say less of this as the named share takes up the room that the memory leaves.
+    fades_with: str | None = None

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.parameters.transforms import Cone
 from bayes_mgarch.sampling.draws import Settings
 from bayes_mgarch.sampling.engine import Engine, Job, Steps
 from bayes_mgarch.sampling.geometry import Geometry
@@ -40,6 +42,12 @@ def joined(pieces: list[Steps]) -> Steps:
 
 def stacked(chains: list[Steps]) -> Steps:
     return {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
+
+
+def is_bent(problem: Problem) -> bool:
+    """Spillovers and semidefinite matrices make a posterior unlike its curvature at the mode."""
+    coupled = problem.k > 1 and bool(problem.spec.volatility.spillovers(problem.k))
+    return coupled or any(isinstance(kind, Cone) for kind, _ in problem.transform.structure)
 
 
 class Chains:
@@ -86,6 +94,7 @@ class Chains:
                 count,
                 settings.target_accept,
                 settings.max_depth,
+                is_bent(problem),
             )
             for x in starts
         ]
@@ -111,10 +120,11 @@ class Chains:
         self.steps = [joined(list(both)) for both in zip(self.steps, later, strict=True)]
         self.settings = replace(self.settings, thin=factor * (self.settings.thin or 1))
 
-    def again(self, engine: Engine, target_accept: float | None) -> None:
+    def again(self, engine: Engine, target_accept: float, factor: int) -> None:
         """In place of steps that diverged, and so may have missed part of the posterior."""
         starts = self._whiten_again()
-        self.settings = replace(self.settings, target_accept=target_accept)
+        thin = factor * (self.settings.thin or 1)
+        self.settings = replace(self.settings, target_accept=target_accept, thin=thin)
         doing = "Sampling in smaller steps"
         self.steps = self._run(engine, starts, self.settings.tune, self._length, doing)
 

@@ -33,6 +33,8 @@ class Job:
     steps: int
     target_accept: float | None
     max_depth: int
+    # Whether warm-up may learn correlations too, which costs a little in every step.
+    rotate: bool
     done: int = 0
 
     def _count(self, chains: list[Any]) -> None:
@@ -53,6 +55,7 @@ class Job:
             cores=1,
             seed=self.seed,
             maxdepth=self.max_depth,
+            adaptation="low_rank" if self.rotate else "diag",
             progress_bar=False,
             progress_callback=self._count if counted else None,
             return_raw_trace=True,

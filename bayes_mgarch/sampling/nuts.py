@@ -9,10 +9,10 @@ from joblib import cpu_count
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.estimate import check_size
 from bayes_mgarch.mle.objective import Objective
-from bayes_mgarch.parameters.transforms import Cone
 from bayes_mgarch.parts.volatility.base import Response
 from bayes_mgarch.sampling import convergence
-from bayes_mgarch.sampling.chains import Chains
+from bayes_mgarch.sampling.chains import Chains, is_bent
+from bayes_mgarch.sampling.convergence import MAX_R_HAT, MIN_ESS
 from bayes_mgarch.sampling.draws import Draws, Settings
 from bayes_mgarch.sampling.engine import Engine
 from bayes_mgarch.sampling.mixture import REAL_MASS, Mixture
@@ -26,9 +26,11 @@ from bayes_mgarch.support.threads import single_threaded
 MAX_STORED_VALUES = 250_000_000
 _FEW_ROWS = 1000
 # Fewer draws than this are a trial run, which is left as it is.
-_TRIAL = 4 * convergence.MIN_ESS
+_TRIAL = 4 * MIN_ESS
 _ROUNDS, _MOST_THIN = 5, 16
 _SMALLER_STEPS = (0.98, 0.995, 0.999)
+# With more divergences than this, the next of those would seldom be enough.
+_MANY = 4
 # Past the first R-hat, chains may be in different modes; past the second, no length will do.
 _APART, _HOPELESS = 1.03, 1.5
 
@@ -57,15 +59,14 @@ def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:
 
 
 def _completed(settings: Settings, problem: Problem) -> Settings:
-    """Fill in what was left open. Few rows, matrices and spillovers all bend a posterior."""
-    coupled = problem.k > 1 and bool(problem.spec.volatility.spillovers(problem.k))
-    bent = coupled or any(isinstance(kind, Cone) for kind, _ in problem.transform.structure)
-    spec, accept = problem.spec, 0.98 if problem.nobs < _FEW_ROWS else 0.95 if bent else 0.9
+    """Fill in what was left open. Few rows bend a posterior too."""
+    spec = problem.spec
+    accept = 0.98 if problem.nobs < _FEW_ROWS else 0.95 if is_bent(problem) else 0.9
     # No step size brings the acceptance rate up to a target if the likelihood jumps: fix the step.
     jumps = spec.volatility.response is Response.JUMPING and bool(spec.mean.parameters(spec.sizes))
     return replace(
         settings,
-        thin=settings.thin or (2 if coupled else 1),
+        thin=settings.thin or 1,
         target_accept=settings.target_accept or (None if jumps else accept),
         seed=secrets.randbits(32) if settings.seed is None else settings.seed,
     )
@@ -126,26 +127,24 @@ def _groups(main: Chains, modes: list[Mode], engine: Engine) -> list[Chains]:
 def _improved(groups: list[Chains], draws: Draws, asked: Settings, engine: Engine) -> bool:
     """Mend what failed, within what the user left open. False if there is nothing to be done."""
     assert draws.checks is not None
-    if draws.statistics["diverging"].any():
-        mended = False
-        for chains in groups:
-            accept = chains.settings.target_accept
-            higher = [x for x in _SMALLER_STEPS if accept and x > accept]
-            if higher and asked.target_accept is None and chains.kept()["diverging"].any():
-                chains.again(engine, higher[0])
-                mended = True
-        if mended:
-            return True
     r_hat, ess = draws.checks["r_hat"].max(), draws.checks[["ess_bulk", "ess_tail"]].min(axis=None)
-    too_short = draws.failures or r_hat > convergence.MAX_R_HAT or ess < convergence.MIN_ESS
-    factor = min(
-        2 if ess > convergence.MIN_ESS / 2 else 4, _MOST_THIN // (draws.settings.thin or 1)
-    )
-    if not too_short or asked.thin is not None or factor < 2 or not r_hat < _HOPELESS:
-        return False
+    factor = 1
+    if asked.thin is None and (draws.failures or r_hat > MAX_R_HAT or ess < MIN_ESS):
+        factor = min(2 if ess > MIN_ESS / 3 else 4, _MOST_THIN // (draws.settings.thin or 1))
+    mended = False
     for chains in groups:
-        chains.go_on(engine, factor)
-    return True
+        divergences = min(x["diverging"].sum() for x in (chains.kept(), draws.statistics))
+        accept = chains.settings.target_accept
+        higher = [x for x in _SMALLER_STEPS if accept and x > accept and not asked.target_accept]
+        if divergences and higher:
+            skip = divergences > _MANY and len(higher) == len(_SMALLER_STEPS)
+            chains.again(engine, higher[int(skip)], min(factor, 2))
+        elif factor > 1 and r_hat < _HOPELESS and not (divergences and not asked.target_accept):
+            chains.go_on(engine, factor)
+        else:
+            continue
+        mended = True
+    return mended
 
 
 @single_threaded

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import chdtri
 
+from bayes_mgarch.likelihood.density import log_density
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.bhhh import maximise, positive
 from bayes_mgarch.mle.objective import Objective
@@ -27,6 +28,15 @@ def _top(objective: Objective, problem: Problem, theta: np.ndarray) -> np.ndarra
     return best.v if np.isfinite(best.value) else None
 
 
+def _fall_in_prior(problem: Problem, mode: np.ndarray, best: np.ndarray) -> float:
+    """A posterior also leaves the maximum for where there is more room, which is no conflict."""
+    points = [problem.coordinates(theta, 1e-6) for theta in (mode, best)]
+    if np.abs((problem.theta(points[1]) - best) / problem.units.scale).max() > 1e-3:
+        return np.inf  # the prior's bounds rule it out
+    log_prior = log_density(problem, likelihood=False)
+    return float(np.nan_to_num(log_prior(points[0])[0] - log_prior(points[1])[0], nan=np.inf))
+
+
 def conflict(problem: Problem, mode: np.ndarray, draws: np.ndarray) -> list[str]:
     """A sentence, if there is one to say, from theta at the mode and draws (draw, entry).
 
@@ -42,7 +52,8 @@ def conflict(problem: Problem, mode: np.ndarray, draws: np.ndarray) -> list[str]
         return []
     best, mean, sd = flat.theta(v), draws.mean(axis=0)[free], draws.std(axis=0)[free]
     ratio, gaps = 2 * (objective(v)[0] - flat.likelihood.rows(mode).sum()), best[free] - mean
-    if not ratio > chdtri(max((np.abs(gaps) > sd).sum(), 1), _LEVEL):
+    critical = chdtri(max((np.abs(gaps) > sd).sum(), 1), _LEVEL)
+    if not (ratio > critical and 2 * _fall_in_prior(problem, mode, best) > critical):
         return []
     jacobian = objective.linearised(v)[1][free]
     covariance = np.linalg.inv(positive(objective.outer_product(v)))

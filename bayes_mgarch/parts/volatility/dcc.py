@@ -91,10 +91,11 @@ class DCC(Correlated):
         b = Parameter("dcc_b", (), Share("dcc"), _LARGE, lambda g: g.memory + g.reaction / 2)
         a = replace(a, relative_to="dcc_b")
         b = replace(b, driven_by=("dcc_a", "dcc_g"))
+        corr = replace(CORR, fades_with="dcc_a")
         if not self.asymmetric:
-            return [*margins, CORR, a, b]
+            return [*margins, corr, a, b]
         g = Parameter("dcc_g", (), Share("dcc", weight=0.5, weighed_by_data=True), _SMALL, 0.002)
-        return [*margins, CORR, a, g, b]
+        return [*margins, corr, a, g, b]
 
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
         k, time = shocks.k, shocks.time
