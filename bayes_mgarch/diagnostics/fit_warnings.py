@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from bayes_mgarch.data.tables import row_name
+from bayes_mgarch.diagnostics.arma_ridge import cancelling
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.mle.estimate import UNIDENTIFIED, Estimate
+from bayes_mgarch.mle.estimate import Estimate, withheld
+from bayes_mgarch.moments.mean_level import unconditional_mean_and_error
 from bayes_mgarch.parts.ged import GED
 from bayes_mgarch.sampling.draws import Draws
 from bayes_mgarch.simulation.ensemble import Ensemble
@@ -15,19 +17,6 @@ from bayes_mgarch.support.wording import listed
 
 # A variance this far below the squared return of a calm day is a spike in the likelihood.
 _COLLAPSED = 1e-5
-
-
-def _withheld(estimate: Estimate, entries: np.ndarray, note: str) -> Estimate:
-    matrix = estimate.covariance
-    return replace(
-        estimate,
-        std_err=np.where(entries, np.nan, estimate.std_err),
-        covariance=None if matrix is None else np.where(entries[:, None] | entries, np.nan, matrix),
-        flags=[
-            flag or UNIDENTIFIED * bool(x) for flag, x in zip(estimate.flags, entries, strict=True)
-        ],
-        notes=[*estimate.notes, note],
-    )
 
 
 def collapse(problem: Problem, theta: np.ndarray) -> str | None:
@@ -54,24 +43,29 @@ def reviewed_draws(problem: Problem, draws: Draws) -> Draws:
     return replace(draws, notes=[*draws.notes, spike]) if spike else draws
 
 
-def _cancel(ar: np.ndarray, ma: np.ndarray, sd: np.ndarray, rows: int) -> bool:
-    """Whether the two polynomials (lag, k, k) share a factor, to within sampling error."""
-    error = 4 / np.sqrt(rows)
-    if len(ar) == len(ma) == 1 and np.linalg.svd((ar - ma)[0] * sd / sd[:, None])[1][-1] < error:
-        return True
-    return bool(np.abs(inverse_roots(ar)[:, None] - inverse_roots(ma)).min() < error)
-
-
-def _on_ridge(problem: Problem, sides: dict[str, np.ndarray]) -> np.ndarray:
-    ridge, k, index = np.zeros(problem.layout.size, dtype=bool), problem.k, problem.layout.index
-    if len(sides) == 2 and all(problem.free[index[name]].any() for name in sides):
-        for group in [np.arange(k)] if problem.spec.mean.couples_series else np.arange(k)[:, None]:
-            ar, ma = (c[:, group][:, :, group] for c in sides.values())
-            for name in sides:
-                ridge[index[name][:, group]] = _cancel(
-                    ar, ma, problem.data.scales[group], len(problem.data)
-                )
-    return ridge[problem.free]
+def _without_ridge(problem: Problem, estimate: Estimate) -> Estimate:
+    """Without the errors that a common root of ar and ma voids, and with what stays identified."""
+    series = cancelling(problem, estimate.theta)
+    if not series.any():
+        return estimate
+    entries = np.zeros(problem.layout.size, dtype=bool)
+    for name, axis in [("mu", 0), ("ar", 1), ("ma", 1)]:
+        entries[problem.layout.index[name].compress(series, axis)] = True
+    means, errors = unconditional_mean_and_error(problem, estimate.theta, estimate.covariance)
+    figures = [
+        f"{mean:.4g}"
+        + f" for {name}" * (problem.k > 1)
+        + f" (standard error {error:.2g})" * bool(np.isfinite(error))
+        for name, mean, error, on in zip(problem.data.series, means, errors, series, strict=True)
+        if on and np.isfinite(mean)
+    ]
+    note = (
+        "ar and ma nearly cancel: the likelihood is about as high without one root of each. It has "
+        "a ridge there, along which mu, ar and ma have no valid standard errors. "
+        + f"The unconditional mean is identified: {listed(figures)}. " * bool(figures)
+        + "Drop a lag from each, or use fit_map() or sample(), whose priors shrink both."
+    )
+    return withheld(estimate, entries[problem.free], note)
 
 
 def _cusped(problem: Problem, theta: np.ndarray) -> str | None:
@@ -89,15 +83,10 @@ def reviewed(problem: Problem, estimate: Estimate) -> Estimate:
     """The estimate with a note for each warning, and without the errors that one voids."""
     implied = Ensemble(problem, estimate.theta[None]).implied
     if spike := collapse(problem, estimate.theta):
-        estimate = _withheld(estimate, np.ones(len(estimate.flags), dtype=bool), spike)
+        estimate = withheld(estimate, np.ones(len(estimate.flags), dtype=bool), spike)
     sides = problem.spec.mean.polynomials(problem.layout.split(estimate.theta))
-    if estimate.method != "map" and (ridge := _on_ridge(problem, sides)).any():
-        note = (
-            "ar and ma nearly cancel: the likelihood has a ridge there, with several maxima and no "
-            "valid standard errors. Drop a lag from each, or use fit_map() or sample(), whose "
-            "priors shrink both toward zero."
-        )
-        estimate = _withheld(estimate, ridge, note)
+    if estimate.method != "map":
+        estimate = _without_ridge(problem, estimate)
     notes = [
         f"The mean is not {'stationary' if name == 'ar' else 'invertible'}: an inverse root of "
         f"{name} has modulus {radius:.3f}."

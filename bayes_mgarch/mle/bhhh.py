@@ -12,6 +12,7 @@ type Gradient = Callable[[np.ndarray], Any]
 
 # The gain is g′ C⁻¹ g: the squared distance to the top, in standard errors.
 TOLERANCE = 1e-11
+MAX_ITERATIONS = 1000
 # Where no step improves any more, as at a kink of |z|, a hundredth of an error is the top.
 _STALLED = 1e-4
 _KINKED = 1e-2
@@ -30,8 +31,13 @@ class Climb:
     hessian: np.ndarray | None = None
     gain: float = np.inf
     converged: bool = False
+    is_cut_short: bool = False
+    # That of the objective that was climbed.
+    strict: bool = True
     # For each iteration: its kind, the value reached, the gain foreseen, and the step length.
     history: list[tuple[str, float, float, float]] = field(default_factory=list)
+    # The height and coordinates of each lower maximum that the search met, highest first.
+    rivals: list[tuple[float, np.ndarray]] = field(default_factory=list)
 
 
 def negative_hessian(
@@ -120,19 +126,20 @@ def _line_search(objective: Objective, at: Climb, step: np.ndarray, kind: str) -
     return False
 
 
-def _updated(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.ndarray:
-    """BFGS, with Powell's damping to stay positive definite."""
-    expected = curvature @ step
-    foreseen, seen = step @ expected, step @ fall
-    if not foreseen > 1e-300:
-        return curvature
-    if seen < 0.2 * foreseen:
-        weight = 0.8 * foreseen / (foreseen - seen)
-        fall = weight * fall + (1 - weight) * expected
-    updated = curvature + np.outer(fall, fall) / (step @ fall)
-    updated -= np.outer(expected, expected) / foreseen
+def updated(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.ndarray:
+    """BFGS, with Powell's damping to stay positive definite. Leading axes are separate climbs."""
+    expected = np.matvec(curvature, step)
+    foreseen, seen = np.vecdot(step, expected)[..., None], np.vecdot(step, fall)[..., None]
+    with np.errstate(all="ignore"):  # what is not finite is passed over below
+        weight = np.where(seen < 0.2 * foreseen, 0.8 * foreseen / (foreseen - seen), 1.0)
+        fall = expected + weight * (fall - expected)
+        added = fall / np.sqrt(np.vecdot(step, fall))[..., None]
+        removed = expected / np.sqrt(foreseen)
+        new = curvature + added[..., None] * added[..., None, :]
+        new -= removed[..., None] * removed[..., None, :]
     # Near a spike in the likelihood, rounding can undo the damping.
-    return updated if (updated.diagonal() > 0).all() else curvature
+    is_sound = (new.diagonal(axis1=-2, axis2=-1) > 0).all(axis=-1)
+    return np.where(is_sound[..., None, None], new, curvature)
 
 
 def _leave_saddle(objective: Objective, at: Climb, free: np.ndarray) -> bool:
@@ -160,14 +167,14 @@ def maximise(
     plain: bool = False,
     verify: bool = True,
     tolerance: float = TOLERANCE,
-    max_iterations: int = 1000,
+    max_iterations: int = MAX_ITERATIONS,
     curvature: np.ndarray | None = None,
 ) -> Climb:
     """Climb from v. `plain` takes BHHH steps throughout; `verify` ends on a Newton check.
 
     With the `curvature` of a nearby problem, it starts with quasi-Newton steps.
     """
-    at = Climb(v, *objective(v), curvature)
+    at = Climb(v, *objective(v), curvature, strict=objective.strict)
     kind, streak, failures = "BHHH" if curvature is None else "BFGS", 0, 0
     while np.isfinite(at.value) and len(at.history) < max_iterations:
         low, high = objective.lower - at.v, objective.upper - at.v
@@ -200,6 +207,7 @@ def maximise(
             continue
         streak = streak + 1 if kind != "Newton" else 0
         if kind != "BHHH" or not (plain or (at.gain > 2 and streak < 8)):
-            at.curvature = _updated(at.curvature, at.v - before, gradient - at.gradient)
+            at.curvature = updated(at.curvature, at.v - before, gradient - at.gradient)
             kind = "BFGS" if streak < 20 + len(v) else "Newton"
+    at.is_cut_short = len(at.history) >= max_iterations
     return at

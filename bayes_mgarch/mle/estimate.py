@@ -1,11 +1,11 @@
 """Point estimates by the joint likelihood, with all that is known about how far to trust them."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.mle import standard_errors
+from bayes_mgarch.mle import bounds, maxima, standard_errors
 from bayes_mgarch.mle.bhhh import Climb
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.search import Search
@@ -13,7 +13,9 @@ from bayes_mgarch.support.threads import single_threaded
 from bayes_mgarch.support.wording import listed
 
 MAX_JOINT_PARAMETERS = 1000
-BOUND, UNIDENTIFIED = "on a bound", "not identified"
+BOUND, SUM_ON_BOUND, UNIDENTIFIED = "on a bound", "sum on a bound", "not identified"
+EDGE = "on the edge"
+_BOOTSTRAP = 'conf_int(method="bootstrap")'
 
 
 @dataclass(frozen=True)
@@ -72,19 +74,59 @@ def assemble(
         notes.append(
             f"On a bound of the constraints: {listed(labels[on_bound])}. No standard error is "
             "valid there, and the others are widened to allow for it. For intervals that respect "
-            "the bound, use sample()."
+            f"the bound, use {_BOOTSTRAP} or sample()."
+        )
+    in_sum = np.zeros(len(theta), dtype=bool)
+    for entries in bounds.full_sums(problem, theta):
+        in_sum[entries] = True
+    if (in_sum := in_sum[problem.free] & ~on_bound).any():
+        notes.append(
+            f"On a bound of the constraints: the persistence that {listed(labels[in_sum])} add up "
+            "to is 1, so there is no long-run level. Each keeps a standard error, widened to allow "
+            'for the bound. constraints="positive" lets a variance\'s persistence pass 1.'
         )
     if lost.any() and converged:
         notes.append(
             f"The Hessian is singular along {listed(labels[lost])}: the data do not identify "
-            "them, so they have no standard error. Use a simpler model, or fix some with fixed=."
+            "them, so they have no standard error. Use a simpler model, fix some with fixed=, or "
+            "use sample(), whose priors bound them."
         )
     if matrix is not None:
         matrix = np.where(invalid[:, None] | invalid, np.nan, matrix)
-    flags = np.where(on_bound, BOUND, np.where(lost & converged, UNIDENTIFIED, "")).tolist()
+    flags = np.select([on_bound, lost & converged, in_sum], [BOUND, UNIDENTIFIED, SUM_ON_BOUND], "")
     std_err = np.sqrt(np.where(invalid, np.nan, variances))
     return Estimate(
-        theta, method, cov, std_err, matrix, flags, converged, gain**0.5, history, notes
+        theta, method, cov, std_err, matrix, flags.tolist(), converged, gain**0.5, history, notes
+    )
+
+
+def withheld(
+    estimate: Estimate, entries: np.ndarray, note: str, flag: str = UNIDENTIFIED
+) -> Estimate:
+    """Without the errors of these free entries (a mask), and with the reason."""
+    matrix = estimate.covariance
+    return replace(
+        estimate,
+        std_err=np.where(entries, np.nan, estimate.std_err),
+        covariance=None if matrix is None else np.where(entries[:, None] | entries, np.nan, matrix),
+        flags=[old or flag * bool(x) for old, x in zip(estimate.flags, entries, strict=True)],
+        notes=[*estimate.notes, note],
+    )
+
+
+def _edge_note(problem: Problem, edge: np.ndarray) -> str:
+    layout = problem.layout
+    names = [name for name, entries in layout.index.items() if edge[entries].any()]
+    causes = []
+    if "ma" in names:
+        causes.append("the moving average has a root on the unit circle")
+    if names != ["ma"]:
+        causes.append("lagged variances and covariances are so collinear that their weights offset")
+    return (
+        f"On a bound of invertibility: the likelihood rises along a ridge in {listed(names)}, "
+        f"where {' and '.join(causes)}. Further on, the recursion would magnify small errors, so "
+        "the search stops here, and those entries have no standard error. Use a simpler model, or "
+        "fit_map() or sample(), whose priors bound the ridge."
     )
 
 
@@ -104,18 +146,17 @@ def estimate(
     if optimizer not in ("auto", "bhhh"):
         raise ValueError(f'optimizer must be "auto" or "bhhh", not {optimizer!r}.')
     search = Search(options={"plain": optimizer == "bhhh", "max_iterations": max_iterations})
-    tops = [search.best(problem), *search.restarts(problem, restarts, seed)]
-    finished = [top for top in tops if top.converged] or tops[:1]
-    top, notes = max(finished, key=lambda top: round(top.value, 6)), []
-    heights = np.sort([other.value for other in finished])[::-1]
-    if len(distinct := heights[np.diff(heights, prepend=np.inf) < -1e-2]) > 1:
-        notes.append(
-            f"The restarts found {len(distinct)} different maxima, at "
-            f"{listed(np.char.mod('%.2f', distinct))}. The highest is reported; its standard "
-            "errors describe that one alone."
-        )
-    matrix, lost = standard_errors.covariance(Objective(problem), top, cov)
-    on_bound, theta = problem.transform.on_bound(top.v)[1][problem.free], problem.theta(top.v)
-    return assemble(
+    tops = [search.best(problem)]
+    tops += [top for top in search.restarts(problem, restarts, seed) if top.converged]
+    top = max(tops, key=lambda top: (round(top.value, 6), top.converged))
+    objective, top.rivals = Objective(problem, strict=top.strict), maxima.rivals(top, tops)
+    notes = [maxima.note(top)] if top.rivals else []
+    matrix, lost = standard_errors.covariance(objective, top, cov)
+    on_bound, theta = bounds.pinned(problem, top.v)[problem.free], problem.theta(top.v)
+    result = assemble(
         problem, theta, method, cov, matrix.diagonal(), matrix, on_bound, lost, [top], notes
     )
+    edge = objective.on_edge(top.v)
+    if not edge.any():
+        return result
+    return withheld(result, edge[problem.free], _edge_note(problem, edge), EDGE)

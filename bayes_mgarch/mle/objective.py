@@ -1,12 +1,15 @@
 """What the optimiser climbs: log likelihood plus log prior, over the transform's coordinates."""
 
 import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from bayes_mgarch.likelihood.density import log_density
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle.amplification import Amplification
+from bayes_mgarch.mle.invertibility import Invertibility
 from bayes_mgarch.parts.volatility.base import Response
 from bayes_mgarch.tape.tape import Run
 
@@ -15,10 +18,12 @@ class Objective:
     """With `interior`, the density of the coordinates on a log scale from each bound.
 
     That one falls to zero at every bound, so it has a mode inside even when the MLE does not.
+    Without `interior`, penalties keep the search to invertible models; for `strict`, see
+    `Amplification`.
     """
 
-    def __init__(self, problem: Problem, interior: bool = False) -> None:
-        self.problem, self.interior = problem, interior
+    def __init__(self, problem: Problem, interior: bool = False, strict: bool = True) -> None:
+        self.problem, self.interior, self.strict = problem, interior, strict
         self.lower, self.upper = (
             problem.transform.bounds if interior else problem.transform.search_bounds
         )
@@ -36,6 +41,38 @@ class Objective:
     def log_prior(self) -> Run:
         return log_density(self.problem, likelihood=False)
 
+    @cached_property
+    def _invertibility(self) -> Invertibility:
+        return Invertibility(self.problem)
+
+    @cached_property
+    def amplification(self) -> Amplification:
+        return Amplification(self.problem, self.strict)
+
+    @cached_property
+    def _tangent(self) -> tuple[np.ndarray, np.ndarray]:
+        """theta = base + jacobian @ v, for the entries that no constraint bends."""
+        v = self.problem.coordinates(self.problem.start(self.problem.guess), 1e-3)
+        theta, jacobian = self.linearised(v)
+        return theta - jacobian @ v, jacobian
+
+    def _penalties(self, v: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+        """Those that are not zero, with their gradients."""
+        if self._invertibility.feedbacks:
+            # Transforming all of v would take longer than the likelihood does.
+            base, jacobian = self._tangent
+            if found := self._invertibility.penalty(base + jacobian @ v):
+                yield found[0], found[1] @ jacobian
+        if not self.amplification.applies:
+            return
+        if found := self.amplification.penalty(self.problem.theta(v)):
+            yield found[0], found[1] @ self.linearised(v)[1]
+
+    def on_edge(self, v: np.ndarray) -> np.ndarray:
+        """A mask of the entries that the edge of invertibility holds back."""
+        theta = self.problem.theta(v)
+        return self._invertibility.on_edge(theta) | self.amplification.on_edge(theta)
+
     def __call__(self, v: np.ndarray) -> tuple[float, np.ndarray]:
         """Value and gradient. The value is -inf wherever either is undefined."""
         value, gradient = self.density(v)
@@ -45,6 +82,8 @@ class Objective:
                 return -np.inf, gradient
             value = value + np.log(gaps[gaps < np.inf]).sum()
             gradient = gradient + [1, -1] @ (1 / gaps)
+        for penalty, slopes in () if self.interior else self._penalties(v):
+            value, gradient = value - penalty, gradient - slopes
         defined = math.isfinite(value) and np.isfinite(gradient).all()
         return (float(value) if defined else -np.inf), gradient
 

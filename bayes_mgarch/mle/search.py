@@ -1,4 +1,4 @@
-"""Where to start: least squares, the nested simpler models, and random restarts."""
+"""Where to start: least squares, the nested simpler models, other maxima, and random restarts."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,18 +7,18 @@ import numpy as np
 
 from bayes_mgarch.likelihood.custom_start import check_custom_start
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.mle.bhhh import Climb, maximise
+from bayes_mgarch.mle.bhhh import MAX_ITERATIONS, Climb, maximise
+from bayes_mgarch.mle.maxima import SHORT_SAMPLE, highest, is_bounded, released
 from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.mle.starts import DYNAMICS, declared
 from bayes_mgarch.parameters.layout import layout_of
-from bayes_mgarch.parts.base import Embedding
-from bayes_mgarch.parts.parameters import Interval
+from bayes_mgarch.parts.base import Embedding, Values
 from bayes_mgarch.parts.priors import FLAT
 from bayes_mgarch.parts.specification import Specification
 
-# (reaction, memory): usual daily returns, slower, faster, and nearly pure ARCH.
-_DYNAMICS = [(0.06, 0.91), (0.025, 0.97), (0.15, 0.7), (0.3, 0.05)]
 _MARGIN = 1e-3
-_SHORT_SAMPLE = 500
+# A nested fit is only a start, and one that is still crawling after so many steps is no better one.
+_NESTED_ITERATIONS = 300
 
 
 def _nested(spec: Specification) -> list[tuple[Specification, Embedding]]:
@@ -55,33 +55,53 @@ def _restricted(problem: Problem, spec: Specification) -> Problem:
 
 @dataclass
 class Search:
-    """One search, which remembers the nested fits that it has made."""
+    """One search, which remembers the nested fits that it has made.
+
+    Only its first climb is cut short by `max_iterations`, and that ends the search. So a search
+    with a lower limit is the beginning of one with a higher, and never ends above it.
+    """
 
     interior: bool = False
     options: dict[str, Any] = field(default_factory=dict)
-    _found: dict[Specification, np.ndarray | None] = field(default_factory=dict)
+    _found: dict[Specification, list[np.ndarray]] = field(default_factory=dict)
+    _goal: Specification | None = None
 
-    def _simpler(self, problem: Problem, spec: Specification) -> np.ndarray | None:
+    def _looks_further(self, spec: Specification) -> bool:
+        """For other maxima: of the model itself, and of those with spillovers that differ from it
+        in the volatility alone. Their best is a start that its own alternatives may not reach."""
+        if self.interior or self._goal is None:
+            return False
+        is_alike = replace(spec, volatility=self._goal.volatility) == self._goal
+        return spec == self._goal or (
+            is_alike and bool(spec.volatility.spillovers(spec.sizes.series))
+        )
+
+    def _simpler(self, problem: Problem, spec: Specification) -> list[np.ndarray]:
+        """Theta of the nested fit's first maximum, and of its highest."""
         if spec not in self._found:
             simpler = _restricted(problem, spec)
             options = {"verify": False, "tolerance": 1e-3 if self.interior else 1e-7}
-            top = self._best(simpler, options) if simpler.free.any() else None
-            self._found[spec] = None if top is None else simpler.theta(top.v)
+            options["max_iterations"] = MAX_ITERATIONS if self.interior else _NESTED_ITERATIONS
+            tops = self._tops(simpler, options) if simpler.free.any() else []
+            self._found[spec] = [simpler.theta(top.v) for top in tops]
         return self._found[spec]
 
-    def _embedded(self, problem: Problem) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each nested fit, theta that gives the same model, and theta with what is new at its
-        usual start. The first is often on a bound or a saddle, the second is not."""
-        usual, starts = problem.start(problem.guess), []
+    def _embedded(self, problem: Problem) -> tuple[list[np.ndarray], list[np.ndarray]]:
+        """For each nested fit, theta with what is new at its usual start, and theta that gives the
+        same model. The second is often on a bound or a saddle, the first is not."""
+        usual, carried, exact = problem.start(problem.guess), [], []
+
+        def filled(values: Values) -> np.ndarray:
+            theta = problem.layout.join(values)
+            return np.where(np.isnan(theta), usual, theta)
+
         for spec, embed in _nested(problem.spec):
-            if (found := self._simpler(problem, spec)) is None:
-                continue
-            values = layout_of(spec).split(found)
-            exact = values | embed(values)
-            carried = {name: exact[name] for name in values}
-            both = (problem.layout.join(x) for x in (exact, carried))
-            starts.append(tuple(np.where(np.isnan(x), usual, x) for x in both))
-        return starts  # type: ignore[return-value]
+            if found := self._simpler(problem, spec):
+                first, best = (layout_of(spec).split(found[i]) for i in (0, -1))
+                widened = first | embed(first)
+                carried.append(filled({name: widened[name] for name in first}))
+                exact.append(filled(best | embed(best)))
+        return carried, exact
 
     def _ranked(
         self, objective: Objective, thetas: list[np.ndarray], margin: float = _MARGIN
@@ -90,45 +110,57 @@ class Search:
         scored = [(objective(v)[0], v) for v in points]
         return sorted((pair for pair in scored if pair[0] > -np.inf), key=lambda pair: -pair[0])
 
-    def _best(self, problem: Problem, options: dict[str, Any]) -> Climb | None:
-        objective, embedded = Objective(problem, self.interior), self._embedded(problem)
-        guesses = [replace(problem.guess, reaction=a, memory=b) for a, b in _DYNAMICS]
-        thetas = [problem.start(guess) for guess in guesses]
-        starts = self._ranked(objective, [carried for _, carried in embedded])[:1]
+    def _tops(self, problem: Problem, options: dict[str, Any]) -> list[Climb]:
+        """The first maximum, then the highest if it is looked for; none if no start is defined."""
+        objective, (carried, embedded) = Objective(problem, self.interior), self._embedded(problem)
+        thetas = [declared(problem, dynamics) for dynamics in DYNAMICS]
+        starts = self._ranked(objective, carried)[:1]
         starts += self._ranked(objective, thetas[:1] if starts else thetas)
         starts = starts or _from_priors(objective, thetas[0])
-        best = None
-        for _, v in starts:
-            best = _higher(best, maximise(objective, v, **options))
+        exact = [] if self.interior else self._ranked(objective, embedded, 0.0)[:1]
+        if not (starts := starts or exact):
+            return []
+        best = maximise(objective, starts[0][1], **options)
+        if best.is_cut_short and problem.spec == self._goal and not self.interior:
+            return [best]
+        looks_further = self._looks_further(problem.spec)
+        later = options | {"max_iterations": MAX_ITERATIONS} if looks_further else options
+        if looks_further:
+            best = released(objective, best, starts[0][1], later)
+        for _, v in starts[1:]:
             doubtful = problem.transform.on_bound(best.v)[0].any() and not embedded
-            short = len(problem.data) < _SHORT_SAMPLE and _is_bounded(problem)
-            if best.converged and not (doubtful or short):
+            short = len(problem.data) < SHORT_SAMPLE and is_bounded(problem)
+            if best.converged and (looks_further or not (doubtful or short)):
                 break
-        if not self.interior:
-            for value, v in self._ranked(objective, [exact for exact, _ in embedded], 0.0)[:1]:
-                if best is None or value > best.value + 1e-6:
-                    best = maximise(objective, v, **options)
-        return best
+            best = _higher(best, maximise(objective, v, **later))
+        for value, v in exact:
+            if value > best.value + 1e-6:
+                best = maximise(objective, v, **later)
+        # A nested model's higher maximum is a start of its own.
+        rivals = (
+            embedded
+            if any(len(x) > 1 and (x[0] != x[1]).any() for x in self._found.values())
+            else []
+        )
+        return [best, highest(objective, best, options, rivals)] if looks_further else [best]
 
     def best(self, problem: Problem) -> Climb:
-        top = self._best(problem, self.options)
-        if top is None:
+        self._goal = problem.spec
+        if not (tops := self._tops(problem, self.options)):
             check_custom_start(problem)
             raise ValueError(
                 "The likelihood or the prior is zero at every starting value. Check that the "
                 "fixed values and the priors allow a positive definite covariance in every row."
             )
-        return top
+        return tops[-1]
 
     def restarts(self, problem: Problem, count: int, seed: int | None) -> list[Climb]:
         """Climbs from random dynamics and coordinates."""
         objective, rng, tops = Objective(problem), np.random.default_rng(seed), []
         for _ in range(count):
             persistence, share = 1 - 10 ** rng.uniform(-2.3, -0.2), rng.beta(1, 4)
-            guess = replace(
-                problem.guess, reaction=persistence * share, memory=persistence * (1 - share)
-            )
-            v = problem.coordinates(problem.start(guess), _MARGIN)
+            theta = declared(problem, (persistence * share, persistence * (1 - share)))
+            v = problem.coordinates(theta, _MARGIN)
             unbounded = np.isinf(objective.lower) & np.isinf(objective.upper)
             noise = 0.2 * rng.standard_normal(len(v)) * unbounded
             while objective(v + noise)[0] < objective(v)[0] - len(problem.data):
@@ -137,14 +169,8 @@ class Search:
         return tops
 
 
-def _is_bounded(problem: Problem) -> bool:
-    """Without bounds, a likelihood has spikes where a variance nears zero: stay near the start."""
-    intercepts = [p for p in problem.layout.parameters if p.name == "omega" and not p.log_memory]
-    return all(p.support != Interval() for p in intercepts)
-
-
-def _higher(best: Climb | None, other: Climb) -> Climb:
-    if best is None or (other.converged and not best.converged and other.value > best.value - 1e-3):
+def _higher(best: Climb, other: Climb) -> Climb:
+    if other.converged and not best.converged and other.value > best.value - 1e-3:
         return other
     return other if other.value > best.value + 1e-6 and other.converged >= best.converged else best
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.bhhh import Climb, negative_hessian
+from bayes_mgarch.mle.bounds import pinned
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.parts.innovations import Normal
 from bayes_mgarch.parts.volatility.base import Response
@@ -42,12 +43,22 @@ def hessian_at(objective: Objective, top: Climb) -> np.ndarray:
 
 
 def undriven(problem: Problem, theta: np.ndarray) -> np.ndarray:
-    """Entries that are not identified because no shock reaches their recursion."""
+    """Entries that are not identified because nothing moves their recursion: no shock, no
+    regressor and no other series."""
     layout, lost = problem.layout, np.zeros(len(theta), dtype=bool)
+    moved = np.zeros(problem.k, dtype=bool)
+    for p in layout.parameters:
+        if "variance_regressor" in p.dims:
+            moved[layout.series_of(p)[theta[layout.entries(p)] != 0]] = True
+    for name, masks in problem.spec.volatility.spillovers(problem.k).items():
+        carried = masks & (theta[layout.index[name]] != 0)
+        moved |= carried.reshape(problem.k, problem.k, -1).any(axis=(0, 2))
     for parameter in layout.parameters:
         drivers = [p for p in layout.parameters if p.name in parameter.driven_by]
         if drivers:
             driven = [layout.series_of(p)[theta[layout.entries(p)] != 0] for p in drivers]
+            if "series" in parameter.dims:
+                driven.append(np.flatnonzero(moved))
             is_driven = np.isin(layout.series_of(parameter), np.concatenate(driven))
             lost[layout.entries(parameter)] = ~is_driven
     return lost
@@ -57,7 +68,8 @@ def widening(objective: Objective, v: np.ndarray) -> np.ndarray:
     """By how much each free entry's error grows if the bounds that the estimate is on are let go.
 
     An estimate on a bound does not show that the truth is on it. With a second GARCH lag held at
-    zero, say, the first would seem known far better than it is.
+    zero, say, the first would seem known far better than it is. In large samples the estimate is
+    the unconstrained one projected onto the constraints (Andrews 1999), so it gets that error.
     """
     problem, (held, on_bound) = objective.problem, objective.problem.transform.on_bound(v)
     if not on_bound.any():
@@ -73,7 +85,7 @@ def widening(objective: Objective, v: np.ndarray) -> np.ndarray:
     within = basis @ invert(basis.T @ information @ basis, basis, problem.nobs)[0] @ basis.T
     released = invert(information, np.eye(len(scale)), problem.nobs)[0]
     ratios = released.diagonal() / (within.diagonal() + 1e-300)
-    return np.sqrt(np.where(on_bound[problem.free], 1.0, np.maximum(ratios, 1.0)))
+    return np.sqrt(np.where(pinned(problem, v)[problem.free], 1.0, np.maximum(ratios, 1.0)))
 
 
 def _information(objective: Objective, v: np.ndarray, widths: np.ndarray) -> np.ndarray:

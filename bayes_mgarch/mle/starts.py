@@ -4,97 +4,165 @@ A GARCH likelihood has several maxima for a few known reasons, and each has its 
 They read the parameters' declarations, so a new variant needs no code of its own.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import combinations, zip_longest
 
 import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle.arma_starts import along_ridge
 from bayes_mgarch.parts.parameters import Parameter
 
+type Kind = Callable[[Problem, np.ndarray], Iterator[np.ndarray]]
+"""One reason for other maxima: from theta at a maximum to starts, the most promising first."""
+
 # (reaction, memory): usual daily returns, slower, faster, and nearly pure ARCH.
-DYNAMICS = [(0.06, 0.91), (0.025, 0.97), (0.15, 0.7), (0.3, 0.05)]
-# Where along an ARMA ridge to put the root that both sides share.
-_COMMON_ROOTS = (0.9, -0.9, 0.5, -0.5)
+DYNAMICS = USUAL, SLOW, FAST, ARCH = [(0.06, 0.91), (0.025, 0.97), (0.15, 0.7), (0.3, 0.05)]
+# Angles by which to turn a matrix. The likelihood is far more sensitive to that of the memory.
+_MEMORY_TURNS, _REACTION_TURN = (0.06, 0.2, 0.5), 1.4
 
 
-def declared(problem: Problem, reaction: float, memory: float) -> np.ndarray:
+def declared(problem: Problem, dynamics: tuple[float, float]) -> np.ndarray:
     """Theta at the declared starting values, under these dynamics."""
-    return problem.start(replace(problem.guess, reaction=reaction, memory=memory))
+    return problem.start(replace(problem.guess, reaction=dynamics[0], memory=dynamics[1]))
 
 
 def _answering(problem: Problem, reaction: float, memory: float) -> list[Parameter]:
     """The parameters whose start moves when the usual dynamics change by so much."""
-    usual = DYNAMICS[0]
-    moved = declared(problem, usual[0] + reaction, usual[1] + memory) != declared(problem, *usual)
+    moved = declared(problem, (USUAL[0] + reaction, USUAL[1] + memory)) != declared(problem, USUAL)
     return [p for p in problem.layout.parameters if moved[problem.layout.entries(p)].any()]
 
 
-def _other_signs(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
-    """One series' sign turned in an array that enters squared. Only a covariance tells the two
-    apart, and a climb cannot pass through zero from one to the other."""
-    layout = problem.layout
-    for parameter in layout.parameters:
-        if parameter.signless and "series" in parameter.dims:
-            entries, series = layout.entries(parameter), layout.series_of(parameter)
-            # Of two series, turning either is the same model.
-            for i in range(problem.k == 2, problem.k):
-                turned = theta.copy()
-                turned[entries[series == i]] *= -1
-                yield turned
+def dynamic(problem: Problem) -> np.ndarray:
+    """A mask of the entries of the volatility's recursions: intercepts, reactions and memories."""
+    mask = np.zeros(problem.layout.size, dtype=bool)
+    for parameter in _answering(problem, 0.01, 0.01):
+        mask[problem.layout.entries(parameter)] = True
+    return mask
 
 
-def _swapped_memory(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
+def memories(problem: Problem) -> list[Parameter]:
+    """The weights on lagged variances, such as beta and B."""
+    reacting = {p.name for p in _answering(problem, 0.01, 0)}
+    return [p for p in _answering(problem, 0, 0.01) if p.name not in reacting]
+
+
+def _afresh(problem: Problem, theta: np.ndarray, dynamics: tuple[float, float]) -> np.ndarray:
+    return np.where(dynamic(problem), declared(problem, dynamics), theta)
+
+
+def _squared(problem: Problem) -> list[Parameter]:
+    return [p for p in problem.layout.parameters if p.signless and "series" in p.dims]
+
+
+def _turned(problem: Problem, theta: np.ndarray, matrix: Parameter, turn: np.ndarray) -> np.ndarray:
+    """With an orthogonal `turn` of the decorrelated series applied after the matrix. The sample
+    covariance maps to itself under it, so the long-run level stays about where it was."""
+    entries, turned = problem.layout.entries(matrix), theta.copy()
+    if entries.ndim == 1:
+        turned[entries] *= np.where(turn.diagonal() < 0, -1, 1)
+        return turned
+    values, vectors = np.linalg.eigh(problem.guess.correlation)
+    root = (vectors * np.sqrt(values)) @ vectors.T * np.sqrt(problem.guess.variance)
+    turned[entries] = theta[entries] @ np.linalg.solve(root, turn @ root)
+    return turned
+
+
+def other_signs(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
+    """A matrix that enters squared, with the sign of one series or of one spread changed. Only
+    covariances tell the two apart, and a climb cannot pass through zero from one to the other."""
+    if not (matrices := _squared(problem)):
+        return
+    unit, slow = np.eye(problem.k), memories(problem)
+    # Of two series, changing either is the same model.
+    own = list(unit[problem.k == 2 :])
+    spreads = [(a - b) / np.sqrt(2) for a, b in combinations(unit, 2)]
+    fast = _afresh(problem, theta, FAST)
+    for direction in own + spreads * ("source" in matrices[0].dims):
+        mirror = unit - 2 * np.outer(direction, direction)
+        for matrix in matrices:
+            yield _turned(problem, theta, matrix, mirror)
+            if matrix in slow:
+                yield _turned(problem, fast, matrix, mirror)
+
+
+def rotations(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
+    """Such a matrix with complex roots: each of two series passes a part on to the other."""
+    if not (matrices := [p for p in _squared(problem) if "source" in p.dims]):
+        return
+    slow, fast = memories(problem), _afresh(problem, theta, FAST)
+    turns = [(theta, p, angle) for p in matrices if p in slow for angle in _MEMORY_TURNS]
+    turns += [(x, p, _REACTION_TURN) for p in matrices if p not in slow for x in (fast, theta)]
+    for base, matrix, angle in turns:
+        for pair in combinations(range(problem.k), 2):
+            for sine in (np.sin(angle), -np.sin(angle)):
+                turn = np.eye(problem.k)
+                turn[np.ix_(pair, pair)] = [[np.cos(angle), sine], [-sine, np.cos(angle)]]
+                yield _turned(problem, base, matrix, turn)
+
+
+def swapped_memory(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
     """The memory laid on another lag, or on another series' variance: these are all but
     collinear, so either can carry it."""
-    scale, reacting = problem.units.scale, {p.name for p in _answering(problem, 0.01, 0)}
-    for parameter in _answering(problem, 0, 0.01):
-        if parameter.name in reacting:
-            continue
-        for dim in {"lag", "source"} & set(parameter.dims):
-            entries = np.moveaxis(problem.layout.entries(parameter), parameter.dims.index(dim), 0)
+    scale = problem.units.scale
+    for parameter in memories(problem):
+        whole = problem.layout.entries(parameter)
+        for dim in [dim for dim in ("lag", "source") if dim in parameter.dims]:
+            entries = np.moveaxis(whole, parameter.dims.index(dim), 0)
             for pair in combinations(range(len(entries)), 2):
                 own, swapped = entries[list(pair)], theta.copy()
                 swapped[own] = (theta / scale)[own[::-1]] * scale[own]
                 yield swapped
+                if dim == "source" and not parameter.signless:
+                    # And in the equation of each of the two alone.
+                    for i in pair:
+                        row, one = whole.take(i, parameter.dims.index("series")), theta.copy()
+                        one[row] = swapped[row]
+                        yield one
 
 
-def _along_ridge(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
-    """ar and ma with a common root, which cancels wherever it is put."""
-    layout, k = problem.layout, problem.k
-    if not {"ar", "ma"} <= layout.index.keys():
-        return
-    ar, ma = layout.index["ar"], layout.index["ma"]
-    own = np.eye(k) if ar.ndim == 3 else np.ones(k)
-    for root in _COMMON_ROOTS:
-        moved = theta.copy()
-        moved[ar], moved[ma] = 0.0, 0.0
-        moved[ar[0]], moved[ma[0]] = root * own, -root * own
-        moved[layout.index["mu"]] = (1 - root) * problem.data.y.mean(axis=1)
-        yield moved
+def _blocks(problem: Problem) -> list[np.ndarray]:
+    """Masks of the dynamics that may change apart: each series' own, and those of no series."""
+    layout, mask = problem.layout, dynamic(problem)
+    owner = np.full(layout.size, -1)
+    for parameter in layout.parameters:
+        if "series" in parameter.dims:
+            owner[layout.entries(parameter)] = layout.series_of(parameter)
+    # An entry of a symmetric matrix that lies between two series belongs to neither.
+    between = np.flatnonzero(layout.twin != np.arange(layout.size))
+    mask[between] = mask[layout.twin[between]] = False
+    return [mask & (owner == i) for i in np.unique(owner[mask])]
 
 
-def _other_persistence(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
-    """The volatility's dynamics begun afresh, slower and faster, with all else kept."""
-    dynamic = np.zeros(len(theta), dtype=bool)
-    for parameter in _answering(problem, 0.01, 0.01):
-        dynamic[problem.layout.entries(parameter)] = True
-    for reaction, memory in DYNAMICS[1:]:
-        yield np.where(dynamic, declared(problem, reaction, memory), theta)
+def other_persistence(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
+    """The dynamics begun afresh, slower and faster: all of them, then one series' at a time."""
+    for dynamics in (FAST, SLOW, ARCH):
+        yield _afresh(problem, theta, dynamics)
+    # A coupled series leans on the others' entries, which therefore start afresh too.
+    is_coupled = bool(problem.spec.volatility.spillovers(problem.k))
+    others, blocks = _afresh(problem, theta, SLOW) if is_coupled else theta, _blocks(problem)
+    for dynamics in (ARCH, FAST) if is_coupled else (ARCH, FAST, SLOW):
+        own = declared(problem, dynamics)
+        yield from (np.where(block, own, others) for block in blocks if len(blocks) > 1)
 
 
-def alternatives(problem: Problem, theta: np.ndarray) -> list[np.ndarray]:
+KINDS: tuple[Kind, ...] = (along_ridge, other_signs, other_persistence, rotations, swapped_memory)
+
+
+def alternatives(
+    problem: Problem, theta: np.ndarray, kinds: tuple[Kind, ...] = KINDS, most: int = 64
+) -> list[np.ndarray]:
     """Thetas from which a climb may reach another maximum than the one at `theta`.
 
     The kinds take turns, each with its most promising start first. Fixed entries keep their
     values. A start may lie outside the constraints: `Problem.coordinates` moves it inside.
     """
-    kinds = (_along_ridge, _other_signs, _other_persistence, _swapped_memory)
-    found = [theta]
+    found = {theta.tobytes(): theta}
     for turn in zip_longest(*(kind(problem, theta) for kind in kinds)):
         for start in (x for x in turn if x is not None):
             start = np.where(np.isnan(problem.held), start, problem.held)
-            if not any(np.array_equal(start, known) for known in found):
-                found.append(start)
-    return found[1:]
+            found[start.tobytes()] = start
+        if len(found) > most:
+            break
+    return list(found.values())[1 : most + 1]

@@ -10,11 +10,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle import maxima
 from bayes_mgarch.mle.bhhh import Climb, maximise
+from bayes_mgarch.mle.bounds import pinned
 from bayes_mgarch.mle.estimate import Estimate, assemble
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.search import Search
 from bayes_mgarch.mle.standard_errors import hessian_at, invert, undriven, widening
+from bayes_mgarch.mle.target_errors import shock_gains
 from bayes_mgarch.parameters.layout import layout_of
 from bayes_mgarch.parts.innovations import Normal
 from bayes_mgarch.parts.volatility.ccc import CCC, Correlated
@@ -38,8 +41,8 @@ class _Step:
 
     def __post_init__(self) -> None:
         self.theta = self.problem.theta(self.top.v)
-        held, self.on_bound = self.problem.transform.on_bound(self.top.v)
-        self.moving = ~held
+        self.moving = ~self.problem.transform.on_bound(self.top.v)[0]
+        self.on_bound = pinned(self.problem, self.top.v)
 
     def linearise(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """Jacobian, inverse Hessian and scores in the moving coordinates, and the lost entries."""
@@ -95,6 +98,14 @@ def _fitted(problem: Problem, entries: np.ndarray) -> _Step:
     return _Step(problem, entries, Search().best(problem))
 
 
+def _refitted(problem: Problem, before: _Step) -> _Step:
+    """From the maximum of a problem that is all but the same."""
+    problem = problem.without_priors()
+    top = maximise(Objective(problem), before.top.v) if problem.free.any() else before.top
+    top.rivals = before.top.rivals
+    return _Step(problem, before.entries, top)
+
+
 def _coupled_margins(problem: Problem, volatility: Correlated) -> _Step:
     """All margins at once, by the likelihood that R = I gives."""
     own = CCC(volatility.margins, getattr(volatility, "spillover", None))
@@ -104,13 +115,16 @@ def _coupled_margins(problem: Problem, volatility: Correlated) -> _Step:
     for name in layout.index.keys() - {"corr"}:
         entries[layout.index[name]] = problem.layout.index[name]
     # Under spillover="all" the variances themselves depend on corr: go round until it settles.
+    step = None
     for _ in range(10):
         fixed = problem.held[entries]
         fixed[layout.index["corr"]] = corr
-        step = _fitted(Problem(spec, problem.data, fixed, {}, problem.first_covariance), entries)
+        margins = Problem(spec, problem.data, fixed, {}, problem.first_covariance)
+        step = _fitted(margins, entries) if step is None else _refitted(margins, step)
         previous, corr = corr, _target(_standardised(step.problem, step.theta))
         if own.spillover != "all" or np.abs(corr - previous).max() < 1e-5:
             break
+    assert step is not None
     return step
 
 
@@ -145,13 +159,12 @@ def _target_slopes(
 
 
 def _target_influence(problem: Problem, theta: np.ndarray, z: np.ndarray) -> np.ndarray:
-    """Each row's direct effect on the sample correlations, and through later rows' correlations."""
+    """Each row's direct effect on the sample correlations."""
     core, (i, j) = problem.likelihood.filtered(theta)[1].core, np.triu_indices(len(z), 1)
     assert core is not None
     sd = np.sqrt(core[vech.diagonal(len(z))])
     corr = core[vech.positions(len(z))[i, j]] / (sd[i] * sd[j])
-    gain = correlated(problem).shock_gain(problem.layout.split(theta))
-    return (z[i] * z[j] - corr * (z[i] ** 2 + z[j] ** 2) / 2) * (gain / z.shape[1])
+    return (z[i] * z[j] - corr * (z[i] ** 2 + z[j] ** 2) / 2) / z.shape[1]
 
 
 @single_threaded
@@ -189,8 +202,8 @@ def two_step(problem: Problem) -> Estimate:
         lost[step.entries[free]] = step_lost[free]
         slopes.append(_target_slopes(step, jacobian.T, z, rows))
     if len(upper):
-        influence[place[upper]] = _target_influence(last.problem, theta, z)
-        influence[place[upper]] += np.vstack(slopes).T @ np.vstack(effects)
+        direct, gains = _target_influence(last.problem, theta, z), shock_gains(problem, theta)
+        influence[place[upper]] = direct * gains + np.vstack(slopes).T @ np.vstack(effects)
     if (free := last.problem.free).any():
         jacobian, inverse, scores, step_lost = last.linearise()
         gradient = last.problem.likelihood.value_and_gradient
@@ -204,12 +217,17 @@ def two_step(problem: Problem) -> Estimate:
         influence[place[free]] = jacobian[free] @ inverse @ scores
         on_bound[free], lost[free] = last.on_bound[free], step_lost[free]
 
+    if len(upper):
+        # Step two has now shown how well the gains are known.
+        influence[place[upper]] += direct * (shock_gains(problem, theta, influence) - gains)
     for step in [*(step for step, _ in groups), last]:
-        if step.on_bound.any():
+        if step.on_bound.any() or not step.moving.all():
             rows = place[step.entries[step.problem.free]]
             influence[rows] *= widening(Objective(step.problem), step.top.v)[:, None]
     matrix = influence @ influence.T if len(influence) <= _MAX_COVARIANCE else None
     variances = np.einsum("it,it->i", influence, influence)
     flags = on_bound[problem.free], (lost | undriven(problem, theta))[problem.free]
     tops = [*(step.top for step, _ in groups), last.top]
-    return assemble(problem, theta, "two-step", "two-step", variances, matrix, *flags, tops, [])
+    torn = [name for step, _ in groups if step.top.rivals for name in step.problem.data.series]
+    notes = [maxima.note_on_margins(torn)] if torn else []
+    return assemble(problem, theta, "two-step", "two-step", variances, matrix, *flags, tops, notes)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from bayes_mgarch.forecasting.expectations import has_infinite_variances
+from bayes_mgarch.mle.bounds import MARGIN
 from bayes_mgarch.simulation.dynamics import Dynamics, correlate
 from bayes_mgarch.simulation.ensemble import Ensemble
 from bayes_mgarch.simulation.paths import check_defined, fresh_noise, walk
@@ -23,6 +24,12 @@ def half_life(persistence: np.ndarray) -> np.ndarray:
     """The number of rows n at which persistence^n is a half; inf if there is none."""
     with np.errstate(divide="ignore"):
         return np.where(np.abs(persistence) < 1, np.log(0.5) / np.log(np.abs(persistence)), np.inf)
+
+
+def _without_margin(persistence: np.ndarray) -> np.ndarray:
+    """An estimate on the bound stops a hair short of 1. Figures that divide by the gap would
+    measure that hair, so it counts as 1."""
+    return np.where(np.abs(persistence - 1) < MARGIN, 1.0, persistence)
 
 
 def _paths(ensemble: Ensemble, least: int) -> int:
@@ -95,7 +102,7 @@ class LongRun:
         ensemble = self.ensemble
         exact = ensemble.implied.persistence
         if exact is not None:
-            return exact
+            return _without_margin(exact)
         if not ensemble.implied.has_persistence:
             raise UndefinedError(
                 f"{ensemble.problem.spec.volatility} is not linear in its state and in e², so its "
@@ -106,11 +113,12 @@ class LongRun:
     @cached_property
     def stationary(self) -> np.ndarray:
         exact = self.ensemble.implied.stationary
-        return self.persistence < 1 if exact is None else exact
+        return self.persistence < 1 if exact is None else exact & (self.persistence != 1)
 
     @cached_property
     def correlation_persistence(self) -> np.ndarray | None:
-        return self.ensemble.implied.correlation_persistence
+        exact = self.ensemble.implied.correlation_persistence
+        return None if exact is None else _without_margin(exact)
 
     @cached_property
     def _formula(self) -> np.ndarray | None:
@@ -121,7 +129,10 @@ class LongRun:
                 f"Under {spec.dist} innovations the unconditional variance of {spec.volatility} is "
                 "in general infinite, as E exp(c |z|) is. Use quantiles of a forecast, or Normal()."
             )
-        return ensemble.implied.long_run
+        if (level := ensemble.implied.long_run) is None:
+            return None
+        on_bound = (self.persistence == 1).reshape(len(level), -1)
+        return np.where(on_bound, np.inf, level)
 
     @cached_property
     def _finite(self) -> np.ndarray:
@@ -163,8 +174,8 @@ class LongRun:
         k, memory = self.ensemble.problem.k, self.correlation_persistence
         if k > 1 and memory is not None and (memory >= 1).all():
             raise UndefinedError(
-                "The correlations have persistence 1, as under smoothing or EWMA, so they return "
-                "to no level. See unconditional_volatility, or use DCC() without smoothing."
+                "The correlations have persistence 1, as under smoothing, EWMA or on a bound, so "
+                "they return to no level. See unconditional_volatility and conditional_correlation."
             )
         if self._formula is not None and self._formula.shape[1] == vech.size(k):
             variances, matrix = self.variances, vech.unpack(self._formula)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from bayes_mgarch.moments.closed_forms import Squares
 from bayes_mgarch.moments.long_run import LongRun, half_life
+from bayes_mgarch.moments.mean_level import unconditional_mean
 from bayes_mgarch.parts.volatility.base import Expectation
 from bayes_mgarch.simulation.fit_core import FitCore, named
 from bayes_mgarch.statistics.description import describe
@@ -69,6 +70,25 @@ class MomentMethods(FitCore):
     def stationary_probability(self) -> xr.DataArray:
         """The share of draws in which the variance is stationary: 0 or 1 for a point fit."""
         return self._share(self._long_run.stationary)
+
+    @property
+    @named
+    def unconditional_mean(self) -> xr.DataArray:
+        """E y = (I - Σ ar)⁻¹ (mu + slope x̄); NaN where the mean is not stationary.
+
+        It is identified even where `ar` and `ma` cancel, and `mu` is not.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(500)
+        >>> values = {"mu": 0.1, "ar": 0.5, "omega": 0.01, "alpha": 0.05, "beta": 0.9}
+        >>> float(bm.Model(y, bm.VARMA(1)).fix(values).unconditional_mean)
+        0.2
+        """
+        if self._problem.spec.mean.in_mean:
+            raise UndefinedError("The mean of a risk premium has no formula. Use simulate().")
+        return self._by_series(unconditional_mean(self._problem, self._ensemble.theta))
 
     @property
     @named
@@ -152,6 +172,11 @@ class MomentMethods(FitCore):
         if long_run.correlation_persistence is not None:
             yield "correlation_persistence", long_run.correlation_persistence, None
 
+    def _mean_rows(self) -> Iterator[Row]:
+        if "ar" in self._ensemble.p and not self._problem.spec.mean.in_mean:
+            means = unconditional_mean(self._problem, self._ensemble.theta)
+            yield "unconditional_mean", means, np.isfinite(means)
+
     def _volatility_rows(self) -> Iterator[Row]:
         variances = self._long_run.variances
         yield "unconditional_volatility", np.sqrt(variances), np.isfinite(variances)
@@ -177,6 +202,7 @@ class MomentMethods(FitCore):
         check_prob(prob)
         groups: dict[str, Callable[[], Iterator[Row]]] = {
             "Persistence": self._persistence_rows,
+            "Unconditional mean": self._mean_rows,
             "Unconditional volatility": self._volatility_rows,
             "Unconditional correlation": self._correlation_rows,
             "Kurtosis": self._kurtosis_rows,

@@ -1,0 +1,83 @@
+"""Many rough climbs side by side, of which the hopeless are dropped early.
+
+Each takes quasi-Newton steps from the outer product of its scores. The algebra is done for all of
+them at once, so that a step costs little more than its gradient.
+"""
+
+import numpy as np
+
+from bayes_mgarch.mle.bhhh import updated
+from bayes_mgarch.mle.objective import Objective
+
+# A maximum this little below the highest fits the data about as well, and is worth knowing of.
+CLOSE = 2.0
+# A runner is dropped if it would not come close in so many laps at the pace of its last one.
+_LAP, _PATIENCE = 10, 6.0
+_MAX_STEPS = 200
+# Squared distances in standard errors: to a runner's own top, and to one that is known already.
+_ARRIVED, _MERGED = 1e-3, 1.0
+
+
+def _directions(
+    objective: Objective, v: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
+) -> np.ndarray:
+    """Newton's step in the coordinates that no bound holds (runner, coordinate)."""
+    unit = np.eye(v.shape[1])
+    held = ((v <= objective.lower) & (gradient < 0)) | ((v >= objective.upper) & (gradient > 0))
+    if held.any():
+        curvature = np.where(held[:, None] | held[:, :, None], unit, curvature)
+    # A longer diagonal keeps rounding from making one runner's matrix singular.
+    curvature = curvature * (1 + 1e-11 * unit)
+    return np.linalg.solve(curvature, np.where(held, 0.0, gradient)[..., None])[..., 0]
+
+
+def _evaluated(objective: Objective, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    values, gradients = zip(*map(objective, v), strict=True)
+    return np.array(values), np.array(gradients)
+
+
+def _has_merged(v: np.ndarray, curvature: np.ndarray, tops: list[np.ndarray]) -> np.ndarray:
+    gaps = np.array(tops) - v[:, None]
+    return np.vecdot(gaps @ curvature, gaps).min(axis=1) < _MERGED
+
+
+def race(
+    objective: Objective, starts: list[np.ndarray], leader: float, top: np.ndarray
+) -> list[tuple[float, np.ndarray]]:
+    """The height and end of each climb from these coordinates that was not dropped, highest first.
+
+    `leader` is the height to beat, which is reached at `top`.
+    """
+    v, tops = np.array(starts), [top]
+    value, gradient = _evaluated(objective, v)
+    # The damping keeps steps finite along a flat ridge.
+    curvature = np.array([objective.outer_product(x) + np.diag(1 / (1 + x**2)) for x in v])
+    kept = np.isfinite(value) & np.isfinite(curvature).all(axis=(1, 2))
+    running, length, heights = np.flatnonzero(kept), np.ones(len(v)), [value.copy()]
+    while len(running) and len(heights) < _MAX_STEPS:
+        here, slope, own = v[running], gradient[running], curvature[running]
+        direction = _directions(objective, here, slope, own)
+        reach = np.min((0.5 + np.abs(here)) / (np.abs(direction) + 1e-300), axis=1)
+        tried = np.minimum(length[running], reach)
+        there = np.clip(here + tried[:, None] * direction, objective.lower, objective.upper)
+        new_value, new_gradient = _evaluated(objective, there)
+
+        # A step that does not pay is taken back, and tried again shorter in the next round.
+        paid = new_value > value[running]
+        moved, fall = running[paid], slope[paid] - new_gradient[paid]
+        curvature[moved] = updated(own[paid], (there - here)[paid], fall)
+        v[moved], value[moved], gradient[moved] = there[paid], new_value[paid], new_gradient[paid]
+        length[running] = np.where(paid, np.minimum(3 * length[running], 1), tried / 4)
+        heights.append(value.copy())
+
+        arrived = (np.vecdot(slope, direction) < _ARRIVED) | (length[running] < 1e-8)
+        hopeful = ~_has_merged(here, own, tops) | (value[running] > leader)
+        if len(heights) > _LAP:
+            pace = value[running] - heights[-1 - _LAP][running]
+            hopeful &= value[running] + _PATIENCE * pace > leader - CLOSE
+        kept[running] = hopeful
+        for i in running[arrived & hopeful]:
+            leader = max(leader, value[i])
+            tops.append(v[i])
+        running = running[hopeful & ~arrived]
+    return [(value[i], v[i]) for i in np.argsort(-value) if kept[i]]

@@ -1,0 +1,28 @@
+"""How DCC's dynamics widen the error of a target `corr` that is a sample mean of z z′."""
+
+import numpy as np
+
+from bayes_mgarch.likelihood.problem import Problem
+
+
+def shock_gains(
+    problem: Problem, theta: np.ndarray, influence: np.ndarray | None = None
+) -> np.ndarray:
+    """For each row, the total effect on Σ z z′ of a unit shock to its own z z′.
+
+    The shock returns j rows later with weight dcc_a (dcc_a + dcc_b)^(j-1), for as many rows as are
+    left. The sum goes as 1 / gap, with gap = 1 - dcc_a - dcc_b, and the gap is often known to no
+    better than half of itself. So, given each row's `influence` on the free entries, the gap is
+    narrowed by its variance over itself, which gives the mean of 1 / gap to second order.
+    """
+    index, rows = problem.layout.index, problem.nobs
+    if "dcc_a" not in index:
+        return np.ones(rows)
+    entries = np.array([index["dcc_a"], index["dcc_b"]])
+    a, b = theta[entries]
+    gap = 1 - a - b
+    if influence is not None and gap > 0:
+        of_sum = influence[np.isin(np.flatnonzero(problem.free), entries)].sum(axis=0)
+        gap = max(gap - of_sum @ of_sum / gap, 0.0)
+    echoes = a * (1 - gap) ** np.arange(rows - 1)
+    return 1 + np.append(0.0, echoes.cumsum())[::-1]
