@@ -20,7 +20,7 @@ from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.volatility.base import Volatility
-from bayes_mgarch.sampling import nuts
+from bayes_mgarch.sampling import compile_ahead, nuts
 from bayes_mgarch.support.checks import check_count
 from bayes_mgarch.support.errors import warn
 from bayes_mgarch.support.summary import Summary
@@ -62,6 +62,7 @@ class Model:
     ) -> None:
         data = observe(y, exog, variance_exog, missing)
         self._problem = pose(data, mean, volatility, dist, presample, priors, fixed)
+        compile_ahead.expect(self._problem)
 
     @property
     def mean(self) -> Mean:

@@ -8,7 +8,16 @@ from importlib import import_module
 
 import bayes_mgarch as bm
 
-NAMES = ["gradients", "kernels", "sampling", "fitting", "forecasting", "starting", "growth"]
+NAMES = [
+    "gradients",
+    "kernels",
+    "sampling",
+    "fitting",
+    "forecasting",
+    "starting",
+    "growth",
+    "reading",
+]
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -53,7 +53,9 @@ def _names(text: str) -> list[str]:
 
 
 def _lines(text: str) -> list[int]:
-    return [*map(_whole(1), _names(text))]
+    """Numbers, and ranges such as 1-20."""
+    spans = [[*map(_whole(1), part.split("-", 1))] for part in _names(text)]
+    return [line for ends in spans for line in range(ends[0], min(ends[-1], 10**7) + 1)]
 
 
 _COUNT: dict[str, Any] = {"type": _whole(1), "metavar": "N"}
@@ -68,12 +70,20 @@ def _data(parser: ArgumentParser) -> None:
     add("files", nargs="*", metavar="FILE", help="prices or returns (default: bundled euro rates)")
     add("--columns", **_LIST, help="the series to use, or all")
     add("--values", choices=["prices", "returns"], help="what the files hold (default: guessed)")
-    add("--kind", choices=["log", "simple"], default="log", help="of returns (default: log)")
+    kinds = ["log", "simple", "difference"]
+    add("--kind", choices=kinds, default="log", help="of returns (default: log)")
     add("--last", **_COUNT, help="use the latest N returns (default: all; bundled rates, 2000)")
 
     add = parser.add_argument_group("reading, where a file is ambiguous").add_argument
     add("--date-column", metavar="NAME", help="the column of dates")
     add("--no-dates", dest="date_column", action="store_const", const=False, help="read no dates")
+    add("--ticker-column", metavar="NAME", help="in a long table, the column of securities")
+    one_security: dict[str, Any] = {
+        "dest": "ticker_column",
+        "action": "store_const",
+        "const": False,
+    }
+    add("--no-tickers", **one_security, help="all rows are of one security")
     add("--dayfirst", action="store_const", const=True, help="01/02 is 1 February")
     add("--monthfirst", dest="dayfirst", action="store_const", const=False, help="it is 2 January")
     add("--date-format", metavar="FORMAT", help="such as %%d_%%m_%%y")
@@ -81,12 +91,13 @@ def _data(parser: ArgumentParser) -> None:
     add("--duplicates", choices=["first", "last"], help="which row of a repeated date to keep")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--na-values", action="append", metavar="TEXT", help="a mark for no value; may be repeated")
+    add("--keep-values", action="append", type=float, metavar="X", help="a real -99.99, say")
     add("--separator", type=lambda x: x.replace(r"\t", "\t"), metavar="CHAR", help=r"\t for a tab")
     add("--encoding", metavar="NAME", help="such as cp932")
     add("--sheet", metavar="NAME", help="a workbook's sheet")
     add("--header-rows", **_ZERO_OR_MORE, help="how many rows above the data hold names")
     add("--names", **_LIST, help="a name for every column of the file, dates included")
-    add("--skip-lines", type=_lines, action="extend", metavar="N,N", help="lines to leave out")
+    add("--skip-lines", type=_lines, action="extend", metavar="N,N-M", help="lines to leave out")
 
 
 def _regressor_files(add: Any) -> None:

@@ -1,5 +1,7 @@
 """The commands that estimate: `fit` and `backtest`."""
 
+from __future__ import annotations  # the fits come with PyTensor, which bad input need not wait for
+
 from argparse import Namespace
 from dataclasses import asdict, replace
 from typing import Any
@@ -8,13 +10,10 @@ import numpy as np
 import pandas as pd
 
 import bayes_mgarch as bm
-from bayes_mgarch.backtesting.baselines import KINDS
 from bayes_mgarch.cli import inputs, weights
 from bayes_mgarch.cli.console import Console
 from bayes_mgarch.cli.inputs import given
 from bayes_mgarch.cli.outputs import Result, write_csv
-from bayes_mgarch.fits.point import PointFit
-from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.support.summary import Summary
 
 _SEARCH = ("cov", "optimizer", "max_iterations", "restarts")
@@ -33,7 +32,7 @@ def _text_of(summary: Summary, console: Console) -> str:
     return repr(replace(summary, notes=[console.reworded(note) for note in summary.notes]))
 
 
-def _point(model: Any, args: Namespace, console: Console) -> PointFit:
+def _point(model: Any, args: Namespace, console: Console) -> bm.PointFit:
     if not model._problem.free.any():
         return model.fix({})
     console.say("Maximising.")
@@ -43,20 +42,20 @@ def _point(model: Any, args: Namespace, console: Console) -> PointFit:
     return search(**given(args, *_SEARCH, "seed"))
 
 
-def _posterior(model: Any, args: Namespace, console: Console) -> Posterior:
+def _posterior(model: Any, args: Namespace, console: Console) -> bm.Posterior:
     console.say("Sampling the posterior." + " --method mle skips this." * (args.method is None))
     progress = False if args.quiet else None
     return model.sample(**given(args, *_SAMPLER, "cores", "seed"), progress=progress)
 
 
-def _parameters(summary: Summary, fit: PointFit | Posterior) -> pd.DataFrame:
+def _parameters(summary: Summary, fit: bm.PointFit | bm.Posterior) -> pd.DataFrame:
     """The summary's table, with a last column `direction` if any entry has one."""
     table, directions = summary.table.rename_axis("parameter"), fit._directions
     return table.assign(direction=table.index.map(directions)) if directions else table
 
 
-def _record(fit: PointFit | Posterior, prob: float) -> dict[str, Any]:
-    if isinstance(fit, Posterior):
+def _record(fit: bm.PointFit | bm.Posterior, prob: float) -> dict[str, Any]:
+    if isinstance(fit, bm.Posterior):
         return {
             "converged": fit.converged,
             "verdict": fit.verdict,
@@ -72,7 +71,7 @@ def _record(fit: PointFit | Posterior, prob: float) -> dict[str, Any]:
     }
 
 
-def _through_time(fit: PointFit | Posterior) -> pd.DataFrame:
+def _through_time(fit: bm.PointFit | bm.Posterior) -> pd.DataFrame:
     data, names = fit.data, list(fit.data)
     volatility = pd.DataFrame(fit.conditional_volatility).set_axis(names, axis=1)
     rows, columns = np.triu_indices(len(names), 1)
@@ -164,6 +163,8 @@ def backtest(args: Namespace, console: Console) -> Result:
     table.index = table.index.set_names([name or "row" for name in table.index.names])
     text = _text_of(summary, console)
     if args.baselines:
+        from bayes_mgarch.backtesting.baselines import KINDS
+
         results = {"model": found} | {kind: found.baseline(kind) for kind in KINDS}
         ranking = bm.compare(results, loss="quantile")
         breaches = {name: x.forecasts["breach"].sum() for name, x in results.items()}

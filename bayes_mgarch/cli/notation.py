@@ -9,7 +9,6 @@ from typing import Any
 
 import bayes_mgarch as bm
 from bayes_mgarch.parts.base import Part
-from bayes_mgarch.parts.custom.volatility import Custom
 from bayes_mgarch.parts.priors import Prior
 
 _WORDS = {"true": True, "false": False, "nan": float("nan"), "inf": float("inf")}
@@ -21,7 +20,7 @@ type Builder = Callable[[str, list[Any], dict[str, Any]], Any]
 def _parts() -> dict[str, type[Part]]:
     """Every exported part that needs no code, so that a new one needs no change here."""
     classes = [getattr(bm, name) for name in dir(bm) if name[0].isupper()]
-    return {x.__name__.lower(): x for x in classes if issubclass(x, Part) and x is not Custom}
+    return {x.__name__.lower(): x for x in classes if issubclass(x, Part) and x is not bm.Custom}
 
 
 def _value(node: ast.expr, build: Builder) -> Any:

@@ -16,6 +16,7 @@ from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.simulation.ensemble import band
 from bayes_mgarch.support.checks import check_count, check_prob
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.printing import printable
 from bayes_mgarch.support.summary import DIRECTION
 from bayes_mgarch.support.writing import PathLike, write_atomically
 
@@ -240,7 +241,7 @@ class EstimatesTable:
         write_atomically(path, table_formats.workbook(self._cells(), numbers))
 
     def __repr__(self) -> str:
-        return self.to_text()
+        return printable(self.to_text())
 
     def _repr_html_(self) -> str:
         return self.to_html()

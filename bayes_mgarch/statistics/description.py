@@ -13,6 +13,7 @@ from bayes_mgarch.statistics.residual_tests import arch_lm, ljung_box, normality
 from bayes_mgarch.statistics.result import TestResult, table
 from bayes_mgarch.support.correlogram import autocorrelations
 from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.printing import printable
 from bayes_mgarch.support.wording import counted
 
 
@@ -65,9 +66,8 @@ class Description:
         }
 
     def __repr__(self) -> str:
-        return "\n\n".join(
-            f"{title}\n{frame.to_string()}" for title, frame in self._sections().items()
-        )
+        blocks = [f"{title}\n{frame.to_string()}" for title, frame in self._sections().items()]
+        return printable("\n\n".join(blocks))
 
     def _repr_html_(self) -> str:
         return "\n".join(

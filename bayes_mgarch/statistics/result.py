@@ -7,6 +7,8 @@ from typing import ClassVar
 import pandas as pd
 from scipy import special
 
+from bayes_mgarch.support.printing import printable
+
 
 @dataclass(frozen=True, repr=False)
 class TestResult:
@@ -24,7 +26,7 @@ class TestResult:
     def __repr__(self) -> str:
         df = "" if self.df is None else f", df {self.df}"
         head = f"{self.name}: statistic {self.statistic:.4g}{df}, p-value {self.pvalue:.3g}"
-        return "\n  ".join(filter(None, [head, f"Null: {self.null}.", self.note]))
+        return printable("\n  ".join(filter(None, [head, f"Null: {self.null}.", self.note])))
 
 
 def chi_squared(name: str, null: str, statistic: float, df: int, note: str = "") -> TestResult:

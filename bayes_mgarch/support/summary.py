@@ -8,6 +8,8 @@ from html import escape
 import numpy as np
 import pandas as pd
 
+from bayes_mgarch.support.printing import printable
+
 _FORMATS = {"ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f", "t": ".2f", "p": ".3f"}
 _MAX_PRINTED = 400
 DIRECTION = "from → to"
@@ -56,7 +58,8 @@ class Summary:
         facts = [f"{name + ':':<{width}}{value}" for name, value in self.facts.items()]
         body = "\n".join(line.rstrip() for line in self._cells().to_string().splitlines())
         blocks = ["\n".join([self.title, *facts]), body]
-        return "\n\n".join(blocks + [textwrap.fill(note, 100) for note in self._notes()])
+        notes = [textwrap.fill(note, 100) for note in self._notes()]
+        return printable("\n\n".join(blocks + notes))
 
     def _repr_html_(self) -> str:
         facts = "".join(
