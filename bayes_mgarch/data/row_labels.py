@@ -11,6 +11,7 @@ from bayes_mgarch.data.date_spellings import CLOCK, MONTHS, is_date
 from bayes_mgarch.data.written_dates import calendar_days, read_dates
 
 _PARTS_OF_TIME = {"year", "quarter", "month", "week", "day", "hour", "minute", "second", "time"}
+_SECURITIES = {"ticker", "symbol", "permno", "isin", "asset", "security"}
 _PIVOT = "Give each security its own column, with unstack() or pivot()"
 
 
@@ -122,16 +123,14 @@ def _check_levels(index: pd.MultiIndex, what: str) -> None:
     parts = [level for level in levels if _is_part_of_time(level)]
     others = [level for level in levels if not any(level is x for x in (*dated, *parts))]
 
-    if dated and dated[0].is_unique:
-        check_order(dated[0], what)
-        return
-    rows_repeat = not any(level.is_unique for level in levels)
+    is_one_series = any(level.is_unique for level in (dated[:1] or levels))
     for level in others:
-        if rows_repeat and (dated or _holds_text(level)):
+        is_named = str(level.name).lower() in _SECURITIES
+        if is_named or (not is_one_series and (dated or _holds_text(level))):
             first, second = level.unique()[:2].tolist()
             raise ValueError(
                 f"The {what} stack several securities in one column: the index has {first!r} "
-                f"and {second!r} for the same dates. {_PIVOT}, as in "
+                f"and {second!r}. {_PIVOT}, as in "
                 f"unstack({level.name or _position(index, level)!r})."
             )
     if dated:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from bayes_mgarch.data.date_spellings import is_date
 from bayes_mgarch.data.row_labels import check_order, row_name, with_date_index
 
 __all__ = ["Missing", "as_table", "column_names", "looks_like_prices", "row_name"]
@@ -124,9 +125,12 @@ def _floats(column: pd.Series, name: str, what: str, dummies: bool) -> np.ndarra
         position = wrong[int(numeric.argmin())]
         cell = cells[position]
         held = f"the text {str(cell)!r}" if isinstance(cell, str) else repr(cell)
+        cure = "Convert the column to numbers, or leave it out."
+        if is_date(str(cell)):  # without it, nothing would show that the newest row is first
+            cure = f"Make it the index, with set_index({name!r})."
         raise ValueError(
             f"Column {name!r} of the {what} holds {held} in {row_name(column.index, position)}. "
-            "Convert the column to numbers, or leave it out."
+            f"{cure}"
         )
     return cells.astype(float)
 

@@ -87,6 +87,17 @@ def test_a_table_without_an_index_is_dated_by_its_column(dates):
         bm.to_returns(table[::-1])
 
 
+def test_securities_are_told_apart_though_their_dates_do_not_overlap():
+    panel = pd.concat({"A": PRICES["USD"][:100], "B": PRICES["JPY"][100:]}, names=["ticker"])
+    with pytest.raises(ValueError, match="stack several securities"):
+        bm.to_returns(panel)
+
+
+def test_dates_in_a_column_of_text_are_not_to_be_left_out():
+    with pytest.raises(ValueError, match=r"set_index\('date'\)"):
+        bm.Model(Y.set_axis(Y.index.strftime("%b %d, %Y")).reset_index())
+
+
 def test_monthly_returns_do_not_join_daily_ones():
     mixed = pd.concat([Y["USD"], Y["JPY"].resample("MS").sum()], axis=1, sort=True)
     with pytest.raises(ValueError, match="differ in spacing"):
