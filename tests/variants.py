@@ -76,7 +76,7 @@ def allowing(*fragments):
         yield
 
 
-BOUNDS = ("On a bound", "singular", "not covariance stationary")
+BOUNDS = ("On a bound", "singular", "not covariance stationary", "different maxima")
 SHORT_RUN = ("R-hat", "effective sample size", "divergence")
 
 VARIANTS = {

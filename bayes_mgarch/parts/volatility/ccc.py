@@ -83,10 +83,6 @@ class Correlated(Volatility):
         symmetric = replace(self, margins=own.margin.symmetric)
         return [(fewer, own.embed), (symmetric, lambda p: {"gamma": 0.0})]
 
-    def shock_gain(self, p: Values) -> float:
-        """By how much the correlations' dynamics multiply a shock to z z′ in the long run."""
-        return 1.0
-
     def implied(self, p: Values, dist: Innovation, exog: Array | None = None) -> Implied:
         return self.own.implied(p, dist, exog)
 

@@ -141,11 +141,6 @@ class DCC(Correlated):
         memory = np.ones_like(p["dcc_lambda"]) if self.smoothing else p["dcc_a"] + p["dcc_b"]
         return replace(super().implied(p, dist, exog), correlation_persistence=memory)
 
-    def shock_gain(self, p: Values) -> float:
-        if self.smoothing or p["dcc_a"] == 0:
-            return 1.0
-        return float((1 - p["dcc_b"]) / (1 - p["dcc_a"] - p["dcc_b"]))
-
     def equations(self) -> list[str]:
         q = "Q[t] = (1 - dcc_a - dcc_b) corr + dcc_a z[t-1] z[t-1]′ + dcc_b Q[t-1]"
         if self.smoothing:
