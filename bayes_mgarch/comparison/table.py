@@ -120,6 +120,9 @@ class EstimatesTable:
         directions = {name: fit._directions for name, fit in self._fits.items()}
         keys = {(label, directions[name].get(label, "")): None for name, label in self.table.index}
         arrays = list(dict.fromkeys(label.partition("[")[0] for label, _ in keys))
+        # The innovation's come last, whichever model names them first.
+        last = {name for fit in self._fits.values() for name in fit._ensemble.innovation()}
+        arrays.sort(key=lambda name: name in last)
         top, bottom = [], []
         for label, way in sorted(keys, key=lambda key: arrays.index(key[0].partition("[")[0])):
             own = [
