@@ -45,4 +45,12 @@ def rows() -> Iterator[Row]:
     with tempfile.TemporaryDirectory() as empty:
         flags = {"PYTENSOR_FLAGS": f"base_compiledir={empty}"}
         yield Row("cold cache: one GARCH MLE", duration(once(partial(python, OURS, **flags))))
-        yield Row("and then the main job but its sampling", duration(all_but_sampling(**flags)))
+    yield cold_against_warm()
+
+
+def cold_against_warm() -> Row:
+    with tempfile.TemporaryDirectory() as empty:
+        job = partial(python, MAIN_JOB, PYTENSOR_FLAGS=f"base_compiledir={empty}")
+        cold = once(job)
+        warm = sorted(once(job) for _ in range(3))[1]
+    return versus("the main job, from an empty cache", cold, "from a warm one", warm, 1 / 3)
