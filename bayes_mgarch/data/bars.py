@@ -14,6 +14,7 @@ class Bar(NamedTuple):
     """Positions of columns."""
 
     close: int  # the adjusted one, if there is one
+    high: int
     columns: list[int]
 
 
@@ -34,7 +35,7 @@ def find_bars(prices: np.ndarray) -> list[Bar]:
         close = _close(recent, columns[2:])
         adjusted = [int(j) for j in free if _moves_alike(recent[:, j], recent[:, close])]
         free = np.setdiff1d(free, adjusted)
-        bars.append(Bar([close, *adjusted][-1], sorted(columns + adjusted)))
+        bars.append(Bar([close, *adjusted][-1], columns[0], sorted(columns + adjusted)))
     return sorted(bars)
 
 
@@ -63,6 +64,8 @@ def _is_a_range(rows: np.ndarray) -> bool:
         return False
     high, low, inner = rows[:, :1], rows[:, 1:2], rows[:, 2:]
     width, move = np.median(high - low), np.median(np.abs(np.diff(inner, axis=0)))
+    if move > 0.15 * np.median(inner):  # no price, but a realized variance, say
+        return False
     place = (inner - low) / (high - low)
     jumps = np.median(np.abs(np.diff(place, axis=0)), axis=0).max() > 0.12
     return bool(jumps or (inner.shape[1] > 1 and width < 4 * move))

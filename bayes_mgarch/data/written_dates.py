@@ -4,6 +4,7 @@ pandas settles day or month first from the first row, or row by row. Here the wh
 agree on one order. Each distinct day and each distinct time of day is parsed once.
 """
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
@@ -31,7 +32,10 @@ class WrittenDates:
     short_years: bool = False
 
 
-def read_dates(texts: pa.Array, dayfirst: bool | None = None) -> WrittenDates:
+def read_dates(
+    texts: pa.Array, dayfirst: bool | None = None, series: Sequence[slice] = (slice(None),)
+) -> WrittenDates:
+    """`series` are the rows of each, if the dates of several follow one another."""
     if pc.all(pc.match_substring_regex(texts, _ISO)).as_py():
         with suppress(pa.ArrowInvalid):  # 30 February or 24:00, which the general way sorts out
             stamps = texts.cast(pa.timestamp("us")).to_numpy()
@@ -51,7 +55,7 @@ def read_dates(texts: pa.Array, dayfirst: bool | None = None) -> WrittenDates:
     for order in _orders(days, dayfirst):
         years, months, of_month = np.array([day.fields(order) for day in days])[day_of_row].T
         short_years |= bool((years < 100).any())
-        years = with_century(years, months, of_month)
+        years = np.concatenate([with_century(years[x], months[x], of_month[x]) for x in series])
         readings[order] = calendar_days(years, months, of_month) + clocks
     unsettled = np.array([day.order == "?" for day in days])[day_of_row]
     return WrittenDates(readings, offsets, unsettled, short_years)

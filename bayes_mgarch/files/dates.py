@@ -26,11 +26,11 @@ def to_dates(
     The column holds the dates of one or more series, one of these `pieces` after another.
     """
     if date_format is not None:
-        stamps, offsets = _by_format(column, date_format)
+        stamps, offsets = _by_format(column, date_format, pieces)
     elif counts := _from_counts(column, notes):
         stamps, offsets = counts
     else:
-        stamps, offsets = _in_one_order(column, len(pieces), dayfirst, notes)
+        stamps, offsets = _in_one_order(column, pieces, dayfirst, notes)
 
     local = pd.DatetimeIndex(stamps).as_unit("us")
     zoned = not np.isnat(offsets).any()
@@ -51,7 +51,9 @@ def to_dates(
     return days
 
 
-def _by_format(column: Column, date_format: str) -> tuple[np.ndarray, np.ndarray]:
+def _by_format(
+    column: Column, date_format: str, pieces: list[slice]
+) -> tuple[np.ndarray, np.ndarray]:
     """The times as written, and their offsets from UTC."""
     written = []
     for i, cell in enumerate(column.cells):
@@ -63,15 +65,16 @@ def _by_format(column: Column, date_format: str) -> tuple[np.ndarray, np.ndarray
     offsets = pd.TimedeltaIndex([x.utcoffset() for x in written])
     if "%y" in date_format:
         years, months, days = (np.asarray(x, int) for x in (stamps.year, stamps.month, stamps.day))
-        dates = calendar_days(with_century(years % 100, months, days), months, days)
+        years = np.concatenate([with_century(years[x] % 100, months[x], days[x]) for x in pieces])
+        dates = calendar_days(years, months, days)
         stamps = dates + (stamps - stamps.normalize())
     return np.asarray(stamps), offsets.as_unit("us").to_numpy()
 
 
 def _in_one_order(
-    column: Column, pieces: int, dayfirst: bool | None, notes: list[str]
+    column: Column, pieces: list[slice], dayfirst: bool | None, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
-    written = read_dates(column.texts(), dayfirst)
+    written = read_dates(column.texts(), dayfirst, pieces)
     faults = {order: np.isnat(dates) for order, dates in written.readings.items()}
     valid = {order: dates for order, dates in written.readings.items() if not faults[order].any()}
     if not valid:
@@ -88,7 +91,8 @@ def _in_one_order(
         )
     # 22/01/03 is a date in any order, but taking days for years scrambles the rows.
     if "ymd" in valid and len(valid) > 1:
-        valid = {order: dates for order, dates in valid.items() if _turns(dates) < pieces} or valid
+        in_order = {order: x for order, x in valid.items() if _turns(x) < len(pieces)}
+        valid = in_order or valid
     (order, dates), *others = valid.items()
     for other_order, other in others:
         if (other != dates).any():
@@ -122,7 +126,7 @@ def _from_counts(column: Column, notes: list[str]) -> tuple[np.ndarray, np.ndarr
     if (counts == counts.round()).all():
         for first, last, form in (1600, 2199, "%Y"), (160001, 219912, "%Y%m"):
             if first <= low and high <= last:
-                return _by_format(column, form)
+                return _by_format(column, form, [slice(None)])
     if low >= 7306 and high < 73051:  # 1920 to 2099
         notes.append(f"Read {column.name!r} as a spreadsheet's days since 30 December 1899.")
         stamps = pd.to_datetime(counts, unit="D", origin="1899-12-30").round("s")

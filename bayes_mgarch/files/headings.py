@@ -120,6 +120,15 @@ def closing_prices(headings: list[Heading]) -> list[Heading]:
     return chosen
 
 
+def in_order_of_opens(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Without dates: if the column before the high acts as the close, time runs backwards."""
+    for bar in find_bars(frame.to_numpy())[:1]:
+        if len(bar.columns) > 3 and bar.columns[:2] == [bar.close, bar.high]:
+            notes.append("Each open follows the close in the row below, so the order was reversed.")
+            return frame[::-1].reset_index(drop=True)
+    return frame
+
+
 def closes_by_numbers(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """The closes alone, if the numbers are opens, highs, lows and closes under unknown headings."""
     closes = [frame.columns[bar.close] for bar in find_bars(frame.to_numpy())]

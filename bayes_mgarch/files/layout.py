@@ -213,6 +213,7 @@ def _headings_for_row_names(
     longest = max(header, key=_length)
     first = [spelled(row.at(0)) for row in body[:3]]
     labelled = shape.date == 0 or 0 not in shape.numbers or first in (list("012"), list("123"))
+    labelled |= all(re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", cell) for cell in first)  # months
     torn = any(  # 1,234.5 without quotes
         all(is_number(f"{row.at(j)},{row.at(j + 1)}") for row in spread(body))
         for j in shape.numbers[:-1]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayes_mgarch.files.date_columns import find_dates, with_tickers_over_values
 from bayes_mgarch.files.formats import load_grid
-from bayes_mgarch.files.headings import choose, closes_by_numbers, name_columns
+from bayes_mgarch.files.headings import choose, closes_by_numbers, in_order_of_opens, name_columns
 from bayes_mgarch.files.layout import Table, find_table
 from bayes_mgarch.files.no_values import NoValues
 from bayes_mgarch.files.numerals import decimal_mark, to_floats
@@ -136,6 +136,8 @@ def read(
             frame = stack.side_by_side(frame, ordering)
         else:
             frame = ordering.by_date(frame, dates, [h.position for h in picked])
+            if not dates and date_column is None:
+                frame = in_order_of_opens(frame, notes)
             frame = closes_by_numbers(frame, notes) if columns is None else frame
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from error.__cause__

@@ -98,6 +98,17 @@ class TestBars:
         frame = read(write(bars().to_csv(header=False)))
         assert_same(frame, bars()[["c"]].set_axis(["y4"], axis=1))
 
+    @pytest.mark.parametrize("step", [1, -1])
+    def test_without_dates_the_opens_show_the_order(self, write, step):
+        frame = read(write(bars()[::step].to_csv(index=False)))
+        assert_same(frame, bars()[["c"]].reset_index(drop=True))
+
+    def test_ordered_measures_of_variance_keep_their_columns(self, write):
+        rng = np.random.default_rng(0)
+        measures = rng.lognormal(size=(300, 1)) * np.sort(rng.uniform(0.7, 1, (300, 3)))
+        table = pd.DataFrame(measures, CLEAN.index, ["a", "b", "c"])
+        assert_same(read(write(table.to_csv())), table)
+
     def test_an_adjusted_close_goes_first(self, write):
         table = bars()
         table["a"] = (table["c"] * np.where(np.arange(200) < 120, 0.97, 1)).round(4)
@@ -155,6 +166,12 @@ class TestLongTables:
         frame = read(write(pd.concat(both, names=["walor"]).to_csv()))
         assert_same(frame, pd.DataFrame({name: x["c"] for name, x in both.items()}))
 
+    def test_each_security_has_its_own_centuries(self, write):
+        months = pd.date_range("1926-01-31", "2020-12-31", freq="ME", name="date")
+        wide = pd.DataFrame({"P": np.arange(1140) + 0.5, "Q": 1.5}, months)
+        text = wide.melt(ignore_index=False).to_csv(date_format="%m/%d/%y")
+        assert_same(read(write(text)), wide)
+
     def test_parquet_with_two_levels(self, tmp_path):
         self.LONG.set_index("ticker", append=True).to_parquet(path := tmp_path / "long.parquet")
         assert_same(read(path), self.WIDE)
@@ -203,6 +220,10 @@ class TestSecondTable:
         frame = read(write(CLEAN.to_csv() + below))
         assert_same(frame, CLEAN)
         assert "another table" in " ".join(frame.attrs["notes"])
+
+    def test_in_aligned_text(self, write):
+        text = (MORE / "second_table.csv").read_text().replace(",", "  ")
+        assert_same(read(write(text)), expected("second_table"))
 
     def test_pages_are_joined(self, write):
         pages = [f"Daily closes\n\n{page.to_csv()}\n" for page in (CLEAN[:100], CLEAN[100:])]
