@@ -4,7 +4,7 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.common import Row, duration, once, python, side_by_side, versus
+from benchmarks.common import Row, once, python, side_by_side, versus
 
 DATA = """
 import numpy as np, pandas as pd
@@ -42,9 +42,6 @@ def rows() -> Iterator[Row]:
     mine = sorted(all_but_sampling() for _ in range(3))[1]
     (theirs,) = side_by_side(partial(python, "import pymc"), rounds=3)
     yield versus("the main job but its sampling", mine, "`import pymc`", theirs, 1 / 3)
-    with tempfile.TemporaryDirectory() as empty:
-        flags = {"PYTENSOR_FLAGS": f"base_compiledir={empty}"}
-        yield Row("cold cache: one GARCH MLE", duration(once(partial(python, OURS, **flags))))
     yield cold_against_warm()
 
 

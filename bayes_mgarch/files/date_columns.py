@@ -54,7 +54,7 @@ def find_dates(columns: list[Column], wanted: str | Literal[False] | None) -> li
         [j for j in named if j in full]
         or full
         or counted
-        or [j for j in everything[:1] if _is_months(columns[j])]
+        or [j for j in everything[:1] if _is_months(columns[j]) or _is_serials(columns[j])]
     )
     return [_with_clock(columns, found[0], everything)] if found else []
 
@@ -69,6 +69,17 @@ def _may_be_dates(column: Column) -> bool:
 def _is_months(column: Column) -> bool:
     months = [re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", cell) for cell in sample_of(column)]
     return len(months) >= 12 and all(months)
+
+
+def _is_serials(column: Column) -> bool:
+    """A spreadsheet's days: whole numbers that keep their order, and skip weekends or months."""
+    texts = [spelled(cell) for cell in column.cells[:200]]
+    if len(texts) < 10 or not all(re.fullmatch(r"[2-5]\d{4}", text) for text in texts):
+        return False
+    steps = np.diff([int(text) for text in texts])
+    steps *= np.sign(steps[0])
+    skips = steps.max() > 1 or key(column.name) in vocabulary.DATE
+    return bool(skips and steps.min() > 0 and steps.max() <= 31)
 
 
 def _with_clock(columns: list[Column], j: int, series: range) -> Dates:

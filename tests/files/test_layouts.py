@@ -205,6 +205,12 @@ def test_dates_in_parts(write, header, spelling, frequency):
     assert_same(read(write(text)), table)
 
 
+@pytest.mark.parametrize("heading", ["Data", "Päivä"])
+def test_serial_dates_under_any_heading(write, heading):
+    serials = (CLEAN.index - pd.Timestamp("1899-12-30")).days
+    assert_same(read(write(CLEAN.set_axis(serials).to_csv(index_label=heading))), CLEAN)
+
+
 class TestSecondTable:
     @pytest.mark.parametrize(
         "below",
