@@ -102,7 +102,8 @@ def matrices(layout: Layout, held: np.ndarray, k: int, for_sampler: bool) -> Ite
             )
         elif isinstance(support, Semidefinite):
             weights = support.entries(k)
-            cone = Shell if for_sampler and parameter.relative_to and k > 1 else Cone
+            is_form = parameter.relative_to and "series" in parameter.dims and k > 1
+            cone = Shell if for_sampler and is_form else Cone
             for own, w in zip(entries.reshape(len(weights), -1), weights, strict=True):
                 free = np.isnan(held[own])
                 if w.shape[1] > len(own) and not free.all():

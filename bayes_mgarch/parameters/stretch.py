@@ -21,11 +21,13 @@ from bayes_mgarch.parameters.joint_transform import JointTransform
 from bayes_mgarch.parameters.layout import Layout
 from bayes_mgarch.parameters.transforms import Cone, Orthant, Transform
 from bayes_mgarch.parts.base import Array, namespace
-from bayes_mgarch.parts.parameters import Semidefinite
+from bayes_mgarch.parts.parameters import Interval, Semidefinite
 from bayes_mgarch.support import vech
 
 # A memory longer than the sample is as good as endless, and there a funnel stops narrowing.
 _ROWS_TO_FORGET = 2.0
+# A memory that is spread over several series is known roughly, and its gap must not reach zero.
+_ROUGH = 0.03
 # Roughly what DCC's start, Q_1 = corr, tells of corr, against all rows at full weight.
 _FIRST_ROWS_WEIGHT = 0.2
 
@@ -38,6 +40,10 @@ class Funnel(NamedTuple):
     memory: np.ndarray
     scaled: np.ndarray
     power: float
+    # Where the gap stops shrinking, if that is not settled by the sample's length.
+    floor: float | None = None
+    # Whether points count in the gap even if they are muted.
+    whole: bool = False
 
 
 class Stretch(NamedTuple):
@@ -75,6 +81,12 @@ def _of_series(layout: Layout, name: str, series: int) -> np.ndarray:
     return layout.index[name].take(series, layout.dims[name].index("series")).ravel()
 
 
+def _may_pass_one(layout: Layout, name: str) -> bool:
+    """Whether a series' own memory can be above 1, with negative terms across series beside it."""
+    free = any(p.name == name and p.support == Interval() for p in layout.parameters)
+    return free and not layout.is_own[layout.index[name]].all()
+
+
 def _of_variances(layout: Layout, correlation: np.ndarray) -> Iterator[Funnel]:
     k = len(correlation)
     usual, trace = vech.pack(correlation, k), vech.pack(np.eye(k), k)
@@ -89,13 +101,26 @@ def _of_variances(layout: Layout, correlation: np.ndarray) -> Iterator[Funnel]:
             if parameter.name in forms:
                 # The data measure a quadratic form's value at the usual covariance, whatever
                 # terms make it up. Let the trace, which is a coordinate, stand for that value.
-                yield Funnel(0.0, trace, row, row, 1.0)
-                yield Funnel(0.0, usual, row, row, -1.0)
+                yield Funnel(0.0, trace, row, row, 1.0, floor=0.0, whole=True)
+                yield Funnel(0.0, usual, row, row, -1.0, floor=0.0)
             if name in forms and parameter.name != name:
-                yield Funnel(1.0, -trace, _of_series(layout, name, i), row, 1.0)
-            elif name not in forms:
+                yield Funnel(1.0, -trace, _of_series(layout, name, i), row, 1.0, _ROUGH, True)
+            elif name not in forms and not _may_pass_one(layout, name):
                 memory = _own(layout, name, i)
                 yield Funnel(1.0, -1.0, memory, np.setdiff1d(row, memory), 1.0)
+
+
+def _of_pairs(layout: Layout, correlation: np.ndarray) -> Iterator[Funnel]:
+    """An equation for each pair: its terms scale with the root of both series' gaps."""
+    k = len(correlation)
+    for parameter in layout.parameters:
+        if parameter.relative_to and parameter.dims[:1] == ("pair",):
+            entries, memory = layout.entries(parameter), layout.index[parameter.relative_to]
+            weights = vech.pack(correlation, k) if memory.ndim == 2 else 1.0
+            for i, variance in enumerate(vech.diagonal(k)):
+                for side in vech.indices(k):
+                    scaled, own = entries[side == i].ravel(), memory[variance].ravel()
+                    yield Funnel(1.0, -weights, own, scaled, 0.5, _ROUGH)
 
 
 def _of_ridge(layout: Layout, root: str, other: str, k: int) -> Iterator[Funnel]:
@@ -149,19 +174,20 @@ def stretching(
     muted: np.ndarray | None,
 ) -> Stretch | None:
     """For standardised returns (series, row); None if the model has no such funnel."""
-    funnels = list(_of_variances(layout, np.atleast_2d(np.corrcoef(y))))
+    correlation = np.atleast_2d(np.corrcoef(y))
+    funnels = [*_of_variances(layout, correlation), *_of_pairs(layout, correlation)]
     funnels += _of_ridge(layout, *ridge, len(y)) if ridge else []
     scalable, gaps = _scalable(transform), []
     in_forms = [e for found in transform.matrices if not found.constraint for e in found.entries]
-    for level, weights, memory, scaled, power in funnels:
+    for level, weights, memory, scaled, power, floor, whole in funnels:
         points = scalable & transform.matrix[scaled].any(axis=0)
         weights = weights * np.ones(len(memory))
         slopes = weights @ transform.matrix[memory]
-        if muted is not None and power < 0:
+        if muted is not None and not whole:
             slopes = slopes * ~muted
         # A form with fixed entries has no scale of its own to move.
         if points.any() and slopes.any() and not np.isin(scaled, in_forms).any():
-            floor = (level * _ROWS_TO_FORGET / y.shape[1]) ** 2
+            floor = (_ROWS_TO_FORGET / y.shape[1] if floor is None else floor) ** 2
             base = level + weights @ transform.base[memory]
             gaps.append((base, slopes, floor, power * points))
     if not gaps:

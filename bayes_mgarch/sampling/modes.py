@@ -72,7 +72,7 @@ def with_more(objective: Objective, modes: list[Mode], starts: Iterable[np.ndarr
 def find_modes(objective: Objective, start: np.ndarray | None = None) -> list[Mode]:
     """The heaviest first."""
     problem, top = objective.problem, interior_mode(objective, start)
-    thetas = alternatives(problem, problem.theta(top.v))[:_STARTS]
+    thetas = alternatives(problem, problem.theta(top.v), most=_STARTS)
     starts = (problem.coordinates(theta, 1e-3) for theta in thetas)
     modes = with_more(objective, [Mode.at(objective, top)], starts)
     modes.sort(key=lambda mode: -mode.log_mass)

@@ -28,6 +28,8 @@ _FEW_ROWS = 1000
 # Fewer draws than this are a trial run, which is left as it is.
 _TRIAL = 4 * MIN_ESS
 _ROUNDS, _MOST_THIN = 5, 16
+# A run that took so many times the gradients of the first is the last.
+_MOST_WORK = 12
 _SMALLER_STEPS = (0.98, 0.995, 0.999)
 # With more divergences than this, the next of those would seldom be enough.
 _MANY = 4
@@ -166,13 +168,16 @@ def sample(
     modes = find_modes(objective, start)
     main = Chains(objective, modes[0], _completed(settings, problem)).begin(engine)
     draws, groups = _alone(main), [main]
+    budget = _MOST_WORK * draws.statistics["n_steps"].sum()
     assert draws.checks is not None
     if draws.checks["r_hat"].max() > _APART:
         modes = with_more(objective, modes, (chain["v"][-1] for chain in main.steps))
     if len(modes) > 1 and len(groups := _groups(main, modes, engine)) > 1:
         draws = _mixed(groups)
     for _ in range(_ROUNDS if settings.draws * settings.chains >= _TRIAL else 0):
-        if not _improved(groups, draws, settings, engine):
+        if draws.statistics["n_steps"].sum() > budget or not _improved(
+            groups, draws, settings, engine
+        ):
             break
         draws = _mixed(groups) if len(groups) > 1 else _alone(main)
     if problem.muted is not None:

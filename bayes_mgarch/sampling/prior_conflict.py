@@ -21,7 +21,7 @@ def _top(objective: Objective, problem: Problem, theta: np.ndarray) -> np.ndarra
     flat, starts = objective.problem, [theta]
     # These can hide a whole maximum from the search for the posterior's modes.
     if problem.priors or problem.spec.mean.ridge:
-        starts += alternatives(flat, theta)[:_STARTS]
+        starts += alternatives(flat, theta, most=_STARTS)
     options = {"verify": False, "tolerance": 0.05, "max_iterations": _ITERATIONS}
     tops = [maximise(objective, flat.coordinates(x, 1e-4), **options) for x in starts]  # type: ignore[arg-type]
     best = max(tops, key=lambda top: top.value)

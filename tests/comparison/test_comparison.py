@@ -38,7 +38,11 @@ def test_estimates_agree_where_the_posterior_is_normal():
 
 def test_flags_name_the_prior_and_skew():
     priors = {"mu": bm.Prior("Normal", mu=0.2, sigma=0.05)}
-    assert flags(bm.Model(NOISE, volatility=CONSTANT, priors=priors))["mu"] == "prior"
+    model = bm.Model(NOISE, volatility=CONSTANT, priors=priors)
+    with pytest.warns(bm.FitWarning, match="conflicts with the data for mu"):
+        summary = bm.compare_estimates(model.fit_mle(), sample(model, 1500))
+    assert summary.table["flag"].to_dict() == {"mu": "prior", "omega": ""}
+    assert summary.notes[1] == "THE PRIOR MOVES mu."
     # The posterior of a variance is an inverse gamma.
     short = bm.Model(NOISE[:30], volatility=CONSTANT, priors="flat")
     assert flags(short)["omega"] == "skew"
@@ -178,3 +182,11 @@ def test_bad_comparisons_are_refused():
     ]:
         with pytest.raises(ValueError, match=message):
             bm.compare(fits, **options)
+
+
+def test_a_parameter_is_flagged_for_its_own_constraints_alone(rates):
+    found = flags(bm.Model(rates, dist=bm.StudentT()))
+    assert not {"bound", "prior"} & set(found.values())
+    # GBP's persistence is within 0.001 of 1, which is no concern of the other series.
+    near = [label for label, flag in found.items() if flag == "near bound"]
+    assert near and all("GBP" in label for label in near)

@@ -113,6 +113,7 @@ class VECH(Volatility):
         omega = Parameter("omega", ("pair",), support, prior, start, (1,))
         A = matrix("A", mu=0.0, spread=0.04, weight="reaction")
         B = matrix("B", mu=0.8, spread=0.01, weight="memory")
+        omega, A = (replace(x, relative_to="B") for x in (omega, A))
         return [omega, A, B, *regressors.covariance_slopes(sizes, free)]
 
     def recursion(self, p: Values, exog: Array | None) -> Linear:
