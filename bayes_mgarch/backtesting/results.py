@@ -260,9 +260,11 @@ class Backtest:
         for status, words in [
             ("failed", "failed, and their rows have no forecast"),
             ("not converged", "did not converge; their forecasts are kept"),
+            ("ok", "have warnings"),
         ]:
-            if count := self._count(status):
-                first = self._arrays["note"][self._arrays["status"] == status][0]
+            own = self._arrays["note"][self._arrays["status"] == status]
+            if count := np.count_nonzero(own):
+                first = own[own != ""][0]
                 notes.append(
                     f"{count} of {total} windows {words} (see .windows). The first: {first}"
                 )

@@ -31,6 +31,8 @@ class _Found:
     # What is wrong with the estimate, if it did not converge.
     note: str = ""
     top: Climb | None = None
+    # What else the sampler warned of: a prior in conflict with the data, or several modes.
+    remarks: tuple[str, ...] = ()
 
 
 def _maximum(problem: Problem, previous: _Found | None) -> _Found:
@@ -61,7 +63,8 @@ def _sample(
     draws = nuts.sample(problem, settings, cores, False, start)
     assert draws.checks is not None
     failures = draws.failures + convergence.failures(draws.checks, draws.statistics)
-    return _Found(draws.theta.reshape(-1, problem.layout.size), " ".join(failures))
+    theta = draws.theta.reshape(-1, problem.layout.size)
+    return _Found(theta, " ".join(failures), remarks=tuple(draws.notes))
 
 
 def _estimate(plan: Plan, origin: int, previous: _Found | None, cores: int) -> _Found:
@@ -106,5 +109,5 @@ def run_stretch(plan: Plan, origins: range, cores: int) -> Arrays:
             by_period[name][first : first + len(values)] = values
         params[i] = found.theta[:, plan.problem.free].mean(axis=0)
         statuses.append("not converged" if found.note else "ok")
-        notes.append(found.note)
+        notes.append(" ".join(filter(None, [found.note, *found.remarks])))
     return by_period | {"params": params, "status": np.array(statuses), "note": np.array(notes)}
