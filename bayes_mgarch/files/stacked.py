@@ -53,8 +53,22 @@ class Stack:
         self.has_field = bool(fields)
         return choose(headings, fields or None, notes, strict=True) if fields or self.wanted else []
 
-    def side_by_side(self, frame: pd.DataFrame, ordering: Ordering) -> pd.DataFrame:
+    def _securities(self, notes: list[str]) -> tuple[np.ndarray, list[str]]:
+        """As `_coded`, but "aaa" and "AAA." go with "AAA" if they share no date with it."""
         codes, names = _coded(self.tickers)
+        usual: dict[str, int] = {}
+        for code in np.argsort(-np.bincount(codes), kind="stable"):
+            name = names[code]
+            if (same := usual.setdefault(key(name) or name, code)) == code:
+                continue
+            days = _coded(self.dates)[0]
+            if not np.isin(days[codes == code], days[codes == same]).any():
+                codes[codes == code] = same
+                notes.append(f"Took {name!r} for {names[same]!r}.")
+        return codes, names
+
+    def side_by_side(self, frame: pd.DataFrame, ordering: Ordering) -> pd.DataFrame:
+        codes, names = self._securities(ordering.notes)
         frame = ordering.without_holidays(frame)
         groups = {names[code]: rows for code, rows in frame.groupby(codes[frame.index], sort=False)}
         if "" in groups:
@@ -63,7 +77,7 @@ class Stack:
                 f"{self.tickers.where(i)}, so its security is not known. Correct it, or pass "
                 f"skip_lines=[{self.tickers.lines[i]}]."
             )
-        tickers = [name for name in dict.fromkeys(self.wanted or groups) if name in groups]
+        tickers = [name for name in dict.fromkeys(self.wanted or names) if name in groups]
         if not tickers:
             raise ValueError(f"there are no values for {quoted(self.wanted or names)}.")
         frames = ordering.oldest_first([Piece(groups[name], self.dates) for name in tickers])

@@ -150,6 +150,13 @@ class TestLongTables:
         long.iloc[100:300, 0] = "NEW"
         assert_same(read(write(long.to_csv())), self.WIDE.set_axis(["1001", "1002"], axis=1))
 
+    def test_a_ticker_spelled_in_two_ways_is_one_security(self, write):
+        long = self.LONG.copy()
+        long.iloc[5:8, 0] = ["aaa", "AAA.", "ＡＡＡ"]
+        assert_same(read(write(long.to_csv())), self.WIDE)
+        both = self.LONG.replace({"AAA": "BF.B", "TOTAL": "BFB"})
+        assert list(read(write(both.to_csv()))) == ["BF.B", "BFB"]
+
     def test_columns_names_fields_and_securities(self, write):
         path = write(self.LONG.assign(ret=0.5).to_csv())
         assert_same(read(path, columns=["close", "TOTAL"]), self.WIDE[["TOTAL"]].dropna())
