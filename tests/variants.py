@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from custom_steps import Component
 
 import bayes_mgarch as bm
 
@@ -38,20 +39,30 @@ class Variant:
     def dist(self):
         if "skew" in self.values:
             return bm.SkewT()
+        if "shape" in self.values:
+            return bm.GED()
         return bm.StudentT() if "nu" in self.values else bm.Normal()
 
+    def regressors(self, rows):
+        """Keyword arguments with a dummy for ten rows in thirty, if the variant has its slope."""
+        dummy = 1.0 * (np.arange(rows)[:, None] % 30 >= 20)
+        return {"variance_exog": dummy} if "variance_slope" in self.values else {}
+
     def model(self, y, **options):
+        options = self.regressors(len(y)) | options
         return bm.Model(y, self.mean, self.volatility, self.dist, **options)
 
     def simulate(self, rows, seed=0):
         noise = np.random.default_rng(seed).standard_normal((500, self.k))
-        return self.model(noise).fix(self.values).simulate(rows, burn=100, seed=seed)
+        fit = self.model(noise).fix(self.values)
+        return fit.simulate(rows, burn=100, seed=seed, **self.regressors(rows))
 
     def plain(self, y):
         """The script's rows, and the gradient of their sum by name."""
         tensors = {name: pt.tensor(name, shape=np.shape(x)) for name, x in self.values.items()}
         y = y.to_numpy()[:, 0] if self.k == 1 else y.to_numpy()
-        rows = importlib.import_module(self.script).loglik(y, **tensors, **self.options)
+        options = self.options | self.regressors(len(y))
+        rows = importlib.import_module(self.script).loglik(y, **tensors, **options)
         inputs = list(tensors.values())
         found = evaluate(inputs, [rows, *pt.grad(rows.sum(), inputs)], self.values.values())
         return found[0], dict(zip(tensors, found[1:], strict=True))
@@ -137,5 +148,46 @@ VARIANTS = {
         bm.CCC(),
         TWO | {"corr": CORR, "ar": [[0.5, 0.1], [-0.2, 0.4]], "ma": [[0.3, 0.0], [0.1, 0.2]]},
         mean=bm.VARMA(1, 1),
+    ),
+    "aparch": Variant(
+        "aparch", bm.APARCH(), ONE | {"alpha": 0.1, "beta": 0.8, "gamma": 0.3, "power": 2.4}
+    ),
+    "garch-ged": Variant("garch_ged", bm.GARCH(), ONE | {"shape": 1.4}),
+    "ewma": Variant("ewma", bm.EWMA(None), {"mu": [0.05, -0.02], "decay": 0.99}),
+    "component": Variant(
+        "component",
+        Component(),
+        {"mu": 0.05, "omega": 0.01, "rho": 0.99, "phi": 0.05, "alpha": 0.2, "beta": 0.5},
+    ),
+    "garch-in-mean": Variant(
+        "garch_in_mean",
+        bm.GARCH(),
+        ONE | {"alpha": 0.1, "beta": 0.82, "premium": 0.2},
+        mean=bm.Constant(in_mean="variance"),
+        options={"in_mean": "variance"},
+    ),
+    "bekk-in-mean": Variant(
+        "bekk_in_mean",
+        bm.BEKK("diagonal"),
+        MATRIX | {"A": [0.3, 0.38], "B": [0.92, 0.88], "premium": [0.3, -0.2]},
+        mean=bm.Constant(in_mean="volatility"),
+    ),
+    "dcc-variances-gjr": Variant(
+        "dcc_spillover_gjr",
+        bm.DCC(bm.GJR(), spillover="variances"),
+        DYNAMIC
+        | {"alpha": [[0.05, 0.05], [0.03, 0.15]], "beta": [[0.7, 0.06], [0.04, 0.72]]}
+        | {"gamma": [0.12, -0.08]},
+    ),
+    "bekk-dummy": Variant(
+        "bekk_regressors",
+        bm.BEKK("scalar"),
+        MATRIX | {"A": 0.3, "B": 0.9, "variance_slope": [[0.3, 0.2, 0.25]]},
+    ),
+    "vech-dummy": Variant(
+        "vech",
+        bm.VECH("diagonal"),
+        PACKED
+        | {"A": [0.1, 0.06, 0.14], "B": [0.75, 0.7, 0.7], "variance_slope": [[0.3, -0.1, 0.25]]},
     ),
 }
