@@ -57,7 +57,7 @@ class Stack:
         """As `_coded`, but "aaa" and "AAA." go with "AAA" if they share no date with it."""
         codes, names = _coded(self.tickers)
         usual: dict[str, int] = {}
-        for code in np.argsort(-np.bincount(codes), kind="stable"):
+        for code in np.argsort(-np.bincount(codes), kind="stable").tolist():
             name = names[code]
             if (same := usual.setdefault(key(name) or name, code)) == code:
                 continue
