@@ -78,12 +78,17 @@ def _check_joins(args: Namespace, fit: Any, y: pd.DataFrame, are_prices: bool) -
         )
 
 
+def _is_given(fit: PointFit | Posterior) -> bool:
+    """Whether its values came from the user or from another sampler, under priors unknown."""
+    return fit.method == "fixed" if isinstance(fit, PointFit) else not fit._draws.statistics
+
+
 def _reason_to_refit(args: Namespace, fit: PointFit | Posterior) -> str | None:
     data = fit._problem.data
     appended = len(data) - data.estimation_rows
     if args.refit is not None:
         return "as asked" if args.refit else None
-    if isinstance(fit, PointFit) and fit.method == "fixed":
+    if _is_given(fit):
         return None
     if isinstance(fit, Posterior) and fit.stale:
         return "as the posterior is stale"
@@ -108,8 +113,11 @@ def update(args: Namespace, console: Console) -> Result:
     (source,) = args.fits
     old, target = inputs.saved_fit(source), Path(args.save or source).expanduser()
     check_writable(target)
-    if args.refit and getattr(old, "method", None) == "fixed":
-        raise ValueError(f"{source} holds given parameters, so there is nothing to estimate again.")
+    if args.refit and _is_given(old):
+        raise ValueError(
+            f"{source} holds given parameters or draws, which update cannot estimate again. "
+            "Leave out --refit."
+        )
     y, notes = _returns(args, old, console)
     _check_joins(args, old, y, any("Took the values for prices" in note for note in notes))
     # A refit may cure what the fit warns of, so its notes are said at the end.

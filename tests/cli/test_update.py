@@ -91,6 +91,12 @@ def test_a_stale_posterior_is_sampled_again(update):
     assert bm.load("fit.nc").draws["omega"].mean() == pytest.approx(Y["USD"].var(), rel=0.02)
 
 
+def test_given_values_are_never_estimated_again(fit, update):
+    fit.model.fix(fit.params).save("fit.nc")
+    assert not update(PRICES)[1]["refitted"]
+    assert "given parameters" in update(PRICES, "--refit")[1]
+
+
 def test_an_interrupted_update_loses_nothing(fit, update, monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
