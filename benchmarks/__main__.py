@@ -11,6 +11,7 @@ import bayes_mgarch as bm
 NAMES = [
     "gradients",
     "kernels",
+    "custom",
     "sampling",
     "fitting",
     "forecasting",
