@@ -229,9 +229,9 @@ def _estimate(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> E
 def _draws(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> Draws:
     theta = _theta(tree["posterior"], problem, "chain", "draw")
     settings = Settings(**results["settings"])
-    reported = tree["sample_stats"].data_vars if "sample_stats" in tree else {}
-    statistics = {str(name): _in_order(x, {}, "chain", "draw") for name, x in reported.items()}
     is_ours = results["method"] == "nuts"
+    reported = tree["sample_stats"].data_vars if is_ours or "sample_stats" in tree else {}
+    statistics = {str(name): _in_order(x, {}, "chain", "draw") for name, x in reported.items()}
     checked = ("diverging", "reached_max_treedepth") if is_ours else statistics
     shapes = {theta.shape[:2], *(statistics[name].shape for name in checked)}
     _require(shapes == {(settings.chains, settings.draws)}, "some draws are missing")
