@@ -9,8 +9,14 @@ import pyarrow as pa
 
 from bayes_mgarch.data.date_spellings import CLOCK, MONTHS, is_date
 from bayes_mgarch.data.written_dates import calendar_days, read_dates
+from bayes_mgarch.support.errors import DataWarning, warn
 
 _PARTS_OF_TIME = {"year", "quarter", "month", "week", "day", "hour", "minute", "second", "time"}
+_PARTS_OF_TIME |= {"session", "period", "interval", "bar", "slot", "half", "weekday"}
+_PART_OF_DAY_OR_YEAR = re.compile(
+    rf"{CLOCK}|(q[1-4]|h[12]|[ap]\.?m\.?|open|close|morning|noon|midday|afternoon|evening|day|night"
+    r"|overnight|intraday|early|late|pre|regular|post|(mon|tues?|wed(nes)?|thu(rs)?|fri)(day)?)$"
+)
 _SECURITIES = {"ticker", "symbol", "permno", "isin", "asset", "security"}
 _PIVOT = "Give each security its own column, with unstack() or pivot()"
 
@@ -126,13 +132,15 @@ def _check_levels(index: pd.MultiIndex, what: str) -> None:
     is_one_series = any(level.is_unique for level in (dated[:1] or levels))
     for level in others:
         is_named = str(level.name).lower() in _SECURITIES
-        if is_named or (not is_one_series and (dated or _holds_text(level))):
-            first, second = level.unique()[:2].tolist()
-            raise ValueError(
-                f"The {what} stack several securities in one column: the index has {first!r} "
-                f"and {second!r}. {_PIVOT}, as in "
-                f"unstack({level.name or _position(index, level)!r})."
-            )
+        if not is_named and (is_one_series or not (dated or _holds_text(level))):
+            continue
+        first, second = level.unique()[:2].tolist()
+        found = f"stack several securities in one column: the index has {first!r} and {second!r}"
+        cure = f"{_PIVOT}, as in unstack({level.name or _position(index, level)!r})."
+        if is_named or level.dtype.kind not in "iuf" or level.max() > 2400:
+            raise ValueError(f"The {what} {found}. {cure}")
+        # Small numbers may as well count the hours or the bars of a day.
+        warn(f"The {what} are taken for one series, but may {found}. If so: {cure}", DataWarning)
     if dated:
         check_order(dated[0].unique(), what)
     elif years := [level for level in parts if str(level.name).lower() == "year"]:
@@ -147,7 +155,7 @@ def _is_part_of_time(level: pd.Index) -> bool:
     if str(level.name).lower() in _PARTS_OF_TIME or isinstance(level, pd.TimedeltaIndex):
         return True
     labels = [str(label).lower() for label in level.unique()[:12]]
-    return all(label in MONTHS or re.match(rf"{CLOCK}|q[1-4]$", label) for label in labels)
+    return all(label in MONTHS or _PART_OF_DAY_OR_YEAR.match(label) for label in labels)
 
 
 def with_date_index(data: Any) -> Any:

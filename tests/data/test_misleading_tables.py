@@ -53,6 +53,8 @@ def test_text_that_was_sorted_by_the_alphabet_is_refused():
         pd.MultiIndex.from_product([range(2000, 2025), range(1, 13)])[:299],
         pd.MultiIndex.from_product([Y.index, ["09:00", "15:00"]])[:299],
         pd.MultiIndex.from_product([Y.index, [9, 15]], names=["date", "hour"])[:299],
+        pd.MultiIndex.from_product([Y.index, ["morning", "afternoon"]])[:299],
+        pd.MultiIndex.from_product([Y.index, ["Asia", "US"]], names=["date", "session"])[:299],
         pd.MultiIndex.from_arrays([Y.index, Y.index.day_name()]),
     ],
 )
@@ -85,6 +87,12 @@ def test_a_table_without_an_index_is_dated_by_its_column(dates):
     assert list(returns.index) == list(Y.index)
     with pytest.raises(ValueError, match="not sorted"):
         bm.to_returns(table[::-1])
+
+
+def test_small_numbers_beside_the_dates_may_be_hours_and_are_warned_of():
+    index = pd.MultiIndex.from_product([Y.index, [9, 15]])[:299]
+    with pytest.warns(bm.DataWarning, match="taken for one series"):
+        assert as_table(Y.set_axis(index), what="returns").index.equals(index)
 
 
 def test_securities_are_told_apart_though_their_dates_do_not_overlap():
