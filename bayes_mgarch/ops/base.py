@@ -2,14 +2,13 @@
 
 import ctypes
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.compile import optdb
 from pytensor.gradient import DisconnectedType, disconnected_type, pullback, pushforward
-from pytensor.graph import Apply, Op, graph_replace, node_rewriter
-from pytensor.graph.rewriting.basic import dfs_rewriter
+from pytensor.graph import Apply, Op, graph_replace
 from pytensor.graph.traversal import toposort
 from pytensor.tensor.basic import Join
 from pytensor.tensor.math import Dot
@@ -38,7 +37,8 @@ def pull_through(
     """The pullback of a function of tensors, taking each input as independent of the others."""
     dummies = [x.type() for x in inputs]
     pairs = [(y, g) for y, g in zip(function(*dummies), cotangents, strict=False) if not is_zero(g)]
-    outputs, weights = map(list, zip(*pairs, strict=True))
+    # A copy of each, as PyTensor drops what later outputs add to the cotangent of an earlier one.
+    outputs, weights = [y.copy() for y, _ in pairs], [g for _, g in pairs]
     gradients = pullback(outputs, dummies, weights, disconnected_inputs="ignore")
     return graph_replace(gradients, dict(zip(dummies, inputs, strict=True)), strict=False)
 
@@ -70,6 +70,12 @@ def push_through(output: Tensor, tangents: dict[Tensor, Tensor]) -> Tensor:
     return known[output] if output in known else pt.zeros_like(output)
 
 
+def _blank(kind: type) -> Any:
+    """An op to unpickle into. A spawned worker has imported nothing that lowers it to Numba."""
+    import_module("bayes_mgarch.ops.lowering")
+    return object.__new__(kind)
+
+
 class KernelOp(Op):
     """An op on float64 arrays. Its `__props__` are integers, passed on to the kernel."""
 
@@ -78,7 +84,7 @@ class KernelOp(Op):
     optional: tuple[int, ...] = ()
 
     def definition(self, *inputs: Tensor) -> list[Tensor]:
-        """The outputs in plain PyTensor. Back ends without the kernel run this."""
+        """The outputs in plain PyTensor: what the kernel is held to, and second derivatives."""
         raise NotImplementedError
 
     def kernel(self, *inputs: Tensor) -> Callable[..., None]:
@@ -91,6 +97,9 @@ class KernelOp(Op):
 
     def output_types(self, *inputs: Tensor) -> list[Any]:
         return [pt.dmatrix]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _blank, (type(self),), vars(self)
 
     def make_node(self, *inputs: Any) -> Apply:
         tensors = [pt.as_tensor(x).astype("float64") for x in inputs]
@@ -119,12 +128,3 @@ class KernelOp(Op):
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Tensor]:
         # The slow, general way: it serves for second derivatives.
         return pull_through(self.definition, inputs, cotangents)
-
-
-@node_rewriter([KernelOp])
-def _use_definition(_: Any, node: Apply) -> list[Tensor]:
-    outputs = node.op.definition(*node.inputs)
-    return [old.type.filter_variable(new) for old, new in zip(node.outputs, outputs, strict=True)]
-
-
-optdb.register("bayes_mgarch_definitions", dfs_rewriter(_use_definition), "jax", "mlx", position=-1)

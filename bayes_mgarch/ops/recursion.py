@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+from pytensor.tensor.basic import infer_static_shape
 
 from bayes_mgarch.ops import recursion_kernels as kernels
 from bayes_mgarch.ops.base import KernelOp, Shape, Tensor, is_zero, pull_through
@@ -19,6 +20,19 @@ def _recent(before: Tensor, lags: Tensor) -> Tensor:
 def _stretched(x: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
     """x broadcast to this shape, whether or not its type says that it has axes of length one."""
     return _recent(_recent(x, columns), rows)
+
+
+def _matrices(coefficients: Tensor, rows: Tensor) -> Tensor:
+    """(lag, row, source), from those or from their diagonals."""
+    if coefficients.ndim == 3:
+        return coefficients
+    return _recent(coefficients, rows).T[:, :, None] * pt.eye(rows)
+
+
+def _typed(x: Tensor) -> Tensor:
+    """With all that is known of its shape in its type. The gradient of a `scan` works that out
+    for itself, and fails on finding an axis of length one that the types did not have."""
+    return pt.specify_shape(x, infer_static_shape(tuple(x.shape))[1])
 
 
 class Recursion(KernelOp):
@@ -39,30 +53,29 @@ class Recursion(KernelOp):
         rows, n = (u.shape[0] if A.ndim == 2 else A.shape[1]), u.shape[1]
         if B.ndim == 3:
             B = B.reshape((B.shape[0], rows, rows))  # an empty B may have any shape
+        lags = B.shape[0] + 1
+        # Column t of this holds u_{t-1-i} for each lag i.
+        history = pt.concatenate([_stretched(u0, u.shape[0], A.shape[0])[:, ::-1], u], axis=1)
+        lagged = history[:, A.shape[0] - 1 - pt.arange(A.shape[0])[:, None] + pt.arange(n)]
+        drive = _stretched(x, rows, n) + (
+            _matrices(A, rows).transpose(1, 2, 0)[..., None] * lagged
+        ).sum(axis=(1, 2))
 
-        def apply(coefficients: Tensor, past: Tensor) -> Tensor:
-            past = past[: coefficients.shape[0]]
-            if coefficients.ndim == 2:
-                return (_recent(coefficients, rows).T * past).sum(axis=0)
-            return pt.tensordot(coefficients, past, [[0, 2], [0, 1]])
+        def step(t: Tensor, drive_t: Tensor, state: Tensor, B: Tensor) -> Tensor:
+            past = state.reshape((lags, rows))
+            s_t = drive_t + (B * past[:-1, None]).sum(axis=(0, 2))
+            s_t = pt.switch(t < self.hold, past[0], s_t)
+            return state.type.filter_variable(pt.concatenate([s_t, past[:-1].ravel()]))
 
-        def step(t: Tensor, x_t: Tensor, u_t: Tensor, u_past: Tensor, s_past: Tensor) -> Any:
-            s_t = pt.switch(t < self.hold, s_past[0], x_t + apply(A, u_past) + apply(B, s_past))
-            return [
-                old.type.filter_variable(pt.concatenate([new[None], old[:-1]]))
-                for new, old in [(u_t, u_past), (s_t, s_past)]
-            ]
-
-        _, states = pytensor.scan(
+        start = _stretched(s0, rows, lags).T.ravel()
+        states = pytensor.scan(
             step,
-            sequences=[pt.arange(n), _stretched(x, rows, n).T, u.T],
-            outputs_info=[
-                _stretched(u0, u.shape[0], A.shape[0] + 1).T,
-                _stretched(s0, rows, B.shape[0] + 1).T,
-            ],
+            sequences=[pt.arange(n), _typed(drive.T)],
+            outputs_info=[_typed(start)],
+            non_sequences=[_typed(_matrices(B, rows))],
             return_updates=False,
         )
-        return [states[:, 0].T]
+        return [states[:, :rows].T]
 
     def kernel(self, *inputs: Tensor) -> Callable[..., None]:
         return kernels.diagonal_forward if inputs[1].ndim == 2 else kernels.matrix_forward
