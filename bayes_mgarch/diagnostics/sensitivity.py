@@ -7,8 +7,17 @@ import xarray as xr
 
 from bayes_mgarch.likelihood.density import log_density
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.parameters.inverse import coordinates_of, points_of
 
 THRESHOLD = 0.05
+
+
+def log_priors(problem: Problem, theta: np.ndarray) -> np.ndarray:
+    """The log prior of each draw (draw, entry), up to a constant."""
+    problem = problem.without_appended_rows()
+    log_prior, transform = log_density(problem, likelihood=False), problem.transform
+    points = points_of(transform, np.array([problem.units.standardise(x) for x in theta]))
+    return np.array([float(log_prior(v)[0]) for v in coordinates_of(transform, points)])
 
 
 def power_scaling(problem: Problem, theta: np.ndarray) -> np.ndarray:
@@ -19,11 +28,9 @@ def power_scaling(problem: Problem, theta: np.ndarray) -> np.ndarray:
     if len(draws) < 100:
         raise ValueError(f"Power scaling needs 100 draws or more, not {len(draws)}. Raise draws=.")
     problem = problem.without_appended_rows()
-    log_prior = log_density(problem, likelihood=False)
-    points = (problem.transform.coordinates(problem.units.standardise(x)) for x in draws)
     logs = {
-        "prior": [float(log_prior(v)[0]) for v in points],
-        "likelihood": [problem.likelihood.rows(x).sum() for x in draws],
+        "prior": log_priors(problem, draws),
+        "likelihood": np.array([problem.likelihood.rows(x).sum() for x in draws]),
     }
     posterior = xr.Dataset({"theta": ((*lead, "entry"), theta[..., problem.free])})
     found = np.zeros((2, problem.free.sum()))
