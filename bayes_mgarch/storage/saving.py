@@ -102,11 +102,21 @@ def _point(problem: Problem, estimate: Estimate) -> tuple[dict[str, Any], Groups
     }
 
 
+def _sampled(draws: Draws) -> dict[str, Any]:
+    method, settings = "nuts", asdict(draws.settings)
+    if not draws.statistics:
+        method, settings = "given", {name: settings[name] for name in ("draws", "chains")}
+    return {
+        "method": method,
+        "settings": settings,
+        "notes": draws.notes,
+        "failures": draws.failures,
+    }
+
+
 def save(problem: Problem, result: Estimate | Draws, path: PathLike) -> None:
     if isinstance(result, Draws):
-        results = {"method": "nuts", "settings": asdict(result.settings), "notes": result.notes}
-        results["failures"] = result.failures
-        groups = draw_groups(problem, result)
+        results, groups = _sampled(result), draw_groups(problem, result)
     else:
         results, groups = _point(problem, result)
     data, tables = _data(problem.data)
