@@ -6,9 +6,11 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayes_mgarch.data.validation import observe
 from bayes_mgarch.diagnostics.fit_warnings import reviewed, reviewed_draws
+from bayes_mgarch.fits.inference_data import prior_tree
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.likelihood.options import pose
@@ -18,9 +20,9 @@ from bayes_mgarch.mle.estimate import Estimate, estimate
 from bayes_mgarch.mle.two_step import two_step
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
-from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.sampling import compile_ahead, nuts
+from bayes_mgarch.sampling.foreign_draws import read_draws
 from bayes_mgarch.support.checks import check_count
 from bayes_mgarch.support.errors import warn
 from bayes_mgarch.support.summary import Summary
@@ -41,7 +43,8 @@ class Model:
     - `exog` and `variance_exog` are regressors of the mean and of the variance. Row t enters the
       equations of row t, so lag them yourself. pandas objects are aligned by their index.
     - `presample` is "sample", "first", "backcast", "intercept", or the first row's covariance.
-    - `priors` is "flat", or a `Prior` for any parameter by name.
+    - `priors` is "flat", or by name a `Prior` or a distribution of PyMC or PreliZ: for a parameter,
+      for one entry such as "alpha[USD]", or for "persistence".
     - `fixed` holds parameters at given values, by name; NaN leaves an entry free.
     - `missing="drop"` drops rows with gaps, which are otherwise refused.
     """
@@ -56,7 +59,7 @@ class Model:
         exog: Any = None,
         variance_exog: Any = None,
         presample: Any = "sample",
-        priors: Mapping[str, Prior | Literal["flat"]] | Literal["flat"] | None = None,
+        priors: Mapping[str, Any] | Literal["flat"] | None = None,
         fixed: Mapping[str, Any] | None = None,
         missing: Literal["raise", "drop"] = "raise",
     ) -> None:
@@ -199,18 +202,92 @@ class Model:
         found = reviewed_draws(problem, replace(found, notes=notes + found.notes))
         return _warned(Posterior(replace(problem), found))
 
-    def to_pymc(self) -> Any:
-        """A `pm.Model` with the same posterior: the parameters by name, and the observed `y`.
+    def sample_prior(
+        self, draws: int = 500, *, seed: int | None = None, predictive: bool = True
+    ) -> xr.DataTree:
+        """Independent draws from the prior, each with a data set simulated under it.
 
-        The parameters are Deterministics of one free vector, `whitened`, which is close to standard
-        normal under the posterior. To give them priors of your own making, see `log_likelihood`.
+        Parameters
+        ----------
+        draws : int
+            How many.
+        seed : int, optional
+            The same seed gives the same draws.
+        predictive : bool
+            Whether to simulate the data sets. They have the rows, the regressors and the
+            presample of the observed one.
+
+        Returns
+        -------
+        xarray.DataTree
+            ArviZ's groups `prior`, `prior_predictive` and `observed_data`. Add them to a
+            posterior's with `post.idata.update(...)`.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(200)
+        >>> bm.Model(y).sample_prior(50, seed=1).prior_predictive["y"].shape
+        (1, 50, 200, 1)
+        """
+        return prior_tree(replace(self._problem), draws, seed, predictive)
+
+    def posterior_from(self, draws: Any) -> Posterior:
+        """A `Posterior` from draws that another sampler made, under priors of any form.
+
+        Parameters
+        ----------
+        draws : xarray.DataTree, xarray.Dataset or dict
+            An array (chain, draw, ...) for each parameter that is not fixed, by name and in the
+            data's units. Labelled axes are matched by label, and other names are passed over.
+            Of a DataTree, `posterior` is read, and the divergences in `sample_stats`.
+
+        Returns
+        -------
+        Posterior
+            With a warning for each check on convergence that fails. What needs the priors, such
+            as `prior_sensitivity`, is refused.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> model = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(200))
+        >>> draws = model.sample_prior(20, seed=1, predictive=False).prior
+        >>> model.posterior_from(draws).draws.shape
+        (20, 4)
+        """
+        problem = replace(self._problem)
+        return _warned(Posterior(problem, reviewed_draws(problem, read_draws(problem, draws))))
+
+    def to_pymc(self, *, whitened: bool = False) -> Any:
+        """A `pm.Model` with the same posterior.
+
+        Parameters
+        ----------
+        whitened : bool
+            Sample one vector, `whitened`, that is close to standard normal under the posterior
+            and settles all of the parameters. That takes fewer steps where they are correlated,
+            but ignores initial values by their names. Otherwise `whitened` is a Deterministic.
+
+        Returns
+        -------
+        pymc.Model
+            A random variable for each parameter, with its prior, dims and transform; the data
+            as `pm.Data`; and the observed `y`. For priors of any other form, see `log_likelihood`.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(200)
+        >>> bm.Model(y).to_pymc().free_RVs
+        [mu, omega, alpha, beta]
         """
         from bayes_mgarch import pymc_model
 
         problem, notes = nuts.with_proper_posterior(replace(self._problem))
         for note in notes:
             warn(note)
-        return pymc_model.build(problem)
+        return pymc_model.build(problem, whitened)
 
     def log_likelihood(self, params: Mapping[str, Any]) -> Any:
         """The log likelihood of each row as a PyTensor vector, at tensors given by name.

@@ -13,6 +13,7 @@ NAMES = [
     "kernels",
     "custom",
     "sampling",
+    "with_pymc",
     "fitting",
     "forecasting",
     "starting",

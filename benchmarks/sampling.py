@@ -22,7 +22,7 @@ def timed_sample(model: bm.Model) -> tuple[bm.Posterior, float]:
 
 
 def compared(
-    work: str, model: bm.Model, against: str, theirs: pm.Model, target: float, **options: Any
+    work: str, model: bm.Model, against: str, theirs: pm.Model, target: float | None, **options: Any
 ) -> Row:
     post, seconds = timed_sample(model)
     idata = pm.sample(model=theirs, random_seed=1, progressbar=False, cores=2, **options)

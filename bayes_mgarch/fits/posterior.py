@@ -5,26 +5,25 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from bayes_mgarch.diagnostics import sensitivity
 from bayes_mgarch.fits.fit import Fit
+from bayes_mgarch.fits.inference_data import InferenceDataMethods
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.sampling import convergence
-from bayes_mgarch.sampling.draws import Draws, draw_groups
+from bayes_mgarch.sampling.draws import Draws
 from bayes_mgarch.sampling.evidence import Evidence, LogEvidence
 from bayes_mgarch.simulation.ensemble import band
 from bayes_mgarch.support.errors import UndefinedError, warn
 from bayes_mgarch.support.summary import Summary
+from bayes_mgarch.support.wording import counted
 
-# Up to so many values (200 MB), `idata` holds the per-row log likelihood from the start.
-_EAGER_VALUES = 25_000_000
 # New rows reweight the draws. Below this effective share of them, the old posterior is stale.
 _FRESH_SHARE = 0.25
 
 
-class Posterior(Fit):
-    """Draws of the parameters. Made by `Model.sample`."""
+class Posterior(Fit, InferenceDataMethods):
+    """Draws of the parameters. Made by `Model.sample` or `Model.posterior_from`."""
 
     def __init__(self, problem: Problem, draws: Draws) -> None:
         super().__init__(problem, draws.theta)
@@ -78,7 +77,7 @@ class Posterior(Fit):
 
     @property
     def _failures(self) -> list[str]:
-        return self._draws.failures + convergence.failures(self._checks, self._draws.statistics)
+        return self._draws.failures + convergence.failures(self._checks, self._draws.reported)
 
     @property
     def converged(self) -> bool:
@@ -94,13 +93,15 @@ class Posterior(Fit):
     @property
     def verdict(self) -> str:
         """One sentence on convergence."""
-        checks, divergences = self._checks, self._draws.statistics["diverging"].sum()
-        failed = "THE SAMPLER DID NOT PASS ITS CHECKS"
+        checks, diverging = self._checks, self._draws.reported.get("diverging")
+        if diverging is None:
+            passed, count = "The chains agree", "divergences not known"
+        else:
+            passed, count = "The sampler converged", counted(int(diverging.sum()), "divergence")
         return (
-            f"{'The sampler converged' if self.converged else failed}: "
+            f"{passed if self.converged else 'THE SAMPLER DID NOT PASS ITS CHECKS'}: "
             f"largest R-hat {checks['r_hat'].max():.3f}, "
-            f"least bulk ESS {checks['ess_bulk'].min():.0f}, "
-            f"{divergences} divergence{'s' * int(divergences != 1)}."
+            f"least bulk ESS {checks['ess_bulk'].min():.0f}, {count}."
         )
 
     @cached_property
@@ -141,33 +142,16 @@ class Posterior(Fit):
             warn("The sampler did not pass its checks, so the evidence may be far off.")
         return self._evidence.total()
 
-    def _groups(self) -> dict[str, xr.Dataset]:
-        problem = self._problem
-        y = xr.Dataset(
-            {"y": (("time", "series"), problem.data.y.T)}, self._coords("time", "series")
-        )
-        observed = y.isel(time=slice(problem.skipped, None))
-        return draw_groups(problem, self._draws) | {"observed_data": observed}
-
-    def log_likelihood(self) -> xr.Dataset:
-        """Of each row under each draw (chain, draw, time)."""
-        time = self._coords("time")["time"][self._problem.skipped :]
-        return self._by_draw(self._ensemble.log_likelihood(), "time", time=time).to_dataset(
-            name="y"
-        )
-
-    @cached_property
-    def idata(self) -> xr.DataTree:
-        """The DataTree that ArviZ takes. Where the per-row log likelihood would pass 200 MB, add it
-        with `post.idata["log_likelihood"] = post.log_likelihood()`."""
-        groups = self._groups()
-        if len(self._ensemble) * self.nobs <= _EAGER_VALUES:
-            groups["log_likelihood"] = self.log_likelihood()
-        return xr.DataTree.from_dict(groups)
+    @property
+    def priors(self) -> pd.DataFrame:
+        """As `Model.priors`. Those of draws that were given to `posterior_from` are not known."""
+        table = super().priors
+        return table if self._draws.statistics else table.assign(prior="not known", units="")
 
     def prior_sensitivity(self) -> Summary:
         """How far each marginal posterior moves as the prior, or the likelihood, is raised to a
         power near 1 (ArviZ's `psense`). Above 0.05 counts as sensitive."""
+        self._draws.check_ours("prior_sensitivity()")
         prior, likelihood = sensitivity.power_scaling(self._problem, self._draws.theta)
         moved, informed = prior >= sensitivity.THRESHOLD, likelihood >= sensitivity.THRESHOLD
         flags = np.select([moved & informed, moved], ["conflict", "weak data"], "")
@@ -189,9 +173,10 @@ class Posterior(Fit):
         table = pd.DataFrame(
             {"mean": draws.mean(), "sd": draws.std(), "lower": lower, "upper": upper}
         )
+        size = f"{settings.chains} chains of {settings.draws} draws"
+        ours = f"NUTS, {size}, seed {settings.seed}"
         facts = self._facts() | {
-            "Sampler": f"NUTS, {settings.chains} chains of {settings.draws} draws, "
-            f"seed {settings.seed}",
+            "Sampler": ours if self._draws.statistics else f"your own, {size}",
             "Interval": f"{prob * 100:g}%, equal-tailed",
         }
         notes = [self.verdict, *(f"Warning: {note}" for note in self.notes)]

@@ -114,15 +114,6 @@ class Geometry:
         slope = bend(self.centre, self.lower, self.upper, self.width)[1]
         return np.linalg.solve(np.eye(len(slope)) - self.regression * slope, np.diag(self.scale))
 
-    def at_once(self, x: Any) -> tuple[Any, Any]:
-        """v and dv/dz with z linear in x: a cruder map, but one that makes a small graph."""
-        return bend(self.centre + self.root @ x, self.lower, self.upper, self.width)[:2]
-
-    def positions(self, v: np.ndarray) -> np.ndarray:
-        """The inverse of `at_once`, for v (draw, coordinate)."""
-        z = unbend(v, self.lower, self.upper, self.width)
-        return np.linalg.solve(self.root, (z - self.centre).T).T
-
     def packed(self) -> np.ndarray:
         """One array (7 + coordinate, coordinate), for compiled code."""
         vectors = [
