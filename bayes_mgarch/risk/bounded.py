@@ -5,7 +5,6 @@ take the matrices one at a time, and there is one for each row and draw.
 """
 
 import numpy as np
-from scipy.optimize import brentq
 
 from bayes_mgarch.support.errors import UndefinedError
 
@@ -14,6 +13,7 @@ _TOLERANCE = 1e-11
 
 def _feasible(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """Weights within the bounds that sum to one, and are otherwise equal."""
+    from scipy.optimize import brentq
 
     def surplus(level: float) -> float:
         return np.clip(level, lower, upper).sum() - 1

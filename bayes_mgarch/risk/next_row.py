@@ -3,7 +3,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize.elementwise import find_root
 
 from bayes_mgarch.risk.conditional import after_seeing
 from bayes_mgarch.risk.measures import OneStep, variance_of
@@ -74,6 +73,8 @@ class NextRow:
 
     def _covar(self, w: np.ndarray, level: float, i: int) -> np.ndarray:
         """The loss c at which P(series i is below -c, the portfolio is in its tail) = level²."""
+        from scipy.optimize.elementwise import find_root
+
         market, own = self._portfolio(w), self._portfolio(np.eye(len(w))[i])
         dist, slope = market.dist, self._slopes(w, market)[..., i]
         mass = dist.partial_moment(market.p, 0, (market.quantile(level) - market.mean) / market.sd)
