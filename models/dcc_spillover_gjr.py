@@ -63,7 +63,8 @@ def build(y: np.ndarray) -> pm.Model:
 
     with pm.Model() as model:
         # Shares of a series' own persistence: rises, falls, beta, and slack.
-        rises, falls, own_beta, _ = pm.Dirichlet("_shares", np.array([1, 1, 12, 1]), shape=(k, 4)).T
+        shares = pm.Dirichlet("_shares", np.array([1, 1, 12, 1]), shape=(k, 4))
+        rises, falls, own_beta = shares[:, 0], shares[:, 1], shares[:, 2]
         dcc_a, dcc_b = common.stationary_prior("dcc_a", "dcc_b")
         rows = loglik(
             y,

@@ -84,7 +84,8 @@ class GED(Innovation):
         return 0.5 * np.exp(_log_moment(p["shape"], order))
 
     def log_upper_exponential(self, p: Values, c: np.ndarray) -> np.ndarray:
-        shape, total, term = p["shape"], np.zeros_like(c), np.zeros_like(c)
+        shape = p["shape"]
+        total = term = np.zeros_like(c)
         for n in range(_TERMS):
             term = c**n * np.exp(_log_moment(shape, n) - special.gammaln(n + 1))
             total = total + term

@@ -13,8 +13,10 @@ def _expected_step(
     trace: Trace, width: int, constants: np.ndarray, x: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """c and M (draw, width, state, ...) of E s_t = c + M E s_{t-1}, where E e e′ is H."""
-    k, n = trace.k or 1, entries(trace.step.state)
-    (i, j), own = vech.indices(k), vech.diagonal(k)
+    k = trace.k or 1
+    n = entries(trace.step.state)
+    i, j = vech.indices(k)
+    own = vech.diagonal(k)
 
     def following(state: np.ndarray, e: np.ndarray) -> np.ndarray:
         row = stacked(e.repeat(width, axis=-2), *x)

@@ -64,7 +64,9 @@ class APARCH(Margin):
         return [replace(omega, driven_by=("alpha",)) if memory else omega, alpha, *others]
 
     def variances(self, p: Values, shocks: Shocks) -> Array:
-        time, power, xp = shocks.time, p["power"][..., None], namespace(p["power"])
+        time = shocks.time
+        power = p["power"][..., None]
+        xp = namespace(power)
         _, presample = shocks.squares()
         start = raised(presample, power / 2)
 

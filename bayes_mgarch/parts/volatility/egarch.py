@@ -85,7 +85,8 @@ class EGARCH(Margin):
         return [omega, alpha, gamma, beta, *slopes]
 
     def variances(self, p: Values, shocks: Shocks) -> Array:
-        e, time, xp = shocks.e, shocks.time, namespace(p["omega"])
+        e, time = shocks.e, shocks.time
+        xp = namespace(p["omega"])
         # Shock terms are 0 before the sample, and so is the centring that belongs to them.
         centring = (-np.sqrt(2 / np.pi) * p["alpha"], xp.ones_like(e), ZERO)
         level = time.recursion(self.intercept(p, shocks.exog), centring)

@@ -47,7 +47,8 @@ class GARCH(Margin):
     """
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
-        support, arch, garch = self.coefficient_support, self.arch, self.garch
+        arch, garch = self.arch, self.garch
+        support = self.coefficient_support
         prior = Prior("Normal", mu=0, sigma=0.5)
         alpha = Parameter("alpha", BY_LAG, support, prior, lambda g: g.reaction / arch, lags=arch)
         slope_support = Interval() if self.constraints == "none" else Interval(0.0)

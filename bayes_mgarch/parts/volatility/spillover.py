@@ -127,7 +127,8 @@ def _on_covariances(k: int, from_presample: bool) -> Step:
 
     The covariances before the sample are those of S. A first row that is held has those of R.
     """
-    (i, j), on_diagonal = vech.indices(k), vech.diagonal(k)
+    i, j = vech.indices(k)
+    on_diagonal = vech.diagonal(k)
     between = np.flatnonzero(i != j)
     S, beta, R = placeholder(len(i)), placeholder(k, len(i)), placeholder(len(i))
     x, h, covariances = placeholder(k), placeholder(k), placeholder(len(between))
