@@ -212,3 +212,30 @@ def test_a_var_with_constant_covariance_is_least_squares(rates):
     assert fit.loglik == pytest.approx(expected.llf, abs=1e-7)
     correction = np.sqrt(expected.df_resid / expected.nobs)
     assert_allclose(fit.std_err[:3], expected.stderr[0] * correction, rtol=1e-5)
+
+
+def test_tsay_example_10_5(reference):
+    """A VAR(2) with zeros, and variance spillovers of either sign."""
+    nan, y = np.nan, reference("tsay_ibmspln.csv")[["ibm", "sp"]].iloc[1:]
+    zeros = {"ar": [[[nan, 0], [0, 0]], [[nan, nan], [0, 0]]], "alpha": [[nan, 0], [nan, nan]]}
+    volatility = bm.CCC(bm.GARCH(constraints="none"), spillover="variances")
+    presample = np.diag([16.61908964, 11.42152817])
+    model = bm.Model(y, bm.VARMA(2), volatility, presample=presample, fixed=zeros)
+    # mu, ar, omega, alpha, beta and corr.
+    book = [1.351, 0.703, 0.072, 0.055, -0.119, 2.98, 2.09, 0.079, 0.042, 0.045]
+    book += [0.873, -0.031, -0.066, 0.913, 0.614]
+    errors = [0.225, 0.155, 0.029, 0.034, 0.044, 0.59, 0.47, 0.013, 0.009, 0.010]
+    errors += [0.020, 0.009, 0.015, 0.014, 0.020]
+    fit = model.fit_mle()
+    at_book = model.fix(dict(zip(fit.params.index, book, strict=True)))
+    ibm, sp = y.to_numpy().T
+    own = ibm[2:] - 1.351 - 0.072 * ibm[1:-1] - 0.055 * ibm[:-2] + 0.119 * sp[:-2]
+    h, expected = presample.diagonal(), 0.0
+    for e in np.c_[own, sp[2:] - 0.703]:
+        H = np.sqrt(np.outer(h, h)) * [[1, 0.614], [0.614, 1]]
+        expected -= (np.linalg.slogdet(2 * np.pi * H)[1] + e @ np.linalg.solve(H, e)) / 2
+        h = [[0.079, 0], [0.042, 0.045]] @ e**2 + [[0.873, -0.031], [-0.066, 0.913]] @ h
+        h += [2.98, 2.09]
+    assert at_book.loglik == pytest.approx(expected, abs=1e-6)
+    assert fit.loglik > at_book.loglik
+    assert (abs(fit.params - book) / errors).max() < 0.5

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from bayes_mgarch.diagnostics import posterior_predictive
+from bayes_mgarch.mle.starts import dynamic
 from bayes_mgarch.parts.volatility.base import Covariance
+from bayes_mgarch.parts.volatility.ccc import CCC
 from bayes_mgarch.simulation.ensemble import CHUNK, band, correlations
 from bayes_mgarch.simulation.fit_core import FitCore
 from bayes_mgarch.statistics import residual_tests as tests
@@ -50,26 +53,56 @@ class DiagnosticMethods(FitCore):
             problem.free[problem.layout.index[n]] for n in ("ar", "ma") if n in self._ensemble.p
         ]
         columns = zip(problem.data.series, self._mean("std_resid"), strict=True)
+        # Fitting the weight of the last shock all but zeroes one sum of the squares' correlations.
+        reacts = int(lags > 1 and (dynamic(problem) & problem.free).any())
+        of_squares: dict[str, Any] = {"ranks": True, "fitted": reacts}
         for i, (name, z) in enumerate(columns):
             of = f"[{name}]" * (k > 1)
             own = sum(int((x[:, i, i] if x.ndim == 3 else x[:, i]).sum()) for x in arma)
             yield f"Ljung-Box{of}", partial(tests.ljung_box, z, lags, fitted=own)
-            yield f"Ljung-Box of squares{of}", partial(tests.ljung_box, z, lags, squares=True)
-            yield f"ARCH-LM{of}", partial(tests.arch_lm, z, lags)
+            yield (
+                f"Ljung-Box of squares{of}",
+                partial(tests.ljung_box, z, lags, squares=True, **of_squares),
+            )
+            yield f"ARCH-LM{of}", partial(tests.arch_lm, z, lags, **of_squares)
             yield f"Sign bias{of}", partial(lambda z: tests.sign_bias(z)[-1], z)
             yield f"Jarque-Bera{of}", partial(tests.normality, self._normal_scores(z))
         if k > 1:
             u = self._ensemble.thinned(max(_DRAWS // k, 5)).mean_of(_decorrelated).T
             fitted = sum(int(x.sum()) for x in arma)
             yield "Portmanteau", partial(tests.portmanteau, u, lags, fitted=fitted)
-            yield "Portmanteau of squares", partial(tests.portmanteau, u, lags, squares=True)
-            yield "Multivariate ARCH-LM", partial(tests.arch_lm, u, lags)
-            yield "Constant correlation", partial(tests.constant_correlation, u, lags)
+            yield (
+                "Portmanteau of squares",
+                partial(tests.portmanteau, u, lags, squares=True, ranks=True, fitted=k * reacts),
+            )
+            yield "Multivariate ARCH-LM", partial(tests.arch_lm, u, lags, ranks=True)
+            moves = not isinstance(problem.spec.volatility, CCC)
+            yield (
+                "Constant correlation",
+                partial(tests.constant_correlation, u, lags, ranks=True, fitted=reacts * moves),
+            )
 
     def diagnostics(self, lags: int = 10) -> Summary:
         """Tests of the standardised residuals. A small `p` points to what the model missed.
 
         With several series, the last four are of residuals with the model's correlations taken out.
+
+        Parameters
+        ----------
+        lags
+            How many lags each test takes.
+
+        Returns
+        -------
+        Summary
+            Its `table` has a row for each test, with `statistic`, `df` and `p`.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
+        >>> fit.diagnostics().table.index.tolist()
+        ['Ljung-Box', 'Ljung-Box of squares', 'ARCH-LM', 'Sign bias', 'Jarque-Bera']
         """
         check_lags(lags, self.nobs)
         rows, notes = {}, []
@@ -83,7 +116,7 @@ class DiagnosticMethods(FitCore):
         table = pd.DataFrame.from_dict(rows, "index", columns=["statistic", "df", "p", "flag"])
         key = (
             f"* marks p below {_LEVEL}, which one test in twenty shows by chance. P-values are "
-            "asymptotic, and ignore that the variance's parameters were estimated."
+            "asymptotic. Squares and products are of rank scores, so that fat tails do not reject."
         )
         if self._ensemble.innovation():
             key += f" Jarque-Bera is of normal scores, so it tests {self._problem.spec.dist}."

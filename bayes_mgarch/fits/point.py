@@ -6,13 +6,14 @@ from typing import Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from bayes_mgarch.fits.fit import Fit
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.mle import restrictions
+from bayes_mgarch.mle import bootstrap, restrictions
 from bayes_mgarch.mle.estimate import Estimate
 from bayes_mgarch.statistics.result import TestResult, chi_squared
+from bayes_mgarch.support.checks import check_cores, check_count, check_prob, check_seed
 from bayes_mgarch.support.errors import UndefinedError, warn
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.wording import listed
@@ -62,6 +63,87 @@ class PointFit(Fit):
     def std_err(self) -> pd.Series:
         """NaN where no standard error is valid; `notes` says why."""
         return self._series(self._estimate.std_err, "std_err")
+
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each estimate over its standard error; NaN where it has none.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
+        >>> bool(fit.tvalues["beta"] > 10)
+        True
+        """
+        return (self.params / self.std_err).rename("t")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided, for the null that an entry is zero, from the normal distribution of `tvalues`.
+
+        Where zero is a bound, as for `alpha`, see `wald_test` for why that is a rough guide.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
+        >>> bool(fit.pvalues["beta"] < 0.01 < fit.pvalues["mu"])
+        True
+        """
+        return self._series(2 * ndtr(-np.abs(self.tvalues.to_numpy())), "p")
+
+    def conf_int(
+        self,
+        prob: float = 0.95,
+        method: str = "wald",
+        *,
+        replications: int = 399,
+        seed: int | None = 0,
+        cores: int | None = None,
+    ) -> pd.DataFrame:
+        """A confidence interval for each of `params`.
+
+        Parameters
+        ----------
+        prob
+            The probability that an interval holds the truth.
+        method
+            "wald" is the estimate plus and minus so many standard errors, and NaN where there is
+            none. "bootstrap" fits the model again to samples drawn from it, each from the estimate.
+            It holds on a bound too, and stays within the constraints.
+        replications
+            The number of bootstrap samples.
+        seed
+            Of the samples. It gives the same intervals on any number of cores.
+        cores
+            Processes for the bootstrap. By default all, once there is enough work to pay for them.
+
+        Returns
+        -------
+        DataFrame
+            With columns `lower` and `upper`. An entry that is not identified has NaN by either
+            method.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
+        >>> fit.conf_int(0.9).columns.tolist()
+        ['lower', 'upper']
+        """
+        check_prob(prob)
+        if method not in ("wald", "bootstrap"):
+            raise ValueError(f'method must be "wald" or "bootstrap", not {method!r}.')
+        if self.method == "fixed":
+            raise UndefinedError("Given parameters have no intervals. Use fit_mle() or sample().")
+        if method == "wald":
+            reach = ndtri((1 + prob) / 2) * self._estimate.std_err
+            ends = self.params.to_numpy() + np.outer([-1, 1], reach)
+        else:
+            count = check_count("replications", replications, 100_000, least=20)
+            options = count, check_seed(seed), check_cores(cores)
+            ends = bootstrap.intervals(self._problem, self._estimate, prob, *options)
+        return pd.DataFrame(ends.T, self.params.index, ["lower", "upper"])
 
     @property
     def param_cov(self) -> pd.DataFrame:
@@ -140,9 +222,8 @@ class PointFit(Fit):
         scores = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}, HQIC {self.hqic:.2f}"
         facts = self._facts() | {"Log likelihood": f"{self.loglik:.4f} ({scores})"}
         if self.method != "fixed":
-            t = table["estimate"] / estimate.std_err
             table = table.assign(
-                std_err=estimate.std_err, t=t, p=2 * ndtr(-t.abs()), note=estimate.flags
+                std_err=estimate.std_err, t=self.tvalues, p=self.pvalues, note=estimate.flags
             )
             facts["Standard errors"] = estimate.cov
             outcome = "converged" if self.converged else "DID NOT CONVERGE"

@@ -18,7 +18,7 @@ type Sides = tuple[np.ndarray, np.ndarray]
 """The first lag of ar and of ma."""
 
 _REAL_ROOTS = np.tanh(np.linspace(-3.4, 3.4, 45))
-_RADII = (0.4, 0.6, 0.75, 0.85, 0.92, 0.96, 0.98)
+_RADII = (0.4, 0.6, 0.75, 0.85, 0.92, 0.96, 0.98, 0.993)
 _LAGS = 1024
 # Two roots are on one peak if their weights λ^j are correlated by more than this.
 _ALIKE = 0.75

@@ -16,6 +16,8 @@ MAX_ITERATIONS = 1000
 # Where no step improves any more, as at a kink of |z|, a hundredth of an error is the top.
 _STALLED = 1e-4
 _KINKED = 1e-2
+# On the edge of invertibility a ridge may have no top. It ends where so many steps gain so little.
+_LAST_STEPS, _LEVELLED = 100, 0.05
 
 
 @dataclass
@@ -160,6 +162,13 @@ def _leave_saddle(objective: Objective, at: Climb, free: np.ndarray) -> bool:
     return False
 
 
+def _has_levelled(objective: Objective, at: Climb) -> bool:
+    if len(at.history) <= _LAST_STEPS or objective.interior:
+        return False
+    rise = at.value - at.history[-1 - _LAST_STEPS][1]
+    return rise < _LEVELLED and bool(objective.on_edge(at.v).any())
+
+
 def maximise(
     objective: Objective,
     v: np.ndarray,
@@ -205,9 +214,12 @@ def maximise(
                 at.converged = done or at.gain < (_STALLED if objective.is_smooth else _KINKED)
                 break
             continue
+        if len(at.history) % 10 == 0 and _has_levelled(objective, at):
+            at.converged = True
+            break
         streak = streak + 1 if kind != "Newton" else 0
         if kind != "BHHH" or not (plain or (at.gain > 2 and streak < 8)):
             at.curvature = updated(at.curvature, at.v - before, gradient - at.gradient)
             kind = "BFGS" if streak < 20 + len(v) else "Newton"
-    at.is_cut_short = len(at.history) >= max_iterations
+    at.is_cut_short = len(at.history) >= max_iterations and not at.converged
     return at

@@ -109,7 +109,7 @@ def withheld(
         estimate,
         std_err=np.where(entries, np.nan, estimate.std_err),
         covariance=None if matrix is None else np.where(entries[:, None] | entries, np.nan, matrix),
-        flags=[old or flag * bool(x) for old, x in zip(estimate.flags, entries, strict=True)],
+        flags=[flag if x else old for old, x in zip(estimate.flags, entries, strict=True)],
         notes=[*estimate.notes, note],
     )
 

@@ -1,4 +1,4 @@
-"""Estimates under the null that some entries are zero, and without that null."""
+"""Estimates under the null that some entries are zero."""
 
 from dataclasses import replace
 
@@ -47,17 +47,8 @@ def with_fat_tails(problem: Problem, theta: np.ndarray) -> tuple[Problem, np.nda
     return wider, np.where(np.isnan(theta), wider.start(wider.guess), theta)
 
 
-def within(problem: Problem, starts: list[np.ndarray]) -> np.ndarray:
-    """Theta of the highest likelihood that is reached from any of these."""
-    problem = problem.without_priors()
-    objective, points = Objective(problem), (problem.coordinates(x, 1e-4) for x in starts)
-    tops = [maximise(objective, v, verify=False, tolerance=1e-4) for v in points]
-    return problem.theta(max(tops, key=lambda top: top.value).v)
-
-
 def without(problem: Problem, entries: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, Climb]:
     """Theta of the highest likelihood with these entries (a mask) at zero, from one near it."""
-    problem = problem.without_priors()
     objective, v = _Pinned(problem, entries & problem.free), problem.coordinates(start, 1e-4)
     for objective.slack in _SLACK:
         top = maximise(objective, v, verify=False, tolerance=1e-4)

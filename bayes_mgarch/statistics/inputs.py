@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from bayes_mgarch.data.tables import as_table
 
@@ -45,6 +46,11 @@ def check_lags(lags: int, rows: int, regressors_per_lag: int = 0) -> None:
 def lagged(x: np.ndarray, lags: int) -> np.ndarray:
     """The past of x[lags:], along a new last axis, newest first."""
     return np.stack([x[lags - j : -j] for j in range(1, lags + 1)], axis=-1)
+
+
+def rank_scores(x: np.ndarray) -> np.ndarray:
+    """Each column's values replaced by the normal quantiles of their ranks (van der Waerden)."""
+    return ndtri(pd.DataFrame(x).rank().to_numpy().reshape(x.shape) / (len(x) + 1))
 
 
 def whiten(x: np.ndarray, what: str) -> np.ndarray:

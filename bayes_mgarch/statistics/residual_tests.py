@@ -8,17 +8,48 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.statistics.inputs import check_lags, lagged, one_series, varying_table, whiten
+from bayes_mgarch.statistics.inputs import (
+    check_lags,
+    lagged,
+    one_series,
+    rank_scores,
+    varying_table,
+    whiten,
+)
 from bayes_mgarch.statistics.result import TestResult, chi_squared
 from bayes_mgarch.support.errors import UndefinedError
 
 
-def arch_lm(x: Any, lags: int = 5) -> TestResult:
+def arch_lm(x: Any, lags: int = 5, *, fitted: int = 0, ranks: bool = False) -> TestResult:
     """Engle's Lagrange-multiplier test for ARCH effects in residuals, whose mean is taken as 0.
 
     With several series, every square and cross product is regressed on the lags of all of them.
+
+    Parameters
+    ----------
+    x
+        Residuals: one row a date, and one column a series.
+    lags
+        How many lags are tested.
+    fitted
+        Degrees of freedom that estimation has used up.
+    ranks
+        Whether to test the normal quantiles of each series' ranks in place of its values. Squares
+        of fat-tailed residuals are far from χ², and reject too often; their rank scores do not.
+
+    Returns
+    -------
+    TestResult
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
+    >>> bm.statistics.arch_lm(y, lags=2, ranks=True).df
+    18
     """
     e = varying_table(x, "residuals").to_numpy()
+    e = rank_scores(e) if ranks else e
     i, j = np.triu_indices(e.shape[1])
     check_lags(lags, len(e), regressors_per_lag=len(i))
     # The statistic is the same for any basis of the series, and this one is well conditioned.
@@ -27,17 +58,44 @@ def arch_lm(x: Any, lags: int = 5) -> TestResult:
     past = lagged(products, lags).reshape(len(e) - lags, -1)
     statistic = _lagrange_multiplier(products[lags:], past)
     name = "ARCH-LM" if len(i) == 1 else "Multivariate ARCH-LM"
-    return chi_squared(name, f"no ARCH effects up to lag {lags}", statistic, lags * len(i) ** 2)
+    df = _degrees_of_freedom(lags * len(i) ** 2, fitted)
+    return chi_squared(name, f"no ARCH effects up to lag {lags}", statistic, df)
 
 
-def ljung_box(x: Any, lags: int = 10, *, squares: bool = False, fitted: int = 0) -> TestResult:
+def ljung_box(
+    x: Any, lags: int = 10, *, squares: bool = False, fitted: int = 0, ranks: bool = False
+) -> TestResult:
     """The Ljung-Box test for autocorrelation in one series, or in its squares.
 
-    `fitted` is the number of estimated ARMA coefficients, each of which costs a degree of freedom.
+    Parameters
+    ----------
+    x
+        The residuals of one series.
+    lags
+        How many lags are tested.
+    squares
+        Whether to test the squares.
+    fitted
+        The number of estimated ARMA coefficients, each of which costs a degree of freedom.
+    ranks
+        Whether to test the normal quantiles of each series' ranks in place of its values. Squares
+        of fat-tailed residuals are far from χ², and reject too often; their rank scores do not.
+
+    Returns
+    -------
+    TestResult
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
+    >>> bm.statistics.ljung_box(y["USD"], lags=10, fitted=1).df
+    9
     """
     from statsmodels.stats.diagnostic import acorr_ljungbox
 
     e = one_series(x, "residuals", "Use portmanteau, or pass one column at a time.")
+    e = rank_scores(e) if ranks else e
     check_lags(lags, len(e))
     df = _degrees_of_freedom(lags, fitted)
     statistic = acorr_ljungbox(e**2 if squares else e, lags=[lags])["lb_stat"].iloc[0]
@@ -45,12 +103,38 @@ def ljung_box(x: Any, lags: int = 10, *, squares: bool = False, fitted: int = 0)
     return chi_squared(f"Ljung-Box{of}", f"no autocorrelation{of} up to lag {lags}", statistic, df)
 
 
-def portmanteau(x: Any, lags: int = 10, *, squares: bool = False, fitted: int = 0) -> TestResult:
+def portmanteau(
+    x: Any, lags: int = 10, *, squares: bool = False, fitted: int = 0, ranks: bool = False
+) -> TestResult:
     """Hosking's test for auto- and cross-correlation in several series, or in their squares.
 
-    `fitted` counts the estimated VARMA coefficients: k² a lag, or k where they are diagonal.
+    Parameters
+    ----------
+    x
+        Residuals: one row a date, and one column a series.
+    lags
+        How many lags are tested.
+    squares
+        Whether to test the squares.
+    fitted
+        The estimated VARMA coefficients: k² a lag, or k where they are diagonal.
+    ranks
+        Whether to test the normal quantiles of each series' ranks in place of its values. Squares
+        of fat-tailed residuals are far from χ², and reject too often; their rank scores do not.
+
+    Returns
+    -------
+    TestResult
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
+    >>> bm.statistics.portmanteau(y, lags=5).df
+    20
     """
     e = varying_table(x, "residuals").to_numpy()
+    e = rank_scores(e) if ranks else e
     rows, k = e.shape
     check_lags(lags, rows)
     df = _degrees_of_freedom(lags * k**2, fitted)
@@ -63,7 +147,24 @@ def portmanteau(x: Any, lags: int = 10, *, squares: bool = False, fitted: int = 
 
 
 def normality(x: Any) -> TestResult:
-    """The Jarque-Bera test; for several series, its sum over them once they are decorrelated."""
+    """The Jarque-Bera test; for several series, its sum over them once they are decorrelated.
+
+    Parameters
+    ----------
+    x
+        Residuals: one row a date, and one column a series.
+
+    Returns
+    -------
+    TestResult
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
+    >>> bm.statistics.normality(y).pvalue < 0.01
+    True
+    """
     from scipy.stats import jarque_bera
 
     e = varying_table(x, "residuals").to_numpy()
@@ -75,8 +176,25 @@ def normality(x: Any) -> TestResult:
 def sign_bias(z: Any, resid: Any = None) -> list[TestResult]:
     """Engle and Ng's tests for asymmetry: sign, negative size, positive size, and all jointly.
 
-    They ask whether the last shock predicts the square of the standardised residual `z`. The
-    shock is `resid`, as Engle and Ng have it, or `z` itself if that is not given.
+    They ask whether the last shock predicts the square of the standardised residual `z`.
+
+    Parameters
+    ----------
+    z
+        The standardised residuals of one series.
+    resid
+        The shocks, as Engle and Ng have it. By default `z` itself.
+
+    Returns
+    -------
+    list of TestResult
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
+    >>> [test.df for test in bm.statistics.sign_bias(y["USD"])]
+    [1, 1, 1, 3]
     """
     z = one_series(z, "standardised residuals")
     shock = z if resid is None else one_series(resid, "residuals")
@@ -107,16 +225,41 @@ def sign_bias(z: Any, resid: Any = None) -> list[TestResult]:
     ]
 
 
-def constant_correlation(z: Any, lags: int = 5) -> TestResult:
+def constant_correlation(
+    z: Any, lags: int = 5, *, fitted: int = 0, ranks: bool = False
+) -> TestResult:
     """Engle and Sheppard's (2001) test of constant against dynamic correlation.
 
-    `z` is e_it / √h_iit: each residual over its own volatility, with the correlations left in.
     Cross products of the decorrelated series are regressed on their lags, pooled over all pairs.
 
     There are `lags` degrees of freedom. Engle and Sheppard count one more for the intercept, but
     decorrelating by the sample's own correlations pins that to 0, which makes theirs conservative.
+
+    Parameters
+    ----------
+    z
+        e_it / √h_iit: each residual over its own volatility, with the correlations left in.
+    lags
+        How many lags are tested.
+    fitted
+        Degrees of freedom that estimation has used up.
+    ranks
+        Whether to test the normal quantiles of each series' ranks in place of its values. Squares
+        of fat-tailed residuals are far from χ², and reject too often; their rank scores do not.
+
+    Returns
+    -------
+    TestResult
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
+    >>> bm.statistics.constant_correlation(y, lags=5).df
+    5
     """
     values = varying_table(z, "standardised residuals").to_numpy()
+    values = rank_scores(values) if ranks else values
     if values.shape[1] < 2:
         raise UndefinedError("One series has no correlation to test. Pass two or more.")
     check_lags(lags, len(values), regressors_per_lag=1)
@@ -126,7 +269,8 @@ def constant_correlation(z: Any, lags: int = 5) -> TestResult:
     now, past = products[lags:].reshape(-1, 1), lagged(products, lags).reshape(-1, lags)
     multiplier = _lagrange_multiplier(now, past)
     wald = multiplier / (1 - multiplier / len(now))  # n R² / (1 − R²)
-    return chi_squared("Constant correlation", "the correlations are constant", wald, lags)
+    df = _degrees_of_freedom(lags, fitted)
+    return chi_squared("Constant correlation", "the correlations are constant", wald, df)
 
 
 def _lagrange_multiplier(y: np.ndarray, x: np.ndarray) -> float:

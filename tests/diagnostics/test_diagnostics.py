@@ -28,13 +28,25 @@ def fit(y):
 def test_residual_tests_match_statsmodels_after_an_ar_fit(fit):
     z, nu, table = fit.std_resid.dropna(), fit.params["nu"], fit.diagnostics(8).table
     scores = stats.norm.ppf(stats.t.cdf(z * np.sqrt(nu / (nu - 2)), nu))
+    ranks = stats.norm.ppf(stats.rankdata(z) / (len(z) + 1))
     expected = {
         "Ljung-Box": acorr_ljungbox(z, [8], model_df=2)["lb_pvalue"].item(),
-        "Ljung-Box of squares": acorr_ljungbox(z**2, [8])["lb_pvalue"].item(),
-        "ARCH-LM": het_arch(z, nlags=8, result_object=False)[1],
+        "Ljung-Box of squares": acorr_ljungbox(ranks**2, [8], model_df=1)["lb_pvalue"].item(),
+        "ARCH-LM": stats.chi2.sf(het_arch(ranks, nlags=8, result_object=False)[0], 7),
         "Jarque-Bera": stats.jarque_bera(scores).pvalue,
     }
     assert table.loc[list(expected), "p"].to_dict() == pytest.approx(expected)
+
+
+def test_rank_scores_hold_the_size_of_multivariate_arch_lm_under_fat_tails():
+    rng = np.random.default_rng(0)
+    samples = rng.standard_normal((200, 1000, 3)) / np.sqrt(rng.chisquare(5, (200, 1000, 1)))
+    plain, ranked = (
+        sum(bm.statistics.arch_lm(x, 5, ranks=ranks).pvalue < 0.05 for x in samples)
+        for ranks in (False, True)
+    )
+    assert stats.binomtest(plain, 200, 0.05).pvalue < 0.01
+    assert stats.binomtest(ranked, 200, 0.05).pvalue > 0.01
 
 
 def test_the_true_dcc_is_rejected_at_the_nominal_rate_and_constant_correlation_far_more():

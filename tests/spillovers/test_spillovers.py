@@ -7,6 +7,7 @@ from given import BEKK, CORR, GARCH, GJR, MARGINS, ccc_paths, posterior_of, retu
 from scipy import linalg, stats
 
 import bayes_mgarch as bm
+from bayes_mgarch.spillovers import calibration, significance
 
 EXTENDED = bm.CCC(spillover="variances")
 DCC = MARGINS | {"corr": CORR, "dcc_a": 0.05, "dcc_b": 0.9}
@@ -38,7 +39,8 @@ def bekk_path(rows):
         (bm.VECH(), bekk_path),
     ],
 )
-def test_a_spillover_is_found_in_its_own_direction(volatility, path):
+def test_a_spillover_is_found_in_its_own_direction(volatility, path, monkeypatch):
+    monkeypatch.setattr(significance, "_NO_EVIDENCE", 0)  # the bootstrap has tests of its own
     y = pd.DataFrame(path(3000), columns=["oil", "gas"])
     summary = bm.Model(y, volatility=volatility).fit_mle().spillovers()
     assert summary.table.loc[("oil", "gas"), "p"] < 0.001 < summary.table.loc[("gas", "oil"), "p"]
@@ -168,3 +170,48 @@ def test_news_goes_from_the_source_to_the_series():
 def test_bad_input_is_refused(call, words):
     with pytest.raises(ValueError, match=words):
         call(bm.Model(returns(2), volatility=bm.BEKK()).fix(BEKK))
+
+
+@pytest.mark.filterwarnings("ignore::bayes_mgarch.FitWarning")  # the estimate is on a bound
+def test_a_negative_weight_is_said_to_be_one():
+    rng, h, rows = np.random.default_rng(0), np.ones(2), []
+    for _ in range(3000):
+        rows.append(e := np.sqrt(h) * rng.standard_normal(2))
+        h = 0.2 + 0.2 * e**2 + 0.6 * h
+        h[1] = max(h[1] + 0.1 - 0.1 * e[0] ** 2, 0.05)
+    summary = (
+        bm.Model(pd.DataFrame(rows, columns=["a", "b"]), volatility=EXTENDED).fit_mle().spillovers()
+    )
+    assert summary.table.loc[("a", "b"), "p"] < 1e-4
+    assert summary.notes[0].startswith("The data ask for a negative weight on the past of a")
+    assert "0.0%" not in " ".join(summary.notes)
+
+
+def test_by_default_a_small_pvalue_of_bekk_is_a_bootstraps():
+    fit = bm.Model(np.array(bekk_path(800)), volatility=bm.BEKK()).fix(BEKK)
+    test, plain = (fit.spillover_test(source="y1", replications=n, cores=1) for n in (None, 0))
+    assert "bootstrap samples" in test.note
+    assert test.statistic == plain.statistic
+    assert plain.pvalue < test.pvalue < 0.01
+
+
+def test_the_bootstrap_tail_is_that_of_the_statistics():
+    statistics = 2 * np.random.default_rng(0).chisquare(5, 5000)
+    assert calibration.tail(2 * stats.chi2.isf(0.05, 5), statistics, 2) == pytest.approx(
+        0.05, abs=0.01
+    )
+
+
+def test_bekk_is_bootstrapped_from_the_model_that_fits_the_covariances():
+    corr = np.array([[1, 0.8], [0.8, 1]])
+    ccc = bm.Model(returns(2), volatility=bm.CCC()).fix(
+        MARGINS | {"alpha": [0.2, 0.02], "beta": [0.75, 0.97], "corr": corr}
+    )
+    for y, expected in [
+        (ccc.simulate(2000, seed=0), bm.DCC()),
+        (np.array(bekk_path(2000)), bm.BEKK()),
+    ]:
+        fit = bm.Model(np.asarray(y), volatility=bm.BEKK()).fix(BEKK)
+        tester, tested = fit._tester, fit._tested("y2", "y1")[0]
+        model, _ = calibration.null_model(tester.problem, tester.statistic(tested).null, tested)
+        assert model.spec.volatility == expected

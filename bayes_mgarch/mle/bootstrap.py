@@ -1,0 +1,145 @@
+"""Samples like the observed one, drawn from a fit, and the estimates that they give."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle.bhhh import maximise
+from bayes_mgarch.mle.estimate import EDGE, UNIDENTIFIED, Estimate
+from bayes_mgarch.mle.maxima import released
+from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.mle.two_step import two_step
+from bayes_mgarch.parts.innovations import Normal
+from bayes_mgarch.simulation.ensemble import Ensemble
+from bayes_mgarch.simulation.paths import Noise, fresh_noise, walk
+from bayes_mgarch.support import vech
+from bayes_mgarch.support.errors import UndefinedError, warn
+from bayes_mgarch.support.threads import single_threaded
+from bayes_mgarch.support.workers import spread
+
+# Returns that one batch of samples may hold.
+_VALUES = 5_000_000
+# To a hundredth of a standard error.
+_OPTIONS: dict[str, Any] = {"verify": False, "tolerance": 1e-4}
+
+
+def _own_noise(problem: Problem, theta: np.ndarray, paths: int, rng: np.random.Generator) -> Noise:
+    """Whole rows of the decorrelated residuals, drawn with replacement."""
+    resid, covariance = problem.likelihood.filtered(theta)
+    factors = np.linalg.cholesky(vech.unpack(covariance.packed().T))
+    u = np.linalg.solve(factors, resid.T[..., None])[..., 0].T
+    u = u - u.mean(axis=1, keepdims=True)
+    u = np.linalg.solve(np.linalg.cholesky(u @ u.T / u.shape[1]), u)
+    return lambda: u[None, :, rng.integers(u.shape[1], size=paths)]
+
+
+def samples(
+    problem: Problem, theta: np.ndarray, count: int, rng: np.random.Generator
+) -> Iterator[list[np.ndarray]]:
+    """Batches of returns (series, row) with the data's start and regressors. A sample that
+    explodes or loses definiteness is left out.
+
+    Normal innovations are a quasi-likelihood, under which fat tails would be lost and the spread
+    of the estimates understated. So their place is taken by the residuals.
+    """
+    one, inputs = Ensemble(problem, theta[None]), problem.inputs
+    regressors = list(zip(inputs.exog.T, inputs.variance_exog.T, strict=True))
+    conditioned, most = problem.data.y[:, : problem.skipped], max(_VALUES // inputs.y.size, 1)
+    for done in range(0, count, most):
+        paths = min(most, count - done)
+        if isinstance(problem.spec.dist, Normal):
+            noise = _own_noise(problem, theta, paths, rng)
+        else:
+            noise = fresh_noise(one, paths, rng)
+        drawn = np.array([y[0] for y, _ in walk(one.dynamics(at_end=False), regressors, noise)]).T
+        yield [np.hstack([conditioned, y]) for y in drawn if np.abs(y).max() < 1e100]
+
+
+def on_sample(problem: Problem, y: np.ndarray) -> Problem:
+    return replace(problem, data=replace(problem.data, y=y))
+
+
+@dataclass(frozen=True)
+class _Refit:
+    problem: Problem
+    method: str
+    # Coordinates are standardised, and so mean nearly the same in each sample.
+    start: np.ndarray
+
+
+@single_threaded
+def _refitted(refit: _Refit, y: np.ndarray, cores: int) -> np.ndarray | None:
+    problem = on_sample(refit.problem, y)
+    if refit.method == "two-step":
+        found = two_step(problem)
+        return found.theta if found.converged else None
+    objective = Objective(problem)
+    start = np.clip(refit.start, objective.lower, objective.upper)
+    top = released(objective, maximise(objective, start, **_OPTIONS), start, _OPTIONS)
+    # A climb that ends within a tenth of an error of its top still tells the spread.
+    return problem.theta(top.v) if top.converged or top.gain < 1e-2 else None
+
+
+def estimates(
+    problem: Problem, estimate: Estimate, count: int, seed: int | None, cores: int | None
+) -> np.ndarray:
+    """Theta (sample, entry), estimated as `estimate` was, on each sample where that succeeds."""
+    problem, found = problem.without_appended_rows(), []
+    problem = problem if estimate.method == "map" else problem.without_priors()
+    refit = _Refit(problem, estimate.method, problem.coordinates(estimate.theta, 1e-3))
+    for batch in samples(problem, estimate.theta, count, np.random.default_rng(seed)):
+        done = dict(spread(_refitted, refit, dict(enumerate(batch)), cores, None))
+        found += [done[i] for i in sorted(done) if done[i] is not None]
+    thetas = np.reshape(found, (-1, problem.layout.size))
+    # An array whose first entry is near zero may have been given the other sign.
+    for entries in problem.signless:
+        unit = problem.units.scale[entries] ** 2
+        opposed = thetas[:, entries] @ (estimate.theta[entries] / unit) < 0
+        thetas[np.ix_(opposed, entries)] *= -1
+    return thetas
+
+
+def interval(centre: np.ndarray, draws: np.ndarray, prob: float) -> np.ndarray:
+    """The two ends (2, entry) that hold both the percentile interval and its mirror image about
+    the estimate, the basic interval.
+
+    On a bound neither is valid alone (Andrews 2000). The basic one shrinks to the bound itself, and
+    the percentile one doubles the bias that the bound gives the other entries. The mirror image is
+    cut at the most extreme draws, which keeps it within the constraints.
+    """
+    lower, upper = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
+    reach = np.maximum(centre - lower, upper - centre)
+    least, most = np.minimum(draws.min(axis=0), centre), np.maximum(draws.max(axis=0), centre)
+    return np.clip([centre - reach, centre + reach], least, most)
+
+
+def intervals(
+    problem: Problem,
+    estimate: Estimate,
+    prob: float,
+    count: int,
+    seed: int | None,
+    cores: int | None,
+) -> np.ndarray:
+    """The two ends (2, free entry), from so many samples."""
+    if not estimate.converged:
+        raise UndefinedError(
+            "The fit did not converge, so there is no estimate to draw samples from: see notes."
+        )
+    if count * (1 - prob) < 2 - 1e-9:
+        raise ValueError(
+            f"{count} replications leave none beyond each end of a {prob * 100:g}% interval. Use "
+            f"replications={np.ceil(20 / (1 - prob)):.0f} or more."
+        )
+    thetas = estimates(problem, estimate, count, seed, cores)
+    failures = f"{count - len(thetas)} of {count} bootstrap samples explode or cannot be fitted"
+    if len(thetas) < count / 2:
+        raise UndefinedError(f"{failures}. Use a simpler model, its constraints, or sample().")
+    if len(thetas) < 0.95 * count:
+        warn(f"{failures}. They are left out, so the intervals may be too narrow.")
+    ends = interval(estimate.theta[problem.free], thetas[:, problem.free], prob)
+    # Along a ridge each climb stays about where it starts, which would look like precision.
+    return np.where(np.isin(estimate.flags, [UNIDENTIFIED, EDGE]), np.nan, ends)

@@ -1,0 +1,91 @@
+"""The distribution of a spillover statistic under its null, by a parametric bootstrap."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import fdtrc
+
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle import bootstrap
+from bayes_mgarch.mle.search import Search
+from bayes_mgarch.parts.volatility.dcc import DCC
+from bayes_mgarch.spillovers.statistic import Tester, is_ratio
+from bayes_mgarch.support.threads import single_threaded
+from bayes_mgarch.support.workers import spread
+
+# By default the samples double from the first number until the p-value is clear of the range
+# beside it: the fewer they are, the further from 0.05 it must be.
+_STAGES = {12: (1e-4, 0.4), 24: (2e-3, 0.2), 48: (0.015, 0.11), 96: (0.0, 0.0)}
+# In the variance of the bootstrap statistics, that of a scaled χ² counts as so many samples.
+_PRIOR_SAMPLES = 20
+
+
+def null_model(
+    problem: Problem, null: np.ndarray, tested: np.ndarray
+) -> tuple[Problem, np.ndarray]:
+    """A model without the spillover, and its theta, to draw samples from.
+
+    BEKK's weights drive the covariances too, so it finds spillovers wherever it fits those badly.
+    Its samples therefore come from DCC, which has no spillovers, if that has the lower BIC.
+    """
+    if not is_ratio(problem, tested):
+        return problem, null
+    rival = Problem(
+        replace(problem.spec, volatility=DCC()), problem.data, None, {}, problem.first_covariance
+    )
+    rival = rival.without_priors()
+    top = Search(options={"verify": False, "tolerance": 1e-4}).best(rival)
+    extra = rival.free.sum() - (problem.free & ~tested).sum()
+    gain = top.value - problem.likelihood.rows(null).sum()
+    return (
+        (rival, rival.theta(top.v)) if 2 * gain > extra * np.log(problem.nobs) else (problem, null)
+    )
+
+
+@dataclass(frozen=True)
+class Null:
+    """The problem, the estimates under the null, and the entries that it holds at zero."""
+
+    problem: Problem
+    theta: np.ndarray
+    tested: np.ndarray
+
+
+@single_threaded
+def resampled_statistic(null: Null, y: np.ndarray, cores: int) -> float:
+    """NaN if it is not defined on this sample."""
+    try:
+        return Tester(bootstrap.on_sample(null.problem, y), null.theta).statistic(null.tested).value
+    except ValueError:
+        return np.nan
+
+
+def tail(value: float | np.ndarray, statistics: np.ndarray, df: int) -> np.ndarray:
+    """The p-value under the scaled χ² with the mean and variance of these statistics. That takes
+    far fewer samples than counting does, and reaches past the largest of them."""
+    count, mean = len(statistics), statistics.mean()
+    relative = np.average(
+        [statistics.var(ddof=1) / mean**2, 2 / df], weights=[count, _PRIOR_SAMPLES]
+    )
+    degrees = 2 / relative
+    # The mean is itself estimated, with `count` times the degrees, which makes the ratio an F.
+    return fdtrc(degrees, count * degrees, np.maximum(value, 0) / mean)
+
+
+def bootstrap_pvalue(
+    null: Null, value: float, replications: int | None, seed: int | None, cores: int | None
+) -> tuple[float, int]:
+    """And the number of samples that it rests on; NaN if too few gave a statistic."""
+    stages = _STAGES if replications is None else {replications: (0.0, 0.0)}
+    model, theta = null_model(null.problem, null.theta, null.tested)
+    batches = bootstrap.samples(model, theta, max(stages), np.random.default_rng(seed))
+    drawn, found, pvalue = [y for batch in batches for y in batch], dict[int, float](), np.nan
+    for count, (low, high) in stages.items():
+        tasks = {i: y for i, y in enumerate(drawn[:count]) if i not in found}
+        found |= spread(resampled_statistic, null, tasks, cores, None)
+        statistics = np.array([found[i] for i in sorted(found) if np.isfinite(found[i])])
+        if len(statistics) > count / 2:
+            pvalue = float(tail(value, statistics, int(null.tested.sum())))
+            if not low < pvalue < high:
+                break
+    return pvalue, len(statistics)

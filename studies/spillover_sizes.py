@@ -1,0 +1,76 @@
+"""How often `spillover_test` rejects a true null at 5%.
+
+    python -m studies.spillover_sizes [variances all vech bekk bekk-on-ccc]
+
+The data come from a plain loop, with no spillover. Bootstrap sizes are by the warp-speed method of
+Giacomini, Politis and White (2013): every other sample gets one bootstrap sample, which are pooled.
+It gives the size of the bootstrap with many replications.
+"""
+
+import sys
+import warnings
+
+import numpy as np
+from scipy.special import chdtrc
+
+import bayes_mgarch as bm
+from bayes_mgarch.mle import bootstrap
+from bayes_mgarch.spillovers import calibration
+from studies import simulators
+
+ROWS, BURN = 750, 200
+CORR = np.array([[1.0, 0.5], [0.5, 1.0]])
+MARGINS = {"mu": 0.0, "omega": 0.05, "alpha": 0.1 * np.eye(2), "beta": 0.85 * np.eye(2)}
+CCC = simulators.ccc, MARGINS | {"corr": CORR}
+# A scalar BEKK, in vech form.
+WEIGHTS = {"A": 0.1 * np.eye(3), "B": 0.85 * np.eye(3)}
+BEKK = simulators.vech, {"mu": 0.0, "omega": np.array([0.05, 0.025, 0.05])} | WEIGHTS
+ON_PAIRS = np.eye(3)[[0, 2]]
+ROOTS = {"mu": 0.0, "omega": 0.05 * CORR, "A": 0.1**0.5 * np.eye(2), "B": 0.85**0.5 * np.eye(2)}
+# The model, the values from which the test's own fits start, the data, and the number of samples.
+DESIGNS = {
+    "bekk-on-ccc": (bm.BEKK(), ROOTS, CCC, 200),
+    "all": (
+        bm.CCC(spillover="all"),
+        CCC[1] | {"alpha": 0.1 * ON_PAIRS, "beta": 0.85 * ON_PAIRS},
+        CCC,
+        200,
+    ),
+    "variances": (bm.CCC(spillover="variances"), CCC[1], CCC, 500),
+    "bekk": (bm.BEKK(), ROOTS, BEKK, 200),
+    "vech": (bm.VECH(), BEKK[1], BEKK, 200),
+}
+
+
+def replicate(name: str, nu: float | None, seed: int) -> tuple[float, float, int]:
+    """The statistic, that of a bootstrap sample or NaN, and the degrees of freedom."""
+    volatility, start, (simulate, truth), _ = DESIGNS[name]
+    rng = np.random.default_rng([seed, int(nu or 0)])
+    y = simulate(truth | ({"nu": nu} if nu else {}), BURN + ROWS, CORR, rng)[BURN:]
+    fit = bm.Model(y, volatility=volatility).fix(start)
+    tester, tested = fit._tester, fit._tested("y1", "y2")[0]
+    found, again = tester.statistic(tested), np.nan
+    if name != "variances" and seed % 2:
+        model, theta = calibration.null_model(tester.problem, found.null, tested)
+        for drawn in next(bootstrap.samples(model, theta, 1, rng)):
+            null = calibration.Null(tester.problem, found.null, tested)
+            again = calibration.resampled_statistic(null, drawn, 1)
+    return max(found.value, 0), again, int(tested.sum())
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", bm.FitWarning)  # true zeros are on a bound
+    print("| design | innovation | samples | χ² | bootstrap |")
+    for name in sys.argv[1:] or DESIGNS:
+        for nu in (5.0, None):
+            count = DESIGNS[name][3]
+            values, again, df = np.transpose([replicate(name, nu, i) for i in range(count)])
+            pvalues, again, size = chdtrc(df, values), again[np.isfinite(again)], ""
+            if len(again):
+                rejected = (calibration.tail(values, again, int(df[0])) < 0.05) & (pvalues < 0.2)
+                size = f"{rejected.mean():.1%}"
+            innovation = f"t({nu:g})" if nu else "normal"
+            print(
+                f"| {name} | {innovation} | {count} | {np.mean(pvalues < 0.05):.1%} | {size} |",
+                flush=True,
+            )
