@@ -78,6 +78,7 @@ def outcomes(seed: int, numbers: Iterator[int]) -> None:
     for number in numbers:
         # What each fit warns of is what is tabulated.
         with warnings.catch_warnings(action="ignore", category=bm.FitWarning):
+            warnings.filterwarnings("ignore", ".*standard deviations in", bm.DataWarning)
             cells, model = case(seed, number)
             begin = time.process_time()
             post = model.sample(seed=seed, progress=False)

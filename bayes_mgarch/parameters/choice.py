@@ -10,6 +10,8 @@ from bayes_mgarch.parameters.persistence import Persistence
 from bayes_mgarch.parts.parameters import Parameter
 from bayes_mgarch.parts.priors import Prior
 
+_LEAST_GAP = 0.01
+
 
 @dataclass(frozen=True)
 class Piece:
@@ -74,6 +76,17 @@ class Choice:
                 given = prior.arguments.items()
                 arguments = {name: np.broadcast_to(x, entries.shape)[kept] for name, x in given}
                 yield Piece(prior, entries[kept], arguments, added[kept])
+
+
+def gap_rows(layout: Layout, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
+    """For a prior `_over` a polynomial: each entry's row of I - Σ weights, as a base (entry,
+    source) and slopes in theta. A last small column keeps the row from vanishing at a unit root."""
+    lags, k = layout.index[str(piece.prior._over)], len(layout.index["mu"])
+    slopes = np.zeros((k, k + 1, layout.size))
+    for position in np.ndindex(lags.shape):
+        slopes[position[1], position[-1], lags[position]] = -1.0
+    own = piece.entries - layout.index["mu"][0]
+    return np.c_[np.eye(k), np.full(k, _LEAST_GAP)][own], slopes[own]
 
 
 def given_by_user(layout: Layout, priors: Mapping[str, Prior], labels: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from pytensor.graph.rewriting.basic import dfs_rewriter
 from pytensor.raise_op import CheckAndRaise
 
 from bayes_mgarch.ops.mahalanobis import log_determinant, wall
-from bayes_mgarch.parameters.choice import Choice, Piece
+from bayes_mgarch.parameters.choice import Choice, Piece, gap_rows
 from bayes_mgarch.parameters.constraints import Matrix
 from bayes_mgarch.parameters.families import FAMILIES, is_built_in, learned_directions
 from bayes_mgarch.parameters.joint_transform import JointTransform
@@ -28,8 +28,8 @@ from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.support import vech
 
 type Structure = tuple[tuple[str, Any], ...]
-"""Each term: a family of PyMC and its argument names; "default" and such a pair; "mirrored" and
-several pairs; "logdet" or "wall" and a matrix's order; "logs"; or "linear"."""
+"""Each term: a family of PyMC and its argument names; "default" or "over" and such a pair;
+"mirrored" and several pairs; "logdet" or "wall" and a matrix's order; "logs"; or "linear"."""
 
 
 @node_rewriter([CheckAndRaise])
@@ -82,6 +82,11 @@ def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array
         elif kind == "default":
             family, names = detail
             total += FAMILIES[family].log_density(values(), **{n: vector() for n in names}).sum()
+        elif kind == "over":
+            family, names = detail
+            x, arguments = values(), {name: vector() for name in names}
+            gap = pt.sqrt(pt.square(values()).reshape((x.shape[0], -1)).sum(axis=1))
+            total += (FAMILIES[family].log_density(x / gap, **arguments) - pt.log(gap)).sum()
         elif kind == "mirrored":
             # An array and its negative are one model, which gets the density of both.
             as_is, turned = 0.0, 0.0
@@ -152,6 +157,12 @@ class LogPrior:
             arrays = [self._arrays(piece, choice.standardised) for piece in pieces]
             if pieces and any(pieces[0].entries[0] in entries for entries in signless):
                 self._terms.append((("mirrored", tuple(keys)), list(chain(*arrays))))
+                continue
+            if pieces and choice.prior._over:
+                base, slopes = gap_rows(layout, pieces[0])
+                base, slopes = base + slopes @ self._transform.base, slopes @ self._transform.matrix
+                gaps = [base.ravel(), slopes.reshape(base.size, -1)]
+                self._terms.append((("over", keys[0]), [*arrays[0], *gaps]))
                 continue
             for key, own in zip(keys, arrays, strict=True):
                 is_default = choice.standardised and is_built_in(*key)

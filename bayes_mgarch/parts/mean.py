@@ -12,7 +12,10 @@ from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import ZERO, Timeline
 
 _WIDE = Prior("Normal", mu=0, sigma=2.5)
-_ONE_ROOT = Prior("BetaScaled", alpha=2, beta=2, lower=-1, upper=1)
+_ONE_ROOT = Prior("BetaScaled", alpha=1, beta=1, lower=-1, upper=1)
+# A prior that is wide for the intercept itself would count against a root near 1, where the
+# intercept is tiny whatever the mean is.
+_OF_THE_MEAN = heavy_tailed(2.5)._with(over="ar")
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,8 @@ class Mean(Part):
         return None
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
-        mu = Parameter("mu", ("series",), Interval(), _WIDE, lambda g: g.intercept, (1,))
+        prior = _OF_THE_MEAN if self.ridge else _WIDE
+        mu = Parameter("mu", ("series",), Interval(), prior, lambda g: g.intercept, (1,))
         dims = ("series", "regressor")
         slope = Parameter("slope", dims, Interval(), _WIDE, lambda g: g.slope, (1, -1))
         declared = [mu] if self.has_intercept else []

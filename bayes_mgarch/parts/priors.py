@@ -96,6 +96,8 @@ class Prior:
     # parameter that is added to this one, the prior being of their sum.
     _across: "Prior | None" = None
     _plus: str | None = None
+    # Or a lag polynomial's weights, the prior being of this over the size of I - their sum.
+    _over: str | None = None
 
     def __init__(self, family: str, *values: Any, **arguments: Any) -> None:
         if values:
@@ -117,12 +119,17 @@ class Prior:
         text = f"{self.family}({listed})"
         if self._across:
             text += f"; across series, {self._across}"
+        if self._over:
+            return f"over |I - Σ {self._over}|: {text}"
         return f"added to {self._plus}: {text}" if self._plus else text
 
-    def _with(self, across: "Prior | None" = None, plus: str | None = None) -> "Prior":
+    def _with(
+        self, across: "Prior | None" = None, plus: str | None = None, over: str | None = None
+    ) -> "Prior":
         extended = copy(self)
         object.__setattr__(extended, "_across", across)
         object.__setattr__(extended, "_plus", plus)
+        object.__setattr__(extended, "_over", over)
         return extended
 
     @property

@@ -148,10 +148,11 @@ def _ordered_names(problem: Problem) -> list[str]:
     """As declared, but a parameter whose prior or bound is stated through others comes later."""
     layout = problem.layout
     later = {c.parameter.name for c in problem.choices if c.parameter.log_memory or c.prior._plus}
+    last = {c.parameter.name for c in problem.choices if c.prior._over}
 
     def turn(name: str) -> tuple[bool, bool]:
         is_squeezed = problem.squeezed in layout.index[name].ravel().tolist()
-        return is_squeezed, name in later or bool(_unit_power(problem, name))
+        return is_squeezed or name in last, name in later or bool(_unit_power(problem, name))
 
     return sorted((n for n, x in layout.index.items() if problem.free[x].any()), key=turn)
 

@@ -34,6 +34,8 @@ def _of_piece(block: Block, choice: Choice, piece: Piece) -> Shown:
         return _whole(piece.prior, "Standardised")
     scale = block.problem.units.scale[piece.entries]
     title, numbers = _in_data_units(piece.prior.family, piece.arguments, scale)
+    if piece.prior._over:
+        return f"Scaled{title}", numbers
     is_shifted = choice.parameter.log_memory or (piece.added >= 0).any()
     return f"Shifted{title}" if is_shifted else title, numbers
 

@@ -53,7 +53,11 @@ def is_bent(problem: Problem) -> bool:
 class Chains:
     """`steps` holds each chain's statistics, and its coordinates "v"."""
 
-    def __init__(self, objective: Objective, mode: Mode, settings: Settings) -> None:
+    def __init__(
+        self, objective: Objective, mode: Mode, settings: Settings, is_scout: bool = False
+    ) -> None:
+        # A scout's short chains tell a mode's mass, and where its part of the space is.
+        self.is_scout = is_scout
         self.objective, self.mode, self.settings = objective, mode, settings
         self.geometry = mode.geometry
         self.shear = straightening(objective, self.geometry)

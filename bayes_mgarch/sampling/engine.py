@@ -76,10 +76,12 @@ class Job:
         return {}
 
 
-@dataclass(frozen=True)
+@dataclass
 class Engine:
     cores: int
     progress: bool | None = None
+    # Of all runs so far, but for their warm-up.
+    gradients: int = 0
 
     @property
     def _shows(self) -> bool:
@@ -97,7 +99,9 @@ class Engine:
                 futures = [pool.submit(job.run, stop, self._shows) for job in jobs]
                 while wait(futures, _SECONDS).not_done:
                     self._say(f"{doing}: {sum(job.done for job in jobs) / total:.0%}")
-                return [future.result() for future in futures]
+                chains = [future.result() for future in futures]
+                self.gradients += sum(int(chain["n_steps"].sum()) for chain in chains)
+                return chains
             finally:
                 # Ctrl-C included: half a sample must not pass for a posterior.
                 stop.set()

@@ -28,8 +28,8 @@ _FEW_ROWS = 1000
 # Fewer draws than this are a trial run, which is left as it is.
 _TRIAL = 4 * MIN_ESS
 _ROUNDS, _MOST_THIN = 5, 16
-# A run that took so many times the gradients of the first is the last.
-_MOST_WORK = 12
+# No new attempt begins once the work so far is so many times the first run's.
+_MOST_WORK = 10
 _SMALLER_STEPS = (0.98, 0.995, 0.999)
 # With more divergences than this, the next of those would seldom be enough.
 _MANY = 4
@@ -104,7 +104,9 @@ def _groups(main: Chains, modes: list[Mode], engine: Engine) -> list[Chains]:
 
     def from_mode(i: int, **changes: int) -> Chains:
         own = replace(settings, seed=(settings.seed or 0) + 2**32 * i, **changes)
-        return Chains(objective, modes[i], own).begin(engine, "Sampling another mode")
+        return Chains(objective, modes[i], own, is_scout=bool(changes)).begin(
+            engine, "Sampling another mode"
+        )
 
     short = {"chains": 2, "draws": 500, "tune": min(settings.tune, 300), "thin": 1}
     mixture = Mixture(
@@ -134,7 +136,7 @@ def _improved(groups: list[Chains], draws: Draws, asked: Settings, engine: Engin
     if asked.thin is None and (draws.failures or r_hat > MAX_R_HAT or ess < MIN_ESS):
         factor = min(2 if ess > MIN_ESS / 3 else 4, _MOST_THIN // (draws.settings.thin or 1))
     mended = False
-    for chains in groups:
+    for chains in (x for x in groups if not x.is_scout):
         divergences = min(x["diverging"].sum() for x in (chains.kept(), draws.statistics))
         accept = chains.settings.target_accept
         higher = [x for x in _SMALLER_STEPS if accept and x > accept and not asked.target_accept]
@@ -168,16 +170,14 @@ def sample(
     modes = find_modes(objective, start)
     main = Chains(objective, modes[0], _completed(settings, problem)).begin(engine)
     draws, groups = _alone(main), [main]
-    budget = _MOST_WORK * draws.statistics["n_steps"].sum()
+    budget = _MOST_WORK * engine.gradients
     assert draws.checks is not None
     if draws.checks["r_hat"].max() > _APART:
         modes = with_more(objective, modes, (chain["v"][-1] for chain in main.steps))
     if len(modes) > 1 and len(groups := _groups(main, modes, engine)) > 1:
         draws = _mixed(groups)
     for _ in range(_ROUNDS if settings.draws * settings.chains >= _TRIAL else 0):
-        if draws.statistics["n_steps"].sum() > budget or not _improved(
-            groups, draws, settings, engine
-        ):
+        if engine.gradients > budget or not _improved(groups, draws, settings, engine):
             break
         draws = _mixed(groups) if len(groups) > 1 else _alone(main)
     if problem.muted is not None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.parameters.choice import Choice, Piece
+from bayes_mgarch.parameters.choice import Choice, Piece, gap_rows
 from bayes_mgarch.parameters.constraints import Constraint, Matrix
 from bayes_mgarch.parameters.families import FAMILIES, is_built_in, learned_directions
 from bayes_mgarch.parameters.inverse import coordinates_of
@@ -184,6 +184,14 @@ def draw_points(problem: Problem, count: int, rng: np.random.Generator) -> np.nd
                 base, matrix = (x[piece.entries] for x in problem.affine)
                 level = base + points @ matrix.T - standardised(piece.entries)
                 points -= level @ transform.matrix[piece.entries]
+    for choice in problem.choices:
+        for piece in choice.pieces(layout, problem.free) if choice.prior._over else ():
+            # These were drawn as means: multiply by the gaps.
+            base, slopes = gap_rows(layout, piece)
+            rows = base + np.inner(standardised(np.arange(layout.size)), slopes)
+            points[:, transform.matrix[piece.entries].argmax(axis=1)] *= np.linalg.norm(
+                rows, axis=2
+            )
     return points
 
 

@@ -70,7 +70,12 @@ class SpilloverMethods(SpilloverTests):
     def _of_point(self, i: int, j: int, effect: float) -> Row:
         source, target = (self._problem.data.series[x] for x in (i, j))
         test = self.spillover_test(source=source, target=target)
-        return {"effect": effect, "statistic": test.statistic, "df": test.df, "p": test.pvalue}, (
+        return {
+            "effect": effect,
+            "statistic": test.statistic,
+            "df": test.df or 0,
+            "p": test.pvalue,
+        }, (
             f"The past of {source} moves the variance of {target} by {effect:.1%} "
             f"(p-value {test.pvalue:.3g} for no spillover)."
         )

@@ -140,7 +140,9 @@ def _part(plain: Any, kind: type, custom: Any = None) -> Any:
 
 def _prior(plain: dict[str, Any]) -> Prior:
     across = _prior(plain["across"]) if "across" in plain else None
-    return Prior(plain["family"], **plain["arguments"])._with(across, plain.get("plus"))
+    return Prior(plain["family"], **plain["arguments"])._with(
+        across, plain.get("plus"), plain.get("over")
+    )
 
 
 def _problem(tree: xr.DataTree, model: dict[str, Any], data: Observations, custom: Any) -> Problem:

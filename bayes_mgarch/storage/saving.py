@@ -36,7 +36,11 @@ def seal(content: bytes | memoryview) -> bytes:
 
 def _plain_prior(prior: Prior) -> dict[str, Any]:
     plain = {"family": prior.family, "arguments": prior.arguments}
-    extras = {"across": prior._across and _plain_prior(prior._across), "plus": prior._plus}
+    extras = {
+        "across": prior._across and _plain_prior(prior._across),
+        "plus": prior._plus,
+        "over": prior._over,
+    }
     return plain | {name: value for name, value in extras.items() if value}
 
 

@@ -1,5 +1,7 @@
 """The evidence, and the probability of a spillover, against closed forms and quadrature."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from given import CORR, returns
@@ -80,3 +82,21 @@ def test_a_flat_prior_has_no_evidence():
     post = bm.Model(returns(1), priors={"mu": "flat"}).sample(seed=1)
     with pytest.raises(bm.UndefinedError, match="prior of mu is flat"):
         _ = post.log_evidence
+
+
+def test_arma_under_its_default_priors_equals_quadrature():
+    y = returns(1, 60).to_numpy()[:, 0] + 0.5
+    y = y / y.std()
+    total, ma, mu = np.meshgrid(
+        midpoints(-1, 1, 80), midpoints(-1, 1, 80), midpoints(-1.5, 2.5, 200), sparse=True
+    )
+    ar, e, loglik = total - ma, 0.0, 0.0
+    for before, now in pairwise(y):
+        e = now - mu - ar * before - ma * e
+        loglik = loglik - 0.5 * (np.log(2 * np.pi) + e**2)
+    prior = (
+        0.5 * stats.t.pdf(total, 3, 0, 0.2) * stats.t.pdf(mu, 3, 0, 2.5 * np.hypot(1 - ar, 0.01))
+    )
+    exact = special.logsumexp(loglik, b=prior * 0.025 * 0.025 * 0.02)
+    model = bm.Model(y, bm.VARMA(1, 1), bm.ConstantCovariance(), fixed={"omega": 1})
+    assert_agrees(model.sample(seed=1).log_evidence, exact)
