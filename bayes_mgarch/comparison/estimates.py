@@ -103,6 +103,25 @@ def compare_estimates(mle: PointFit, post: Posterior, prob: float = 0.9) -> Summ
 
     `flag` marks each parameter whose normal and posterior intervals differ at either end by over
     half a posterior standard deviation, and names the likeliest reason. The notes explain them.
+
+    Parameters
+    ----------
+    mle, post
+        A point fit and a posterior of one `Model`.
+    prob
+        The probability of each interval.
+
+    Returns
+    -------
+    Summary
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+    >>> model = bm.Model(y)
+    >>> bm.compare_estimates(model.fit_mle(), model.sample(seed=1)).table.columns[-1]
+    'flag'
     """
     check_pair(mle, post)
     draws, name = post.draws, "MLE" if mle.method == "mle" else mle.method

@@ -12,6 +12,17 @@ def ecb_rates() -> pd.DataFrame:
 
     Source: European Central Bank. The file NOTICE beside the data says what was changed.
     CHF was held under a cap from September 2011 to 15 January 2015.
+
+    Returns
+    -------
+    DataFrame
+        One row a day, and one column a currency.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> "USD" in bm.datasets.ecb_rates()
+    True
     """
     with files(__name__).joinpath("ecb_rates.csv").open() as file:
         return pd.read_csv(file, index_col="date", parse_dates=True)

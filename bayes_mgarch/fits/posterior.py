@@ -14,7 +14,7 @@ from bayes_mgarch.sampling import convergence
 from bayes_mgarch.sampling.draws import Draws
 from bayes_mgarch.sampling.evidence import Evidence, LogEvidence
 from bayes_mgarch.simulation.ensemble import band
-from bayes_mgarch.support.errors import UndefinedError, warn
+from bayes_mgarch.support.errors import warn
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.wording import counted
 
@@ -23,7 +23,16 @@ _FRESH_SHARE = 0.25
 
 
 class Posterior(Fit, InferenceDataMethods):
-    """Draws of the parameters. Made by `Model.sample` or `Model.posterior_from`."""
+    """Draws of the parameters. Made by `Model.sample` or `Model.posterior_from`.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+    >>> post = bm.Model(y).sample(seed=1)
+    >>> post.converged, post.draws.shape, post.conditional_volatility.shape
+    (True, (4000, 4), (500,))
+    """
 
     def __init__(self, problem: Problem, draws: Draws) -> None:
         super().__init__(problem, draws.theta)
@@ -133,11 +142,8 @@ class Posterior(Fit, InferenceDataMethods):
         >>> bm.Model(y).sample(seed=1).log_evidence.error < 0.1
         True
         """
-        if self._evidence is None:
-            raise UndefinedError(
-                "The evidence needs draws under this model's own priors, and these came from "
-                "elsewhere. Use Model.sample()."
-            )
+        self._draws.check_ours("The evidence")
+        assert self._evidence is not None
         if not self.converged:
             warn("The sampler did not pass its checks, so the evidence may be far off.")
         return self._evidence.total()
@@ -150,7 +156,24 @@ class Posterior(Fit, InferenceDataMethods):
 
     def prior_sensitivity(self) -> Summary:
         """How far each marginal posterior moves as the prior, or the likelihood, is raised to a
-        power near 1 (ArviZ's `psense`). Above 0.05 counts as sensitive."""
+        power near 1 (ArviZ's `psense`). Above 0.05 counts as sensitive.
+
+        Returns
+        -------
+        Summary
+            Both sensitivities of each parameter, and a flag.
+
+        References
+        ----------
+        Kallioinen, Paananen, Bürkner and Vehtari (2024).
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> bm.Model(y).sample(500, seed=1).prior_sensitivity().table.columns.tolist()
+        ['prior', 'likelihood', 'flag']
+        """
         self._draws.check_ours("prior_sensitivity()")
         prior, likelihood = sensitivity.power_scaling(self._problem, self._draws.theta)
         moved, informed = prior >= sensitivity.THRESHOLD, likelihood >= sensitivity.THRESHOLD
@@ -167,7 +190,25 @@ class Posterior(Fit, InferenceDataMethods):
         )
 
     def summary(self, prob: float = 0.9) -> Summary:
-        """Means, standard deviations and equal-tailed intervals, with the checks on convergence."""
+        """Means, standard deviations and equal-tailed intervals, with the checks on convergence.
+
+        Parameters
+        ----------
+        prob
+            The probability of each interval.
+
+        Returns
+        -------
+        Summary
+            One row a parameter, in `table`.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> bm.Model(y).sample(seed=1).summary().table.columns.tolist()[:4]
+        ['mean', 'sd', 'lower', 'upper']
+        """
         draws, settings = self.draws, self._draws.settings
         lower, upper = band(draws.to_numpy(), prob)
         table = pd.DataFrame(

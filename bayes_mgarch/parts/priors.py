@@ -148,7 +148,19 @@ class Prior:
         return self.family in _MATRIX_FAMILIES
 
     def bounds(self) -> tuple[Any, Any]:
-        """Where the density is positive, as far as the family and its arguments tell."""
+        """Where the density is positive, as far as the family and its arguments tell.
+
+        Returns
+        -------
+        tuple
+            The lower and the upper one.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> tuple(map(float, bm.Prior("Beta", alpha=2, beta=20).bounds()))
+        (0.0, 1.0)
+        """
         arguments, unit = self.arguments, self.family in _UNIT
         positive = unit or self.family in _POSITIVE or self.family.startswith("Half")
         least = arguments["m"] if self.family == "Pareto" else 0.0 if positive else -np.inf
@@ -156,7 +168,18 @@ class Prior:
         return lower, np.minimum(arguments.get("upper", np.inf), 1.0 if unit else np.inf)
 
     def distribution(self, **arguments: Any) -> Any:
-        """The unnamed PyMC variable, not truncated, with these arguments if any are given."""
+        """The unnamed PyMC variable, not truncated, with these arguments if any are given.
+
+        Returns
+        -------
+        TensorVariable
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> bm.Prior("Beta", alpha=2, beta=20).distribution().ndim
+        0
+        """
         import pymc as pm
 
         arguments = arguments or self.arguments
@@ -167,7 +190,13 @@ class Prior:
         return _of_pymc(self.family).dist(**{n: x for n, x in arguments.items() if n not in cuts})
 
     def check(self) -> None:
-        """Refuse a family that does not exist, and arguments that it does not take."""
+        """Refuse a family that does not exist, and arguments that it does not take.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> bm.Prior("Beta", alpha=2, beta=20).check()
+        """
         if self.is_for_matrices:
             names = set(_MATRIX_FAMILIES[self.family])
             sizes = (np.linalg.eigvalsh(v) if v.ndim == 2 else v for v in self.arguments.values())

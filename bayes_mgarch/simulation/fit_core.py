@@ -90,8 +90,28 @@ class FitCore:
         return self._over_time(self._mean("correlation"), pairs=True)
 
     def bands(self, quantity: str = "volatility", prob: float = 0.9) -> xr.Dataset:
-        """`mean`, `lower` and `upper` through time, of "volatility", "correlation", "covariance",
-        "resid" or "std_resid". The three coincide for a point fit."""
+        """A series through time, with its interval.
+
+        Parameters
+        ----------
+        quantity
+            "volatility", "correlation", "covariance", "resid" or "std_resid".
+        prob
+            The probability of each interval.
+
+        Returns
+        -------
+        Dataset
+            `mean`, `lower` and `upper`. The three coincide for a point fit.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85})
+        >>> fit.bands()["upper"].shape
+        (500, 1)
+        """
         if quantity not in _QUANTITIES:
             raise ValueError(f"quantity must be one of {', '.join(_QUANTITIES)}, not {quantity!r}.")
         return self._bands(_QUANTITIES[quantity], prob, pairs=quantity in _OF_PAIRS)

@@ -7,15 +7,38 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 class UndefinedError(ValueError):
-    """The quantity or combination that was asked for does not exist for this model."""
+    """The quantity or combination that was asked for does not exist for this model.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> issubclass(bm.UndefinedError, ValueError)
+    True
+    """
 
 
 class DataWarning(UserWarning):
-    """The data can be used, but something in them deserves a look."""
+    """The data can be used, but something in them deserves a look.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> issubclass(bm.DataWarning, Warning)
+    True
+    """
 
 
 class FitWarning(UserWarning):
-    """A fit, or a figure computed from it, should not be taken at face value."""
+    """A fit, or a figure computed from it, should not be taken at face value.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> import warnings
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+    >>> with warnings.catch_warnings(action="error", category=bm.FitWarning):
+    ...     fit = bm.Model(y).fit_map()
+    """
 
 
 def warn(message: str, category: type[Warning] = FitWarning) -> None:
