@@ -67,19 +67,6 @@ class SpilloverMethods(SpilloverTests):
             f"If it does, it is {how_much}."
         )
 
-    def _of_point(self, i: int, j: int, effect: float) -> Row:
-        source, target = (self._problem.data.series[x] for x in (i, j))
-        test = self.spillover_test(source=source, target=target)
-        return {
-            "effect": effect,
-            "statistic": test.statistic,
-            "df": test.df or 0,
-            "p": test.pvalue,
-        }, (
-            f"The past of {source} moves the variance of {target} by {effect:.1%} "
-            f"(p-value {test.pvalue:.3g} for no spillover)."
-        )
-
     def spillovers(self, size: float = 0.05, prob: float = 0.9) -> Summary:
         """For each ordered pair, whether and how much the `source`'s past moves the `target`'s
         variance.
@@ -105,7 +92,8 @@ class SpilloverMethods(SpilloverTests):
         --------
         >>> import bayes_mgarch as bm
         >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
-        >>> bm.Model(y, volatility=bm.BEKK()).fit_map().spillovers().table.index.tolist()
+        >>> fit = bm.Model(y, volatility=bm.CCC(spillover="variances")).fit_map()
+        >>> fit.spillovers().table.index.tolist()
         [('USD', 'JPY'), ('JPY', 'USD')]
         """
         if not (isinstance(size, Real) and 0 < size < 1):
