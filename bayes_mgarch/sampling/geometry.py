@@ -68,15 +68,18 @@ class Geometry:
         centre = np.median(v, axis=0)
         # A few draws from a heavy tail must not set the scale.
         clipped = np.clip(v, *np.quantile(v, [0.005, 0.995], axis=0))
-        return cls.around(objective, centre, positive(np.atleast_2d(np.cov(clipped.T))))
+        return cls.around(
+            objective, centre, np.atleast_2d(np.cov(clipped.T)) + 1e-24 * np.eye(len(centre))
+        )
 
     @classmethod
     def around(cls, objective: Objective, v: np.ndarray, covariance: np.ndarray) -> "Geometry":
         lower, upper = np.maximum(objective.lower, -_FAR), np.minimum(objective.upper, _FAR)
-        claimed = np.sqrt(covariance.diagonal())
+        claimed = np.sqrt(np.abs(covariance.diagonal()))
         sd = np.minimum(claimed, np.minimum(1 + np.abs(v), upper - lower))
         order = np.argsort(np.minimum(v - lower, upper - v) / sd, kind="stable")
-        covariance = covariance * np.outer(sd / claimed, sd / claimed)
+        # The inverse of a nearly singular curvature may have lost its definiteness to rounding.
+        covariance = positive(covariance / np.outer(claimed, claimed), 1e-12) * np.outer(sd, sd)
         root = np.linalg.cholesky(covariance[order][:, order])
         back, given = np.argsort(order), root.diagonal()
         regression = np.tril(-given[:, None] * np.linalg.inv(root), -1)[back][:, back]

@@ -62,7 +62,8 @@ def with_more(objective: Objective, modes: list[Mode], starts: Iterable[np.ndarr
                 curvature=top.curvature,
                 max_iterations=_ITERATIONS,
             )
-            if not is_known(top):
+            # A climb that is still far from its top has met a knife's edge, which holds no mass.
+            if top.gain < 1 and not is_known(top):
                 found.append(Mode.at(objective, top))
     most = max(mode.log_mass for mode in found)
     others = sorted(found[len(modes) :], key=lambda mode: -mode.log_mass)
