@@ -11,16 +11,12 @@ from bayes_mgarch.comparison.estimates import compare_estimates
 from bayes_mgarch.fits.fit import Fit
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.plots import style
+from bayes_mgarch.plots import axes, style
 from bayes_mgarch.simulation.ensemble import band
 from bayes_mgarch.statistics.description import describe
+from bayes_mgarch.support.errors import UndefinedError
 
 _MAX_PARAMETERS, _MAX_SERIES = 24, 6
-
-
-def _legend(figure: Figure, axes: list[Axes]) -> None:
-    found = {n: h for ax in axes for h, n in zip(*ax.get_legend_handles_labels(), strict=True)}
-    figure.legend(found.values(), found, loc="outside lower center", ncols=4, frameon=False)
 
 
 def _wanted(labels: list[str], params: Any) -> tuple[list[str], str]:
@@ -34,30 +30,58 @@ def _wanted(labels: list[str], params: Any) -> tuple[list[str], str]:
     return [x for some in found for x in some], ""
 
 
-def estimates(mle: PointFit, post: Posterior, params: Any = None) -> Figure:
+def estimates(mle: PointFit, post: Posterior, params: Any = None, *, ax: Any = None) -> Figure:
     """Each marginal posterior under the point fit's asymptotic normal, with the flags of
-    `compare_estimates`. `params` picks parameters by name or by label."""
+    `compare_estimates`.
+
+    Parameters
+    ----------
+    mle, post
+        A point fit and a posterior of one model.
+    params
+        Parameters by name or by label; by default the first 24.
+    ax
+        Matplotlib axes to draw on, one for each entry.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> model = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["JPY"]).tail(500))
+    >>> len(bm.plots.estimates(model.fit_mle(), model.sample(seed=1), ["alpha", "beta"]).axes)
+    2
+    """
     table, draws = compare_estimates(mle, post).table, post.draws
     labels, cut = _wanted(list(table.index), params)
     columns = len(labels) if len(labels) <= 4 else 3 if len(labels) in (5, 6, 9) else 4
-    figure, axes = style.panels(len(labels), columns, height=1.7)
-    for ax, name in zip(axes, labels, strict=True):
-        centre, error, x = mle.params[name], mle.std_err[name], draws[name].to_numpy()
-        counts, edges = np.histogram(x, 30, tuple(band(x, 0.998)))
-        density = counts / (len(x) * np.diff(edges))
-        ax.stairs(density, edges, fill=True, color=style.BLUE, alpha=0.45, label="posterior")
-        ax.axvline(centre, color=style.RED, linewidth=0.8, linestyle="--", label=table.columns[0])
-        if np.isfinite(error):
-            z = np.linspace(-3.5, 3.5, 141)
-            normal = np.exp(-z * z / 2) / (error * np.sqrt(2 * np.pi))
-            ax.plot(centre + error * z, normal, color=style.RED, label="asymptotic normal")
-        ax.set_title(style.label(name, width=100 // columns), loc="left", fontsize=9)
-        ax.set_xlabel(str(table.loc[name, "flag"]), color=style.RED, fontsize=8)
-        ax.set(yticks=[], ylim=(0, None))
-        ax.spines["left"].set_visible(False)
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(4))
-    _legend(figure, axes)
-    return style.finished(figure, f"Point estimates and posterior{cut}")
+    figure, panels = axes.panels(ax, len(labels), columns, height=1.7)
+    for panel, name in zip(panels, labels, strict=True):
+        _densities(
+            panel, draws[name].to_numpy(), mle.params[name], mle.std_err[name], table.columns[0]
+        )
+        panel.set_title(style.label(name, width=100 // columns), loc="left", fontsize=9)
+        panel.set_xlabel(str(table.loc[name, "flag"]), color=style.RED, fontsize=8)
+    for panel in panels[::columns] if ax is None else panels:
+        style.units(panel, "density")
+    style.legends(panels, below=ax is None)
+    return axes.finished(figure, ax, f"Point estimates and posterior{cut}")
+
+
+def _densities(ax: Axes, draws: np.ndarray, centre: float, error: float, method: str) -> None:
+    counts, edges = np.histogram(draws, 30, tuple(band(draws, 0.998)))
+    density = counts / (len(draws) * np.diff(edges))
+    ax.stairs(density, edges, fill=True, color=style.BLUE, alpha=0.45, label="posterior")
+    ax.axvline(centre, color=style.RED, linewidth=0.8, linestyle="--", label=method)
+    if np.isfinite(error):
+        z = np.linspace(-3.5, 3.5, 141)
+        normal = np.exp(-z * z / 2) / (error * np.sqrt(2 * np.pi))
+        ax.plot(centre + error * z, normal, color=style.RED, label="asymptotic normal")
+    ax.set(yticks=[], ylim=(0, None))
+    ax.spines["left"].set_visible(False)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(4))
 
 
 def _bars(ax: Axes, values: Any, error: float, title: str) -> None:
@@ -66,6 +90,7 @@ def _bars(ax: Axes, values: Any, error: float, title: str) -> None:
     ax.axhline(0, color="black", linewidth=0.6)
     ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
     style.heading(ax, title)
+    style.units(ax, "autocorrelation")
 
 
 def _overlay(ax: Axes, implied: np.ndarray, prob: float) -> str:
@@ -81,27 +106,59 @@ def _overlay(ax: Axes, implied: np.ndarray, prob: float) -> str:
     return f" (fourth moment in {share:.0%} of draws)" * (share < 0.995)
 
 
-def autocorrelations(data: Any, lags: int = 20, series: Any = None, prob: float = 0.9) -> Figure:
+def _implied(fit: Fit, lags: int) -> np.ndarray | None:
+    """Of the squares (draw, lag, series); None for a model that has no formula for them."""
+    try:
+        implied = fit.squared_autocorrelations(lags)["implied"]
+    except UndefinedError:
+        return None
+    return implied.to_numpy().reshape(-1, lags, fit._problem.k)
+
+
+def autocorrelations(
+    data: Any, lags: int = 20, series: Any = None, prob: float = 0.9, *, ax: Any = None
+) -> Figure:
     """Autocorrelations of returns and of their squares, with two standard errors about zero.
 
-    For a fit they are of its residuals, with those that its parameters imply over the squares.
-    That needs a symmetric GARCH for each series; for other models, pass `fit.resid`.
+    Parameters
+    ----------
+    data
+        Returns or a fit. For a fit they are of its residuals, and where each series follows a
+        symmetric GARCH, those that the parameters imply are drawn over the squares.
+    lags
+        The last lag.
+    series
+        Those to draw; by default the first six.
+    prob
+        The probability of a posterior's band.
+    ax
+        Matplotlib axes to draw on, two for each series.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+    >>> bm.plots.autocorrelations(y).axes[0].get_title("left")
+    'USD: returns'
     """
     fitted = isinstance(data, Fit)
     found = describe(data.resid if fitted else data, lags)
     names = list(data.data.columns if fitted else found.moments.index)
     shown, cut = style.chosen(names, series, _MAX_SERIES)
-    if fitted:
-        implied = data.squared_autocorrelations(lags)["implied"].to_numpy()
-    figure, axes = style.panels(2 * len(shown), 2, sharex=True)
+    figure, panels = axes.panels(ax, 2 * len(shown), 2, sharex=True)
+    implied = _implied(data, lags) if fitted else None
     labels, what = style.series_labels(names), "residuals" if fitted else "returns"
-    for name, left, right in zip(shown, axes[::2], axes[1::2], strict=True):
-        i, words = names.index(name), ""
-        if fitted:
-            words = _overlay(right, implied.reshape(-1, lags, len(names))[..., i], prob)
+    for name, left, right in zip(shown, panels[::2], panels[1::2], strict=True):
+        i, words = names.index(name), " (the model's own have no formula)" * fitted
+        if implied is not None:
+            words = _overlay(right, implied[..., i], prob)
         _bars(left, found.autocorrelations.iloc[:, i], found.band, f"{labels[name]}: {what}")
         _bars(right, found.squared_autocorrelations.iloc[:, i], found.band, f"squares{words}")
-    for ax in axes[-2:]:
-        ax.set_xlabel("lag", fontsize=9)
-    _legend(figure, axes)
-    return style.finished(figure, f"Autocorrelations{cut}")
+    for panel in panels[-2:]:
+        style.units(panel, x="lag")
+    style.legends(panels, below=ax is None)
+    return axes.finished(figure, ax, f"Autocorrelations{cut}")

@@ -6,20 +6,57 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from bayes_mgarch.forecasting.forecast import Forecast
-from bayes_mgarch.plots import style
+from bayes_mgarch.plots import axes, style
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.wording import plain_label
 
-_FAN = (0.99, 0.9, 0.5)
+# Each range of returns, and its colour.
+_FAN = {0.99: "#D6E8F3", 0.9: "#A6CDE4", 0.5: "#6BADD2"}
 
 
-def forecast(forecast: Forecast, series: Any = None, prob: float = 0.9) -> Figure:
-    """The recent returns with the fan of those to come, and beside them the volatility."""
+def forecast(
+    forecast: Forecast,
+    series: Any = None,
+    prob: float = 0.9,
+    *,
+    annualise: bool | float = False,
+    ax: Any = None,
+) -> Figure:
+    """The recent returns with the fan of those to come, and beside them the volatility.
+
+    Parameters
+    ----------
+    forecast
+        What a fit's `forecast` returns.
+    series
+        Those to draw; by default the first six.
+    prob
+        The probability of a posterior's band about the volatility.
+    annualise
+        Multiply volatilities by the root of the rows in a year: True takes that from the dates (252
+        for trading days), and a number gives it.
+    ax
+        Matplotlib axes to draw on: two for each series, or one if the variance is infinite.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+    >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+    >>> len(bm.plots.forecast(fit.forecast(5, paths=2000)).axes)
+    2
+    """
     style.check_kind(forecast, Forecast, "what fit.forecast(horizon) returns")
     data, few = forecast._data, forecast._ensemble.thinned(100)
     names, cut = style.chosen(data.series, series, 6)
+    factor, unit = style.volatility_units(annualise, data.index)
     labels, fans = style.series_labels(data.series), [forecast.bands("returns", p) for p in _FAN]
     try:
-        volatility = forecast.bands("volatility", prob)
+        volatility = factor * forecast.bands("volatility", prob)
     except UndefinedError:  # the variance is infinite, but the fan's quantiles exist
         volatility = None
     recent = few.mean_of(lambda e, H: np.sqrt(H.diagonal()))[:, -max(3 * forecast.horizon, 30) :]
@@ -27,21 +64,24 @@ def forecast(forecast: Forecast, series: Any = None, prob: float = 0.9) -> Figur
     # One step has no width of its own.
     ahead, steps = (ahead, ahead - 1) if len(ahead) > 1 else (np.array([0.6, 1.4]), [0, 0])
     columns = 1 if volatility is None else 2
-    figure, axes = style.panels(columns * len(names), columns, width=10, sharex=True)
+    figure, panels = axes.panels(ax, columns * len(names), columns, width=10, sharex=True)
     for row, name in enumerate(names):
-        ax, i = axes[columns * row], data.series.index(name)
-        ax.plot(past, data.y[i, -len(past) :], color=style.GREY, linewidth=0.8)
-        for fan in fans:
-            own = fan.isel(series=i, horizon=steps)
-            ax.fill_between(ahead, own["lower"], own["upper"], color=style.BLUE, alpha=0.22, lw=0)
-        ax.plot(ahead, own["mean"], color=style.BLUE, linewidth=1.2)
-        style.heading(ax, f"{labels[name]}: return, with 50, 90 and 99% ranges")
+        panel, i = panels[columns * row], data.series.index(name)
+        panel.plot(past, data.y[i, -len(past) :], color=style.GREY, linewidth=0.8, label="past")
+        for fan, (share, colour) in zip(fans, _FAN.items(), strict=True):
+            own, words = fan.isel(series=i, horizon=steps), f"{share:.0%} of returns"
+            panel.fill_between(ahead, own["lower"], own["upper"], color=colour, lw=0, label=words)
+        panel.plot(ahead, own["mean"], color=style.BLUE, linewidth=1.2, label="forecast")
+        style.heading(panel, f"{labels[name]}: return")
+        style.units(panel, "returns' units")
         if volatility is not None:
-            ax = axes[columns * row + 1]
-            ax.plot(past, recent[i], color=style.GREY, linewidth=0.8)
-            style.banded(ax, ahead, volatility.isel(series=i, horizon=steps), linewidth=1.2)
-            style.heading(ax, f"Volatility{style.band_words(volatility, prob)}")
-    last = style.label(str(data.index[-1]).removesuffix(" 00:00:00"))
-    for ax in axes[-columns:]:
-        ax.set_xlabel(f"steps after {last}", fontsize=9)
-    return style.finished(figure, "Forecast" + cut)
+            panel, own = panels[columns * row + 1], volatility.isel(series=i, horizon=steps)
+            panel.plot(past, factor * recent[i], color=style.GREY, linewidth=0.8, label="past")
+            style.banded(panel, ahead, own, style.RED, prob, linewidth=1.2, label="volatility")
+            style.heading(panel, f"{labels[name]}: volatility")
+            style.units(panel, unit)
+    last = style.label(plain_label(data.index[-1]))
+    for panel in panels[-columns:] if ax is None else panels:
+        style.units(panel, x=f"steps after {last}")
+    style.legends(panels, below=ax is None)
+    return axes.finished(figure, ax, "Forecast" + cut)

@@ -8,39 +8,102 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_mgarch.parts.volatility.base import Covariance
-from bayes_mgarch.plots import style
+from bayes_mgarch.plots import axes, style
 from bayes_mgarch.simulation.ensemble import correlations
 from bayes_mgarch.simulation.fit_core import FitCore
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.correlogram import autocorrelations
 
-_PAIRED_SERIES = 5
+PAIRED_SERIES = 5
 # Enough for a mean that is only looked at.
 _DRAWS = 40
 _LAGS = 20
 _CORRELOGRAMS = ("Autocorrelation of z", "Autocorrelation of z²")
 
 
-def volatility(fit: FitCore, series: Any = None, prob: float = 0.9) -> Figure:
-    """Each conditional standard deviation, over the absolute residuals."""
+def volatility(
+    fit: FitCore,
+    series: Any = None,
+    prob: float = 0.9,
+    *,
+    annualise: bool | float = False,
+    ax: Any = None,
+) -> Figure:
+    """Each conditional standard deviation, over the absolute residuals.
+
+    Parameters
+    ----------
+    fit
+        A point fit or a posterior.
+    series
+        Those to draw; by default the first twelve.
+    prob
+        The probability of a posterior's band.
+    annualise
+        Multiply volatilities by the root of the rows in a year: True takes that from the dates (252
+        for trading days), and a number gives it.
+    ax
+        Matplotlib axes to draw on, one for each series.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+    >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+    >>> bm.plots.volatility(fit, annualise=True).axes[0].get_ylabel()
+    "returns' units, annualised"
+    """
     style.check_kind(fit, FitCore, "a fit")
     data = fit._problem.data
     names, cut = style.chosen(data.series, series)
-    bands, sizes = fit.bands("volatility", prob), np.abs(fit._padded(fit._mean("resid")))
-    labels, (figure, axes) = style.series_labels(data.series), style.panels(len(names))
-    for ax, name in zip(axes, names, strict=True):
-        x, own = style.time_axis(ax, data.index), bands.sel(series=name)
-        ax.plot(x, sizes[:, data.series.index(name)], color=style.GREY, alpha=0.3, linewidth=0.4)
-        style.banded(ax, x, own)
-        ax.set_ylim(0, 1.4 * float(own["upper"].max()))
-        style.heading(ax, labels[name])
-    title = f"Conditional volatility{style.band_words(bands, prob)}; |residual| in grey"
-    return style.finished(figure, title + cut)
+    factor, unit = style.volatility_units(annualise, data.index)
+    figure, panels = axes.panels(ax, len(names))
+    bands, labels = factor * fit.bands("volatility", prob), style.series_labels(data.series)
+    sizes = factor * np.abs(fit._padded(fit._mean("resid")))
+    for panel, name in zip(panels, names, strict=True):
+        x, own = style.time_axis(panel, data.index), bands.sel(series=name)
+        size = sizes[:, data.series.index(name)]
+        panel.plot(x, size, color=style.GREY, alpha=0.4, linewidth=0.4, label="|residual|")
+        style.banded(panel, x, own, prob=prob, label="volatility")
+        panel.set_ylim(0, 1.4 * float(own["upper"].max()))
+        style.heading(panel, labels[name])
+        style.units(panel, unit)
+    style.legends(panels, below=ax is None)
+    return axes.finished(figure, ax, f"Conditional volatility{style.band_words(bands, prob)}{cut}")
 
 
-def correlation(fit: FitCore, series: Any = None, prob: float = 0.9) -> Figure:
-    """Each pair's conditional correlation. For more than five series, their spread through time
-    and the matrix in the last row."""
+def correlation(fit: FitCore, series: Any = None, prob: float = 0.9, *, ax: Any = None) -> Figure:
+    """Each pair's conditional correlation, on a scale of its own.
+
+    For more than five series: their spread through time, and the matrix in the last row.
+
+    Parameters
+    ----------
+    fit
+        A point fit or a posterior.
+    series
+        Two or more; by default all.
+    prob
+        The probability of a posterior's band.
+    ax
+        Matplotlib axes to draw on: one for each pair, or two for more than five series.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-300:]
+    >>> fit = bm.Model(y, volatility=bm.CCC()).fit_two_step()
+    >>> bm.plots.correlation(fit).axes[0].get_title("left")
+    'USD and GBP'
+    """
     style.check_kind(fit, FitCore, "a fit")
     data = fit._problem.data
     names, _ = style.chosen(data.series, series, len(data.series))
@@ -48,73 +111,120 @@ def correlation(fit: FitCore, series: Any = None, prob: float = 0.9) -> Figure:
         raise ValueError("A correlation needs two or more series.")
     places = np.array([data.series.index(name) for name in names])
     pairs = vech.positions(len(data.series))[np.ix_(places, places)]
-    labels = [style.series_labels(data.series)[name] for name in names]
-    if len(names) > _PAIRED_SERIES:
-        return _many_correlations(fit, pairs, labels)
+    labels = list(map(style.series_labels(data.series).__getitem__, names))
+    if len(names) > PAIRED_SERIES:
+        return _many_correlations(fit, pairs, labels, ax)
     distinct = pairs[np.triu_indices(len(names), 1)]
+    figure, panels = axes.panels(ax, len(distinct))
     values = fit._ensemble.bands(lambda e, H: correlations(H)[..., distinct, :], prob)
     mean, lower, upper = map(fit._padded, values)
-    figure, axes = style.panels(len(distinct), sharey=True)
-    for i, (ax, pair) in enumerate(zip(axes, combinations(labels, 2), strict=True)):
+    for i, (panel, pair) in enumerate(zip(panels, combinations(labels, 2), strict=True)):
         own = {"mean": mean[:, i], "lower": lower[:, i], "upper": upper[:, i]}
-        style.banded(ax, style.time_axis(ax, data.index), own)
-        style.heading(ax, " and ".join(pair))
-    low, high = np.nanmin(lower), np.nanmax(upper)
-    axes[0].set_ylim(max(low - 0.05, -1), min(high + 0.05, 1))
+        style.banded(panel, style.time_axis(panel, data.index), own, prob=prob, label="correlation")
+        style.heading(panel, " and ".join(pair))
+        _own_scale(panel, own)
+    style.legends(panels, below=ax is None)
     words = style.band_words({"lower": lower, "upper": upper}, prob)
-    return style.finished(figure, f"Conditional correlation{words}")
+    return axes.finished(figure, ax, f"Conditional correlation{words}")
 
 
-def _many_correlations(fit: FitCore, pairs: np.ndarray, labels: list[str]) -> Figure:
+def _own_scale(ax: Axes, bands: Any) -> None:
+    low, high = np.nanmin(bands["lower"]), np.nanmax(bands["upper"])
+    margin = max(0.08 * (high - low), 0.002)
+    ax.set_ylim(max(low - margin, -1), min(high + 2 * margin, 1))
+    style.units(ax, "correlation")
+
+
+def _many_correlations(fit: FitCore, pairs: np.ndarray, labels: list[str], ax: Any) -> Figure:
     few, distinct = fit._ensemble.thinned(_DRAWS), pairs[np.triu_indices(len(pairs), 1)]
 
     def spread(e: np.ndarray, H: Covariance) -> np.ndarray:
         return np.quantile(correlations(H)[distinct], [0.5, 0.1, 0.9], axis=0)
 
-    figure, (left, right) = style.panels(2, columns=2, height=4.2, width=11)
+    figure, (left, right) = axes.panels(ax, 2, columns=2, height=4.2, width=11)
     own = dict(zip(("mean", "lower", "upper"), fit._padded(few.mean_of(spread)).T, strict=True))
-    style.banded(left, style.time_axis(left, fit._problem.data.index), own)
-    style.heading(left, f"Median and central 80% of the {len(distinct)} pairs")
+    style.banded(
+        left, style.time_axis(left, fit._problem.data.index), own, prob=0.8, label="median"
+    )
+    style.heading(left, f"Across the {len(distinct)} pairs")
+    _own_scale(left, own)
+    style.legends([left], below=False)
     last = few.mean_of(lambda e, H: correlations(H)[:, -1:])[pairs, 0]
-    figure.colorbar(right.imshow(last, cmap="RdBu_r", vmin=-1, vmax=1), shrink=0.8)
+    correlation_matrix(right, last, labels, "In the last row")
+    return axes.finished(figure, ax, "Conditional correlation")
+
+
+def correlation_matrix(ax: Axes, matrix: np.ndarray, labels: list[str], title: str) -> None:
+    """The colours span the pairs, and so leave the diagonal out."""
+    pairs = np.ma.masked_where(np.eye(len(matrix), dtype=bool), matrix)
+    reach = np.abs(pairs).max()
+    if pairs.min() < 0:
+        image = ax.imshow(pairs, cmap="RdBu_r", vmin=-reach, vmax=reach)
+    else:
+        image = ax.imshow(pairs, cmap="YlOrRd")
+    bar = ax.figure.colorbar(image, ax=ax, shrink=0.8)
+    bar.ax.tick_params(labelsize=8)
+    style.units(bar.ax, "correlation")
     ticks = range(0, len(labels), -(-len(labels) // 30))
-    right.set_xticks(ticks, [labels[i] for i in ticks], rotation=90, fontsize=7)
-    right.set_yticks(ticks, [labels[i] for i in ticks], fontsize=7)
-    right.grid(False)
-    style.heading(right, "In the last row")
-    return style.finished(figure, "Conditional correlation")
+    ax.set_xticks(ticks, [labels[i] for i in ticks], rotation=90, fontsize=7)
+    ax.set_yticks(ticks, [labels[i] for i in ticks], fontsize=7)
+    ax.grid(False)
+    style.heading(ax, title)
 
 
 def _correlogram(ax: Axes, x: np.ndarray) -> None:
     lags, limit = np.arange(1, min(_LAGS, len(x) - 1) + 1), 2 / np.sqrt(len(x))
-    ax.axhspan(-limit, limit, color=style.GREY, alpha=0.2, linewidth=0)
+    ax.axhspan(-limit, limit, color=style.GREY, alpha=0.2, linewidth=0, label="±2 standard errors")
     ax.bar(lags, autocorrelations(x, len(lags)), 0.5, color=style.BLUE)
     ax.set_xticks(lags[4::5])
+    style.units(ax, x="lag")
 
 
-def residuals(fit: FitCore, series: Any = None) -> Figure:
+def residuals(fit: FitCore, series: Any = None, *, ax: Any = None) -> Figure:
     """Standardised residuals z: through time, against the quantiles of the fitted distribution,
-    and the autocorrelations of z and z² with two standard errors about zero."""
+    and the autocorrelations of z and z² with two standard errors about zero.
+
+    Parameters
+    ----------
+    fit
+        A point fit or a posterior.
+    series
+        Those to draw; by default the first six.
+    ax
+        Matplotlib axes to draw on, four for each series.
+
+    Returns
+    -------
+    Figure
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+    >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+    >>> len(bm.plots.residuals(fit).axes)
+    4
+    """
     style.check_kind(fit, FitCore, "a fit")
     problem, data = fit._problem, fit._problem.data
     names, cut = style.chosen(data.series, series, 6)
     labels, values = style.series_labels(data.series), fit._mean("std_resid")
     p = fit._ensemble.typical_innovation
     expected = problem.spec.dist.quantile(p, (np.arange(fit.nobs) + 0.5) / fit.nobs)
-    figure, axes = style.panels(4 * len(names), columns=4, width=11.5, width_ratios=[2, 1, 1, 1])
+    figure, panels = axes.panels(ax, 4 * len(names), 4, width=11.5, width_ratios=[2, 1, 1, 1])
     for row, name in enumerate(names):
-        path, quantiles, *correlograms = axes[4 * row : 4 * row + 4]
+        path, quantiles, *correlograms = panels[4 * row : 4 * row + 4]
         z = values[data.series.index(name)]
         x = style.time_axis(path, data.index[problem.skipped :])
         path.plot(x, z, color=style.BLUE, linewidth=0.4)
-        quantiles.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8)
+        quantiles.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8, label="perfect fit")
         quantiles.plot(expected, np.sort(z), ".", color=style.BLUE, markersize=3)
-        for ax, power in zip(correlograms, (1, 2), strict=True):
-            _correlogram(ax, z**power)
+        for power, (panel, title) in enumerate(zip(correlograms, _CORRELOGRAMS, strict=True), 1):
+            _correlogram(panel, z**power)
+            style.heading(panel, title)
         style.heading(path, labels[name])
-    titles = (f"z against {type(problem.spec.dist).__name__}", *_CORRELOGRAMS)
-    for ax, title in zip(axes[1:4], titles, strict=True):
-        style.heading(ax, title)
-    for ax, text in zip(axes[-3:], ("fitted quantile", "lag", "lag"), strict=True):
-        ax.set_xlabel(text, fontsize=9)
-    return style.finished(figure, "Standardised residuals z" + cut)
+        style.heading(quantiles, f"z against {type(problem.spec.dist).__name__}")
+        style.units(path, "z, in standard deviations")
+        style.units(quantiles, "observed quantile", "fitted quantile")
+    style.legends(panels, below=ax is None)
+    return axes.finished(figure, ax, "Standardised residuals z" + cut)

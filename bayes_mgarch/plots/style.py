@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from functools import cache
 from io import BytesIO
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 from bayes_mgarch.support.checks import positions
+from bayes_mgarch.support.frequency import rows_per_year, step_name
 
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
@@ -123,10 +125,51 @@ def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
     return index.to_numpy() if ordered else np.arange(len(index))
 
 
-def banded(ax: Axes, x: Any, bands: Any, colour: str = BLUE, **line: Any) -> None:
-    """A line through `mean`, within `lower` and `upper` where they differ."""
+def volatility_units(annualise: bool | float, index: pd.Index) -> tuple[float, str]:
+    """What to multiply a volatility by, and the axis label that then holds."""
+    is_switch = isinstance(annualise, bool | np.bool_)
+    if is_switch and not annualise:
+        return 1.0, f"returns' units, per {step_name(index)}"
+    rows = rows_per_year(index) if is_switch else annualise
+    if not isinstance(rows, Real) or not 0 < rows < np.inf:
+        problem = "The data have no dates" if is_switch else f"annualise is {annualise!r}"
+        raise ValueError(f"{problem}: give the number of rows in a year, as in annualise=252.")
+    return np.sqrt(rows), "returns' units, annualised"
+
+
+def units(ax: Axes, y: str | None = None, x: str | None = None) -> None:
+    if y:
+        ax.set_ylabel(y, fontsize=8)
+    if x:
+        ax.set_xlabel(x, fontsize=8)
+
+
+def legends(axes: Sequence[Axes], below: bool) -> None:
+    """Explain each mark once in a figure: below it, or else in the first panel that has it."""
+    shown: dict[Any, dict[str, Any]] = {}
+    for ax in axes:
+        known = shown.setdefault(ax.figure, {})
+        marks = zip(*ax.get_legend_handles_labels(), strict=True)
+        new = {name: handle for handle, name in marks if name not in known}
+        known |= new
+        if new and not below:
+            ax.margins(y=0.2)  # room for it, unless the limits are set
+            look = {"fontsize": 7, "edgecolor": "none", "columnspacing": 1, "handlelength": 1.4}
+            ax.legend(new.values(), new, loc="upper left", ncols=3, **look)
+    for figure, known in shown.items():
+        if known and below:
+            look = {"fontsize": 8, "frameon": False}
+            figure.legend(known.values(), known, loc="outside lower center", ncols=7, **look)
+
+
+def banded(ax: Axes, x: Any, bands: Any, colour: str = BLUE, prob: Any = None, **line: Any) -> None:
+    """A line through `mean`, within `lower` and `upper` where they differ. With its `prob`, that
+    band is in the legend."""
     if (bands["upper"] > bands["lower"]).any():
-        ax.fill_between(x, bands["lower"], bands["upper"], color=colour, alpha=0.3, linewidth=0)
+        name = f"{prob * 100:g}% band" if prob else None
+        ax.fill_between(
+            x, bands["lower"], bands["upper"], color=colour, alpha=0.3, lw=0, label=name
+        )
     line.setdefault("linewidth", 0.8)
     ax.plot(x, bands["mean"], color=colour, **line)
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from given import BEKK, GARCH, posterior_of, returns
+from matplotlib.figure import Figure
 
 import bayes_mgarch as bm
 from bayes_mgarch.plots import style
@@ -98,3 +99,58 @@ def test_many_series_are_cut_or_summarised():
         bm.plots.correlation(fit, "y1")
     with pytest.raises(ValueError, match="news_impact"):
         bm.plots.news_impact(fit)
+
+
+@pytest.mark.parametrize(
+    ("name", "panels"), [("volatility", 2), ("correlation", 1), ("residuals", 8), ("forecast", 4)]
+)
+def test_given_axes_get_units_and_a_legend(post, name, panels):
+    figure, plot = Figure(), getattr(bm.plots, name)
+    axes, given = (
+        figure.subplots(1, panels),
+        post.forecast(paths=30) if name == "forecast" else post,
+    )
+    assert plot(given, ax=axes) is figure
+    assert figure.axes[0].get_ylabel()
+    assert any(ax.get_legend() for ax in figure.axes)
+    assert not figure.get_suptitle()
+    with pytest.raises(ValueError, match=f"has {panels} panel"):
+        plot(given, ax=[])
+
+
+@pytest.mark.parametrize(("freq", "rows"), [("B", 252), ("D", 365), ("W", 52), ("ME", 12)])
+def test_annualising_follows_the_dates(freq, rows):
+    fit = bm.Model(returns(1, 100).set_axis(pd.date_range("2000", periods=100, freq=freq))).fix(
+        GARCH
+    )
+    line = bm.plots.volatility(fit, annualise=True).axes[0].lines[-1]
+    np.testing.assert_allclose(line.get_ydata(), fit.conditional_volatility * rows**0.5)
+
+
+def test_without_dates_annualising_needs_a_number():
+    fit = bm.Model(returns(1, 100).reset_index(drop=True)).fix(GARCH)
+    ahead = fit.forecast(2, paths=2000)
+    line = bm.plots.forecast(ahead, annualise=100).axes[1].lines[-1]
+    np.testing.assert_allclose(line.get_ydata(), 10 * ahead.volatility[:, 0])
+    for wrong in (True, 0, "yes"):
+        with pytest.raises(ValueError, match="annualise=252"):
+            bm.plots.volatility(fit, annualise=wrong)
+
+
+def test_a_high_correlation_has_a_scale_of_its_own():
+    corr = [[1, 0.95, 0], [0.95, 1, 0], [0, 0, 1]]
+    y = np.random.default_rng(0).standard_normal((100, 3))
+    fit = bm.Model(y, volatility=bm.CCC()).fix(GARCH | {"corr": corr})
+    low, high = bm.plots.correlation(fit).axes[0].get_ylim()
+    assert 0.9 < low < 0.95 < high < 1
+
+
+def test_without_a_formula_the_observed_autocorrelations_are_drawn():
+    fit = bm.Model(returns(1, 200), volatility=bm.GJR()).fix(GARCH | {"gamma": 0.02})
+    squares = bm.plots.autocorrelations(fit, 3).axes[1]
+    x = (fit.resid - fit.resid.mean()).to_numpy() ** 2
+    x -= x.mean()
+    assert squares.containers[0][0].get_height() == pytest.approx(
+        x[1:] @ x[:-1] / (x @ x), abs=0.01
+    )
+    assert "no formula" in squares.get_title("left")
