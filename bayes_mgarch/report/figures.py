@@ -4,18 +4,27 @@ import io
 import re
 import secrets
 import unicodedata
+from collections.abc import Callable
 from dataclasses import replace
 from html import escape
+from itertools import count
+from typing import Any
 
 from matplotlib import rc_context
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from bayes_mgarch.fits.fit import Fit
+from bayes_mgarch.plots import style
 
 # A curve with more points than this becomes an image, so the page's size does not grow with rows.
 _MAX_POINTS = 300
 _MAX_LETTERS = 32
 _NAMES = ("series", "regressors", "variance_regressors")
+# In inches. Two fit side by side on a desk or on paper, and one can be read on a phone.
+CARD = (4.5, 2.7)
+SQUARE = (4.5, 4.0)
+SMALL = (2.25, 1.8)
 
 
 class Drawer:
@@ -32,6 +41,24 @@ class Drawer:
             for i, name in enumerate(names)
             if not (name.isascii() and name.isprintable())
         }
+        self._numbers = count()
+
+    def stand_in(self, name: str) -> str:
+        return self._stand_ins.get(name, name)
+
+    def cards(
+        self,
+        description: str,
+        panels: int,
+        draw: Callable[[list[Axes]], Any],
+        size: tuple[float, float] = CARD,
+    ) -> str:
+        """Each panel as a figure of its own, so that the page can stack them on a phone."""
+        made = [style.panels(1) for _ in range(panels)]
+        draw([ax for _, (ax,) in made])
+        for figure, _ in made:
+            figure.set_size_inches(size)
+        return "".join(self._svg(figure, description) for figure, _ in made)
 
     def drawable[F: Fit](self, fit: F) -> F:
         if not self._stand_ins:
@@ -40,15 +67,15 @@ class Drawer:
         names = {k: tuple(self._stand_ins.get(x, x) for x in getattr(data, k)) for k in _NAMES}
         return fit._carried_to(replace(fit._problem, data=replace(data, **names)))  # type: ignore[arg-type]
 
-    def svg(self, figure: Figure, description: str) -> str:
+    def _svg(self, figure: Figure, description: str) -> str:
         for ax in figure.axes:
             for line in ax.lines:
                 line.set_rasterized(len(line.get_xydata()) > _MAX_POINTS)  # type: ignore[arg-type]
             for area in ax.collections:
                 area.set_rasterized(sum(map(len, area.get_paths())) > _MAX_POINTS)
-        with rc_context({"svg.fonttype": "none", "svg.hashsalt": description}):
+        with rc_context({"svg.fonttype": "none", "svg.hashsalt": str(next(self._numbers))}):
             empty = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-            figure.savefig(file := io.StringIO(), format="svg", dpi=130, metadata=empty)
+            figure.savefig(file := io.StringIO(), format="svg", dpi=170, metadata=empty)
         svg = file.getvalue().partition("<svg ")[2]
         # Each figure numbers its groups from 1, and a page may not repeat an id.
         svg = re.sub(r'<g id="[^"]*"', "<g", svg)

@@ -9,6 +9,7 @@ from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.summary import Summary
 
 _AXES = ["series", "horizon"]
+ON_DATES = "Dates follow the data's usual spacing, and do not know of holidays."
 
 
 def _is_posterior(forecast: Forecast) -> bool:
@@ -33,7 +34,7 @@ def moments(forecast: Forecast, prob: float) -> Summary:
         notes = [str(error)]
     if "date" in table:
         table["date"] = table["date"].astype(str)
-        notes.append("Dates follow the data's usual spacing, and do not know of holidays.")
+        notes.append(ON_DATES)
     return Summary("Forecast", table, {"Model": str(forecast._ensemble.problem.spec)}, notes)
 
 

@@ -1,12 +1,18 @@
 """Pieces of HTML. All text is escaped here."""
 
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from html import escape
 from typing import Any
 
-import pandas as pd
-
+from bayes_mgarch.report.advice import without_advice
+from bayes_mgarch.support.by_series import blocks
 from bayes_mgarch.support.summary import Summary
+
+# A table with more rows than this is folded away.
+_UNFOLDED_ROWS = 20
+_NUMBER = re.compile(r"$|-|\d|inf")
 
 
 def tag(name: str, text: Any, kind: str = "") -> str:
@@ -22,11 +28,19 @@ def facts(items: Mapping[str, str]) -> str:
     return f"<dl>{''.join(tag('dt', k) + tag('dd', v) for k, v in items.items())}</dl>"
 
 
+def grid(html: str, kind: str = "cards") -> str:
+    return f'<div class="{kind}">{html}</div>'
+
+
+def folded(heading: str, html: str) -> str:
+    return f"<details>{tag('summary', heading)}{html}</details>"
+
+
 def table(summary: Summary) -> str:
-    """A summary's table and notes, with numbers as it prints them."""
+    """A summary's title, table and notes, with numbers as it prints them."""
     cells = summary._cells()
     names, levels = [name or "" for name in cells.index.names], cells.index.nlevels
-    numeric = [pd.api.types.is_numeric_dtype(summary.table.get(name)) for name in cells]
+    numeric = [all(map(_NUMBER.match, column)) for _, column in cells.items()]
     kinds = ["text"] * levels + ["" if x else "text" for x in numeric]
     head = "".join(tag("th", x, kind) for x, kind in zip([*names, *cells], kinds, strict=True))
     rows = []
@@ -37,4 +51,15 @@ def table(summary: Summary) -> str:
     hidden = len(summary.table) - len(cells)
     notes = [f"{hidden} more rows are left out."] * (hidden > 0) + list(summary.notes)
     body = f"<thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody>"
-    return f'<div class="table"><table>{body}</table></div>{paragraphs(notes)}'
+    html = f'<div class="table"><table>{body}</table></div>{paragraphs(map(without_advice, notes))}'
+    if len(rows) > _UNFOLDED_ROWS:
+        return folded(f"{summary.title or 'The table'} ({len(rows)} rows)", html)
+    return (tag("h4", summary.title) if summary.title else "") + html
+
+
+def tables(summary: Summary, series: Sequence[str]) -> str:
+    """A summary whose rows may be about these series: if they are many, one row for each."""
+    bare = Summary("", summary.table, directions=summary.directions)
+    parts = [replace(bare, title=title, table=x) for title, x in blocks(summary.table, series)]
+    notes = paragraphs(map(without_advice, summary.notes))
+    return "".join(map(table, parts)) + notes

@@ -10,15 +10,28 @@ from bayes_mgarch.diagnostics.fit_warnings import reviewed
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.mle.estimate import estimate
-from bayes_mgarch.report.markup import facts, paragraphs, tag
-from bayes_mgarch.report.sections import Blocks, Sections
-from bayes_mgarch.risk import measures
+from bayes_mgarch.report.advice import without_advice
+from bayes_mgarch.report.markup import paragraphs, tag
+from bayes_mgarch.report.model_sections import AllSections
+from bayes_mgarch.report.overview import overview
+from bayes_mgarch.report.portfolio import Portfolio
+from bayes_mgarch.report.sections import Blocks
+from bayes_mgarch.report.trust import trust
 from bayes_mgarch.support.checks import check_level, check_prob
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.wording import listed
 from bayes_mgarch.support.writing import PathLike, check_writable, write_atomically
 
-_SECTIONS = ("model", "estimates", "volatility", "correlation", "diagnostics", "forecast", "risk")
+_SECTIONS = (
+    "volatility",
+    "forecast",
+    "risk",
+    "correlation",
+    "series",
+    "model",
+    "estimates",
+    "diagnostics",
+)
 # The page needs no script and no network, so it may have neither.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -42,16 +55,15 @@ def _main_and_beside(fits: Sequence[Any]) -> tuple[PointFit | Posterior, PointFi
     raise ValueError(f"A report is on a point fit, a posterior, or one of each; got {kinds}.")
 
 
-def _verdict(fit: PointFit | Posterior) -> str:
-    if isinstance(fit, Posterior):
-        words = fit.verdict
-    elif fit.method == "fixed":
-        words = "The parameters were given, not estimated."
-    else:
-        words = "The optimiser converged." if fit.converged else "THE OPTIMISER DID NOT CONVERGE."
-    return tag("p", words, "passed" if fit.converged else "failed") + paragraphs(
-        fit.notes, "warning"
-    )
+def _trust(held: Portfolio) -> str:
+    fit = held.fit
+    try:
+        breaches = held.record["breach"]
+    except UndefinedError:
+        breaches = None
+    method = getattr(fit, "method", "sampler")
+    words, kind = trust(method, fit.converged, fit.notes, breaches, held.level)
+    return tag("p", words, f"trust {kind}")
 
 
 def _made(blocks: Blocks) -> str:
@@ -60,7 +72,7 @@ def _made(blocks: Blocks) -> str:
         try:
             made.append(block())
         except UndefinedError as reason:
-            made.append(tag("p", reason, "undefined"))
+            made.append(tag("p", without_advice(reason), "undefined"))
     return "\n".join(dict.fromkeys(made))  # one reason may hold for several blocks
 
 
@@ -78,9 +90,36 @@ def write_report(
 ) -> None:
     """Write one self-contained HTML page on a point fit, a posterior, or one of each.
 
-    For a posterior alone, the MLE is found here. `horizon`, `exog` and `variance_exog` are as for
-    `forecast`, and `level` and `weights` as for `value_at_risk`. `notes` are sentences of your
-    own on the data. What is not defined for the model is replaced by the reason.
+    It opens with volatility, its forecast, value at risk and how far to trust them. The model and
+    the estimates follow. What is not defined for the model is replaced by the reason.
+
+    Parameters
+    ----------
+    path
+        The file, which is replaced if it exists.
+    fits
+        For a posterior alone, the MLE is found here.
+    title
+        By default it names the series.
+    horizon, exog, variance_exog
+        As for `forecast`.
+    level, weights
+        As for `value_at_risk`. Without weights, the page opens with an equally weighted portfolio.
+    prob
+        The probability of a posterior's intervals.
+    notes
+        Sentences of your own on the data.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["JPY"]).tail(500)).fit_mle()
+    >>> with TemporaryDirectory() as folder:
+    ...     bm.write_report(Path(folder, "report.html"), fit, horizon=1)
+    ...     "Value at risk, next day" in Path(folder, "report.html").read_text("utf-8")
+    True
     """
     if isinstance(path, PointFit | Posterior):
         raise ValueError('The path comes first: write_report("report.html", fit).')
@@ -89,12 +128,13 @@ def write_report(
     check_prob(prob)
     fit, beside = _main_and_beside(fits)
     series = fit._problem.data.series
-    measures.portfolios(weights, series)
     future = {"horizon": horizon, "exog": exog, "variance_exog": variance_exog}
-    sections = Sections(fit, beside, prob, level, weights, future)
+    held = Portfolio(fit, weights, level, prob, future)
+    sections = AllSections(held, beside)
     made = {name: html for name in _SECTIONS if (html := _made(getattr(sections, name)()))}
 
-    title = title or f"Volatility of {listed(series, 6)}"
+    subject = listed(series) if len(series) <= 4 else f"{len(series)} series"
+    title = title or f"Volatility and risk of {subject}"
     links = "".join(f'<a href="#{name}">{name.title()}</a>' for name in made)
     lines = [
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
@@ -104,9 +144,10 @@ def write_report(
         f"<style>\n{files(__package__).joinpath('page.css').read_text('utf-8')}</style>",
         "</head>\n<body>",
         tag("h1", title),
-        facts(fit._facts()),
+        paragraphs([f"{fit._facts()['Data']}."]),
+        _trust(held),
+        overview(held),
         paragraphs([notes] if isinstance(notes, str) else notes),
-        *(_verdict(each) for each in (fit, beside) if each),
         f"<nav>{links}</nav>",
         *(
             f'<section id="{x}">{tag("h2", x.title())}\n{html}</section>'

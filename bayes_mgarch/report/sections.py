@@ -1,137 +1,180 @@
-"""The report's sections. Each gives blocks, which are made one by one, as any may be undefined."""
+"""The sections for every reader. Each gives blocks, made one by one as any may be undefined."""
 
 from collections.abc import Callable, Iterator
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
+from math import comb
 from typing import Any
 
+import pandas as pd
+from matplotlib.axes import Axes
+
 from bayes_mgarch import plots
-from bayes_mgarch.comparison.estimates import compare_estimates
-from bayes_mgarch.fits.point import PointFit
-from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.forecasting.forecast import Forecast
-from bayes_mgarch.likelihood.prior_table import ON_PRIORS
-from bayes_mgarch.report import forecasting
-from bayes_mgarch.report.figures import Drawer
-from bayes_mgarch.report.markup import facts, table, tag
-from bayes_mgarch.risk.measures import portfolios
-from bayes_mgarch.simulation.fit_core import FitCore
-from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.forecasting.expectations import has_infinite_variances
+from bayes_mgarch.plots.history import PAIRED_SERIES
+from bayes_mgarch.report import charts, forecasting
+from bayes_mgarch.report.figures import CARD, SQUARE, Drawer
+from bayes_mgarch.report.markup import folded, grid, table
+from bayes_mgarch.report.portfolio import Portfolio, rank, thinned
 from bayes_mgarch.support.summary import Summary
+from bayes_mgarch.support.wording import plain_label
 
 type Blocks = Iterator[Callable[[], str]]
 
-_MAX_LAGS = 10
-# Enough for bands that are only looked at.
-_BAND_DRAWS = 500
+# So many series get a chart of their own, or several.
+_ONE_CHART, SEVERAL_CHARTS = 6, 3
+_STEPS = (1, 5, 10, 20)
+_ON_RANK = "The rank is the share of the history in which volatility was below its latest figure."
+
+
+def _figures(risk: pd.DataFrame) -> pd.DataFrame:
+    kept = [name for name in risk if not name.endswith("mc_error")]
+    return risk[kept].rename(columns=lambda name: name.replace("_", " "))
 
 
 @dataclass
 class Sections:
-    fit: PointFit | Posterior
-    # The point fit to set beside `fit`, if that is a posterior.
-    beside: PointFit | None
-    prob: float
-    level: float
-    weights: Any
-    # The arguments of `forecast`.
-    future: dict[str, Any]
+    held: Portfolio
 
     def __post_init__(self) -> None:
+        self.fit, self.prob, self.k = self.held.fit, self.held.prob, len(self.held.series)
         self._drawer = Drawer(self.fit)
-        self._drawn = self._drawer.drawable(self.fit)
-        few = self._drawn._ensemble.thinned(_BAND_DRAWS)
-        self._history = FitCore(few.problem, few.theta[None])
-        self._forecast: Forecast | None = None
-        data = self.fit._problem.data
-        needed = {"exog": data.regressors, "variance_exog": data.variance_regressors}
-        if not any(needed.values()) or any(self.future[name] is not None for name in needed):
-            # At once, so that wrong arguments are refused before any drawing.
-            self._forecast = self.fit.forecast(**self.future)
+
+    @cached_property
+    def _drawn(self) -> Any:
+        """The fit, under names that can be drawn."""
+        return self._drawer.drawable(self.fit)
+
+    @cached_property
+    def _past(self) -> Any:
+        return self.held.past if self._drawn is self.fit else thinned(self._drawn)
 
     def _figure(
-        self, description: str, plot: Callable[..., Any], *args: Any, **options: Any
+        self,
+        description: str,
+        panels: int,
+        draw: Callable[[list[Axes]], Any],
+        size: tuple[float, float] = CARD,
     ) -> str:
-        return self._drawer.svg(plot(*args, **options), description)
+        return self._drawer.cards(description, panels, draw, size)
 
-    def model(self) -> Blocks:
-        problem = self.fit._problem
-        yield lambda: tag("pre", "\n".join(problem.spec.equations()))
-        first = problem.first_covariance
-        rule = problem.spec.rule if first is None else f"H[1] = {first.tolist()}"
-        yield lambda: facts({"Presample": rule})
-        if isinstance(self.fit, Posterior) or self.fit.method == "map":
-            yield self._priors
-
-    def _priors(self) -> str:
-        frame = self.fit.priors
-        return tag("h3", "Priors") + table(Summary("", frame, notes=[ON_PRIORS]))
-
-    def estimates(self) -> Blocks:
-        fit, beside = self.fit, self.beside
-        if isinstance(fit, PointFit):
-            summary = fit.summary()
-        else:
-            summary = (
-                compare_estimates(beside, fit, self.prob) if beside else fit.summary(self.prob)
-            )
-        # The page starts with the verdict, the warnings and the facts of the data.
-        said = ("Warning", getattr(fit, "verdict", "Warning"))
-        notes = [note for note in summary.notes if not note.startswith(said)]
-        own = {name: x for name, x in summary.facts.items() if name not in fit._facts()}
-        yield lambda: tag("h3", summary.title) + facts(own) + table(replace(summary, notes=notes))
-        if beside:
-            pair = self._drawer.drawable(beside), self._drawn
-            yield lambda: self._figure("Point estimates and posterior", plots.estimates, *pair)
-        yield lambda: _titled(fit.implied(self.prob))
+    def _chosen(self, count: int) -> tuple[list[str], str]:
+        """Drawable names of at most so many series, and words for which they are."""
+        names = self.held.largest(count)
+        words = "each series" if len(names) == self.k else f"{len(names)} of the {self.k} series"
+        return list(map(self._drawer.stand_in, names)), words
 
     def volatility(self) -> Blocks:
-        yield lambda: self._figure("Volatility", plots.volatility, self._history, prob=self.prob)
+        yield lambda: grid(self._figure("Volatility", 2, lambda x: charts.volatility(self.held, x)))
 
-    def correlation(self) -> Blocks:
-        if self.fit._problem.k > 1:
-            yield lambda: self._figure(
-                "Correlation", plots.correlation, self._history, prob=self.prob
-            )
+    def series(self) -> Blocks:
+        """Each on its own. These can be long, and so come after all that is said of the whole."""
+        if self.k > 1:
+            yield from (self._each_volatility, self._each_ahead, self._each_risk)
+            yield self._volatility_charts
+            yield lambda: folded(f"Forecasts of {self._chosen(SEVERAL_CHARTS)[1]}", self._fans())
 
-    def diagnostics(self) -> Blocks:
-        lags = max(min(_MAX_LAGS, self.fit.nobs // 5), 1)
-        yield lambda: self._figure("Standardised residuals", plots.residuals, self._history)
-        yield lambda: _titled(self.fit.diagnostics(lags), f", to lag {lags}")
+    def _each_volatility(self) -> str:
+        history = self.held.factor * self._past.conditional_volatility
+        columns = {
+            "latest": history.iloc[-1],
+            "median": history.median(),
+            "highest": history.max(),
+            "rank in history": rank(history).map("{:.0%}".format),
+        }
+        frame = pd.DataFrame(columns).set_axis(list(self.held.series))
+        return table(Summary("Volatility of each series", frame, notes=[_ON_RANK]))
 
-    def _ahead(self) -> Forecast:
-        if self._forecast is None:
-            raise UndefinedError(
-                "The model has regressors, and their future values were not given. Pass them to "
-                "the report command as --exog or --variance-exog, or to write_report."
-            )
-        return self._forecast
+    def _volatility_charts(self) -> str:
+        (names, words), annualise = self._chosen(_ONE_CHART), self.held.rows_per_year or False
 
-    def _fan(self) -> str:
-        ahead = self._ahead()
-        if self._drawn is not self.fit:
-            # The same paths, under the names that can be drawn.
-            ahead = copy(ahead)
-            ahead._data = self._drawn._problem.data
-        return self._figure("Forecast", plots.forecast, ahead, prob=self.prob)
+        def draw(axes: list[Axes]) -> None:
+            plots.volatility(self._past, names, self.prob, annualise=annualise, ax=axes)
+
+        return folded(
+            f"Volatility of {words} through time",
+            grid(self._figure("Volatility", len(names), draw)),
+        )
 
     def forecast(self) -> Blocks:
-        yield self._fan
-        yield lambda: table(_some_steps(forecasting.moments(self._ahead(), self.prob)))
+        if self.held.is_one_series:
+            yield self._fans
+            yield self._steps_ahead
+        else:
+            yield self._portfolio_ahead
+
+    def _steps(self) -> list[int]:
+        horizon = self.held.forecast.horizon
+        return [step for step in _STEPS if step < horizon] + [horizon]
+
+    def _steps_ahead(self) -> str:
+        held, mean = self.held, self.held.forecast.mean
+        steps = pd.Index(mean["horizon"].to_numpy(), name=f"{held.step}s ahead")
+        columns: dict[str, Any] = {"mean return": mean.to_numpy() @ held.w}
+        columns["volatility"], notes = held.volatility_ahead, []
+        if "date" in mean.coords:
+            columns = {"date": list(map(plain_label, mean["date"].to_index()))} | columns
+            notes.append(forecasting.ON_DATES)
+        return table(Summary("", pd.DataFrame(columns, steps).loc[self._steps()], notes=notes))
+
+    def _portfolio_ahead(self) -> str:
+        chart = self._figure("Forecast", 1, lambda x: charts.forecast(self.held, *x))
+        return grid(f"{chart}<div>{self._steps_ahead()}</div>")
+
+    def _each_ahead(self) -> str:
+        ahead = self.held.factor * self.held.forecast.volatility.sel(horizon=self._steps())
+        frame = ahead.to_pandas().T.add_prefix(f"{self.held.step} ").rename_axis(None)
+        return table(Summary("Volatility forecast of each series", frame))
+
+    def _fans(self) -> str:
+        ahead, (names, _) = copy(self.held.forecast), self._chosen(SEVERAL_CHARTS)
+        ahead._data = self._drawn._problem.data  # the same paths, under names that can be drawn
+        is_infinite = ahead.horizon > 1 and has_infinite_variances(self.fit._problem)
+        annualise = self.held.rows_per_year or False
+
+        def draw(axes: list[Axes]) -> None:
+            plots.forecast(ahead, names, self.prob, annualise=annualise, ax=axes)
+
+        return grid(self._figure("Forecast", len(names) * (1 if is_infinite else 2), draw))
 
     def risk(self) -> Blocks:
-        if self.weights is not None:
-            series = self.fit._problem.data.series
-            held = zip(series, portfolios(self.weights, series)["portfolio"], strict=True)
-            yield lambda: facts({"Weights": ", ".join(f"{x} {w:g}" for x, w in held if w)})
-        options = self.level, self.weights, self.prob
-        yield lambda: table(_some_steps(forecasting.risk(self._ahead(), *options)))
+        yield self._risk_charts
+        yield self._risk_ahead
 
+    def _risk_charts(self) -> str:
+        held = self.held
+        html = self._figure("Value at risk", 1, lambda x: charts.record(held, *x))
+        if self.k > 1 and held.has_forecast:
+            shares = held.shares.rename(self._drawer.stand_in)
+            html += self._figure("Contributions", 1, lambda x: charts.contributions(shares, *x))
+        return grid(html)
 
-def _titled(summary: Summary, more: str = "") -> str:
-    return tag("h3", summary.title + more) + table(summary)
+    def _risk_ahead(self) -> str:
+        risk = self.held.risk
+        frame = risk.table.droplevel("series").loc[self._steps()]
+        notes = list(risk.notes)
+        if "VaR_mc_error" in frame:
+            error = (frame["VaR_mc_error"] / frame["VaR"].abs()).max()
+            notes.append(f"Simulation adds a standard error of up to {error:.1%} of the VaR.")
+        return table(
+            Summary("", _figures(frame).rename_axis(f"{self.held.step}s ahead"), notes=notes)
+        )
 
+    def _each_risk(self) -> str:
+        held = self.held
+        alone = forecasting.risk(held.next_step, held.level, None, self.prob).table
+        frame = alone.xs(1, level="horizon").pipe(_figures).rename_axis(None)
+        shares = held.shares.reindex(frame.index, fill_value=0).map("{:.1%}".format)
+        frame = frame.assign(**{"weight": held.w, "share of risk": shares})
+        note = "VaR and ES are of one unit held alone. The shares are of the portfolio's risk."
+        return table(Summary(f"Risk of each series, next {held.step}", frame, notes=[note]))
 
-def _some_steps(summary: Summary) -> Summary:
-    steps = summary.table.index.get_level_values("horizon")
-    return replace(summary, table=summary.table[steps.isin([1, 5, 10, 20, steps.max()])])
+    def correlation(self) -> Blocks:
+        def draw(axes: list[Axes]) -> None:
+            plots.correlation(self._past, prob=self.prob, ax=axes)
+
+        if self.k > PAIRED_SERIES:
+            yield lambda: grid(self._figure("Correlation", 2, draw, SQUARE))
+        elif self.k > 1:
+            yield lambda: grid(self._figure("Correlation", comb(self.k, 2), draw))

@@ -60,7 +60,10 @@ def test_a_posterior_is_set_beside_its_mle(tmp_path):
     assert "Gamma(alpha=4, beta=0.5)" in page.section("model")
     assert {"MLE", "std_err", "r_hat"} <= set(page.texts["th"])
     assert f"{float(xr.load_datatree(saved)['posterior']['nu'].mean()):#.4g}" in page.texts["td"]
-    assert "90% bands" in page.section("volatility")
+    assert "90% band" in page.section("volatility")
+    assert "Do not rely on these figures: the sampler did not converge" in page.source
+    assert page.attributes["id"].index("risk") < page.attributes["id"].index("model")
+    assert not any("draws=" in text for text in page.texts["p"])
     for name in ("estimates", "diagnostics", "forecast"):
         assert "<svg" in page.section(name)
         assert "<table" in page.section(name)
@@ -81,6 +84,7 @@ def test_names_stay_text(tmp_path):
     assert set(names) <= set(page.texts["text"]), "as SVG text, which the browser draws"
     assert set(names) <= set(page.texts["th"])
     assert " and ".join(names) in page.texts["text"]
+    assert f"{names[0]} 100.0%" in page.texts["p"], "the one series held has all the risk"
 
 
 def test_the_risk_of_a_normal_is_its_quantile(tmp_path):
@@ -92,6 +96,25 @@ def test_the_risk_of_a_normal_is_its_quantile(tmp_path):
         "risk"
     )
     assert page.size < 300_000, "long curves are images"
+
+
+def test_the_opening_is_of_the_portfolio(tmp_path, without_figures):
+    y, w = bm.to_returns(RATES.iloc[-601:, :7]), np.array([3, 1, 0, 0, 0, 0, -1])
+    fit = bm.Model(y, volatility=bm.CCC()).fix(GARCH | {"corr": 0.2})
+    page = page_on(tmp_path, fit, horizon=1, level=0.05, weights=w)
+    h, R, sd = (y**2).mean().to_numpy(), 0.8 * np.eye(7) + 0.2, []
+    for squares in [h, *(y**2).to_numpy()]:
+        h = 0.01 + 0.05 * squares + 0.9 * h
+        H = R * np.sqrt(np.outer(h, h))
+        sd.append(np.sqrt(w @ H @ w))
+    *past, ahead = sd
+    z, tiles = stats.norm.isf(0.05), re.findall('"figure">(.*?)<', page.source)
+    breaches = np.sum(y @ w < -z * np.array(past))
+    expected = [past[-1] * 252**0.5, ahead * 252**0.5, z * ahead, breaches]
+    assert list(map(float, tiles[:4])) == pytest.approx(expected, rel=0.005)
+    assert tiles[4] == f"USD {w[0] * (H @ w)[0] / ahead**2:.1%}"
+    assert f"Higher than in {np.mean(past < past[-1]):.0%} of the 600 days" in page.source
+    assert "00:00:00" not in page.source
 
 
 def test_what_is_undefined_gives_its_reason(tmp_path, without_figures):
@@ -107,6 +130,7 @@ def test_regressors_need_their_future_values(tmp_path, without_figures):
     page = page_on(tmp_path, fit)
     assert page.section("forecast").count("future values were not given") == 1
     assert "On a bound" in page.source
+    assert not re.search(r"sample\(\)|--exog|write_report", page.source)
     assert ">VaR<" in page_on(tmp_path, fit, horizon=2, exog=[1, 0]).section("risk")
 
 

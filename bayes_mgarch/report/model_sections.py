@@ -1,0 +1,102 @@
+"""The sections for the modeller: the equations, the estimates and the tests."""
+
+from dataclasses import dataclass, replace
+
+from matplotlib.axes import Axes
+
+from bayes_mgarch import plots
+from bayes_mgarch.comparison.estimates import compare_estimates
+from bayes_mgarch.fits.point import PointFit
+from bayes_mgarch.fits.posterior import Posterior
+from bayes_mgarch.likelihood.prior_table import ON_PRIORS
+from bayes_mgarch.report.advice import without_advice
+from bayes_mgarch.report.figures import SMALL
+from bayes_mgarch.report.markup import facts, folded, grid, paragraphs, table, tables, tag
+from bayes_mgarch.report.sections import SEVERAL_CHARTS, Blocks, Sections
+from bayes_mgarch.support.summary import Summary
+
+_MAX_LAGS = 10
+_MAX_DENSITIES = 12
+_ON_DENSITIES = "Blue: the posterior. Orange: the point estimate, and its asymptotic normal."
+
+
+@dataclass
+class AllSections(Sections):
+    # The point fit to set beside the portfolio's, if that is a posterior.
+    beside: PointFit | None
+
+    def model(self) -> Blocks:
+        problem = self.fit._problem
+        first = problem.first_covariance
+        rule = problem.spec.rule if first is None else f"H[1] = {first.tolist()}"
+        known = {name: x for name, x in self.fit._facts().items() if name != "Data"}
+        yield lambda: facts(known | {"Presample": rule})
+        yield lambda: tag("pre", "\n".join(problem.spec.equations()))
+        if isinstance(self.fit, Posterior) or self.fit.method == "map":
+            yield lambda: table(Summary("Priors", self.fit.priors, notes=[ON_PRIORS]))
+
+    def estimates(self) -> Blocks:
+        yield lambda: "".join(_verdict(each) for each in (self.fit, self.beside) if each)
+        yield self._parameters
+        if self.beside:
+            yield self._densities
+        yield lambda: self._titled(self.fit.implied(self.prob))
+
+    def _parameters(self) -> str:
+        fit, beside = self.fit, self.beside
+        summary = compare_estimates(beside, fit, self.prob) if beside else fit.summary()
+        # The section starts with the verdict and the warnings.
+        said = ("Warning", getattr(fit, "verdict", "Warning"))
+        notes = [note for note in summary.notes if not note.startswith(said)]
+        own = {name: x for name, x in summary.facts.items() if name not in fit._facts()}
+        return (
+            tag("h3", summary.title)
+            + facts(own)
+            + tables(replace(summary, notes=notes), self.held.series)
+        )
+
+    def _densities(self) -> str:
+        assert self.beside
+        point = self._drawer.drawable(self.beside)
+        labels = list(point.params.index)
+        if len(labels) > _MAX_DENSITIES:
+            labels = sorted(labels, key=lambda label: "[" in label)[:_MAX_DENSITIES]
+
+        def draw(axes: list[Axes]) -> None:
+            plots.estimates(point, self._drawn, labels, ax=axes)
+            for ax in axes:
+                ax.legend().remove()
+
+        cards = grid(
+            self._figure("Point estimate and posterior", len(labels), draw, SMALL), "small"
+        )
+        cut = f" Of {len(point.params)} entries, {len(labels)} are drawn."
+        return cards + paragraphs([_ON_DENSITIES + cut * (len(labels) < len(point.params))])
+
+    def _titled(self, summary: Summary, more: str = "") -> str:
+        return tag("h3", summary.title + more) + tables(summary, self.held.series)
+
+    def diagnostics(self) -> Blocks:
+        lags = max(min(_MAX_LAGS, self.fit.nobs // 5), 1)
+        yield lambda: self._titled(self.fit.diagnostics(lags), f", to lag {lags}")
+        yield self._residuals
+
+    def _residuals(self) -> str:
+        names, words = self._chosen(SEVERAL_CHARTS)
+
+        def draw(axes: list[Axes]) -> None:
+            plots.residuals(self._past, names, ax=axes)
+
+        cards = grid(self._figure("Standardised residuals", 4 * len(names), draw))
+        return cards if self.k == 1 else folded(f"Charts of the residuals of {words}", cards)
+
+
+def _verdict(fit: PointFit | Posterior) -> str:
+    if isinstance(fit, Posterior):
+        words = fit.verdict
+    elif fit.method == "fixed":
+        words = "The parameters were given, not estimated."
+    else:
+        words = "The optimiser converged." if fit.converged else "THE OPTIMISER DID NOT CONVERGE."
+    notes = paragraphs(map(without_advice, fit.notes), "warning")
+    return tag("p", words, "passed" if fit.converged else "failed") + notes

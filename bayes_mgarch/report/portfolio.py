@@ -1,0 +1,119 @@
+"""The figures of what the report opens with: one series, or a portfolio of several."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_mgarch.parts.volatility.base import Covariance
+from bayes_mgarch.report import forecasting
+from bayes_mgarch.risk.measures import portfolios, variance_of
+from bayes_mgarch.risk.methods import RiskMethods
+from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.frequency import rows_per_year, step_name
+from bayes_mgarch.support.summary import Summary
+
+# Enough for bands that are only looked at.
+_BAND_DRAWS = 500
+
+
+def thinned(fit: Any) -> RiskMethods:
+    """The fit, for its series through time."""
+    few = fit._ensemble.thinned(_BAND_DRAWS)
+    return RiskMethods(few.problem, few.theta[None])
+
+
+@dataclass
+class Portfolio:
+    """Volatilities are annualised if the data have dates."""
+
+    fit: Any
+    # As the user gave them. Without any, the series are weighted equally.
+    weights: Any
+    level: float
+    prob: float
+    # The arguments of `forecast`.
+    future: dict[str, Any]
+
+    def __post_init__(self) -> None:
+        data = self.fit._problem.data
+        self.series, self.index, self.step = data.series, data.index, step_name(data.index)
+        held = "equal" if self.weights is None else self.weights
+        self.w = portfolios(held, data.series)["portfolio"]
+        self.rows_per_year = rows_per_year(data.index)
+        self.factor = np.sqrt(self.rows_per_year or 1)
+        self.is_one_series = len(data.series) == 1 and self.weights is None
+        needed = {"exog": data.regressors, "variance_exog": data.variance_regressors}
+        self._has_regressors, self._forecast = any(needed.values()), None
+        is_given = any(self.future[name] is not None for name in needed)
+        self.has_forecast = is_given or not self._has_regressors
+        if self.has_forecast:
+            # At once, so that wrong arguments are refused before any drawing.
+            self._forecast = self.fit.forecast(**self.future)
+
+    @property
+    def forecast(self) -> Any:
+        if self._forecast is None:
+            raise UndefinedError(
+                "There is no forecast: the model has regressors, and their future values were "
+                "not given."
+            )
+        return self._forecast
+
+    @cached_property
+    def next_step(self) -> Any:
+        """A forecast for figures of the first step alone, which need no simulation."""
+        return self.forecast if self._has_regressors else self.fit.forecast()
+
+    @cached_property
+    def past(self) -> Any:
+        return thinned(self.fit)
+
+    @cached_property
+    def volatility(self) -> pd.DataFrame:
+        """`mean`, `lower` and `upper` in each modelled row."""
+
+        def own(e: np.ndarray, H: Covariance) -> np.ndarray:
+            return np.sqrt(variance_of(self.w, H.packed()))[..., None, :]
+
+        index = self.index[self.fit._problem.skipped :]
+        figures = self.past._ensemble.bands(own, self.prob)[:, 0].T
+        values = self.factor * np.broadcast_to(figures, (len(index), 3))
+        return pd.DataFrame(values, index, ["mean", "lower", "upper"])
+
+    @cached_property
+    def volatility_ahead(self) -> np.ndarray:
+        """At each step."""
+        return self.factor * np.sqrt(self.forecast.covariance.to_numpy() @ self.w @ self.w)
+
+    @cached_property
+    def record(self) -> pd.DataFrame:
+        """Each row's one-step value at risk, its return, and whether that was a breach."""
+        return self.past.value_at_risk(self.level, self.w, self.prob).dropna(subset="return")
+
+    @cached_property
+    def risk(self) -> Summary:
+        held = None if self.is_one_series else self.w
+        return forecasting.risk(self.forecast, self.level, held, self.prob)
+
+    @cached_property
+    def shares(self) -> pd.Series:
+        """Each series' share of the next step's value at risk, the largest first."""
+        parts = self.next_step.risk_contributions(self.level, self.w).loc["value_at_risk", 1]
+        return (parts / parts.sum())[self.w != 0].sort_values(ascending=False)
+
+    def largest(self, count: int) -> list[str]:
+        """All the series if they are no more than so many, or else those that add most risk."""
+        if len(self.series) <= count:
+            return list(self.series)
+        try:
+            return list(self.shares.index[:count])
+        except UndefinedError:
+            return list(self.series[:count])
+
+
+def rank(history: Any) -> Any:
+    """The share of the rows in which a figure was lower than in the last."""
+    return (history < history.iloc[-1] * (1 - 1e-9)).sum() / history.count()

@@ -1,0 +1,76 @@
+"""How far to trust the figures, in one plain sentence."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+import pandas as pd
+
+from bayes_mgarch.statistics.coverage import christoffersen, kupiec
+from bayes_mgarch.support.wording import counted
+
+_LEVEL = 0.05
+# With fewer breaches to expect, their record tells little.
+_LEAST_EXPECTED = 5
+_SPIKE = "falls to nearly zero"
+# A pattern in a fit's notes, and what it means for the reader.
+_MEANINGS = {
+    r"conflicts with the data for (.+?): ": (
+        r"the prior, which is what was assumed beforehand, conflicts with the data for \1"
+    ),
+    r"posterior has (\d+) modes": r"the data support \1 distinct sets of parameters (modes)",
+    r"different maxima": "more than one set of parameters fits the data (several maxima)",
+    r"posterior is stale": "the estimates are out of date for the latest data",
+    r"not covariance stationary": "volatility has no long-run level, so far forecasts drift upward",
+}
+
+
+def _of_estimation(notes: Sequence[str], converged: bool) -> Iterator[str]:
+    unexplained = 0
+    for note in notes:
+        matches = ((re.search(pattern, note), words) for pattern, words in _MEANINGS.items())
+        meanings = [match.expand(words) for match, words in matches if match]
+        unexplained += not meanings
+        yield from meanings
+    if unexplained and converged:
+        yield f"the estimation left {counted(unexplained, 'technical warning')} (see Estimates)"
+
+
+def _of_record(breaches: pd.Series | None, level: float) -> Iterator[str]:
+    if breaches is None:
+        yield "the value at risk has no record to check it against"
+        return
+    expected = level * len(breaches)
+    if kupiec(breaches, level).pvalue < _LEVEL:
+        how = "more" if breaches.sum() > expected else "less"
+        yield f"losses passed the value at risk {how} often than they should"
+    elif expected < _LEAST_EXPECTED:
+        yield "the history is too short to check the value at risk"
+    if christoffersen(breaches, level)[0].pvalue < _LEVEL:
+        yield "a breach of the value at risk changed the chance of another straight after it"
+
+
+def trust(
+    method: str, converged: bool, notes: Sequence[str], breaches: pd.Series | None, level: float
+) -> tuple[str, str]:
+    """The sentence, and its kind: "passed", "warning" or "failed".
+
+    `method` is that of a point fit, or "sampler".
+    """
+    faults = []
+    if not converged:
+        what = "sampler" if method == "sampler" else "search for the best estimates"
+        faults.append(f"the {what} did not converge, so another run may give other figures")
+    if any(_SPIKE in note for note in notes):
+        faults.append("the estimates describe a run of equal returns, and not the market")
+    doubts = ["the parameters were given, not estimated"] * (method == "fixed")
+    doubts += [*_of_estimation(notes, converged), *_of_record(breaches, level)]
+    reasons = "; ".join(dict.fromkeys(faults + doubts))
+    if faults:
+        return f"Do not rely on these figures: {reasons}.", "failed"
+    if doubts:
+        return f"Use these figures with care: {reasons}.", "warning"
+    return (
+        "These figures can be used as long as markets behave as they did in this history: the "
+        "estimation converged, and losses passed the value at risk about as often as they should.",
+        "passed",
+    )
