@@ -48,6 +48,8 @@ class Observations:
         """The standard deviation of each series, then of each regressor (or its constant value)."""
         columns = np.concatenate([self.y, self.exog, self.variance_exog])[:, : self.estimation_rows]
         sd, size = columns.std(axis=1), np.abs(columns[:, 0])
+        if (gaps := np.isnan(sd)).any():
+            sd[gaps], size[gaps] = np.nanstd(columns[gaps], axis=1), 0.0
         return np.where(sd > 1e-12 * size, sd, np.where(size > 0, size, 1.0))
 
     def window(self, begin: int, end: int, estimation_rows: int | None = None) -> "Observations":
@@ -60,6 +62,19 @@ class Observations:
             variance_exog=self.variance_exog[:, rows],
             index=self.index[rows],
             estimation_rows=end - begin if estimation_rows is None else estimation_rows,
+        )
+
+    def at(self, rows: np.ndarray) -> "Observations":
+        """These rows, which are in order."""
+        if len(rows) == len(self):
+            return self
+        return replace(
+            self,
+            y=self.y[:, rows],
+            exog=self.exog[:, rows],
+            variance_exog=self.variance_exog[:, rows],
+            index=self.index[rows],
+            estimation_rows=int(np.searchsorted(rows, self.estimation_rows)),
         )
 
     def select(self, series: list[int]) -> "Observations":

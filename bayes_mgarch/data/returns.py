@@ -30,7 +30,9 @@ def to_returns(prices: Any, kind: Kind = "log", *, missing: Missing = "raise") -
         can be zero or negative.
     missing
         A gap inside is refused, unless this is "drop". Such rows then go before differencing,
-        so the return across the gap is kept.
+        so the return across the gap is kept. "keep" trims only empty rows, and gives NaN wherever
+        either price is missing. So the return that spans a holiday is NaN too: it is of several
+        days, and would raise the variance and lower the correlations of one.
 
     Returns
     -------

@@ -13,23 +13,30 @@ from bayes_mgarch.data.row_labels import check_order, row_name, with_date_index
 
 __all__ = ["Missing", "as_table", "column_names", "looks_like_prices", "row_name"]
 
-type Missing = Literal["raise", "drop"]
+type Missing = Literal["raise", "drop", "keep"]
 
 _FLOAT = np.dtype(np.float64)
 
 
 def as_table(
-    data: Any, *, what: str, missing: Missing = "raise", prefix: str = "y", dummies: bool = False
+    data: Any,
+    *,
+    what: str,
+    missing: Missing = "raise",
+    prefix: str = "y",
+    dummies: bool = False,
+    whole: bool = False,
 ) -> pd.DataFrame:
     """Return a finite float64 copy of `data`, one column a series, with unique string names.
 
     Incomplete rows at either end, such as `pct_change()` leaves, are trimmed. Those inside are
-    refused, or dropped if `missing="drop"`. `what` is a plural noun that names the data in
-    messages ("returns"). Unnamed columns are called `prefix`, numbered from 1 if there are several.
-    With `dummies`, a column may be boolean.
+    refused, or dropped if `missing="drop"`. With "keep" gaps stay as NaN, and only empty rows at
+    either end go. `what` is a plural noun that names the data in messages ("returns"). Unnamed
+    columns are called `prefix`, numbered from 1 if there are several. With `dummies`, a column may
+    be boolean. With `whole`, every gap stays, even an empty row or column.
     """
-    if missing not in ("raise", "drop"):
-        raise ValueError(f'missing must be "raise" or "drop", not {missing!r}.')
+    if missing not in ("raise", "drop", "keep"):
+        raise ValueError(f'missing must be "raise", "drop" or "keep", not {missing!r}.')
     frame = _as_pandas(data, what)
     if 0 in frame.shape:
         raise ValueError(f"The {what} are empty: their shape is {frame.shape}.")
@@ -45,7 +52,7 @@ def as_table(
         frame = pd.DataFrame(frame)
         columns = [_floats(frame.iloc[:, j], name, what, dummies) for j, name in enumerate(names)]
         values = np.column_stack(columns)
-    if not np.isfinite(values).all():
+    if np.isinf(values).any() if whole else not np.isfinite(values).all():
         rows = _complete_rows(values, index, names, what, missing)
         values, index = values[rows], index[rows]
     # Views, so that renaming an axis of the result renames nothing else.
@@ -152,6 +159,9 @@ def _complete_rows(
     if empty.all(axis=0).any():
         name = names[empty.all(axis=0).argmax()]
         raise ValueError(f"Column {name!r} of the {what} is empty. Leave it out.")
+    if missing == "keep":
+        used = np.flatnonzero(~empty.all(axis=1))
+        return slice(used[0], used[-1] + 1)
     complete = np.flatnonzero(~empty.any(axis=1))
     if len(complete) == 0:
         raise ValueError(f"The {what} have no row with a value in every column.")

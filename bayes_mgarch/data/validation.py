@@ -17,6 +17,8 @@ MAX_ROWS = 10_000_000
 # Rows times pairs of series: the size of one array of covariances, of which a fit holds several.
 MAX_CELLS = 100_000_000
 MAX_REGRESSORS, MAX_SERIES = 100, 200
+# CCC and DCC in two steps hold nothing larger than rows times series.
+MAX_PANEL_SERIES, MAX_PANEL_VALUES = 1000, 20_000_000
 
 
 def regressors_for(exog: Any, y: Any, index: pd.Index, name: str) -> pd.DataFrame | None:
@@ -48,12 +50,14 @@ def regressors_for(exog: Any, y: Any, index: pd.Index, name: str) -> pd.DataFram
     return as_table(exog, what=what, prefix="x", dummies=True)
 
 
-def observe(y: Any, exog: Any, variance_exog: Any, missing: Missing = "raise") -> Observations:
-    """Clean, aligned arrays."""
-    y = with_date_index(y)
-    if isinstance(y, pd.DataFrame):
+def observe(
+    y: Any, exog: Any, variance_exog: Any, missing: Missing = "raise", *, are_new: bool = False
+) -> Observations:
+    """Clean, aligned arrays. Rows that `are_new` to a fit with gaps may lack whole series."""
+    y, as_they_are = with_date_index(y), are_new and missing == "keep"
+    if isinstance(y, pd.DataFrame) and not as_they_are:
         check_spacing(y)
-    table = as_table(y, what="returns", missing=missing)
+    table = as_table(y, what="returns", missing=missing, whole=as_they_are)
     arrays, names = [], []
     for frame in (
         table,
@@ -66,15 +70,39 @@ def observe(y: Any, exog: Any, variance_exog: Any, missing: Missing = "raise") -
     return Observations(*arrays, table.index, *names, len(table))  # type: ignore[call-arg,arg-type]
 
 
-def check_size(n: int, k: int) -> None:
-    """Refuse n rows of k series, if no model takes them."""
+def fits_jointly(n: int, k: int) -> bool:
+    """Whether every row's covariance can be held at once."""
+    return k <= MAX_SERIES and n * k * (k + 1) // 2 <= MAX_CELLS
+
+
+def _check_upright(n: int, k: int) -> None:
     if k > n:
         raise ValueError(
             f"The returns have {n} rows and {k} columns. If they are transposed, pass y.T: one "
             "row a date and one column a series. Otherwise there are too few rows."
         )
+
+
+def check_panel_size(n: int, k: int) -> None:
+    """Refuse n rows of k series, if no model takes them."""
+    _check_upright(n, k)
+    if k > MAX_PANEL_SERIES:
+        raise ValueError(f"A model takes at most {MAX_PANEL_SERIES:,} series, not {k}. Use fewer.")
+    if n > MAX_ROWS or (n * k > MAX_PANEL_VALUES and not fits_jointly(n, k)):
+        raise ValueError(
+            f"The limit for {k} series is {min(MAX_ROWS, MAX_PANEL_VALUES // k):,} rows, not "
+            f"{n:,}. Use the latest rows, returns at a lower frequency, or fewer series."
+        )
+
+
+def check_size(n: int, k: int) -> None:
+    """Refuse n rows of k series, if no joint likelihood takes them."""
+    _check_upright(n, k)
     if k > MAX_SERIES:
-        raise ValueError(f"A model takes at most {MAX_SERIES} series, not {k}. Use fewer.")
+        raise ValueError(
+            f"This model takes at most {MAX_SERIES} series, not {k}. "
+            "Use fewer, or DCC() with fit_two_step()."
+        )
     if n > MAX_ROWS or n * k * (k + 1) // 2 > MAX_CELLS:
         limit = min(MAX_ROWS, MAX_CELLS // (k * (k + 1) // 2))
         raise ValueError(

@@ -21,8 +21,18 @@ def shock_gains(
     entries = np.array([index["dcc_a"], index["dcc_b"]])
     a, b = theta[entries]
     gap = 1 - a - b
-    if influence is not None and gap > 0:
+    if influence is not None:
         of_sum = influence[np.isin(np.flatnonzero(problem.free), entries)].sum(axis=0)
-        gap = max(gap - of_sum @ of_sum / gap, 0.0)
+        gap = narrowed(gap, of_sum @ of_sum)
+    return gains(a, gap, rows)
+
+
+def narrowed(gap: float, variance: float) -> float:
+    """The gap whose inverse is, to second order, the mean of 1 / gap."""
+    return max(gap - variance / gap, 0.0) if gap > 0 else gap
+
+
+def gains(a: float, gap: float, rows: int) -> np.ndarray:
+    """`shock_gains`, at dcc_a = a and 1 - dcc_a - dcc_b = gap."""
     echoes = a * (1 - gap) ** np.arange(rows - 1)
     return 1 + np.append(0.0, echoes.cumsum())[::-1]

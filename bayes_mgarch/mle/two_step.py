@@ -29,10 +29,11 @@ from bayes_mgarch.support.threads import single_threaded
 _MAX_COVARIANCE = 1500
 # A thousandth of a standard error.
 _TOLERANCE = 1e-6
+_MANY = 50
 
 
 @dataclass
-class _Step:
+class Step:
     """One maximisation, and its entries' places in the whole model's theta."""
 
     problem: Problem
@@ -62,6 +63,16 @@ def correlated(problem: Problem) -> Correlated:
     return volatility
 
 
+def note_on_likelihoods(k: int) -> list[str]:
+    """On the choice for a DCC's step two. It is advice, and so is not raised as a warning."""
+    note = (
+        "With many series, the full likelihood gives a far smaller dcc_a than composite=True. Out "
+        "of sample on 100 stocks, the composite fit had the less risky minimum-variance portfolio, "
+        "and the full one the better log score. shrink=True improved both."
+    )
+    return [note] * (k >= _MANY)
+
+
 def _standardised(problem: Problem, theta: np.ndarray) -> np.ndarray:
     resid, covariance = problem.likelihood.filtered(theta)
     return resid / np.sqrt(covariance.diagonal())
@@ -72,7 +83,7 @@ def _target(z: np.ndarray) -> np.ndarray:
     return np.where(np.eye(len(z)), 1.0, unit @ unit.T)
 
 
-def _margin(problem: Problem, volatility: Correlated, i: int) -> _Step:
+def _margin(problem: Problem, volatility: Correlated, i: int) -> Step:
     margins, first = volatility.margins, problem.first_covariance
     margin = margins[i] if isinstance(margins, tuple) else margins
     data = problem.data.select([i])
@@ -82,31 +93,31 @@ def _margin(problem: Problem, volatility: Correlated, i: int) -> _Step:
         whole = problem.layout.index[parameter.name][: parameter.lags or None]
         places.append(whole.take([i], parameter.dims.index("series")).ravel())
     entries, given = np.concatenate(places), None if first is None else first[i : i + 1, i : i + 1]
-    return _fitted(Problem(spec, data, problem.held[entries], {}, given), entries)
+    return fitted(Problem(spec, data, problem.held[entries], {}, given), entries)
 
 
-def _fitted(problem: Problem, entries: np.ndarray) -> _Step:
+def fitted(problem: Problem, entries: np.ndarray) -> Step:
     problem = problem.without_priors()
     if not problem.free.any():
-        return _Step(
+        return Step(
             problem,
             entries,
             Climb(
                 np.empty(0), 0.0, np.empty(0), hessian=np.empty((0, 0)), gain=0.0, converged=True
             ),
         )
-    return _Step(problem, entries, Search().best(problem))
+    return Step(problem, entries, Search().best(problem))
 
 
-def _refitted(problem: Problem, before: _Step) -> _Step:
+def _refitted(problem: Problem, before: Step) -> Step:
     """From the maximum of a problem that is all but the same."""
     problem = problem.without_priors()
     top = maximise(Objective(problem), before.top.v) if problem.free.any() else before.top
     top.rivals = before.top.rivals
-    return _Step(problem, before.entries, top)
+    return Step(problem, before.entries, top)
 
 
-def _coupled_margins(problem: Problem, volatility: Correlated) -> _Step:
+def _coupled_margins(problem: Problem, volatility: Correlated) -> Step:
     """All margins at once, by the likelihood that R = I gives."""
     own = CCC(volatility.margins, getattr(volatility, "spillover", None))
     spec = replace(problem.spec, volatility=own, dist=Normal(), independent=True)
@@ -120,7 +131,7 @@ def _coupled_margins(problem: Problem, volatility: Correlated) -> _Step:
         fixed = problem.held[entries]
         fixed[layout.index["corr"]] = corr
         margins = Problem(spec, problem.data, fixed, {}, problem.first_covariance)
-        step = _fitted(margins, entries) if step is None else _refitted(margins, step)
+        step = fitted(margins, entries) if step is None else _refitted(margins, step)
         previous, corr = corr, _target(_standardised(step.problem, step.theta))
         if own.spillover != "all" or np.abs(corr - previous).max() < 1e-5:
             break
@@ -128,10 +139,10 @@ def _coupled_margins(problem: Problem, volatility: Correlated) -> _Step:
     return step
 
 
-def _step_two(problem: Problem, theta: np.ndarray) -> _Step:
+def _step_two(problem: Problem, theta: np.ndarray) -> Step:
     rest = replace(problem, fixed=theta)
     if not rest.free.any():
-        return _fitted(rest, np.arange(len(theta)))
+        return fitted(rest, np.arange(len(theta)))
     objective, top = Objective(rest), None
     for reaction, memory in [(0.06, 0.93), (0.01, 0.99), (0.1, 0.6)]:
         v = rest.coordinates(
@@ -142,11 +153,11 @@ def _step_two(problem: Problem, theta: np.ndarray) -> _Step:
         if top.converged and not rest.transform.on_bound(top.v)[0].any():
             break
     assert top is not None
-    return _Step(rest, np.arange(len(theta)), top)
+    return Step(rest, np.arange(len(theta)), top)
 
 
 def _target_slopes(
-    step: _Step, directions: np.ndarray, z: np.ndarray, rows: list[int]
+    step: Step, directions: np.ndarray, z: np.ndarray, rows: list[int]
 ) -> np.ndarray:
     """How the correlations of z move along each direction of a margin's theta."""
     own, norms, corr = z[rows], np.linalg.norm(z, axis=1), _target(z)
@@ -230,4 +241,6 @@ def two_step(problem: Problem) -> Estimate:
     tops = [*(step.top for step, _ in groups), last.top]
     torn = [name for step, _ in groups if step.top.rivals for name in step.problem.data.series]
     notes = [maxima.note_on_margins(torn)] if torn else []
+    if "dcc_a" in layout.index and problem.free[layout.index["dcc_a"]]:
+        notes += note_on_likelihoods(k)
     return assemble(problem, theta, "two-step", "two-step", variances, matrix, *flags, tops, notes)
