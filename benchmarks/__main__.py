@@ -13,6 +13,7 @@ NAMES = [
     "kernels",
     "custom",
     "sampling",
+    "real_stocks",
     "with_pymc",
     "fitting",
     "forecasting",

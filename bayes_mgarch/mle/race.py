@@ -42,7 +42,11 @@ def _has_merged(v: np.ndarray, curvature: np.ndarray, tops: list[np.ndarray]) ->
 
 
 def race(
-    objective: Objective, starts: list[np.ndarray], leader: float, top: np.ndarray
+    objective: Objective,
+    starts: list[np.ndarray],
+    leader: float,
+    top: np.ndarray,
+    close: float = CLOSE,
 ) -> list[tuple[float, np.ndarray]]:
     """The height and end of each climb from these coordinates that was not dropped, highest first.
 
@@ -74,7 +78,7 @@ def race(
         hopeful = ~_has_merged(here, own, tops) | (value[running] > leader)
         if len(heights) > _LAP:
             pace = value[running] - heights[-1 - _LAP][running]
-            hopeful &= value[running] + _PATIENCE * pace > leader - CLOSE
+            hopeful &= value[running] + _PATIENCE * pace > leader - close
         kept[running] = hopeful
         for i in running[arrived & hopeful]:
             leader = max(leader, value[i])

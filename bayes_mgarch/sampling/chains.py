@@ -4,13 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.objective import Objective
-from bayes_mgarch.parameters.transforms import Cone
 from bayes_mgarch.sampling.draws import Settings
 from bayes_mgarch.sampling.engine import Engine, Job, Steps
 from bayes_mgarch.sampling.geometry import Geometry
-from bayes_mgarch.sampling.modes import Mode
+from bayes_mgarch.sampling.modes import Mode, is_bent
 from bayes_mgarch.sampling.straighten import straightening
 from bayes_mgarch.sampling.target import nutpie_model
 
@@ -42,12 +40,6 @@ def joined(pieces: list[Steps]) -> Steps:
 
 def stacked(chains: list[Steps]) -> Steps:
     return {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
-
-
-def is_bent(problem: Problem) -> bool:
-    """Spillovers and semidefinite matrices make a posterior unlike its curvature at the mode."""
-    coupled = problem.k > 1 and bool(problem.spec.volatility.spillovers(problem.k))
-    return coupled or any(isinstance(kind, Cone) for kind, _ in problem.transform.structure)
 
 
 class Chains:

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.bhhh import Climb, maximise
 from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.mle.race import race
 from bayes_mgarch.mle.search import Search
 from bayes_mgarch.mle.starts import alternatives
+from bayes_mgarch.parameters.transforms import Cone
 from bayes_mgarch.sampling.geometry import Geometry
 
 _TOLERANCE = 1e-4
@@ -32,6 +35,12 @@ class Mode:
     def at(cls, objective: Objective, top: Climb) -> "Mode":
         geometry = Geometry.at(objective, top)
         return cls(top, geometry, float(objective.density(top.v)[0] + np.log(geometry.width).sum()))
+
+
+def is_bent(problem: Problem) -> bool:
+    """Spillovers and semidefinite matrices make a posterior unlike its curvature at the mode."""
+    coupled = problem.k > 1 and bool(problem.spec.volatility.spillovers(problem.k))
+    return coupled or any(isinstance(kind, Cone) for kind, _ in problem.transform.structure)
 
 
 def interior_mode(objective: Objective, start: np.ndarray | None = None) -> Climb:
@@ -74,7 +83,10 @@ def find_modes(objective: Objective, start: np.ndarray | None = None) -> list[Mo
     """The heaviest first."""
     problem, top = objective.problem, interior_mode(objective, start)
     thetas = alternatives(problem, problem.theta(top.v), most=_STARTS)
-    starts = (problem.coordinates(theta, 1e-3) for theta in thetas)
+    starts = [problem.coordinates(theta, 1e-3) for theta in thetas]
+    if starts and not (is_bent(problem) or problem.spec.mean.ridge):
+        # Nearly all will join the known mode, and rough climbs show that soonest.
+        starts = [v for _, v in race(objective, starts, top.value, top.v, _HOPELESS)]
     modes = with_more(objective, [Mode.at(objective, top)], starts)
     modes.sort(key=lambda mode: -mode.log_mass)
     return [mode for mode in modes if mode.log_mass > modes[0].log_mass + _SLIGHT]

@@ -11,12 +11,12 @@ from bayes_mgarch.mle.estimate import check_size
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.parts.volatility.base import Response
 from bayes_mgarch.sampling import convergence
-from bayes_mgarch.sampling.chains import Chains, is_bent
+from bayes_mgarch.sampling.chains import Chains
 from bayes_mgarch.sampling.convergence import MAX_R_HAT, MIN_ESS
 from bayes_mgarch.sampling.draws import Draws, Settings
 from bayes_mgarch.sampling.engine import Engine
 from bayes_mgarch.sampling.mixture import REAL_MASS, Mixture
-from bayes_mgarch.sampling.modes import Mode, find_modes, with_more
+from bayes_mgarch.sampling.modes import Mode, find_modes, is_bent, with_more
 from bayes_mgarch.sampling.prior_conflict import conflict
 from bayes_mgarch.sampling.strata import Stratum
 from bayes_mgarch.support.checks import check_cores
