@@ -26,3 +26,7 @@ def ecb_rates() -> pd.DataFrame:
     """
     with files(__name__).joinpath("ecb_rates.csv").open() as file:
         return pd.read_csv(file, index_col="date", parse_dates=True)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -23,3 +23,7 @@ __all__ = [
     "value_at_risk",
     "volatility",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -30,3 +30,7 @@ __all__ = [
     "sign_bias",
     "table",
 ]
+
+
+def __dir__() -> list[str]:
+    return __all__
