@@ -14,6 +14,7 @@ from bayes_mgarch.cli import inputs, weights
 from bayes_mgarch.cli.console import Console
 from bayes_mgarch.cli.inputs import given
 from bayes_mgarch.cli.outputs import Result, write_csv
+from bayes_mgarch.report.advice import without_advice
 from bayes_mgarch.support.summary import Summary
 
 _SEARCH = ("cov", "optimizer", "max_iterations", "restarts")
@@ -118,7 +119,7 @@ def fit(args: Namespace, console: Console) -> Result:
         **{name: _record(each, args.prob) for name, each in fits.items()},
     }
     # The report lists the fits' own warnings, but cannot know those about the data.
-    remarks = notes + data_warnings
+    remarks = [without_advice(note) for note in notes + data_warnings]
     writers = {
         "save": last.save,
         "series_csv": lambda path: write_csv(_through_time(last), path),
