@@ -16,6 +16,9 @@ from .fits.posterior import Posterior
 from .forecasting.forecast import Forecast
 from .forecasting.scenario import Scenario
 from .model import Model
+from .panel.forecast import PanelForecast
+from .panel.results import PanelFit, PanelPosterior
+from .parts.copula import Copula
 from .parts.custom.param import Param
 from .parts.custom.volatility import Custom
 from .parts.ged import GED
@@ -57,6 +60,7 @@ __all__ = [
     "Connectedness",
     "Constant",
     "ConstantCovariance",
+    "Copula",
     "Custom",
     "DataWarning",
     "Description",
@@ -66,6 +70,9 @@ __all__ = [
     "Forecast",
     "Model",
     "Normal",
+    "PanelFit",
+    "PanelForecast",
+    "PanelPosterior",
     "Param",
     "PointFit",
     "Posterior",

@@ -10,14 +10,16 @@ import xarray as xr
 
 from bayes_mgarch.data.validation import observe
 from bayes_mgarch.diagnostics.fit_warnings import reviewed, reviewed_draws
+from bayes_mgarch.fits import two_step
 from bayes_mgarch.fits.inference_data import prior_tree
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.likelihood.options import pose
 from bayes_mgarch.likelihood.prior_table import ON_PRIORS, prior_table
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.estimate import Estimate, estimate
-from bayes_mgarch.mle.two_step import two_step
+from bayes_mgarch.panel.options import joint, pose
+from bayes_mgarch.panel.problem import Panel
+from bayes_mgarch.panel.results import PanelFit, PanelPosterior
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.volatility.base import Volatility
@@ -46,7 +48,8 @@ class Model:
     - `priors` is "flat", or by name a `Prior` or a distribution of PyMC or PreliZ: for a parameter,
       for one entry such as "alpha[USD]", or for "persistence".
     - `fixed` holds parameters at given values, by name; NaN leaves an entry free.
-    - `missing="drop"` drops rows with gaps, which are otherwise refused.
+    - `missing="drop"` drops rows with gaps, which are otherwise refused. "keep" keeps them, for the
+      two-step methods of CCC and DCC.
     """
 
     def __init__(
@@ -61,11 +64,12 @@ class Model:
         presample: Any = "sample",
         priors: Mapping[str, Any] | Literal["flat"] | None = None,
         fixed: Mapping[str, Any] | None = None,
-        missing: Literal["raise", "drop"] = "raise",
+        missing: Literal["raise", "drop", "keep"] = "raise",
     ) -> None:
         data = observe(y, exog, variance_exog, missing)
         self._problem = pose(data, mean, volatility, dist, presample, priors, fixed)
-        compile_ahead.expect(self._problem)
+        if not isinstance(self._problem, Panel):
+            compile_ahead.expect(self._problem)
 
     @property
     def mean(self) -> Mean:
@@ -133,7 +137,7 @@ class Model:
         The search takes BHHH steps and finishes with Newton's; `optimizer="bhhh"` keeps to BHHH.
         `restarts` adds searches from random starts, and warns if they find different maxima.
         """
-        problem = self._problem.without_priors()
+        problem = joint(self._problem).without_priors()
         return self._maximum(problem, "mle", cov, optimizer, max_iterations, restarts, seed)
 
     def fit_map(
@@ -146,19 +150,94 @@ class Model:
         seed: int | None = 0,
     ) -> PointFit:
         """The mode of the posterior of the named parameters. Arguments are as for `fit_mle`."""
-        problem = replace(self._problem)
+        problem = replace(joint(self._problem))
         return self._maximum(problem, "map", cov, optimizer, max_iterations, restarts, seed)
 
-    def fit_two_step(self) -> PointFit:
-        """For CCC and DCC: the margins by normal quasi-likelihood, then the correlations.
+    def fit_two_step(
+        self,
+        *,
+        composite: bool | None = None,
+        shrink: bool | None = None,
+        cores: int | None = None,
+        client: Any = None,
+    ) -> PointFit | PanelFit:
+        """For CCC and DCC: each margin alone, then the correlations, with errors for both steps.
 
-        The standard errors account for the first step. This is the way to fit many series.
+        Parameters
+        ----------
+        composite
+            Fit step two by a sum of bivariate likelihoods, in place of the full one.
+        shrink
+            Shrink the eigenvalues of the target `corr`. Both are on by default past 200 series, or
+            100 million rows × pairs; with gaps or a copula, past 25 series.
+        cores, client
+            With either option, gaps or a copula, margins are spread over so many processes (by
+            default all, once the job proves long enough), or over a Dask client's cluster.
+
+        Returns
+        -------
+        PointFit or PanelFit
+            The second with gaps or a copula, and with either option past 30 series.
+
+        References
+        ----------
+        Engle and Sheppard (2001); Pakel, Shephard, Sheppard and Engle (2021); Engle, Ledoit and
+        Wolf (2019).
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP", "JPY"]]).tail(2000)
+        >>> bool(bm.Model(y).fit_two_step(composite=True, shrink=True).params["dcc_b"] > 0.8)
+        True
         """
-        return self._point_fit(two_step(self._problem.without_priors()))
+        return two_step.point_fit(self._problem, composite, shrink, cores, client)
 
-    def fix(self, params: Any) -> PointFit:
+    def sample_two_step(
+        self,
+        draws: int = 500,
+        *,
+        chains: int = 4,
+        seed: int | None = None,
+        tune: int = 200,
+        thin: int | None = None,
+        target_accept: float | None = None,
+        max_depth: int = 10,
+        shrink: bool | None = None,
+        cores: int | None = None,
+        client: Any = None,
+    ) -> Posterior | PanelPosterior:
+        """For CCC and DCC: each margin by NUTS, and the correlation step given their draws.
+
+        It is a cut posterior, and not the joint one: no margin learns from another series. Step
+        two has the composite likelihood, widened to its sandwich covariance.
+
+        Parameters
+        ----------
+        draws, chains, seed, tune, thin, target_accept, max_depth
+            For each margin, as for `sample`.
+        shrink, cores, client
+            As for `fit_two_step`. The same `seed` gives the same draws wherever they are made.
+
+        Returns
+        -------
+        Posterior or PanelPosterior
+            The second with gaps, a copula, or more than 30 series.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
+        >>> bm.Model(y, volatility=bm.CCC()).sample_two_step(seed=1).draws.shape
+        (2000, 9)
+        """
+        settings = nuts.Settings(draws, tune, chains, seed, target_accept, max_depth, thin)
+        return two_step.posterior(self._problem, settings, shrink, cores, client)
+
+    def fix(self, params: Any) -> PointFit | PanelFit:
         """A fit at given values: arrays by name, or another fit's `estimates` or `params`."""
-        problem = replace(self._problem)
+        if isinstance(problem := replace(self._problem), Panel):
+            return two_step.at_given_values(problem, params)
         theta = problem.layout.read(params, problem.data.coords, "fix")
         if (clash := np.abs(theta - problem.held) > 1e-12 * np.abs(theta)).any():
             raise ValueError(
@@ -197,7 +276,7 @@ class Model:
         number of `cores`. `progress` defaults to on in a terminal or a notebook.
         """
         settings = nuts.Settings(draws, tune, chains, seed, target_accept, max_depth, thin)
-        problem, notes = nuts.with_proper_posterior(replace(self._problem))
+        problem, notes = nuts.with_proper_posterior(replace(joint(self._problem)))
         found = nuts.sample(problem, settings, cores, progress)
         found = reviewed_draws(problem, replace(found, notes=notes + found.notes))
         return _warned(Posterior(replace(problem), found))
@@ -230,7 +309,7 @@ class Model:
         >>> bm.Model(y).sample_prior(50, seed=1).prior_predictive["y"].shape
         (1, 50, 200, 1)
         """
-        return prior_tree(replace(self._problem), draws, seed, predictive)
+        return prior_tree(replace(joint(self._problem)), draws, seed, predictive)
 
     def posterior_from(self, draws: Any) -> Posterior:
         """A `Posterior` from draws that another sampler made, under priors of any form.
@@ -256,7 +335,7 @@ class Model:
         >>> model.posterior_from(draws).draws.shape
         (20, 4)
         """
-        problem = replace(self._problem)
+        problem = replace(joint(self._problem))
         return _warned(Posterior(problem, reviewed_draws(problem, read_draws(problem, draws))))
 
     def to_pymc(self, *, whitened: bool = False) -> Any:
@@ -284,7 +363,7 @@ class Model:
         """
         from bayes_mgarch import pymc_model
 
-        problem, notes = nuts.with_proper_posterior(replace(self._problem))
+        problem, notes = nuts.with_proper_posterior(replace(joint(self._problem)))
         for note in notes:
             warn(note)
         return pymc_model.build(problem, whitened)
@@ -297,4 +376,4 @@ class Model:
         """
         from bayes_mgarch import pymc_model
 
-        return pymc_model.rows_at(self._problem, dict(params))
+        return pymc_model.rows_at(joint(self._problem), dict(params))

@@ -19,6 +19,7 @@ NAMES = [
     "forecasting",
     "starting",
     "growth",
+    "panel",
     "reading",
 ]
 

@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from bayes_mgarch.backtesting import forecasts
 from bayes_mgarch.backtesting.plan import Arrays, Plan, joined
 from bayes_mgarch.backtesting.windows import run_stretch
+from bayes_mgarch.data.validation import check_size
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parts.innovations import Normal
 from bayes_mgarch.parts.mean import Zero
@@ -51,6 +52,7 @@ def historical(plan: Plan) -> tuple[Plan, Arrays]:
 def ewma(plan: Plan) -> tuple[Plan, Arrays]:
     """RiskMetrics: a zero mean, a decay of 0.94, and normal innovations."""
     data = plan.problem.data
+    check_size(min(len(data), plan.window + _EWMA_APART), len(data.series))
     none = np.empty((0, len(data)))
     data = replace(data, exog=none, variance_exog=none, regressors=(), variance_regressors=())
     problem = Problem(Specification(Zero(), EWMA(), Normal(), data.sizes), data)

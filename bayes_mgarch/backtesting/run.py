@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from bayes_mgarch.backtesting import forecasts, holdings
+from bayes_mgarch.backtesting import forecasts, holdings, panel_windows
 from bayes_mgarch.backtesting.checkpoint import Checkpoint
 from bayes_mgarch.backtesting.methods import Method
 from bayes_mgarch.backtesting.plan import Arrays, Plan, joined
@@ -17,6 +17,7 @@ from bayes_mgarch.likelihood.options import least_rows
 from bayes_mgarch.mle.estimate import check_size
 from bayes_mgarch.mle.two_step import correlated
 from bayes_mgarch.model import Model
+from bayes_mgarch.panel.problem import Panel
 from bayes_mgarch.support.checks import check_count, check_level
 from bayes_mgarch.support.errors import warn
 from bayes_mgarch.support.workers import check_workers, spread
@@ -64,6 +65,8 @@ def backtest(
     horizon: int = 1,
     innovations: str = "fitted",
     paths: int | None = None,
+    composite: bool | None = None,
+    shrink: bool | None = None,
 ) -> Backtest:
     """Forecast the rows after the first `window` from earlier rows alone, and judge the forecasts.
 
@@ -101,6 +104,8 @@ def backtest(
         "historical" for filtered historical simulation, from each window's residuals.
     paths
         For each forecast that is simulated; by default 2,000.
+    composite, shrink
+        For "two-step": as for `Model.fit_two_step`.
 
     Returns
     -------
@@ -118,6 +123,7 @@ def backtest(
         raise ValueError(f"backtest takes a Model, not {type(model).__name__}: pass Model(y, ...).")
     how = Method.checked(method, ("mle", "map", "two-step", "nuts"), sampler, seed)
     problem, notes = how.posed(replace(model._problem))
+    problem, how = panel_windows.posed(problem, how, composite, shrink, is_historical(innovations))
     window = check_count("window", window, len(problem.data) - 1)
     refit_every = check_count("refit_every", refit_every, MAX_ROWS)
     horizon = check_count("horizon", horizon, len(problem.data) - window)
@@ -147,7 +153,8 @@ def backtest(
     done = {} if store is None else _kept(store, plan)
     remarks = _cautions(plan) + (store.notes if store is not None and done else [])
     left = {number: x for number, x in enumerate(plan.stretches) if number not in done}
-    for number, arrays in spread(run_stretch, plan, left, cores, client):
+    work = panel_windows.run_stretch if isinstance(problem, Panel) else run_stretch
+    for number, arrays in spread(work, plan, left, cores, client):
         done[number] = arrays
         # A failure may be the machine's and not the data's, so the next run tries again.
         if store is not None and "failed" not in arrays["status"]:

@@ -72,6 +72,7 @@ def _data(parser: ArgumentParser) -> None:
     add("--values", choices=["prices", "returns"], help="what the files hold (default: guessed)")
     kinds = ["log", "simple", "difference"]
     add("--kind", choices=kinds, default="log", help="of returns (default: log)")
+    add("--missing", choices=["drop", "keep"], help="rows with gaps (default: drop)")
     add("--last", **_COUNT, help="use the latest N returns (default: all; bundled rates, 2000)")
 
     add = parser.add_argument_group("reading, where a file is ambiguous").add_argument
@@ -142,6 +143,12 @@ def _sampler(add: Any) -> None:
     add("--seed", **_SEED)
 
 
+def _two_step(add: Any) -> None:
+    either = {"action": BooleanOptionalAction}
+    add("--composite", **either, help="two-step, by pairs (default: past 200 series)")
+    add("--shrink", **either, help="two-step, with a shrunk target (default: past 200 series)")
+
+
 def _estimation(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("estimation").add_argument
     add("--method", choices=_METHODS, help="default: mle and nuts, side by side")
@@ -149,6 +156,7 @@ def _estimation(parser: ArgumentParser) -> None:
     add("--optimizer", choices=["auto", "bhhh"], help="default: auto, BHHH and then Newton")
     add("--max-iterations", **_COUNT, help="default: 1000")
     add("--restarts", **_ZERO_OR_MORE, help="more searches, from random starts")
+    _two_step(add)
     _sampler(add)
 
 
@@ -181,6 +189,7 @@ def _windows(parser: ArgumentParser) -> None:
     add("--baselines", action="store_true", help="compare with EWMA and historical simulation")
     add("--checkpoint", metavar="PATH", help="keep finished windows here, and go on from them")
     add("--method", choices=_METHODS, default="mle", help="default: mle")
+    _two_step(add)
     _sampler(add)
 
 

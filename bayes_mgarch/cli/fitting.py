@@ -19,13 +19,14 @@ from bayes_mgarch.support.summary import Summary
 
 _SEARCH = ("cov", "optimizer", "max_iterations", "restarts")
 _SAMPLER = ("draws", "chains", "tune", "thin", "target_accept", "max_depth")
+_TWO_STEP = ("composite", "shrink")
 _WINDOW = 1000
 _UNUSED = {
-    None: (),
-    "mle": (*_SAMPLER, "prior"),
-    "map": _SAMPLER,
+    None: _TWO_STEP,
+    "mle": (*_SAMPLER, *_TWO_STEP, "prior"),
+    "map": (*_SAMPLER, *_TWO_STEP),
     "two-step": (*_SEARCH, *_SAMPLER, "prior"),
-    "nuts": _SEARCH,
+    "nuts": (*_SEARCH, *_TWO_STEP),
 }
 
 
@@ -38,7 +39,7 @@ def _point(model: Any, args: Namespace, console: Console) -> bm.PointFit:
         return model.fix({})
     console.say("Maximising.")
     if args.method == "two-step":
-        return model.fit_two_step()
+        return model.fit_two_step(**given(args, *_TWO_STEP, "cores"))
     search = model.fit_map if args.method == "map" else model.fit_mle
     return search(**given(args, *_SEARCH, "seed"))
 
@@ -65,6 +66,9 @@ def _record(fit: bm.PointFit | bm.Posterior, prob: float) -> dict[str, Any]:
             "prob": prob,
             "parameters": _parameters(fit.summary(prob), fit),
         }
+    if isinstance(fit, bm.PanelFit):
+        table = fit.summary().table.rename_axis("parameter")
+        return {"method": fit.method, "converged": fit.converged, "parameters": table}
     names = ("method", "converged", "loglik", "aic", "bic", "hqic")
     return {name: getattr(fit, name) for name in names} | {
         "cov": fit._estimate.cov,
@@ -135,6 +139,7 @@ def backtest(args: Namespace, console: Console) -> Result:
     model, window = inputs.model(args, y, console), args.window or min(len(y) // 2, _WINDOW)
     options = given(args, "expanding", "refit_every", "method", "level", "seed")
     options |= given(args, "horizon", "innovations", "paths")
+    options |= given(args, *_TWO_STEP) if args.method == "two-step" else {}
     sampler = given(args, *_SAMPLER) if args.method == "nuts" else None
     horizon = args.horizon or 1
     apart = -(-(args.refit_every or 1) // horizon) * horizon

@@ -9,7 +9,7 @@ import pandas as pd
 import bayes_mgarch as bm
 from bayes_mgarch.cli import notation
 from bayes_mgarch.cli.console import Console
-from bayes_mgarch.data.validation import check_size
+from bayes_mgarch.data.validation import check_panel_size, check_size
 from bayes_mgarch.files.series import described, read_returns
 
 _BUNDLED_SERIES, _BUNDLED_ROWS = ["USD", "GBP", "JPY"], 2000
@@ -56,7 +56,7 @@ def _bundled(args: Namespace) -> tuple[pd.DataFrame, list[str]]:
 def returns(args: Namespace, console: Console) -> tuple[pd.DataFrame, list[str]]:
     """The returns, and the sentences on how they were got, which are also printed."""
     if args.files:
-        options = given(args, "values", "kind", *SPELLING, *_LAYOUT)
+        options = given(args, "values", "kind", "missing", *SPELLING, *_LAYOUT)
         y, notes = read_returns(args.files, columns=_columns(args.columns), **options)
     else:
         y, notes = _bundled(args)
@@ -99,7 +99,8 @@ def _check_rows_match(y: pd.DataFrame, name: str, table: pd.DataFrame) -> None:
 
 
 def model(args: Namespace, y: pd.DataFrame, console: Console) -> Any:
-    check_size(*y.shape)  # before the wait for PyTensor
+    check = check_panel_size if args.method == "two-step" else check_size
+    check(*y.shape)  # before the wait for PyTensor
     from bayes_mgarch.parts.innovations import Innovation
     from bayes_mgarch.parts.mean import Mean
     from bayes_mgarch.parts.volatility.base import Volatility
@@ -124,6 +125,7 @@ def model(args: Namespace, y: pd.DataFrame, console: Console) -> Any:
         presample=notation.value(args.presample, "--presample", "backcast or 0.25"),
         priors=notation.priors(args.prior),
         fixed=fixed or None,
+        missing="keep" if args.missing == "keep" else "raise",
     )
 
 

@@ -12,6 +12,7 @@ import bayes_mgarch as bm
 from bayes_mgarch.cli import inputs
 from bayes_mgarch.cli.console import Console
 from bayes_mgarch.cli.outputs import Result
+from bayes_mgarch.fits import two_step
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.forecasting import overlap
@@ -30,6 +31,8 @@ _SAMPLER = ("draws", "chains", "tune", "thin", "target_accept", "max_depth", "se
 def _returns(args: Namespace, fit: Any, console: Console) -> tuple[pd.DataFrame, list[str]]:
     """The fit's own series, so that a gap in another column costs no row."""
     series = list(fit._problem.data.series)
+    if np.isnan(fit._problem.data.y).any():
+        args = Namespace(**vars(args) | {"missing": "keep"})
     try:
         y, notes = inputs.returns(
             Namespace(**vars(args) | {"columns": args.columns or series}), console
@@ -80,7 +83,9 @@ def _check_joins(args: Namespace, fit: Any, y: pd.DataFrame, are_prices: bool) -
 
 def _is_given(fit: PointFit | Posterior) -> bool:
     """Whether its values came from the user or from another sampler, under priors unknown."""
-    return fit.method == "fixed" if isinstance(fit, PointFit) else not fit._draws.statistics
+    if isinstance(fit, Posterior):
+        return not fit._draws.statistics
+    return isinstance(fit, bm.PanelPosterior) or fit.method == "fixed"
 
 
 def _reason_to_refit(args: Namespace, fit: PointFit | Posterior) -> str | None:
@@ -92,20 +97,20 @@ def _reason_to_refit(args: Namespace, fit: PointFit | Posterior) -> str | None:
         return None
     if isinstance(fit, Posterior) and fit.stale:
         return "as the posterior is stale"
-    usual = _STALE_SHARE * data.estimation_rows if isinstance(fit, PointFit) else np.inf
+    usual = np.inf if isinstance(fit, Posterior) else _STALE_SHARE * data.estimation_rows
     if appended >= (args.refit_every or usual):
         return f"as it has gained {counted(appended, 'row')} since it was estimated"
     return None
 
 
-def _refitted(args: Namespace, fit: PointFit | Posterior) -> PointFit | Posterior:
+def _refitted(args: Namespace, fit: PointFit | Posterior) -> Any:
     """On all rows, by the method and with the settings that made it."""
     model = fit.model
     if isinstance(fit, Posterior):
         settings = {name: getattr(fit._draws.settings, name) for name in _SAMPLER}
         return model.sample(**settings, cores=args.cores, progress=False if args.quiet else None)
     if fit.method == "two-step":
-        return model.fit_two_step()
+        return two_step.refitted(fit)
     return (model.fit_map if fit.method == "map" else model.fit_mle)(fit._estimate.cov)
 
 

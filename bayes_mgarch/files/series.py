@@ -26,6 +26,7 @@ def read_returns(
     columns: str | Sequence[str] | None = None,
     values: Values | None = None,
     kind: Kind = "log",
+    missing: str = "drop",
     **options: Any,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Returns from files of prices or of returns, and sentences that say how they were got.
@@ -44,13 +45,16 @@ def read_returns(
     kind
         "log", "simple" or "difference", as for `to_returns`. With "difference", the values are
         taken for prices unless `values` says otherwise.
+    missing
+        "drop" leaves out the rows where some series has no value. "keep" gives NaN there and, from
+        prices, for the return that spans the gap.
     **options
         For `read`.
 
     Returns
     -------
     returns : DataFrame
-        Without gaps, oldest first.
+        Oldest first.
     notes : list of str
         What was chosen, guessed and dropped.
 
@@ -65,6 +69,8 @@ def read_returns(
     """
     if values not in (None, "prices", "returns"):
         raise ValueError(f'values must be "prices" or "returns", not {values!r}.')
+    if missing not in ("drop", "keep"):
+        raise ValueError(f'missing must be "drop" or "keep", not {missing!r}.')
     check_kind(kind)
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else [*map(Path, paths)]
     if not files:
@@ -87,7 +93,7 @@ def read_returns(
         check_spacing(table)
     else:
         _warn_of_periods(table)
-    complete = table.dropna()
+    complete = table.dropna(how="all" if missing == "keep" else "any")
     if len(complete) < 2:
         spans = "; ".join(f"{name!r} has {_span(table[name].dropna())}" for name in table)
         raise ValueError(f"Fewer than two rows have a value in every series: {spans}.")
@@ -100,13 +106,16 @@ def read_returns(
         )
 
     if values == "prices":
-        returns = to_returns(complete, kind=kind)
+        returns = to_returns(complete, kind=kind, missing="keep")
         notes.append(f"Computed {described(kind)}: {_span(returns)}.")
     else:
-        returns = as_table(complete, what="returns")
+        returns = as_table(complete, what="returns", missing="keep")
         notes.append(f"Used the returns as they are: {_span(returns)}.")
         if (returns.std() < 0.1).all():
             notes.append("They seem to be fractions, not percent; results are in the same unit.")
+    if gaps := int(returns.isna().to_numpy().sum()):
+        spans = " A return that spans a gap is one of them." * (values == "prices")
+        notes.append(f"Kept {counted(gaps, 'missing return')} as gaps.{spans}")
     return returns, notes
 
 

@@ -4,12 +4,15 @@ from typing import Any
 
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
+from bayes_mgarch.fits.two_step import CutPosterior
+from bayes_mgarch.panel.results import PanelFit, PanelPosterior
+from bayes_mgarch.panel.storage import read_panel
 from bayes_mgarch.sampling.draws import Draws
 from bayes_mgarch.storage.loading import read_fit
 from bayes_mgarch.support.writing import PathLike
 
 
-def load(path: PathLike, custom: Any = None) -> PointFit | Posterior:
+def load(path: PathLike, custom: Any = None) -> PointFit | Posterior | PanelFit | PanelPosterior:
     """A fit that `save` wrote, in this release or an earlier one. No code in the file is run.
 
     Parameters
@@ -21,7 +24,7 @@ def load(path: PathLike, custom: Any = None) -> PointFit | Posterior:
 
     Returns
     -------
-    PointFit or Posterior
+    PointFit, Posterior, PanelFit or PanelPosterior
 
     Examples
     --------
@@ -34,5 +37,12 @@ def load(path: PathLike, custom: Any = None) -> PointFit | Posterior:
     ...     bm.load(f"{folder}/fit.nc").loglik == fit.loglik
     True
     """
-    problem, result = read_fit(path, custom)
+    try:
+        problem, result = read_fit(path, custom)
+    except ValueError:
+        if (found := read_panel(path)) is None:
+            raise
+        return PanelPosterior(*found) if found[1].method == "cut" else PanelFit(*found)
+    if isinstance(result, Draws) and CutPosterior.MARK in result.foreign:
+        return CutPosterior(problem, result)
     return Posterior(problem, result) if isinstance(result, Draws) else PointFit(problem, result)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.data.observations import Observations
-from bayes_mgarch.data.tables import as_table, column_names, row_name
+from bayes_mgarch.data.tables import Missing, as_table, column_names, row_name
 from bayes_mgarch.data.validation import check_positive_regressors, observe
 from bayes_mgarch.forecasting import overlap
 from bayes_mgarch.forecasting.dates import following
@@ -118,7 +118,8 @@ def _cut_like(regressors: Any, rows: Any, kept: np.ndarray) -> Any:
 
 def far_from(data: Observations, y: np.ndarray) -> str | None:
     """Words on a series of y (series, row) that cannot be returns like the data's, if any."""
-    distance = np.median(np.abs(y - data.y.mean(axis=1, keepdims=True)), axis=1)
+    apart = np.abs(y - np.nanmean(data.y, axis=1, keepdims=True))
+    distance = np.ma.median(np.ma.masked_invalid(apart), axis=1).filled(0.0)
     if not (far := distance > _FAR * data.scales[: len(y)]).any():
         return None
     return (
@@ -127,7 +128,9 @@ def far_from(data: Observations, y: np.ndarray) -> str | None:
     )
 
 
-def extended(problem: Problem, new_rows: Any, exog: Any, variance_exog: Any) -> Problem:
+def extended(
+    problem: Problem, new_rows: Any, exog: Any, variance_exog: Any, missing: Missing = "raise"
+) -> Problem:
     """The problem with the rows added that it lacks. Its estimation sample stays as it is."""
     data = problem.data
     new_rows = _with_columns(new_rows, data.series, "new_rows")
@@ -141,7 +144,7 @@ def extended(problem: Problem, new_rows: Any, exog: Any, variance_exog: Any) -> 
             return replace(problem)
         exog, variance_exog = (_cut_like(x, new_rows, is_new) for x in (exog, variance_exog))
         new_rows = new_rows[is_new]
-    new = observe(new_rows, exog, variance_exog)
+    new = observe(new_rows, exog, variance_exog, missing, are_new=True)
     if len(new) != len(new_rows):
         raise ValueError("new_rows has missing values in its first or last rows. Drop those rows.")
     new = replace(new, index=_continued(data.index, new.index))

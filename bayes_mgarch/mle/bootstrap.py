@@ -125,6 +125,10 @@ def intervals(
     cores: int | None,
 ) -> np.ndarray:
     """The two ends (2, free entry), from so many samples."""
+    if estimate.method == "two-step" and estimate.cov != "two-step":
+        raise UndefinedError(
+            "The bootstrap does not refit with composite= or shrink=. Use sample_two_step()."
+        )
     if not estimate.converged:
         raise UndefinedError(
             "The fit did not converge, so there is no estimate to draw samples from: see notes."

@@ -30,7 +30,9 @@ class Layout:
         self.parameters = spec.parameters()
         k, regressors = spec.sizes.series, spec.sizes.regressors
         unit = np.eye(k + regressors + spec.sizes.variance_regressors)
-        rows, columns = vech.indices(k)
+        # Those of a thousand series would take gigabytes.
+        has_pairs = any(dim.endswith("pair") for p in self.parameters for dim in p.dims)
+        rows, columns = vech.indices(k if has_pairs else 1)
         # For each axis, the powers of the data's scales that each position along it carries.
         self._axes = {
             **dict.fromkeys(("series", "other", "source"), unit[:k]),

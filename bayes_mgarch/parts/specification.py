@@ -108,7 +108,7 @@ class Specification:
         k = self.sizes.series
         volatility = self.volatility
         if k > volatility.max_series:
-            cure = "Use DCC() with fit_two_step(), which takes up to 200, or fewer series."
+            cure = "Use DCC() with fit_two_step(), which takes up to 1,000, or fewer series."
             if volatility.max_series == 1:
                 cure = f"Use DCC({volatility}) or CCC({volatility}), or fit_many() for each alone."
             raise ValueError(
