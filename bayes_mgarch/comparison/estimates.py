@@ -145,4 +145,5 @@ def compare_estimates(mle: PointFit, post: Posterior, prob: float = 0.9) -> Summ
         *(f"Warning ({name}): {note}" for note in mle.notes),
         *(f"Warning (posterior): {note}" for note in post.notes),
     ]
-    return Summary("Point estimates and posterior", table, facts, notes, post._directions)
+    series = post._problem.data.series
+    return Summary("Point estimates and posterior", table, facts, notes, post._directions, series)

@@ -232,4 +232,5 @@ class PointFit(Fit):
                 f"final gradient {estimate.gradient:.1e} standard errors"
             )
         notes = [f"Warning: {note}" for note in self.notes]
-        return Summary(_TITLES[self.method], table, facts, notes, self._directions)
+        series = self._problem.data.series
+        return Summary(_TITLES[self.method], table, facts, notes, self._directions, series)

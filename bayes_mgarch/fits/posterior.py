@@ -221,4 +221,5 @@ class Posterior(Fit, InferenceDataMethods):
             "Interval": f"{prob * 100:g}%, equal-tailed",
         }
         notes = [self.verdict, *(f"Warning: {note}" for note in self.notes)]
-        return Summary("Posterior", table.join(self._checks), facts, notes, self._directions)
+        table, series = table.join(self._checks), self._problem.data.series
+        return Summary("Posterior", table, facts, notes, self._directions, series)

@@ -2,16 +2,17 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 
 import numpy as np
 import pandas as pd
 
+from bayes_mgarch.support.by_series import blocks
 from bayes_mgarch.support.printing import printable
 
 _FORMATS = {"ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f", "t": ".2f", "p": ".3f"}
-_MAX_PRINTED = 400
+_MAX_PRINTED = 500
 DIRECTION = "from → to"
 
 
@@ -40,6 +41,12 @@ class Summary:
     notes: Sequence[str] = ()
     # "source → target" by a row's label, for the rows that have a direction. It is printed first.
     directions: Mapping[str, str] = field(default_factory=dict)
+    # Those that the rows' labels name. If they are many, each is printed as one row.
+    series: Sequence[str] = ()
+
+    def _parts(self) -> list["Summary"]:
+        found = blocks(self.table, self.series)
+        return [replace(self, title=title, table=table) for title, table in found]
 
     def _cells(self) -> pd.DataFrame:
         shown = self.table.iloc[:_MAX_PRINTED]
@@ -50,21 +57,29 @@ class Summary:
         return pd.DataFrame({name: c for name, c in cells.items() if any(c)}, shown.index)
 
     def _notes(self) -> list[str]:
-        hidden = len(self.table) - _MAX_PRINTED
-        return [f"{hidden} more rows are in .table."] * (hidden > 0) + list(self.notes)
+        parts = self._parts()
+        hidden = sum(max(len(part.table) - _MAX_PRINTED, 0) for part in parts)
+        more = f"{hidden} more rows are in .table." if hidden else "Each entry has a row in .table."
+        return [more] * bool(hidden or parts[0].title) + list(self.notes)
+
+    def _text(self) -> str:
+        lines = [self.title] * bool(self.title) + self._cells().to_string().splitlines()
+        return "\n".join(line.rstrip() for line in lines)
+
+    def _html(self) -> str:
+        return f"<p>{escape(self.title)}</p>" * bool(self.title) + self._cells().to_html(border=0)
 
     def __repr__(self) -> str:
         width = max(map(len, self.facts), default=0) + 2
         facts = [f"{name + ':':<{width}}{value}" for name, value in self.facts.items()]
-        body = "\n".join(line.rstrip() for line in self._cells().to_string().splitlines())
-        blocks = ["\n".join([self.title, *facts]), body]
+        head, tables = "\n".join([self.title, *facts]), [part._text() for part in self._parts()]
         notes = [textwrap.fill(note, 100) for note in self._notes()]
-        return printable("\n\n".join(blocks + notes))
+        return printable("\n\n".join([head, *tables, *notes]))
 
     def _repr_html_(self) -> str:
         facts = "".join(
             f"<br>{escape(name)}: {escape(value)}" for name, value in self.facts.items()
         )
         notes = "".join(f"<p>{escape(note)}</p>" for note in self._notes())
-        table = self._cells().to_html(border=0)
+        table = "".join(part._html() for part in self._parts())
         return f"<div><p><b>{escape(self.title)}</b>{facts}</p>{table}{notes}</div>"
