@@ -120,7 +120,11 @@ class Chains:
         """In place of steps that diverged, and so may have missed part of the posterior."""
         starts = self._whiten_again()
         thin = factor * (self.settings.thin or 1)
-        self.settings = replace(self.settings, target_accept=target_accept, thin=thin)
+        # Smaller steps need deeper trees to go as far, unless the user has set a limit.
+        depth = self.settings.max_depth + 2 * (self.settings.max_depth == Settings.max_depth)
+        self.settings = replace(
+            self.settings, target_accept=target_accept, thin=thin, max_depth=depth
+        )
         doing = "Sampling in smaller steps"
         self.steps = self._run(engine, starts, self.settings.tune, self._length, doing)
 
