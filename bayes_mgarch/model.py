@@ -38,18 +38,37 @@ def _warned[F: (PointFit, Posterior)](fit: F) -> F:
 
 
 class Model:
-    """mean × volatility × innovation, on returns `y` in any units: one column a series.
+    """mean × volatility × innovation, on returns in any units.
 
-    - `mean` defaults to `Constant()`; `volatility` to `GARCH()` for one series and `DCC()` for
-      more; `dist` to `Normal()`.
-    - `exog` and `variance_exog` are regressors of the mean and of the variance. Row t enters the
-      equations of row t, so lag them yourself. pandas objects are aligned by their index.
-    - `presample` is "sample", "first", "backcast", "intercept", or the first row's covariance.
-    - `priors` is "flat", or by name a `Prior` or a distribution of PyMC or PreliZ: for a parameter,
-      for one entry such as "alpha[USD]", or for "persistence".
-    - `fixed` holds parameters at given values, by name; NaN leaves an entry free.
-    - `missing="drop"` drops rows with gaps, which are otherwise refused. "keep" keeps them, for the
-      two-step methods of CCC and DCC.
+    Parameters
+    ----------
+    y
+        Returns, oldest first: one column a series.
+    mean
+        By default `Constant()`.
+    volatility
+        By default `GARCH()` for one series and `DCC()` for more.
+    dist
+        The innovation, by default `Normal()`.
+    exog, variance_exog
+        Regressors of the mean and of the variance. Row t enters the equations of row t, so lag them
+        yourself. pandas objects are aligned by their index.
+    presample
+        "sample", "first", "backcast", "intercept", or the first row's covariance.
+    priors
+        "flat", or priors by the name of a parameter, by the label of an entry, or for
+        "persistence": each a `Prior`, or a distribution of PyMC or PreliZ.
+    fixed
+        Values at which parameters are held, by name. NaN leaves an entry free.
+    missing
+        Rows with gaps are refused, unless this is "drop" or, for the two-step methods, "keep".
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-500:]
+    >>> bm.Model(y, dist=bm.StudentT()).volatility
+    DCC(margins=GARCH(arch=1, garch=1))
     """
 
     def __init__(
@@ -132,10 +151,35 @@ class Model:
         restarts: int = 0,
         seed: int | None = 0,
     ) -> PointFit:
-        """Maximum likelihood, with "robust", "hessian", "opg" or "information" standard errors.
+        """Maximum likelihood. It warns if the search finds different maxima.
 
-        The search takes BHHH steps and finishes with Newton's; `optimizer="bhhh"` keeps to BHHH.
-        `restarts` adds searches from random starts, and warns if they find different maxima.
+        Parameters
+        ----------
+        cov
+            The standard errors: "robust", "hessian", "opg" or "information".
+        optimizer
+            "auto" takes BHHH steps and finishes with Newton's; "bhhh" keeps to BHHH.
+        max_iterations
+            Of each climb.
+        restarts
+            Searches from random starts, beside those that the model's form suggests.
+        seed
+            Of those random starts.
+
+        Returns
+        -------
+        PointFit
+
+        References
+        ----------
+        Berndt, Hall, Hall and Hausman (1974); Bollerslev and Wooldridge (1992).
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> bm.Model(y).fit_mle().params.index.tolist()
+        ['mu', 'omega', 'alpha', 'beta']
         """
         problem = joint(self._problem).without_priors()
         return self._maximum(problem, "mle", cov, optimizer, max_iterations, restarts, seed)
@@ -149,7 +193,24 @@ class Model:
         restarts: int = 0,
         seed: int | None = 0,
     ) -> PointFit:
-        """The mode of the posterior of the named parameters. Arguments are as for `fit_mle`."""
+        """The mode of the posterior of the named parameters, with no Jacobian.
+
+        Parameters
+        ----------
+        cov, optimizer, max_iterations, restarts, seed
+            As for `fit_mle`.
+
+        Returns
+        -------
+        PointFit
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> bm.Model(y).fit_map().method
+        'map'
+        """
         problem = replace(joint(self._problem))
         return self._maximum(problem, "map", cov, optimizer, max_iterations, restarts, seed)
 
@@ -235,7 +296,26 @@ class Model:
         return two_step.posterior(self._problem, settings, shrink, cores, client)
 
     def fix(self, params: Any) -> PointFit | PanelFit:
-        """A fit at given values: arrays by name, or another fit's `estimates` or `params`."""
+        """A fit at given values.
+
+        Parameters
+        ----------
+        params
+            Arrays by name, or another fit's `estimates` or `params`.
+
+        Returns
+        -------
+        PointFit
+            It has no standard errors.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85})
+        >>> round(float(fit.persistence), 6)
+        0.95
+        """
         if isinstance(problem := replace(self._problem), Panel):
             return two_step.at_given_values(problem, params)
         theta = problem.layout.read(params, problem.data.coords, "fix")
@@ -268,12 +348,42 @@ class Model:
         cores: int | None = None,
         progress: bool | None = None,
     ) -> Posterior:
-        """The posterior by NUTS, with a warning for each check on convergence that fails.
+        """The posterior by NUTS.
 
-        `thin` keeps one step in so many. Left open, it and `target_accept` suit the model, and are
-        raised if a check fails: short chains go on, and chains that diverged run again in smaller
-        steps. Separate modes are sampled and weighted. The same `seed` gives the same draws on any
-        number of `cores`. `progress` defaults to on in a terminal or a notebook.
+        Separate modes are sampled and weighted. It warns of each check on convergence that
+        fails, and of a prior in conflict with the data.
+
+        Parameters
+        ----------
+        draws, chains, tune
+            The draws kept of each chain, their number, and each one's steps of warm-up.
+        seed
+            The same one gives the same draws on any number of `cores`.
+        thin
+            One step in so many is kept. Left open, it rises as chains that are too short go on.
+        target_accept
+            Left open, it suits the model, and rises if a step diverges.
+        max_depth
+            Of NUTS's trees.
+        cores
+            By default all.
+        progress
+            By default on in a terminal or a notebook.
+
+        Returns
+        -------
+        Posterior
+
+        References
+        ----------
+        Hoffman and Gelman (2014), as nutpie has it.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> bm.Model(y).sample(seed=1).draws.shape
+        (4000, 4)
         """
         settings = nuts.Settings(draws, tune, chains, seed, target_accept, max_depth, thin)
         problem, notes = nuts.with_proper_posterior(replace(joint(self._problem)))
@@ -373,6 +483,22 @@ class Model:
 
         For use in a `pm.Potential` of your own model. It is -inf where a covariance is not positive
         definite; any other constraint is for your priors to impose.
+
+        Parameters
+        ----------
+        params
+            Tensors or numbers, by name.
+
+        Returns
+        -------
+        TensorVariable
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> bm.Model(y).log_likelihood({"mu": 0, "omega": 0.1, "alpha": 0.1, "beta": 0.8}).ndim
+        1
         """
         from bayes_mgarch import pymc_model
 

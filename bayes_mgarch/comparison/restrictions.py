@@ -103,6 +103,22 @@ def likelihood_ratio_test(restricted: PointFit, full: PointFit) -> TestResult:
     If their AR orders differ, the shorter is fitted again to the rows of the longer. Where χ² does
     not hold, as on a bound, it warns, and the result's `note` says why. Unlike a Wald test with
     robust errors, it relies on the innovation's distribution being right.
+
+    Parameters
+    ----------
+    restricted, full
+        Maximum-likelihood fits of the same rows, the first a special case of the second.
+
+    Returns
+    -------
+    TestResult
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+    >>> bm.likelihood_ratio_test(bm.Model(y, bm.Zero()).fit_mle(), bm.Model(y).fit_mle()).df
+    1
     """
     for fit in (restricted, full):
         if not isinstance(fit, PointFit) or fit.method != "mle":

@@ -33,7 +33,16 @@ def criteria(loglik: float, parameters: int, rows: int) -> dict[str, float]:
 
 
 class PointFit(Fit):
-    """One value for each parameter. Made by `Model.fit_mle`, `fit_map`, `fit_two_step` or `fix`."""
+    """One value for each parameter. Made by `Model.fit_mle`, `fit_map`, `fit_two_step` or `fix`.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+    >>> fit = bm.Model(y).fit_mle()
+    >>> fit.converged, fit.nobs, fit.std_err.shape
+    (True, 500, (4,))
+    """
 
     def __init__(self, problem: Problem, estimate: Estimate) -> None:
         super().__init__(problem, estimate.theta)
@@ -199,6 +208,22 @@ class PointFit(Fit):
 
         They use the labels of `params`; a name without brackets stands for each of its entries.
         Where χ² does not hold, as on a bound, it warns, and the result's `note` says why.
+
+        Parameters
+        ----------
+        *equations
+            One string a restriction.
+
+        Returns
+        -------
+        TestResult
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> bm.Model(y).fit_mle().wald_test("mu = 0").df
+        1
         """
         R, q = restrictions.read(self._problem, equations)
         used = R.any(axis=0)
@@ -217,7 +242,20 @@ class PointFit(Fit):
         return chi_squared("Wald", " and ".join(equations), statistic, len(R), note)
 
     def summary(self) -> Summary:
-        """Estimates with standard errors, t-ratios and p-values, and any warnings."""
+        """Estimates with standard errors, t-ratios and p-values, and any warnings.
+
+        Returns
+        -------
+        Summary
+            One row a parameter, in `table`.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> bm.Model(y).fit_mle().summary().table.columns.tolist()[:4]
+        ['estimate', 'std_err', 't', 'p']
+        """
         estimate, table = self._estimate, self.params.to_frame()
         scores = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}, HQIC {self.hqic:.2f}"
         facts = self._facts() | {"Log likelihood": f"{self.loglik:.4f} ({scores})"}

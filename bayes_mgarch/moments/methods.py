@@ -134,12 +134,51 @@ class MomentMethods(FitCore):
 
         Order 2 is for every model, 4 for a symmetric GARCH of any order (alone or as a margin),
         and any even order for GARCH(1,1) and ARCH(1).
+
+        Parameters
+        ----------
+        order
+            An even number.
+
+        Returns
+        -------
+        DataArray
+
+        References
+        ----------
+        Bollerslev (1986).
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85})
+        >>> round(float(fit.moment(2)), 6)
+        1.0
         """
         return self._by_series(self._moment(order))
 
     @named
     def moment_probability(self, order: int) -> xr.DataArray:
-        """The share of draws in which that moment exists: 0 or 1 for a point fit."""
+        """The share of draws in which that moment exists: 0 or 1 for a point fit.
+
+        Parameters
+        ----------
+        order
+            An even number.
+
+        Returns
+        -------
+        DataArray
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85})
+        >>> float(fit.moment_probability(4))
+        1.0
+        """
         return self._share(np.isfinite(self._moment(order))).astype(float)
 
     @property
@@ -158,7 +197,29 @@ class MomentMethods(FitCore):
         return xr.Dataset({"ar": self._by_lag(squares.ar), "ma": self._by_lag(squares.ma)})
 
     def squared_autocorrelations(self, lags: int = 20) -> xr.Dataset:
-        """Of e²: `implied` by the model (NaN without a fourth moment), and `observed`."""
+        """Of e²: `implied` by the model (NaN without a fourth moment), and `observed`.
+
+        Parameters
+        ----------
+        lags
+            How many.
+
+        Returns
+        -------
+        DataArray
+
+        References
+        ----------
+        Bollerslev (1986).
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85})
+        >>> round(float(fit.squared_autocorrelations(1)[0]), 4)
+        0.1791
+        """
         observed = describe(self.resid, lags).squared_autocorrelations.to_numpy()
         implied = self._by_lag(Squares.of(self._ensemble).autocorrelations(lags))
         dims = [dim for dim in implied.dims if dim not in self._lead]
@@ -198,7 +259,26 @@ class MomentMethods(FitCore):
             yield f"largest_{name}_root", np.abs(roots[:, 0]), np.abs(roots[:, 0]) < 1
 
     def implied(self, prob: float = 0.9) -> Summary:
-        """The figures above in one table. A posterior gives medians, as means may be infinite."""
+        """The figures above in one table. A posterior gives medians, as means may be infinite.
+
+        Parameters
+        ----------
+        prob
+            The probability of each interval.
+
+        Returns
+        -------
+        Summary
+            One row a figure.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85})
+        >>> "persistence" in fit.implied().table.index
+        True
+        """
         check_prob(prob)
         groups: dict[str, Callable[[], Iterator[Row]]] = {
             "Persistence": self._persistence_rows,

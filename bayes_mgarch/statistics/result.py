@@ -12,7 +12,15 @@ from bayes_mgarch.support.printing import printable
 
 @dataclass(frozen=True, repr=False)
 class TestResult:
-    """A test of the hypothesis `null`. A small `pvalue` is evidence against it."""
+    """A test of the hypothesis `null`. A small `pvalue` is evidence against it.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> z = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-2000:]
+    >>> bm.statistics.arch_lm(z["JPY"]).pvalue < 0.01
+    True
+    """
 
     __test__: ClassVar[bool] = False  # or pytest would collect it, for its name
 
@@ -36,7 +44,24 @@ def chi_squared(name: str, null: str, statistic: float, df: int, note: str = "")
 
 
 def table(results: Iterable[TestResult]) -> pd.DataFrame:
-    """One row a test, indexed by its name."""
+    """One row a test, indexed by its name.
+
+    Parameters
+    ----------
+    results
+        The outcomes of tests.
+
+    Returns
+    -------
+    DataFrame
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> z = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-2000:]
+    >>> len(bm.statistics.table([bm.statistics.arch_lm(z["JPY"])]))
+    1
+    """
     columns = ["name", "statistic", "df", "pvalue", "null", "note"]
     frame = pd.DataFrame([asdict(result) for result in results], columns=columns)
     return frame.astype({"df": "Int64"}).set_index("name")
