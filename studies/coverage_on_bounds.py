@@ -44,8 +44,9 @@ def covered(ends: pd.DataFrame, truth: dict[str, float]) -> pd.Series:
 
 
 def show(name: str, rows: list[pd.Series]) -> None:
-    shares = pd.DataFrame(rows).mean().dropna()
-    print(name, len(rows), ", ".join(f"{k} {x:.1%}" for k, x in shares.items()), flush=True)
+    """Each share, and the number of samples that have the figure."""
+    table = pd.DataFrame(rows).dropna(axis=1, how="all")
+    print(name, *(f"{k} {x.mean():.1%} of {x.count()};" for k, x in table.items()), flush=True)
 
 
 def widened() -> None:

@@ -16,7 +16,7 @@ from bayes_mgarch.simulation.ensemble import CHUNK, band, correlations
 from bayes_mgarch.simulation.fit_core import FitCore
 from bayes_mgarch.statistics import residual_tests as tests
 from bayes_mgarch.statistics.inputs import check_lags
-from bayes_mgarch.statistics.result import TestResult
+from bayes_mgarch.statistics.result import TestResult, chi_squared
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.checks import check_count, check_prob
 from bayes_mgarch.support.errors import UndefinedError
@@ -47,6 +47,15 @@ class DiagnosticMethods(FitCore):
         levels = self._problem.spec.dist.partial_moment(p, 0, z)
         return ndtri(np.clip(levels, 1e-16, 1 - 1e-16))
 
+    def _jarque_bera(self, scores: np.ndarray) -> TestResult:
+        """A fitted tail takes up the kurtosis of one series, or a share of that of each."""
+        test, problem = tests.normality(scores), self._problem
+        shapes = [problem.free[problem.layout.index[x]].sum() for x in self._ensemble.innovation()]
+        share = sum(shapes) / problem.k
+        if share >= 1:
+            return chi_squared(test.name, test.null, test.statistic, 1)
+        return chi_squared(test.name, test.null, test.statistic / (1 - share / 2), 2)
+
     def _tests(self, lags: int) -> Iterator[Test]:
         problem, k = self._problem, self._problem.k
         arma = [
@@ -66,7 +75,7 @@ class DiagnosticMethods(FitCore):
             )
             yield f"ARCH-LM{of}", partial(tests.arch_lm, z, lags, **of_squares)
             yield f"Sign bias{of}", partial(lambda z: tests.sign_bias(z)[-1], z)
-            yield f"Jarque-Bera{of}", partial(tests.normality, self._normal_scores(z))
+            yield f"Jarque-Bera{of}", partial(self._jarque_bera, self._normal_scores(z))
         if k > 1:
             u = self._ensemble.thinned(max(_DRAWS // k, 5)).mean_of(_decorrelated).T
             fitted = sum(int(x.sum()) for x in arma)

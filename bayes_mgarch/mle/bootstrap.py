@@ -92,7 +92,7 @@ def estimates(
     refit = _Refit(problem, estimate.method, problem.coordinates(estimate.theta, 1e-3))
     for batch in samples(problem, estimate.theta, count, np.random.default_rng(seed)):
         done = dict(spread(_refitted, refit, dict(enumerate(batch)), cores, None))
-        found += [done[i] for i in sorted(done) if done[i] is not None]
+        found += [theta for _, theta in sorted(done.items()) if theta is not None]
     thetas = np.reshape(found, (-1, problem.layout.size))
     # An array whose first entry is near zero may have been given the other sign.
     for entries in problem.signless:
@@ -106,7 +106,7 @@ def interval(centre: np.ndarray, draws: np.ndarray, prob: float) -> np.ndarray:
     """The two ends (2, entry) that hold both the percentile interval and its mirror image about
     the estimate, the basic interval.
 
-    On a bound neither is valid alone (Andrews 2000). The basic one shrinks to the bound itself, and
+    On a bound neither is valid alone. The basic one shrinks to the bound itself, and
     the percentile one doubles the bias that the bound gives the other entries. The mirror image is
     cut at the most extreme draws, which keeps it within the constraints.
     """

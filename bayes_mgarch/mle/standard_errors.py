@@ -4,7 +4,7 @@ import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.bhhh import Climb, negative_hessian
-from bayes_mgarch.mle.bounds import pinned
+from bayes_mgarch.mle.bounds import full_sums, pinned
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.parts.innovations import Normal
 from bayes_mgarch.parts.volatility.base import Response
@@ -84,8 +84,14 @@ def widening(objective: Objective, v: np.ndarray) -> np.ndarray:
     basis = basis[:, lengths > 1e-4]
     within = basis @ invert(basis.T @ information @ basis, basis, problem.nobs)[0] @ basis.T
     released = invert(information, np.eye(len(scale)), problem.nobs)[0]
-    ratios = released.diagonal() / (within.diagonal() + 1e-300)
-    return np.sqrt(np.where(pinned(problem, v)[problem.free], 1.0, np.maximum(ratios, 1.0)))
+    ratios = np.ones(len(theta))
+    ratios[problem.free] = released.diagonal() / (within.diagonal() + 1e-300)
+    keeps_error = problem.free & ~pinned(problem, v)
+    ratios = np.where(keeps_error, np.maximum(ratios, 1.0), 1.0)
+    # The terms of a full sum move one for one, so each is as uncertain as the least certain.
+    for entries in full_sums(problem, theta):
+        ratios[entries[keeps_error[entries]]] = ratios[entries].max()
+    return np.sqrt(ratios[problem.free])
 
 
 def _information(objective: Objective, v: np.ndarray, widths: np.ndarray) -> np.ndarray:

@@ -28,7 +28,11 @@ def unconditional_mean(problem: Problem, thetas: np.ndarray) -> np.ndarray:
 def unconditional_mean_and_error(
     problem: Problem, theta: np.ndarray, covariance: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """At an estimate, by the delta method from the covariance of its free entries, if any."""
+    """At an estimate on the ARMA ridge, by the delta method from its covariance, if it has one.
+
+    The chance dynamics that the ridge fits can make that error too small, so it is at least that
+    of the mean of white noise.
+    """
     means, index = unconditional_mean(problem, theta[None])[0], problem.layout.index
     if covariance is None:
         return means, np.full(problem.k, np.nan)
@@ -40,4 +44,5 @@ def unconditional_mean_and_error(
     slopes, matrix = (unconditional_mean(problem, moved) - means) / steps, covariance[used][:, used]
     variances = np.vecdot(slopes.T @ np.nan_to_num(matrix), slopes.T)
     is_known = ~slopes[np.isnan(matrix.diagonal())].any(axis=0)
-    return means, np.sqrt(np.where(is_known & (variances > 0), variances, np.nan))
+    of_noise = problem.data.scales[: problem.k] ** 2 / problem.nobs
+    return means, np.sqrt(np.where(is_known, np.maximum(variances, of_noise), np.nan))

@@ -33,7 +33,7 @@ def test_residual_tests_match_statsmodels_after_an_ar_fit(fit):
         "Ljung-Box": acorr_ljungbox(z, [8], model_df=2)["lb_pvalue"].item(),
         "Ljung-Box of squares": acorr_ljungbox(ranks**2, [8], model_df=1)["lb_pvalue"].item(),
         "ARCH-LM": stats.chi2.sf(het_arch(ranks, nlags=8, result_object=False)[0], 7),
-        "Jarque-Bera": stats.jarque_bera(scores).pvalue,
+        "Jarque-Bera": stats.chi2.sf(stats.jarque_bera(scores).statistic, 1),
     }
     assert table.loc[list(expected), "p"].to_dict() == pytest.approx(expected)
 
