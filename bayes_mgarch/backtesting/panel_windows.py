@@ -19,8 +19,6 @@ from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.threads import single_threaded
 
-_PATHS = 2000
-
 
 def posed(
     problem: Problem, how: Method, composite: bool | None, shrink: bool | None, historical: bool
@@ -39,7 +37,9 @@ def posed(
             "A backtest needs every series' return in each row that it judges. Use "
             'missing="drop", or the series without gaps.'
         )
-    return panel, replace(how, asked={"composite": composite, "shrink": shrink})
+    # What a method was asked for is in a checkpoint's fingerprint.
+    asked = {"composite": composite, "shrink": shrink, "corr": panel.target}
+    return panel, replace(how, asked=asked)
 
 
 def _one_period(plan: Plan, period: int, ahead: Ahead) -> Arrays:
@@ -67,13 +67,13 @@ def _window(plan: Plan, origin: int) -> Arrays:
     past, data = panel.window(begin, origin), panel.data
     if (constant := np.ptp(past.data.y, axis=1) == 0).any():
         raise ValueError(f"Column {data.series[constant.argmax()]!r} is constant in this window.")
-    result = estimate(past, **plan.method.asked, cores=1)
+    result = estimate(past, plan.method.asked["composite"], plan.method.asked["shrink"], cores=1)
     theta, each = result.theta, []
     now = Origin.at_end(Filtered(past, theta[None]), [panel.dynamics(theta)], result.targets)
     for first in range(origin, end, plan.horizon):
         rows = range(first, first + plan.horizon)
         future = [(data.exog[:, t], data.variance_exog[:, t]) for t in rows]
-        ahead = Ahead(now, future, plan.paths or _PATHS, plan.method.seed_of(first))
+        ahead = Ahead(now, future, plan.paths or forecasts._PATHS, plan.method.seed_of(first))
         each.append(_one_period(plan, plan.periods.index(first), ahead))
         for t, regressors in zip(rows, future, strict=True):
             now.observe(data.y[:, t], *regressors)
