@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter
 
 from bayes_mgarch.plots import style
 from bayes_mgarch.report.portfolio import Portfolio
@@ -71,7 +70,7 @@ def contributions(shares: pd.Series, ax: Axes) -> None:
     ax.barh(np.arange(len(shown)), shown, color=colours)
     ax.set_yticks(np.arange(len(shown)), style.series_labels(list(shown.index)).values())
     ax.invert_yaxis()
-    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    ax.xaxis.set_major_formatter(lambda share, _: f"{100 * share:g}%")
     cut = f" ({len(shown)} of {len(shares)})" * (len(shown) < len(shares))
     style.heading(ax, f"Largest contributions{cut}")
     style.units(ax, x="share of the portfolio's risk")

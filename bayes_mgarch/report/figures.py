@@ -21,10 +21,12 @@ from bayes_mgarch.plots import style
 _MAX_POINTS = 300
 _MAX_LETTERS = 32
 _NAMES = ("series", "regressors", "variance_regressors")
+type Size = tuple[float, float]
+
 # In inches. Two fit side by side on a desk or on paper, and one can be read on a phone.
-CARD = (4.5, 2.7)
-SQUARE = (4.5, 4.0)
-SMALL = (2.25, 1.8)
+CARD: Size = (4.5, 2.7)
+SQUARE: Size = (4.5, 4.0)
+SMALL: Size = (2.25, 1.8)
 
 
 class Drawer:
@@ -51,7 +53,7 @@ class Drawer:
         description: str,
         panels: int,
         draw: Callable[[list[Axes]], Any],
-        size: tuple[float, float] = CARD,
+        size: Size = CARD,
     ) -> str:
         """Each panel as a figure of its own, so that the page can stack them on a phone."""
         made = [style.panels(1) for _ in range(panels)]

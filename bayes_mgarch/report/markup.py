@@ -24,6 +24,10 @@ def paragraphs(texts: Iterable[str], kind: str = "note") -> str:
     return "".join(tag("p", text, kind) for text in texts)
 
 
+def undefined(reason: Exception) -> str:
+    return tag("p", without_advice(reason), "undefined")
+
+
 def facts(items: Mapping[str, str]) -> str:
     return f"<dl>{''.join(tag('dt', k) + tag('dd', v) for k, v in items.items())}</dl>"
 

@@ -1,6 +1,7 @@
 """The sections for the modeller: the equations, the estimates and the tests."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from matplotlib.axes import Axes
 
@@ -8,11 +9,12 @@ from bayes_mgarch import plots
 from bayes_mgarch.comparison.estimates import compare_estimates
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.likelihood.prior_table import ON_PRIORS
+from bayes_mgarch.likelihood.prior_table import ON_PRIORS, prior_table
 from bayes_mgarch.report.advice import without_advice
 from bayes_mgarch.report.figures import SMALL
 from bayes_mgarch.report.markup import facts, folded, grid, paragraphs, table, tables, tag
 from bayes_mgarch.report.sections import SEVERAL_CHARTS, Blocks, Sections
+from bayes_mgarch.report.trust import warnings_of
 from bayes_mgarch.support.summary import Summary
 
 _MAX_LAGS = 10
@@ -29,14 +31,14 @@ class AllSections(Sections):
         problem = self.fit._problem
         first = problem.first_covariance
         rule = problem.spec.rule if first is None else f"H[1] = {first.tolist()}"
-        known = {name: x for name, x in self.fit._facts().items() if name != "Data"}
+        known = {name: x for name, x in self.held.facts.items() if name != "Data"}
         yield lambda: facts(known | {"Presample": rule})
         yield lambda: tag("pre", "\n".join(problem.spec.equations()))
-        if isinstance(self.fit, Posterior) or self.fit.method == "map":
-            yield lambda: table(Summary("Priors", self.fit.priors, notes=[ON_PRIORS]))
+        if getattr(self.fit, "method", "sampler") in ("sampler", "map"):
+            yield lambda: table(Summary("Priors", prior_table(problem), notes=[ON_PRIORS]))
 
     def estimates(self) -> Blocks:
-        yield lambda: "".join(_verdict(each) for each in (self.fit, self.beside) if each)
+        yield lambda: "".join(verdict(each) for each in (self.fit, self.beside) if each)
         yield self._parameters
         if self.beside:
             yield self._densities
@@ -45,10 +47,13 @@ class AllSections(Sections):
     def _parameters(self) -> str:
         fit, beside = self.fit, self.beside
         summary = compare_estimates(beside, fit, self.prob) if beside else fit.summary()
+        return self._estimated(summary)
+
+    def _estimated(self, summary: Summary) -> str:
         # The section starts with the verdict and the warnings.
-        said = ("Warning", getattr(fit, "verdict", "Warning"))
+        said = ("Warning", getattr(self.fit, "verdict", "Warning"), *self.fit.notes)
         notes = [note for note in summary.notes if not note.startswith(said)]
-        own = {name: x for name, x in summary.facts.items() if name not in fit._facts()}
+        own = {name: x for name, x in summary.facts.items() if name not in self.held.facts}
         return (
             tag("h3", summary.title)
             + facts(own)
@@ -91,12 +96,16 @@ class AllSections(Sections):
         return cards if self.k == 1 else folded(f"Charts of the residuals of {words}", cards)
 
 
-def _verdict(fit: PointFit | Posterior) -> str:
+def verdict(fit: Any) -> str:
     if isinstance(fit, Posterior):
         words = fit.verdict
+    elif not hasattr(fit, "method"):
+        words = (
+            "The sampler converged." if fit.converged else "THE SAMPLER DID NOT PASS ITS CHECKS."
+        )
     elif fit.method == "fixed":
         words = "The parameters were given, not estimated."
     else:
         words = "The optimiser converged." if fit.converged else "THE OPTIMISER DID NOT CONVERGE."
-    notes = paragraphs(map(without_advice, fit.notes), "warning")
+    notes = paragraphs(map(without_advice, warnings_of(fit)), "warning")
     return tag("p", words, "passed" if fit.converged else "failed") + notes

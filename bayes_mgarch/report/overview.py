@@ -54,11 +54,11 @@ def _value_at_risk(held: Portfolio) -> Tile:
 
 
 def _breaches(held: Portfolio) -> Tile:
-    breaches, data = held.record["breach"], held.fit._problem.data
+    breaches, appended = held.record["breach"], held.record["appended"]
     words = f"{held.level * len(breaches):.1f} were expected in {counted(len(breaches), held.step)}"
-    if appended := len(data) - data.estimation_rows:
-        since = breaches.iloc[-appended:].sum()
-        words += f"; {since} came in the {appended:,} since the model was fitted."
+    if appended.any():
+        since = breaches[appended].sum()
+        words += f"; {since} came in the {appended.sum():,} since the model was fitted."
     elif getattr(held.fit, "method", "") == "fixed":
         words += "."
     else:

@@ -10,13 +10,15 @@ from bayes_mgarch.diagnostics.fit_warnings import reviewed
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.mle.estimate import estimate
-from bayes_mgarch.report.advice import without_advice
-from bayes_mgarch.report.markup import paragraphs, tag
+from bayes_mgarch.panel.fit import PanelAnswers
+from bayes_mgarch.panel.results import PanelFit, PanelPosterior
+from bayes_mgarch.report.markup import paragraphs, tag, undefined
 from bayes_mgarch.report.model_sections import AllSections
 from bayes_mgarch.report.overview import overview
+from bayes_mgarch.report.panel import PanelPortfolio, PanelSections
 from bayes_mgarch.report.portfolio import Portfolio
 from bayes_mgarch.report.sections import Blocks
-from bayes_mgarch.report.trust import trust
+from bayes_mgarch.report.trust import trust, warnings_of
 from bayes_mgarch.support.checks import check_level, check_prob
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.wording import listed
@@ -42,10 +44,16 @@ def _maximum_likelihood(post: Posterior) -> PointFit:
     return PointFit(post._problem, reviewed(own, estimate(own.without_priors(), "mle", "robust")))
 
 
-def _main_and_beside(fits: Sequence[Any]) -> tuple[PointFit | Posterior, PointFit | None]:
+def _main_and_beside(
+    fits: Sequence[Any],
+) -> tuple[PointFit | Posterior | PanelAnswers, PointFit | None]:
     match sorted(fits, key=lambda fit: isinstance(fit, Posterior)):
         case [PointFit() as point]:
             return point, None
+        case [PanelAnswers() as panel]:
+            return panel, None
+        case [PanelFit(), PanelPosterior() as panel] | [PanelPosterior() as panel, PanelFit()]:
+            return panel, None
         case [Posterior() as post]:
             return post, _maximum_likelihood(post)
         case [PointFit() as point, Posterior() as post]:
@@ -62,7 +70,7 @@ def _trust(held: Portfolio) -> str:
     except UndefinedError:
         breaches = None
     method = getattr(fit, "method", "sampler")
-    words, kind = trust(method, fit.converged, fit.notes, breaches, held.level)
+    words, kind = trust(method, fit.converged, warnings_of(fit), breaches, held.level)
     return tag("p", words, f"trust {kind}")
 
 
@@ -72,13 +80,13 @@ def _made(blocks: Blocks) -> str:
         try:
             made.append(block())
         except UndefinedError as reason:
-            made.append(tag("p", without_advice(reason), "undefined"))
+            made.append(undefined(reason))
     return "\n".join(dict.fromkeys(made))  # one reason may hold for several blocks
 
 
 def write_report(
     path: PathLike,
-    *fits: PointFit | Posterior,
+    *fits: PointFit | Posterior | PanelAnswers,
     title: str | None = None,
     horizon: int = 10,
     level: float = 0.01,
@@ -98,7 +106,7 @@ def write_report(
     path
         The file, which is replaced if it exists.
     fits
-        For a posterior alone, the MLE is found here.
+        For a posterior alone, the MLE is found here. A panel's posterior is shown alone.
     title
         By default it names the series.
     horizon, exog, variance_exog
@@ -121,7 +129,7 @@ def write_report(
     ...     "Value at risk, next day" in Path(folder, "report.html").read_text("utf-8")
     True
     """
-    if isinstance(path, PointFit | Posterior):
+    if isinstance(path, PointFit | Posterior | PanelAnswers):
         raise ValueError('The path comes first: write_report("report.html", fit).')
     check_writable(path)
     check_level(level)
@@ -129,8 +137,9 @@ def write_report(
     fit, beside = _main_and_beside(fits)
     series = fit._problem.data.series
     future = {"horizon": horizon, "exog": exog, "variance_exog": variance_exog}
-    held = Portfolio(fit, weights, level, prob, future)
-    sections = AllSections(held, beside)
+    is_panel = isinstance(fit, PanelAnswers)
+    held = (PanelPortfolio if is_panel else Portfolio)(fit, weights, level, prob, future)
+    sections = (PanelSections if is_panel else AllSections)(held, beside)
     made = {name: html for name in _SECTIONS if (html := _made(getattr(sections, name)()))}
 
     subject = listed(series) if len(series) <= 4 else f"{len(series)} series"
@@ -144,7 +153,7 @@ def write_report(
         f"<style>\n{files(__package__).joinpath('page.css').read_text('utf-8')}</style>",
         "</head>\n<body>",
         tag("h1", title),
-        paragraphs([f"{fit._facts()['Data']}."]),
+        paragraphs([f"{held.facts['Data']}."]),
         _trust(held),
         overview(held),
         paragraphs([notes] if isinstance(notes, str) else notes),

@@ -68,19 +68,25 @@ class Portfolio:
         return self.forecast if self._has_regressors else self.fit.forecast()
 
     @cached_property
+    def facts(self) -> dict[str, str]:
+        return self.fit._facts()
+
+    @cached_property
     def past(self) -> Any:
         return thinned(self.fit)
 
     @cached_property
     def volatility(self) -> pd.DataFrame:
         """`mean`, `lower` and `upper` in each modelled row."""
+        return self.factor * self._volatility_bands()
 
+    def _volatility_bands(self) -> pd.DataFrame:
         def own(e: np.ndarray, H: Covariance) -> np.ndarray:
             return np.sqrt(variance_of(self.w, H.packed()))[..., None, :]
 
         index = self.index[self.fit._problem.skipped :]
         figures = self.past._ensemble.bands(own, self.prob)[:, 0].T
-        values = self.factor * np.broadcast_to(figures, (len(index), 3))
+        values = np.broadcast_to(figures, (len(index), 3))
         return pd.DataFrame(values, index, ["mean", "lower", "upper"])
 
     @cached_property
@@ -90,8 +96,12 @@ class Portfolio:
 
     @cached_property
     def record(self) -> pd.DataFrame:
-        """Each row's one-step value at risk, its return, and whether that was a breach."""
-        return self.past.value_at_risk(self.level, self.w, self.prob).dropna(subset="return")
+        """Each row's one-step value at risk, return and breach, and whether it is `appended`."""
+        table, data = self.past.value_at_risk(self.level, self.w, self.prob), self.fit._problem.data
+        table["appended"] = np.arange(len(data))[-len(table) :] >= data.estimation_rows
+        if table["return"].count() < 2:
+            raise UndefinedError("There is no record of breaches: hardly a row has every series.")
+        return table.dropna(subset="return")
 
     @cached_property
     def risk(self) -> Summary:

@@ -14,9 +14,10 @@ from bayes_mgarch import plots
 from bayes_mgarch.forecasting.expectations import has_infinite_variances
 from bayes_mgarch.plots.history import PAIRED_SERIES
 from bayes_mgarch.report import charts, forecasting
-from bayes_mgarch.report.figures import CARD, SQUARE, Drawer
-from bayes_mgarch.report.markup import folded, grid, table
+from bayes_mgarch.report.figures import CARD, SQUARE, Drawer, Size
+from bayes_mgarch.report.markup import folded, grid, table, undefined
 from bayes_mgarch.report.portfolio import Portfolio, rank, thinned
+from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.wording import plain_label
 
@@ -55,7 +56,7 @@ class Sections:
         description: str,
         panels: int,
         draw: Callable[[list[Axes]], Any],
-        size: tuple[float, float] = CARD,
+        size: Size = CARD,
     ) -> str:
         return self._drawer.cards(description, panels, draw, size)
 
@@ -77,6 +78,7 @@ class Sections:
 
     def _each_volatility(self) -> str:
         history = self.held.factor * self._past.conditional_volatility
+        history = history.where(self.fit.data.notna().cummax().to_numpy())  # once each has begun
         columns = {
             "latest": history.iloc[-1],
             "median": history.median(),
@@ -144,7 +146,10 @@ class Sections:
 
     def _risk_charts(self) -> str:
         held = self.held
-        html = self._figure("Value at risk", 1, lambda x: charts.record(held, *x))
+        try:
+            html = self._figure("Value at risk", 1, lambda x: charts.record(held, *x))
+        except UndefinedError as reason:
+            html = f"<div>{undefined(reason)}</div>"
         if self.k > 1 and held.has_forecast:
             shares = held.shares.rename(self._drawer.stand_in)
             html += self._figure("Contributions", 1, lambda x: charts.contributions(shares, *x))

@@ -2,9 +2,11 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import pandas as pd
 
+from bayes_mgarch.mle.two_step import note_on_likelihoods
 from bayes_mgarch.statistics.coverage import christoffersen, kupiec
 from bayes_mgarch.support.wording import counted
 
@@ -22,6 +24,11 @@ _MEANINGS = {
     r"posterior is stale": "the estimates are out of date for the latest data",
     r"not covariance stationary": "volatility has no long-run level, so far forecasts drift upward",
 }
+
+
+def warnings_of(fit: Any) -> list[str]:
+    """A fit's notes, less the one that only advises on a choice of method."""
+    return [note for note in fit.notes if note not in note_on_likelihoods(fit._problem.k)]
 
 
 def _of_estimation(notes: Sequence[str], converged: bool) -> Iterator[str]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+import bayes_mgarch as bm
 from bayes_mgarch.support.by_series import blocks
 
 
@@ -35,3 +36,12 @@ def test_fewer_have_a_matrix_and_a_few_stay_as_they_are():
     assert dict(blocks(estimates("abcdef"), "abcdef"))["Correlations"].loc["e", "c"] == "0.060"
     table = estimates("abc")
     assert blocks(table, "abc")[0][1] is table
+
+
+def test_a_printed_fit_of_many_series_starts_with_what_they_share():
+    y = np.random.default_rng(0).standard_normal((200, 12))
+    values = {"mu": 0, "omega": 0.1, "alpha": 0.1, "beta": 0.8, "corr": 0.2}
+    fit = bm.Model(y, volatility=bm.DCC()).fix(values | {"dcc_a": 0.02, "dcc_b": 0.9})
+    assert repr(fit).index("dcc_b") < repr(fit).index("omega")
+    assert len(repr(fit).splitlines()) < 40
+    assert fit.summary().table.index.equals(fit.params.index)

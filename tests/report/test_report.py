@@ -142,3 +142,15 @@ def test_wrong_options_write_nothing(tmp_path, options, message):
     with pytest.raises(ValueError, match=message):
         page_on(tmp_path, bm.load(DATA / "format1_point.nc"), **options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("dist", ["StudentT", "Copula"])
+def test_a_panel_with_gaps_has_a_report(tmp_path, without_figures, dist):
+    y = bm.to_returns(RATES.iloc[-601:, :3])
+    y.iloc[:100, 1] = np.nan
+    fit = bm.Model(y, volatility=bm.CCC(), dist=getattr(bm, dist)(), missing="keep").fit_two_step()
+    page = page_on(tmp_path, fit, horizon=1)
+    loss = fit.forecast().value_at_risk(0.01, "equal").iloc[0, 0]
+    assert f"<td>{loss:#.4g}</td>" in page.section("risk")
+    assert ("in 500 days" if dist == "StudentT" else "has no record") in page.source
+    assert not re.search(r"forecast\(\)|backtest\(|has no \w+\. It has", page.source)
