@@ -17,6 +17,8 @@ _SPREAD = 2.0
 # A chain that goes on is in the posterior already, and has but its step size to find again.
 _RETUNE = 200
 _CHUNK = 500
+# A further attempt is given up once it has taken so many gradients for each draw that is kept.
+_MOST_EACH = 600
 # Trouble in a step that is not kept still counts.
 _OVER_STEPS = {
     "diverging": np.logical_or,
@@ -79,9 +81,15 @@ class Chains:
         return list(self.geometry.whitened(inside))
 
     def _run(
-        self, engine: Engine, starts: list[np.ndarray], tune: int, count: int, doing: str
+        self,
+        engine: Engine,
+        settings: Settings,
+        starts: list[np.ndarray],
+        tune: int,
+        count: int,
+        doing: str,
     ) -> list[Steps]:
-        problem, settings = self.objective.problem, self.settings
+        problem = self.objective.problem
         jobs = [
             Job(
                 nutpie_model(problem, self.geometry, self.shear, x),
@@ -91,6 +99,7 @@ class Chains:
                 settings.target_accept,
                 settings.max_depth,
                 is_bent(problem),
+                _MOST_EACH * settings.draws if self.steps else np.inf,
             )
             for x in starts
         ]
@@ -106,13 +115,15 @@ class Chains:
 
     def begin(self, engine: Engine, doing: str = "Sampling") -> "Chains":
         starts = [self._dispersed() for _ in range(self.settings.chains)]
-        self.steps = self._run(engine, starts, self.settings.tune, self._length, doing)
+        self.steps = self._run(
+            engine, self.settings, starts, self.settings.tune, self._length, doing
+        )
         return self
 
     def go_on(self, engine: Engine, factor: int) -> None:
         """Until the chains are so many times as long."""
         starts, more = self._whiten_again(), (factor - 1) * self._length
-        later = self._run(engine, starts, _RETUNE, more, "Sampling for longer")
+        later = self._run(engine, self.settings, starts, _RETUNE, more, "Sampling for longer")
         self.steps = [joined(list(both)) for both in zip(self.steps, later, strict=True)]
         self.settings = replace(self.settings, thin=factor * (self.settings.thin or 1))
 
@@ -122,11 +133,10 @@ class Chains:
         thin = factor * (self.settings.thin or 1)
         # Smaller steps need deeper trees to go as far, unless the user has set a limit.
         depth = self.settings.max_depth + 2 * (self.settings.max_depth == Settings.max_depth)
-        self.settings = replace(
-            self.settings, target_accept=target_accept, thin=thin, max_depth=depth
-        )
+        finer = replace(self.settings, target_accept=target_accept, thin=thin, max_depth=depth)
         doing = "Sampling in smaller steps"
-        self.steps = self._run(engine, starts, self.settings.tune, self._length, doing)
+        self.steps = self._run(engine, finer, starts, finer.tune, finer.draws * thin, doing)
+        self.settings = finer
 
     def kept(self) -> Steps:
         """Arrays (chain, draw, ...)."""

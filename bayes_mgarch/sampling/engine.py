@@ -23,6 +23,10 @@ _SECONDS = 0.2
 _FIXED_STEP = "0.15"
 
 
+class TooCostlyError(Exception):
+    """A chain took more gradients than it was allowed."""
+
+
 @dataclass
 class Job:
     """One chain's work. Without a `target_accept`, the step size is fixed."""
@@ -35,10 +39,12 @@ class Job:
     max_depth: int
     # Whether warm-up may learn correlations too, which costs a little in every step.
     rotate: bool
+    most_gradients: float = np.inf
     done: int = 0
+    spent: int = 0
 
     def _count(self, chains: list[Any]) -> None:
-        self.done = chains[0].finished_draws
+        self.done, self.spent = chains[0].finished_draws, chains[0].total_num_steps
 
     def run(self, stop: Event, counted: bool) -> Steps:
         import nutpie
@@ -57,23 +63,26 @@ class Job:
             maxdepth=self.max_depth,
             adaptation="low_rank" if self.rotate else "diag",
             progress_bar=False,
-            progress_callback=self._count if counted else None,
+            progress_callback=self._count if counted or self.most_gradients < np.inf else None,
             return_raw_trace=True,
             blocking=False,
             **step,
         )
-        while not stop.is_set():
+        while not stop.is_set() and self.spent <= self.most_gradients:
             try:
                 (positions,), (statistics,) = sampler.wait(timeout=_SECONDS).get_arrow_trace()
             except TimeoutError:
                 continue
+            # Judged by the whole count, so that the outcome does not depend on timing.
+            if pyarrow.array(statistics.column("n_steps")).to_numpy().sum() > self.most_gradients:
+                raise TooCostlyError
             columns = {name: statistics.column(own) for name, own in STATISTICS.items()}
             kept = {name: pyarrow.array(x)[self.tune :] for name, x in columns.items()}
             x = pyarrow.array(positions.column("x"))[self.tune :].flatten().to_numpy()
             arrays = {name: column.to_numpy(zero_copy_only=False) for name, column in kept.items()}
             return arrays | {"x": x.reshape(self.steps, -1)}
         sampler.cancel()
-        return {}
+        raise TooCostlyError
 
 
 @dataclass

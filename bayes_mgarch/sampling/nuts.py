@@ -14,7 +14,7 @@ from bayes_mgarch.sampling import convergence
 from bayes_mgarch.sampling.chains import Chains
 from bayes_mgarch.sampling.convergence import MAX_R_HAT, MIN_ESS
 from bayes_mgarch.sampling.draws import Draws, Settings
-from bayes_mgarch.sampling.engine import Engine
+from bayes_mgarch.sampling.engine import Engine, TooCostlyError
 from bayes_mgarch.sampling.mixture import REAL_MASS, Mixture
 from bayes_mgarch.sampling.modes import Mode, find_modes, is_bent, with_more
 from bayes_mgarch.sampling.prior_conflict import conflict
@@ -177,8 +177,11 @@ def sample(
     if len(modes) > 1 and len(groups := _groups(main, modes, engine)) > 1:
         draws = _mixed(groups)
     for _ in range(_ROUNDS if settings.draws * settings.chains >= _TRIAL else 0):
-        if engine.gradients > budget or not _improved(groups, draws, settings, engine):
-            break
+        try:
+            if engine.gradients > budget or not _improved(groups, draws, settings, engine):
+                break
+        except TooCostlyError:
+            break  # the draws so far stand, with the checks that they fail
         draws = _mixed(groups) if len(groups) > 1 else _alone(main)
     if problem.muted is not None:
         return draws

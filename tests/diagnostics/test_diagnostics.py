@@ -183,5 +183,6 @@ def test_default_prior_draws_are_the_stated_ones_cut_off_at_the_constraints(y):
     ours = problem.theta(draw_coordinates(problem, 2000, rng))
     plain = rng.normal([0, 0, 0, 0.8], [3 * 2.5, 9, 0.5, 0.5], (50_000, 4))
     plain[:, 1] = 9 * rng.lognormal(-3, 2, 50_000)
+    plain[:, 3] = 0.95 + 0.15 * rng.standard_t(0.5, 50_000)
     plain = plain[(plain[:, 1:] > 0).all(axis=1) & (plain[:, 2:].sum(axis=1) < 1)]
     assert stats.ks_2samp(ours, plain).pvalue.min() > 1e-4

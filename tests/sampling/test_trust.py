@@ -112,3 +112,13 @@ def test_chains_that_are_too_short_go_on(monkeypatch):
     longer = model().sample(**options)
     assert lengths == [400, 400]
     assert np.array_equal(longer.draws.loc[0][:200], first.draws.loc[0][1::2])
+
+
+def test_an_attempt_that_costs_too_much_leaves_the_first_run_and_its_warning(monkeypatch):
+    model = bm.Model(returns(1))
+    monkeypatch.setattr("bayes_mgarch.sampling.nuts.MIN_ESS", 10**6)
+    monkeypatch.setattr("bayes_mgarch.sampling.convergence.MIN_ESS", 10**6)
+    monkeypatch.setattr("bayes_mgarch.sampling.chains._MOST_EACH", 1)
+    with pytest.warns(bm.FitWarning, match="effective sample size"):
+        given_up, first = (model.sample(400, seed=1, thin=thin) for thin in (None, 1))
+    assert given_up.draws.equals(first.draws)
