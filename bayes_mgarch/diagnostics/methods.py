@@ -139,6 +139,28 @@ class DiagnosticMethods(FitCore):
 
         `p` is the share of samples with a larger value: near 0 or 1, the model seldom makes data
         like these. A posterior spreads the samples over its draws.
+
+        Parameters
+        ----------
+        replications
+            The number of simulated samples.
+        prob
+            The probability of each interval.
+        seed
+            The same one gives the same samples.
+
+        Returns
+        -------
+        Summary
+            One row a statistic.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85})
+        >>> len(fit.predictive_check(50).table) > 1
+        True
         """
         count, problem = check_count("replications", replications, 100_000, least=20), self._problem
         check_prob(prob)
