@@ -56,5 +56,7 @@ if __name__ == "__main__":
     if sys.argv[1] == "bands":
         sys.exit(bands())
     design, count, k = sys.argv[1], int(sys.argv[2]), int([*sys.argv, 5][3])
-    shares = pd.concat([covered(design, k, seed) for seed in range(count)], axis=1).mean(axis=1)
+    shares = pd.concat([covered(design, k, seed) for seed in range(100, 100 + count)], axis=1).mean(
+        axis=1
+    )
     print(design, k, "series:", np.round(shares, 2).to_dict())

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from pytensor.compile.mode import Mode
 from pytensor.tensor import as_tensor
-from scipy import linalg, special, stats
+from scipy import linalg, optimize, special, stats
 
 from bayes_mgarch.panel.estimate import BothSteps, Result, both_steps
 from bayes_mgarch.panel.first_step import sample_margin
@@ -82,6 +82,21 @@ def _weighted_points(
     return u, weights
 
 
+def _pull_of_target(second: SecondStep, u: np.ndarray) -> np.ndarray:
+    """The gradient that integrating the target out adds to plugging it in (Cox and Reid 1987).
+
+    A sample mean absorbs some of the persistence. Each pair's integral makes up for that, as it is
+    in proportion to the target's error, and so to the gain.
+    """
+    if second.panel.target is not None:
+        return np.zeros(len(u))
+    rows = len(second.scores)
+    pairs = second.likelihood.counts.sum() / (2 * rows)
+    return pairs * optimize.approx_fprime(
+        u, lambda at: np.log(row_gains(second.shared(at), rows).mean()), 1e-6
+    )
+
+
 def _step_two(steps: BothSteps, shifts: np.ndarray, rng: Any) -> tuple[np.ndarray, float, bool]:
     """Draws (draw, parameter), their effective number, and whether the sandwich could be used.
 
@@ -107,6 +122,9 @@ def _step_two(steps: BothSteps, shifts: np.ndarray, rng: Any) -> tuple[np.ndarra
         rest = back * np.maximum(shares, 0.25) @ back.T
         stretch = linalg.sqrtm(rest) @ linalg.sqrtm(power * top.curvature)
         deviations = deviations @ stretch.T + shifts
+        # The prior and the skew pull the mean off the maximum in proportion to the covariance.
+        centre = top.u + sandwich @ (power * top.curvature) @ (centre - top.u)
+        centre += np.linalg.solve(top.curvature, _pull_of_target(second, top.u))
     u = (centre + deviations).clip(-20, 20)
     u = np.where(np.isfinite(_log_prior(second, u))[:, None], u, resampled)
     return np.array([second.values(point) for point in u]), 1 / (weights @ weights), is_regular
