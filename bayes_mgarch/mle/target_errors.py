@@ -23,7 +23,7 @@ def shock_gains(
     gap = 1 - a - b
     if influence is not None:
         of_sum = influence[np.isin(np.flatnonzero(problem.free), entries)].sum(axis=0)
-        gap = narrowed(gap, of_sum @ of_sum)
+        gap = narrowed(gap, float(of_sum @ of_sum))
     return gains(a, gap, rows)
 
 
