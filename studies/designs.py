@@ -89,5 +89,11 @@ DESIGNS = {
     ),
 }
 NO_SPILLOVER = _ccc(1000, None, **OWN, nu=7)
+DIAGONAL_BEKK = Design(
+    1000,
+    simulators.bekk,
+    bm.BEKK(),
+    {"omega": [[0.04, 0.02], [0.02, 0.05]], "A": OWN["alpha"] ** 0.5, "B": OWN["beta"] ** 0.5},
+)
 # From the first series to the second alone.
 ONE_SPILLOVER = _ccc(1000, "variances", [[0.08, 0], [0.1, 0.08]], [[0.88, 0], [0, 0.78]], nu=7)

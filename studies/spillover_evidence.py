@@ -1,8 +1,9 @@
 """How often `present` passes 0.9, with no spillover and with one; and under other prior scales.
 
-    python -m studies.spillover_evidence [models] [--seeds 0 50]
+    python -m studies.spillover_evidence [models] [--seeds 0 50] [--no-power]
 
-The data are CCC-t, 1,000 rows of two series. In the second design the first spills into the second.
+The data are 1,000 rows of two series: CCC-t, or diagonal BEKK for "bekk-on-bekk". For the power,
+the first series spills into the second.
 """
 
 import argparse
@@ -14,12 +15,13 @@ from scipy import special, stats
 
 import bayes_mgarch as bm
 from bayes_mgarch.spillovers.effects import channels
-from studies.designs import NO_SPILLOVER, ONE_SPILLOVER
+from studies.designs import DIAGONAL_BEKK, NO_SPILLOVER, ONE_SPILLOVER
 from studies.prior_coverage import SHORT_RUN
 
 MODELS = {
     "variances": bm.CCC(spillover="variances"),
     "bekk": bm.BEKK(),
+    "bekk-on-bekk": bm.BEKK(),
     "all": bm.CCC(spillover="all"),
     "vech": bm.VECH(),
 }
@@ -54,30 +56,32 @@ def present(model: bm.Model, seed: int, directions: int) -> list[list[float]]:
 
 
 def cells(rows: list[list[float]]) -> str:
-    table = pd.DataFrame(rows)
+    table = pd.DataFrame(rows, columns=SCALES, dtype=float)
     shares = (table > 0.9).mean().where(table.notna().any())
     return f"{len(table)} | " + " | ".join("" if np.isnan(x) else f"{x:.2f}" for x in shares)
 
 
-def report(name: str, seeds: range) -> None:
+def report(name: str, seeds: range, with_power: bool) -> None:
     without, detected = [], []
+    null = DIAGONAL_BEKK if name == "bekk-on-bekk" else NO_SPILLOVER
     for seed in seeds:
-        without += present(NO_SPILLOVER.model(seed, MODELS[name]), seed, 2)
-    for seed in seeds[: len(seeds) // 2]:
+        without += present(null.model(seed, MODELS[name]), seed, 2)
+    for seed in seeds[: len(seeds) // 2] if with_power else ():
         model = ONE_SPILLOVER.model(seed, MODELS[name])
         if model.fit_mle().spillover_test(source="y1", target="y2").pvalue < 0.01:
             detected += present(model, seed, 1)
-    print(f"| `{MODELS[name]}` | {cells(without)} | {cells(detected)} |", flush=True)
+    print(f"| {name} | {cells(without)} | {cells(detected)} |", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="False alarms and power of `present`.")
     parser.add_argument("models", nargs="*", default=list(MODELS))
     parser.add_argument("--seeds", type=int, nargs=2, default=[0, 50])
+    parser.add_argument("--no-power", action="store_true", help="false alarms alone")
     options = parser.parse_args()
     print("| model | none | × ½ | default | × 2 | found at 1% | × ½ | default | × 2 |")
     print("|---" * 9 + "|")
     # Short runs, and fits on a bound, are what is studied, and every one is counted.
     with warnings.catch_warnings(action="ignore", category=bm.FitWarning):
         for name in options.models:
-            report(name, range(*options.seeds))
+            report(name, range(*options.seeds), not options.no_power)

@@ -115,5 +115,10 @@ class SpilloverMethods(SpilloverTests):
         if self._evidence is not None:
             facts["Present"] = "the probability of any spillover, at even prior odds"
             notes += self._present[1]
+            if any(parameter.signless for parameter in self._problem.layout.parameters):
+                notes.append(
+                    "BEKK's terms drive the covariances too, so one may be present for their sake "
+                    'alone. Check a finding against CCC(spillover="variances").'
+                )
         title = "Spillovers from the past of the source to the variance of the target"
         return Summary(title, table, facts, notes)
