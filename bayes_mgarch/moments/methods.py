@@ -206,7 +206,7 @@ class MomentMethods(FitCore):
 
         Returns
         -------
-        DataArray
+        Dataset
 
         References
         ----------
@@ -217,7 +217,7 @@ class MomentMethods(FitCore):
         >>> import bayes_mgarch as bm
         >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
         >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85})
-        >>> round(float(fit.squared_autocorrelations(1)[0]), 4)
+        >>> round(float(fit.squared_autocorrelations(1)["implied"][0]), 4)
         0.1791
         """
         observed = describe(self.resid, lags).squared_autocorrelations.to_numpy()

@@ -9,7 +9,7 @@ from bayes_mgarch import plots
 from bayes_mgarch.comparison.estimates import compare_estimates
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.likelihood.prior_table import ON_PRIORS, prior_table
+from bayes_mgarch.likelihood.prior_table import ON_PRIORS
 from bayes_mgarch.report.advice import without_advice
 from bayes_mgarch.report.figures import SMALL
 from bayes_mgarch.report.markup import facts, folded, grid, paragraphs, table, tables, tag
@@ -35,7 +35,7 @@ class AllSections(Sections):
         yield lambda: facts(known | {"Presample": rule})
         yield lambda: tag("pre", "\n".join(problem.spec.equations()))
         if getattr(self.fit, "method", "sampler") in ("sampler", "map"):
-            yield lambda: table(Summary("Priors", prior_table(problem), notes=[ON_PRIORS]))
+            yield lambda: table(Summary("Priors", self.fit.priors, notes=[ON_PRIORS]))
 
     def estimates(self) -> Blocks:
         yield lambda: "".join(verdict(each) for each in (self.fit, self.beside) if each)

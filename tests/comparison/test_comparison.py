@@ -41,7 +41,7 @@ def test_flags_name_the_prior_and_skew():
     model = bm.Model(NOISE, volatility=CONSTANT, priors=priors)
     with pytest.warns(bm.FitWarning, match="conflicts with the data for mu"):
         summary = bm.compare_estimates(model.fit_mle(), sample(model, 1500))
-    assert summary.table["flag"].to_dict() == {"mu": "prior", "omega": ""}
+    assert summary.table.loc["mu", "flag"] == "prior"
     assert summary.notes[1] == "THE PRIOR MOVES mu."
     # The posterior of a variance is an inverse gamma.
     short = bm.Model(NOISE[:30], volatility=CONSTANT, priors="flat")

@@ -38,8 +38,8 @@ REFUSED = {
     r"do not align.*row 1999": lambda y: bm.Model(y["USD"], exog=y["GBP"][:-1]),
     "1999 rows and the returns 2000": lambda y: bm.Model(y, exog=wide(1999, 1)),
     "'GBP' is negative in row": lambda y: bm.Model(y["USD"], variance_exog=y["GBP"]),
-    "variance_exog is not defined for BEKK": lambda y: bm.Model(
-        y, volatility=bm.BEKK(), variance_exog=wide(2000, 1) ** 2
+    "variance_exog is not defined for Constant": lambda y: bm.Model(
+        y, volatility=bm.ConstantCovariance(), variance_exog=wide(2000, 1) ** 2
     ),
     "SkewT.* one series": lambda y: bm.Model(y, dist=bm.SkewT()),
     r"at most 1 series.*DCC\(": lambda y: bm.Model(y, volatility=bm.GARCH()),
@@ -50,7 +50,7 @@ REFUSED = {
     "limit for 200 series": lambda y: bm.Model(wide(5000, 200), volatility=bm.EWMA()),
     "from 1 to 50": lambda y: bm.GARCH(arch=51),
     "'stationary', 'positive', 'none'": lambda y: bm.GARCH(constraints="free"),
-    "Spillovers are defined": lambda y: bm.CCC(bm.GJR(), spillover="variances"),
+    "Spillovers are defined": lambda y: bm.CCC(bm.EGARCH(), spillover="variances"),
     "both smoothing and asymmetric": lambda y: bm.DCC(smoothing=True, asymmetric=True),
     "2 margins for 3 series": lambda y: bm.Model(y, volatility=bm.DCC([bm.GARCH(), bm.GJR()])),
     "Add the brackets": lambda y: bm.Model(y, dist=bm.StudentT),
