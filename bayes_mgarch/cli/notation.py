@@ -5,6 +5,7 @@ Case does not matter in a part's name, and empty brackets and the quotes on a wo
 
 import ast
 from collections.abc import Callable
+from importlib.resources import files
 from typing import Any
 
 import bayes_mgarch as bm
@@ -19,7 +20,13 @@ type Builder = Callable[[str, list[Any], dict[str, Any]], Any]
 
 def _parts() -> dict[str, type[Part]]:
     """Every exported part that needs no code, so that a new one needs no change here."""
-    classes = [getattr(bm, name) for name in dir(bm) if name[0].isupper()]
+    # By the list of exports, as to import the other names would be to wait for PyTensor.
+    exports = ast.parse(files(bm).joinpath("__init__.pyi").read_text("utf-8")).body
+    imports = [line for line in exports if isinstance(line, ast.ImportFrom)]
+    names = [
+        x.name for line in imports if str(line.module).startswith("parts.") for x in line.names
+    ]
+    classes = [getattr(bm, name) for name in sorted(names)]
     return {x.__name__.lower(): x for x in classes if issubclass(x, Part) and x is not bm.Custom}
 
 

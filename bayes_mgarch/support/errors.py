@@ -17,6 +17,10 @@ class UndefinedError(ValueError):
     """
 
 
+class Mistake(ValueError):
+    """In the step of a user's own volatility."""
+
+
 class DataWarning(UserWarning):
     """The data can be used, but something in them deserves a look.
 
