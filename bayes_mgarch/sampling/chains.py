@@ -1,29 +1,33 @@
 """Chains that start near one mode, and that can be made to go on."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.sampling.by_nutpie import NutpieJob
 from bayes_mgarch.sampling.draws import Settings
-from bayes_mgarch.sampling.engine import Engine, Job, Steps
+from bayes_mgarch.sampling.engine import Engine, Job, Steps, TooCostlyError
 from bayes_mgarch.sampling.geometry import Geometry
 from bayes_mgarch.sampling.modes import Mode, is_bent
 from bayes_mgarch.sampling.straighten import straightening
-from bayes_mgarch.sampling.target import nutpie_model
+from bayes_mgarch.sampling.target import Target, target_of
+from bayes_mgarch.sampling.walnuts import WalnutsJob, metric_root
 
 # Chains start this many posterior standard deviations apart, so that R-hat can tell if they meet.
 _SPREAD = 2.0
 # A chain that goes on is in the posterior already, and has but its step size to find again.
 _RETUNE = 200
 _CHUNK = 500
-# A further attempt is given up once it has taken so many gradients for each draw that is kept.
-_MOST_EACH = 600
+_FOR_THE_METRIC = 2000
 # Trouble in a step that is not kept still counts.
 _OVER_STEPS = {
     "diverging": np.logical_or,
     "reached_max_treedepth": np.logical_or,
     "n_steps": np.add,
+    "halvings": np.maximum,
 }
 
 
@@ -56,6 +60,7 @@ class Chains:
         self.geometry = mode.geometry
         self.shear = straightening(objective, self.geometry)
         self.steps: list[Steps] = []
+        self.halves_steps = False
         self._rng = np.random.default_rng(settings.seed)
 
     def _coordinates(self, x: np.ndarray) -> np.ndarray:
@@ -70,38 +75,41 @@ class Chains:
             x *= 0.8
         return x
 
-    def _whiten_again(self) -> list[np.ndarray]:
-        """Fit the geometry to the draws so far, and give each chain's last position in it."""
+    def _whiten_again(self) -> np.ndarray:
+        """Fit the geometry to the draws so far, and give them (chain, step, coordinate) in it."""
         v = stacked(self.steps)["v"]
         if self.shear:
             v = np.array([self.shear.undone(chain) for chain in v])
         self.geometry = Geometry.of_draws(self.objective, v.reshape(-1, v.shape[-1]))
         margin = 1e-9 * self.geometry.width
-        inside = np.clip(v[:, -1], self.geometry.lower + margin, self.geometry.upper - margin)
-        return list(self.geometry.whitened(inside))
+        return self.geometry.whitened(
+            np.clip(v, self.geometry.lower + margin, self.geometry.upper - margin)
+        )
+
+    def _target(self) -> Target:
+        return target_of(self.objective.problem, self.geometry, self.shear)
+
+    def _by_nutpie(self) -> Callable[..., Job]:
+        accept, bent = self.settings.target_accept, is_bent(self.objective.problem)
+        return partial(NutpieJob, target_accept=accept, rotate=bent)
+
+    def _by_walnuts(self, x: np.ndarray) -> Callable[..., Job]:
+        draws = x.reshape(-1, x.shape[-1])
+        few = draws[:: max(len(draws) // _FOR_THE_METRIC, 1)]
+        return partial(WalnutsJob, root=metric_root(self._target(), few))
 
     def _run(
         self,
         engine: Engine,
-        settings: Settings,
-        starts: list[np.ndarray],
+        kind: Callable[..., Job],
+        starts: Iterable[np.ndarray],
         tune: int,
         count: int,
         doing: str,
     ) -> list[Steps]:
-        problem = self.objective.problem
+        job = partial(kind, tune=tune, steps=count, max_depth=self.settings.max_depth)
         jobs = [
-            Job(
-                nutpie_model(problem, self.geometry, self.shear, x),
-                int(self._rng.integers(2**63)),
-                tune,
-                count,
-                settings.target_accept,
-                settings.max_depth,
-                is_bent(problem),
-                _MOST_EACH * settings.draws if self.steps else np.inf,
-            )
-            for x in starts
+            job(target=self._target(), start=x, seed=int(self._rng.integers(2**63))) for x in starts
         ]
         chains = engine.run(jobs, doing)
         for chain in chains:
@@ -114,29 +122,25 @@ class Chains:
         return self.settings.draws * (self.settings.thin or 1)
 
     def begin(self, engine: Engine, doing: str = "Sampling") -> "Chains":
-        starts = [self._dispersed() for _ in range(self.settings.chains)]
-        self.steps = self._run(
-            engine, self.settings, starts, self.settings.tune, self._length, doing
-        )
+        starts, tune = [self._dispersed() for _ in range(self.settings.chains)], self.settings.tune
+        self.steps = self._run(engine, self._by_nutpie(), starts, tune, self._length, doing)
         return self
 
     def go_on(self, engine: Engine, factor: int) -> None:
         """Until the chains are so many times as long."""
-        starts, more = self._whiten_again(), (factor - 1) * self._length
-        later = self._run(engine, self.settings, starts, _RETUNE, more, "Sampling for longer")
+        if (factor - 1) * sum(chain["n_steps"].sum() for chain in self.steps) > engine.allowance:
+            raise TooCostlyError
+        x, more = self._whiten_again(), (factor - 1) * self._length
+        kind = self._by_walnuts(x) if self.halves_steps else self._by_nutpie()
+        later = self._run(engine, kind, x[:, -1], _RETUNE, more, "Sampling for longer")
         self.steps = [joined(list(both)) for both in zip(self.steps, later, strict=True)]
         self.settings = replace(self.settings, thin=factor * (self.settings.thin or 1))
 
-    def again(self, engine: Engine, target_accept: float, factor: int) -> None:
-        """In place of steps that diverged, and so may have missed part of the posterior."""
-        starts = self._whiten_again()
-        thin = factor * (self.settings.thin or 1)
-        # Smaller steps need deeper trees to go as far, unless the user has set a limit.
-        depth = self.settings.max_depth + 2 * (self.settings.max_depth == Settings.max_depth)
-        finer = replace(self.settings, target_accept=target_accept, thin=thin, max_depth=depth)
-        doing = "Sampling in smaller steps"
-        self.steps = self._run(engine, finer, starts, finer.tune, finer.draws * thin, doing)
-        self.settings = finer
+    def again(self, engine: Engine) -> None:
+        """By WALNUTS, in place of steps that diverged and so may have missed a part."""
+        x, doing = self._whiten_again(), "Sampling in smaller steps"
+        self.steps = self._run(engine, self._by_walnuts(x), x[:, -1], _RETUNE, self._length, doing)
+        self.halves_steps = True
 
     def kept(self) -> Steps:
         """Arrays (chain, draw, ...)."""

@@ -79,7 +79,7 @@ def compilations_for(problem: Problem) -> list[Callable[[], Any]]:
         log_density(problem.without_priors())
         problem.likelihood.scores(theta, theta[None])
         log_density(problem, volume=True)
-        target._callbacks()
+        target.callbacks()
     return compilations
 
 

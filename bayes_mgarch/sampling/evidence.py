@@ -73,7 +73,8 @@ class Evidence:
             raise UndefinedError(f"The evidence needs {least} draws or more. Raise draws=.")
         if not draws.strata:
             # A saved fit has the parameters, but not the sampler's coordinates.
-            draws = nuts.sample(self.problem, draws.settings, self.cores, False)
+            settings = replace(draws.settings, target_accept=None, thin=None)
+            draws = nuts.sample(self.problem, settings, self.cores, False)
         return self._mass(self.problem, draws)
 
     def _check_proper(self, entries: np.ndarray) -> None:

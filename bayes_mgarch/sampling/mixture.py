@@ -16,11 +16,14 @@ from bayes_mgarch.sampling.strata import Partition, Stratum
 from bayes_mgarch.support.wording import listed
 
 REAL_MASS = 0.01
-# Chains that spend fewer steps than this near a mode, for each coordinate, have left it for good.
-_STEPS_TO_STAY = 8
 _WEIGHT_ERROR = 0.03
 # A lesser mode has fewer draws, and its R-hat is noisier.
 _LESSER_R_HAT = 1.05
+
+
+def steps_to_stay(problem: Problem, chains: int) -> int:
+    """Chains that spend fewer steps than this near a mode have left it for good."""
+    return 8 * (problem.transform.size + chains)
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class Mixture:
         chains = self.groups[0].settings.chains
         for part in range(len(self.groups)):
             own = np.flatnonzero(labels == part)
-            if len(own) >= _STEPS_TO_STAY * (self.problem.transform.size + chains):
+            if len(own) >= steps_to_stay(self.problem, chains):
                 by_chain = own[: len(own) // chains * chains].reshape(chains, -1)
                 parts[part] = {name: x[by_chain] for name, x in self._steps.items()}
         return parts

@@ -15,7 +15,7 @@ from bayes_mgarch.sampling.chains import Chains
 from bayes_mgarch.sampling.convergence import MAX_R_HAT, MIN_ESS
 from bayes_mgarch.sampling.draws import Draws, Settings
 from bayes_mgarch.sampling.engine import Engine, TooCostlyError
-from bayes_mgarch.sampling.mixture import REAL_MASS, Mixture
+from bayes_mgarch.sampling.mixture import REAL_MASS, Mixture, steps_to_stay
 from bayes_mgarch.sampling.modes import Mode, find_modes, is_bent, with_more
 from bayes_mgarch.sampling.prior_conflict import conflict
 from bayes_mgarch.sampling.strata import Stratum
@@ -28,11 +28,8 @@ _FEW_ROWS = 1000
 # Fewer draws than this are a trial run, which is left as it is.
 _TRIAL = 4 * MIN_ESS
 _ROUNDS, _MOST_THIN = 5, 16
-# No new attempt begins once the work so far is so many times the first run's.
-_MOST_WORK = 10
-_SMALLER_STEPS = (0.98, 0.995, 0.999)
-# With more divergences than this, the next of those would seldom be enough.
-_MANY = 4
+# Gradients for each draw that is kept, which all attempts to mend a run may take together.
+_ALLOWANCE = 1000
 # Past the first R-hat, chains may be in different modes; past the second, no length will do.
 _APART, _HOPELESS = 1.03, 1.5
 
@@ -63,7 +60,7 @@ def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:
 def _completed(settings: Settings, problem: Problem) -> Settings:
     """Fill in what was left open. Few rows bend a posterior too."""
     spec = problem.spec
-    accept = 0.98 if problem.nobs < _FEW_ROWS else 0.95 if is_bent(problem) else 0.9
+    accept = 0.95 if is_bent(problem) else 0.98 if problem.nobs < _FEW_ROWS else 0.9
     # No step size brings the acceptance rate up to a target if the likelihood jumps: fix the step.
     jumps = spec.volatility.response is Response.JUMPING and bool(spec.mean.parameters(spec.sizes))
     return replace(
@@ -108,12 +105,15 @@ def _groups(main: Chains, modes: list[Mode], engine: Engine) -> list[Chains]:
             engine, "Sampling another mode"
         )
 
-    short = {"chains": 2, "draws": 500, "tune": min(settings.tune, 300), "thin": 1}
+    # Long enough that a part is left with too few steps only if its scouts have left it.
+    length = max(500, steps_to_stay(objective.problem, settings.chains))
+    short = {"chains": 2, "draws": length, "tune": min(settings.tune, 300), "thin": 1}
     mixture = Mixture(
         objective.problem, [main, *(from_mode(i, **short) for i in range(1, len(modes)))]
     )
     if not mixture.weights:
-        return mixture.groups if len(mixture.strata) > 1 else [main]
+        # Where all chains ended in one part, there is nothing to weigh.
+        return [main] if len(mixture.strata) == 1 else mixture.groups
     labels = mixture.partition.labels(objective.problem.folded(main.kept()["v"]))
     visits = (labels[..., None] == np.arange(len(modes))).mean(axis=1)
     weights = np.array([mixture.weights.get(i, 0.0) for i in range(len(modes))])
@@ -137,13 +137,12 @@ def _improved(groups: list[Chains], draws: Draws, asked: Settings, engine: Engin
         factor = min(2 if ess > MIN_ESS / 3 else 4, _MOST_THIN // (draws.settings.thin or 1))
     mended = False
     for chains in (x for x in groups if not x.is_scout):
-        divergences = min(x["diverging"].sum() for x in (chains.kept(), draws.statistics))
-        accept = chains.settings.target_accept
-        higher = [x for x in _SMALLER_STEPS if accept and x > accept and not asked.target_accept]
-        if divergences and higher:
-            skip = divergences > _MANY and len(higher) == len(_SMALLER_STEPS)
-            chains.again(engine, higher[int(skip)], min(factor, 2))
-        elif factor > 1 and r_hat < _HOPELESS and not (divergences and not asked.target_accept):
+        diverged = all(x["diverging"].any() for x in (chains.kept(), draws.statistics))
+        # A step across a jump is not made accurate by halving it.
+        may_halve = chains.settings.target_accept and not asked.target_accept
+        if diverged and may_halve and not chains.halves_steps:
+            chains.again(engine)
+        elif factor > 1 and r_hat < _HOPELESS and not (diverged and not asked.target_accept):
             chains.go_on(engine, factor)
         else:
             continue
@@ -170,15 +169,15 @@ def sample(
     modes = find_modes(objective, start)
     main = Chains(objective, modes[0], _completed(settings, problem)).begin(engine)
     draws, groups = _alone(main), [main]
-    budget = _MOST_WORK * engine.gradients
     assert draws.checks is not None
     if draws.checks["r_hat"].max() > _APART:
         modes = with_more(objective, modes, (chain["v"][-1] for chain in main.steps))
     if len(modes) > 1 and len(groups := _groups(main, modes, engine)) > 1:
         draws = _mixed(groups)
+    engine.allowance = _ALLOWANCE * settings.draws * settings.chains * len(groups)
     for _ in range(_ROUNDS if settings.draws * settings.chains >= _TRIAL else 0):
         try:
-            if engine.gradients > budget or not _improved(groups, draws, settings, engine):
+            if not _improved(groups, draws, settings, engine):
                 break
         except TooCostlyError:
             break  # the draws so far stand, with the checks that they fail

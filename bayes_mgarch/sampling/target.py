@@ -1,5 +1,6 @@
-"""The log posterior as a C function for nutpie, so that the chains never touch Python."""
+"""The log posterior as a C function, so that no step of a chain touches Python."""
 
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -63,7 +64,7 @@ def _evaluate(n: int, x: Any, gradient: Any, value: Any, table: Any) -> int:
 
 
 @cache
-def _callbacks() -> tuple[Any, Any]:
+def callbacks() -> tuple[Any, Any]:
     """The log density, and the function that stores a draw as it is."""
     density = callback(
         "def run(n, x, gradient, value, table): return evaluate(n, x, gradient, value, table)",
@@ -78,31 +79,26 @@ def _callbacks() -> tuple[Any, Any]:
     )
 
 
-def nutpie_model(
-    problem: Problem, geometry: Geometry, shear: Shear | None, start: np.ndarray
-) -> Any:
-    """For one chain, which starts at this x and has the memory to itself."""
-    from nutpie.compile_pymc import CompiledPyMCModel
+@dataclass(frozen=True)
+class Target:
+    """A C function (n, x, gradient, value, table), which returns 0 where the density is finite."""
 
+    function: Any
+    table: np.ndarray
+    # What the table points to, so that it lives as long.
+    memory: Any = None
+
+    def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        x, gradient, value = np.ascontiguousarray(x), np.empty(len(x)), np.empty(1)
+        arrays = map(np.ctypeslib.as_ctypes, (x, gradient, value, self.table))
+        return (-np.inf if self.function.ctypes(len(x), *arrays) else value[0]), gradient
+
+
+def target_of(problem: Problem, geometry: Geometry, shear: Shear | None) -> Target:
+    """For one chain, which has the memory to itself."""
     run, packed = log_density(problem, volume=True, shear=shear), geometry.packed()
-    recording, n = run.recording, problem.transform.size
+    recording = run.recording
     addresses = [recording.addresses[PARAMETERS], packed.ctypes.data, run.memory.ctypes.data]
     places = [x.buffer.offset + x.offset for x in (*recording.varying, *recording.outputs)]
     table = np.array([*addresses, *places, recording.outputs[1].strides[0]], np.int64)
-    return CompiledPyMCModel(
-        dims={},
-        compiled_logp_func=_callbacks()[0],
-        compiled_expand_func=_callbacks()[1],
-        initial_point_func=lambda _: start,
-        # Held here so that it outlives the chain.
-        shared_data={"memory": (run, packed)},
-        shared_var_keys={},
-        user_data=table,
-        n_expanded=n,
-        shape_info=(["x"], [slice(0, n)], [(n,)]),
-        logp_func=None,
-        expand_func=None,
-        _n_dim=n,
-        _shapes={"x": (n,)},
-        _coords={},
-    )
+    return Target(callbacks()[0], table, (run, packed))

@@ -118,7 +118,7 @@ def test_an_attempt_that_costs_too_much_leaves_the_first_run_and_its_warning(mon
     model = bm.Model(returns(1))
     monkeypatch.setattr("bayes_mgarch.sampling.nuts.MIN_ESS", 10**6)
     monkeypatch.setattr("bayes_mgarch.sampling.convergence.MIN_ESS", 10**6)
-    monkeypatch.setattr("bayes_mgarch.sampling.chains._MOST_EACH", 1)
+    monkeypatch.setattr("bayes_mgarch.sampling.nuts._ALLOWANCE", 1)
     with pytest.warns(bm.FitWarning, match="effective sample size"):
         given_up, first = (model.sample(400, seed=1, thin=thin) for thin in (None, 1))
     assert given_up.draws.equals(first.draws)
