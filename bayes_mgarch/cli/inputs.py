@@ -11,6 +11,9 @@ from bayes_mgarch.cli import notation
 from bayes_mgarch.cli.console import Console
 from bayes_mgarch.data.validation import check_panel_size, check_size
 from bayes_mgarch.files.series import described, read_returns
+from bayes_mgarch.parts.innovations import Innovation
+from bayes_mgarch.parts.mean import Mean
+from bayes_mgarch.parts.volatility.base import Volatility
 
 _BUNDLED_SERIES, _BUNDLED_ROWS = ["USD", "GBP", "JPY"], 2000
 # How a user's files are spelled, which holds for all of them; and how one file is laid out.
@@ -100,11 +103,7 @@ def _check_rows_match(y: pd.DataFrame, name: str, table: pd.DataFrame) -> None:
 
 def model(args: Namespace, y: pd.DataFrame, console: Console) -> Any:
     check = check_panel_size if args.method == "two-step" else check_size
-    check(*y.shape)  # before the wait for PyTensor
-    from bayes_mgarch.parts.innovations import Innovation
-    from bayes_mgarch.parts.mean import Mean
-    from bayes_mgarch.parts.volatility.base import Volatility
-
+    check(*y.shape)
     kinds = {
         "mean": (Mean, '"VARMA(ar=1, ma=1)"'),
         "volatility": (Volatility, '"DCC(GJR, asymmetric=True)"'),

@@ -1,4 +1,4 @@
-"""Which models are panels, and a user's options for one."""
+"""A user's options for a panel."""
 
 from dataclasses import fields, replace
 from typing import Any
@@ -12,26 +12,17 @@ from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.likelihood import options
 from bayes_mgarch.likelihood.prior_options import with_priors
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.panel.limits import is_panel
 from bayes_mgarch.panel.problem import Panel, PanelSpecification
-from bayes_mgarch.parts.copula import Copula
 from bayes_mgarch.parts.innovations import Innovation, Normal
 from bayes_mgarch.parts.mean import Constant, Mean
 from bayes_mgarch.parts.volatility.base import Volatility
-from bayes_mgarch.parts.volatility.ccc import Correlated
 from bayes_mgarch.parts.volatility.dcc import DCC
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.wording import listed
 
 # With gaps or a copula, the full likelihood is the default up to so many series.
 _FEW = 25
-
-
-def is_panel(data: Observations, volatility: Any, dist: Any) -> bool:
-    """Whether the model has no joint likelihood."""
-    k = len(data.series)
-    is_correlated = k > 1 and (volatility is None or isinstance(volatility, Correlated))
-    is_large = is_correlated and not validation.fits_jointly(len(data), k)
-    return is_large or isinstance(dist, Copula) or bool(np.isnan(data.y).any())
 
 
 def joint(problem: Problem) -> Problem:

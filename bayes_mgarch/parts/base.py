@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import special
 
 type Array = Any
 """A PyTensor tensor, or a NumPy array that may have leading axes of draws."""
@@ -21,12 +22,21 @@ MAX_LAGS = 50
 
 
 def namespace(*arrays: Array) -> ModuleType:
-    """NumPy or pytensor.tensor, whichever these arrays belong to."""
+    """NumPy or pytensor.tensor, whichever these arrays belong to.
+
+    The built-in parts reach PyTensor through this and through `ops` alone, so that a model is
+    described, and refused, before PyTensor is imported.
+    """
     if all(isinstance(x, np.ndarray | np.generic) for x in arrays):
         return np
     import pytensor.tensor as pt
 
     return pt
+
+
+def gammaln(x: Array) -> Array:
+    xp = namespace(x)
+    return special.gammaln(x) if xp is np else xp.gammaln(x)
 
 
 def raised(x: Array, power: Array) -> Array:

@@ -3,10 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pytensor.tensor as pt
 from scipy import special
 
-from bayes_mgarch.parts.base import Array, Values, namespace, raised
+from bayes_mgarch.parts.base import Array, Values, gammaln, namespace, raised
 from bayes_mgarch.parts.innovations import Innovation, Normal, Standardised
 from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
@@ -17,7 +16,6 @@ _TERMS = 150
 
 def _log_scale(shape: Array) -> Array:
     """ln b, where (|z| / b)^shape has the distribution Gamma(1 / shape)."""
-    gammaln = special.gammaln if namespace(shape) is np else pt.gammaln
     return 0.5 * (gammaln(1 / shape) - gammaln(3 / shape))
 
 
@@ -55,9 +53,9 @@ class GED(Innovation):
 
     def log_density(self, p: Values, rows: Standardised) -> Array:
         shape = p["shape"]
-        log_b = _log_scale(shape)
-        constant = pt.log(shape / 2) - log_b - pt.gammaln(1 / shape)
-        return constant - 0.5 * rows.logdet - raised(rows.quad * pt.exp(-2 * log_b), shape / 2)
+        xp, log_b = namespace(shape), _log_scale(shape)
+        constant = xp.log(shape / 2) - log_b - gammaln(1 / shape)
+        return constant - 0.5 * rows.logdet - raised(rows.quad * xp.exp(-2 * log_b), shape / 2)
 
     def _size(self, p: Values, gamma_variable: Array) -> np.ndarray:
         return np.exp(_log_scale(np.asarray(p["shape"]))) * gamma_variable ** (1 / p["shape"])

@@ -9,11 +9,10 @@ from math import prod
 from typing import ClassVar
 
 import numpy as np
-import pytensor.tensor as pt
 from scipy import special
 
-from bayes_mgarch.ops.logarithm import log_product
-from bayes_mgarch.parts.base import Array, Part, Values
+from bayes_mgarch import ops
+from bayes_mgarch.parts.base import Array, Part, Values, gammaln, namespace
 from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
 
@@ -150,8 +149,9 @@ class StudentT(Innovation):
 
     def log_density(self, p: Values, rows: Standardised) -> Array:
         nu, k = p["nu"], rows.k
-        constant = pt.gammaln((nu + k) / 2) - pt.gammaln(nu / 2) - k / 2 * pt.log(np.pi * (nu - 2))
-        tail = log_product((1 + rows.quad * (1 / (nu - 2)))[None])
+        xp = namespace(nu)
+        constant = gammaln((nu + k) / 2) - gammaln(nu / 2) - k / 2 * xp.log(np.pi * (nu - 2))
+        tail = ops.log_product((1 + rows.quad * (1 / (nu - 2)))[None])
         return constant - 0.5 * rows.logdet - (nu + k) / 2 * tail
 
     def draw(self, p: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:

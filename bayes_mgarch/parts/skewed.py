@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 from math import comb
 
 import numpy as np
-import pytensor.tensor as pt
 from scipy import special
 
-from bayes_mgarch.parts.base import Array, Values, namespace
+from bayes_mgarch.parts.base import Array, Values, gammaln, namespace
 from bayes_mgarch.parts.innovations import Innovation, Standardised, StudentT
 from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
@@ -23,7 +22,6 @@ def _mean_and_sd(p: Values) -> tuple[Array, Array]:
     """Of the stretched t, before it is standardised: Hansen's a and b."""
     nu, skew = p["nu"], p["skew"]
     xp = namespace(nu, skew)
-    gammaln = special.gammaln if xp is np else pt.gammaln
     ratio = xp.exp(gammaln((nu + 1) / 2) - gammaln(nu / 2))
     a = 4 * skew * ratio * xp.sqrt((nu - 2) / np.pi) / (nu - 1)
     return a, xp.sqrt(1 + 3 * skew * skew - a * a)
@@ -57,8 +55,9 @@ class SkewT(Innovation):
     def log_density(self, p: Values, rows: Standardised) -> Array:
         a, b = _mean_and_sd(p)
         stretched = b * rows.z + a
-        x = stretched / (1 + p["skew"] * pt.sign(stretched))
-        return pt.log(b) + _T.log_density(p, replace(rows, quad=x * x))
+        xp = namespace(stretched)
+        x = stretched / (1 + p["skew"] * xp.sign(stretched))
+        return xp.log(b) + _T.log_density(p, replace(rows, quad=x * x))
 
     def draw(self, p: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         a, b = _mean_and_sd(p)

@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from bayes_mgarch.ops.steps.step import Step
+from bayes_mgarch import ops
 from bayes_mgarch.parts.custom.volatility import Custom
 from bayes_mgarch.parts.innovations import Innovation
+from bayes_mgarch.parts.limits import check_series
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
 from bayes_mgarch.parts.volatility.base import Response, Volatility
@@ -14,7 +15,6 @@ from bayes_mgarch.parts.volatility.ewma import EWMA
 from bayes_mgarch.support.errors import UndefinedError
 
 RULES = ("sample", "first", "backcast", "intercept")
-_MAX_MEAN_PARAMETERS = 2000
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Specification:
         return replace(volatility, margins=margins)
 
     @property
-    def steps(self) -> list[Step]:
+    def steps(self) -> "list[ops.Step]":
         """Those that a user wrote."""
         return [custom._traced.step for custom in self._customs]
 
@@ -105,17 +105,9 @@ class Specification:
 
     def check(self) -> None:
         """Refuse combinations that are not defined, and sizes that are not practical."""
-        k = self.sizes.series
         volatility = self.volatility
-        if k > volatility.max_series:
-            cure = "Use DCC() with fit_two_step(), which takes up to 1,000, or fewer series."
-            if volatility.max_series == 1:
-                cure = f"Use DCC({volatility}) or CCC({volatility}), or fit_many() for each alone."
-            raise ValueError(
-                f"{volatility} takes at most {volatility.max_series} series, not {k}. {cure}"
-            )
-        if k > self.dist.max_series:
-            raise UndefinedError(f"{self.dist} is defined for one series, not {k}. Use StudentT().")
+        for part in (volatility, self.dist, self.mean):
+            check_series(part, self.sizes.series)
         self._check_customs()
         reads_regressors = self._variance_slopes or any(x._traced.regressors for x in self._customs)
         if self.sizes.variance_regressors and not reads_regressors:
@@ -125,12 +117,6 @@ class Specification:
             )
         if self.rule == "intercept" and isinstance(volatility, EWMA):
             raise UndefinedError('EWMA has no intercept to start from. Use presample="sample".')
-        lags = sum(p.lags for p in self.mean.parameters(self.sizes))
-        if self.mean.couples_series and lags * k * k > _MAX_MEAN_PARAMETERS:
-            raise ValueError(
-                f"{self.mean} has {lags * k * k} coefficients for {k} series; the limit is "
-                f"{_MAX_MEAN_PARAMETERS}. Use diagonal=True, or fewer lags."
-            )
 
     def _check_customs(self) -> None:
         for custom in self._customs:

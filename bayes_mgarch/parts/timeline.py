@@ -6,16 +6,15 @@ whole sample. On a `Stepper` they take one NumPy step; the last axis then holds 
 paths, and a leading axis holds draws.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 import numpy as np
 
-from bayes_mgarch.ops.feedback import Feedback
-from bayes_mgarch.ops.products import Average, Outer
-from bayes_mgarch.ops.recursion import Recursion, lag
-from bayes_mgarch.ops.steps.step import Step, entries
+from bayes_mgarch import ops
 from bayes_mgarch.parts.base import Array, namespace, shape_of
 from bayes_mgarch.support import vech
 
@@ -40,7 +39,9 @@ class Timeline(Protocol):
         Coefficients are matrices if `full`, else diagonals. The first `hold` values are s0.
         """
 
-    def feedback(self, step: Step, constants: Array, row: Array, width: int, hold: int) -> Array:
+    def feedback(
+        self, step: ops.Step, constants: Array, row: Array, width: int, hold: int
+    ) -> Array:
         """The result of a recursion that is not linear, for `width` of them side by side.
 
         The constants and the row are packed as the step takes them. Its state stays as it starts
@@ -78,28 +79,30 @@ class Filter:
         hold: int = 0,
     ) -> Array:
         B, s0 = memory or (np.zeros((0, 1, 1) if full else (0, 1)), ZERO)
-        s = Recursion(hold)(x, *lagged, B, s0)
+        s = ops.Recursion(hold)(x, *lagged, B, s0)
         self.histories += [_latest(lagged[1], lagged[0].shape[0]), _latest(s, B.shape[0])]
         return s
 
-    def feedback(self, step: Step, constants: Array, row: Array, width: int, hold: int) -> Array:
-        path, _, last = Feedback(step, width, hold)(row, constants)
+    def feedback(
+        self, step: ops.Step, constants: Array, row: Array, width: int, hold: int
+    ) -> Array:
+        path, _, last = ops.Feedback(step, width, hold)(row, constants)
         self.histories.append(last)
         return path
 
     def lags(self, u: Array, count: int, before: Array = ZERO) -> list[Array]:
         self.histories.append(_latest(u, count))
-        return [lag(u, before, j + 1) for j in range(count)]
+        return [ops.lag(u, before, j + 1) for j in range(count)]
 
     def average(self, x: Array) -> Array:
-        self.averages.append(Average()(x, self.rows))
+        self.averages.append(ops.Average()(x, self.rows))
         return self.averages[-1]
 
     def first(self, x: Array) -> Array:
-        return Average()(x, np.ones(1))
+        return ops.Average()(x, np.ones(1))
 
     def outer(self, x: Array, k: int) -> Array:
-        return Outer(k)(x)
+        return ops.Outer(k)(x)
 
 
 def _latest(x: Array, count: Array) -> Array:
@@ -121,12 +124,12 @@ class Stepper:
         self.row_number: Any = 0 if histories is None else np.inf
         self._merging = False
 
-    def predict(self) -> "Stepper":
+    def predict(self) -> Stepper:
         self._results: list[Array] = []
         self._rewind(advancing=False)
         return self
 
-    def advance(self) -> "Stepper":
+    def advance(self) -> Stepper:
         if self._merging:
             self.histories = [list(map(self._merged, history)) for history in self.histories]
         self._merging = False
@@ -196,14 +199,16 @@ class Stepper:
                     x = x + coefficients[..., j, :, None] * value
         return known if self._advancing else self._result(x, s0, hold)
 
-    def feedback(self, step: Step, constants: Array, row: Array, width: int, hold: int) -> Array:
+    def feedback(
+        self, step: ops.Step, constants: Array, row: Array, width: int, hold: int
+    ) -> Array:
         state = next(self._next_result) if self._advancing else None
         first = step.start(width, constants) if self._is_starting else None
         (previous,) = self._past(first, 1, state)
         if not self._advancing:
             state = self._result(step.advance(width, constants, row, previous), previous, hold)
         assert state is not None
-        return state[..., : entries(step.state[:1]) * width, :]
+        return state[..., : ops.entries(step.state[:1]) * width, :]
 
     def lags(self, u: Array, count: int, before: Array = ZERO) -> list[Array]:
         return self._past(before * np.ones((shape_of(u)[-2], 1)), count, u)
@@ -232,7 +237,7 @@ class Shocks:
     # With a premium in the mean, the residuals without it. The presample is made from those.
     plain: Array | None = None
 
-    def select(self, series: np.ndarray) -> "Shocks":
+    def select(self, series: np.ndarray) -> Shocks:
         pairs = vech.pack(vech.positions(self.k)[np.ix_(series, series)], len(series))
         e = self.e[..., series, :]
         plain = None if self.plain is None else self.plain[..., series, :]

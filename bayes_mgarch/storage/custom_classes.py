@@ -6,8 +6,8 @@ import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parts.custom.volatility import Custom
-from bayes_mgarch.parts.custom.written import Mistake
 from bayes_mgarch.parts.specification import Specification
+from bayes_mgarch.support.errors import Mistake
 
 _CURE = "Pass the class as it was when the fit was saved, or fit the model again."
 

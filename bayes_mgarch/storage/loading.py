@@ -21,7 +21,6 @@ from bayes_mgarch.mle.estimate import Estimate
 from bayes_mgarch.parameters import persistence
 from bayes_mgarch.parameters.choice import Choice
 from bayes_mgarch.parts.base import Part
-from bayes_mgarch.parts.custom.written import Mistake
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.priors import Prior
@@ -30,6 +29,7 @@ from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.sampling.draws import Draws, Settings
 from bayes_mgarch.storage import custom_classes, stored_index
 from bayes_mgarch.storage.saving import FORMAT, FORMAT_VERSION, SEAL, seal
+from bayes_mgarch.support.errors import Mistake
 from bayes_mgarch.support.writing import PathLike
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"

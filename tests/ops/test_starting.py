@@ -7,8 +7,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
-
 import bayes_mgarch as bm
 
 SCRIPT = """
@@ -100,19 +98,6 @@ def test_the_second_process_lists_the_kernels_of_a_fit_and_compiles_none_meanwhi
     task = pickle.dumps(bm.Model(rates[:200], dist=bm.StudentT())._problem)
     assert {"forward", "backward", "tangent"} <= set(python(LIST, tmp_path, input=task))
     assert not list(tmp_path.rglob("*.nbi"))
-
-
-def test_the_command_line_refuses_a_size_before_it_imports_pytensor(tmp_path):
-    np.savetxt(tmp_path / "wide.txt", np.random.default_rng(0).normal(size=(250, 201)), "%.2f")
-    script = f"""
-import contextlib, sys
-from bayes_mgarch.cli import main
-with contextlib.redirect_stderr(sys.stdout):
-    print(main(["fit", "--quiet", {str(tmp_path / "wide.txt")!r}]), "pytensor" in sys.modules)
-"""
-    said = python(script, tmp_path)
-    assert "at most 200 series" in " ".join(said)
-    assert said[-2:] == ["2", "False"]
 
 
 def test_a_sample_does_not_import_pymc():

@@ -1,12 +1,18 @@
 """Persistence and long-run level of a step that is affine in its state and in e e′."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from bayes_mgarch.ops.steps.step import entries
+from bayes_mgarch import ops
 from bayes_mgarch.parts.base import stacked
-from bayes_mgarch.parts.custom.trace import Trace
 from bayes_mgarch.parts.volatility.base import Implied, Linear
 from bayes_mgarch.support import vech
+
+if TYPE_CHECKING:
+    from bayes_mgarch.parts.custom.trace import Trace
 
 
 def _expected_step(
@@ -14,7 +20,7 @@ def _expected_step(
 ) -> tuple[np.ndarray, np.ndarray]:
     """c and M (draw, width, state, ...) of E s_t = c + M E s_{t-1}, where E e e′ is H."""
     k = trace.k or 1
-    n = entries(trace.step.state)
+    n = ops.entries(trace.step.state)
     i, j = vech.indices(k)
     own = vech.diagonal(k)
 

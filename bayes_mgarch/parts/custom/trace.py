@@ -12,12 +12,12 @@ from bayes_mgarch.ops.steps.step import Step, placeholder
 from bayes_mgarch.parts.base import Values
 from bayes_mgarch.parts.custom.param import Param
 from bayes_mgarch.parts.custom.trial import Trial
-from bayes_mgarch.parts.custom.written import Mistake, Written
+from bayes_mgarch.parts.custom.written import Written
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Sizes
 from bayes_mgarch.parts.volatility.base import Response
 from bayes_mgarch.support import vech
-from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.errors import Mistake, warn
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ import pytensor
 from pytensor.compile.mode import Mode
 
 from bayes_mgarch.parts.base import Array
-from bayes_mgarch.parts.custom.written import Mistake, Written
+from bayes_mgarch.parts.custom.written import Written
+from bayes_mgarch.support.errors import Mistake
 
 # Standardised residuals of ordinary size and of both signs.
 _SHOCKS = np.array([0.3, -1.1, 0.1, 1.6, -0.5, -2.5, 0.8, -0.2, 2.2, 0.6])

@@ -2,22 +2,23 @@
 
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bayes_mgarch.parts.base import Array, Values, column, stacked
 from bayes_mgarch.parts.custom import linear
 from bayes_mgarch.parts.custom.param import Param
-from bayes_mgarch.parts.custom.trace import Trace, trace
-from bayes_mgarch.parts.custom.written import Mistake
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Parameter, Sizes
 from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.parts.volatility.base import Covariance, Expectation, Implied, Response
 from bayes_mgarch.parts.volatility.margin import Variances
 from bayes_mgarch.support import vech
-from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.errors import Mistake, UndefinedError
+
+if TYPE_CHECKING:
+    from bayes_mgarch.parts.custom.trace import Trace
 
 # The residual before the sample is never used, but a step's slope at 0 might not be finite.
 _UNUSED = np.ones((1, 1))
@@ -49,7 +50,7 @@ class Custom(Variances):
     ['mu', 'omega', 'alpha', 'beta']
     """
 
-    _trace: Trace | None = field(default=None, init=False, repr=False)
+    _trace: "Trace | None" = field(default=None, init=False, repr=False)
 
     def first(self, p: Values, variance: Array) -> Values:
         """The state at the first row.
@@ -103,12 +104,14 @@ class Custom(Variances):
 
     def _as_written(self, sizes: Sizes, dist: Innovation) -> "Custom":
         """A copy that holds the step as it is at this moment."""
+        from bayes_mgarch.parts.custom.trace import trace  # which imports PyTensor
+
         traced = copy(self)
         object.__setattr__(traced, "_trace", trace(self, self._params(), sizes, dist))
         return traced
 
     @property
-    def _traced(self) -> Trace:
+    def _traced(self) -> "Trace":
         assert self._trace is not None, "a Specification traces its steps"
         return self._trace
 

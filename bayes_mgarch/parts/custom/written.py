@@ -13,15 +13,12 @@ from pytensor.graph.traversal import ancestors
 
 from bayes_mgarch.ops.steps.step import placeholder
 from bayes_mgarch.parts.base import Array, Values, shape_of
+from bayes_mgarch.support.errors import Mistake
 
 _IN_PYTENSOR = (
     "Its arguments are PyTensor tensors: use pt.exp, pt.maximum and pt.switch in place of math, "
     "max and if."
 )
-
-
-class Mistake(ValueError):
-    """In a user's step."""
 
 
 class _Named(dict[str, Array]):

@@ -1,11 +1,13 @@
 """What a volatility provides. A new one needs `parameters` and `covariance`, to begin with."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from enum import IntEnum, auto
 
 import numpy as np
 
-from bayes_mgarch.ops.scaling import Scaled
+from bayes_mgarch import ops
 from bayes_mgarch.parts.base import Array, Embedding, Part, Values, shape_of
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Parameter, Sizes
@@ -37,7 +39,7 @@ class Covariance:
     variances: Array | None = None
     core: Array | None = None
     intercept: Intercept | None = None
-    scaled: Scaled | None = None
+    scaled: ops.Scaled | None = None
 
     def diagonal(self) -> Array:
         """The variances."""
@@ -80,7 +82,7 @@ class Linear:
             hold=shocks.hold(lags),
         )
 
-    def implied(self, by_series: bool = False) -> "Implied":
+    def implied(self, by_series: bool = False) -> Implied:
         """With `by_series`, s holds variances that each have a persistence of their own."""
         lag_axis = -3 if self.full else -2
         total = self.arch.sum(lag_axis) + self.garch.sum(lag_axis)
@@ -163,7 +165,7 @@ class Volatility(Part):
         """H_t given the past."""
         raise NotImplementedError
 
-    def nested(self, k: int) -> list[tuple["Volatility", Embedding]]:
+    def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
         """Simpler models that this one contains. It starts from their fit."""
         return []
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_mgarch.ops.scaling import standardise
+from bayes_mgarch import ops
 from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
 from bayes_mgarch.parts.innovations import Innovation
@@ -100,7 +100,7 @@ class DCC(Correlated):
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
         k, time = shocks.k, shocks.time
         h = self.own.variances(p, shocks)
-        scaled = standardise(shocks.e, h)
+        scaled = ops.standardise(shocks.e, h)
         z = scaled.z
         zz = time.outer(z, k)
         if self.smoothing:

@@ -1,12 +1,13 @@
 """Exponential GARCH (Nelson 1991)."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
-import pytensor.tensor as pt
 
-from bayes_mgarch.ops.steps.step import Step, placeholder
+from bayes_mgarch import ops
 from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Values, column, namespace, stacked
 from bayes_mgarch.parts.innovations import Innovation
@@ -19,19 +20,22 @@ from bayes_mgarch.support.polynomials import inverse_roots
 
 
 @cache
-def _step(arch: int, garch: int) -> Step:
+def _step(arch: int, garch: int) -> ops.Step:
     """The state is ln h, latest first. A row holds the intercept, and the lagged residuals."""
-    start, level = placeholder(), placeholder()
-    alpha, gamma, e = ([placeholder() for _ in range(arch)] for _ in range(3))
-    beta = [placeholder() for _ in range(garch)]
-    log_h = [placeholder() for _ in range(max(arch, garch))]
+    start, level = ops.placeholder(), ops.placeholder()
+    alpha, gamma, e = ([ops.placeholder() for _ in range(arch)] for _ in range(3))
+    beta = [ops.placeholder() for _ in range(garch)]
+    log_h = [ops.placeholder() for _ in range(max(arch, garch))]
 
+    xp = namespace(level)
     memory = sum(beta[j] * log_h[j] for j in range(garch))
     news = sum(
-        (alpha[i] * abs(e[i]) + gamma[i] * e[i]) * pt.exp(-0.5 * log_h[i]) for i in range(arch)
+        (alpha[i] * abs(e[i]) + gamma[i] * e[i]) * xp.exp(-0.5 * log_h[i]) for i in range(arch)
     )
     following = [level + memory + news, *log_h[:-1]]
-    return Step([start, *alpha, *gamma, *beta], [level, *e], log_h, [start] * len(log_h), following)
+    return ops.Step(
+        [start, *alpha, *gamma, *beta], [level, *e], log_h, [start] * len(log_h), following
+    )
 
 
 @dataclass(frozen=True)

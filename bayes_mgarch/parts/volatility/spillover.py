@@ -1,14 +1,15 @@
 """Margins that feed on one another: the extended CCC model (Jeantheau 1998), and its wider form."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
-import pytensor.tensor as pt
 
-from bayes_mgarch.ops.steps.step import Step, placeholder
+from bayes_mgarch import ops
 from bayes_mgarch.parts import default_priors
-from bayes_mgarch.parts.base import Array, Values, column, stacked
+from bayes_mgarch.parts.base import Array, Values, column, namespace, stacked
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import (
     Guess,
@@ -122,7 +123,7 @@ def quadratic_forms(k: int) -> np.ndarray:
 
 
 @cache
-def _on_covariances(k: int, from_presample: bool) -> Step:
+def _on_covariances(k: int, from_presample: bool) -> ops.Step:
     """h_t = x_t + beta vech H_{t-1}. The state is h, and the covariances R √(h h).
 
     The covariances before the sample are those of S. A first row that is held has those of R.
@@ -130,16 +131,16 @@ def _on_covariances(k: int, from_presample: bool) -> Step:
     i, j = vech.indices(k)
     on_diagonal = vech.diagonal(k)
     between = np.flatnonzero(i != j)
-    S, beta, R = placeholder(len(i)), placeholder(k, len(i)), placeholder(len(i))
-    x, h, covariances = placeholder(k), placeholder(k), placeholder(len(between))
+    S, beta, R = ops.placeholder(len(i)), ops.placeholder(k, len(i)), ops.placeholder(len(i))
+    x, h, covariances = ops.placeholder(k), ops.placeholder(k), ops.placeholder(len(between))
 
     def state(variances: Array) -> list[Array]:
-        sd = pt.sqrt(variances)
+        sd = namespace(variances).sqrt(variances)
         return [variances, (R * sd[i] * sd[j])[between]]
 
     first = [S[on_diagonal], S[between]] if from_presample else state(S[on_diagonal])
     following = state(x + beta[:, on_diagonal] @ h + beta[:, between] @ covariances)
-    return Step([S, beta, R], [x], [h, covariances], first, following)
+    return ops.Step([S, beta, R], [x], [h, covariances], first, following)
 
 
 @dataclass(frozen=True)
