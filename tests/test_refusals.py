@@ -15,7 +15,7 @@ for k, parts in [
     (201, {"volatility": bm.EWMA()}),
     (40, {"volatility": bm.BEKK()}),
     (40, {"volatility": bm.VECH()}),
-    (7, {"volatility": bm.CCC(bm.GJR(), spillover="all")}),
+    (7, {"volatility": bm.CCC(spillover="all")}),
     (2, {"volatility": bm.EGARCH()}),
     (2, {"dist": bm.SkewT()}),
     (50, {"mean": bm.VARMA(ar=1)}),
