@@ -81,7 +81,7 @@ class Chains:
         if self.shear:
             v = np.array([self.shear.undone(chain) for chain in v])
         self.geometry = Geometry.of_draws(self.objective, v.reshape(-1, v.shape[-1]))
-        margin = 1e-9 * self.geometry.width
+        margin = 1e-9 * self.geometry.sd
         return self.geometry.whitened(
             np.clip(v, self.geometry.lower + margin, self.geometry.upper - margin)
         )

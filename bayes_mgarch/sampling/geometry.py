@@ -41,6 +41,17 @@ def unbend(v: Any, lower: np.ndarray, upper: np.ndarray, width: np.ndarray) -> A
     return v + width * (low - high)
 
 
+def _logarithmic_reach(objective: Objective) -> np.ndarray:
+    """How far from its bound a coordinate stays on a log scale, however well it is measured.
+
+    The data measure 1 - beta and nu - 2 by their ratios, so beta and nu themselves have long tails.
+    """
+    problem, span = objective.problem, objective.upper - objective.lower
+    stretch, cap = problem.stretches[1], problem.transform.search_bounds[1]
+    is_memory = (span <= 1) & (stretch is not None and stretch.gap_slopes.any(axis=1))
+    return np.select([is_memory, cap < objective.upper], [span, cap])
+
+
 @dataclass(frozen=True)
 class Geometry:
     mode: np.ndarray
@@ -83,13 +94,13 @@ class Geometry:
         root = np.linalg.cholesky(covariance[order][:, order])
         back, given = np.argsort(order), root.diagonal()
         regression = np.tril(-given[:, None] * np.linalg.inv(root), -1)[back][:, back]
-        width = given[back]
+        width = np.maximum(given[back], _logarithmic_reach(objective))
         centre = unbend(v, lower, upper, width)
         slope = bend(centre, lower, upper, width)[1]
         return cls(
             v,
             centre,
-            width / slope,
+            given[back] / slope,
             lower,
             upper,
             width,

@@ -34,7 +34,8 @@ class Mode:
     @classmethod
     def at(cls, objective: Objective, top: Climb) -> "Mode":
         geometry = Geometry.at(objective, top)
-        return cls(top, geometry, float(objective.density(top.v)[0] + np.log(geometry.width).sum()))
+        log_volume = np.linalg.slogdet(geometry.covariance)[1] / 2
+        return cls(top, geometry, float(objective.density(top.v)[0] + log_volume))
 
 
 def is_bent(problem: Problem) -> bool:
