@@ -158,12 +158,17 @@ def _is_part_of_time(level: pd.Index) -> bool:
     return all(label in MONTHS or _PART_OF_DAY_OR_YEAR.match(label) for label in labels)
 
 
+def is_arrow_like(data: Any) -> bool:
+    """Whether this is a table of Polars or Arrow."""
+    return hasattr(data, "to_pandas") and hasattr(data, "schema")
+
+
 def with_date_index(data: Any) -> Any:
     """A Polars or Arrow table, which has no index, as a DataFrame indexed by its dates.
 
     Anything else, and such a table without exactly one column of dates, is returned as it is.
     """
-    if not (hasattr(data, "to_pandas") and hasattr(data, "schema")):
+    if not is_arrow_like(data):
         return data
     frame = data.to_pandas()
     dated = [name for name in frame if len(frame) and _holds_dates(pd.Index(frame[name]))]

@@ -2,40 +2,126 @@
 
 A line is ordinary if it has the usual number of fields, a number among them, and no quotation mark
 out of place. The layout is worked out from the other lines, their neighbours, both ends and a
-sample. The cells of all lines are then checked alike, column by column.
+sample. The cells of all lines are then checked alike, column by column. Where the file
+holds nothing but plain numbers, Arrow parses them too, which shows that the lines are ordinary.
 """
+
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from bayes_mgarch.files.grid import Bulk
+from bayes_mgarch.files.grid import Bulk, Column, Numerals, Texts, spread
+from bayes_mgarch.files.numerals import plain_floats
 
 SHORTEST = 2000  # lines; below this there is nothing to gain
 _ENDS, _SAMPLE, _NEIGHBOURS = 100, 400, 2
 _WORD = r"[-+.]?\d[-+./:\deE]*"
+_GAPS = ["NA", "N/A", "NaN", "nan", "null"]
 
 
 def set_aside(lines: pa.Array, separator: str, width: int) -> Bulk | None:
+    """Each of the `lines` but the last ends in a newline."""
     if len(lines) < SHORTEST or separator not in " \t;|," or not 0 < width < 1000:
         return None
-    ordinary = _matches(lines, _pattern(separator, width))
-    if separator != " ":
-        ordinary &= _matches(lines, rf'(^|[{separator}]) *"?[-+$]?\d[\d.,]*%?"? *([{separator}]|$)')
+    has_commas = separator in "\t;|" and any("," in x for x in spread(Texts(lines)))
+    decimal = "," if has_commas else "."
+    values = _numbers(_text(lines[_ENDS:-_ENDS]), separator, width, decimal)
+    if values is None:
+        ordinary = _ordinary(lines, separator, width)
+    else:
+        ordinary = np.pad(np.logical_or.reduce([np.isfinite(x) for x in values]), _ENDS)
     # A header that is repeated further down may consist of numbers.
     ordinary &= ~pc.is_in(lines, lines[:20]).to_numpy(zero_copy_only=False)
-    inner = lines[_ENDS:].filter(~ordinary[_ENDS:])
-    if (pc.count_substring(inner, '"').to_numpy() % 2).any():  # a field may span lines
-        return None
+    odd = np.flatnonzero(~ordinary)
+    if (pc.count_substring(lines.take(odd[odd >= _ENDS]), '"').to_numpy() % 2).any():
+        return None  # a field may span lines
 
-    looked_at = np.convolve(~ordinary, np.ones(2 * _NEIGHBOURS + 1), "same") > 0
-    looked_at[:_ENDS] = looked_at[-_ENDS:] = looked_at[:: len(lines) // _SAMPLE] = True
-    if looked_at.all():
+    is_aside = ordinary
+    for step in range(-_NEIGHBOURS, _NEIGHBOURS + 1):
+        is_aside[np.clip(odd + step, 0, len(lines) - 1)] = False
+    is_aside[:_ENDS] = is_aside[-_ENDS:] = is_aside[:: len(lines) // _SAMPLE] = False
+    if not is_aside.any():
         return None
+    places = np.flatnonzero(is_aside)
+    if values is None:
+        return Bulk(
+            places + 1, list(map(Texts, _columns(lines.filter(is_aside), separator, width)))
+        )
+
+    def text_of(j: int, rows: np.ndarray) -> pa.Array:
+        fields = pc.split_pattern(lines.take(places[rows]), separator)
+        return pc.utf8_trim_whitespace(pc.list_element(fields, j))
+
+    kept = is_aside[_ENDS:-_ENDS]
     return Bulk(
-        np.flatnonzero(~looked_at) + 1, _columns(lines.filter(~looked_at), separator, width)
+        places + 1, [Numerals(x[kept], decimal, partial(text_of, j)) for j, x in enumerate(values)]
     )
+
+
+def merged(columns: list[Column], bulk: Bulk) -> list[Column]:
+    """The columns of the lines that were looked at, with those set aside put back among them."""
+    places = np.searchsorted(bulk.lines, columns[0].lines)
+    lines = np.insert(bulk.lines, places, columns[0].lines)
+    return [
+        Column(column.name, _inserted(rest, places, column.texts()), lines)
+        for column, rest in zip(columns, bulk.columns, strict=False)
+    ]
+
+
+def _inserted(cells: Texts, places: np.ndarray, texts: pa.Array) -> Texts:
+    """As `np.insert` would."""
+    new_places = places + np.arange(len(places))
+
+    def text_of(rows: np.ndarray) -> pa.Array:
+        before = np.searchsorted(new_places, rows)
+        is_new = new_places.take(before, mode="clip") == rows
+        old = cells.take((rows - before).clip(max=len(cells) - 1)).array
+        return pc.replace_with_mask(old, is_new, texts.take(before[is_new]))
+
+    if not isinstance(cells, Numerals):
+        order = np.insert(np.arange(len(cells)), places, len(cells) + np.arange(len(texts)))
+        return Texts(pa.concat_arrays([cells.array, texts]).take(order))
+    values = np.insert(cells.values, places, plain_floats(Texts(texts), cells.decimal))
+    return Numerals(values, cells.decimal, text_of)
+
+
+def _text(lines: pa.Array) -> pa.Buffer:
+    """The lines as one text, which is how Arrow holds them."""
+    _, offsets, text = lines.buffers()
+    starts = np.frombuffer(offsets, np.int32)[lines.offset :]
+    return text[starts[0] : starts[len(lines)]]
+
+
+def _numbers(text: pa.Buffer, separator: str, width: int, decimal: str) -> list[np.ndarray] | None:
+    """The columns, if every line has so many fields and each is a plain number or a gap."""
+    names = [str(j) for j in range(width)]
+    gaps = _GAPS if separator == " " else [*_GAPS, ""]  # two spaces enclose no field
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False),
+            pyarrow.csv.ParseOptions(
+                delimiter=separator, quote_char=False, ignore_empty_lines=False
+            ),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.float64()),
+                null_values=gaps,
+                decimal_point=decimal,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return [column.to_numpy() for column in table.columns]
+
+
+def _ordinary(lines: pa.Array, separator: str, width: int) -> np.ndarray:
+    fits = _matches(lines, _pattern(separator, width))
+    if separator == " ":
+        return fits
+    return fits & _matches(lines, rf'(^|[{separator}]) *"?[-+$]?\d[\d.,]*%?"? *([{separator}\n])')
 
 
 def _matches(lines: pa.Array, pattern: str) -> np.ndarray:
@@ -44,16 +130,16 @@ def _matches(lines: pa.Array, pattern: str) -> np.ndarray:
 
 def _pattern(separator: str, width: int) -> str:
     if separator == " ":
-        return rf"^[ \t]*{_WORD}([ \t]+{_WORD}){{{width - 1}}}[ \t]*$"
+        return rf"^[ \t]*{_WORD}([ \t]+{_WORD}){{{width - 1}}}[ \t]*\n"
     first = rf'( *([^{separator}"# ][^{separator}"]*)?|"([^"# ][^"]*)?")'  # which is no comment
-    return rf'^{first}([{separator}]([^{separator}"]*|"[^"]*")){{{width - 1}}}$'
+    return rf'^{first}([{separator}]([^{separator}"]*|"[^"]*")){{{width - 1}}}\n'
 
 
 def _columns(lines: pa.Array, separator: str, width: int) -> list[pa.Array]:
     if separator == " ":
         words = pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines))
         return [pc.list_element(words, j) for j in range(width)]
-    text = pc.binary_join(pa.ListArray.from_arrays([0, len(lines)], lines), "\n")[0].as_buffer()
+    text = _text(lines)
     names = [str(j) for j in range(width)]
     table = pyarrow.csv.read_csv(
         pa.BufferReader(text),

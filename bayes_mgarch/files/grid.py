@@ -1,7 +1,8 @@
 """The cells of a file, before any meaning is given to them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,7 +34,14 @@ class Texts(Sequence[Cell]):
     """A long column's cells, which become Python strings only where they are looked at."""
 
     def __init__(self, array: pa.Array) -> None:
-        self.array = array
+        self._array = array
+
+    @property
+    def array(self) -> pa.Array:
+        return self._array
+
+    def take(self, rows: np.ndarray) -> "Texts":
+        return Texts(self.array.take(rows))
 
     def __len__(self) -> int:
         return len(self.array)
@@ -45,6 +53,33 @@ class Texts(Sequence[Cell]):
     def __iter__(self) -> Iterator[Cell]:
         for start in range(0, len(self), 1000):
             yield from self[start : start + 1000]
+
+
+class Numerals(Texts):
+    """A long column that was parsed as numbers outright. Its text is cut out only if it is needed.
+
+    Where `values` is not finite, the text has to be looked at.
+    """
+
+    def __init__(
+        self, values: np.ndarray, decimal: str, text_of: Callable[[np.ndarray], pa.Array]
+    ) -> None:
+        self.values, self.decimal, self.text_of = values, decimal, text_of
+
+    @cached_property
+    def array(self) -> pa.Array:
+        return self.text_of(np.arange(len(self)))
+
+    def take(self, rows: np.ndarray) -> Texts:
+        return Texts(self.text_of(rows))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, where: Any) -> Any:
+        rows = range(len(self))[where]
+        found = self.text_of(np.array(rows, int, ndmin=1)).to_pylist()
+        return found if isinstance(where, slice) else found[0]
 
 
 class Column(NamedTuple):
@@ -62,7 +97,7 @@ class Column(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "Column":
         if isinstance(self.cells, Texts):
-            return Column(self.name, Texts(self.cells.array.take(rows)), self.lines[rows])
+            return Column(self.name, self.cells.take(rows), self.lines[rows])
         return Column(self.name, [self.cells[i] for i in rows], self.lines[rows])
 
 
@@ -70,10 +105,10 @@ class Bulk(NamedTuple):
     """The ordinary lines of a long text file, by column. They have no say in its layout."""
 
     lines: np.ndarray
-    columns: list[pa.Array]
+    columns: list[Texts]
 
     def rows(self) -> list[Row]:
-        cells = zip(*(column.to_pylist() for column in self.columns), strict=True)
+        cells = zip(*(column.array.to_pylist() for column in self.columns), strict=True)
         return [Row(line, list(x)) for line, x in zip(self.lines.tolist(), cells, strict=True)]
 
 

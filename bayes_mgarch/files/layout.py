@@ -38,7 +38,7 @@ def _takes_in(table: Table, bulk: Bulk) -> bool:
     """Whether the lines that were set aside are all rows of this table."""
     width = len(table.body[0].cells)
     inside = table.body[0].line < bulk.lines[0] and bulk.lines[-1] < table.body[-1].line
-    overhang = any(pc.any(pc.not_equal(x, "")).as_py() for x in bulk.columns[width:])
+    overhang = any(pc.any(pc.not_equal(x.array, "")).as_py() for x in bulk.columns[width:])
     return inside and len(bulk.columns) >= width and not overhang
 
 

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bayes_mgarch.data.symptoms import missing_codes
-from bayes_mgarch.files.grid import Column, Grid, Row, spelled
+from bayes_mgarch.files.grid import Column, Grid, Row, Texts, spelled
 from bayes_mgarch.files.numerals import value_of
 from bayes_mgarch.support.wording import counted
 
@@ -42,7 +42,8 @@ class NoValues:
         ]
         if grid.bulk is not None:
             texts = pa.array(marks)
-            columns = [pc.if_else(pc.is_in(x, texts), "NA", x) for x in grid.bulk.columns]
+            arrays = [column.array for column in grid.bulk.columns]
+            columns = [Texts(pc.if_else(pc.is_in(x, texts), "NA", x)) for x in arrays]
             grid.bulk = grid.bulk._replace(columns=columns)
 
     def without_codes(

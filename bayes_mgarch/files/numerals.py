@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayes_mgarch.files.grid import Cell, Column, Texts
+from bayes_mgarch.files.grid import Cell, Column, Numerals, Texts
 from bayes_mgarch.files.vocabulary import CURRENCIES, MISSING
 
 _UNIT = rf"(?:[A-Z]{{0,2}}[$€£¥₹₩₽₺]|{'|'.join(sorted(CURRENCIES))}|円|元|kr\.?|zł|Fr\.|\\)"
@@ -97,8 +97,11 @@ def decimal_mark(columns: Iterable[Column], chosen: list[Column]) -> str:
     return "."
 
 
-def _plain_floats(texts: pa.Array, decimal: str) -> np.ndarray:
+def plain_floats(cells: Texts, decimal: str) -> np.ndarray:
     """All cells such as -12.5 at once. The others are not finite."""
+    if isinstance(cells, Numerals) and cells.decimal == decimal:
+        return cells.values
+    texts = cells.array
     if decimal == ".":
         with suppress(pa.ArrowInvalid):
             return np.array(texts.cast(pa.float64()))
@@ -110,7 +113,7 @@ def _plain_floats(texts: pa.Array, decimal: str) -> np.ndarray:
 def to_floats(column: Column, decimal: str, notes: list[str]) -> np.ndarray:
     if not isinstance(column.cells, Texts):
         return _one_by_one(column, decimal, notes)
-    values = _plain_floats(column.cells.array, decimal)
+    values = plain_floats(column.cells, decimal)
     others = np.flatnonzero(~np.isfinite(values))
     values[others] = _one_by_one(column.take(others), decimal, notes)
     return values

@@ -3,11 +3,11 @@
 import re
 
 import numpy as np
-import pyarrow as pa
 
 from bayes_mgarch.data.date_spellings import CLOCK, is_date
 from bayes_mgarch.files import vocabulary
-from bayes_mgarch.files.grid import Column, Texts, spelled, spread
+from bayes_mgarch.files.bulk import merged
+from bayes_mgarch.files.grid import Column, Numerals, spelled, spread
 from bayes_mgarch.files.layout import Table
 from bayes_mgarch.files.numerals import is_missing, is_number
 from bayes_mgarch.files.vocabulary import key
@@ -24,13 +24,7 @@ def columns_of(table: Table) -> list[Column]:
         columns.append(Column((dated or names or [f"#{j + 1}"])[-1], list(cells), lines))
     if table.bulk is None:
         return columns
-    lines = np.concatenate([lines, table.bulk.lines])
-    order = np.argsort(lines, kind="stable")
-    lines = lines[order]
-    return [
-        Column(column.name, Texts(pa.concat_arrays([column.texts(), rest]).take(order)), lines)
-        for column, rest in zip(columns, table.bulk.columns, strict=False)
-    ]
+    return merged(columns, table.bulk)
 
 
 def sample_of(column: Column) -> list[str]:
@@ -58,9 +52,12 @@ def is_counter(column: Column) -> bool:
     unnamed = bool(re.fullmatch(r"#1|Unnamed: 0", column.name))
     if first not in ("0", "1") and not (unnamed and len(column.cells) >= 20):
         return False
-    return (unnamed or len(column.cells) >= 5 or key(column.name) in vocabulary.DATE) and all(
-        spelled(cell) == str(n) for n, cell in enumerate(column.cells, start=int(first))
-    )
+    if not (unnamed or len(column.cells) >= 5 or key(column.name) in vocabulary.DATE):
+        return False
+    counts = range(int(first), int(first) + len(column.cells))
+    if isinstance(column.cells, Numerals):
+        return np.array_equal(column.cells.values, np.arange(counts.start, counts.stop))
+    return all(spelled(cell) == str(n) for n, cell in zip(counts, column.cells, strict=True))
 
 
 def find_numbers(columns: list[Column], taken: list[int], notes: list[str]) -> list[int]:

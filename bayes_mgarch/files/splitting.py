@@ -33,21 +33,23 @@ def split(text: str, separator: str | None, decimal: str | None, skip: set[int])
         )
     if re.match(r"\s*(?:<[!?]|<html|<table|\{\s*\"|\[\s*[\[{])", text[:1000], re.IGNORECASE):
         raise ValueError("this is a web page, XML or JSON. Download or save the table as CSV.")
-    lines = _lines(text, skip)
-    if declared := re.fullmatch(r'"?sep=(.)"?[,;]*', lines[0].as_py(), re.IGNORECASE):
+    lines = _blanked(_lines(text), skip)
+    if declared := re.fullmatch(r'"?sep=(.)"?[,;]*', _bare(lines[:1])[0].as_py(), re.IGNORECASE):
         separator, lines = separator or declared[1], _blanked(lines, {1})
 
-    with_digits = lines.filter(pc.match_substring_regex(lines, r"\p{Nd}"))
-    sample = [str(line) for line in spread(Texts(with_digits))]
+    sample = _with_digits(lines)
     separator = separator or _separator(lines, sample, decimal)
     counts = (len(_words(x) if separator == " " else _fields(x, separator)) for x in sample)
     widths = Counter(counts)
     width = max(widths, key=lambda count: widths[count], default=1)
 
     bulk = set_aside(lines, separator, width)
-    numbers = np.arange(1, len(lines) + 1)
-    numbers = numbers if bulk is None else np.delete(numbers, bulk.lines - 1)
-    rest = ["" if _RULE.fullmatch(line) else line for line in lines.take(numbers - 1).to_pylist()]
+    is_left = np.ones(len(lines), bool)
+    if bulk is not None:
+        is_left[bulk.lines - 1] = False
+    numbers = np.flatnonzero(is_left) + 1
+    left = _bare(lines.take(numbers - 1)).to_pylist()
+    rest = ["" if _RULE.fullmatch(line) else line for line in left]
     if separator == " ":
         rows = _aligned(rest, numbers.tolist(), width)
     else:
@@ -57,16 +59,33 @@ def split(text: str, separator: str | None, decimal: str | None, skip: set[int])
     return Grid(rows, decimal="." if plain else None, ends_mid_line=rest[-1] != "", bulk=bulk)
 
 
-def _lines(text: str, skip: set[int]) -> pa.Array:
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return _blanked(pc.split_pattern(pa.array([text]), "\n").values, skip)
+def _lines(text: str) -> pa.Array:
+    """Each keeps its newline, so that no copy is needed. The last has none, and may be empty."""
+    for ending in "\r\n", "\r\n", "\r":  # some programs end a line with \r\r\n
+        text = text.replace(ending, "\n") if "\r" in text else text
+    raw = text.encode()
+    newlines = np.flatnonzero(np.frombuffer(raw, np.uint8) == ord("\n"))
+    starts = np.concatenate([[0], newlines + 1, [len(raw)]], dtype=np.int32)
+    return pa.StringArray.from_buffers(len(newlines) + 1, pa.py_buffer(starts), pa.py_buffer(raw))
+
+
+def _bare(lines: pa.Array) -> pa.Array:
+    return pc.ascii_rtrim(lines, "\n")
+
+
+def _with_digits(lines: pa.Array) -> list[str]:
+    """A sample of the lines that have a digit."""
+    for some in lines[:: len(lines) // 2000 + 1], lines:
+        found = some.filter(pc.match_substring_regex(some, r"\p{Nd}"))
+        if len(found) > len(some) / 2:
+            break
+    return [str(line).rstrip("\n") for line in spread(Texts(found))]
 
 
 def _blanked(lines: pa.Array, numbers: set[int]) -> pa.Array:
     if not numbers:
         return lines
-    return pc.if_else(np.isin(np.arange(1, len(lines) + 1), list(numbers)), "", lines)
+    return pc.if_else(np.isin(np.arange(1, len(lines) + 1), list(numbers)), "\n", lines)
 
 
 def _separator(lines: pa.Array, sample: list[str], decimal: str | None) -> str:
@@ -81,13 +100,15 @@ def _separator(lines: pa.Array, sample: list[str], decimal: str | None) -> str:
         cells = [cell for row in rows for cell in row if not is_missing(cell)]
         return sum(is_number(cell) or is_date(cell) for cell in cells) / max(len(cells), 1)
 
-    best = max([*fitting, " "] if fitting == [","] else fitting, key=score)
+    best = max(fitting, key=score) if len(fitting) > 1 else fitting[0]
+    if fitting == [","] and any(" " in line or "\t" in line for line in sample):
+        best = max(", ", key=score)
     numbers = [line for line in sample if is_number(line.strip())]
     if best != "," or len(numbers) < 0.9 * len(sample):
         return best
 
     # Is 21000,26 one column or two? A header tells.
-    first = pc.index(lines, numbers[0]).as_py()
+    first = pc.index(_bare(lines), numbers[0]).as_py()
     above = [line.strip() for line in lines[:first].to_pylist()]
     header = [line for line in above if line and not is_number(line) and not _RULE.fullmatch(line)]
     if header:

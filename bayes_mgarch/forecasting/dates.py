@@ -6,9 +6,12 @@ import pandas as pd
 _DAY = pd.Timedelta(days=1)
 
 
-def _spacing(index: pd.DatetimeIndex) -> pd.offsets.BaseOffset | pd.Timedelta | str:
+def _spacing(index: pd.DatetimeIndex) -> pd.offsets.BaseOffset | pd.Timedelta:
     recent = index[-500:]
-    if regular := index.freq or (len(recent) > 20 and pd.infer_freq(recent)):
+    regular = index.freq
+    if regular is None and len(recent) > 20:
+        regular = pd.DatetimeIndex(recent, freq="infer").freq
+    if regular is not None:
         return regular
     # By the clock on the wall, so that a day is a day across a change to summer time.
     gap = pd.Series(recent.tz_localize(None)).diff().median()

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.data.observations import Observations
+from bayes_mgarch.data.row_labels import is_arrow_like, with_date_index
 from bayes_mgarch.data.tables import Missing, as_table, column_names, row_name
 from bayes_mgarch.data.validation import check_positive_regressors, observe
 from bayes_mgarch.forecasting import overlap
@@ -31,6 +32,9 @@ def _with_columns(values: Any, names: tuple[str, ...], argument: str) -> Any:
         raise ValueError(f"{argument}= was passed, but the model has no such regressors.")
     if values is None:
         return None
+    values = with_date_index(values)
+    if is_arrow_like(values):
+        values = values.to_pandas()
     if isinstance(values, pd.Series) and set(map(str, values.index)) == set(names):
         values = values.to_frame().T
     if isinstance(values, dict):

@@ -147,3 +147,13 @@ def test_a_code_for_no_value_is_warned_of():
 def test_a_risk_free_return_is_not_called_a_price():
     with warnings.catch_warnings(action="error"):
         bm.Model(Y.assign(RF=PRICES["USD"].rolling(5, 1).mean() / 100))
+
+
+@pytest.mark.parametrize("dates", [["date"], []])
+def test_new_rows_may_be_a_table_of_polars_or_arrow(dates):
+    values = {"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9, "corr": np.eye(2)}
+    fit = bm.Model(Y[:-3], volatility=bm.CCC()).fix(values)
+    rows = Y.tail(5 if dates else 3).reset_index()[["JPY", *dates, "USD"]]
+    longer = fit.append(pa.Table.from_pandas(rows))
+    np.testing.assert_array_equal(longer.data, Y)
+    assert not dates or longer.data.index.equals(Y.index)

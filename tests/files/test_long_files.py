@@ -6,6 +6,7 @@ import pytest
 from made_up import assert_same
 
 from bayes_mgarch.files import bulk
+from bayes_mgarch.files.grid import Numerals
 from bayes_mgarch.files.reading import read
 from bayes_mgarch.files.splitting import split
 
@@ -39,9 +40,24 @@ def test_spellings_take_the_quick_way(write, text):
     assert_same(read(write(text)), TABLE)
 
 
-def outcome(path):
+UNDATED = TABLE.reset_index(drop=True)
+NUMBERS_ALONE = {
+    "plain": UNDATED.to_csv(index=False),
+    "numbered": UNDATED.to_csv(lineterminator="\r\n"),
+    "german": UNDATED.to_csv(index=False, sep=";", decimal=","),
+    "spaced": "A title\n\n" + UNDATED.to_csv(index=False, sep=" ") + "\nSource: made up",
+}
+
+
+@pytest.mark.parametrize("text", NUMBERS_ALONE.values(), ids=NUMBERS_ALONE)
+def test_numbers_alone_are_parsed_outright(write, text):
+    assert isinstance(split(text, None, None, set()).bulk.columns[0], Numerals)
+    pd.testing.assert_frame_equal(read(write(text)), UNDATED, check_exact=True)
+
+
+def outcome(path, **options):
     try:
-        frame = read(path)
+        frame = read(path, **options)
     except ValueError as error:
         return str(error)
     return frame.to_csv(), frame.attrs["notes"]
@@ -55,3 +71,29 @@ def test_an_odd_line_fares_as_in_a_short_file(write, monkeypatch, line):
     quick = outcome(path)
     monkeypatch.setattr(bulk, "SHORTEST", 10 * ROWS)
     assert quick == outcome(path)
+
+
+CELLS = ["", "NA", "nan", "-nan", "tbd", "inf", "1e999", "-999.00", " 2.5 ", "+.5", "0x10", '"1,5"']
+UNDATED_LINES = [*(f"{cell},1.5" for cell in CELLS), ",", "1.5", "1,2,3", "", "# 1,2", "0,1"]
+
+
+@pytest.mark.parametrize(
+    ("line", "options"),
+    [
+        *((line, {}) for line in UNDATED_LINES),
+        ("7.0,1.5", {"na_values": 7}),
+        ("7.0,1.5", {"skip_lines": 1003}),
+    ],
+)
+def test_an_odd_line_among_numbers_fares_as_in_a_short_file(write, monkeypatch, line, options):
+    lines = ["0,1", *NUMBERS_ALONE["plain"].splitlines()[1:]]
+    path = write("\n".join([*lines[:1002], line, *lines[1003:], ""]))
+    quick = outcome(path, header_rows=1, **options)
+    monkeypatch.setattr(bulk, "SHORTEST", 10 * ROWS)
+    assert quick == outcome(path, header_rows=1, **options)
+
+
+def test_numbers_that_spell_dates_keep_their_text(write):
+    months = pd.date_range("1851-01", periods=ROWS, freq="MS", name="date")
+    table = UNDATED.set_axis(months)
+    assert_same(read(write(table.to_csv(date_format="%Y%m%d"))), table)
