@@ -26,7 +26,7 @@ def set_aside(lines: pa.Array, separator: str, width: int) -> Bulk | None:
     """Each of the `lines` but the last ends in a newline."""
     if len(lines) < SHORTEST or separator not in " \t;|," or not 0 < width < 1000:
         return None
-    has_commas = separator in "\t;|" and any("," in x for x in spread(Texts(lines)))
+    has_commas = separator in "\t;|" and any("," in str(x) for x in spread(Texts(lines)))
     decimal = "," if has_commas else "."
     values = _numbers(_text(lines[_ENDS:-_ENDS]), separator, width, decimal)
     if values is None:
