@@ -12,6 +12,7 @@ from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parts.base import Values
 from bayes_mgarch.parts.timeline import Shocks, Stepper
 from bayes_mgarch.parts.volatility.base import Covariance
+from bayes_mgarch.parts.volatility.ccc import Correlated
 from bayes_mgarch.support import vech
 
 # Up to so many series, a loop over columns for all paths at once is quicker than LAPACK for each.
@@ -43,9 +44,19 @@ def correlate(covariance: Covariance, noise: np.ndarray) -> np.ndarray:
 class Dynamics:
     """Call `predict` for a row's mean and covariance, then `advance` with its residuals."""
 
-    def __init__(self, problem: Problem, p: Values, state: State, at_end: bool = True) -> None:
-        """It starts after the data's last row or, if not `at_end`, before their first."""
-        self.problem, self.p = problem, p
+    def __init__(
+        self,
+        problem: Problem,
+        p: Values,
+        state: State,
+        at_end: bool = True,
+        variances_suffice: bool = False,
+    ) -> None:
+        """It starts after the data's last row or, if not `at_end`, before their first.
+
+        If `variances_suffice`, it leaves out correlations on which they do not depend.
+        """
+        self.problem, self.p, self._variances_suffice = problem, p, variances_suffice
         self._draws = max(map(len, p.values()), default=1)
         self.mean_time = Stepper([], state.mean_histories if at_end else None)
         self.time = Stepper(state.averages, state.volatility_histories if at_end else None)
@@ -53,6 +64,8 @@ class Dynamics:
     def _covariance(self, e: np.ndarray) -> Covariance:
         spec, presample = self.problem.spec, self.problem.inputs.presample
         shocks = Shocks(e, self.problem.k, self.time, spec.rule, presample, self._variance_exog)
+        if self._variances_suffice and isinstance(spec.volatility, Correlated):
+            return Covariance(spec.volatility.own.variances(self.p, shocks))
         return spec.volatility.covariance(self.p, shocks)
 
     def _conditional_mean(self, y: np.ndarray) -> np.ndarray:

@@ -1,7 +1,7 @@
 """A model on its data, with a batch of parameter values."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,30 +11,50 @@ from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.volatility.base import Covariance, Implied
 from bayes_mgarch.simulation.dynamics import Dynamics
+from bayes_mgarch.simulation.selection import select_ends
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.checks import check_prob
+from bayes_mgarch.support.workers import in_threads
 
 type Quantity = Callable[[np.ndarray, Covariance], np.ndarray]
 """From residuals (..., series, time) and their covariances to an array (..., row, time)."""
 
+type Stretch = tuple[np.ndarray, Covariance]
+
 # How many numbers one working array may hold.
 CHUNK = 500_000
+# The kernels filter a draw through all rows many times as fast as NumPy steps it. So all draws are
+# filtered anew for each block of so many numbers, if that takes at most so many passes.
+_HELD, _PASSES = 25_000_000, 8
 
 
 def correlations(covariance: Covariance) -> np.ndarray:
-    """Packed R_t."""
-    packed = covariance.packed()
-    k = vech.order(packed.shape[-2])
-    (rows, columns), sd = vech.indices(k), np.sqrt(packed[..., vech.diagonal(k), :])
-    return np.where(
-        (rows == columns)[:, None], 1.0, packed / (sd[..., rows, :] * sd[..., columns, :])
-    )
+    """Packed R_t. Variances that are given beside a core have no part in it."""
+    core = covariance.packed() if covariance.core is None else covariance.core
+    k = vech.order(core.shape[-2])
+    (rows, columns), diagonal = vech.indices(k), vech.diagonal(k)
+    scale = 1 / np.sqrt(core[..., diagonal, :])
+    R = scale[..., rows, :]
+    R *= scale[..., columns, :]
+    R *= core
+    R[..., diagonal, :] = 1.0
+    return np.broadcast_to(R, (*R.shape[:-1], covariance.diagonal().shape[-1]))
 
 
 def band(draws: np.ndarray, prob: float, axis: int = 0) -> np.ndarray:
     """The two ends of the equal-tailed interval."""
     check_prob(prob)
-    return np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=axis)
+    return select_ends(np.array(np.moveaxis(draws, axis, -1), float, order="C"), prob)
+
+
+def mean_and_band(draws: np.ndarray, prob: float) -> np.ndarray:
+    """The mean over the first axis, and then the two ends of its `band`."""
+    return np.stack([draws.mean(axis=0), *band(draws, prob)])
+
+
+def _within(arrays: list[Array], rows: slice) -> list[Array]:
+    """Each in these rows, unless it is None or has one column for all rows."""
+    return [x if x is None or x.shape[-1] == 1 else x[..., rows] for x in arrays]
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,26 +137,63 @@ class Ensemble:
         each = (quantity(*self.problem.likelihood.filtered(theta)) for theta in self.theta)
         return np.asarray(sum(each)) / len(self)
 
-    def through_time(self) -> Iterator[tuple[np.ndarray, Covariance]]:
-        """Residuals and covariances (draw, row, time) of all draws, a stretch of rows at a time."""
+    def through_time(self, variances_suffice: bool = False) -> Iterator[Stretch]:
+        """Residuals and covariances (draw, row, time) of all draws, a stretch of rows at a time.
+
+        If `variances_suffice`, the covariances between series may be left out.
+        """
+        first = self._filtered(self.theta[0], variances_suffice)
+        per_row = len(self) * sum(len(x) for x in first if x is not None)
+        held, length = max(_HELD // per_row, 1), max(CHUNK // per_row, 1)
         if len(self) == 1:
-            resid, covariance = self.problem.likelihood.filtered(self.theta[0])
-            h, core = (x if x is None else x[None] for x in (covariance.variances, covariance.core))
-            yield resid[None], Covariance(h, core)
-            return
-        dynamics, inputs = self.dynamics(at_end=False), self.problem.inputs
+            h, core = (x if x is None else x[None] for x in first[1:])
+            yield first[0][None], Covariance(h, core)
+        elif self.problem.nobs > _PASSES * held:
+            yield from self.row_by_row(variances_suffice)
+        else:
+            for begin in range(0, self.problem.nobs, held):
+                block = self._block(slice(begin, begin + held), variances_suffice)
+                for start in range(0, block[0].shape[-1], length):
+                    resid, h, core = _within(block, slice(start, start + length))
+                    yield resid, Covariance(h, core)
+
+    def _filtered(self, theta: np.ndarray, variances_suffice: bool) -> list[Array]:
+        """One draw's residuals, variances and core, of which either of the last may be None."""
+        resid, H = self.problem.likelihood.filtered(theta)
+        return [resid, H.diagonal(), None] if variances_suffice else [resid, H.variances, H.core]
+
+    def _block(self, rows: slice, variances_suffice: bool) -> list[Array]:
+        """Those of all draws, in these rows."""
+        block: list[Array] = []
+        for draw, theta in enumerate(self.theta):
+            own = _within(self._filtered(theta, variances_suffice), rows)
+            block = block or [x if x is None else np.empty((len(self), *x.shape)) for x in own]
+            for whole, x in zip(block, own, strict=True):
+                if x is not None:
+                    whole[draw] = x
+        return block
+
+    def row_by_row(self, variances_suffice: bool = False) -> Iterator[Stretch]:
+        """As `through_time`, by one step of all draws for each row. It holds one row alone."""
+        # With the draws side by side in memory, each of NumPy's inner loops runs over all of them.
+        p = {name: np.asfortranarray(x) for name, x in self.p.items()}
+        state = replace(self.state, averages=list(map(np.asfortranarray, self.state.averages)))
+        dynamics = Dynamics(self.problem, p, state, False, variances_suffice)
+        inputs = self.problem.inputs
         for y, exog, variance_exog in zip(
             inputs.y.T, inputs.exog.T, inputs.variance_exog.T, strict=True
         ):
             mean, covariance = dynamics.predict(exog, variance_exog)
-            yield y[:, None] - mean, covariance
-            dynamics.advance(y[:, None] - mean)
+            resid = np.subtract(y[:, None], mean, order="F")
+            yield resid, covariance
+            dynamics.advance(resid)
 
-    def bands(self, quantity: Quantity, prob: float) -> np.ndarray:
-        """The mean and the interval's two ends (3, row, modelled row)."""
-        stretches = []
-        for resid, covariance in self.through_time():
-            # Sorting is quickest along a contiguous axis.
-            values = np.sort(np.ascontiguousarray(np.moveaxis(quantity(resid, covariance), 0, -1)))
-            stretches.append(np.stack([values.mean(axis=-1), *band(values, prob, axis=-1)]))
-        return np.concatenate(stretches, axis=-1)
+    def bands(self, quantity: Quantity, prob: float, variances_suffice: bool = False) -> np.ndarray:
+        """The mean and the interval's two ends (3, row, modelled row), exactly, over all draws."""
+        check_prob(prob)
+
+        def figures(stretch: Stretch) -> np.ndarray:
+            return mean_and_band(quantity(*stretch), prob)
+
+        each = in_threads(figures, self.through_time(variances_suffice))
+        return np.concatenate(list(each), axis=-1)

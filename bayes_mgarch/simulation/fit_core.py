@@ -114,7 +114,10 @@ class FitCore:
         """
         if quantity not in _QUANTITIES:
             raise ValueError(f"quantity must be one of {', '.join(_QUANTITIES)}, not {quantity!r}.")
-        return self._bands(_QUANTITIES[quantity], prob, pairs=quantity in _OF_PAIRS)
+        pairs = quantity in _OF_PAIRS
+        figures = self._ensemble.bands(_QUANTITIES[quantity], prob, variances_suffice=not pairs)
+        values = zip(("mean", "lower", "upper"), figures, strict=True)
+        return xr.Dataset({name: self._over_time(x, pairs) for name, x in values})
 
     def _facts(self) -> dict[str, str]:
         problem, data = self._problem, self._problem.data
@@ -139,10 +142,6 @@ class FitCore:
         if quantity not in self._means:
             self._means[quantity] = self._ensemble.mean_of(_QUANTITIES[quantity])
         return self._means[quantity]
-
-    def _bands(self, quantity: Quantity, prob: float, pairs: bool = False) -> xr.Dataset:
-        values = zip(("mean", "lower", "upper"), self._ensemble.bands(quantity, prob), strict=True)
-        return xr.Dataset({name: self._over_time(x, pairs) for name, x in values})
 
     def _padded(self, values: np.ndarray) -> np.ndarray:
         """(row, modelled row or 1) as (time, row)."""

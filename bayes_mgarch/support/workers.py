@@ -1,7 +1,10 @@
-"""Hand tasks to this process, to joblib's processes or to a Dask cluster."""
+"""Hand tasks to this process, to its threads, to joblib's processes or to a Dask cluster."""
 
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any
 
 from joblib import Parallel, cpu_count, delayed
@@ -13,6 +16,8 @@ type Work[S, T, R] = Callable[[S, T, int], R]
 
 # A new process takes seconds to import the library, and so pays only for more work than this.
 _WORTH_SECONDS = 10.0
+# More threads than this would wait for the one that makes their tasks.
+_MOST_THREADS = 4
 
 
 def check_workers(cores: int | None, client: Any) -> None:
@@ -76,3 +81,18 @@ def spread[S, T, R](
     if left:
         pool = Parallel(min(available, len(left)), return_as="generator_unordered", batch_size=1)
         yield from pool(delayed(_keyed)(work, shared, *item) for item in left.items())
+
+
+def in_threads[T, R](work: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
+    """Each task's result, in order, while this thread makes the next tasks. Few are held at once.
+
+    It is for work that NumPy does without Python's lock.
+    """
+    threads, pending = min(cpu_count(), _MOST_THREADS), deque[Future[R]]()
+    with ThreadPoolExecutor(threads) as pool:
+        for task in tasks:
+            # The context carries the caller's `np.errstate`.
+            pending.append(pool.submit(copy_context().run, work, task))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        yield from (future.result() for future in pending)
