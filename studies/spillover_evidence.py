@@ -3,7 +3,7 @@
     python -m studies.spillover_evidence [models] [--seeds 0 50] [--no-power]
 
 The data are 1,000 rows of two series: CCC-t, or diagonal BEKK for "bekk-on-bekk". For the power,
-the first series spills into the second.
+the first series spills into the second; BEKK's data are then the design of that name.
 """
 
 import argparse
@@ -14,8 +14,10 @@ import pandas as pd
 from scipy import special, stats
 
 import bayes_mgarch as bm
+from bayes_mgarch.sampling.evidence import Evidence
 from bayes_mgarch.spillovers.effects import channels
-from studies.designs import DIAGONAL_BEKK, NO_SPILLOVER, ONE_SPILLOVER
+from bayes_mgarch.spillovers.presence import Presence
+from studies.designs import DESIGNS, DIAGONAL_BEKK, NO_SPILLOVER, ONE_SPILLOVER
 from studies.prior_coverage import SHORT_RUN
 
 MODELS = {
@@ -28,30 +30,33 @@ MODELS = {
 SCALES = (0.5, 1.0, 2.0)
 
 
-def log_odds_change(post: bm.Posterior, source: str, target: str, factor: float) -> float:
-    """If this direction's t priors were so many times as wide: the posterior mean of the ratio of
-    the priors. NaN for a prior on a whole matrix."""
-    problem, ratios = post._problem, 0.0
-    order = (source, target) if isinstance(problem.spec.volatility, bm.BEKK) else (target, source)
+def log_evidence_change(model: Evidence, entries: np.ndarray, factor: float) -> float:
+    """If the t priors of these entries were so many times as wide: the posterior mean of the ratio
+    of the priors. NaN for a prior on a whole matrix."""
+    problem, ratios = model.problem, 0.0
+    standardised = model.draws.theta / problem.units.scale
     for parameter in problem.layout.parameters:
-        if prior := parameter.prior._across:
-            label = f"{parameter.name}[{', '.join(order)}]"
-            x = post.draws[label] / problem.units.scale[problem.labels == label]
+        own = problem.layout.entries(parameter).ravel()
+        if (prior := parameter.prior._across) and entries[own].any():
+            x = standardised[..., own[entries[own]]]
             nu, sigma = prior.arguments["nu"], prior.arguments["sigma"]
-            ratios += stats.t.logpdf(x, nu, 0, factor * sigma) - stats.t.logpdf(x, nu, 0, sigma)
+            wider, usual = (stats.t.logpdf(x, nu, 0, s).sum(-1) for s in (factor * sigma, sigma))
+            ratios += wider - usual
     if np.ndim(ratios) == 0:
         return 0.0 if factor == 1 else np.nan
     return float(np.log(np.exp(ratios).mean()))
 
 
 def present(model: bm.Model, seed: int, directions: int) -> list[list[float]]:
-    post = model.sample(seed=seed, **SHORT_RUN)
-    found = []
+    presence, found = Presence(model.sample(seed=seed, **SHORT_RUN)._evidence), []
+    models, log_evidence, _ = presence.models
     for i, j in [(0, 1), (1, 0)][:directions]:
-        # What spillovers() does, for the directions that are counted.
-        log_odds = post._evidence.against_zero(channels(post._problem)[i, j]).value
-        names = post.data.columns[[i, j]]
-        found.append([special.expit(log_odds + log_odds_change(post, *names, x)) for x in SCALES])
+        # The models without the spillover do not depend on its prior.
+        changes = [
+            [log_evidence_change(x, channels(x.problem)[i, j], s) for x in models] for s in SCALES
+        ]
+        shifts = special.logsumexp(special.log_softmax(log_evidence) + changes, axis=1)
+        found.append(special.expit(presence.log_odds(i, j)[0] + shifts))
     return found
 
 
@@ -61,14 +66,15 @@ def cells(rows: list[list[float]]) -> str:
     return f"{len(table)} | " + " | ".join("" if np.isnan(x) else f"{x:.2f}" for x in shares)
 
 
-def report(name: str, seeds: range, with_power: bool) -> None:
+def report(name: str, seeds: range, with_null: bool, with_power: bool) -> None:
     without, detected = [], []
-    null = DIAGONAL_BEKK if name == "bekk-on-bekk" else NO_SPILLOVER
-    for seed in seeds:
+    on_bekk = name == "bekk-on-bekk"
+    null, one = (DIAGONAL_BEKK, DESIGNS["bekk"]) if on_bekk else (NO_SPILLOVER, ONE_SPILLOVER)
+    for seed in seeds if with_null else ():
         without += present(null.model(seed, MODELS[name]), seed, 2)
     for seed in seeds[: len(seeds) // 2] if with_power else ():
-        model = ONE_SPILLOVER.model(seed, MODELS[name])
-        if model.fit_mle().spillover_test(source="y1", target="y2").pvalue < 0.01:
+        model = one.model(seed, MODELS[name])
+        if model.fit_mle().spillover_test(source="y1", target="y2", replications=0).pvalue < 0.01:
             detected += present(model, seed, 1)
     print(f"| {name} | {cells(without)} | {cells(detected)} |", flush=True)
 
@@ -78,10 +84,11 @@ if __name__ == "__main__":
     parser.add_argument("models", nargs="*", default=list(MODELS))
     parser.add_argument("--seeds", type=int, nargs=2, default=[0, 50])
     parser.add_argument("--no-power", action="store_true", help="false alarms alone")
+    parser.add_argument("--no-null", action="store_true", help="power alone")
     options = parser.parse_args()
     print("| model | none | × ½ | default | × 2 | found at 1% | × ½ | default | × 2 |")
     print("|---" * 9 + "|")
     # Short runs, and fits on a bound, are what is studied, and every one is counted.
     with warnings.catch_warnings(action="ignore", category=bm.FitWarning):
         for name in options.models:
-            report(name, range(*options.seeds), not options.no_power)
+            report(name, range(*options.seeds), not options.no_null, not options.no_power)

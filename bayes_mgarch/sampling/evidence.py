@@ -110,13 +110,23 @@ class Evidence:
             return Integral(-np.inf, 0.0)
         self._check_proper(entries)
         whole, null = self._whole, replace(self.problem, muted=_muted(self.problem, entries))
-        draws = max(500, 16 * null.transform.size)
+        draws, mixed = self._short_run(null)
+        without = self._mass(null, draws)
+        error = np.hypot(whole.error, without.error) if mixed else np.inf
+        return Integral(whole.value - without.value, float(error))
+
+    def of_another(self, problem: Problem) -> "Evidence | None":
+        """From a short run of another model; None if its chains disagree."""
+        draws, mixed = self._short_run(problem)
+        return Evidence(problem, draws, self.cores) if mixed else None
+
+    def _short_run(self, problem: Problem) -> tuple[Draws, bool]:
+        """Enough for an integral, and whether the chains agree."""
+        draws = max(500, 16 * problem.transform.size)
         settings = Settings(draws, 300, 2, self.draws.settings.seed, target_accept=0.9, thin=1)
         for thin in (1, 4):
-            found = nuts.sample(null, replace(settings, thin=thin), self.cores, False)
+            found = nuts.sample(problem, replace(settings, thin=thin), self.cores, False)
             assert found.checks is not None
             if mixed := found.checks["r_hat"].max() < 1.1:
                 break
-        without = self._mass(null, found)
-        error = np.hypot(whole.error, without.error) if mixed else np.inf
-        return Integral(whole.value - without.value, float(error))
+        return found, mixed

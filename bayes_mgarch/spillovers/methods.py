@@ -6,21 +6,16 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from bayes_mgarch.sampling.evidence import Evidence
 from bayes_mgarch.simulation.ensemble import band
 from bayes_mgarch.spillovers.effects import channels, effects
+from bayes_mgarch.spillovers.presence import Presence
 from bayes_mgarch.spillovers.significance import SpilloverTests
 from bayes_mgarch.support.checks import check_prob
-from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.summary import Summary
 
 _DRAWS = 1000
-# Each direction costs a short run of the sampler.
-_MOST_DIRECTIONS = 30
-# A probability whose Monte Carlo error is larger than this is withheld.
-_UNSURE = 0.15
 
 type Row = tuple[dict[str, float], str]
 
@@ -32,23 +27,8 @@ class SpilloverMethods(SpilloverTests):
 
     @cached_property
     def _present(self) -> tuple[np.ndarray, list[str]]:
-        """(source, target): the probability of any spillover; and why any is missing."""
         assert self._evidence is not None
-        masks, k = channels(self._problem), self._problem.k
-        present, reasons = np.full((k, k), np.nan), []
-        if k * (k - 1) > _MOST_DIRECTIONS:
-            limit = f"present is given for up to {_MOST_DIRECTIONS} directions. Fit fewer series."
-            return present, [limit]
-        try:
-            for i, j in permutations(range(k), 2):
-                value, error = self._evidence.against_zero(masks[i, j])
-                if expit(value + error) - expit(value - error) < 2 * _UNSURE:
-                    present[i, j] = expit(value)
-                else:
-                    reasons = ["present is left out where the chains were too poor to settle it."]
-        except UndefinedError as refusal:
-            reasons = [f"present is left out. {refusal}"]
-        return present, reasons
+        return Presence(self._evidence).table
 
     def _of_posterior(self, i: int, j: int, draws: np.ndarray, size: float, prob: float) -> Row:
         source, target = (self._problem.data.series[x] for x in (i, j))
@@ -115,10 +95,5 @@ class SpilloverMethods(SpilloverTests):
         if self._evidence is not None:
             facts["Present"] = "the probability of any spillover, at even prior odds"
             notes += self._present[1]
-            if any(parameter.signless for parameter in self._problem.layout.parameters):
-                notes.append(
-                    "BEKK's terms drive the covariances too, so one may be present for their sake "
-                    'alone. Check a finding against CCC(spillover="variances").'
-                )
         title = "Spillovers from the past of the source to the variance of the target"
         return Summary(title, table, facts, notes)
