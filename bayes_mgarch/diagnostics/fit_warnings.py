@@ -12,6 +12,7 @@ from bayes_mgarch.moments.mean_level import unconditional_mean_and_error
 from bayes_mgarch.parts.ged import GED
 from bayes_mgarch.sampling.draws import Draws
 from bayes_mgarch.simulation.ensemble import Ensemble
+from bayes_mgarch.support.findings import Finding, Note
 from bayes_mgarch.support.polynomials import inverse_roots
 from bayes_mgarch.support.wording import listed
 
@@ -29,11 +30,12 @@ def collapse(problem: Problem, theta: np.ndarray) -> str | None:
     if relative.min() > _COLLAPSED:
         return None
     series, row = np.unravel_index(relative.argmin(), relative.shape)
-    return (
+    return Note(
+        Finding.SPIKE,
         f"The variance of {data.series[series]!r} falls to nearly zero in "
         f"{row_name(data.index, int(row) + problem.skipped)}, where the likelihood is unbounded, "
         "so the estimates describe that spike. Drop runs of equal returns, or keep the default "
-        "constraints."
+        "constraints.",
     )
 
 
@@ -111,8 +113,11 @@ def reviewed(problem: Problem, estimate: Estimate) -> Estimate:
             else "the series"
         )
         notes.append(
-            f"The variance of {names} is not covariance stationary (persistence "
-            f"{np.max(np.asarray(persistence)):.4f}): it has no long-run level, "
-            "and forecasts grow with the horizon."
+            Note(
+                Finding.NOT_STATIONARY,
+                f"The variance of {names} is not covariance stationary (persistence "
+                f"{np.max(np.asarray(persistence)):.4f}): it has no long-run level, "
+                "and forecasts grow with the horizon.",
+            )
         )
     return replace(estimate, notes=[*estimate.notes, *notes])

@@ -15,6 +15,7 @@ from bayes_mgarch.sampling.draws import Draws
 from bayes_mgarch.sampling.evidence import Evidence, LogEvidence
 from bayes_mgarch.simulation.ensemble import band
 from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.findings import Finding, Note
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.wording import counted
 
@@ -62,9 +63,10 @@ class Posterior(Fit, InferenceDataMethods):
         share = weights.mean() ** 2 / (weights**2).mean()
         if share >= _FRESH_SHARE:
             return None
-        return (
+        return Note(
+            Finding.STALE,
             f"The posterior is stale: weighted by the {len(data) - data.estimation_rows} appended "
-            f"rows, {share:.0%} of its draws would still count. Sample again on all rows."
+            f"rows, {share:.0%} of its draws would still count. Sample again on all rows.",
         )
 
     @property

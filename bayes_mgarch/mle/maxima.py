@@ -11,6 +11,7 @@ from bayes_mgarch.mle.bhhh import Climb, maximise, positive
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.race import CLOSE, race
 from bayes_mgarch.parts.parameters import Interval
+from bayes_mgarch.support.findings import Finding, Note
 from bayes_mgarch.support.wording import listed
 
 SHORT_SAMPLE = 500
@@ -131,17 +132,19 @@ def rivals(best: Climb, others: list[Climb]) -> list[tuple[float, np.ndarray]]:
 def note(top: Climb) -> str:
     """What to say of a climb that has rivals."""
     heights = [f"{height:.2f}" for height in (top.value, *(height for height, _ in top.rivals))]
-    return (
+    return Note(
+        Finding.SEVERAL_MAXIMA,
         f"The search found {len(heights)} different maxima, at {listed(heights)}. The highest is "
         "reported, and its standard errors describe that one alone. restarts= searches further; "
-        "a simpler model or StudentT() often has one maximum."
+        "a simpler model or StudentT() often has one maximum.",
     )
 
 
 def note_on_margins(series: list[str]) -> str:
     """The same, for step one of two."""
-    return (
+    return Note(
+        Finding.SEVERAL_MAXIMA,
         f"Step one found different maxima for {listed(series)}. The highest is used, and its "
         "standard errors describe that one alone. A simpler model, or fit_mle() with StudentT(), "
-        "often has one maximum."
+        "often has one maximum.",
     )

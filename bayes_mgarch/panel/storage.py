@@ -15,6 +15,7 @@ from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.storage import loading, saving
+from bayes_mgarch.support import findings
 from bayes_mgarch.support.writing import PathLike, write_atomically
 
 FORMAT, FORMAT_VERSION = "bayes-mgarch panel fit", 1
@@ -40,7 +41,8 @@ def save(panel: Panel, result: Result, path: PathLike) -> None:
     records = {
         "model": saving._model(panel),
         "data": data,
-        "results": {name: getattr(result, name) for name in _RECORDED},
+        "results": {name: getattr(result, name) for name in _RECORDED}
+        | {"findings": findings.recorded(result.notes)},
     }
     attributes = {
         "format": FORMAT,
@@ -78,6 +80,7 @@ def _result(tree: xr.DataTree, panel: Panel) -> Result:
     loading._require(targets.shape[1:] == (panel.k, panel.k), "corr has the wrong shape")
     if "table" in tree:
         table = tree["table"].to_dataset().to_dataframe().loc[panel.labels[panel.free]]
+    record["notes"] = findings.restored(record["notes"], record.get("findings", {}))
     return Result(
         theta=loading._theta(tree["parameters"], panel, *lead),
         targets=targets,

@@ -1,6 +1,5 @@
 """How far to trust the figures, in one plain sentence."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -8,21 +7,20 @@ import pandas as pd
 
 from bayes_mgarch.mle.two_step import note_on_likelihoods
 from bayes_mgarch.statistics.coverage import christoffersen, kupiec
+from bayes_mgarch.support.findings import Finding, Note
 from bayes_mgarch.support.wording import counted
 
 _LEVEL = 0.05
 # With fewer breaches to expect, their record tells little.
 _LEAST_EXPECTED = 5
-_SPIKE = "falls to nearly zero"
-# A pattern in a fit's notes, and what it means for the reader.
 _MEANINGS = {
-    r"conflicts with the data for (.+?): ": (
-        r"the prior, which is what was assumed beforehand, conflicts with the data for \1"
+    Finding.PRIOR_CONFLICT: (
+        "the prior, which is what was assumed beforehand, conflicts with the data for {subject}"
     ),
-    r"posterior has (\d+) modes": r"the data support \1 distinct sets of parameters (modes)",
-    r"different maxima": "more than one set of parameters fits the data (several maxima)",
-    r"posterior is stale": "the estimates are out of date for the latest data",
-    r"not covariance stationary": "volatility has no long-run level, so far forecasts drift upward",
+    Finding.SEVERAL_MODES: "the data support {subject} distinct sets of parameters (modes)",
+    Finding.SEVERAL_MAXIMA: "more than one set of parameters fits the data (several maxima)",
+    Finding.STALE: "the estimates are out of date for the latest data",
+    Finding.NOT_STATIONARY: "volatility has no long-run level, so far forecasts drift upward",
 }
 
 
@@ -34,10 +32,10 @@ def warnings_of(fit: Any) -> list[str]:
 def _of_estimation(notes: Sequence[str], converged: bool) -> Iterator[str]:
     unexplained = 0
     for note in notes:
-        matches = ((re.search(pattern, note), words) for pattern, words in _MEANINGS.items())
-        meanings = [match.expand(words) for match, words in matches if match]
-        unexplained += not meanings
-        yield from meanings
+        if isinstance(note, Note) and note.finding in _MEANINGS:
+            yield _MEANINGS[note.finding].format(subject=note.subject)
+        else:
+            unexplained += 1
     if unexplained and converged:
         yield f"the estimation left {counted(unexplained, 'technical warning')} (see Estimates)"
 
@@ -67,7 +65,7 @@ def trust(
     if not converged:
         what = "sampler" if method == "sampler" else "search for the best estimates"
         faults.append(f"the {what} did not converge, so another run may give other figures")
-    if any(_SPIKE in note for note in notes):
+    if any(isinstance(note, Note) and note.finding is Finding.SPIKE for note in notes):
         faults.append("the estimates describe a run of equal returns, and not the market")
     doubts = ["the parameters were given, not estimated"] * (method == "fixed")
     doubts += [*_of_estimation(notes, converged), *_of_record(breaches, level)]

@@ -13,6 +13,7 @@ from bayes_mgarch.sampling.chains import Chains, joined, stacked, thinned
 from bayes_mgarch.sampling.draws import Draws
 from bayes_mgarch.sampling.engine import Steps
 from bayes_mgarch.sampling.strata import Partition, Stratum
+from bayes_mgarch.support.findings import Finding, Note
 from bayes_mgarch.support.wording import listed
 
 REAL_MASS = 0.01
@@ -112,9 +113,12 @@ class Mixture:
         most = np.argsort(-apart)[:3]
         labels = self.problem.labels[free][most[apart[most] >= apart.max() / 2]]
         shares = listed([f"{weight:.0%}" for weight in self.weights.values()])
-        return (
+        return Note(
+            Finding.SEVERAL_MODES,
             f"The posterior has {len(means)} modes, which differ most in {listed(labels)}. Each "
-            f"was sampled and given its share of the draws ({shares}). A mean may lie between them."
+            f"was sampled and given its share of the draws ({shares}). "
+            "A mean may lie between them.",
+            str(len(means)),
         )
 
     def draws(self) -> Draws:

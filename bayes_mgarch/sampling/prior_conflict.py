@@ -8,6 +8,7 @@ from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.bhhh import maximise, positive
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.starts import alternatives
+from bayes_mgarch.support.findings import Finding, Note
 from bayes_mgarch.support.wording import listed
 
 _LEVEL = 0.01
@@ -66,8 +67,10 @@ def conflict(problem: Problem, mode: np.ndarray, draws: np.ndarray) -> list[str]
         return []
     named = [i for i in np.argsort(-blame) if blame[i] >= min(blame.max() / 4, blame.max())]
     labels, worst = problem.labels[free], named[0]
-    return [
-        f"The prior conflicts with the data for {listed(labels[named])}: the likelihood alone puts "
+    culprits = listed(labels[named])
+    text = (
+        f"The prior conflicts with the data for {culprits}: the likelihood alone puts "
         f"{labels[worst]} near {best[free][worst]:.3g}, and the posterior at {mean[worst]:.3g} "
         f"(likelihood ratio {ratio:.0f}). Unless you mean to overrule the data, widen that prior."
-    ]
+    )
+    return [Note(Finding.PRIOR_CONFLICT, text, culprits)]

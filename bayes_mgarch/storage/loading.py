@@ -29,6 +29,7 @@ from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.sampling.draws import Draws, Settings
 from bayes_mgarch.storage import custom_classes, stored_index
 from bayes_mgarch.storage.saving import FORMAT, FORMAT_VERSION, SEAL, seal
+from bayes_mgarch.support import findings
 from bayes_mgarch.support.errors import Mistake
 from bayes_mgarch.support.writing import PathLike
 
@@ -224,7 +225,7 @@ def _estimate(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> E
         bool(results["converged"]),
         float(results["gradient"]),
         [(str(step), float(a), float(b), float(c)) for step, a, b, c in results["history"]],
-        [str(note) for note in results["notes"]],
+        findings.restored(results["notes"], results.get("findings", {})),
     )
 
 
@@ -237,7 +238,8 @@ def _draws(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> Draw
     checked = ("diverging", "reached_max_treedepth") if is_ours else statistics
     shapes = {theta.shape[:2], *(statistics[name].shape for name in checked)}
     _require(shapes == {(settings.chains, settings.draws)}, "some draws are missing")
-    notes, failures = ([str(x) for x in results.get(name, [])] for name in ("notes", "failures"))
+    notes = findings.restored(results.get("notes", []), results.get("findings", {}))
+    failures = [str(x) for x in results.get("failures", [])]
     if not is_ours:
         return Draws(theta, {}, settings, notes, failures, foreign=statistics)
     return Draws(theta, statistics, settings, notes, failures)

@@ -19,6 +19,7 @@ from bayes_mgarch.mle.estimate import Estimate
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.sampling.draws import Draws, draw_groups
 from bayes_mgarch.storage import custom_classes, stored_index
+from bayes_mgarch.support import findings
 from bayes_mgarch.support.writing import PathLike, write_atomically
 
 FORMAT, FORMAT_VERSION = "bayes-mgarch fit", 2
@@ -123,6 +124,7 @@ def save(problem: Problem, result: Estimate | Draws, path: PathLike) -> None:
         results, groups = _sampled(result), draw_groups(problem, result)
     else:
         results, groups = _point(problem, result)
+    results["findings"] = findings.recorded(result.notes)
     data, tables = _data(problem.data)
     if problem.fixed is not None:
         groups["fixed"] = problem.layout.dataset(problem.fixed[None], problem.data.coords, {})

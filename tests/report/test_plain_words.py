@@ -1,11 +1,15 @@
 """The report's reader gets what is the matter in plain words, and no advice in code."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
 
+import bayes_mgarch as bm
 from bayes_mgarch.report.advice import without_advice
 from bayes_mgarch.report.trust import trust
+from bayes_mgarch.support.findings import Finding, Note
 
 AS_EXPECTED = pd.Series(np.arange(1000) % 100 == 50)
 
@@ -29,9 +33,9 @@ def test_advice_in_code_is_left_out(message, left):
 @pytest.mark.parametrize(
     ("note", "words"),
     [
-        ("The prior conflicts with the data for a, b: the likelihood", "with the data for a, b."),
-        ("The posterior has 2 modes, which differ most in ar.", "2 distinct sets of parameters"),
-        ("The search found 3 different maxima, at", "more than one set of parameters"),
+        (Note(Finding.PRIOR_CONFLICT, "Any words.", "a, b"), "with the data for a, b."),
+        (Note(Finding.SEVERAL_MODES, "Any words.", "2"), "2 distinct sets of parameters"),
+        (Note(Finding.SEVERAL_MAXIMA, "Any words."), "more than one set of parameters"),
         ("Something else.", "1 technical warning"),
     ],
 )
@@ -55,3 +59,20 @@ def test_the_record_of_breaches_is_judged(breaches, words, kind):
     found = trust("mle", True, [], pd.Series(breaches), 0.01)
     assert words in found[0]
     assert found[1] == kind
+
+
+@pytest.mark.parametrize("finding", Finding)
+def test_every_finding_has_its_own_words(finding):
+    sentence, kind = trust("mle", True, [Note(finding, "Any words.")], AS_EXPECTED, 0.01)
+    assert kind == "failed" if finding is Finding.SPIKE else "technical" not in sentence
+
+
+@pytest.mark.filterwarnings("ignore::bayes_mgarch.FitWarning")
+def test_a_finding_outlasts_saving_and_pickling(rates, tmp_path):
+    model = bm.Model(
+        rates["USD"], volatility=bm.GARCH(constraints="none"), fixed={"alpha": 0.1, "beta": 0.91}
+    )
+    (fit := model.fit_mle()).save(tmp_path / "fit.nc")
+    for each in fit, bm.load(tmp_path / "fit.nc"), pickle.loads(pickle.dumps(fit)):
+        assert each.notes == fit.notes
+        assert "no long-run level" in trust("mle", True, each.notes, AS_EXPECTED, 0.01)[0]
