@@ -64,7 +64,7 @@ def test_scores_equal_differences_and_sum_to_the_gradient(name, presample):
 def test_stepping_row_by_row_equals_filtering(name, presample):
     problem, theta = at_truth(name, 40, presample=presample)
     resid, covariance = problem.likelihood.filtered(theta)
-    steps = list(Ensemble(problem, np.stack([theta, theta])).through_time())
+    steps = list(Ensemble(problem, np.stack([theta, theta])).row_by_row())
     np.testing.assert_allclose(np.hstack([e[1] for e, _ in steps]), resid, atol=1e-12)
     np.testing.assert_allclose(np.hstack([H.packed()[1] for _, H in steps]), covariance.packed())
 
