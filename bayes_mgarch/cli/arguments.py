@@ -115,11 +115,13 @@ def _model(parser: ArgumentParser) -> None:
     add(
         "--volatility",
         metavar="PART",
-        help="GARCH (default for one series), GJR, EGARCH, DCC (default for more), CCC, BEKK, VECH "
-        'or ConstantCovariance, with any options: "GARCH(arch=2, garch=0)", "BEKK(diagonal)", '
-        '"DCC(GJR, asymmetric=True)", "CCC([GJR, GARCH])", "CCC(spillover=variances)"',
+        help="GARCH (default for one series), GJR, EGARCH, APARCH, DCC (default for more), CCC, "
+        'BEKK, VECH, EWMA or ConstantCovariance, with any options: "GARCH(arch=2, garch=0)", '
+        '"BEKK(diagonal)", "DCC(GJR, asymmetric=True)", "CCC([GJR, GARCH])", '
+        '"CCC(spillover=variances)"',
     )
-    add("--dist", metavar="PART", default="t", help="StudentT or t (default), Normal or SkewT")
+    dists = 'StudentT or t (default), Normal, SkewT, GED or, in two steps, "Copula(SkewT)"'
+    add("--dist", metavar="PART", default="t", help=dists)
     _regressor_files(add)
     add(
         "--presample",

@@ -20,7 +20,7 @@ _BUNDLED_SERIES, _BUNDLED_ROWS = ["USD", "GBP", "JPY"], 2000
 _NUMBERS = ("decimal", "na_values", "keep_values")
 SPELLING = ("dayfirst", "date_format", "timezone", *_NUMBERS, "separator", "encoding")
 _COLUMNS = ("date_column", "ticker_column", "names")
-_LAYOUT = (*_COLUMNS, "duplicates", "sheet", "header_rows", "skip_lines")
+LAYOUT = (*_COLUMNS, "duplicates", "sheet", "header_rows", "skip_lines")
 _REGRESSORS = ("exog", "variance_exog")
 
 
@@ -40,7 +40,7 @@ def _columns(names: list[str] | None) -> list[str] | str | None:
 
 
 def _bundled(args: Namespace) -> tuple[pd.DataFrame, list[str]]:
-    if stray := [*given(args, "values", *_LAYOUT)]:
+    if stray := [*given(args, "values", *LAYOUT)]:
         raise ValueError(f"{stray[0]}= says how to read a file, and no file was given.")
     rates = bm.datasets.ecb_rates()
     names = list(rates) if args.columns == ["all"] else args.columns or _BUNDLED_SERIES
@@ -59,7 +59,7 @@ def _bundled(args: Namespace) -> tuple[pd.DataFrame, list[str]]:
 def returns(args: Namespace, console: Console) -> tuple[pd.DataFrame, list[str]]:
     """The returns, and the sentences on how they were got, which are also printed."""
     if args.files:
-        options = given(args, "values", "kind", "missing", *SPELLING, *_LAYOUT)
+        options = given(args, "values", "kind", "missing", *SPELLING, *LAYOUT)
         y, notes = read_returns(args.files, columns=_columns(args.columns), **options)
     else:
         y, notes = _bundled(args)
@@ -79,7 +79,7 @@ def regressors(args: Namespace, console: Console) -> dict[str, pd.DataFrame]:
             raise ValueError(f"{name}_columns= needs the file, as {name}=FILE.")
         if path is None:
             continue
-        options = given(args, *SPELLING, *(_LAYOUT if Path(path).resolve() in own else ()))
+        options = given(args, *SPELLING, *(LAYOUT if Path(path).resolve() in own else ()))
         try:
             table = tables[name] = bm.read(path, columns=_columns(columns), **options)
         except ValueError as error:

@@ -12,6 +12,7 @@ import bayes_mgarch as bm
 from bayes_mgarch.cli import inputs
 from bayes_mgarch.cli.console import Console
 from bayes_mgarch.cli.outputs import Result
+from bayes_mgarch.files.series import took_for
 from bayes_mgarch.fits import two_step
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
@@ -70,7 +71,7 @@ def _check_joins(args: Namespace, fit: Any, y: pd.DataFrame, are_prices: bool) -
     if not len(new) or last in y.index:
         return
     if are_prices:
-        options = inputs.given(args, *inputs.SPELLING, *inputs._LAYOUT)
+        options = inputs.given(args, *inputs.SPELLING, *inputs.LAYOUT)
         has_gap = not all(last in bm.read(path, **options).dropna().index for path in args.files)
     else:
         has_gap = new.index[0] > following(data.index, _LONGEST_BREAK)[-1]
@@ -124,7 +125,8 @@ def update(args: Namespace, console: Console) -> Result:
             "Leave out --refit."
         )
     y, notes = _returns(args, old, console)
-    _check_joins(args, old, y, any("Took the values for prices" in note for note in notes))
+    are_prices = any(note.startswith(took_for("prices")) for note in notes)
+    _check_joins(args, old, y, are_prices)
     # A refit may cure what the fit warns of, so its notes are said at the end.
     with warnings.catch_warnings(action="ignore", category=bm.FitWarning):
         fit = old.append(y, **inputs.regressors(args, console))
@@ -133,11 +135,8 @@ def update(args: Namespace, console: Console) -> Result:
     if added or args.save:
         fit.save(target)
     last = plain_label(fit._problem.data.index[-1])
-    lines, refitted, converged = (
-        [f"Added {counted(added, 'row')}; the last is {last}."],
-        False,
-        True,
-    )
+    lines = [f"Added {counted(added, 'row')}; the last is {last}."]
+    refitted, converged = False, True
     if reason := _reason_to_refit(args, fit):
         console.say(f"Estimating again on all rows, {reason}.")
         again = _refitted(args, fit)

@@ -42,8 +42,10 @@ def name_columns(header: list[list[str]], positions: list[int]) -> list[Heading]
             return _by_ticker(_filled(level), levels[-1], positions)
 
     # The row that names the dates names the rest too. Others are groups, units or sources.
-    def rank(level: list[str]) -> tuple[bool, bool]:
-        return (any(key(name) in vocabulary.DATE for name in level), not _is_units(level))
+    def rank(level: list[str]) -> tuple[bool, bool, bool]:
+        names_dates = any(key(name) in vocabulary.DATE for name in level)
+        has_codes = not vocabulary.CURRENCIES.isdisjoint(level)  # USD may be a name; $ is none
+        return names_dates, not _is_units(level), has_codes and _is_units(level)
 
     ranked = sorted(levels, key=rank)[::-1]  # of equals, the lowest
     names = next((level for level in ranked if _tells_apart(level, positions)), None)

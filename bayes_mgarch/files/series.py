@@ -88,7 +88,7 @@ def read_returns(
     values = values or ("prices" if kind == "difference" else None)
     reason = "as asked" if values else "from the look of them; values= overrides this"
     values = values or guess_values(table)
-    notes.append(f"Took the values for {values}, {reason}.")
+    notes.append(f"{took_for(values)}, {reason}.")
     if values == "returns":
         check_spacing(table)
     else:
@@ -117,6 +117,11 @@ def read_returns(
         spans = " A return that spans a gap is one of them." * (values == "prices")
         notes.append(f"Kept {counted(gaps, 'missing return')} as gaps.{spans}")
     return returns, notes
+
+
+def took_for(values: Values) -> str:
+    """How the note on what the files hold begins."""
+    return f"Took the values for {values}"
 
 
 def described(kind: Kind) -> str:
