@@ -89,6 +89,13 @@ class InferenceDataMethods(FitCore):
         Where the per-row log likelihood would pass 200 MB, add it with
         `post.idata["log_likelihood"] = post.log_likelihood()`. So that the tree can be written as
         NetCDF, `time` has zoned dates in UTC, and periods as their first moments.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"]).tail(1000)
+        >>> bm.Model(y).sample(seed=1).idata.posterior["beta"].shape
+        (4, 1000)
         """
         problem, draws = self._problem, self._draws
         groups = draw_groups(problem, draws) | {"observed_data": _observed(problem)}
