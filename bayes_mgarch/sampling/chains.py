@@ -126,6 +126,16 @@ class Chains:
         self.steps = self._run(engine, self._by_nutpie(), starts, tune, self._length, doing)
         return self
 
+    def in_full(self, engine: Engine, settings: Settings, doing: str) -> "Chains":
+        """Begin again, as a scout no longer."""
+        self.settings = replace(settings, seed=self.settings.seed)
+        self.is_scout = self.halves_steps = False
+        return self.begin(engine, doing)
+
+    @property
+    def has_diverged(self) -> bool:
+        return any(chain["diverging"].any() for chain in self.steps)
+
     def go_on(self, engine: Engine, factor: int) -> None:
         """Until the chains are so many times as long."""
         if (factor - 1) * sum(chain["n_steps"].sum() for chain in self.steps) > engine.allowance:

@@ -26,6 +26,10 @@ def diagnose(problem: Problem, theta: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(columns, index=labels)
 
 
+def least_ess(table: pd.DataFrame) -> float:
+    return float(table[["ess_bulk", "ess_tail"]].to_numpy().min())
+
+
 def failures(table: pd.DataFrame, statistics: dict[str, np.ndarray]) -> list[str]:
     """One sentence for each check that fails, with its cure."""
     found, labels = [], table.index.to_numpy()
@@ -48,9 +52,13 @@ def failures(table: pd.DataFrame, statistics: dict[str, np.ndarray]) -> list[str
             f"{MIN_ESS} for {listed(labels[few])}. Raise draws=."
         )
     if count := diverging.sum():
+        cure = "Raise target_accept= toward 1, or simplify the model."
+        if "halvings" in statistics:
+            untried = "Leave target_accept= and draws= at their defaults, or simplify the model."
+            cure = "Simplify the model." if statistics["halvings"].any() else untried
         found.append(
             f"{count} of {total} draws ({count / total:.2%}) ended in a divergence, so part of the "
-            "posterior may be missed. Raise target_accept= toward 1, or simplify the model."
+            f"posterior may be missed. {cure}"
         )
     if count := deepest.sum():
         found.append(f"{count} of {total} draws reached the maximum tree depth. Raise max_depth=.")

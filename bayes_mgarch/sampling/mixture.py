@@ -18,6 +18,7 @@ from bayes_mgarch.support.wording import listed
 
 REAL_MASS = 0.01
 _WEIGHT_ERROR = 0.03
+_TO_PARTITION = 1000  # steps of each chain
 # A lesser mode has fewer draws, and its R-hat is noisier.
 _LESSER_R_HAT = 1.05
 
@@ -29,39 +30,65 @@ def steps_to_stay(problem: Problem, chains: int) -> int:
 
 @dataclass(frozen=True)
 class Mixture:
-    """`groups` are chains from each mode. A step counts for whichever part it is in."""
+    """`groups` are chains from each mode, the main ones first. The space is cut into a part for
+    each, and a group's steps count while they are in its own part."""
 
     problem: Problem
     groups: list[Chains]
 
+    @classmethod
+    def of(cls, problem: Problem, groups: list[Chains]) -> "Mixture":
+        """Without the groups that have left their mode: it is then part of another."""
+        mixture = cls(problem, groups)
+        if len(groups) == 1:
+            return mixture
+        counts = [len(steps["v"]) for steps in mixture._at_home]
+        if min(counts) >= steps_to_stay(problem, groups[0].settings.chains):
+            return mixture
+        # If the main chains are those that left, they stand for the mode that they went to.
+        gone = (
+            int(np.argmin(counts)) or int(np.bincount(mixture._labels[0].ravel())[1:].argmax()) + 1
+        )
+        return cls.of(problem, groups[:gone] + groups[gone + 1 :])
+
     @cached_property
-    def _steps(self) -> Steps:
-        longest = max(len(group.steps) for group in self.groups)
-        steps = joined([x for i in range(longest) for g in self.groups for x in g.steps[i : i + 1]])
-        return steps | {"v": self.problem.folded(steps["v"])}
+    def _steps(self) -> list[Steps]:
+        each = [stacked(group.steps) for group in self.groups]
+        return [steps | {"v": self.problem.folded(steps["v"])} for steps in each]
 
     @cached_property
     def partition(self) -> Partition:
         modes = self.problem.folded(np.array([group.mode.top.v for group in self.groups]))
-        return Partition.around(Box(*self.problem.transform.bounds), modes, self._steps["v"])
+        v = [chain for steps in self._steps for chain in steps["v"]]
+        evenly = np.concatenate([chain[:: max(len(chain) // _TO_PARTITION, 1)] for chain in v])
+        return Partition.around(Box(*self.problem.transform.bounds), modes, evenly)
 
     @cached_property
-    def _parts(self) -> dict[int, Steps]:
-        """The steps in each part that has enough, cut into as many chains as were asked for."""
-        labels, parts = self.partition.labels(self._steps["v"]), {}
-        chains = self.groups[0].settings.chains
-        for part in range(len(self.groups)):
-            own = np.flatnonzero(labels == part)
-            if len(own) >= steps_to_stay(self.problem, chains):
-                by_chain = own[: len(own) // chains * chains].reshape(chains, -1)
-                parts[part] = {name: x[by_chain] for name, x in self._steps.items()}
+    def _labels(self) -> list[np.ndarray]:
+        """Of each group (chain, step): the part that it is in."""
+        return [self.partition.labels(steps["v"]) for steps in self._steps]
+
+    @cached_property
+    def _at_home(self) -> list[Steps]:
+        return [
+            {name: x[self._labels[part] == part] for name, x in steps.items()}
+            for part, steps in enumerate(self._steps)
+        ]
+
+    @cached_property
+    def _parts(self) -> list[Steps]:
+        """Each part's steps, cut into as many chains as were asked for."""
+        chains, parts = self.groups[0].settings.chains, []
+        for steps in self._at_home:
+            by_chain = np.arange(len(steps["v"]) // chains * chains).reshape(chains, -1)
+            parts.append({name: x[by_chain] for name, x in steps.items()})
         return parts
 
     @cached_property
     def strata(self) -> dict[int, Stratum]:
         return {
             part: Stratum(steps["v"], self.groups[part].shear, self.partition, part)
-            for part, steps in self._parts.items()
+            for part, steps in enumerate(self._parts)
         }
 
     @cached_property
@@ -73,7 +100,7 @@ class Mixture:
     def weights(self) -> dict[int, float]:
         """Of the parts with real mass, the heaviest first; none if some mass is not known."""
         values = np.array([mass.value for mass in self._masses.values()])
-        if not len(values) or np.isnan(values).any():
+        if np.isnan(values).any():
             return {}
         shares = dict(zip(self._masses, softmax(values), strict=True))
         real = sorted(
@@ -81,20 +108,39 @@ class Mixture:
         )
         return {part: shares[part] / sum(shares[i] for i in real) for part in reversed(real)}
 
-    def _failures(self) -> list[str]:
-        """Mixed draws look well mixed, so each part is checked alone too."""
-        found, asked = [], self.groups[0].settings.draws
+    @cached_property
+    def is_needed(self) -> bool:
+        """False if each of the main chains visits every part as often as it should."""
+        if len(self.groups) == 1:
+            return False
+        if not self.weights:
+            return True
+        parts = np.arange(len(self.groups))
+        visits = (self._labels[0][..., None] == parts).mean(axis=1)
+        w = np.array([self.weights.get(int(part), 0.0) for part in parts])
+        return bool((np.abs(visits - w) > REAL_MASS / 2 + w * (1 - w) / 2).any())
+
+    @cached_property
+    def unmixed(self) -> dict[int, float]:
+        """The parts that fail their checks, with their R-hat. Mixed draws look well mixed, so each
+        part is checked alone too."""
+        found, asked = {}, self.groups[0].settings.draws
         for rank, (part, weight) in enumerate(self.weights.items()):
             v = self.strata[part].v
             kept = v[:, :: max(v.shape[1] // asked, 1)]
             checks = convergence.diagnose(self.problem, self.problem.theta_of_chains(kept))
             limit = _LESSER_R_HAT if rank else convergence.MAX_R_HAT
-            enough = checks[["ess_bulk", "ess_tail"]].min(axis=None) >= weight * convergence.MIN_ESS
+            enough = convergence.least_ess(checks) >= weight * convergence.MIN_ESS
             if not (checks["r_hat"].max() <= limit and enough and v.shape[1] >= weight * asked):
-                found.append(
-                    f"The chains have not mixed within the mode that holds {weight:.0%} of the "
-                    f"posterior (R-hat {checks['r_hat'].max():.3f}). Raise draws=."
-                )
+                found[part] = checks["r_hat"].max()
+        return found
+
+    def _failures(self) -> list[str]:
+        found = [
+            f"The chains have not mixed within the mode that holds {self.weights[part]:.0%} of the "
+            f"posterior (R-hat {r_hat:.3f}). Raise draws=."
+            for part, r_hat in self.unmixed.items()
+        ]
         if self._error > _WEIGHT_ERROR:
             found.append(f"The modes' weights are uncertain by {self._error:.0%}. Raise draws=.")
         return found

@@ -1,6 +1,7 @@
 """The posterior by NUTS: find the modes, sample, check, and go on until the checks pass."""
 
 import secrets
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from bayes_mgarch.sampling.chains import Chains
 from bayes_mgarch.sampling.convergence import MAX_R_HAT, MIN_ESS
 from bayes_mgarch.sampling.draws import Draws, Settings
 from bayes_mgarch.sampling.engine import Engine, TooCostlyError
-from bayes_mgarch.sampling.mixture import REAL_MASS, Mixture, steps_to_stay
+from bayes_mgarch.sampling.mixture import Mixture, steps_to_stay
 from bayes_mgarch.sampling.modes import Mode, find_modes, is_bent, with_more
 from bayes_mgarch.sampling.prior_conflict import conflict
 from bayes_mgarch.sampling.strata import Stratum
@@ -27,7 +28,8 @@ MAX_STORED_VALUES = 250_000_000
 _FEW_ROWS = 1000
 # Fewer draws than this are a trial run, which is left as it is.
 _TRIAL = 4 * MIN_ESS
-_ROUNDS, _MOST_THIN = 5, 16
+_MOST_THIN = 32
+_ANOTHER = "Sampling another mode"
 # Gradients for each draw that is kept, which all attempts to mend a run may take together.
 _ALLOWANCE = 1000
 # Past the first R-hat, chains may be in different modes; past the second, no length will do.
@@ -84,69 +86,65 @@ def _alone(chains: Chains) -> Draws:
     )
 
 
-def _mixed(groups: list[Chains]) -> Draws:
-    mixture = Mixture(groups[0].objective.problem, groups)
+def _mixed(mixture: Mixture) -> Draws:
+    if not mixture.is_needed:
+        return _alone(mixture.groups[0])
     if mixture.weights:
         return _checked(mixture.problem, mixture.draws())
     failure = (
-        f"The posterior has {len(groups)} modes that could not be weighed against each other, so "
-        "the draws may show one alone. Raise draws=, or simplify the model."
+        f"The posterior has {len(mixture.groups)} modes that could not be weighed against each "
+        "other, so the draws may show one alone. Raise draws=, or simplify the model."
     )
-    return replace(_alone(groups[0]), failures=[failure])
+    return replace(_alone(mixture.groups[0]), failures=[failure])
 
 
-def _groups(main: Chains, modes: list[Mode], engine: Engine) -> list[Chains]:
-    """Chains for each mode that holds real mass, unless the main chains visit it as they should."""
-    objective, settings = main.objective, main.settings
-
-    def from_mode(i: int, **changes: int) -> Chains:
-        own = replace(settings, seed=(settings.seed or 0) + 2**32 * i, **changes)
-        return Chains(objective, modes[i], own, is_scout=bool(changes)).begin(
-            engine, "Sampling another mode"
-        )
-
-    # Long enough that a part is left with too few steps only if its scouts have left it.
-    length = max(500, steps_to_stay(objective.problem, settings.chains))
-    short = {"chains": 2, "draws": length, "tune": min(settings.tune, 300), "thin": 1}
-    mixture = Mixture(
-        objective.problem, [main, *(from_mode(i, **short) for i in range(1, len(modes)))]
-    )
-    if not mixture.weights:
-        # Where all chains ended in one part, there is nothing to weigh.
-        return [main] if len(mixture.strata) == 1 else mixture.groups
-    labels = mixture.partition.labels(objective.problem.folded(main.kept()["v"]))
-    visits = (labels[..., None] == np.arange(len(modes))).mean(axis=1)
-    weights = np.array([mixture.weights.get(i, 0.0) for i in range(len(modes))])
-    if (np.abs(visits - weights) <= REAL_MASS / 2 + weights * (1 - weights) / 2).all():
-        return [main]
-    return [
-        main,
-        *(
-            from_mode(i) if i in mixture.weights else mixture.groups[i]
-            for i in range(1, len(modes))
-        ),
+def _explored(main: Chains, others: list[Mode], engine: Engine) -> Mixture:
+    """Short chains tell each other mode's mass. Those that count then get chains in full."""
+    problem, settings = main.objective.problem, main.settings
+    # So long that a mode is left with too few steps only if its chains have moved away.
+    length = max(500, steps_to_stay(problem, settings.chains))
+    short = replace(settings, chains=2, draws=length, tune=min(settings.tune, 300), thin=1)
+    scouts = [
+        Chains(main.objective, mode, replace(short, seed=(settings.seed or 0) + 2**32 * i), True)
+        for i, mode in enumerate(others, 1)
     ]
+    mixture = Mixture.of(problem, [main, *(x.begin(engine, _ANOTHER) for x in scouts)])
+    wanted = [mixture.groups[part] for part in mixture.weights] if mixture.is_needed else []
+    in_full = [x.in_full(engine, settings, _ANOTHER) for x in wanted if x.is_scout]
+    return Mixture.of(problem, mixture.groups) if in_full else mixture
 
 
-def _improved(groups: list[Chains], draws: Draws, asked: Settings, engine: Engine) -> bool:
-    """Mend what failed, within what the user left open. False if there is nothing to be done."""
+def _lengthening(draws: Draws) -> int:
+    """By how much the chains must grow to pass; 1 if they do, or if no length would."""
     assert draws.checks is not None
-    r_hat, ess = draws.checks["r_hat"].max(), draws.checks[["ess_bulk", "ess_tail"]].min(axis=None)
-    factor = 1
-    if asked.thin is None and (draws.failures or r_hat > MAX_R_HAT or ess < MIN_ESS):
-        factor = min(2 if ess > MIN_ESS / 3 else 4, _MOST_THIN // (draws.settings.thin or 1))
-    mended = False
-    for chains in (x for x in groups if not x.is_scout):
-        diverged = all(x["diverging"].any() for x in (chains.kept(), draws.statistics))
-        # A step across a jump is not made accurate by halving it.
-        may_halve = chains.settings.target_accept and not asked.target_accept
-        if diverged and may_halve and not chains.halves_steps:
+    r_hat, ess = draws.checks["r_hat"].max(), convergence.least_ess(draws.checks)
+    if r_hat < _HOPELESS and (draws.failures or r_hat > MAX_R_HAT or ess < MIN_ESS):
+        return 2 if ess > MIN_ESS / 3 else 4
+    return 1
+
+
+def _improved(mixture: Mixture, draws: Draws, asked: Settings, engine: Engine) -> bool:
+    """Mend what failed, within what the user left open. False if there is nothing to be done."""
+    main = mixture.groups[0]
+    parts = list(mixture.weights or range(len(mixture.groups))) if mixture.is_needed else [0]
+    # A step across a jump in the likelihood is not made accurate by halving it.
+    may_halve = main.settings.target_accept and not asked.target_accept
+    if may_halve and draws.statistics["diverging"].any():
+        diverged = [x for x in (mixture.groups[part] for part in parts) if x.has_diverged]
+        if any(chains.halves_steps for chains in diverged):
+            return False
+        for chains in diverged:
             chains.again(engine)
-        elif factor > 1 and r_hat < _HOPELESS and not (diverged and not asked.target_accept):
-            chains.go_on(engine, factor)
-        else:
-            continue
-        mended = True
+        return True
+    factor, mended = 1 if asked.thin else _lengthening(draws), False
+    for part in (mixture.is_needed and mixture.unmixed) or parts:
+        chains = mixture.groups[part]
+        if (own := min(factor, _MOST_THIN // (chains.settings.thin or 1))) > 1:
+            if chains.is_scout:
+                chains.in_full(engine, replace(main.settings, thin=1), _ANOTHER)
+            else:
+                chains.go_on(engine, own)
+            mended = True
     return mended
 
 
@@ -168,20 +166,18 @@ def sample(
     engine = Engine(check_cores(cores) or cpu_count(), progress)
     modes = find_modes(objective, start)
     main = Chains(objective, modes[0], _completed(settings, problem)).begin(engine)
-    draws, groups = _alone(main), [main]
+    draws, mixture = _alone(main), Mixture(objective.problem, [main])
     assert draws.checks is not None
     if draws.checks["r_hat"].max() > _APART:
         modes = with_more(objective, modes, (chain["v"][-1] for chain in main.steps))
-    if len(modes) > 1 and len(groups := _groups(main, modes, engine)) > 1:
-        draws = _mixed(groups)
-    engine.allowance = _ALLOWANCE * settings.draws * settings.chains * len(groups)
-    for _ in range(_ROUNDS if settings.draws * settings.chains >= _TRIAL else 0):
-        try:
-            if not _improved(groups, draws, settings, engine):
-                break
-        except TooCostlyError:
-            break  # the draws so far stand, with the checks that they fail
-        draws = _mixed(groups) if len(groups) > 1 else _alone(main)
+    if len(modes) > 1:
+        draws = _mixed(mixture := _explored(main, modes[1:], engine))
+    engine.allowance = _ALLOWANCE * settings.draws * settings.chains
+    with suppress(TooCostlyError):  # the draws so far stand, with the checks that they fail
+        while settings.draws * settings.chains >= _TRIAL and _improved(
+            mixture, draws, settings, engine
+        ):
+            draws = _mixed(mixture := Mixture.of(objective.problem, mixture.groups))
     if problem.muted is not None:
         return draws
     mode = objective.problem.theta(main.mode.top.v)

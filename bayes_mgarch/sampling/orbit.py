@@ -20,7 +20,8 @@ GRADIENTS, STEPS, HALVED, DEEPEST = range(4)
 
 TOLERANCE = 0.6
 MOST_HALVINGS = 10
-# Coarser steps than this may overflow where the density is merely steep.
+# A density that ends after accurate parts this fine has a hard bound there, and ending the orbit is
+# exact. Coarser parts may overflow where it is merely steep.
 _HALVINGS_TO_A_WALL = 6
 
 
@@ -54,12 +55,13 @@ def _leapfrog(state: Any, step: float, halvings: int, target: Any, tally: Any) -
     n, part = len(state) // 3, step / (1 << halvings)
     position, momentum, gradient = state[:n], state[n : 2 * n], state[2 * n : 3 * n]
     low = high = 0.5 * dot(momentum, momentum) - state[3 * n]
-    for _ in range(1 << halvings):
+    for accurate in range(1 << halvings):
         add_multiple(momentum, part / 2, gradient)
         add_multiple(position, part, momentum)
         tally[GRADIENTS] += 1
         if not _evaluate(state, target):
-            return WALL if halvings >= _HALVINGS_TO_A_WALL else INACCURATE
+            is_sudden = halvings >= _HALVINGS_TO_A_WALL and accurate > 0
+            return WALL if is_sudden or halvings == MOST_HALVINGS else INACCURATE
         add_multiple(momentum, part / 2, gradient)
         energy = 0.5 * dot(momentum, momentum) - state[3 * n]
         low, high = min(low, energy), max(high, energy)

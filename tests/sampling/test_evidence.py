@@ -100,3 +100,15 @@ def test_arma_under_its_default_priors_equals_quadrature():
     exact = special.logsumexp(loglik, b=prior * 0.025 * 0.025 * 0.02)
     model = bm.Model(y, bm.VARMA(1, 1), bm.ConstantCovariance(), fixed={"omega": 1})
     assert_agrees(model.sample(seed=1).log_evidence, exact)
+
+
+def test_bekk_claims_no_spillover_that_only_serves_a_constant_correlation():
+    rng, h, rows = np.random.default_rng(0), np.ones(2), []
+    for z in rng.multivariate_normal([0, 0], [[1, 0.7], [0.7, 1]], 1000):
+        rows.append(np.sqrt(h) * z)
+        h = 0.05 + 0.12 * rows[-1] ** 2 + 0.83 * h
+    model = bm.Model(np.array(rows), bm.Zero(), bm.BEKK())
+    with allowing("R-hat", "effective", "divergence", "modes", "not mixed"):
+        summary = model.sample(350, seed=1).spillovers()
+    assert (summary.table["present"] < 0.5).all()
+    assert "BEKK has 0% of the weight" in summary.notes[-1]

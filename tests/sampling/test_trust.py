@@ -102,6 +102,7 @@ def test_chains_that_are_too_short_go_on(monkeypatch):
         first = model().sample(thin=1, **options)
     least = first.summary().table[["ess_bulk", "ess_tail"]].min(axis=None)
     monkeypatch.setattr("bayes_mgarch.sampling.nuts.MIN_ESS", 1.1 * least)
+    monkeypatch.setattr("bayes_mgarch.sampling.nuts._MOST_THIN", 2)
     lengths, run = [], Engine.run
 
     def counted(self, jobs, doing):
