@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.backtesting.methods import Method, reason
+from bayes_mgarch.data.row_labels import with_date_index
 from bayes_mgarch.data.tables import as_table
 from bayes_mgarch.diagnostics.fit_warnings import reviewed, reviewed_draws
 from bayes_mgarch.fits.point import PointFit
@@ -92,6 +93,7 @@ def _columns(y: Any) -> dict[str, Any]:
     if isinstance(y, Mapping):
         labels, columns = list(y), list(y.values())
     else:
+        y = with_date_index(y)
         y = y.to_pandas() if hasattr(y, "to_pandas") else y
         if np.ndim(y) not in (1, 2):
             raise ValueError("y must be a table with one column a series, or a dict of series.")

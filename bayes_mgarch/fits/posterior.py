@@ -71,12 +71,28 @@ class Posterior(Fit, InferenceDataMethods):
 
     @property
     def stale(self) -> bool:
-        """Whether appended rows would change the posterior by much."""
+        """Whether appended rows would change the posterior by much.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"]).tail(1000)
+        >>> bm.Model(y[:-1]).sample(seed=1).append(y[-1:]).stale
+        False
+        """
         return self._staleness is not None
 
     @property
     def draws(self) -> pd.DataFrame:
-        """The free scalars, one row a draw."""
+        """The free scalars, one row a draw.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"]).tail(1000)
+        >>> bm.Model(y).sample(seed=1).draws.columns.tolist()
+        ['mu', 'omega', 'alpha', 'beta']
+        """
         free = self._problem.free
         index = pd.MultiIndex.from_product(self._lead.values(), names=list(self._lead))
         return pd.DataFrame(self._ensemble.theta[:, free], index, self._problem.labels[free])
@@ -93,17 +109,41 @@ class Posterior(Fit, InferenceDataMethods):
     @property
     def converged(self) -> bool:
         """R-hat ≤ 1.01, bulk and tail ESS ≥ 400, no divergence, no tree at maximum depth, and
-        every mode that was found given its weight."""
+        every mode that was found given its weight.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"]).tail(1000)
+        >>> bm.Model(y).sample(seed=1).converged
+        True
+        """
         return not self._failures
 
     @property
     def notes(self) -> list[str]:
-        """What the fit warned of."""
+        """What the fit warned of.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"]).tail(1000)
+        >>> bm.Model(y, dist=bm.StudentT()).sample(seed=1).notes
+        []
+        """
         return [*self._draws.notes, *self._failures, *filter(None, [self._staleness])]
 
     @property
     def verdict(self) -> str:
-        """One sentence on convergence."""
+        """One sentence on convergence.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"]).tail(1000)
+        >>> bm.Model(y).sample(seed=1).verdict.partition(":")[0]
+        'The sampler converged'
+        """
         checks, diverging = self._checks, self._draws.reported.get("diverging")
         if diverging is None:
             passed, count = "The chains agree", "divergences not known"
@@ -152,7 +192,15 @@ class Posterior(Fit, InferenceDataMethods):
 
     @property
     def priors(self) -> pd.DataFrame:
-        """As `Model.priors`. Those of draws that were given to `posterior_from` are not known."""
+        """As `Model.priors`. Those of draws that were given to `posterior_from` are not known.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"]).tail(1000)
+        >>> bm.Model(y).sample(seed=1).priors.columns.tolist()
+        ['prior', 'units']
+        """
         table = super().priors
         return table if self._draws.statistics else table.assign(prior="not known", units="")
 

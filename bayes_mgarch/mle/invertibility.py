@@ -10,6 +10,7 @@ import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parts.parameters import Interval, Parameter
+from bayes_mgarch.support.polynomials import companion
 
 # The penalty is _STIFFNESS (ln echo - _ONSET)³. For one root it begins at about 1 - 1/T, and no
 # likelihood pulls hard enough to take the echo on to 1.
@@ -25,14 +26,6 @@ def _feeds_back(parameter: Parameter) -> bool:
     is_matrix = "source" in parameter.dims or "source_pair" in parameter.dims
     is_free = parameter.support == Interval() and not parameter.signless
     return parameter.name in ("beta", "B") and is_matrix and is_free
-
-
-def _companion(weights: np.ndarray) -> np.ndarray:
-    """Of the matrices (draw, lag, row, column)."""
-    draws, lags, k, _ = weights.shape
-    companion = np.tile(np.eye(lags * k, k=-k, dtype=weights.dtype), (draws, 1, 1))
-    companion[:, :k] = weights.swapaxes(1, 2).reshape(draws, k, lags * k)
-    return companion
 
 
 def _echo(transition: np.ndarray, doublings: int) -> np.ndarray:
@@ -69,7 +62,7 @@ class Invertibility:
             return weights
         if "source" not in parameter.dims:
             weights = weights[..., None] * np.eye(self.problem.k)
-        return _companion(-weights if parameter.name == "ma" else weights)
+        return companion(-weights if parameter.name == "ma" else weights)
 
     def _has_faded(self, parameter: Parameter, theta: np.ndarray) -> bool:
         power = self._transition(parameter, theta[None])[0]

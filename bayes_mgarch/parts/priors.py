@@ -134,17 +134,38 @@ class Prior:
 
     @property
     def arguments(self) -> dict[str, np.ndarray]:
-        """By name."""
+        """By name.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> float(bm.Prior("Gamma", alpha=2, beta=0.1).arguments["beta"])
+        0.1
+        """
         return {name: np.asarray(value) for name, value in self._arguments}
 
     @property
     def is_flat(self) -> bool:
-        """Whether it is uniform over all that the constraints allow."""
+        """Whether it is uniform over all that the constraints allow.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> bm.Prior("Flat").is_flat
+        True
+        """
         return self.family == "Flat"
 
     @property
     def is_for_matrices(self) -> bool:
-        """Whether it is of a whole matrix, and not of each entry."""
+        """Whether it is of a whole matrix, and not of each entry.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> bm.Prior("LKJ", eta=2).is_for_matrices
+        True
+        """
         return self.family in _MATRIX_FAMILIES
 
     def bounds(self) -> tuple[Any, Any]:
@@ -169,6 +190,11 @@ class Prior:
 
     def distribution(self, **arguments: Any) -> Any:
         """The unnamed PyMC variable, not truncated, with these arguments if any are given.
+
+        Parameters
+        ----------
+        **arguments
+            Of the family's `dist`, in place of the prior's own.
 
         Returns
         -------

@@ -157,3 +157,12 @@ def test_new_rows_may_be_a_table_of_polars_or_arrow(dates):
     longer = fit.append(pa.Table.from_pandas(rows))
     np.testing.assert_array_equal(longer.data, Y)
     assert not dates or longer.data.index.equals(Y.index)
+
+
+def test_fit_many_takes_a_column_of_dates_for_the_index():
+    fixed = {"mu": 0.0}
+    table = pa.Table.from_pandas(Y.reset_index())
+    fits = bm.fit_many(table, volatility=bm.ConstantCovariance(), fixed=fixed)
+    assert list(fits.table.index) == list(Y)
+    with pytest.raises(ValueError, match="not sorted by date"):
+        bm.fit_many(table[::-1], volatility=bm.ConstantCovariance(), fixed=fixed)
