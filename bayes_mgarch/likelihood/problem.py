@@ -21,7 +21,7 @@ from bayes_mgarch.parameters.log_prior import LogPrior
 from bayes_mgarch.parameters.persistence import Persistence, persistences
 from bayes_mgarch.parameters.stretch import Stretch, fading, stretching
 from bayes_mgarch.parameters.units import Units, powered_intercept
-from bayes_mgarch.parts.parameters import Guess
+from bayes_mgarch.parts.parameters import Guess, Interval
 from bayes_mgarch.parts.priors import FLAT, Prior
 from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.support import vech
@@ -84,6 +84,12 @@ class Problem:
     def free(self) -> np.ndarray:
         """A mask of the entries that are estimated, with one of each symmetric two."""
         return self.layout.distinct & np.isnan(self.held)
+
+    @property
+    def has_free_variances(self) -> bool:
+        """Whether nothing but the likelihood keeps the variances positive."""
+        intercepts = [p for p in self.layout.parameters if p.name == "omega" and not p.log_memory]
+        return any(p.support == Interval() for p in intercepts)
 
     @cached_property
     def labels(self) -> np.ndarray:
@@ -213,9 +219,13 @@ class Problem:
         if self.squeezed is not None:
             for row in np.atleast_2d(theta):
                 row[self.squeezed] *= self._room(row)[0]
+        self.settle_signs(theta)
+        return theta
+
+    def settle_signs(self, theta: np.ndarray) -> None:
+        """In place, make the first entry positive of each array whose sign is open."""
         for entries in self.signless:
             theta[..., entries] *= np.where(theta[..., entries[:1]] < 0, -1.0, 1.0)
-        return theta
 
     def theta_of_chains(self, v: np.ndarray) -> np.ndarray:
         """From (chain, draw, coordinate), a few draws at a time."""

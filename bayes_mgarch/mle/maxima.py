@@ -10,7 +10,6 @@ from bayes_mgarch.mle import starts
 from bayes_mgarch.mle.bhhh import Climb, maximise, positive
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.race import CLOSE, race
-from bayes_mgarch.parts.parameters import Interval
 from bayes_mgarch.support.findings import Finding, Note
 from bayes_mgarch.support.wording import listed
 
@@ -26,12 +25,6 @@ _WORK, _ROUNDS = 1600, 3
 _FINALISTS, _FINAL_ITERATIONS = 3, 400
 # Heights that differ by less are those of one maximum.
 _SAME = 1e-2
-
-
-def is_bounded(problem: Problem) -> bool:
-    """Without bounds, a likelihood has spikes where a variance nears zero: stay near the start."""
-    intercepts = [p for p in problem.layout.parameters if p.name == "omega" and not p.log_memory]
-    return all(p.support != Interval() for p in intercepts)
 
 
 def _is_doubtful(objective: Objective, top: Climb) -> bool:
@@ -56,7 +49,8 @@ def _is_doubtful(objective: Objective, top: Climb) -> bool:
 
 def _kinds(objective: Objective, top: Climb) -> tuple[starts.Kind, ...]:
     problem = objective.problem
-    if is_bounded(problem):
+    # Without bounds, a likelihood has spikes where a variance nears zero: stay near the start.
+    if not problem.has_free_variances:
         if problem.spec.volatility.spillovers(problem.k):
             return starts.KINDS
         if len(top.v) <= _MANY and _is_doubtful(objective, top):
@@ -147,4 +141,5 @@ def note_on_margins(series: list[str]) -> str:
         f"Step one found different maxima for {listed(series)}. The highest is used, and its "
         "standard errors describe that one alone. A simpler model, or fit_mle() with StudentT(), "
         "often has one maximum.",
+        listed(series, 4),
     )

@@ -8,7 +8,7 @@ import numpy as np
 from bayes_mgarch.likelihood.custom_start import check_custom_start
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.bhhh import MAX_ITERATIONS, Climb, maximise
-from bayes_mgarch.mle.maxima import SHORT_SAMPLE, highest, is_bounded, released
+from bayes_mgarch.mle.maxima import SHORT_SAMPLE, highest, released
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.starts import DYNAMICS, declared
 from bayes_mgarch.parameters.layout import layout_of
@@ -129,7 +129,7 @@ class Search:
             best = released(objective, best, starts[0][1], later)
         for _, v in starts[1:]:
             doubtful = problem.transform.on_bound(best.v)[0].any() and not embedded
-            short = len(problem.data) < SHORT_SAMPLE and is_bounded(problem)
+            short = len(problem.data) < SHORT_SAMPLE and not problem.has_free_variances
             if best.converged and (looks_further or not (doubtful or short)):
                 break
             best = _higher(best, maximise(objective, v, **later))

@@ -16,7 +16,6 @@ from bayes_mgarch.parameters.log_prior import LogPrior
 from bayes_mgarch.parameters.transforms import Cone, Correlations, Simplex, Transform
 from bayes_mgarch.parameters.units import powered_intercept
 from bayes_mgarch.parts.base import Array
-from bayes_mgarch.sampling.prior_draws import has_free_variances
 
 
 def _unit_power(problem: Problem, name: str) -> str | None:
@@ -203,7 +202,7 @@ def blocks_of(problem: Problem) -> list[Block]:
         if power := _unit_power(problem, name):
             on_points.append(problem.affine[1][problem.layout.index[power]])
         # Where only the likelihood keeps variances positive, that ties all parameters together.
-        needed = np.vstack(on_points).any(axis=0) | has_free_variances(problem)
+        needed = np.vstack(on_points).any(axis=0) | problem.has_free_variances
         parents = tuple(block for block in blocks if needed[block.places].any())
         blocks.append(Block(problem, name, places, parents, before[places], prior))
     return blocks

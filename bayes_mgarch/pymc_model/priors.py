@@ -17,7 +17,6 @@ from bayes_mgarch.pymc_model.variables import Law
 from bayes_mgarch.sampling.prior_draws import (
     defined_points,
     draw_points,
-    has_free_variances,
     theta_at,
 )
 
@@ -51,7 +50,7 @@ class JointDraws:
         left_at, batch = self._batches.get(block.name, (None, np.zeros(0)))
         # A batch belongs to the stream that made it, so that a seed settles the draws.
         if rng.bit_generator.state != left_at or len(batch) < count:
-            draw = defined_points if has_free_variances(block.problem) else draw_points
+            draw = defined_points if block.problem.has_free_variances else draw_points
             batch = draw(block.problem, max(count, _BATCH), rng)
         rng.random()
         self._batches[block.name] = rng.bit_generator.state, batch[count:]

@@ -15,10 +15,12 @@ _LEVEL = 0.05
 _LEAST_EXPECTED = 5
 _MEANINGS = {
     Finding.PRIOR_CONFLICT: (
-        "the prior, which is what was assumed beforehand, conflicts with the data for {subject}"
+        "the prior, which is what was assumed beforehand, conflicts with the data{for_subject}"
     ),
     Finding.SEVERAL_MODES: "the data support {subject} distinct sets of parameters (modes)",
-    Finding.SEVERAL_MAXIMA: "more than one set of parameters fits the data (several maxima)",
+    Finding.SEVERAL_MAXIMA: (
+        "more than one set of parameters fits the data{for_subject} (several maxima)"
+    ),
     Finding.STALE: "the estimates are out of date for the latest data",
     Finding.NOT_STATIONARY: "volatility has no long-run level, so far forecasts drift upward",
 }
@@ -33,7 +35,8 @@ def _of_estimation(notes: Sequence[str], converged: bool) -> Iterator[str]:
     unexplained = 0
     for note in notes:
         if isinstance(note, Note) and note.finding in _MEANINGS:
-            yield _MEANINGS[note.finding].format(subject=note.subject)
+            for_subject = f" for {note.subject}" if note.subject else ""
+            yield _MEANINGS[note.finding].format(subject=note.subject, for_subject=for_subject)
         else:
             unexplained += 1
     if unexplained and converged:

@@ -97,8 +97,7 @@ def _settled(problem: Problem, theta: np.ndarray) -> np.ndarray:
             "fixed=, matrices must be symmetric (not Cholesky factors), and a correlation matrix "
             "must have a unit diagonal."
         )
-    for entries in problem.without_priors().signless:
-        settled[..., entries] *= np.where(settled[..., entries[:1]] < 0, -1.0, 1.0)
+    problem.without_priors().settle_signs(settled)
     return settled
 
 

@@ -12,7 +12,6 @@ from bayes_mgarch.parameters.inverse import coordinates_of
 from bayes_mgarch.parameters.log_prior import wishart_scale
 from bayes_mgarch.parameters.persistence import Persistence
 from bayes_mgarch.parameters.transforms import Simplex
-from bayes_mgarch.parts.parameters import Interval
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
@@ -203,20 +202,13 @@ def draw_coordinates(problem: Problem, count: int, rng: np.random.Generator) -> 
 def theta_at(problem: Problem, points: np.ndarray) -> np.ndarray:
     """As `Problem.theta`, but from points (draw, coordinate) that are not squeezed into a room."""
     theta = problem.affine[0] + points @ problem.affine[1].T
-    for entries in problem.signless:
-        theta[:, entries] *= np.where(theta[:, entries[:1]] < 0, -1.0, 1.0)
+    problem.settle_signs(theta)
     return theta * problem.units.factors(theta)
-
-
-def has_free_variances(problem: Problem) -> bool:
-    """Whether nothing but the likelihood keeps the variances positive."""
-    intercepts = [p for p in problem.layout.parameters if p.name == "omega" and not p.log_memory]
-    return any(p.support == Interval() for p in intercepts)
 
 
 def defined_points(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
     """`draw_points`, cut off at the constraints that depend on the data too."""
-    if not (has_free_variances(problem) or problem.squeezed is not None):
+    if not (problem.has_free_variances or problem.squeezed is not None):
         return draw_points(problem, count, rng)
 
     def defined(n: int) -> np.ndarray:

@@ -36,6 +36,7 @@ def test_advice_in_code_is_left_out(message, left):
         (Note(Finding.PRIOR_CONFLICT, "Any words.", "a, b"), "with the data for a, b."),
         (Note(Finding.SEVERAL_MODES, "Any words.", "2"), "2 distinct sets of parameters"),
         (Note(Finding.SEVERAL_MAXIMA, "Any words."), "more than one set of parameters"),
+        (Note(Finding.SEVERAL_MAXIMA, "Any words.", "A"), "fits the data for A (several maxima)"),
         ("Something else.", "1 technical warning"),
     ],
 )
