@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from given import CORR, returns
 from scipy import special, stats
+from variants import allowing
 
 import bayes_mgarch as bm
 
