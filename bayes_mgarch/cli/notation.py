@@ -66,18 +66,34 @@ def part(text: str, kind: type[Part], flag: str, example: str) -> Any:
     names = ", ".join(x.__name__ for x in known.values() if issubclass(x, kind))
     unknown = f"{flag} cannot be {text!r}. It takes {names}, as in {example}."
 
-    def build(name: str, given: list[Any], named: dict[str, Any]) -> Any:
-        if (found := known.get(_ALIASES.get(name.lower(), name.lower()))) is None:
-            if given or named:
-                raise ValueError(unknown)
-            return name
+    def find(name: str) -> type[Part] | None:
+        return known.get(_ALIASES.get(name.lower(), name.lower()))
+
+    def as_part(value: Any) -> Any:
+        """With each word that names a part replaced by that part."""
+        if isinstance(value, list):
+            return [as_part(item) for item in value]
+        return made(value, [], {}) if isinstance(value, str) and find(value) else value
+
+    def made(name: str, given: list[Any], named: dict[str, Any]) -> Part:
+        if (found := find(name)) is None:
+            raise ValueError(unknown)
+        options = found._options()
+        # An option that takes a word keeps it: in Copula(t, kind=t), only the first t is a part.
+        are_words = [x.name for x in options if isinstance(x.default, str)]
+        places = [i for i, x in enumerate(options) if x.name in are_words]
+        given = [x if i in places else as_part(x) for i, x in enumerate(given)]
+        named = {key: x if key in are_words else as_part(x) for key, x in named.items()}
         try:
             return found(*given, **named)
         except TypeError:
-            options = ", ".join(field.name for field in found._options()) or "no options"
-            raise ValueError(f"{flag} {text!r}: {found.__name__} takes {options}.") from None
+            takes = ", ".join(x.name for x in options) or "no options"
+            raise ValueError(f"{flag} {text!r}: {found.__name__} takes {takes}.") from None
 
-    if not isinstance(result := _parsed(text, build, flag, example), kind):
+    def build(name: str, given: list[Any], named: dict[str, Any]) -> Any:
+        return made(name, given, named) if given or named else name
+
+    if not isinstance(result := as_part(_parsed(text, build, flag, example)), kind):
         raise ValueError(unknown)
     return result
 

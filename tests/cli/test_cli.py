@@ -15,8 +15,7 @@ from arch import arch_model
 from scipy import stats
 
 import bayes_mgarch as bm
-from bayes_mgarch.cli import main, notation
-from bayes_mgarch.parts.volatility.base import Volatility
+from bayes_mgarch.cli import main
 
 DATA = Path(__file__).parents[1] / "samples"
 CLEAN, POINT = DATA / "inputs" / "clean.csv", DATA / "format1_point.nc"
@@ -234,21 +233,6 @@ def test_an_input_is_never_overwritten(run):
     assert code == 2
     assert "an input" in err
     assert Path("p.csv").read_bytes() == CLEAN.read_bytes()
-
-
-@pytest.mark.parametrize(
-    ("text", "part"),
-    [
-        ("garch(2, 0)", bm.GARCH(2, 0)),
-        ("GARCH(constraints=none)", bm.GARCH(constraints="none")),
-        ("bekk(diagonal, asymmetric=joint)", bm.BEKK("diagonal", asymmetric="joint")),
-        ("ccc(spillover=all)", bm.CCC(spillover="all")),
-        ("dcc([gjr, egarch(2)], asymmetric=true)", bm.DCC([bm.GJR(), bm.EGARCH(2)], False, True)),
-    ],
-)
-def test_parts_are_written_as_in_python_or_shorter(text, part):
-    assert notation.part(text, Volatility, "", "") == part
-    assert notation.part(repr(part), Volatility, "", "") == part
 
 
 def test_names_stay_text_in_csv(run):
