@@ -14,6 +14,7 @@ extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["**/.ipynb_checkpoints"]
 html_theme = "furo"
 html_title = project
+html_static_path, html_css_files = ["static"], ["notebooks.css"]
 html_show_copyright = html_copy_source = html_use_index = html_domain_indices = False
 
 smartquotes = False  # a quoted option must survive being copied
