@@ -15,7 +15,7 @@ from bayes_mgarch import __version__
 from bayes_mgarch.backtesting.plan import Plan
 from bayes_mgarch.parts.base import Part
 from bayes_mgarch.parts.custom.volatility import Custom
-from bayes_mgarch.storage.saving import _plain_prior
+from bayes_mgarch.storage.saving import plain_prior
 
 # Release 0.1.0 printed these fields even at their defaults.
 _ALWAYS_PRINTED = {"arch", "garch", "ar", "ma", "margins", "form"}
@@ -72,7 +72,7 @@ def request(plan: Plan) -> dict[str, str]:
     """A digest of each thing that was asked for, under the name that a message gives it."""
     problem, data, method = plan.problem, plan.problem.data, plan.method
     fixed = problem.layout.distinct & ~problem.free
-    priors = {name: _plain_prior(prior) for name, prior in problem.priors.items()}
+    priors = {name: plain_prior(prior) for name, prior in problem.priors.items()}
     asked = {
         "data": [data.series, data.y, data.exog, data.variance_exog],
         "model": [_plain(problem.spec), problem.first_covariance],
@@ -91,7 +91,7 @@ def defaults(plan: Plan) -> dict[str, str]:
     chosen = {"release": __version__}
     if plan.method.uses_priors:
         priors = [choice.prior for choice in plan.problem.choices if choice.standardised]
-        chosen["default priors"] = _digest([_plain_prior(prior) for prior in priors])
+        chosen["default priors"] = _digest([plain_prior(prior) for prior in priors])
     if plan.method.name == "nuts":
         chosen["sampler's defaults"] = _digest(asdict(plan.method.sampler))
     return chosen

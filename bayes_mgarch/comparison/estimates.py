@@ -10,8 +10,10 @@ from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.mle.bhhh import maximise
 from bayes_mgarch.mle.estimate import BOUND
 from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.panel.fit import PanelAnswers
 from bayes_mgarch.parameters.constraints import violation
 from bayes_mgarch.simulation.ensemble import band
+from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.threads import single_threaded
 from bayes_mgarch.support.wording import listed
@@ -32,6 +34,11 @@ _REASONS = {
 
 
 def check_pair(mle: PointFit, post: Posterior) -> None:
+    if isinstance(mle, PanelAnswers) or isinstance(post, PanelAnswers):
+        raise UndefinedError(
+            "The reasons why a point fit and a posterior differ come from the joint likelihood, "
+            "which a panel lacks. To see the two side by side, use estimates_table()."
+        )
     if not (isinstance(mle, PointFit) and isinstance(post, Posterior)):
         raise ValueError(
             f"This takes a point fit and then a posterior, not {type(mle).__name__} and "

@@ -9,9 +9,11 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from bayes_mgarch.comparison.backtests import Backtested, by_loss
-from bayes_mgarch.comparison.inputs import check_same_data
-from bayes_mgarch.fits.point import PointFit, criteria
+from bayes_mgarch.comparison.inputs import check_same_data, modelled_returns
+from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
+from bayes_mgarch.mle.methods import criteria
+from bayes_mgarch.panel.results import PanelFit, PanelPosterior
 from bayes_mgarch.support.checks import check_count
 from bayes_mgarch.support.errors import UndefinedError, warn
 
@@ -39,12 +41,22 @@ def check_criterion(criterion: str) -> None:
         raise ValueError(f'criterion must be "aic", "bic" or "hqic", not {criterion!r}.')
 
 
-def _by_criteria(fits: Mapping[str, PointFit], criterion: str) -> pd.DataFrame:
+def _log_likelihoods(fit: PointFit | PanelFit) -> np.ndarray:
+    return fit._log_likelihoods if isinstance(fit, PanelFit) else fit._ensemble.log_likelihood()[0]
+
+
+def _by_criteria(fits: Mapping[str, PointFit | PanelFit], criterion: str) -> pd.DataFrame:
+    has_gaps = any(np.isnan(fit._problem.data.y).any() for fit in fits.values())
+    if has_gaps and len(set(map(modelled_returns, fits.values()))) > 1:
+        raise UndefinedError(
+            "With gaps, means of different AR orders leave different returns out of the "
+            "likelihood. Compare models of one AR order."
+        )
     rows, table = min(fit.nobs for fit in fits.values()), {}
     for name, fit in fits.items():
         if not fit.converged:
             warn(f"The fit {name!r} did not converge, so it may rank too low.")
-        loglik = float(fit._ensemble.log_likelihood()[0, -rows:].sum())
+        loglik = float(_log_likelihoods(fit)[-rows:].sum())
         own = {"loglik": loglik, "parameters": len(fit.params), "rows": rows}
         table[name] = own | criteria(loglik, len(fit.params), rows)
     frame = pd.DataFrame.from_dict(table, "index").sort_values(criterion, kind="stable")
@@ -104,7 +116,7 @@ def compare(
     fits
         Two or more of one kind, by name.
     criterion
-        Point fits are ranked by "aic", "bic" or "hqic".
+        Point fits, a `PanelFit` among them, are ranked by "aic", "bic" or "hqic".
     rows
         Posteriors are ranked by `elpd`, the log density of each of the last so many rows given
         those before it: by default half the rows, up to 1,000. Each model is sampled again on the
@@ -144,14 +156,19 @@ def compare(
         return by_loss(fits, loss or "qlike", prob).rename_axis("model")
     if loss is not None:
         raise ValueError("loss= is for backtests alone. Pass what backtest() returns.")
-    points = all(isinstance(fit, PointFit) for fit in fits.values())
+    if any(isinstance(fit, PanelPosterior) for fit in fits.values()):
+        raise UndefinedError(
+            "Posteriors are ranked by sampling the joint posterior again, which a PanelPosterior "
+            'lacks. Compare fits from fit_two_step(), or backtests with method="two-step".'
+        )
+    points = all(isinstance(fit, PointFit | PanelFit) for fit in fits.values())
     if not points and not all(isinstance(fit, Posterior) for fit in fits.values()):
         kinds = ", ".join(f"{name!r} is a {type(fit).__name__}" for name, fit in fits.items())
         raise ValueError(f"Pass point fits alone, or posteriors alone, or backtests: {kinds}.")
     first, *others = fits
     for name in others:
         # The fits of `select` model the same rows, after more or fewer lags.
-        if not np.array_equal(fits[first]._problem.inputs.y, fits[name]._problem.inputs.y):
+        if modelled_returns(fits[first]) != modelled_returns(fits[name]):
             check_same_data(fits[first], fits[name], f"{first!r} and {name!r}")
     if points and (rows is not None or exact):
         raise ValueError("rows= and exact= are for posteriors. To test point fits, see backtest().")

@@ -10,9 +10,12 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.comparison import table_formats
+from bayes_mgarch.comparison.inputs import modelled_returns
 from bayes_mgarch.comparison.table_formats import Cells
+from bayes_mgarch.fits.fit import Fit
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
+from bayes_mgarch.panel.results import PanelFit, PanelPosterior
 from bayes_mgarch.simulation.ensemble import band
 from bayes_mgarch.support.checks import check_count, check_prob
 from bayes_mgarch.support.errors import UndefinedError
@@ -25,24 +28,35 @@ _CRITERIA = {"Log likelihood": "loglik", "AIC": "aic", "BIC": "bic", "HQIC": "hq
 _TESTS = ("Ljung-Box", "Portmanteau", "ARCH-LM", "Multivariate ARCH-LM")
 # With more series, the tests of each one alone are left to `diagnostics`.
 _TESTED_ALONE = 4
+# With more series, a panel's entries of corr would bury the rest.
+_WITH_CORR = 30
+
+type AnyFit = PointFit | Posterior | PanelFit | PanelPosterior
 
 
-def _estimates(fit: PointFit | Posterior, prob: float) -> pd.DataFrame:
-    if isinstance(fit, Posterior):
-        lower, upper = band(fit.draws.to_numpy(), prob)
-        return fit.draws.mean().to_frame("estimate").assign(lower=lower, upper=upper)
-    pvalues = fit.summary().table.get("p", np.nan)
-    return pd.DataFrame({"estimate": fit.params, "std_err": fit.std_err, "pvalue": pvalues})
+def _omits_corr(fit: AnyFit) -> bool:
+    return isinstance(fit, PanelFit | PanelPosterior) and fit._problem.k > _WITH_CORR
 
 
-def _statistics(fit: PointFit | Posterior, lags: int | None) -> dict[str, float]:
+def _estimates(fit: AnyFit, prob: float) -> pd.DataFrame:
+    if isinstance(fit, Posterior | PanelPosterior):
+        draws = fit.draws
+        lower, upper = band(draws.to_numpy(), prob)
+        table = draws.mean().to_frame("estimate").assign(lower=lower, upper=upper)
+    else:
+        pvalues = fit.summary().table.get("p", np.nan)
+        table = pd.DataFrame({"estimate": fit.params, "std_err": fit.std_err, "pvalue": pvalues})
+    return table[~table.index.str.startswith("corr[")] if _omits_corr(fit) else table
+
+
+def _statistics(fit: AnyFit, lags: int | None) -> dict[str, float]:
     found = {"Rows": float(fit.nobs)}
-    if isinstance(fit, PointFit):
+    if isinstance(fit, PointFit | PanelFit):
         found |= {label: getattr(fit, name) for label, name in _CRITERIA.items()}
-    elif len(fit.data) == fit._problem.data.estimation_rows:
+    elif isinstance(fit, Posterior) and len(fit.data) == fit._problem.data.estimation_rows:
         with suppress(UndefinedError):  # as under a flat prior
             found["Log evidence"] = float(fit.log_evidence)
-    if lags is not None:
+    if lags is not None and isinstance(fit, Fit):
         for test, p in fit.diagnostics(lags).table["p"].items():
             if test.startswith(_TESTS) and ("[" not in test or fit._problem.k <= _TESTED_ALONE):
                 found[f"{test}, p"] = p
@@ -69,9 +83,7 @@ class EstimatesTable:
     ['Rows', 'Log likelihood', 'AIC', 'BIC', 'HQIC']
     """
 
-    def __init__(
-        self, fits: dict[str, PointFit | Posterior], prob: float, digits: int, lags: int | None
-    ) -> None:
+    def __init__(self, fits: dict[str, AnyFit], prob: float, digits: int, lags: int | None) -> None:
         self._fits, self._prob, self._digits, self._lags = fits, prob, digits, lags
         self._estimates = {name: _estimates(fit, prob) for name, fit in fits.items()}
         self.table = pd.concat(self._estimates, names=["model", "parameter"])
@@ -98,19 +110,22 @@ class EstimatesTable:
         return estimate + stars, f"({error})"
 
     def _notes(self) -> list[str]:
-        points = [fit for fit in self._fits.values() if isinstance(fit, PointFit)]
+        points = [fit for fit in self._fits.values() if isinstance(fit, PointFit | PanelFit)]
         notes = []
         if points:
-            kinds = " or ".join(sorted({fit._estimate.cov for fit in points} - {"none"}))
+            each = {fit._result.cov for fit in points} - {"none"}
+            kinds = " or ".join(sorted(each))
             notes.append(f"Standard errors ({kinds or 'none'}) are in parentheses.")
             notes.append("*, ** and *** mark p-values below 0.1, 0.05 and 0.01.")
         if any(fit.std_err.isna().any() for fit in points):
             notes.append("n/a: no standard error is valid, as on a bound.")
         if len(points) < len(self._fits):
             notes.append(f"Posterior means have their {self._prob * 100:g}% intervals in brackets.")
-        if self._lags is not None:
+        if any(map(_omits_corr, self._fits.values())):
+            notes.append("The entries of corr are left out.")
+        if self.statistics.index.str.endswith(", p").any():
             notes.append(f"Tests are of the standardised residuals, at {self._lags} lags.")
-        if len({fit._problem.inputs.y.tobytes() for fit in points}) > 1:
+        if len(set(map(modelled_returns, points))) > 1:
             notes.append("The fits are of different rows, so their criteria are not comparable.")
         failed = [name for name, fit in self._fits.items() if not fit.converged]
         return notes + [f"{name} did not converge." for name in failed]
@@ -262,7 +277,8 @@ def estimates_table(
     """Several fits in columns, with the likelihood, criteria and diagnostics below.
 
     A point fit has its standard errors and stars, and a posterior its intervals and its
-    `log_evidence`. Each coefficient between series shows which way it runs.
+    `log_evidence`. Each coefficient between series shows which way it runs. A panel's fit has no
+    diagnostics, and past 30 series its entries of `corr` are left out.
 
     Parameters
     ----------
@@ -291,7 +307,7 @@ def estimates_table(
     if not isinstance(fits, Mapping) or not fits:
         raise ValueError('estimates_table takes fits by name: {"BEKK": fit, "DCC": other}.')
     for name, fit in fits.items():
-        if not isinstance(fit, PointFit | Posterior):
+        if not isinstance(fit, PointFit | Posterior | PanelFit | PanelPosterior):
             raise ValueError(
                 f"{name!r} is a {type(fit).__name__}, not a fit. Pass what fit_mle() or sample() "
                 "returns."

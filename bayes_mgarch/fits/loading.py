@@ -1,14 +1,16 @@
 """From a saved file to a fit."""
 
+from pathlib import Path
 from typing import Any
 
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.fits.two_step import CutPosterior
 from bayes_mgarch.panel.results import PanelFit, PanelPosterior
-from bayes_mgarch.panel.storage import read_panel
+from bayes_mgarch.panel.storage import holds_panel, read_panel
 from bayes_mgarch.sampling.draws import Draws
 from bayes_mgarch.storage.loading import read_fit
+from bayes_mgarch.storage.opening import opened
 from bayes_mgarch.support.writing import PathLike
 
 
@@ -37,12 +39,12 @@ def load(path: PathLike, custom: Any = None) -> PointFit | Posterior | PanelFit 
     ...     bm.load(f"{folder}/fit.nc").loglik == fit.loglik
     True
     """
-    try:
-        problem, result = read_fit(path, custom)
-    except ValueError:
-        if (found := read_panel(path)) is None:
-            raise
-        return PanelPosterior(*found) if found[1].method == "cut" else PanelFit(*found)
+    path = Path(path).expanduser()
+    tree = opened(path)
+    if holds_panel(tree):
+        panel, found = read_panel(path, tree)
+        return PanelPosterior(panel, found) if found.method == "cut" else PanelFit(panel, found)
+    problem, result = read_fit(path, tree, custom)
     if isinstance(result, Draws) and CutPosterior.MARK in result.foreign:
         return CutPosterior(problem, result)
     return Posterior(problem, result) if isinstance(result, Draws) else PointFit(problem, result)

@@ -18,8 +18,8 @@ from bayes_mgarch.panel.estimate import Result, estimate
 from bayes_mgarch.panel.filtering import Filtered
 from bayes_mgarch.panel.options import as_panel, at_given, chosen
 from bayes_mgarch.panel.problem import SHARED, Panel
-from bayes_mgarch.panel.results import PanelFit, PanelPosterior
-from bayes_mgarch.panel.summaries import ON_THE_CUT
+from bayes_mgarch.panel.refit import options_of, whole_theta
+from bayes_mgarch.panel.results import ON_THE_CUT, PanelFit, PanelPosterior
 from bayes_mgarch.panel.target import target_influences
 from bayes_mgarch.sampling.draws import Draws, Settings
 from bayes_mgarch.support.errors import UndefinedError, warn
@@ -35,7 +35,18 @@ class _CutDraws(Draws):
 
 
 class CutPosterior(Posterior):
-    """Having no statistics of NUTS, its draws are refused by all that needs the joint posterior."""
+    """The posterior of a few complete series from `Model.sample_two_step`.
+
+    Having no statistics of NUTS, its draws are refused by all that needs the joint posterior.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-1000:]
+    >>> post = bm.Model(y, volatility=bm.CCC()).sample_two_step(seed=1)
+    >>> isinstance(post, bm.Posterior)
+    True
+    """
 
     # The one statistic that it reports, by which a saved one is known.
     MARK = "step_two_ess"
@@ -45,11 +56,38 @@ class CutPosterior(Posterior):
 
     @property
     def priors(self) -> pd.DataFrame:
-        """As `Model.priors`. The draws of `corr` have none."""
+        """As `Model.priors`. The draws of `corr` have none.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-1000:]
+        >>> post = bm.Model(y, volatility=bm.CCC()).sample_two_step(seed=1)
+        >>> post.priors.index.tolist()
+        ['mu', 'omega', 'alpha', 'beta']
+        """
         return prior_table(self._problem).drop("corr", errors="ignore")
 
     def summary(self, prob: float = 0.9) -> Summary:
-        """As that of any posterior, with what the two steps approximate."""
+        """As that of any posterior, with what the two steps approximate.
+
+        Parameters
+        ----------
+        prob
+            The probability of each interval.
+
+        Returns
+        -------
+        Summary
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-1000:]
+        >>> post = bm.Model(y, volatility=bm.CCC()).sample_two_step(seed=1)
+        >>> post.summary().title
+        'Two-step posterior'
+        """
         joint, settings = super().summary(prob), self._draws.settings
         sampler = f"NUTS for each margin, {settings.chains} chains of {settings.draws} draws"
         facts, notes = joint.facts | {"Sampler": sampler}, [ON_THE_CUT, *joint.notes]
@@ -62,16 +100,6 @@ class CutPosterior(Posterior):
 
 def _is_ordinary(problem: Problem) -> bool:
     return not isinstance(problem, Panel) and problem.k <= _FEW
-
-
-def _whole_theta(problem: Problem, panel: Panel, result: Result) -> np.ndarray:
-    """With `corr` in it: (draw, entry)."""
-    draws = result.theta.reshape(-1, panel.layout.size)
-    theta = np.empty((len(draws), problem.layout.size))
-    corr = result.targets[np.arange(len(draws)) % len(result.targets)]
-    for name, values in (panel.layout.split(draws) | {"corr": corr}).items():
-        theta[:, problem.layout.index[name]] = values
-    return theta
 
 
 def _as_point_fit(problem: Problem, panel: Panel, result: Result) -> PointFit:
@@ -87,9 +115,8 @@ def _as_point_fit(problem: Problem, panel: Panel, result: Result) -> PointFit:
     influence *= (errors / (np.linalg.norm(influence, axis=1) + 1e-300))[:, None]
     matrix = influence @ influence.T
     flags = result.table["note"].reindex(labels, fill_value="").tolist()
-    how = ", ".join(["two-step", *["composite"] * result.composite, *["shrunk"] * result.shrink])
-    theta = _whole_theta(problem, panel, result)[0]
-    found = Estimate(theta, "two-step", how, errors, matrix, flags, result.converged)
+    theta = whole_theta(problem, panel, result)[0]
+    found = Estimate(theta, "two-step", result.cov, errors, matrix, flags, result.converged)
     return PointFit(replace(problem), replace(found, notes=result.notes))
 
 
@@ -119,7 +146,7 @@ def refitted(fit: PointFit | PanelFit) -> PointFit | PanelFit:
     if isinstance(fit, PanelFit):
         composite, shrink = fit._result.composite, fit._result.shrink
     else:
-        composite, shrink = (word in fit._estimate.cov for word in ("composite", "shrunk"))
+        composite, shrink = options_of(fit._estimate)
     return point_fit(fit.model._problem, composite, shrink, None, None)
 
 
@@ -135,7 +162,7 @@ def posterior(
         warn(note)
     if not _is_ordinary(problem):
         return PanelPosterior(panel, result)
-    theta = _whole_theta(problem, panel, result).reshape(*result.theta.shape[:2], -1)
+    theta = whole_theta(problem, panel, result).reshape(*result.theta.shape[:2], -1)
     notes, failures = (result.notes, []) if result.converged else ([], result.notes)
     assert result.table is not None
     effective = result.table["ess_bulk"].reindex(SHARED).min()

@@ -158,7 +158,9 @@ def sample(
     margins = margins or panel.margins
     if not all(margin.problem.free.any() for margin in margins):
         raise UndefinedError("sample_two_step needs a free parameter in every margin.")
-    rng = np.random.default_rng(secrets.randbits(32) if settings.seed is None else settings.seed)
+    if settings.seed is None:
+        settings = replace(settings, seed=secrets.randbits(32))
+    rng = np.random.default_rng(settings.seed)
     tasks = {
         i: (margin.problem, replace(settings, seed=int(rng.integers(2**32))))
         for i, margin in enumerate(margins)
@@ -205,4 +207,5 @@ def sample(
         )
     theta = theta.reshape(settings.chains, settings.draws, -1)
     converged = not failures and bool(effective >= _TOO_FEW)
-    return Result("cut", theta, _targets(steps, count, rng), True, shrink, converged, notes, table)
+    targets = _targets(steps, count, rng)
+    return Result("cut", theta, targets, True, shrink, converged, notes, table, settings=settings)

@@ -15,6 +15,7 @@ from bayes_mgarch.panel.filtering import Filtered
 from bayes_mgarch.panel.first_step import FirstStep, fit_margin
 from bayes_mgarch.panel.problem import Margin, Panel, Shared
 from bayes_mgarch.panel.second_step import SecondStep, Top
+from bayes_mgarch.sampling.draws import Settings
 from bayes_mgarch.support.threads import single_threaded
 from bayes_mgarch.support.wording import listed
 from bayes_mgarch.support.workers import spread
@@ -38,6 +39,15 @@ class Result:
     target_std_err: np.ndarray | None = None
     # Each row's effect on the free entries. It is not saved.
     influence: np.ndarray | None = None
+    settings: Settings | None = None
+
+    @property
+    def cov(self) -> str:
+        """The kind of its standard errors, as an `Estimate` names it."""
+        if self.method == "fixed":
+            return "none"
+        options = {"composite": self.composite, "shrunk": self.shrink}
+        return ", ".join(["two-step", *(word for word, is_on in options.items() if is_on)])
 
 
 @dataclass(frozen=True)

@@ -9,28 +9,27 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-import bayes_mgarch
-from bayes_mgarch.data.validation import MAX_ROWS
-from bayes_mgarch.forecasting.dates import following
-from bayes_mgarch.forecasting.forecast import MAX_HORIZON
-from bayes_mgarch.forecasting.historical import is_historical
-from bayes_mgarch.forecasting.new_rows import extended, future_regressors
+from bayes_mgarch.forecasting.methods import ForecastMethods
+from bayes_mgarch.forecasting.new_rows import extended
+from bayes_mgarch.mle.two_step import note_on_likelihoods
 from bayes_mgarch.panel.ahead import Ahead, Origin
 from bayes_mgarch.panel.filtering import Filtered
 from bayes_mgarch.panel.forecast import PanelForecast
 from bayes_mgarch.panel.history import History
 from bayes_mgarch.panel.offered import Partial
+from bayes_mgarch.panel.problem import Panel
 from bayes_mgarch.panel.storage import save
 from bayes_mgarch.risk import measures
 from bayes_mgarch.risk.methods import stacked
 from bayes_mgarch.simulation.ensemble import band
-from bayes_mgarch.support.checks import check_count, check_level, check_seed
+from bayes_mgarch.simulation.paths import Future
+from bayes_mgarch.support.checks import check_level, check_seed
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.writing import PathLike
 
 
-class PanelAnswers(History, Partial):
+class PanelAnswers(History, ForecastMethods[PanelForecast], Partial):
     def summary(self) -> Summary:
         raise NotImplementedError
 
@@ -41,31 +40,58 @@ class PanelAnswers(History, Partial):
         return self.summary()._repr_html_()
 
     @property
-    def model(self) -> Any:
-        """The model on all of this fit's rows, appended ones too, ready to be estimated again."""
-        model = object.__new__(bayes_mgarch.Model)
-        model._problem = self._problem.window(0, len(self._problem.data))
-        return model
-
-    @property
     def _directions(self) -> dict[str, str]:
         """No parameter carries one series into another."""
         return {}
 
     @property
-    def nobs(self) -> int:
-        """The number of rows in the likelihood."""
-        return self._problem.nobs
-
-    @property
     def converged(self) -> bool:
-        """Whether every margin did, and the correlation step."""
+        """Whether every margin did, and the correlation step.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-1000:]
+        >>> fit = bm.Model(y, volatility=bm.CCC(), dist=bm.Copula()).fit_two_step()
+        >>> fit.converged
+        True
+        """
         return self._result.converged
 
     @property
     def notes(self) -> list[str]:
-        """What the fit warned of."""
+        """What the fit warned of.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-1000:]
+        >>> fit = bm.Model(y, volatility=bm.CCC(), dist=bm.Copula()).fit_two_step()
+        >>> fit.notes
+        []
+        """
         return list(self._result.notes)
+
+    def _facts(self) -> dict[str, str]:
+        panel, facts = self._problem, super()._facts()
+        if panel.has_gaps:
+            shortest = min(margin.problem.nobs for margin in panel.margins)
+            share = np.isnan(panel.data.y).mean()
+            facts["Gaps"] = f"{share:.1%} of values; the shortest series has {shortest} rows"
+        return facts
+
+    def _summary(
+        self, title: str, table: pd.DataFrame, facts: dict[str, str], remarks: list[str]
+    ) -> Summary:
+        panel, result, known = self._problem, self._result, self._facts()
+        if result.method != "fixed":
+            likelihood = "composite" if result.composite else "full"
+            estimated = "shrunk" if result.shrink else "sample"
+            target = estimated if panel.target is None else "fixed"
+            known["Step two"] = f"{likelihood} likelihood, {target} target"
+        advice = note_on_likelihoods(panel.k)
+        notes = [x if x in advice else f"Warning: {x}" for x in result.notes]
+        return Summary(title, table, known | facts, remarks + notes, series=panel.data.series)
 
     def _dataset(self, theta: np.ndarray, lead: dict[str, np.ndarray]) -> xr.Dataset:
         names = list(self._problem.data.series)
@@ -76,49 +102,51 @@ class PanelAnswers(History, Partial):
     def _origin(self) -> Origin:
         return Origin.at_end(self._filtered, self._shared, self._result.targets[self._target_of])
 
-    def forecast(
-        self,
-        horizon: int = 1,
-        *,
-        exog: Any = None,
-        variance_exog: Any = None,
-        paths: int | None = None,
-        seed: int | None = 0,
-        innovations: str = "fitted",
+    def _forecast(
+        self, future: Future, paths: int | None, seed: int | None, historical: bool
     ) -> PanelForecast:
-        """The next `horizon` rows. Arguments are as for `PointFit.forecast`."""
-        if is_historical(innovations):
+        if historical:
             raise UndefinedError('This fit has no historical simulation. Use innovations="fitted".')
-        horizon = check_count("horizon", horizon, MAX_HORIZON)
-        future = future_regressors(self._problem, horizon, exog, variance_exog)
         seed = secrets.randbits(63) if check_seed(seed) is None else seed
         return PanelForecast(self._ensemble, self._origin, future, paths, seed)
 
-    def simulate(
-        self,
-        n: int,
-        *,
-        burn: int = 0,
-        exog: Any = None,
-        variance_exog: Any = None,
-        seed: int | None = None,
-    ) -> pd.DataFrame:
-        """One path of n returns that follows the data, as from `PointFit.simulate`."""
-        n, burn = check_count("n", n, MAX_ROWS), check_count("burn", burn, MAX_ROWS, least=0)
-        panel, rng = self._problem, np.random.default_rng(check_seed(seed))
-        future = [self._ensemble.usual_regressors] * burn
-        future += future_regressors(panel, n, exog, variance_exog)
-        draw = rng.integers(len(self._ensemble), size=1)
-        filtered, target = Filtered(panel, self._ensemble.theta[draw]), self._target_of[draw]
-        origin = Origin.at_end(filtered, [self._shared[draw[0]]], self._result.targets[target])
-        returns = Ahead(origin, future, 1, int(rng.integers(2**63))).sample.returns[0, 0, burn:]
-        index = pd.RangeIndex(n) if burn or n > MAX_HORIZON else following(panel.data.index, n)
-        return pd.DataFrame(returns, index, list(panel.data.series))
+    def _path(self, draw: np.ndarray, future: Future, rng: np.random.Generator) -> np.ndarray:
+        filtered = Filtered(self._problem, self._ensemble.theta[draw])
+        targets = self._result.targets[self._target_of[draw]]
+        origin = Origin.at_end(filtered, [self._shared[draw[0]]], targets)
+        return Ahead(origin, future, 1, int(rng.integers(2**63))).sample.returns[0, 0]
+
+    def _appended(self, new_rows: Any, exog: Any, variance_exog: Any) -> Self:
+        missing: Any = "keep" if self._problem.has_gaps else "raise"
+        longer = extended(self._problem, new_rows, exog, variance_exog, missing)
+        return self._carried_to(replace(self._problem, data=longer.data))
+
+    def _carried_to(self, panel: Panel) -> Self:
+        return type(self)(panel, self._result)
 
     def value_at_risk(
         self, level: float = 0.01, weights: Any = None, prob: float = 0.9
     ) -> pd.DataFrame:
-        """For each row, as from `PointFit.value_at_risk`. Under a copula, of single series."""
+        """For each row, the one-step loss that had probability `level` of being exceeded.
+
+        Parameters
+        ----------
+        level, weights, prob
+            As for `Forecast.value_at_risk`. Under a copula, `weights` may hold one series alone.
+
+        Returns
+        -------
+        DataFrame
+            As from `PointFit.value_at_risk`. In a gap, `return` and `breach` are missing.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-1000:]
+        >>> fit = bm.Model(y, volatility=bm.CCC(), dist=bm.Copula()).fit_two_step()
+        >>> list(fit.value_at_risk(0.05, {"USD": 1}))
+        ['value_at_risk', 'return', 'breach']
+        """
         table = self._risk("value_at_risk", level, weights, prob)
         breach = table["return"] < -table["value_at_risk"]
         if self._problem.has_gaps:
@@ -128,7 +156,26 @@ class PanelAnswers(History, Partial):
     def expected_shortfall(
         self, level: float = 0.01, weights: Any = None, prob: float = 0.9
     ) -> pd.DataFrame:
-        """For each row, the mean loss beyond `value_at_risk`, with the same arguments."""
+        """For each row, the mean loss beyond `value_at_risk`.
+
+        Parameters
+        ----------
+        level, weights, prob
+            As for `Forecast.value_at_risk`. Under a copula, `weights` may hold one series alone.
+
+        Returns
+        -------
+        DataFrame
+            As for `value_at_risk`, without `breach`.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-1000:]
+        >>> fit = bm.Model(y, volatility=bm.CCC(), dist=bm.Copula()).fit_two_step()
+        >>> fit.expected_shortfall(0.025).loc["USD"].shape
+        (1000, 2)
+        """
         return self._risk("expected_shortfall", level, weights, prob)
 
     def _one_step(self, w: np.ndarray) -> measures.OneStep:
@@ -160,13 +207,23 @@ class PanelAnswers(History, Partial):
             tables[label] = pd.DataFrame(columns | {"return": w[used] @ data.y[used]}, data.index)
         return stacked(tables)
 
-    def append(self, new_rows: Any, *, exog: Any = None, variance_exog: Any = None) -> Self:
-        """A new fit over old and new rows, as from `PointFit.append`. They may have gaps if the
-        fit's data have any."""
-        missing: Any = "keep" if self._problem.has_gaps else "raise"
-        longer = extended(self._problem, new_rows, exog, variance_exog, missing)
-        return type(self)(replace(self._problem, data=longer.data), self._result)
-
     def save(self, path: PathLike) -> None:
-        """Write one NetCDF file for `load`. A failure leaves an earlier file whole."""
+        """Write one NetCDF file for `load`. A failure leaves an earlier file whole.
+
+        Parameters
+        ----------
+        path
+            The file, which is replaced if it exists.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> from tempfile import TemporaryDirectory
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-1000:]
+        >>> fit = bm.Model(y, volatility=bm.CCC(), dist=bm.Copula()).fit_two_step()
+        >>> with TemporaryDirectory() as folder:
+        ...     fit.save(f"{folder}/fit.nc")
+        ...     bm.load(f"{folder}/fit.nc").params.equals(fit.params)
+        True
+        """
         save(self._problem, self._result, path)

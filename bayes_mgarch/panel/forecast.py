@@ -1,40 +1,39 @@
 """A panel's forecast, with its labels."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_mgarch.forecasting.dates import future_dates
+from bayes_mgarch.forecasting.core import ForecastCore
 from bayes_mgarch.forecasting.forecast import MAX_VALUES
 from bayes_mgarch.panel.ahead import Ahead, Origin
 from bayes_mgarch.panel.contributions import contributions
 from bayes_mgarch.panel.offered import Partial
-from bayes_mgarch.panel.target import unit_diagonal
 from bayes_mgarch.risk import hedging, measures
 from bayes_mgarch.risk.methods import stacked
-from bayes_mgarch.risk.positions import PositionMethods
 from bayes_mgarch.simulation.ensemble import Ensemble, band
-from bayes_mgarch.simulation.fit_core import named
 from bayes_mgarch.simulation.paths import Future
+from bayes_mgarch.support import vech
 from bayes_mgarch.support.checks import check_count, check_level, check_prob
 from bayes_mgarch.support.errors import UndefinedError, warn
-from bayes_mgarch.support.summary import Summary
 
 # By default so many paths, or fewer if they would hold more than so many values.
 _PATHS, _LEAST_PATHS, _PATH_VALUES = 40_000, 2000, 20_000_000
 _LEAST_IN_TAIL = 20
 
 
-class PanelForecast(PositionMethods, Partial):
+class PanelForecast(ForecastCore, Partial):
     """Figures for steps 1 to `horizon` from a `PanelFit`, named and shaped as a `Forecast`'s.
+
+    Past the first step, `covariance` is D R D at the expected variances and the expected Q, which
+    is an approximation (Engle and Sheppard 2001). Paths and risk follow the model's own recursion.
 
     Examples
     --------
     >>> import bayes_mgarch as bm
-    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(500)
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
     >>> fit = bm.Model(y, volatility=bm.CCC(), dist=bm.Copula(kind="normal")).fit_two_step()
     >>> fit.forecast(10).covariance.shape
     (10, 2, 2)
@@ -66,53 +65,40 @@ class PanelForecast(PositionMethods, Partial):
     def _with_matrices(self) -> Ahead:
         return self._checked(len(self._data.series), "series")
 
-    @property
-    @named
-    def mean(self) -> xr.DataArray:
-        """E y (horizon, series)."""
-        return self._labelled(self._ahead.means.mean(axis=0))
+    def _each_mean(self) -> np.ndarray:
+        return self._ahead.means
 
-    @property
-    @named
-    def volatility(self) -> xr.DataArray:
-        """√E h (horizon, series)."""
-        return self._labelled(np.sqrt(self._ahead.variances.mean(axis=0)))
+    def _each_variance(self, precise: bool) -> np.ndarray:
+        return self._ahead.variances
 
-    @property
-    @named
-    def covariance(self) -> xr.DataArray:
-        """D R D (horizon, series, other), from the expected variances and the expected Q."""
-        return self._labelled(self._with_matrices.covariance.copy())
+    def _each_covariance(self) -> np.ndarray:
+        draws, k = len(self._ensemble), len(self._data.series)
+        ahead = self._checked(draws * k, "series × draws")
+        return np.array([vech.pack(ahead.covariances(draw), k) for draw in range(draws)])
 
-    @property
-    @named
-    def correlation(self) -> xr.DataArray:
-        """`covariance`, scaled to a unit diagonal."""
-        return self._labelled(unit_diagonal(self._with_matrices.covariance))
+    def _mean_covariance(self) -> np.ndarray:
+        return vech.pack(self._with_matrices.covariance, len(self._data.series))
 
-    @property
-    @named
-    def cumulative_covariance(self) -> xr.DataArray:
-        """The covariance of the sum of the returns from step 1 to each step."""
-        return self._labelled(self._with_matrices.cumulative_covariance())
+    def _covariance_of_sums(self) -> np.ndarray:
+        return self._with_matrices.cumulative_covariance()
 
-    @property
-    @named
-    def paths(self) -> xr.DataArray:
-        """Simulated returns (path, horizon, series). Each path keeps to one draw."""
-        returns = self._checked(self._paths, "paths").pooled.returns[0].copy()
-        coords = self._labelled(returns[0]).coords
-        return xr.DataArray(returns, coords, ("path", "horizon", "series"))
+    def _simulated(self) -> np.ndarray:
+        return self._checked(self._paths, "paths").pooled.returns[0]
 
-    def bands(self, quantity: str = "volatility", prob: float = 0.9) -> xr.Dataset:
-        """As `Forecast.bands`, of the "mean" or the "volatility"."""
-        if quantity not in ("mean", "volatility"):
-            raise UndefinedError(
-                f'This forecast has bands for "mean" and "volatility", not {quantity!r}. For '
-                "returns, take quantiles of its paths."
-            )
-        draws = self._ahead.means if quantity == "mean" else np.sqrt(self._ahead.variances)
-        return self._bands(draws, prob).assign_coords(series=list(self._data.series))
+    def _return_band(self, prob: float, cumulative: bool) -> np.ndarray:
+        check_prob(prob)
+        ahead, k = self._ahead, len(self._data.series)
+        ends = np.empty((2, self.horizon, k))
+        if ahead.is_simulated:
+            returns = self._simulated()
+            ends = band(returns.cumsum(axis=1) if cumulative else returns, prob)
+        if ahead.panel.copula is None:
+            first = ahead.first_step(np.eye(k))
+            ends[:, 0] = first.quantile((1 - prob) / 2), first.quantile((1 + prob) / 2)
+        return ends
+
+    def _past_volatility(self) -> np.ndarray:
+        return np.sqrt(self._ahead.origin.filtered.h).mean(axis=0).T
 
     def value_at_risk(
         self, level: float = 0.01, weights: Any = None, prob: float = 0.9
@@ -171,38 +157,4 @@ class PanelForecast(PositionMethods, Partial):
     def _applied(self, rule: hedging.Rule, prob: float, draws: int) -> xr.Dataset:
         ahead = self._with_matrices
         values = np.array([rule(ahead.covariances(d)) for d in range(len(self._ensemble))])
-        return self._bands(values, prob)
-
-    def _bands(self, values: np.ndarray, prob: float) -> xr.Dataset:
-        figures = zip(
-            ("mean", "lower", "upper"), (values.mean(0), *band(values, prob)), strict=True
-        )
-        return xr.Dataset({name: (("horizon", "series"), x) for name, x in figures}, self._steps)
-
-    def _summary(self) -> Summary:
-        table, notes = pd.DataFrame({"mean 1": self._ahead.moments[0, :, 0].mean(axis=0)}), []
-        try:
-            for step in dict.fromkeys([1, self.horizon]):
-                table[f"volatility {step}"] = self.volatility.sel(horizon=step).to_numpy()
-        except UndefinedError as error:
-            notes.append(str(error))
-        facts = {"Model": str(self._ensemble.problem.spec), "Steps": f"up to {self.horizon}"}
-        return Summary("Forecast, by steps ahead", table.set_axis(self._data.series), facts, notes)
-
-    def __repr__(self) -> str:
-        return repr(self._summary())
-
-    def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()
-
-    @cached_property
-    def _steps(self) -> dict[str, Any]:
-        dates, steps = future_dates(self._data.index, self.horizon), np.arange(1, self.horizon + 1)
-        if isinstance(dates, pd.DatetimeIndex):
-            dates = dates.tz_localize(None)
-        return {"horizon": steps} | ({} if dates is None else {"date": ("horizon", dates)})
-
-    def _labelled(self, values: np.ndarray) -> xr.DataArray:
-        dims = ("horizon", "series", "other")[: values.ndim]
-        coords = dict.fromkeys(dims[1:], pd.Index(self._data.series))
-        return xr.DataArray(values, coords | self._steps, dims)
+        return self._by_step(values, prob)

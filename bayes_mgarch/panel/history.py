@@ -1,11 +1,9 @@
 """A panel's series through time, from one draw of its parameters or many."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from bayes_mgarch.forecasting.forecast import MAX_VALUES
@@ -16,128 +14,102 @@ from bayes_mgarch.panel.filtering import Filtered
 from bayes_mgarch.panel.latent import latent
 from bayes_mgarch.panel.problem import Panel
 from bayes_mgarch.panel.target import unit_diagonal
+from bayes_mgarch.parts.base import Values
+from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.risk import hedging
 from bayes_mgarch.risk.positions import PositionMethods
-from bayes_mgarch.simulation.ensemble import CHUNK, Ensemble, band
-from bayes_mgarch.simulation.fit_core import named
-from bayes_mgarch.support.checks import check_prob
+from bayes_mgarch.simulation.ensemble import CHUNK, mean_and_band
+from bayes_mgarch.simulation.fit_core import FIGURES, OF_PAIRS, FitCore
 
 # Answers use so many of a posterior's draws, or fewer if their series would pass so many values.
 _DRAWS, _LEAST_DRAWS, _VALUES = 200, 20, 20_000_000
-_OF_SERIES, _OF_PAIRS = ("volatility", "resid", "std_resid"), ("covariance", "correlation")
-_FIGURES = ("mean", "lower", "upper")
 
 
-class History(PositionMethods):
+class History(FitCore, PositionMethods):
+    """What `FitCore` takes from the joint likelihood, this takes from the margins and from Q."""
+
+    _problem: Panel
+
     def __init__(self, panel: Panel, result: Result) -> None:
-        self._problem, self._result = panel, result
-        theta = result.theta.reshape(-1, panel.layout.size)
+        super().__init__(panel, result.theta)
         most = int(np.clip(_VALUES // panel.data.y.size, _LEAST_DRAWS, _DRAWS))
-        used = np.linspace(0, len(theta) - 1, min(most, len(theta))).astype(int)
-        self._ensemble = Ensemble(panel, theta[used])
-        self._shared = [panel.dynamics(values) for values in theta[used]]
-        self._target_of = np.arange(len(used)) % len(result.targets)
+        self._result, self._ensemble = result, self._ensemble.thinned(most)
+        self._shared = list(map(panel.dynamics, self._ensemble.theta))
+        self._target_of = np.arange(len(self._ensemble)) % len(result.targets)
 
     @cached_property
     def _filtered(self) -> Filtered:
         return Filtered(self._problem, self._ensemble.theta)
 
-    @property
-    def data(self) -> pd.DataFrame:
-        """The returns, with NaN in any gaps."""
-        return self._problem.data.frame()
+    def _mean_by_time(self, quantity: str) -> np.ndarray:
+        if quantity not in OF_PAIRS:
+            return self._of_series(quantity).mean(axis=0)
+        return self._gathered((x.mean(axis=0)[None] for x in self._of_pairs(quantity)), 1)[0]
 
-    @property
-    def resid(self) -> pd.DataFrame:
-        """e_t, and NaN in gaps. Like each series through time, a mean over a posterior's draws."""
-        return self._frame("resid")
+    def _bands_by_time(self, quantity: str, prob: float) -> Iterable[np.ndarray]:
+        if quantity not in OF_PAIRS:
+            return mean_and_band(self._of_series(quantity), prob)
+        stretches = (mean_and_band(x, prob) for x in self._of_pairs(quantity))
+        return self._gathered(stretches, len(FIGURES))
 
-    @property
-    def std_resid(self) -> pd.DataFrame:
-        """Each residual over its own conditional standard deviation."""
-        return self._frame("std_resid")
+    def _correlations(self, among: list[int], draws: int) -> Iterator[np.ndarray]:
+        # What stands in for a gap depends on every other series. Without gaps, no other matters.
+        kept = list(range(self._problem.k)) if self._problem.has_gaps else among
+        places = np.array([kept.index(i) for i in among])
+        first, other = (places[side] for side in np.triu_indices(len(among), 1))
+        some = np.unique(np.linspace(0, len(self._shared) - 1, draws).astype(int))
+        for _, Q in self._q_through_time(kept, some):
+            scale = 1 / np.sqrt(np.diagonal(Q, axis1=2, axis2=3))
+            yield Q[..., first, other] * scale[..., first] * scale[..., other]
 
-    @property
-    def conditional_volatility(self) -> pd.DataFrame:
-        """√h_t on every date: a forecast in a gap, and its first value before a series begins."""
-        return self._frame("volatility")
-
-    @property
-    @named
-    def conditional_covariance(self) -> xr.DataArray:
-        """D_t R_t D_t (time, series, other). It is made anew each time, and may be very large."""
-        return self._over_time(self._mean_of_pairs("covariance"))
-
-    @property
-    @named
-    def conditional_correlation(self) -> xr.DataArray:
-        """R_t (time, series, other), likewise."""
-        return self._over_time(self._mean_of_pairs("correlation"))
-
-    def bands(self, quantity: str = "volatility", prob: float = 0.9) -> xr.Dataset:
-        """As `Posterior.bands`, from at most 200 draws."""
-        check_prob(prob)
-        if quantity not in (known := _OF_SERIES + _OF_PAIRS):
-            raise ValueError(f"quantity must be one of {', '.join(known)}, not {quantity!r}.")
-        if quantity in _OF_SERIES:
-            figures = _figures(self._of_series(quantity), prob)
-        else:
-            self._check_room(len(_FIGURES))
-            figures = np.concatenate([_figures(x, prob) for x in self._of_pairs(quantity)], axis=1)
-        return xr.Dataset(dict(zip(_FIGURES, map(self._over_time, figures), strict=True)))
+    def _typical_innovation(self, i: int) -> tuple[Innovation, Values]:
+        if self._problem.copula is None:
+            return super()._typical_innovation(i)
+        own = self._filtered.ensembles[i]
+        return own.problem.spec.dist, own.typical_innovation
 
     def _applied(self, rule: hedging.Rule, prob: float, draws: int) -> xr.Dataset:
-        stretches = [_figures(rule(H), prob) for H in self._of_pairs("covariance")]
-        figures = zip(_FIGURES, np.concatenate(stretches, axis=1), strict=True)
-        return xr.Dataset({name: (("time", "series"), x) for name, x in figures}, self._time)
+        stretches = [mean_and_band(rule(H), prob) for H in self._of_pairs("covariance")]
+        figures = zip(FIGURES, np.concatenate(stretches, axis=1), strict=True)
+        arrays = {name: (("time", "series"), x) for name, x in figures}
+        return xr.Dataset(arrays, self._coords("time"))
 
     def _of_series(self, quantity: str) -> np.ndarray:
-        e, sd = self._filtered.e(slice(None)), np.sqrt(self._filtered.h)
-        return sd if quantity == "volatility" else e if quantity == "resid" else e / sd
+        """(draw, row, series)."""
+        if quantity == "volatility":
+            return np.sqrt(self._filtered.h)
+        e = self._filtered.e(slice(None))
+        return e if quantity == "resid" else e / np.sqrt(self._filtered.h)
 
     def _of_pairs(self, quantity: str) -> Iterator[np.ndarray]:
         """(draw, row, k, k), a stretch of rows at a time."""
-        panel, filtered, each = self._problem, self._filtered, []
-        length = max(CHUNK // (len(self._shared) * panel.k**2), 1)
-        for draw, p in enumerate(self._shared):
-            x = latent(panel, filtered.scores(draw), p.nu)
-            each.append(
-                full.through_time(x, self._result.targets[self._target_of[draw]], p, length)
-            )
-        for stretch in zip(*each, strict=True):
-            Q, h = np.array([Q for _, Q in stretch]), filtered.h[:, stretch[0][0]]
+        series, draws = list(range(self._problem.k)), np.arange(len(self._shared))
+        for rows, Q in self._q_through_time(series, draws):
+            h = self._filtered.h[:, rows]
             yield unit_diagonal(Q) if quantity == "correlation" else covariance_of(Q, h)
 
-    def _check_room(self, arrays: int) -> None:
-        if (values := arrays * self._problem.data.y.size * self._problem.k) > 5 * MAX_VALUES:
+    def _q_through_time(
+        self, series: list[int], draws: np.ndarray
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        """Stretches of rows, and Q (draw, row, series, other) in each."""
+        length, each = max(CHUNK // (len(draws) * len(series) ** 2), 1), []
+        for draw in draws:
+            p, target = self._shared[draw], self._result.targets[self._target_of[draw]]
+            x = latent(self._problem, self._filtered.scores(draw)[:, series], p.nu)
+            each.append(full.through_time(x, target[np.ix_(series, series)], p, length))
+        for stretch in zip(*each, strict=True):
+            yield stretch[0][0], np.array([Q for _, Q in stretch])
+
+    def _gathered(self, stretches: Iterable[np.ndarray], count: int) -> np.ndarray:
+        """Stretches (count, row, k, k) as one array, if there is room for it."""
+        shape = count, len(self._problem.data), self._problem.k, self._problem.k
+        if (values := np.prod(shape)) > 5 * MAX_VALUES:
             raise ValueError(
                 f"That would take {8e-9 * values:.0f} GB. For the next matrix use forecast(), "
                 "and for what follows from each row's, minimum_variance_weights() or betas()."
             )
-
-    def _mean_of_pairs(self, quantity: str) -> np.ndarray:
-        self._check_room(1)
-        k, done = self._problem.k, 0
-        means = np.empty((len(self._problem.data), k, k))
-        for stretch in self._of_pairs(quantity):
-            means[done : done + stretch.shape[1]] = stretch.mean(axis=0)
+        whole, done = np.empty(shape), 0
+        for stretch in stretches:
+            whole[:, done : done + stretch.shape[1]] = stretch
             done += stretch.shape[1]
-        return means
-
-    @property
-    def _time(self) -> dict[str, Any]:
-        return {"time": self._problem.data.index.to_flat_index().rename("time")}
-
-    def _frame(self, quantity: str) -> pd.DataFrame:
-        data = self._problem.data
-        return pd.DataFrame(self._of_series(quantity).mean(axis=0), data.index, list(data.series))
-
-    def _over_time(self, values: np.ndarray) -> xr.DataArray:
-        dims = ("time", "series", "other")[: values.ndim]
-        coords = dict.fromkeys(dims[1:], pd.Index(self._problem.data.series))
-        return xr.DataArray(values, self._time | coords, dims)
-
-
-def _figures(draws: np.ndarray, prob: float) -> np.ndarray:
-    ends = band(draws, prob) if len(draws) > 1 else [draws[0]] * 2
-    return np.stack([draws.mean(axis=0), *ends])
+        return whole

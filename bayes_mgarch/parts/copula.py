@@ -35,7 +35,7 @@ class Copula(Innovation):
     Examples
     --------
     >>> import bayes_mgarch as bm
-    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(500)
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
     >>> model = bm.Model(y, volatility=bm.CCC(), dist=bm.Copula([bm.StudentT(), bm.SkewT()]))
     >>> list(model.fit_two_step().estimates)
     ['mu', 'omega', 'alpha', 'beta', 'margin_nu', 'skew', 'nu', 'corr']

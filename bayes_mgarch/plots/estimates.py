@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -13,6 +14,7 @@ from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.plots import axes, style
 from bayes_mgarch.simulation.ensemble import band
+from bayes_mgarch.simulation.fit_core import FitCore
 from bayes_mgarch.statistics.description import describe
 from bayes_mgarch.support.errors import UndefinedError
 
@@ -124,7 +126,8 @@ def autocorrelations(
     ----------
     data
         Returns or a fit. For a fit they are of its residuals, and where each series follows a
-        symmetric GARCH, those that the parameters imply are drawn over the squares.
+        symmetric GARCH, those that the parameters imply are drawn over the squares. For a
+        panel's fit they are not.
     lags
         The last lag.
     series
@@ -145,19 +148,24 @@ def autocorrelations(
     >>> bm.plots.autocorrelations(y).axes[0].get_title("left")
     'USD: returns'
     """
-    fitted = isinstance(data, Fit)
-    found = describe(data.resid if fitted else data, lags)
-    names = list(data.data.columns if fitted else found.moments.index)
+    fitted = isinstance(data, FitCore)
+    if fitted:
+        names, resid = list(data.data.columns), pd.DataFrame(data.resid)
+    else:
+        found = describe(data, lags)
+        names = list(found.moments.index)
     shown, cut = style.chosen(names, series, _MAX_SERIES)
     figure, panels = axes.panels(ax, 2 * len(shown), 2, sharex=True)
-    implied = _implied(data, lags) if fitted else None
     labels, what = style.series_labels(names), "residuals" if fitted else "returns"
+    implied = _implied(data, lags) if isinstance(data, Fit) else None
+    unknown = " (the model's own have no formula)" * isinstance(data, Fit)
     for name, left, right in zip(shown, panels[::2], panels[1::2], strict=True):
-        i, words = names.index(name), " (the model's own have no formula)" * fitted
-        if implied is not None:
-            words = _overlay(right, implied[..., i], prob)
-        _bars(left, found.autocorrelations.iloc[:, i], found.band, f"{labels[name]}: {what}")
-        _bars(right, found.squared_autocorrelations.iloc[:, i], found.band, f"squares{words}")
+        column, words = names.index(name), ""
+        if fitted:  # whose series may each have rows of their own
+            words = unknown if implied is None else _overlay(right, implied[..., column], prob)
+            found, column = describe(resid[name].dropna(), lags), 0
+        _bars(left, found.autocorrelations.iloc[:, column], found.band, f"{labels[name]}: {what}")
+        _bars(right, found.squared_autocorrelations.iloc[:, column], found.band, f"squares{words}")
     for panel in panels[-2:]:
         style.units(panel, x="lag")
     style.legends(panels, below=ax is None)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayes_mgarch.forecasting.forecast import Forecast
+from bayes_mgarch.forecasting.core import ForecastCore
 from bayes_mgarch.plots import axes, style
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.wording import plain_label
@@ -15,7 +15,7 @@ _FAN = {0.99: "#D6E8F3", 0.9: "#A6CDE4", 0.5: "#6BADD2"}
 
 
 def forecast(
-    forecast: Forecast,
+    forecast: ForecastCore,
     series: Any = None,
     prob: float = 0.9,
     *,
@@ -50,16 +50,16 @@ def forecast(
     >>> len(bm.plots.forecast(fit.forecast(5, paths=2000)).axes)
     2
     """
-    style.check_kind(forecast, Forecast, "what fit.forecast(horizon) returns")
-    data, few = forecast._data, forecast._ensemble.thinned(100)
+    style.check_kind(forecast, ForecastCore, "what fit.forecast(horizon) returns")
+    data = forecast._data
     names, cut = style.chosen(data.series, series, 6)
     factor, unit = style.volatility_units(annualise, data.index)
     labels, fans = style.series_labels(data.series), [forecast.bands("returns", p) for p in _FAN]
     try:
         volatility = factor * forecast.bands("volatility", prob)
-    except UndefinedError:  # the variance is infinite, but the fan's quantiles exist
+    except UndefinedError:  # the variance is infinite or has no formula, but quantiles exist
         volatility = None
-    recent = few.mean_of(lambda e, H: np.sqrt(H.diagonal()))[:, -max(3 * forecast.horizon, 30) :]
+    recent = forecast._past_volatility()[:, -max(3 * forecast.horizon, 30) :]
     past, ahead = np.arange(1 - recent.shape[1], 1), np.arange(1, forecast.horizon + 1)
     # One step has no width of its own.
     ahead, steps = (ahead, ahead - 1) if len(ahead) > 1 else (np.array([0.6, 1.4]), [0, 0])

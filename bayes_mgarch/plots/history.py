@@ -1,24 +1,33 @@
 """A fit through its sample: volatility, correlation and residuals."""
 
+from functools import partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from scipy.spatial.distance import squareform
 
-from bayes_mgarch.parts.volatility.base import Covariance
 from bayes_mgarch.plots import axes, style
-from bayes_mgarch.simulation.ensemble import correlations
-from bayes_mgarch.simulation.fit_core import FitCore
-from bayes_mgarch.support import vech
+from bayes_mgarch.simulation.ensemble import band, mean_and_band
+from bayes_mgarch.simulation.fit_core import FIGURES, FitCore
 from bayes_mgarch.support.correlogram import autocorrelations
+from bayes_mgarch.support.workers import in_threads
 
 PAIRED_SERIES = 5
 # Enough for a mean that is only looked at.
 _DRAWS = 40
 _LAGS = 20
 _CORRELOGRAMS = ("Autocorrelation of z", "Autocorrelation of z²")
+
+
+def _is_listed(fit: FitCore, name: str) -> np.ndarray:
+    """In each row, whether the series has begun and not yet ended."""
+    data = fit._problem.data
+    seen = ~np.isnan(data.y[data.series.index(name)])
+    return np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
 
 
 def volatility(
@@ -30,6 +39,8 @@ def volatility(
     ax: Any = None,
 ) -> Figure:
     """Each conditional standard deviation, over the absolute residuals.
+
+    A series that lists late or ends early is drawn from its first return to its last.
 
     Parameters
     ----------
@@ -63,10 +74,11 @@ def volatility(
     factor, unit = style.volatility_units(annualise, data.index)
     figure, panels = axes.panels(ax, len(names))
     bands, labels = factor * fit.bands("volatility", prob), style.series_labels(data.series)
-    sizes = factor * np.abs(fit._padded(fit._mean("resid")))
+    sizes = factor * np.abs(fit._mean_by_time("resid"))
     for panel, name in zip(panels, names, strict=True):
         x, own = style.time_axis(panel, data.index), bands.sel(series=name)
         size = sizes[:, data.series.index(name)]
+        own = own.where(xr.DataArray(_is_listed(fit, name), dims="time"))
         panel.plot(x, size, color=style.GREY, alpha=0.4, linewidth=0.4, label="|residual|")
         style.banded(panel, x, own, prob=prob, label="volatility")
         panel.set_ylim(0, 1.4 * float(own["upper"].max()))
@@ -109,22 +121,27 @@ def correlation(fit: FitCore, series: Any = None, prob: float = 0.9, *, ax: Any 
     names, _ = style.chosen(data.series, series, len(data.series))
     if len(names) < 2:
         raise ValueError("A correlation needs two or more series.")
-    places = np.array([data.series.index(name) for name in names])
-    pairs = vech.positions(len(data.series))[np.ix_(places, places)]
-    labels = list(map(style.series_labels(data.series).__getitem__, names))
+    places = [data.series.index(name) for name in names]
+    labels = style.series_labels(data.series)
     if len(names) > PAIRED_SERIES:
-        return _many_correlations(fit, pairs, labels, ax)
-    distinct = pairs[np.triu_indices(len(names), 1)]
-    figure, panels = axes.panels(ax, len(distinct))
-    values = fit._ensemble.bands(lambda e, H: correlations(H)[..., distinct, :], prob)
-    mean, lower, upper = map(fit._padded, values)
-    for i, (panel, pair) in enumerate(zip(panels, combinations(labels, 2), strict=True)):
-        own = {"mean": mean[:, i], "lower": lower[:, i], "upper": upper[:, i]}
-        style.banded(panel, style.time_axis(panel, data.index), own, prob=prob, label="correlation")
-        style.heading(panel, " and ".join(pair))
+        return _many_correlations(fit, places, [labels[name] for name in names], ax)
+    pairs = list(combinations(names, 2))
+    figure, panels = axes.panels(ax, len(pairs))
+    stretches = fit._correlations(places, len(fit._ensemble))
+    values = np.concatenate(list(in_threads(partial(mean_and_band, prob=prob), stretches)), axis=1)
+    rows = slice(-values.shape[1], None)
+    for panel, (first, other), figures in zip(
+        panels, pairs, values.transpose(2, 0, 1), strict=True
+    ):
+        shown = (_is_listed(fit, first) & _is_listed(fit, other))[rows]
+        # A pair that never meets has the model's correlation all the same.
+        own = dict(zip(FIGURES, np.where(shown | ~shown.any(), figures, np.nan), strict=True))
+        x = style.time_axis(panel, data.index)[rows]
+        style.banded(panel, x, own, prob=prob, label="correlation")
+        style.heading(panel, f"{labels[first]} and {labels[other]}")
         _own_scale(panel, own)
     style.legends(panels, below=ax is None)
-    words = style.band_words({"lower": lower, "upper": upper}, prob)
+    words = style.band_words(dict(zip(FIGURES, values, strict=True)), prob)
     return axes.finished(figure, ax, f"Conditional correlation{words}")
 
 
@@ -135,22 +152,19 @@ def _own_scale(ax: Axes, bands: Any) -> None:
     style.units(ax, "correlation")
 
 
-def _many_correlations(fit: FitCore, pairs: np.ndarray, labels: list[str], ax: Any) -> Figure:
-    few, distinct = fit._ensemble.thinned(_DRAWS), pairs[np.triu_indices(len(pairs), 1)]
-
-    def spread(e: np.ndarray, H: Covariance) -> np.ndarray:
-        return np.quantile(correlations(H)[distinct], [0.5, 0.1, 0.9], axis=0)
-
+def _many_correlations(fit: FitCore, places: list[int], labels: list[str], ax: Any) -> Figure:
     figure, (left, right) = axes.panels(ax, 2, columns=2, height=4.2, width=11)
-    own = dict(zip(("mean", "lower", "upper"), fit._padded(few.mean_of(spread)).T, strict=True))
-    style.banded(
-        left, style.time_axis(left, fit._problem.data.index), own, prob=0.8, label="median"
-    )
-    style.heading(left, f"Across the {len(distinct)} pairs")
+    spreads = []
+    for stretch in fit._correlations(places, _DRAWS):
+        R = stretch.mean(axis=0)
+        spreads.append([np.median(R, axis=1), *band(R, 0.8, axis=1)])
+    own = dict(zip(FIGURES, np.concatenate(spreads, axis=1), strict=True))
+    x = style.time_axis(left, fit._problem.data.index)[-len(own["mean"]) :]
+    style.banded(left, x, own, prob=0.8, label="median")
+    style.heading(left, f"Across the {R.shape[1]:,} pairs")
     _own_scale(left, own)
     style.legends([left], below=False)
-    last = few.mean_of(lambda e, H: correlations(H)[:, -1:])[pairs, 0]
-    correlation_matrix(right, last, labels, "In the last row")
+    correlation_matrix(right, squareform(R[-1]), labels, "In the last row")
     return axes.finished(figure, ax, "Conditional correlation")
 
 
@@ -206,24 +220,23 @@ def residuals(fit: FitCore, series: Any = None, *, ax: Any = None) -> Figure:
     4
     """
     style.check_kind(fit, FitCore, "a fit")
-    problem, data = fit._problem, fit._problem.data
+    data = fit._problem.data
     names, cut = style.chosen(data.series, series, 6)
-    labels, values = style.series_labels(data.series), fit._mean("std_resid")
-    p = fit._ensemble.typical_innovation
-    expected = problem.spec.dist.quantile(p, (np.arange(fit.nobs) + 0.5) / fit.nobs)
+    labels, values = style.series_labels(data.series), fit._mean_by_time("std_resid")
     figure, panels = axes.panels(ax, 4 * len(names), 4, width=11.5, width_ratios=[2, 1, 1, 1])
     for row, name in enumerate(names):
         path, quantiles, *correlograms = panels[4 * row : 4 * row + 4]
-        z = values[data.series.index(name)]
-        x = style.time_axis(path, data.index[problem.skipped :])
-        path.plot(x, z, color=style.BLUE, linewidth=0.4)
+        i = data.series.index(name)
+        path.plot(style.time_axis(path, data.index), values[:, i], color=style.BLUE, linewidth=0.4)
+        z, (dist, p) = values[~np.isnan(values[:, i]), i], fit._typical_innovation(i)
+        expected = dist.quantile(p, (np.arange(len(z)) + 0.5) / len(z))
         quantiles.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8, label="perfect fit")
         quantiles.plot(expected, np.sort(z), ".", color=style.BLUE, markersize=3)
         for power, (panel, title) in enumerate(zip(correlograms, _CORRELOGRAMS, strict=True), 1):
             _correlogram(panel, z**power)
             style.heading(panel, title)
         style.heading(path, labels[name])
-        style.heading(quantiles, f"z against {type(problem.spec.dist).__name__}")
+        style.heading(quantiles, f"z against {type(dist).__name__}")
         style.units(path, "z, in standard deviations")
         style.units(quantiles, "observed quantile", "fitted quantile")
     style.legends(panels, below=ax is None)

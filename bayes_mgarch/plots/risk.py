@@ -7,6 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from bayes_mgarch.backtesting.results import Backtest
+from bayes_mgarch.panel.fit import PanelAnswers
 from bayes_mgarch.plots import axes, style
 from bayes_mgarch.risk.methods import RiskMethods
 from bayes_mgarch.support.wording import counted
@@ -15,7 +16,7 @@ _MAX_BARS = 30
 
 
 def value_at_risk(
-    result: RiskMethods | Backtest,
+    result: RiskMethods | PanelAnswers | Backtest,
     level: float | None = None,
     weights: Any = None,
     series: Any = None,
@@ -50,7 +51,7 @@ def value_at_risk(
     >>> len(bm.plots.value_at_risk(fit).axes)
     1
     """
-    style.check_kind(result, RiskMethods | Backtest, "a fit or a backtest")
+    style.check_kind(result, RiskMethods | PanelAnswers | Backtest, "a fit or a backtest")
     if isinstance(result, Backtest):
         if weights is not None or level not in (None, result.level):
             raise ValueError("A backtest's level and weights are set when it is run: omit them.")
@@ -75,9 +76,8 @@ def value_at_risk(
         panel.plot(x, table["return"], color=style.GREY, alpha=0.6, linewidth=0.5, label="return")
         style.banded(panel, x, bands, label="minus the value at risk")
         panel.plot(x[hit], table["return"][hit], "o", color=style.RED, markersize=3, label="breach")
-        counts = (
-            f"{hit.sum()} breach{'es' * int(hit.sum() != 1)}, {level * line.count():.1f} expected"
-        )
+        expected = level * (line + table["return"]).count()
+        counts = f"{hit.sum()} breach{'es' * int(hit.sum() != 1)}, {expected:.1f} expected"
         style.heading(panel, f"{labels[name]}: {counts}")
         panel.set_ylabel("returns' units", fontsize=9)
     axes.legend(panels[0], loc="upper right", ncols=3)

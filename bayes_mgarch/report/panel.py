@@ -21,11 +21,6 @@ from bayes_mgarch.support.summary import Summary
 
 class PanelPortfolio(Portfolio):
     @cached_property
-    def facts(self) -> dict[str, str]:
-        known = self.fit.summary().facts
-        return {name: known[name] for name in ("Model", "Data")}
-
-    @cached_property
     def past(self) -> Any:
         return self.fit
 
@@ -66,7 +61,6 @@ class PanelSections(AllSections):
         summary = self.fit.summary() if is_point else self.fit.summary(self.prob)
         yield lambda: verdict(self.fit)
         yield lambda: self._estimated(summary)
-        yield lambda: table(Summary("Entries of corr", summary.correlations))
 
     def diagnostics(self) -> Blocks:
         yield from ()

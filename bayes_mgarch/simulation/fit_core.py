@@ -1,6 +1,6 @@
 """What every fit is made of, and how its arrays get their labels."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, wraps
 from math import prod
 from typing import Any
@@ -11,8 +11,11 @@ import xarray as xr
 
 from bayes_mgarch.likelihood.prior_table import prior_table
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.parts.base import Values
+from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.simulation.ensemble import Ensemble, Quantity, correlations
 from bayes_mgarch.support import vech
+from bayes_mgarch.support.checks import check_prob
 from bayes_mgarch.support.wording import listed
 
 _QUANTITIES: dict[str, Quantity] = {
@@ -22,7 +25,9 @@ _QUANTITIES: dict[str, Quantity] = {
     "covariance": lambda e, H: H.packed(),
     "correlation": lambda e, H: correlations(H),
 }
-_OF_PAIRS = ("covariance", "correlation")
+OF_PAIRS = ("covariance", "correlation")
+FIGURES = ("mean", "lower", "upper")
+_SHOWN_FIXED = 30
 
 
 def named[**P](method: Callable[P, xr.DataArray]) -> Callable[P, xr.DataArray]:
@@ -48,46 +53,118 @@ class FitCore:
 
     @property
     def data(self) -> pd.DataFrame:
-        """The returns, after any trimming."""
+        """The returns, after any trimming, and with NaN in any gaps.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+        >>> fit.data.shape
+        (300, 1)
+        """
         return self._problem.data.frame()
 
     @property
     def priors(self) -> pd.DataFrame:
-        """As `Model.priors`. Maximum likelihood makes no use of them."""
+        """As `Model.priors`. Maximum likelihood makes no use of them.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+        >>> fit = bm.Model(y, volatility=bm.ConstantCovariance()).fit_mle()
+        >>> fit.priors.index.tolist()
+        ['mu', 'omega']
+        """
         return prior_table(self._problem)
 
     @property
     def nobs(self) -> int:
-        """The number of rows in the likelihood."""
+        """The number of rows in the likelihood.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+        >>> fit.nobs
+        300
+        """
         return self._problem.nobs
 
     @property
     def resid(self) -> pd.Series | pd.DataFrame:
-        """e_t. Like each series through time, a posterior mean if this is a posterior, and NaN in
-        the rows that an autoregression conditions on."""
-        return self._frame(self._mean("resid"))
+        """e_t, and NaN in gaps. Like each series through time, it is a posterior mean if this is a
+        posterior, and NaN in the rows that an autoregression conditions on.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+        >>> fit.resid.equals(y)
+        True
+        """
+        return self._frame(self._mean_by_time("resid"))
 
     @property
     def std_resid(self) -> pd.Series | pd.DataFrame:
-        """Each residual over its own conditional standard deviation."""
-        return self._frame(self._mean("std_resid"))
+        """Each residual over its own conditional standard deviation.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+        >>> fit.std_resid.shape
+        (300,)
+        """
+        return self._frame(self._mean_by_time("std_resid"))
 
     @property
     def conditional_volatility(self) -> pd.Series | pd.DataFrame:
-        """√h_t."""
-        return self._frame(self._mean("volatility"))
+        """√h_t. In a gap it is a forecast, and before a series begins it is its first value.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
+        >>> fit.conditional_volatility.index.equals(y.index)
+        True
+        """
+        return self._frame(self._mean_by_time("volatility"))
 
     @property
     @named
     def conditional_covariance(self) -> xr.DataArray:
-        """H_t (time, series, other)."""
-        return self._over_time(self._mean("covariance"), pairs=True)
+        """H_t (time, series, other). For hundreds of series it takes gigabytes.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-1000:]
+        >>> fit = bm.Model(y, volatility=bm.CCC()).fit_two_step()
+        >>> fit.conditional_covariance.shape
+        (1000, 2, 2)
+        """
+        return self._over_time(self._mean_by_time("covariance"))
 
     @property
     @named
     def conditional_correlation(self) -> xr.DataArray:
-        """R_t (time, series, other)."""
-        return self._over_time(self._mean("correlation"), pairs=True)
+        """R_t (time, series, other).
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-1000:]
+        >>> fit = bm.Model(y, volatility=bm.CCC()).fit_two_step()
+        >>> fit.conditional_correlation.sel(series="USD", other="JPY").shape
+        (1000,)
+        """
+        return self._over_time(self._mean_by_time("correlation"))
 
     def bands(self, quantity: str = "volatility", prob: float = 0.9) -> xr.Dataset:
         """A series through time, with its interval.
@@ -102,7 +179,8 @@ class FitCore:
         Returns
         -------
         Dataset
-            `mean`, `lower` and `upper`. The three coincide for a point fit.
+            `mean`, `lower` and `upper`. The three coincide for a point fit. They are of all of a
+            `Posterior`'s draws, and of at most 200 of a `PanelPosterior`'s.
 
         Examples
         --------
@@ -114,10 +192,9 @@ class FitCore:
         """
         if quantity not in _QUANTITIES:
             raise ValueError(f"quantity must be one of {', '.join(_QUANTITIES)}, not {quantity!r}.")
-        pairs = quantity in _OF_PAIRS
-        figures = self._ensemble.bands(_QUANTITIES[quantity], prob, variances_suffice=not pairs)
-        values = zip(("mean", "lower", "upper"), figures, strict=True)
-        return xr.Dataset({name: self._over_time(x, pairs) for name, x in values})
+        check_prob(prob)
+        figures = map(self._over_time, self._bands_by_time(quantity, prob))
+        return xr.Dataset(dict(zip(FIGURES, figures, strict=True)))
 
     def _facts(self) -> dict[str, str]:
         problem, data = self._problem, self._problem.data
@@ -131,7 +208,8 @@ class FitCore:
         }
         held = np.flatnonzero(problem.layout.distinct & ~problem.free)
         if 0 < len(held) < problem.layout.distinct.sum():
-            facts["Fixed"] = ", ".join(f"{problem.labels[i]} = {problem.held[i]:g}" for i in held)
+            values = [f"{problem.labels[i]} = {problem.held[i]:g}" for i in held]
+            facts["Fixed"] = listed(values, _SHOWN_FIXED)
         return facts
 
     @cached_property
@@ -143,6 +221,31 @@ class FitCore:
             self._means[quantity] = self._ensemble.mean_of(_QUANTITIES[quantity])
         return self._means[quantity]
 
+    def _mean_by_time(self, quantity: str) -> np.ndarray:
+        """(time, series), or (time, series, other)."""
+        return self._by_time(self._mean(quantity), quantity)
+
+    def _bands_by_time(self, quantity: str, prob: float) -> Iterable[np.ndarray]:
+        """The three figures, each shaped as that mean."""
+        figures = self._ensemble.bands(_QUANTITIES[quantity], prob, quantity not in OF_PAIRS)
+        return [self._by_time(x, quantity) for x in figures]
+
+    def _correlations(self, among: list[int], draws: int) -> Iterator[np.ndarray]:
+        """Of each two of these series, under at most so many draws: (draw, row, pair), for one
+        stretch of rows after another up to the last."""
+        pairs = vech.positions(self._problem.k)[np.ix_(among, among)]
+        distinct = pairs[np.triu_indices(len(among), 1)]
+        for _, H in self._ensemble.thinned(draws).through_time():
+            yield correlations(H)[:, distinct].mT
+
+    def _typical_innovation(self, i: int) -> tuple[Innovation, Values]:
+        """That of series i, at the medians of its parameters."""
+        return self._problem.spec.dist, self._ensemble.typical_innovation
+
+    def _by_time(self, values: np.ndarray, quantity: str) -> np.ndarray:
+        padded = self._padded(values)
+        return vech.unpack(padded) if quantity in OF_PAIRS else padded
+
     def _padded(self, values: np.ndarray) -> np.ndarray:
         """(row, modelled row or 1) as (time, row)."""
         padded = np.full((len(self._problem.data), len(values)), np.nan)
@@ -151,16 +254,16 @@ class FitCore:
 
     def _frame(self, values: np.ndarray) -> pd.Series | pd.DataFrame:
         data = self._problem.data
-        return pd.DataFrame(self._padded(values), data.index, list(data.series)).squeeze(axis=1)
+        return pd.DataFrame(values, data.index, list(data.series)).squeeze(axis=1)
 
     def _coords(self, *dims: str) -> dict[str, Any]:
         data = self._problem.data
         known = {"time": data.index.to_flat_index().rename("time"), **data.coords}
         return {dim: known[dim] for dim in dims}
 
-    def _over_time(self, values: np.ndarray, pairs: bool = False) -> xr.DataArray:
-        padded, dims = self._padded(values), ("time", "series", "other")[: 2 + pairs]
-        return xr.DataArray(vech.unpack(padded) if pairs else padded, self._coords(*dims), dims)
+    def _over_time(self, values: np.ndarray) -> xr.DataArray:
+        dims = ("time", "series", "other")[: values.ndim]
+        return xr.DataArray(values, self._coords(*dims), dims)
 
     def _by_draw(self, values: np.ndarray, *dims: str, **coords: Any) -> xr.DataArray:
         """(draw, *dims), labelled: with (chain, draw) for a posterior, and without for a point fit.

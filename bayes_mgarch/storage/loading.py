@@ -1,6 +1,5 @@
 """Read a saved fit. The file holds numbers and names, and each name is checked before use."""
 
-import io
 import json
 import pkgutil
 from collections.abc import Mapping
@@ -14,7 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_mgarch import __version__, parts
+from bayes_mgarch import parts
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.estimate import Estimate
@@ -28,13 +27,9 @@ from bayes_mgarch.parts.specification import RULES, Specification
 from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.sampling.draws import Draws, Settings
 from bayes_mgarch.storage import custom_classes, stored_index
-from bayes_mgarch.storage.saving import FORMAT, FORMAT_VERSION, SEAL, seal
+from bayes_mgarch.storage.opening import reading, require
+from bayes_mgarch.storage.saving import FORMAT, FORMAT_VERSION
 from bayes_mgarch.support import findings
-from bayes_mgarch.support.errors import Mistake
-from bayes_mgarch.support.writing import PathLike
-
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_DAMAGED = "Use another copy, or fit the model again."
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,62 +48,20 @@ class _WithEarlierDefaults(Problem):
         return [as_saved(c) if c.standardised else c for c in super().choices]
 
 
-def read_fit(path: PathLike, custom: Any = None) -> tuple[Problem, Estimate | Draws]:
+def read_fit(path: Path, tree: xr.DataTree, custom: Any) -> tuple[Problem, Estimate | Draws]:
     """What `save` was given. `custom` has the classes of the user's that the file names."""
-    path = Path(path).expanduser()
-    tree = _opened(path)
-    saved_by = f"bayes-mgarch {tree.attrs.get('library_version')}"
     if str(tree.attrs.get("format")) != FORMAT:
         raise ValueError(f"{path} is a NetCDF file, but not a fit that save() wrote.")
-    version = tree.attrs.get("format_version")
-    if isinstance(version, int | np.integer) and version > FORMAT_VERSION:
-        raise ValueError(
-            f"{path} has format {version}, from {saved_by}; this release ({__version__}) reads up "
-            f"to format {FORMAT_VERSION}. Upgrade with: pip install --upgrade bayes-mgarch"
-        )
-    try:
-        _require(version in range(1, FORMAT_VERSION + 1), "it has no format version")
-        model, data, results = (json.loads(tree.attrs[x]) for x in ("model", "data", "results"))
-        problem = _problem(tree, model, _observations(tree, data), custom)
+    with reading(path, tree, FORMAT_VERSION):
+        model, results = (json.loads(tree.attrs[x]) for x in ("model", "results"))
+        problem = _with_saved_defaults(read_problem(tree, Problem, Specification, custom), model)
         read = _draws if results["method"] in ("nuts", "given") else _estimate
         result = read(tree, problem, results)
         custom_classes.check_unchanged(problem, result.theta, model.get("custom"))
         return problem, result
-    except Mistake as error:
-        raise ValueError(f"{path} cannot be loaded. {error}") from error
-    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
-        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
-        cure = f"It is from {saved_by}, so an upgrade may help."
-        raise ValueError(
-            f"{path} is damaged, or holds what this release does not know: {reason}. "
-            + (_DAMAGED if saved_by.endswith(f" {__version__}") else cure)
-        ) from error
 
 
-def _opened(path: Path) -> xr.DataTree:
-    with path.open("rb") as file:
-        if file.read(len(_HDF5)) != _HDF5:
-            raise ValueError(f"{path} is not a saved fit, or is damaged: it is not a NetCDF file.")
-        content = _HDF5 + file.read()
-    # A file that another program has rewritten has no seal, and is judged by its contents.
-    end = len(content) - len(seal(b""))
-    if content.startswith(SEAL, end) and content[end:] != seal(memoryview(content)[:end]):
-        raise ValueError(f"{path} is damaged: it has changed since it was saved. {_DAMAGED}")
-    try:
-        # From memory, so that the file is not held open and cannot link to others.
-        source = io.BytesIO(content)
-        with xr.open_datatree(source, engine="h5netcdf", decode_times=False) as tree:
-            return tree.load()
-    except (OSError, RuntimeError, ValueError, LookupError, TypeError) as error:
-        raise ValueError(f"{path} is damaged or cut short. {_DAMAGED}") from error
-
-
-def _require(condition: Any, otherwise: str) -> None:
-    if not condition:
-        raise ValueError(otherwise)
-
-
-def _observations(tree: xr.DataTree, record: dict[str, Any]) -> Observations:
+def _observations(tree: xr.DataTree, record: dict[str, Any], gaps: bool) -> Observations:
     def variables(group: str) -> Mapping[Any, Any]:
         return tree[group].data_vars if group in tree else {}
 
@@ -118,15 +71,16 @@ def _observations(tree: xr.DataTree, record: dict[str, Any]) -> Observations:
         if array is None:
             return np.empty((0, len(index))), ()
         values = np.ascontiguousarray(array.transpose(dim, "time"), dtype=float)
-        _require(values.shape[1] == len(index), f"{array.name} and its index differ in length")
-        _require(np.isfinite(values).all(), f"{array.name} has missing values")
+        require(values.shape[1] == len(index), f"{array.name} and its index differ in length")
+        is_gap = np.isnan(values) & (gaps and dim == "series")
+        require((np.isfinite(values) | is_gap).all(), f"{array.name} has missing values")
         return values, tuple(map(str, array[dim].data))
 
     y, series = table(tree["observed_data"]["y"], "series")
     constant, rows = variables("constant_data"), record["estimation_rows"]
     exog, regressors = table(constant.get("exog"), "regressor")
     variance_exog, others = table(constant.get("variance_exog"), "variance_regressor")
-    _require(isinstance(rows, int) and 0 < rows <= len(index), "the number of rows is wrong")
+    require(isinstance(rows, int) and 0 < rows <= len(index), "the number of rows is wrong")
     return Observations(y, exog, variance_exog, index, series, regressors, others, rows)
 
 
@@ -135,7 +89,7 @@ def _part(plain: Any, kind: type, custom: Any = None) -> Any:
         part = Part.from_dict(plain, lambda saved: custom_classes.instance(saved, custom))
     except KeyError as error:
         raise ValueError(f"there is no part of a model named {error}") from None
-    _require(isinstance(part, kind), f"{part!r} is not a {kind.__name__.lower()}")
+    require(isinstance(part, kind), f"{part!r} is not a {kind.__name__.lower()}")
     return part
 
 
@@ -146,13 +100,18 @@ def _prior(plain: dict[str, Any]) -> Prior:
     )
 
 
-def _problem(tree: xr.DataTree, model: dict[str, Any], data: Observations, custom: Any) -> Problem:
+def read_problem[P: Problem](
+    tree: xr.DataTree, kind: type[P], specification: type[Specification], custom: Any = None
+) -> P:
+    """The model on its data, in these classes. A plain `Problem` may have no gaps."""
+    model, record = (json.loads(tree.attrs[name]) for name in ("model", "data"))
+    data = _observations(tree, record, gaps=kind is not Problem)
     # A part is known by name once its module has been imported.
     for module in pkgutil.walk_packages(parts.__path__, f"{parts.__name__}."):
         import_module(module.name)
     rule, k = model["presample"], len(data.series)
-    _require(rule in (*RULES, "given"), f"there is no presample rule {rule!r}")
-    spec = Specification(
+    require(rule in (*RULES, "given"), f"there is no presample rule {rule!r}")
+    spec = specification(
         _part(model["mean"], Mean),
         _part(model["volatility"], Volatility, custom),
         _part(model["dist"], Innovation),
@@ -163,12 +122,16 @@ def _problem(tree: xr.DataTree, model: dict[str, Any], data: Observations, custo
     custom_classes.check_parameters(spec, model.get("custom"))
     first = np.reshape(model["first_covariance"], (k, k)).astype(float) if rule == "given" else None
     priors = {name: _prior(plain) for name, plain in model["priors"].items()}
-    problem = Problem(spec, data, None, priors, first)
+    problem = kind(spec, data, None, priors, first)
     others = {*problem.labels, *persistence.names_of(data.series)}
     problem.layout.check_names(priors.keys() - others, "a prior")
     if "fixed" in tree:
-        problem = replace(problem, fixed=_theta(tree["fixed"], problem))
+        problem = replace(problem, fixed=read_theta(tree["fixed"], problem))
+    return problem
 
+
+def _with_saved_defaults(problem: Problem, model: dict[str, Any]) -> Problem:
+    spec, data, priors = problem.spec, problem.data, problem.priors
     present = {(spec, c.parameter.name, c.parameter.series): c.prior for c in problem.choices}
     earlier = {}
     for plain in model["default_priors"]:
@@ -184,39 +147,39 @@ def _problem(tree: xr.DataTree, model: dict[str, Any], data: Observations, custo
     return _WithEarlierDefaults(**settled, earlier=earlier)
 
 
-def _in_order(array: Any, coords: Mapping[str, Any], *lead: str) -> np.ndarray:
+def in_order(array: Any, coords: Mapping[str, Any], *lead: str) -> np.ndarray:
     """The values, with their axes and labels as this release orders them."""
     for dim, labels in coords.items():
         saved = pd.Index(array[dim].data)
         if list(saved) != list(labels):
-            _require(sorted(saved) == sorted(labels), f"{array.name} has other labels for {dim}")
+            require(sorted(saved) == sorted(labels), f"{array.name} has other labels for {dim}")
             array = array.isel({dim: saved.get_indexer(labels)})
     return array.transpose(*lead, *coords).to_numpy()
 
 
-def _theta(group: Any, problem: Problem, *lead: str) -> np.ndarray:
+def read_theta(group: Any, problem: Problem, *lead: str) -> np.ndarray:
     layout, shape = problem.layout, tuple(group.sizes[dim] for dim in lead)
     layout.check_names(group.data_vars, group.name)
     theta = np.empty((*shape, layout.size))
     for name, entries in layout.index.items():
-        values = _in_order(group[name], layout.coords_of(name, problem.data.coords), *lead)
+        values = in_order(group[name], layout.coords_of(name, problem.data.coords), *lead)
         theta[..., entries.ravel()] = values.reshape(*shape, entries.size)
-    _require(group.name == "fixed" or np.isfinite(theta).all(), "a parameter has no value")
+    require(group.name == "fixed" or np.isfinite(theta).all(), "a parameter has no value")
     return theta
 
 
 def _estimate(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> Estimate:
     method, labels = results["method"], problem.labels[problem.free]
-    _require(method in ("mle", "map", "two-step", "fixed"), f"there is no method {method!r}")
+    require(method in ("mle", "map", "two-step", "fixed"), f"there is no method {method!r}")
     std_err, covariance, flags = np.empty(0), None, []
     if len(labels):
         errors, axis = tree["errors"], {"parameter": labels}
-        std_err = _in_order(errors["std_err"], axis).astype(float)
-        flags = [str(flag) for flag in _in_order(errors["flag"], axis)]
+        std_err = in_order(errors["std_err"], axis).astype(float)
+        flags = [str(flag) for flag in in_order(errors["flag"], axis)]
         if "covariance" in errors:
-            covariance = _in_order(errors["covariance"], axis | {"other_parameter": labels})
+            covariance = in_order(errors["covariance"], axis | {"other_parameter": labels})
     return Estimate(
-        _theta(tree["estimates"], problem) if problem.layout.size else np.empty(0),
+        read_theta(tree["estimates"], problem) if problem.layout.size else np.empty(0),
         method,
         str(results["cov"]),
         std_err,
@@ -230,14 +193,14 @@ def _estimate(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> E
 
 
 def _draws(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> Draws:
-    theta = _theta(tree["posterior"], problem, "chain", "draw")
+    theta = read_theta(tree["posterior"], problem, "chain", "draw")
     settings = Settings(**results["settings"])
     is_ours = results["method"] == "nuts"
     reported = tree["sample_stats"].data_vars if is_ours or "sample_stats" in tree else {}
-    statistics = {str(name): _in_order(x, {}, "chain", "draw") for name, x in reported.items()}
+    statistics = {str(name): in_order(x, {}, "chain", "draw") for name, x in reported.items()}
     checked = ("diverging", "reached_max_treedepth") if is_ours else statistics
     shapes = {theta.shape[:2], *(statistics[name].shape for name in checked)}
-    _require(shapes == {(settings.chains, settings.draws)}, "some draws are missing")
+    require(shapes == {(settings.chains, settings.draws)}, "some draws are missing")
     notes = findings.restored(results.get("notes", []), results.get("findings", {}))
     failures = [str(x) for x in results.get("failures", [])]
     if not is_ours:

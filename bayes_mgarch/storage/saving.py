@@ -35,10 +35,10 @@ def seal(content: bytes | memoryview) -> bytes:
     return SEAL + hashlib.sha256(content).hexdigest().encode()
 
 
-def _plain_prior(prior: Prior) -> dict[str, Any]:
+def plain_prior(prior: Prior) -> dict[str, Any]:
     plain = {"family": prior.family, "arguments": prior.arguments}
     extras = {
-        "across": prior._across and _plain_prior(prior._across),
+        "across": prior._across and plain_prior(prior._across),
         "plus": prior._plus,
         "over": prior._over,
     }
@@ -48,7 +48,7 @@ def _plain_prior(prior: Prior) -> dict[str, Any]:
 def _model(problem: Problem) -> dict[str, Any]:
     spec, names = problem.spec, problem.data.series
     defaults = [
-        {"parameter": c.parameter.name, "series": c.parameter.series, **_plain_prior(c.prior)}
+        {"parameter": c.parameter.name, "series": c.parameter.series, **plain_prior(c.prior)}
         for c in problem.choices
         if c.standardised
     ]
@@ -60,7 +60,7 @@ def _model(problem: Problem) -> dict[str, Any]:
         "dist": spec.dist.to_dict(),
         "presample": spec.rule,
         "first_covariance": problem.first_covariance,
-        "priors": {name: _plain_prior(prior) for name, prior in problem.priors.items()},
+        "priors": {name: plain_prior(prior) for name, prior in problem.priors.items()},
         "default_priors": defaults,
     }
 
@@ -124,20 +124,28 @@ def save(problem: Problem, result: Estimate | Draws, path: PathLike) -> None:
         results, groups = _sampled(result), draw_groups(problem, result)
     else:
         results, groups = _point(problem, result)
-    results["findings"] = findings.recorded(result.notes)
+    custom = custom_classes.record(problem, result.theta)
+    write(path, (FORMAT, FORMAT_VERSION), problem, results, groups, custom)
+
+
+def write(
+    path: PathLike,
+    kind: tuple[str, int],
+    problem: Problem,
+    results: dict[str, Any],
+    groups: Groups,
+    custom: dict[str, Any],
+) -> None:
+    """A file of this format and version: the problem, and a result's record and groups."""
     data, tables = _data(problem.data)
     if problem.fixed is not None:
-        groups["fixed"] = problem.layout.dataset(problem.fixed[None], problem.data.coords, {})
+        tables["fixed"] = problem.layout.dataset(problem.fixed[None], problem.data.coords, {})
     groups = {name: group for name, group in (groups | tables).items() if group.data_vars}
-
-    records = {
-        "model": _model(problem) | custom_classes.record(problem, result.theta),
-        "data": data,
-        "results": results,
-    }
+    results = results | {"findings": findings.recorded(results["notes"])}
+    records = {"model": _model(problem) | custom, "data": data, "results": results}
     attributes = {
-        "format": FORMAT,
-        "format_version": FORMAT_VERSION,
+        "format": kind[0],
+        "format_version": kind[1],
         "library_version": __version__,
         **{name: json.dumps(x, default=lambda x: x.tolist()) for name, x in records.items()},
     }

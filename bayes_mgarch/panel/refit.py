@@ -1,0 +1,23 @@
+"""The panel's estimates for a few complete series, whose fit is an ordinary one."""
+
+import numpy as np
+
+from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle.estimate import Estimate
+from bayes_mgarch.panel.estimate import Result
+from bayes_mgarch.panel.problem import Panel
+
+
+def whole_theta(problem: Problem, panel: Panel, result: Result) -> np.ndarray:
+    """With `corr` in it: (draw, entry)."""
+    draws = result.theta.reshape(-1, panel.layout.size)
+    theta = np.empty((len(draws), problem.layout.size))
+    corr = result.targets[np.arange(len(draws)) % len(result.targets)]
+    for name, values in (panel.layout.split(draws) | {"corr": corr}).items():
+        theta[:, problem.layout.index[name]] = values
+    return theta
+
+
+def options_of(found: Estimate) -> tuple[bool, bool]:
+    """`composite` and `shrink`, which an ordinary fit keeps as the words of `Result.cov`."""
+    return "composite" in found.cov, "shrunk" in found.cov
