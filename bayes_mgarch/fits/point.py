@@ -6,12 +6,13 @@ from typing import Self
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.special import ndtr, ndtri
 
 from bayes_mgarch.fits.fit import Fit
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle import bootstrap, restrictions
 from bayes_mgarch.mle.estimate import Estimate
+from bayes_mgarch.mle.methods import EstimateMethods
+from bayes_mgarch.panel.refit import two_step_estimator
 from bayes_mgarch.statistics.result import TestResult, chi_squared
 from bayes_mgarch.support.checks import check_cores, check_count, check_prob, check_seed
 from bayes_mgarch.support.errors import UndefinedError, warn
@@ -26,13 +27,7 @@ _TITLES = {
 }
 
 
-def criteria(loglik: float, parameters: int, rows: int) -> dict[str, float]:
-    """The information criteria of Akaike, Schwarz, and Hannan and Quinn. Lower is better."""
-    penalties = {"aic": 2, "bic": np.log(rows), "hqic": 2 * np.log(np.log(rows))}
-    return {name: float(each * parameters - 2 * loglik) for name, each in penalties.items()}
-
-
-class PointFit(Fit):
+class PointFit(Fit, EstimateMethods):
     """One value for each parameter. Made by `Model.fit_mle`, `fit_map`, `fit_two_step` or `fix`.
 
     Examples
@@ -72,34 +67,6 @@ class PointFit(Fit):
     def std_err(self) -> pd.Series:
         """NaN where no standard error is valid; `notes` says why."""
         return self._series(self._estimate.std_err, "std_err")
-
-    @property
-    def tvalues(self) -> pd.Series:
-        """Each estimate over its standard error; NaN where it has none.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
-        >>> bool(fit.tvalues["beta"] > 10)
-        True
-        """
-        return (self.params / self.std_err).rename("t")
-
-    @property
-    def pvalues(self) -> pd.Series:
-        """Two-sided, for the null that an entry is zero, from the normal distribution of `tvalues`.
-
-        Where zero is a bound, as for `alpha`, see `wald_test` for why that is a rough guide.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
-        >>> bool(fit.pvalues["beta"] < 0.01 < fit.pvalues["mu"])
-        True
-        """
-        return self._series(2 * ndtr(-np.abs(self.tvalues.to_numpy())), "p")
 
     def conf_int(
         self,
@@ -146,12 +113,10 @@ class PointFit(Fit):
         if self.method == "fixed":
             raise UndefinedError("Given parameters have no intervals. Use fit_mle() or sample().")
         if method == "wald":
-            reach = ndtri((1 + prob) / 2) * self._estimate.std_err
-            ends = self.params.to_numpy() + np.outer([-1, 1], reach)
-        else:
-            count = check_count("replications", replications, 100_000, least=20)
-            options = count, check_seed(seed), check_cores(cores)
-            ends = bootstrap.intervals(self._problem, self._estimate, prob, *options)
+            return self._wald_intervals(prob)
+        count = check_count("replications", replications, 100_000, least=20)
+        options = count, check_seed(seed), check_cores(cores), two_step_estimator(self._estimate)
+        ends = bootstrap.intervals(self._problem, self._estimate, prob, *options)
         return pd.DataFrame(ends.T, self.params.index, ["lower", "upper"])
 
     @property
@@ -187,21 +152,6 @@ class PointFit(Fit):
     def loglik(self) -> float:
         """Over all rows, appended ones too."""
         return float(self._ensemble.log_likelihood().sum())
-
-    def _criterion(self, name: str) -> float:
-        return criteria(self.loglik, len(self.params), self.nobs)[name]
-
-    @property
-    def aic(self) -> float:
-        return self._criterion("aic")
-
-    @property
-    def bic(self) -> float:
-        return self._criterion("bic")
-
-    @property
-    def hqic(self) -> float:
-        return self._criterion("hqic")
 
     def wald_test(self, *equations: str) -> TestResult:
         """A joint test of linear restrictions: `wald_test("alpha + beta = 1", "mu = 0")`.

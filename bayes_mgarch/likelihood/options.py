@@ -75,6 +75,23 @@ def check_data(problem: Problem) -> None:
         )
 
 
+def specified[S: Specification](
+    kind: type[S], data: Observations, mean: Any, volatility: Any, dist: Any, presample: Any
+) -> tuple[S, np.ndarray | None]:
+    """The user's parts or the defaults, checked, and the first covariance if that was given."""
+    rule, first = _presample(presample, data)
+    usual = GARCH() if len(data.series) == 1 else DCC()
+    spec = kind(
+        _part(mean, Constant(), Mean, "mean", "Zero(), Constant() or VARMA(ar=1)"),
+        _part(volatility, usual, Volatility, "volatility", "GARCH(), DCC() or BEKK()"),
+        _part(dist, Normal(), Innovation, "dist", "Normal() or StudentT()"),
+        data.sizes,
+        rule,
+    )
+    spec.check()
+    return spec, first
+
+
 def pose(
     data: Observations,
     mean: Any,
@@ -85,22 +102,7 @@ def pose(
     fixed: Any,
 ) -> Problem:
     validation.check_shape(data)
-    k = len(data.series)
-    rule, first = _presample(presample, data)
-    spec = Specification(
-        _part(mean, Constant(), Mean, "mean", "Zero(), Constant() or VARMA(ar=1)"),
-        _part(
-            volatility,
-            GARCH() if k == 1 else DCC(),
-            Volatility,
-            "volatility",
-            "GARCH(), DCC() or BEKK()",
-        ),
-        _part(dist, Normal(), Innovation, "dist", "Normal() or StudentT()"),
-        data.sizes,
-        rule,
-    )
-    spec.check()
+    spec, first = specified(Specification, data, mean, volatility, dist, presample)
     layout = layout_of(spec)
     problem = Problem(spec, data, first_covariance=first)
     if fixed is not None:

@@ -1,6 +1,6 @@
 """Samples like the observed one, drawn from a fit, and the estimates that they give."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -24,6 +24,14 @@ from bayes_mgarch.support.workers import spread
 _VALUES = 5_000_000
 # To a hundredth of a standard error.
 _OPTIONS: dict[str, Any] = {"verify": False, "tolerance": 1e-4}
+
+type TwoStep = Callable[[Problem], np.ndarray | None]
+"""Theta by the options of some two-step fit, or None if that did not converge."""
+
+
+def plain_two_step(problem: Problem) -> np.ndarray | None:
+    found = two_step(problem)
+    return found.theta if found.converged else None
 
 
 def _own_noise(problem: Problem, theta: np.ndarray, paths: int, rng: np.random.Generator) -> Noise:
@@ -65,7 +73,7 @@ def on_sample(problem: Problem, y: np.ndarray) -> Problem:
 @dataclass(frozen=True)
 class _Refit:
     problem: Problem
-    method: str
+    two_step: TwoStep | None
     # Coordinates are standardised, and so mean nearly the same in each sample.
     start: np.ndarray
 
@@ -73,9 +81,8 @@ class _Refit:
 @single_threaded
 def _refitted(refit: _Refit, y: np.ndarray, cores: int) -> np.ndarray | None:
     problem = on_sample(refit.problem, y)
-    if refit.method == "two-step":
-        found = two_step(problem)
-        return found.theta if found.converged else None
+    if refit.two_step:
+        return refit.two_step(problem)
     objective = Objective(problem)
     start = np.clip(refit.start, objective.lower, objective.upper)
     top = released(objective, maximise(objective, start, **_OPTIONS), start, _OPTIONS)
@@ -84,12 +91,18 @@ def _refitted(refit: _Refit, y: np.ndarray, cores: int) -> np.ndarray | None:
 
 
 def estimates(
-    problem: Problem, estimate: Estimate, count: int, seed: int | None, cores: int | None
+    problem: Problem,
+    estimate: Estimate,
+    count: int,
+    seed: int | None,
+    cores: int | None,
+    in_two_steps: TwoStep = plain_two_step,
 ) -> np.ndarray:
     """Theta (sample, entry), estimated as `estimate` was, on each sample where that succeeds."""
     problem, found = problem.without_appended_rows(), []
     problem = problem if estimate.method == "map" else problem.without_priors()
-    refit = _Refit(problem, estimate.method, problem.coordinates(estimate.theta, 1e-3))
+    start = problem.coordinates(estimate.theta, 1e-3)
+    refit = _Refit(problem, in_two_steps if estimate.method == "two-step" else None, start)
     for batch in samples(problem, estimate.theta, count, np.random.default_rng(seed)):
         done = dict(spread(_refitted, refit, dict(enumerate(batch)), cores, None))
         found += [theta for _, theta in sorted(done.items()) if theta is not None]
@@ -123,12 +136,9 @@ def intervals(
     count: int,
     seed: int | None,
     cores: int | None,
+    in_two_steps: TwoStep = plain_two_step,
 ) -> np.ndarray:
     """The two ends (2, free entry), from so many samples."""
-    if estimate.method == "two-step" and estimate.cov != "two-step":
-        raise UndefinedError(
-            "The bootstrap does not refit with composite= or shrink=. Use sample_two_step()."
-        )
     if not estimate.converged:
         raise UndefinedError(
             "The fit did not converge, so there is no estimate to draw samples from: see notes."
@@ -138,7 +148,7 @@ def intervals(
             f"{count} replications leave none beyond each end of a {prob * 100:g}% interval. Use "
             f"replications={np.ceil(20 / (1 - prob)):.0f} or more."
         )
-    thetas = estimates(problem, estimate, count, seed, cores)
+    thetas = estimates(problem, estimate, count, seed, cores, in_two_steps)
     failures = f"{count - len(thetas)} of {count} bootstrap samples explode or cannot be fitted"
     if len(thetas) < count / 2:
         raise UndefinedError(f"{failures}. Use a simpler model, its constraints, or sample().")

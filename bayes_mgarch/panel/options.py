@@ -14,10 +14,6 @@ from bayes_mgarch.likelihood.prior_options import with_priors
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.panel.limits import is_panel
 from bayes_mgarch.panel.problem import Panel, PanelSpecification
-from bayes_mgarch.parts.innovations import Innovation, Normal
-from bayes_mgarch.parts.mean import Constant, Mean
-from bayes_mgarch.parts.volatility.base import Volatility
-from bayes_mgarch.parts.volatility.dcc import DCC
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.wording import listed
 
@@ -136,15 +132,7 @@ def pose(
     if not is_panel(data, volatility, dist):
         return options.pose(data, mean, volatility, dist, presample, priors, fixed)
     validation.check_panel_size(len(data), len(data.series))
-    rule, first = options._presample(presample, data)
-    spec = PanelSpecification(
-        options._part(mean, Constant(), Mean, "mean", "Zero() or Constant()"),
-        options._part(volatility, DCC(), Volatility, "volatility", "DCC() or CCC()"),
-        options._part(dist, Normal(), Innovation, "dist", "StudentT() or Copula()"),
-        data.sizes,
-        rule,
-    )
-    spec.check()
+    spec, first = options.specified(PanelSpecification, data, mean, volatility, dist, presample)
     panel = Panel(spec, data, first_covariance=first)
     if fixed is not None:
         theta, target = read(panel, fixed, "fixed")

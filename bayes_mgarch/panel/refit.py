@@ -1,10 +1,14 @@
 """The panel's estimates for a few complete series, whose fit is an ordinary one."""
 
+from functools import partial
+
 import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle.bootstrap import TwoStep, plain_two_step
 from bayes_mgarch.mle.estimate import Estimate
-from bayes_mgarch.panel.estimate import Result
+from bayes_mgarch.panel.estimate import Result, estimate
+from bayes_mgarch.panel.options import as_panel
 from bayes_mgarch.panel.problem import Panel
 
 
@@ -21,3 +25,15 @@ def whole_theta(problem: Problem, panel: Panel, result: Result) -> np.ndarray:
 def options_of(found: Estimate) -> tuple[bool, bool]:
     """`composite` and `shrink`, which an ordinary fit keeps as the words of `Result.cov`."""
     return "composite" in found.cov, "shrunk" in found.cov
+
+
+def _theta(composite: bool, shrink: bool, problem: Problem) -> np.ndarray | None:
+    panel = as_panel(problem)
+    result = estimate(panel, composite, shrink, cores=1)
+    return whole_theta(problem, panel, result)[0] if result.converged else None
+
+
+def two_step_estimator(found: Estimate) -> TwoStep:
+    """With the options that gave this estimate, for a bootstrap's samples."""
+    options = options_of(found)
+    return partial(_theta, *options) if any(options) else plain_two_step

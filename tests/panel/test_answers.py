@@ -68,12 +68,17 @@ def test_past_the_limits_all_works_without_an_array_of_rows_by_pairs(tmp_path):
         model.fit_mle()
 
 
-def test_a_few_series_get_an_ordinary_fit_that_is_not_refitted_otherwise(rates):
-    fit = bm.Model(rates).fit_two_step(composite=True)
-    assert isinstance(fit, bm.PointFit)
-    assert_allclose(np.sqrt(np.diag(fit.param_cov)), fit.std_err)
-    with pytest.raises(bm.UndefinedError, match="composite"):
-        fit.conf_int(method="bootstrap")
+def test_a_few_series_get_an_ordinary_fit_whose_bootstrap_keeps_its_options():
+    # With three rows a series, the shrunk correlations are far from the sample's.
+    y = np.random.default_rng(0).standard_normal((40, 12))
+    with pytest.warns(bm.DataWarning, match="few rows"):
+        model = bm.Model(y, bm.Zero(), bm.CCC(), fixed={"alpha": 0.05, "beta": 0.5})
+    plain, shrunk = model.fit_two_step(), model.fit_two_step(composite=True, shrink=True)
+    assert isinstance(shrunk, bm.PointFit)
+    assert_allclose(np.sqrt(np.diag(shrunk.param_cov)), shrunk.std_err)
+    ends = [x.conf_int(0.8, "bootstrap", replications=20, cores=1) for x in (plain, shrunk)]
+    widths = [(x["upper"] - x["lower"]).filter(like="corr").mean() for x in ends]
+    assert widths[1] < 0.6 * widths[0]
 
 
 def test_the_cut_posterior_of_two_series_is_near_the_joint_one(tmp_path):
