@@ -2,23 +2,27 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 
 import bayes_mgarch as bm
 from benchmarks.common import REFERENCE, Row, once, rates, versus
 
 
-def sampling_time(y: pd.DataFrame) -> float:
+def sampling_time(y: pd.DataFrame, seed: int) -> float:
     def converge() -> None:
-        assert bm.Model(y, dist=bm.StudentT()).sample(seed=1).converged
+        assert bm.Model(y, dist=bm.StudentT()).sample(seed=seed).converged
 
     return once(converge)
 
 
 def rows() -> Iterator[Row]:
     prices = pd.read_csv(REFERENCE / "sp500_460_prices.csv", index_col="date", parse_dates=True)
-    main_job = sorted(sampling_time(rates()) for _ in range(3))[1]
-    ours = sampling_time(bm.to_returns(prices.iloc[:, :10]))
+    stocks = bm.to_returns(prices.iloc[:, :10])
+    sampling_time(rates(), 0)  # so that neither side pays for loading the kernels
+    times = [[sampling_time(y, seed) for y in (rates(), stocks)] for seed in range(1, 6)]
+    print("By seed, the main job and the stocks:", np.round(times, 2).tolist())
+    main_job, ours = np.median(times, axis=0)
     yield versus(
         "DCC-t posterior, 10 stocks × 2,012 rows", ours, "the main job's", main_job, 1 / 15
     )

@@ -72,7 +72,7 @@ def case(seed: int, number: int) -> tuple[list[str], bm.Model]:
 
 def outcomes(seed: int, numbers: Iterator[int]) -> None:
     print(
-        "| case | model | data | converged | R-hat | ESS | diverged | thin | accept | notes | s |"
+        "| case | model | data | converged | R-hat | ESS | diverged | thin | halved | notes | s |"
     )
     print("|---" * 11 + "|")
     for number in numbers:
@@ -83,13 +83,14 @@ def outcomes(seed: int, numbers: Iterator[int]) -> None:
             begin = time.process_time()
             post = model.sample(seed=seed, progress=False)
         table, used = post.summary().table, post._draws.settings
+        statistics = post._draws.statistics
         notes = [word for word in ("conflicts", "modes") if word in " ".join(post.notes)]
         cells += [
             "yes" if post.converged else "**no**",
             f"{table['r_hat'].max():.3f}",
             f"{table[['ess_bulk', 'ess_tail']].min(axis=None):.0f}",
-            str(post._draws.statistics["diverging"].sum()),
-            f"{used.thin} | {used.target_accept}",
+            str(statistics["diverging"].sum()),
+            f"{used.thin} | {'yes' if statistics['halvings'].any() else ''}",
             ", ".join(notes),
             f"{time.process_time() - begin:.0f}",
         ]

@@ -25,7 +25,7 @@ from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.threads import single_threaded
 
 MAX_STORED_VALUES = 250_000_000
-_FEW_ROWS = 1000
+_FEW_ROWS, _MANY_PARAMETERS = 1000, 50
 # Fewer draws than this are a trial run, which is left as it is.
 _TRIAL = 4 * MIN_ESS
 _MOST_THIN = 32
@@ -59,16 +59,25 @@ def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:
     return replace(problem, priors=priors), [note]
 
 
+def _acceptance(problem: Problem) -> float:
+    """Small steps suit a bent posterior, and few rows bend one too. With many parameters it is
+    their number that limits the step, and a high rate would only double the orbits' cost."""
+    if is_bent(problem):
+        return 0.95
+    if problem.nobs < _FEW_ROWS:
+        return 0.98
+    return 0.9 if problem.transform.size < _MANY_PARAMETERS else 0.8
+
+
 def _completed(settings: Settings, problem: Problem) -> Settings:
-    """Fill in what was left open. Few rows bend a posterior too."""
+    """Fill in what was left open."""
     spec = problem.spec
-    accept = 0.95 if is_bent(problem) else 0.98 if problem.nobs < _FEW_ROWS else 0.9
     # No step size brings the acceptance rate up to a target if the likelihood jumps: fix the step.
     jumps = spec.volatility.response is Response.JUMPING and bool(spec.mean.parameters(spec.sizes))
     return replace(
         settings,
         thin=settings.thin or 1,
-        target_accept=settings.target_accept or (None if jumps else accept),
+        target_accept=settings.target_accept or (None if jumps else _acceptance(problem)),
         seed=secrets.randbits(32) if settings.seed is None else settings.seed,
     )
 

@@ -21,7 +21,7 @@ from bayes_mgarch.ops.jit import (
     source_hash,
 )
 from bayes_mgarch.sampling import geometry as geometry_module
-from bayes_mgarch.sampling.geometry import Geometry, bend
+from bayes_mgarch.sampling.geometry import Geometry, bend, regressor
 from bayes_mgarch.tape.routines import play
 from bayes_mgarch.tape.views import PARAMETERS
 
@@ -35,29 +35,30 @@ def _pointer(_: Any, address: Any, like: Any) -> Any:
     return like(address, like), lambda _, builder, __, args: builder.inttoptr(args[0], args[1].type)
 
 
-_bend = helper(bend)
+_bend, _regressor = helper(bend), helper(regressor)
 
 
 def _evaluate(n: int, x: Any, gradient: Any, value: Any, table: Any) -> int:
     memory = _pointer(table[_MEMORY], x)
-    g = numba.carray(_pointer(table[_GEOMETRY], x), (7 + n, n))
+    g = numba.carray(_pointer(table[_GEOMETRY], x), (8 + n, n))
     centre, scale, lower, upper, width, mode, order = g[0], g[1], g[2], g[3], g[4], g[5], g[6]
-    moved, slope, curve, pull = np.zeros(n), np.empty(n), np.empty(n), np.empty(n)
+    pole, on_moved = g[7], np.zeros(n)
+    moved, slope, curve = np.zeros(n), np.empty(n), np.empty(n)
     total = 0.0
     for turn in range(n):
         i = int(order[turn])
-        z = centre[i] + scale[i] * x[i] + dot(g[7 + i], moved)
+        z = centre[i] + scale[i] * x[i] + dot(g[8 + i], moved)
         v, slope[i], curve[i] = _bend(z, lower[i], upper[i], width[i])
-        memory[table[_INPUT] + i], moved[i] = v, v - mode[i]
+        memory[table[_INPUT] + i], moved[i] = v, _regressor(v - mode[i], pole[i])
         total += np.log(slope[i])
     play(memory, _pointer(table[_CODE], table))
     value[0] = total = total + memory[table[_VALUE]]
-    for i in range(n):
-        pull[i] = memory[table[_GRADIENT] + i * table[_STRIDE]]
     for turn in range(n - 1, -1, -1):
         i = int(order[turn])
-        on_z = curve[i] + slope[i] * pull[i]
-        add_multiple(pull, on_z, g[7 + i])
+        on_v = memory[table[_GRADIENT] + i * table[_STRIDE]]
+        on_v += on_moved[i] * np.exp(moved[i] / pole[i])
+        on_z = curve[i] + slope[i] * on_v
+        add_multiple(on_moved, on_z, g[8 + i])
         gradient[i] = scale[i] * on_z
         total += on_z
     return 0 if np.isfinite(total) else _RECOVERABLE

@@ -4,9 +4,11 @@ import os
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from given import returns
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numba.core import event
@@ -15,7 +17,11 @@ from scipy import stats
 from variants import BOUNDS, SHORT_RUN, allowing
 
 import bayes_mgarch as bm
-from bayes_mgarch.sampling.geometry import bend
+from bayes_mgarch.likelihood.density import log_density
+from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.sampling.geometry import Geometry, bend
+from bayes_mgarch.sampling.modes import interior_mode
+from bayes_mgarch.sampling.target import target_of
 
 
 def test_the_main_job_converges_and_works_in_arviz(rates):
@@ -152,3 +158,22 @@ def test_the_map_onto_a_box_has_the_stated_derivatives(z, bounds, width):
     assert bounds[0] < v < bounds[1]
     assert slope[1] == pytest.approx((above - below) / 2e-4, rel=1e-5)
     assert curve[1] == pytest.approx(np.log(slope[2] / slope[0]) / 2e-4, abs=1e-6)
+
+
+def test_the_samplers_density_is_the_posteriors_times_the_jacobian_of_its_geometry():
+    model = bm.Model(returns(2), bm.VARMA(1, 1), dist=bm.StudentT())
+    objective = Objective(replace(model._problem, stretched=True), interior=True)
+    geometry = Geometry.at(objective, interior_mode(objective))
+    target, density = (
+        target_of(objective.problem, geometry, None),
+        log_density(objective.problem, True),
+    )
+    x = 1.5 * np.random.default_rng(0).standard_normal(len(geometry.mode))
+    steps = 1e-5 * np.eye(len(x))
+    jacobian = (geometry.coordinates(x + steps) - geometry.coordinates(x - steps)) / 2e-5
+    expected = density(geometry.coordinates(x))[0] + np.linalg.slogdet(jacobian / geometry.scale)[1]
+    value, gradient = target(x)
+    assert value == pytest.approx(expected, abs=1e-5)
+    slopes = [(target(x + step)[0] - target(x - step)[0]) / 2e-5 for step in steps]
+    assert gradient == pytest.approx(slopes, rel=1e-4, abs=1e-5)
+    assert geometry.whitened(geometry.coordinates(x)) == pytest.approx(x)
