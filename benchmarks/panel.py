@@ -1,8 +1,10 @@
-"""Two steps on many series. Each fit has a process of its own, for the sake of its peak memory."""
+"""Many series. Each fit in two steps has a process of its own, for the sake of its peak memory."""
 
+import time
 from collections.abc import Iterator
 
-from benchmarks.common import REFERENCE, Row, duration, python, versus
+import bayes_mgarch as bm
+from benchmarks.common import REFERENCE, Row, duration, once, python, simulated, versus
 
 _SCRIPT = """
 import resource, time
@@ -67,6 +69,17 @@ def posterior() -> Iterator[Row]:
     yield versus("sample_two_step, 29 stocks", ours[0], "multiarch's point estimate", theirs[0], 1)
 
 
+def bands() -> Iterator[Row]:
+    y = simulated(5000, 10)
+    bm.Model(y[:1000, :2], dist=bm.StudentT()).sample(seed=0).bands()  # loads the kernels
+    begin = time.perf_counter()
+    post = bm.Model(y, dist=bm.StudentT()).sample(seed=1)
+    sampling = time.perf_counter() - begin
+    ours = once(lambda: (post.bands("volatility"), post.bands("correlation")))
+    work = "bands of volatility and correlation, 10 series × 5,000 rows × 4,000 draws"
+    yield versus(work, ours, "its sampling", sampling, 4)
+
+
 def rows() -> Iterator[Row]:
-    for part in (stocks, growth, posterior):
+    for part in (stocks, growth, posterior, bands):
         yield from part()

@@ -21,7 +21,7 @@ from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
 
 FIGURES = ("value_at_risk", "expected_shortfall", "pit")
-_PATHS = 2000
+PATHS = 2000
 # Every period's covariance is kept only up to so many values (160 MB).
 MAX_KEPT = 20_000_000
 
@@ -134,7 +134,7 @@ def _one_by_one(plan: Plan, origin: int, theta: np.ndarray) -> Arrays:
     )
     start = start.thinned(historical.MAX_DRAWS) if plan.is_historical else start
     history = historical.History.of(start, plan.method.seed) if plan.is_historical else None
-    dynamics, each, found = start.dynamics(), -(-(plan.paths or _PATHS) // len(start)), []
+    dynamics, each, found = start.dynamics(), -(-(plan.paths or PATHS) // len(start)), []
     for first in range(origin, plan.end(origin), plan.horizon):
         rows = range(first, first + plan.horizon)
         future = [(data.exog[:, t], data.variance_exog[:, t]) for t in rows]

@@ -63,7 +63,15 @@ class Fits(Mapping[str, PointFit | Posterior]):
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row a series: estimates or posterior means, `status` and what the fit warned of."""
+        """One row a series: estimates or posterior means, `status` and what the fit warned of.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-400:]
+        >>> bm.fit_many(y, volatility=bm.ConstantCovariance()).table["status"].tolist()
+        ['ok', 'ok']
+        """
         rows: dict[str, dict[str, Any]] = {}
         for name, fit in self.items():
             if isinstance(fit, PointFit):
@@ -154,11 +162,11 @@ def fit_many(
     """
     how = Method.checked(method, ("mle", "map", "nuts"), sampler, seed)
     check_workers(cores, client)
-    columns, problems, failures, remarks = _columns(y), {}, {}, {}
+    columns, problems, failures, notes = _columns(y), {}, {}, {}
     for number, (name, column) in enumerate(columns.items()):
         try:
             model = Model(pd.Series(column, name=name), mean, volatility, dist, **options)
-            problems[number], remarks[number] = how.posed(model._problem)
+            problems[number], notes[number] = how.posed(model._problem)
         except ValueError as error:
             failures[name] = str(error)
     names, fits = list(columns), dict[str, PointFit | Posterior]()
@@ -169,7 +177,7 @@ def fit_many(
         elif isinstance(found, Estimate):
             fits[names[number]] = PointFit(problems[number], found)
         else:
-            draws = replace(found, notes=remarks[number] + found.notes)
+            draws = replace(found, notes=notes[number] + found.notes)
             fits[names[number]] = Posterior(problems[number], draws)
     if not fits:
         raise ValueError(f"No series could be fitted. For {names[0]!r}: {failures[names[0]]}")

@@ -8,6 +8,7 @@ import numpy as np
 from bayes_mgarch.backtesting import forecasts, holdings
 from bayes_mgarch.backtesting.methods import Method, reason
 from bayes_mgarch.backtesting.plan import Arrays, Plan, joined
+from bayes_mgarch.backtesting.windows import NOT_CONVERGED, check_window
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.panel.ahead import Ahead, Origin
 from bayes_mgarch.panel.estimate import estimate
@@ -65,15 +66,14 @@ def _one_period(plan: Plan, period: int, ahead: Ahead) -> Arrays:
 def _window(plan: Plan, origin: int) -> Arrays:
     panel, begin, end = as_panel(plan.problem), plan.begin(origin), plan.end(origin)
     past, data = panel.window(begin, origin), panel.data
-    if (constant := np.ptp(past.data.y, axis=1) == 0).any():
-        raise ValueError(f"Column {data.series[constant.argmax()]!r} is constant in this window.")
+    check_window(past)
     result = estimate(past, plan.method.asked["composite"], plan.method.asked["shrink"], cores=1)
     theta, each = result.theta, []
     now = Origin.at_end(Filtered(past, theta[None]), [panel.dynamics(theta)], result.targets)
     for first in range(origin, end, plan.horizon):
         rows = range(first, first + plan.horizon)
         future = [(data.exog[:, t], data.variance_exog[:, t]) for t in rows]
-        ahead = Ahead(now, future, plan.paths or forecasts._PATHS, plan.method.seed_of(first))
+        ahead = Ahead(now, future, plan.paths or forecasts.PATHS, plan.method.seed_of(first))
         each.append(_one_period(plan, plan.periods.index(first), ahead))
         for t, regressors in zip(rows, future, strict=True):
             now.observe(data.y[:, t], *regressors)
@@ -85,7 +85,7 @@ def _window(plan: Plan, origin: int) -> Arrays:
         "log_score": log_score,
         "params": theta[panel.free][None],
         "status": np.array(["ok" if result.converged else "not converged"]),
-        "note": np.array(["The optimiser did not converge." * (not result.converged)]),
+        "note": np.array([NOT_CONVERGED * (not result.converged)]),
     }
 
 

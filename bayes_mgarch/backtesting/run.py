@@ -33,7 +33,7 @@ def _kept(store: Checkpoint, plan: Plan) -> dict[int, Arrays]:
     return done
 
 
-def _cautions(plan: Plan) -> list[str]:
+def _notes_on(plan: Plan) -> list[str]:
     notes, data = [], plan.problem.data
     if plan.horizon > 1 and (data.regressors or data.variance_regressors):
         notes.append(
@@ -151,7 +151,7 @@ def backtest(
     )
     store = None if checkpoint is None else Checkpoint(checkpoint, plan)
     done = {} if store is None else _kept(store, plan)
-    remarks = _cautions(plan) + (store.notes if store is not None and done else [])
+    notes = _notes_on(plan) + (store.notes if store is not None and done else [])
     left = {number: x for number, x in enumerate(plan.stretches) if number not in done}
     work = panel_windows.run_stretch if isinstance(problem, Panel) else run_stretch
     for number, arrays in spread(work, plan, left, cores, client):
@@ -159,7 +159,7 @@ def backtest(
         # A failure may be the machine's and not the data's, so the next run tries again.
         if store is not None and "failed" not in arrays["status"]:
             store.write(number, arrays)
-    result = Backtest(plan, joined([done[number] for number in sorted(done)]), remarks)
+    result = Backtest(plan, joined([done[number] for number in sorted(done)]), notes)
     for note in notes + result.notes:
         warn(note)
     return result

@@ -23,16 +23,17 @@ from bayes_mgarch.support.threads import single_threaded
 # About a ten-thousandth of a standard error.
 _TOLERANCE = 1e-8
 _WARM_ITERATIONS = 200
+NOT_CONVERGED = "The optimiser did not converge."
 
 
 @dataclass(frozen=True)
 class _Found:
     theta: np.ndarray  # (draw, entry)
     # What is wrong with the estimate, if it did not converge.
-    note: str = ""
+    failure: str = ""
     top: Climb | None = None
     # What else the sampler warned of: a prior in conflict with the data, or several modes.
-    remarks: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
 
 
 def _maximum(problem: Problem, previous: _Found | None) -> _Found:
@@ -52,7 +53,7 @@ def _maximum(problem: Problem, previous: _Found | None) -> _Found:
     if top is None or not top.converged:
         top = Search(options={"tolerance": _TOLERANCE}).best(problem)
     if not top.converged:
-        return _Found(problem.theta(top.v)[None], "The optimiser did not converge.")
+        return _Found(problem.theta(top.v)[None], NOT_CONVERGED)
     return _Found(problem.theta(top.v)[None], top=top)
 
 
@@ -64,21 +65,25 @@ def _sample(
     assert draws.checks is not None
     failures = draws.failures + convergence.failures(draws.checks, draws.statistics)
     theta = draws.theta.reshape(-1, problem.layout.size)
-    return _Found(theta, " ".join(failures), remarks=tuple(draws.notes))
+    return _Found(theta, " ".join(failures), notes=tuple(draws.notes))
+
+
+def check_window(problem: Problem) -> None:
+    if (constant := np.ptp(problem.data.y, axis=1) == 0).any():
+        name = problem.data.series[constant.argmax()]
+        raise ValueError(f"Column {name!r} is constant in this window.")
 
 
 def _estimate(plan: Plan, origin: int, previous: _Found | None, cores: int) -> _Found:
     problem = plan.problem.window(plan.begin(origin), origin)
-    if (constant := np.ptp(problem.data.y, axis=1) == 0).any():
-        name = problem.data.series[constant.argmax()]
-        raise ValueError(f"Column {name!r} is constant in this window.")
+    check_window(problem)
     if not problem.free.any():
         found = _Found(problem.held[None])
     elif plan.method.name == "nuts":
         found = _sample(problem, plan.method.settings(origin), previous, cores)
     elif plan.method.name == "two-step":
         steps = two_step(problem)
-        found = _Found(steps.theta[None], "The optimiser did not converge." * (not steps.converged))
+        found = _Found(steps.theta[None], NOT_CONVERGED * (not steps.converged))
     else:
         found = _maximum(problem, previous)
     if spike := collapse(problem, found.theta[-1]):
@@ -108,6 +113,6 @@ def run_stretch(plan: Plan, origins: range, cores: int) -> Arrays:
         for name, values in forecast.items():
             by_period[name][first : first + len(values)] = values
         params[i] = found.theta[:, plan.problem.free].mean(axis=0)
-        statuses.append("not converged" if found.note else "ok")
-        notes.append(" ".join(filter(None, [found.note, *found.remarks])))
+        statuses.append("not converged" if found.failure else "ok")
+        notes.append(" ".join(filter(None, [found.failure, *found.notes])))
     return by_period | {"params": params, "status": np.array(statuses), "note": np.array(notes)}

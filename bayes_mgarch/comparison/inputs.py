@@ -1,8 +1,12 @@
 """Checks that fits can be compared."""
 
+from collections.abc import Collection
+
 import numpy as np
 
+from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.simulation.fit_core import FitCore
+from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.wording import listed
 
 
@@ -16,10 +20,19 @@ def check_same_data(first: FitCore, second: FitCore, names: str) -> None:
         )
 
 
-def modelled_returns(fit: FitCore) -> bytes:
-    """What tells whether two fits' likelihoods are of the same values."""
-    problem = fit._problem
+def modelled_returns(problem: Problem) -> bytes:
+    """What tells whether two likelihoods are of the same values."""
     seen = ~np.isnan(problem.data.y)
     # An autoregression conditions on the first rows that each series has.
     modelled = np.where(seen & (seen.cumsum(axis=1) > problem.skipped), problem.data.y, np.nan)
     return modelled[:, problem.skipped :].tobytes()
+
+
+def check_rankable(problems: Collection[Problem]) -> None:
+    """Without gaps, the last rows of each likelihood are of the same values."""
+    has_gaps = any(np.isnan(problem.data.y).any() for problem in problems)
+    if has_gaps and len(set(map(modelled_returns, problems))) > 1:
+        raise UndefinedError(
+            "With gaps, means of different AR orders leave different returns out of the "
+            "likelihood. Compare models of one AR order."
+        )

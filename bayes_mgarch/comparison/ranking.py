@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import softmax
 
 from bayes_mgarch.comparison.backtests import Backtested, by_loss
-from bayes_mgarch.comparison.inputs import check_same_data, modelled_returns
+from bayes_mgarch.comparison.inputs import check_rankable, check_same_data, modelled_returns
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.fits.posterior import Posterior
 from bayes_mgarch.mle.methods import criteria
@@ -46,12 +46,7 @@ def _log_likelihoods(fit: PointFit | PanelFit) -> np.ndarray:
 
 
 def _by_criteria(fits: Mapping[str, PointFit | PanelFit], criterion: str) -> pd.DataFrame:
-    has_gaps = any(np.isnan(fit._problem.data.y).any() for fit in fits.values())
-    if has_gaps and len(set(map(modelled_returns, fits.values()))) > 1:
-        raise UndefinedError(
-            "With gaps, means of different AR orders leave different returns out of the "
-            "likelihood. Compare models of one AR order."
-        )
+    check_rankable([fit._problem for fit in fits.values()])
     rows, table = min(fit.nobs for fit in fits.values()), {}
     for name, fit in fits.items():
         if not fit.converged:
@@ -168,7 +163,7 @@ def compare(
     first, *others = fits
     for name in others:
         # The fits of `select` model the same rows, after more or fewer lags.
-        if modelled_returns(fits[first]) != modelled_returns(fits[name]):
+        if modelled_returns(fits[first]._problem) != modelled_returns(fits[name]._problem):
             check_same_data(fits[first], fits[name], f"{first!r} and {name!r}")
     if points and (rows is not None or exact):
         raise ValueError("rows= and exact= are for posteriors. To test point fits, see backtest().")

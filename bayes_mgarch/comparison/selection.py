@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_mgarch.comparison.inputs import check_rankable
 from bayes_mgarch.comparison.ranking import check_criterion
 from bayes_mgarch.fits.point import PointFit
 from bayes_mgarch.model import Model
@@ -45,7 +46,15 @@ class Selection:
 
     @property
     def best(self) -> PointFit:
-        """The fit that ranks first."""
+        """The fit that ranks first.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+        >>> bm.select(y, [bm.Zero(), bm.Constant()], bm.ConstantCovariance()).best.nobs
+        300
+        """
         return self.fits[self.table.index[0]]
 
     def _summary(self) -> Summary:
@@ -81,6 +90,7 @@ def _grid(y: Any, parts: list[Any], options: dict[str, Any]) -> dict[str, Model]
     for model in models.values():
         problem = model._problem
         model._problem = problem.window(longest - problem.skipped, len(problem.data))
+    check_rankable([model._problem for model in models.values()])
     return models
 
 

@@ -125,7 +125,7 @@ class EstimatesTable:
             notes.append("The entries of corr are left out.")
         if self.statistics.index.str.endswith(", p").any():
             notes.append(f"Tests are of the standardised residuals, at {self._lags} lags.")
-        if len(set(map(modelled_returns, points))) > 1:
+        if len({modelled_returns(fit._problem) for fit in points}) > 1:
             notes.append("The fits are of different rows, so their criteria are not comparable.")
         failed = [name for name, fit in self._fits.items() if not fit.converged]
         return notes + [f"{name} did not converge." for name in failed]

@@ -112,6 +112,14 @@ class Scenario:
 
         It mixes over the returns that were not given, as it does over a posterior's draws, and its
         intervals cover both.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-1000:]
+        >>> fit = bm.Model(y, volatility=bm.CCC()).fit_two_step()
+        >>> fit.scenario({"USD": -2.0}, horizon=5).afterwards.volatility.shape
+        (5, 2)
         """
         few, rng = self._ensemble, np.random.default_rng(self._seed)
         cases, noise = few, np.empty((len(few), 0, 1))

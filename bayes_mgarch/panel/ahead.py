@@ -7,7 +7,7 @@ from operator import methodcaller
 import numpy as np
 
 from bayes_mgarch.panel import full
-from bayes_mgarch.panel.filtering import Filtered, Steps
+from bayes_mgarch.panel.filtering import Filtered, MarginDynamics
 from bayes_mgarch.panel.latent import latent, quantile_grid
 from bayes_mgarch.panel.problem import Panel, Shared
 from bayes_mgarch.panel.target import unit_diagonal
@@ -31,7 +31,7 @@ class Origin:
     filtered: Filtered
     shared: list[Shared]
     targets: np.ndarray
-    steps: Steps
+    steps: MarginDynamics
     Q: list[np.ndarray]
 
     @classmethod

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_mgarch.forecasting.expectations import matching_noise
 from bayes_mgarch.forecasting.resuming import resumed
 from bayes_mgarch.likelihood.evaluation import State
 from bayes_mgarch.panel.latent import normal_scores
@@ -25,12 +26,13 @@ def _stand_ins(ensemble: Ensemble) -> np.ndarray:
 
     Two with the right second moments give a linear recursion's expectation exactly.
     """
-    spec, ones = ensemble.problem.spec, np.ones((len(ensemble), 1, 1))
+    spec = ensemble.problem.spec
     if spec.volatility.expectation is Expectation.LINEAR:
-        downside = np.reshape(ensemble.downside, (-1, 1, 1)) * ones
-        return np.concatenate([-np.sqrt(2 * downside), np.sqrt(2 * (1 - downside))], axis=-1)
-    points = spec.dist.quantile(ensemble.innovation(2), _LEVELS) * ones
-    return points / np.sqrt(np.mean(points**2, axis=-1, keepdims=True))
+        points = matching_noise(ensemble)
+    else:
+        points = spec.dist.quantile(ensemble.innovation(2), _LEVELS)
+        points = points / np.sqrt(np.mean(points**2, axis=-1, keepdims=True))
+    return points * np.ones((len(ensemble), 1, 1))
 
 
 def _copied(dynamics: Dynamics) -> Dynamics:
@@ -60,14 +62,14 @@ class _Group:
 
 
 @dataclass
-class Steps:
+class MarginDynamics:
     """All margins, a row at a time. Arrays are (series, draw, path)."""
 
     groups: list[_Group]
     shape: tuple[int, int]
 
     @classmethod
-    def after(cls, ensembles: list[Ensemble]) -> "Steps":
+    def after(cls, ensembles: list[Ensemble]) -> "MarginDynamics":
         """From the state of each."""
         alike: dict[Any, list[int]] = {}
         for i, ensemble in enumerate(ensembles):
@@ -75,8 +77,10 @@ class Steps:
         groups = [_Group.of(series, [ensembles[i] for i in series]) for series in alike.values()]
         return cls(groups, (len(ensembles), len(ensembles[0])))
 
-    def copy(self) -> "Steps":
-        return Steps([replace(x, dynamics=_copied(x.dynamics)) for x in self.groups], self.shape)
+    def copy(self) -> "MarginDynamics":
+        return MarginDynamics(
+            [replace(x, dynamics=_copied(x.dynamics)) for x in self.groups], self.shape
+        )
 
     def predict(self, exog: np.ndarray, variance_exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The next row's means and variances."""
@@ -103,7 +107,7 @@ class Steps:
             else:
                 group.dynamics.advance(own)
 
-    def restart(self, series: np.ndarray, start: "Steps") -> None:
+    def restart(self, series: np.ndarray, start: "MarginDynamics") -> None:
         """Put the series in this mask back where they are in `start`."""
         mask = np.broadcast_to(series[:, None, None], (*self.shape, 1))
         for group, first in zip(self.groups, start.groups, strict=True):
@@ -152,7 +156,7 @@ class Filtered:
                 states[i], count = _under_way(ensemble)
                 starts[i] = own[count - 1] + 1
         # What goes on from the last row.
-        self.steps = Steps.after(states)
+        self.steps = MarginDynamics.after(states)
         self._bridge_gaps(starts)
 
     def e(self, draws: int | slice = 0) -> np.ndarray:

@@ -193,8 +193,7 @@ class PanelAnswers(History, ForecastMethods[PanelForecast], Partial):
                 "Under a copula, a portfolio's risk is simulated for each row anew. Use forecast() "
                 'for the next row, or backtest(model, window, method="two-step", weights=...).'
             )
-        variances = np.concatenate([H @ w @ w for H in self._of_pairs("covariance")], axis=1)
-        return measures.OneStep(dist, p, mean, np.sqrt(variances))
+        return measures.OneStep(dist, p, mean, np.sqrt(self._portfolio_variance(w)))
 
     def _risk(self, name: str, level: float, weights: Any, prob: float) -> pd.DataFrame:
         check_level(level)

@@ -120,7 +120,7 @@ class PanelForecast(ForecastCore, Partial):
     def risk_contributions(self, level: float = 0.01, weights: Any = "equal") -> pd.DataFrame:
         """Each series' part of a portfolio's risk, as from `Forecast.risk_contributions`."""
         w = measures.market_weights(weights, self._data.series, "weights")
-        parts = contributions(self._with_tail(level), w, level)
+        parts = contributions(self._with_tail(level), self._ensemble, w, level)
         series = pd.Index(self._data.series, name="series")
         tables = {name: pd.DataFrame(x, self._horizons, series) for name, x in parts.items()}
         return pd.concat(tables, names=["measure"])

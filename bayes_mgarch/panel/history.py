@@ -88,15 +88,28 @@ class History(FitCore, PositionMethods):
             h = self._filtered.h[:, rows]
             yield unit_diagonal(Q) if quantity == "correlation" else covariance_of(Q, h)
 
+    def _portfolio_variance(self, w: np.ndarray) -> np.ndarray:
+        """w′ H w (draw, row)."""
+        variances = np.empty(self._filtered.h.shape[:2])
+        for draw, h in enumerate(self._filtered.h):
+            for rows, Q in self._q_of_draw(list(range(len(w))), draw):
+                exposures = w * np.sqrt(h[rows] / np.diagonal(Q, axis1=1, axis2=2))
+                variances[draw, rows] = np.vecdot(np.matvec(Q, exposures), exposures)
+        return variances
+
+    def _q_of_draw(
+        self, series: list[int], draw: int, length: int | None = None
+    ) -> Iterator[tuple[slice, np.ndarray]]:
+        p, target = self._shared[draw], self._result.targets[self._target_of[draw]]
+        x = latent(self._problem, self._filtered.scores(draw)[:, series], p.nu)
+        return full.through_time(x, target[np.ix_(series, series)], p, length)
+
     def _q_through_time(
         self, series: list[int], draws: np.ndarray
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """Stretches of rows, and Q (draw, row, series, other) in each."""
-        length, each = max(CHUNK // (len(draws) * len(series) ** 2), 1), []
-        for draw in draws:
-            p, target = self._shared[draw], self._result.targets[self._target_of[draw]]
-            x = latent(self._problem, self._filtered.scores(draw)[:, series], p.nu)
-            each.append(full.through_time(x, target[np.ix_(series, series)], p, length))
+        length = max(CHUNK // (len(draws) * len(series) ** 2), 1)
+        each = [self._q_of_draw(series, draw, length) for draw in draws]
         for stretch in zip(*each, strict=True):
             yield stretch[0][0], np.array([Q for _, Q in stretch])
 

@@ -8,9 +8,6 @@ from matplotlib.figure import Figure
 
 from bayes_mgarch.plots import style
 
-# Okabe and Ito's colours, which stay apart for the colour-blind.
-COLOURS = (style.BLUE, style.RED, style.GREEN, "#E69F00", "#CC79A7", "#56B4E9", "#000000")
-
 
 def panels(ax: Any, count: int, *layout: Any, **options: Any) -> tuple[Figure, list[Axes]]:
     """The user's axes, or so many new ones as `style.panels` lays them out."""

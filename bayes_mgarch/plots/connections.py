@@ -25,8 +25,8 @@ def _matrix(panel: Axes, table: np.ndarray, names: list[str]) -> None:
     shown = [names[i] for i in ticks]
     panel.set_xticks(ticks, shown, rotation=90 * (sum(map(len, shown)) > 24))
     panel.set_yticks(ticks, shown)
-    panel.set_xlabel("from", fontsize=9)
-    panel.set_ylabel("to", fontsize=9)
+    style.units(panel, x="from")
+    style.units(panel, "to")
     panel.grid(False)
     style.heading(panel, "Share of error variance, %")
 
@@ -58,7 +58,7 @@ def connectedness(result: Connectedness, series: Any = None, *, ax: Any = None) 
     style.check_kind(result, Connectedness, "what fit.connectedness() returns")
     known, over_time = list(result.table.index), result.through_time
     (names, cut), labels = (
-        style.chosen(known, series, len(axes.COLOURS)),
+        style.chosen(known, series, len(style.COLOURS)),
         style.series_labels(known),
     )
     layout = {"height": 3.1, "width": 12, "width_ratios": [2, 3, 3]}
@@ -67,13 +67,13 @@ def connectedness(result: Connectedness, series: Any = None, *, ax: Any = None) 
     index = result._fit._problem.data.index
     style.banded(total, style.time_axis(total, index), over_time["total"], label="in each row")
     total.axhline(result.total, color=style.GREY, linestyle="--", label="at the mean covariance")
-    total.set_ylabel("% of error variance", fontsize=9)
+    style.units(total, "% of error variance")
     style.heading(total, "Total")
     net.axhline(0, color=style.GREY, linewidth=0.8)
     for i, name in enumerate(names):
-        own, colour = over_time["net"].sel(series=name), axes.COLOURS[i % len(axes.COLOURS)]
+        own, colour = over_time["net"].sel(series=name), style.COLOURS[i % len(style.COLOURS)]
         style.banded(net, style.time_axis(net, index), own, colour, label=labels[name])
-    net.set_ylabel("percentage points", fontsize=9)
+    style.units(net, "percentage points")
     style.heading(net, "Given less received")
     for panel in (total, net):
         axes.legend(panel, loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=4)

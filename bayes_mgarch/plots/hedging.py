@@ -44,7 +44,7 @@ def positions(result: xr.Dataset, series: Any = None, *, ax: Any = None) -> Figu
         )
     known = result["series"].to_numpy().tolist()
     (names, cut), labels = (
-        style.chosen(known, series, len(axes.COLOURS)),
+        style.chosen(known, series, len(style.COLOURS)),
         style.series_labels(known),
     )
     figure, (panel,) = axes.panels(ax, 1, height=3.2)
@@ -53,13 +53,13 @@ def positions(result: xr.Dataset, series: Any = None, *, ax: Any = None) -> Figu
     else:
         x, line = result["horizon"].to_numpy(), {"marker": "o", "markersize": 3}
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        panel.set_xlabel("steps ahead", fontsize=9)
+        style.units(panel, x="steps ahead")
     for i, name in enumerate(names):
-        colour = axes.COLOURS[i % len(axes.COLOURS)]
+        colour = style.COLOURS[i % len(style.COLOURS)]
         style.banded(panel, x, result.sel(series=name), colour, label=labels[name], **line)
     quantity = style.label(result.attrs["quantity"])
-    panel.set_ylabel(quantity, fontsize=9)
-    axes.legend(panel, loc="lower right", bbox_to_anchor=(1, 1), ncols=len(axes.COLOURS))
+    style.units(panel, quantity)
+    axes.legend(panel, loc="lower right", bbox_to_anchor=(1, 1), ncols=len(style.COLOURS))
     words = style.band_words(result, result.attrs["prob"])
     return axes.finished(figure, ax, f"{quantity[0].upper()}{quantity[1:]}{words}{cut}")
 
@@ -94,7 +94,7 @@ def hedging_effectiveness(table: pd.DataFrame, *, ax: Any = None) -> Figure:
     for i, sample in enumerate(samples):
         own = 100 * table.xs(sample, level="sample").reindex(hedges)
         places = np.arange(len(hedges)) + width * (i + 0.5) - 0.4
-        panel.barh(places, own["effectiveness"], 0.9 * width, color=axes.COLOURS[i], label=sample)
+        panel.barh(places, own["effectiveness"], 0.9 * width, color=style.COLOURS[i], label=sample)
         if "lower" in own:
             name = "interval" if i == 0 else ""
             panel.hlines(places, own["lower"], own["upper"], style.GREY, linewidth=2, label=name)
@@ -103,7 +103,7 @@ def hedging_effectiveness(table: pd.DataFrame, *, ax: Any = None) -> Figure:
     names = [style.label(f"{asset} with {used}", width=30) for asset, used in hedges]
     panel.set_yticks(range(len(hedges)), names)
     panel.set_ylim(len(hedges) - 0.5, -0.5)
-    panel.set_xlabel("variance removed, %", fontsize=9)
+    style.units(panel, x="variance removed, %")
     axes.legend(panel, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
     cut = f" (first {len(hedges)} of {len(every)})" * (len(every) > len(hedges))
     return axes.finished(figure, ax, f"Hedging effectiveness{cut}")

@@ -79,7 +79,7 @@ def value_at_risk(
         expected = level * (line + table["return"]).count()
         counts = f"{hit.sum()} breach{'es' * int(hit.sum() != 1)}, {expected:.1f} expected"
         style.heading(panel, f"{labels[name]}: {counts}")
-        panel.set_ylabel("returns' units", fontsize=9)
+        style.units(panel, "returns' units")
     axes.legend(panels[0], loc="upper right", ncols=3)
     kind = "One-step"
     if isinstance(result, Backtest):
@@ -139,7 +139,7 @@ def risk_contributions(
             panel.barh(places[own], parts[own], color=colour, label=name)
     panel.set_yticks(places, parts.index)
     panel.set_ylim(len(parts) - 0.5, -0.5)
-    panel.set_xlabel("contribution, in the returns' units", fontsize=9)
+    style.units(panel, x="contribution, in the returns' units")
     axes.legend(panel, loc="lower right")
     what = f"{measure.replace('_', ' ')} of {every.sum():.3g} over {counted(horizon, 'step')}"
     return axes.finished(figure, ax, f"Parts of the portfolio's {what}")

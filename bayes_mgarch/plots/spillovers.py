@@ -60,9 +60,9 @@ def impulse_responses(responses: xr.Dataset, series: Any = None, *, ax: Any = No
         both = f"Covariance of {labels[a]}, {labels[b]}"
         style.heading(panel, f"Variance of {labels[a]}" if a == b else both)
     for panel in panels[-columns:]:
-        panel.set_xlabel("steps after the shock", fontsize=9)
+        style.units(panel, x="steps after the shock")
     for panel in panels[::columns]:
-        panel.set_ylabel("change, in returns' units²", fontsize=9)
+        style.units(panel, "change, in returns' units²")
     shock = style.label(responses.attrs.get("shock", "the shock"), "the shock")
     words = style.band_words(responses, responses.attrs.get("prob", np.nan))
     title = f"Response to {shock}{words}{cut}"
@@ -117,9 +117,9 @@ def news_impact(curves: xr.Dataset, series: Any = None, *, ax: Any = None) -> Fi
         own = curves.sel(source=source, series=target).sortby("shock")
         colour = style.BLUE if source == target else style.GREEN
         style.banded(panel, own["resid"], own, colour, linewidth=1.4)
-        panel.set_xlabel(f"residual of {labels[source]}", fontsize=9)
+        style.units(panel, x=f"residual of {labels[source]}")
         style.heading(panel, f"Next variance of {labels[target]}")
     for panel in panels[::columns]:
-        panel.set_ylabel("returns' units²", fontsize=9)
+        style.units(panel, "returns' units²")
     words = style.band_words(curves, curves.attrs.get("prob", np.nan))
     return axes.finished(figure, ax, f"News impact{words}{cut}")

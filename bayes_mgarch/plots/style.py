@@ -19,6 +19,7 @@ from bayes_mgarch.support.frequency import rows_per_year, step_name
 
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
+COLOURS = (BLUE, RED, GREEN, "#E69F00", "#CC79A7", "#56B4E9", "#000000")
 GREY = "#8C8C8C"
 MAX_PANELS = 12
 _MAX_LETTERS = 32
@@ -119,10 +120,15 @@ def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
     if isinstance(index, pd.DatetimeIndex):
         ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
-        return index.tz_localize(None).to_numpy()
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
-    ordered = index.dtype.kind in "iuf" and index.is_monotonic_increasing
-    return index.to_numpy() if ordered else np.arange(len(index))
+        x = index.tz_localize(None).to_numpy()
+    else:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
+        ordered = index.dtype.kind in "iuf" and index.is_monotonic_increasing
+        x = index.to_numpy() if ordered else np.arange(len(index))
+    # It spans the index even if a series does not, so that panels line up.
+    ends = dates.date2num(x[[0, -1]]) if x.dtype.kind == "M" else x[[0, -1]]
+    ax.update_datalim(np.column_stack([ends, [0, 0]]), updatey=False)
+    return x
 
 
 def volatility_units(annualise: bool | float, index: pd.Index) -> tuple[float, str]:

@@ -25,8 +25,7 @@ class PanelPortfolio(Portfolio):
         return self.fit
 
     def _volatility_bands(self) -> pd.DataFrame:
-        variances = [H @ self.w @ self.w for H in self.fit._of_pairs("covariance")]
-        sd = np.sqrt(np.concatenate(variances, axis=1))
+        sd = np.sqrt(self.fit._portfolio_variance(self.w))
         lower, upper = band(sd, self.prob)
         return pd.DataFrame({"mean": sd.mean(axis=0), "lower": lower, "upper": upper}, self.index)
 

@@ -14,8 +14,8 @@ type Block = tuple[str, pd.DataFrame]
 
 
 def blocks(table: pd.DataFrame, series: Sequence[str]) -> list[Block]:
-    """Headings and tables for rows that are labelled like `alpha[USD]`. None of them is empty."""
-    if len(series) <= FEW_SERIES:
+    """Headings and tables for rows that are labelled like `alpha[USD]`."""
+    if len(series) <= FEW_SERIES or not len(table):
         return [("", table)]
     # A name may itself hold the comma that parts a label's axes.
     aliases = {name: name.replace(", ", ",\0") for name in sorted(series, key=len, reverse=True)}

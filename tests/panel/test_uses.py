@@ -63,7 +63,9 @@ def test_plots_draw_what_those_of_an_ordinary_fit_do(plot):
 def test_plots_of_a_late_series_start_with_it_and_use_its_own_rows_and_margin():
     fit = with_gaps("copula")
     y, z = fit.data["s1"], fit.std_resid["s1"].dropna()
-    line = bm.plots.volatility(fit, "s1").axes[0].lines[1].get_ydata()
+    whole, late = bm.plots.volatility(fit, ["s0", "s1"]).axes
+    assert late.get_xlim() == whole.get_xlim()
+    line = late.lines[1].get_ydata()
     assert_allclose(line, fit.conditional_volatility["s1"].where(y.notna().cummax()))
     line = bm.plots.correlation(fit, ["s1", "s0"]).axes[0].lines[0].get_ydata()
     assert_allclose(line[-100:], fit.conditional_correlation[-100:, 0, 1])
@@ -106,6 +108,14 @@ def test_what_needs_the_joint_likelihood_is_refused():
     lagged = bm.Model(fit.data, bm.VARMA(ar=1, diagonal=True), bm.CCC(), missing="keep")
     with pytest.raises(bm.UndefinedError, match="one AR order"):
         bm.compare({"constant": fit, "lagged": lagged.fit_two_step(cores=1)})
+    with pytest.raises(bm.UndefinedError, match="one AR order"):
+        bm.select(fit.data, [bm.Constant(), lagged.mean], method="two-step", missing="keep")
+
+
+def test_a_summary_with_nothing_free_prints():
+    held = TRUTH | {"corr": target(7)}
+    model = bm.Model(ragged(simulated(100, 7, 0), 0), fixed=held, missing="keep")
+    assert "Gaps" in repr(model.fit_two_step(cores=1))
 
 
 @pytest.mark.parametrize("kind", ["shrunk", "held", "copula", "given", "posterior"])
