@@ -33,8 +33,8 @@ ON_BOUNDS = {
 }
 
 
-def data(values: dict[str, object], rows: int, count: int) -> np.ndarray:
-    return many_dcc(ALONE | values, rows, count, np.random.default_rng(100))
+def data(values: dict[str, object], rows: int, count: int, seed: int = 100) -> np.ndarray:
+    return many_dcc(ALONE | values, rows, count, np.random.default_rng(seed))
 
 
 def covered(ends: pd.DataFrame, truth: dict[str, float]) -> pd.Series:
@@ -81,7 +81,7 @@ def two_step() -> None:
         (0.04, 0.955, 2000),
     ]:
         values = GARCH | {"corr": [[1, 0.45], [0.45, 1]], "dcc_a": a, "dcc_b": b}
-        fits = [bm.Model(y).fit_two_step() for y in data(values, rows, 300)]
+        fits = [bm.Model(y).fit_two_step() for y in data(values, rows, 300, seed=101)]
         show(f"{a} {b} {rows}", [covered(x.conf_int(), {"corr[y1, y2]": 0.45}) for x in fits])
 
 

@@ -16,6 +16,9 @@ import numpy as np
 import pandas as pd
 
 import bayes_mgarch as bm
+from bayes_mgarch.mle.bhhh import LAST_STEPS, Climb, maximise
+from bayes_mgarch.mle.estimate import EDGE
+from bayes_mgarch.mle.objective import Objective
 
 REFERENCE = Path(os.environ.get("BAYES_MGARCH_REFERENCE", "../shared/reference"))
 ROWS, RESTARTS, WITHIN = 1500, 50, 0.1
@@ -53,35 +56,58 @@ def restarts() -> None:
         "BEKK()": (bm.Constant(), bm.BEKK()),
         "VARMA(1, 1), CCC()": (bm.VARMA(1, 1), bm.CCC()),
     }
-    data = cases([2] * 28 + [3] * 12, seed=100)
+    data = cases([2] * 28 + [3] * 12, seed=400)
+    sizes = np.array([y.shape[1] for y in data])
     print("| model | series | cases | reached | misses | seconds | share of the restarts' time |")
     for name, parts in models.items():
-        for size in (2, 3):
-            own = [bm.Model(y, *parts) for y in data if y.shape[1] == size]
-            own[0].fit_mle()  # records the graphs, which is not part of a search
-            rows = []
-            for model in own:
-                (once, quick), (best, slow) = timed(model), timed(model, restarts=RESTARTS)
-                rows.append((best.loglik - once.loglik, quick, slow))
-            gaps, seconds, all_seconds = np.transpose(rows)
+        rows = []
+        for y in (data[0], data[-1]):
+            bm.Model(y, *parts).fit_mle()  # records the graphs, which is not part of a search
+        for model in (bm.Model(y, *parts) for y in data):
+            (once, quick), (best, slow) = timed(model), timed(model, restarts=RESTARTS)
+            rows.append((best.loglik - once.loglik, quick, slow))
+        for label, kept in {"2": sizes == 2, "3": sizes == 3, "all": sizes > 0}.items():
+            gaps, seconds, all_seconds = np.array(rows)[kept].T
             print(
-                f"| `{name}` | {size} | {len(own)} | {(gaps < WITHIN).sum()} "
+                f"| `{name}` | {label} | {len(gaps)} | {(gaps < WITHIN).sum()} "
                 f"| {', '.join(f'{gap:.1f}' for gap in gaps[gaps >= WITHIN])} "
                 f"| {seconds.mean():.2f} | {seconds.sum() / all_seconds.sum():.2f} |",
                 flush=True,
             )
 
 
+def left_to_gain(fit: bm.PointFit) -> float:
+    """By 1,000 more steps from where a search levelled off."""
+    objective = Objective(fit._problem.without_priors())
+    v = objective.problem.coordinates(fit._estimate.theta)
+    first = top = Climb(v, *objective(v))
+    for _ in range(10):
+        top = maximise(objective, top.v, max_iterations=LAST_STEPS, curvature=top.curvature)
+    return top.value - first.value
+
+
 def convergence() -> None:
-    print("| model | series | cases | converged | on the edge | errors given | seconds |")
-    for volatility, size in [(bm.VECH(), 2), (bm.CCC(spillover="all"), 3)]:
-        runs = [timed(bm.Model(y, bm.VARMA(1, 1), volatility)) for y in cases([size] * 20, 101)]
+    stata = 100 * pd.read_csv(REFERENCE / "stata_stocks.csv")[["toyota", "nissan", "honda"]]
+    triples, free = cases([3] * 20, 101), bm.CCC(bm.GARCH(constraints="none"), "all")
+    print(
+        "| model | cases | converged | on the edge | levelled | left to gain | errors | seconds |"
+    )
+    for volatility, data in [
+        (bm.VECH(), cases([2] * 20, 101)),
+        (bm.CCC(spillover="all"), triples),
+        (bm.CCC(spillover="all"), [stata]),
+        (free, [stata]),
+        (free, triples[:10]),
+    ]:
+        runs = [timed(bm.Model(y, bm.VARMA(1, 1), volatility)) for y in data]
         fits, seconds = zip(*runs, strict=True)
-        edges = sum(any("invertibility" in note for note in fit.notes) for fit in fits)
+        edges = sum(EDGE in fit._estimate.flags for fit in fits)
+        gains = sorted(left_to_gain(x) for x in fits if "not yet zero" in " ".join(x.notes))
         given = np.median([fit.std_err.notna().sum() for fit in fits])
         print(
-            f"| `{volatility}` | {size} | {len(fits)} | {sum(fit.converged for fit in fits)} "
-            f"| {edges} | {given:.0f} of {len(fits[0].params)} | {np.median(seconds):.1f} |",
+            f"| `{volatility}` | {len(fits)} | {sum(fit.converged for fit in fits)} | {edges} "
+            f"| {len(gains)} | {', '.join(f'{gain:.2f}' for gain in gains)} "
+            f"| {given:.0f} of {len(fits[0].params)} | {np.median(seconds):.1f} |",
             flush=True,
         )
 

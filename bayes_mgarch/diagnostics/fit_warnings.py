@@ -21,12 +21,15 @@ _COLLAPSED = 1e-5
 
 
 def collapse(problem: Problem, theta: np.ndarray) -> str | None:
-    data = problem.data
+    """A note, if a variance falls to nearly zero."""
+    data, variances = problem.data, problem.likelihood.filtered(theta)[1].diagonal()
+    if (variances.min(axis=1) > _COLLAPSED * np.ptp(data.y, axis=1) ** 2).all():
+        return None
     # Not the sample variance, which a few wild rows can raise without bound.
     calm = [
         [np.quantile(y[y != 0] ** 2, 0.1)] for y in data.y - np.median(data.y, 1, keepdims=True)
     ]
-    relative = problem.likelihood.filtered(theta)[1].diagonal() / calm
+    relative = variances / calm
     if relative.min() > _COLLAPSED:
         return None
     series, row = np.unravel_index(relative.argmin(), relative.shape)

@@ -40,6 +40,8 @@ def _decorrelated(e: np.ndarray, H: Covariance) -> np.ndarray:
 
 
 class DiagnosticMethods(FitCore):
+    """A fit's checks of itself against its data."""
+
     def _normal_scores(self, z: np.ndarray) -> np.ndarray:
         """Standard normal if z has the fitted innovation's distribution."""
         if not (p := self._ensemble.typical_innovation):

@@ -1,10 +1,12 @@
 """Maximise over a box by BHHH steps, finished by quasi-Newton and Newton steps."""
 
+import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+from scipy.linalg.lapack import dposv
 
 from bayes_mgarch.mle.objective import Objective
 
@@ -17,7 +19,7 @@ MAX_ITERATIONS = 1000
 _STALLED = 1e-4
 _KINKED = 1e-2
 # On the edge of invertibility a ridge may have no top. It ends where so many steps gain so little.
-_LAST_STEPS, _LEVELLED = 100, 0.05
+LAST_STEPS, LEVELLED = 100, 0.05
 
 
 @dataclass
@@ -34,6 +36,8 @@ class Climb:
     gain: float = np.inf
     converged: bool = False
     is_cut_short: bool = False
+    # Whether it counts as converged only because it gains next to nothing along the edge.
+    has_levelled: bool = False
     # That of the objective that was climbed.
     strict: bool = True
     # For each iteration: its kind, the value reached, the gain foreseen, and the step length.
@@ -61,7 +65,7 @@ def negative_hessian(
 def _spectrum(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Eigenvalues and vectors after scaling to a unit diagonal, and that scale."""
     scale = np.sqrt(np.maximum(np.abs(matrix.diagonal()), 1e-8))
-    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    values, vectors = np.linalg.eigh(matrix / (scale[:, None] * scale))
     return values, vectors, scale
 
 
@@ -73,28 +77,34 @@ def positive(matrix: np.ndarray, floor: float = 1e-8) -> np.ndarray:
 
 
 def _newton_curvature(hessian: np.ndarray, free: np.ndarray) -> np.ndarray:
+    if free.all():
+        return positive(hessian)
     # The bounds may hold a coordinate along which the function is convex; keep that apart.
     curvature = np.diag(np.maximum(np.abs(hessian.diagonal()), 1e-8))
     curvature[np.ix_(free, free)] = positive(hessian[np.ix_(free, free)])
     return curvature
 
 
+def _held(gradient: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """A mask of the coordinates that press against a bound, from the room below and above."""
+    return ((low == 0) & (gradient <= 0)) | ((high == 0) & (gradient >= 0))
+
+
 def _step(
     curvature: np.ndarray, gradient: np.ndarray, low: np.ndarray, high: np.ndarray
 ) -> np.ndarray:
     """The top of the quadratic model within low ≤ step ≤ high, by an active-set search."""
-    step = np.zeros_like(gradient)
-    held = ((low == 0) & (gradient <= 0)) | ((high == 0) & (gradient >= 0))
-    if not held.any():
-        free_step = np.linalg.solve(curvature, gradient)
-        if ((low <= free_step) & (free_step <= high)).all():
-            return free_step
+    _, step, failed = dposv(curvature, gradient) if len(gradient) else (None, gradient, 0)
+    if not failed and ((low < step) & (step < high)).all():
+        return step
+    step, held = np.zeros_like(gradient), _held(gradient, low, high)
     for _ in range(4 * len(step) + 4):
         move, pull = np.zeros_like(step), gradient - curvature @ step
         move[~held] = np.linalg.solve(curvature[np.ix_(~held, ~held)], pull[~held])
         wall = np.where(move > 0, high, low)
         reach = np.divide(wall - step, move, out=np.full_like(step, np.inf), where=move != 0)
-        if (nearest := reach.argmin()) is not None and reach[nearest] < 1:
+        nearest = reach.argmin()
+        if reach[nearest] < 1:
             step += reach[nearest] * move
             step[nearest], held[nearest] = wall[nearest], True
             continue
@@ -109,13 +119,14 @@ def _step(
 
 def _line_search(objective: Objective, at: Climb, step: np.ndarray, kind: str) -> bool:
     """Move along the step as far as pays, backing off from where the likelihood is undefined."""
-    slope, noise = at.gradient @ step, 1e-14 * abs(at.value) + 1e-12
-    length = min(1.0, float(np.min((0.5 + np.abs(at.v)) / (np.abs(step) + 1e-300))))
+    slope, noise = float(at.gradient @ step), 1e-14 * abs(at.value) + 1e-12
+    length = 1 / max(1.0, float((np.abs(step) / (0.5 + np.abs(at.v))).max()))
     for _ in range(30):
-        v = at.v + length * step
+        move = length * step
+        v = at.v + move
         # Rounding must not leave a coordinate a hair from the bound that it was sent to.
-        v = np.where(length * step <= objective.lower - at.v, objective.lower, v)
-        v = np.where(length * step >= objective.upper - at.v, objective.upper, v)
+        np.copyto(v, objective.lower, where=move <= objective.lower - at.v)
+        np.copyto(v, objective.upper, where=move >= objective.upper - at.v)
         value, gradient = objective(v)
         if value >= at.value + 1e-4 * length * slope - noise * (length == 1):
             if length < 1 and value - at.value <= noise:
@@ -141,7 +152,7 @@ def updated(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.nda
         new -= removed[..., None] * removed[..., None, :]
     # Near a spike in the likelihood, rounding can undo the damping.
     is_sound = (new.diagonal(axis1=-2, axis2=-1) > 0).all(axis=-1)
-    return np.where(is_sound[..., None, None], new, curvature)
+    return new if is_sound.all() else np.where(is_sound[..., None, None], new, curvature)
 
 
 def _leave_saddle(objective: Objective, at: Climb, free: np.ndarray) -> bool:
@@ -163,10 +174,10 @@ def _leave_saddle(objective: Objective, at: Climb, free: np.ndarray) -> bool:
 
 
 def _has_levelled(objective: Objective, at: Climb) -> bool:
-    if len(at.history) <= _LAST_STEPS or objective.interior:
+    if len(at.history) <= LAST_STEPS or objective.interior:
         return False
-    rise = at.value - at.history[-1 - _LAST_STEPS][1]
-    return rise < _LEVELLED and bool(objective.on_edge(at.v).any())
+    rise = at.value - at.history[-1 - LAST_STEPS][1]
+    return rise < LEVELLED and bool(objective.on_edge(at.v).any())
 
 
 def maximise(
@@ -185,18 +196,17 @@ def maximise(
     """
     at = Climb(v, *objective(v), curvature, strict=objective.strict)
     kind, streak, failures = "BHHH" if curvature is None else "BFGS", 0, 0
-    while np.isfinite(at.value) and len(at.history) < max_iterations:
+    while math.isfinite(at.value) and len(at.history) < max_iterations:
         low, high = objective.lower - at.v, objective.upper - at.v
-        free = ~(((low == 0) & (at.gradient <= 0)) | ((high == 0) & (at.gradient >= 0)))
         if kind == "Newton" and at.curvature is not None:
             at.hessian = negative_hessian(objective, objective, at.v, at.curvature)
             if not np.isfinite(at.hessian).all():
                 at.hessian = None
                 break
-            at.curvature = _newton_curvature(at.hessian, free)
+            at.curvature = _newton_curvature(at.hessian, ~_held(at.gradient, low, high))
         elif kind == "BHHH" or at.curvature is None:
             # The damping fades near the top. It keeps steps finite along a flat ridge.
-            damping = np.clip(at.gain, 1e-6, 1.0) / (1 + at.v**2)
+            damping = min(max(at.gain, 1e-6), 1.0) / (1 + at.v**2)
             matrix = objective.outer_product(at.v)
             if not np.isfinite(matrix).all():
                 break
@@ -210,12 +220,12 @@ def maximise(
         if done or failures > 3 or not _line_search(objective, at, step, kind):
             if not (plain or kind == "Newton" or (done and not verify)):
                 kind, failures = "Newton", failures + (not done)
-            elif failures > 3 or not _leave_saddle(objective, at, free):
+            elif failures > 3 or not _leave_saddle(objective, at, ~_held(at.gradient, low, high)):
                 at.converged = done or at.gain < (_STALLED if objective.is_smooth else _KINKED)
                 break
             continue
         if len(at.history) % 10 == 0 and _has_levelled(objective, at):
-            at.converged = True
+            at.converged = at.has_levelled = True
             break
         streak = streak + 1 if kind != "Newton" else 0
         if kind != "BHHH" or not (plain or (at.gain > 2 and streak < 8)):
@@ -223,3 +233,12 @@ def maximise(
             kind = "BFGS" if streak < 20 + len(v) else "Newton"
     at.is_cut_short = len(at.history) >= max_iterations and not at.converged
     return at
+
+
+def resumed(objective: Objective, at: Climb, options: dict[str, Any], iterations: int) -> Climb:
+    """A climb that was cut short, carried on to so many iterations in all."""
+    if not at.is_cut_short or iterations <= len(at.history):
+        return at
+    options = options | {"max_iterations": iterations - len(at.history)}
+    further = maximise(objective, at.v, curvature=at.curvature, **options)
+    return replace(further, history=at.history + further.history, rivals=at.rivals)

@@ -9,7 +9,7 @@ import numpy as np
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.bhhh import maximise
 from bayes_mgarch.mle.estimate import EDGE, UNIDENTIFIED, Estimate
-from bayes_mgarch.mle.maxima import released
+from bayes_mgarch.mle.maxima import past_limit
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.two_step import two_step
 from bayes_mgarch.parts.innovations import Normal
@@ -67,6 +67,7 @@ def samples(
 
 
 def on_sample(problem: Problem, y: np.ndarray) -> Problem:
+    """The same problem, on other returns (series, row)."""
     return replace(problem, data=replace(problem.data, y=y))
 
 
@@ -85,7 +86,7 @@ def _refitted(refit: _Refit, y: np.ndarray, cores: int) -> np.ndarray | None:
         return refit.two_step(problem)
     objective = Objective(problem)
     start = np.clip(refit.start, objective.lower, objective.upper)
-    top = released(objective, maximise(objective, start, **_OPTIONS), start, _OPTIONS)
+    top = past_limit(objective, maximise(objective, start, **_OPTIONS), start, _OPTIONS)
     # A climb that ends within a tenth of an error of its top still tells the spread.
     return problem.theta(top.v) if top.converged or top.gain < 1e-2 else None
 

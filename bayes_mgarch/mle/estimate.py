@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle import bounds, maxima, standard_errors
-from bayes_mgarch.mle.bhhh import Climb
+from bayes_mgarch.mle.bhhh import LAST_STEPS, LEVELLED, Climb
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.search import Search
 from bayes_mgarch.support.threads import single_threaded
@@ -16,6 +16,10 @@ MAX_JOINT_PARAMETERS = 1000
 BOUND, SUM_ON_BOUND, UNIDENTIFIED = "on a bound", "sum on a bound", "not identified"
 EDGE = "on the edge"
 _BOOTSTRAP = 'conf_int(method="bootstrap")'
+_LEVELLED = (
+    f"The gradient is not yet zero: the search counts as converged because its last {LAST_STEPS} "
+    f"steps gained less than {LEVELLED}. The log likelihood may be a little below its highest."
+)
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,8 @@ def assemble(
         )
     if matrix is not None:
         matrix = np.where(invalid[:, None] | invalid, np.nan, matrix)
-    flags = np.select([on_bound, lost & converged, in_sum], [BOUND, UNIDENTIFIED, SUM_ON_BOUND], "")
+    flags = np.full(len(labels), "", dtype=object)
+    flags[in_sum], flags[lost & converged], flags[on_bound] = SUM_ON_BOUND, UNIDENTIFIED, BOUND
     std_err = np.sqrt(np.where(invalid, np.nan, variances))
     return Estimate(
         theta, method, cov, std_err, matrix, flags.tolist(), converged, gain**0.5, history, notes
@@ -149,7 +154,8 @@ def estimate(
     tops = [search.best(problem)]
     tops += [top for top in search.restarts(problem, restarts, seed) if top.converged]
     top = max(tops, key=lambda top: (round(top.value, 6), top.converged))
-    objective, top.rivals = Objective(problem, strict=top.strict), maxima.rivals(top, tops)
+    top.rivals = maxima.rivals(top, tops)
+    objective = search.objective(problem) if top.strict else Objective(problem, strict=False)
     notes = [maxima.note(top)] if top.rivals else []
     matrix, lost = standard_errors.covariance(objective, top, cov)
     on_bound, theta = bounds.pinned(problem, top.v)[problem.free], problem.theta(top.v)
@@ -159,4 +165,5 @@ def estimate(
     edge = objective.on_edge(top.v)
     if not edge.any():
         return result
-    return withheld(result, edge[problem.free], _edge_note(problem, edge), EDGE)
+    note = _edge_note(problem, edge) + f" {_LEVELLED}" * top.has_levelled
+    return withheld(result, edge[problem.free], note, EDGE)

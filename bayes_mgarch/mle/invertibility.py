@@ -6,17 +6,20 @@ This holds for a moving average, and for a matrix of weights on lagged variances
 Koopman and Wintenberger 2018).
 """
 
+import math
+from functools import cached_property, lru_cache
+
 import numpy as np
+import pytensor.tensor as pt
 
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parts.parameters import Interval, Parameter
 from bayes_mgarch.support.polynomials import companion
+from bayes_mgarch.tape.tape import Run, Tape
 
 # The penalty is _STIFFNESS (ln echo - _ONSET)³. For one root it begins at about 1 - 1/T, and no
 # likelihood pulls hard enough to take the echo on to 1.
 _ONSET, _STIFFNESS = -1.5, 10.0
-# A response this small in the middle of the sample cannot grow back to the onset.
-_FADED = 1e-6
 
 
 def _feeds_back(parameter: Parameter) -> bool:
@@ -28,70 +31,84 @@ def _feeds_back(parameter: Parameter) -> bool:
     return parameter.name in ("beta", "B") and is_matrix and is_free
 
 
-def _echo(transition: np.ndarray, doublings: int) -> np.ndarray:
-    """The mean of ‖transition^t‖² over t from n to 2n, for n = 2^doublings.
+@lru_cache(maxsize=64)
+def _echo(order: int, doublings: int) -> Tape:
+    """The mean of ‖transition^t‖² over t from n to 2n, for n = 2^doublings, and its gradient.
 
     It is at least 1 if any root is. Unlike the largest root, it is smooth where two roots meet.
     """
-    power, mean = transition, np.eye(transition.shape[-1])
+    flat = pt.vector(shape=(order**2,))
+    power, mean = flat.reshape((order, order)), pt.as_tensor(np.eye(order))
     for _ in range(doublings):
-        mean = (mean + power.mT @ mean @ power) / 2
+        mean = (mean + power.T @ (mean @ power)) * 0.5
         power = power @ power
-    return np.trace(power.mT @ mean @ power, axis1=-2, axis2=-1)
+    echo = (power * (mean @ power)).sum()
+    return Tape([], [flat], [echo, pt.grad(echo, flat)])
+
+
+class _Feedback:
+    """One parameter's place in the matrix by which the standardised state moves with its last."""
+
+    def __init__(self, problem: Problem, parameter: Parameter) -> None:
+        entries, k = problem.layout.index[parameter.name], problem.k
+        # Entries are numbered from 2 here, as a companion matrix has zeros and ones of its own.
+        numbers = 2 + np.arange(entries.size).reshape(entries.shape)
+        if "lag" in parameter.dims:
+            numbers = companion(numbers if numbers.ndim == 3 else numbers[..., None] * np.eye(k))
+        self._order, self._shift = len(numbers), 1.0 * (numbers == 1).ravel()
+        self._cells = np.flatnonzero(numbers > 1)
+        self.entries = entries.ravel()[numbers.ravel()[self._cells].astype(int) - 2]
+        self._factors = (-1 if parameter.name == "ma" else 1) / problem.units.scale[self.entries]
+        self._doublings = int(np.log2(problem.nobs))
+        # If no row's absolute sum is above this, the echo is surely below the onset.
+        self._safe = (np.exp(_ONSET) / self._order) ** (0.5 ** (self._doublings + 1))
+
+    @cached_property
+    def _run(self) -> Run:
+        return _echo(self._order, self._doublings).load()
+
+    def penalty(self, theta: np.ndarray) -> tuple[float, np.ndarray] | None:
+        """Its value, and its gradient in the entries; None if it is zero."""
+        transition = self._shift.copy()
+        transition[self._cells] = theta[self.entries] * self._factors
+        if np.abs(transition).reshape(self._order, -1).sum(axis=1).max() < self._safe:
+            return None
+        echo, slopes = self._run(transition)
+        if not echo < 1e200:
+            return np.inf, np.zeros(len(self.entries))
+        if echo <= math.exp(_ONSET):
+            return None
+        excess = math.log(echo) - _ONSET
+        force = 3 * _STIFFNESS * excess**2 / float(echo)
+        return _STIFFNESS * excess**3, force * slopes[self._cells] * self._factors
 
 
 class Invertibility:
     """A smooth penalty that is zero unless the start still echoes late in the sample."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self._doublings = problem, int(np.log2(problem.nobs))
-        self.feedbacks = [
-            parameter
+        self.problem = problem
+        feedbacks = [
+            _Feedback(problem, parameter)
             for parameter in problem.layout.parameters
             if _feeds_back(parameter) and problem.free[problem.layout.entries(parameter)].any()
         ]
         # Where the user's fixed values are past the edge already, there is nothing to keep.
-        held = np.nan_to_num(problem.held)
-        self.feedbacks = [x for x in self.feedbacks if self._has_faded(x, held)]
-
-    def _transition(self, parameter: Parameter, thetas: np.ndarray) -> np.ndarray:
-        """How the standardised state moves with its own last value (draw, state, state)."""
-        entries = self.problem.layout.index[parameter.name]
-        weights = thetas[:, entries] / self.problem.units.scale[entries]
-        if "lag" not in parameter.dims:
-            return weights
-        if "source" not in parameter.dims:
-            weights = weights[..., None] * np.eye(self.problem.k)
-        return companion(-weights if parameter.name == "ma" else weights)
-
-    def _has_faded(self, parameter: Parameter, theta: np.ndarray) -> bool:
-        power = self._transition(parameter, theta[None])[0]
-        for _ in range(self._doublings):
-            power = power @ power
-            if not _FADED < (size := np.vdot(power, power)) < 1e100:
-                return bool(size <= _FADED)
-        return False
+        self.feedbacks = [x for x in feedbacks if x.penalty(np.nan_to_num(problem.held)) is None]
 
     def penalty(self, theta: np.ndarray) -> tuple[float, np.ndarray] | None:
-        """Its value, and its gradient in theta by a complex step; None if it is surely zero."""
-        if not (lasting := [x for x in self.feedbacks if not self._has_faded(x, theta)]):
-            return None
-        value, gradient = 0.0, np.zeros_like(theta)
-        for parameter in lasting:
-            entries = self.problem.layout.entries(parameter).ravel()
-            thetas = theta + 1e-30j * (entries[:, None] == np.arange(len(theta)))
-            with np.errstate(all="ignore"):  # an overflow makes the objective -inf
-                echo = _echo(self._transition(parameter, thetas), self._doublings)
-                excess = np.maximum(np.log(echo[0].real) - _ONSET, 0.0)
-                value += _STIFFNESS * excess**3
-                gradient[entries] = 3 * _STIFFNESS * excess**2 * 1e30 * echo.imag / echo.real
-        return value, np.nan_to_num(gradient, posinf=0, neginf=0)
+        """Its value, and its gradient in theta; None if it is zero."""
+        value, gradient = 0.0, np.zeros(len(theta))
+        for feedback in self.feedbacks:
+            if found := feedback.penalty(theta):
+                value, gradient[feedback.entries] = value + found[0], found[1]
+        return (value, gradient) if value else None
 
     def on_edge(self, theta: np.ndarray) -> np.ndarray:
         """A mask of the weights that the penalty holds back."""
         edge = np.zeros(len(theta), dtype=bool)
         if found := self.penalty(theta):
             force = np.abs(found[1] * self.problem.units.scale)
-            for entries in map(self.problem.layout.entries, self.feedbacks):
+            for entries in (feedback.entries for feedback in self.feedbacks):
                 edge[entries] = force[entries] > 1e-3 * force[entries].max()
         return edge

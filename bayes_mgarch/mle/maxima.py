@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle import starts
-from bayes_mgarch.mle.bhhh import Climb, maximise, positive
+from bayes_mgarch.mle.bhhh import MAX_ITERATIONS, Climb, maximise, positive, resumed
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.race import CLOSE, race
 from bayes_mgarch.support.findings import Finding, Note
@@ -21,7 +21,7 @@ _VAGUE, _OUTLIER = 0.08, 7.0
 _MANY = 100
 # Starts in one round, times the coordinates of each; and the most rounds.
 _WORK, _ROUNDS = 1600, 3
-# Of a race's finishers, so many are climbed to the top, in at most so many iterations.
+# Of a race's finishers, so many are climbed to the top, in so many iterations unless they lead.
 _FINALISTS, _FINAL_ITERATIONS = 3, 400
 # Heights that differ by less are those of one maximum.
 _SAME = 1e-2
@@ -58,11 +58,14 @@ def _kinds(objective: Objective, top: Climb) -> tuple[starts.Kind, ...]:
     return starts.along_ridge, starts.other_signs
 
 
-def released(objective: Objective, top: Climb, start: np.ndarray, options: dict[str, Any]) -> Climb:
+def past_limit(
+    objective: Objective, top: Climb, start: np.ndarray, options: dict[str, Any]
+) -> Climb:
     """If the strict limit on amplification held the climb from `start` back, a true maximum a
     little past that limit, if the same climb reaches one."""
     problem = objective.problem
-    if not objective.amplification.on_edge(problem.theta(top.v)).any():
+    limit = objective.amplification
+    if not (limit.applies and limit.on_edge(problem.theta(top.v)).any()):
         return top
     further = maximise(Objective(problem, strict=False), start, **options)
     return further if further.converged and further.value > top.value else top
@@ -100,6 +103,8 @@ def highest(
                 break
             if all(abs(height - other.value) > _SAME for other in found):
                 other, finalists = maximise(objective, v, **options), finalists + 1
+                if other.value > best.value:
+                    other = resumed(objective, other, options, MAX_ITERATIONS)
                 if other.converged and all(abs(other.value - x.value) > _SAME for x in found):
                     found.append(other)
                     best = other if other.value > best.value else best

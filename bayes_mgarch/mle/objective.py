@@ -1,8 +1,9 @@
 """What the optimiser climbs: log likelihood plus log prior, over the transform's coordinates."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,19 @@ from bayes_mgarch.mle.amplification import Amplification
 from bayes_mgarch.mle.invertibility import Invertibility
 from bayes_mgarch.parts.volatility.base import Response
 from bayes_mgarch.tape.tape import Run
+
+
+class _Latest:
+    """The last result of one function of the coordinates, which its users must leave as it is."""
+
+    _known: tuple[bytes | None, Any] = None, None
+
+    def of[R](self, function: Callable[[np.ndarray], R], v: np.ndarray) -> R:
+        at, result = self._known
+        if at != v.tobytes():
+            result = function(v)
+            self._known = v.tobytes(), result
+        return result
 
 
 class Objective:
@@ -28,17 +42,21 @@ class Objective:
             problem.transform.bounds if interior else problem.transform.search_bounds
         )
         self.is_smooth = problem.spec.volatility.response <= Response.SMOOTH
+        # The checks and the errors of a fit ask for these again and again at its maximum.
+        self._linearised, self._outer_product = _Latest(), _Latest()
 
     def linearised(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Theta, and its Jacobian (entry, coordinate)."""
-        return self.problem.linearised(v)
+        return self._linearised.of(self.problem.linearised, v)
 
     @cached_property
     def density(self) -> Run:
+        """Value and gradient, without the penalties."""
         return log_density(self.problem, volume=self.interior)
 
     @cached_property
     def log_prior(self) -> Run:
+        """The same of the prior alone."""
         return log_density(self.problem, likelihood=False)
 
     @cached_property
@@ -47,6 +65,7 @@ class Objective:
 
     @cached_property
     def amplification(self) -> Amplification:
+        """The limits on a recursion whose slope depends on its state."""
         return Amplification(self.problem, self.strict)
 
     @cached_property
@@ -70,6 +89,8 @@ class Objective:
 
     def on_edge(self, v: np.ndarray) -> np.ndarray:
         """A mask of the entries that the edge of invertibility holds back."""
+        if not (self._invertibility.feedbacks or self.amplification.applies):
+            return np.zeros(self.problem.layout.size, dtype=bool)
         theta = self.problem.theta(v)
         return self._invertibility.on_edge(theta) | self.amplification.on_edge(theta)
 
@@ -94,6 +115,10 @@ class Objective:
 
     def outer_product(self, v: np.ndarray) -> np.ndarray:
         """BHHH's stand-in for minus the Hessian."""
+        return self._outer_product.of(self._new_outer_product, v)
+
+    def _new_outer_product(self, v: np.ndarray) -> np.ndarray:
         scores = self.scores(v)
-        barrier = (v - self.lower) ** -2 + (self.upper - v) ** -2 if self.interior else 0 * v
-        return scores @ scores.T + np.diag(barrier)
+        if not self.interior:
+            return scores @ scores.T
+        return scores @ scores.T + np.diag((v - self.lower) ** -2 + (self.upper - v) ** -2)

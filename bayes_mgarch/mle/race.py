@@ -15,7 +15,7 @@ CLOSE = 2.0
 _LAP, _PATIENCE = 10, 6.0
 _MAX_STEPS = 200
 # Squared distances in standard errors: to a runner's own top, and to one that is known already.
-_ARRIVED, _MERGED = 1e-3, 1.0
+_ARRIVED, _MERGED = 1e-3, 9.0
 
 
 def _directions(

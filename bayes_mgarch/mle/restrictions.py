@@ -113,6 +113,7 @@ def irregularities(problem: Problem, theta: np.ndarray, R: np.ndarray, q: np.nda
 
 
 def caveat(reasons: Sequence[str]) -> str:
+    """The warning for these `irregularities`; empty if there are none."""
     if not reasons:
         return ""
     return (

@@ -7,8 +7,8 @@ import numpy as np
 
 from bayes_mgarch.likelihood.custom_start import check_custom_start
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.mle.bhhh import MAX_ITERATIONS, Climb, maximise
-from bayes_mgarch.mle.maxima import SHORT_SAMPLE, highest, released
+from bayes_mgarch.mle.bhhh import MAX_ITERATIONS, Climb, maximise, resumed
+from bayes_mgarch.mle.maxima import SHORT_SAMPLE, highest, past_limit
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.starts import DYNAMICS, declared
 from bayes_mgarch.parameters.layout import layout_of
@@ -57,14 +57,22 @@ def _restricted(problem: Problem, spec: Specification) -> Problem:
 class Search:
     """One search, which remembers the nested fits that it has made.
 
-    Only its first climb is cut short by `max_iterations`, and that ends the search. So a search
-    with a lower limit is the beginning of one with a higher, and never ends above it.
+    A `max_iterations` below the default limits the first climb, and reaching it ends the search.
+    One above the default lets the last climb go on. So a search with a lower limit is the beginning
+    of one with a higher, and never ends above it.
     """
 
     interior: bool = False
     options: dict[str, Any] = field(default_factory=dict)
     _found: dict[Specification, list[np.ndarray]] = field(default_factory=dict)
     _goal: Specification | None = None
+    _objective: Objective | None = None
+
+    def objective(self, problem: Problem) -> Objective:
+        """The latest is kept, with its loaded tapes, for those who go on from its maximum."""
+        if self._objective is None or self._objective.problem is not problem:
+            self._objective = Objective(problem, self.interior)
+        return self._objective
 
     def _looks_further(self, spec: Specification) -> bool:
         """For other maxima: of the model itself, and of those with spillovers that differ from it
@@ -89,11 +97,11 @@ class Search:
     def _embedded(self, problem: Problem) -> tuple[list[np.ndarray], list[np.ndarray]]:
         """For each nested fit, theta with what is new at its usual start, and theta that gives the
         same model. The second is often on a bound or a saddle, the first is not."""
-        usual, carried, exact = problem.start(problem.guess), [], []
+        carried, exact = [], []
 
         def filled(values: Values) -> np.ndarray:
             theta = problem.layout.join(values)
-            return np.where(np.isnan(theta), usual, theta)
+            return np.where(np.isnan(theta), problem.start(problem.guess), theta)
 
         for spec, embed in _nested(problem.spec):
             if found := self._simpler(problem, spec):
@@ -112,7 +120,8 @@ class Search:
 
     def _tops(self, problem: Problem, options: dict[str, Any]) -> list[Climb]:
         """The first maximum, then the highest if it is looked for; none if no start is defined."""
-        objective, (carried, embedded) = Objective(problem, self.interior), self._embedded(problem)
+        carried, embedded = self._embedded(problem)
+        objective = self.objective(problem)
         thetas = [declared(problem, dynamics) for dynamics in DYNAMICS]
         starts = self._ranked(objective, carried)[:1]
         starts += self._ranked(objective, thetas[:1] if starts else thetas)
@@ -121,41 +130,42 @@ class Search:
         if not (starts := starts or exact):
             return []
         best = maximise(objective, starts[0][1], **options)
-        if best.is_cut_short and problem.spec == self._goal and not self.interior:
+        is_hurried = best.is_cut_short and len(best.history) < MAX_ITERATIONS
+        if is_hurried and problem.spec == self._goal and not self.interior:
             return [best]
         looks_further = self._looks_further(problem.spec)
         later = options | {"max_iterations": MAX_ITERATIONS} if looks_further else options
         if looks_further:
-            best = released(objective, best, starts[0][1], later)
+            best = past_limit(objective, best, starts[0][1], later)
         for _, v in starts[1:]:
-            doubtful = problem.transform.on_bound(best.v)[0].any() and not embedded
-            short = len(problem.data) < SHORT_SAMPLE and not problem.has_free_variances
-            if best.converged and (looks_further or not (doubtful or short)):
+            if best.converged and (looks_further or _is_settled(problem, best, bool(embedded))):
                 break
             best = _higher(best, maximise(objective, v, **later))
         for value, v in exact:
             if value > best.value + 1e-6:
                 best = maximise(objective, v, **later)
         # A nested model's higher maximum is a start of its own.
-        rivals = (
-            embedded
-            if any(len(x) > 1 and (x[0] != x[1]).any() for x in self._found.values())
-            else []
-        )
-        return [best, highest(objective, best, options, rivals)] if looks_further else [best]
+        has_risen = any((found[0] != found[-1]).any() for found in self._found.values() if found)
+        extra = embedded if has_risen else []
+        return [best, highest(objective, best, options, extra)] if looks_further else [best]
 
     def best(self, problem: Problem) -> Climb:
-        self._goal = problem.spec
-        if not (tops := self._tops(problem, self.options)):
+        """The highest maximum that the starts of this model's form lead to."""
+        self._goal, limit = problem.spec, self.options.get("max_iterations", MAX_ITERATIONS)
+        options = self.options | {"max_iterations": min(limit, MAX_ITERATIONS)}
+        if not (tops := self._tops(problem, options)):
             check_custom_start(problem)
             raise ValueError(
                 "The likelihood or the prior is zero at every starting value. Check that the "
                 "fixed values and the priors allow a positive definite covariance in every row."
             )
-        return tops[-1]
+        objective = self.objective(problem) if tops[-1].strict else Objective(problem, strict=False)
+        return resumed(objective, tops[-1], options, limit)
 
     def restarts(self, problem: Problem, count: int, seed: int | None) -> list[Climb]:
         """Climbs from random dynamics and coordinates."""
+        if not count:
+            return []
         objective, rng, tops = Objective(problem), np.random.default_rng(seed), []
         for _ in range(count):
             persistence, share = 1 - 10 ** rng.uniform(-2.3, -0.2), rng.beta(1, 4)
@@ -167,6 +177,12 @@ class Search:
                 noise /= 2
             tops.append(maximise(objective, v + noise, **self.options))
         return tops
+
+
+def _is_settled(problem: Problem, top: Climb, has_nested: bool) -> bool:
+    """Whether the other declared starts need no climb. A nested fit explains a bound."""
+    is_short = len(problem.data) < SHORT_SAMPLE and not problem.has_free_variances
+    return not is_short and (has_nested or not problem.transform.on_bound(top.v)[0].any())
 
 
 def _higher(best: Climb, other: Climb) -> Climb:

@@ -19,6 +19,7 @@ _WEAK = 2e-3
 
 
 def check_kind(kind: str, problem: Problem) -> None:
+    """Refuse a `cov=` that is unknown, or not for this model."""
     if kind not in KINDS:
         raise ValueError(f"cov must be one of {', '.join(map(repr, KINDS))}, not {kind!r}.")
     if kind == "information" and not isinstance(problem.spec.dist, Normal):
@@ -37,6 +38,7 @@ def invert(matrix: np.ndarray, jacobian: np.ndarray, rows: int) -> tuple[np.ndar
 
 
 def hessian_at(objective: Objective, top: Climb) -> np.ndarray:
+    """Minus the Hessian where a climb ended: its own, if it has one."""
     if top.hessian is not None:
         return top.hessian
     return negative_hessian(objective, objective, top.v, objective.outer_product(top.v))
@@ -46,6 +48,8 @@ def undriven(problem: Problem, theta: np.ndarray) -> np.ndarray:
     """Entries that are not identified because nothing moves their recursion: no shock, no
     regressor and no other series."""
     layout, lost = problem.layout, np.zeros(len(theta), dtype=bool)
+    if theta.all():
+        return lost
     moved = np.zeros(problem.k, dtype=bool)
     for p in layout.parameters:
         if "variance_regressor" in p.dims:

@@ -6,13 +6,16 @@ They read the parameters' declarations, so a new variant needs no code of its ow
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import lru_cache
 from itertools import combinations, zip_longest
 
 import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.arma_starts import along_ridge
-from bayes_mgarch.parts.parameters import Parameter
+from bayes_mgarch.parameters.layout import layout_of
+from bayes_mgarch.parts.parameters import Guess, Parameter
+from bayes_mgarch.parts.specification import Specification
 
 type Kind = Callable[[Problem, np.ndarray], Iterator[np.ndarray]]
 """One reason for other maxima: from theta at a maximum to starts, the most promising first."""
@@ -28,24 +31,37 @@ def declared(problem: Problem, dynamics: tuple[float, float]) -> np.ndarray:
     return problem.start(replace(problem.guess, reaction=dynamics[0], memory=dynamics[1]))
 
 
-def _answering(problem: Problem, reaction: float, memory: float) -> list[Parameter]:
-    """The parameters whose start moves when the usual dynamics change by so much."""
-    moved = declared(problem, (USUAL[0] + reaction, USUAL[1] + memory)) != declared(problem, USUAL)
-    return [p for p in problem.layout.parameters if moved[problem.layout.entries(p)].any()]
+@lru_cache(maxsize=256)
+def _answering(spec: Specification, reaction: float, memory: float) -> list[Parameter]:
+    """The parameters whose start moves when the usual dynamics change by so much, on any data."""
+    k, sizes = spec.sizes.series, spec.sizes
+    means = (
+        np.zeros(k),
+        np.zeros((spec.mean.conditioned_rows, k, k)),
+        np.zeros((k, sizes.regressors)),
+    )
+    scales = np.ones(sizes.variance_regressors)
+    usual = Guess(*means, (1 + np.eye(k)) / 2, *USUAL, variance_regressor_scales=scales)
+    moved = replace(usual, reaction=USUAL[0] + reaction, memory=USUAL[1] + memory)
+    return [
+        p
+        for p in layout_of(spec).parameters
+        if callable(p.start) and not np.array_equal(p.start(usual), p.start(moved))
+    ]
 
 
 def dynamic(problem: Problem) -> np.ndarray:
     """A mask of the entries of the volatility's recursions: intercepts, reactions and memories."""
     mask = np.zeros(problem.layout.size, dtype=bool)
-    for parameter in _answering(problem, 0.01, 0.01):
+    for parameter in _answering(problem.spec, 0.01, 0.01):
         mask[problem.layout.entries(parameter)] = True
     return mask
 
 
 def memories(problem: Problem) -> list[Parameter]:
     """The weights on lagged variances, such as beta and B."""
-    reacting = {p.name for p in _answering(problem, 0.01, 0)}
-    return [p for p in _answering(problem, 0, 0.01) if p.name not in reacting]
+    reacting = {p.name for p in _answering(problem.spec, 0.01, 0)}
+    return [p for p in _answering(problem.spec, 0, 0.01) if p.name not in reacting]
 
 
 def _afresh(problem: Problem, theta: np.ndarray, dynamics: tuple[float, float]) -> np.ndarray:

@@ -4,6 +4,9 @@ import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
 
+# That bias is (1 + 3 root) / rows.
+_BIAS = 4.0
+
 
 def shock_gains(
     problem: Problem, theta: np.ndarray, influence: np.ndarray | None = None
@@ -13,7 +16,8 @@ def shock_gains(
     The shock returns j rows later with weight dcc_a (dcc_a + dcc_b)^(j-1), for as many rows as are
     left. The sum goes as 1 / gap, with gap = 1 - dcc_a - dcc_b, and the gap is often known to no
     better than half of itself. So, given each row's `influence` on the free entries, the gap is
-    narrowed by its variance over itself, which gives the mean of 1 / gap to second order.
+    narrowed by its variance over itself, which gives the mean of 1 / gap to second order. Before
+    that it loses the bias that a root near 1 has when the mean is estimated too.
     """
     index, rows = problem.layout.index, problem.nobs
     if "dcc_a" not in index:
@@ -23,13 +27,13 @@ def shock_gains(
     gap = 1 - a - b
     if influence is not None:
         of_sum = influence[np.isin(np.flatnonzero(problem.free), entries)].sum(axis=0)
-        gap = narrowed(gap, float(of_sum @ of_sum))
+        gap = narrowed(gap - _BIAS / rows, float(of_sum @ of_sum))
     return gains(a, gap, rows)
 
 
 def narrowed(gap: float, variance: float) -> float:
     """The gap whose inverse is, to second order, the mean of 1 / gap."""
-    return max(gap - variance / gap, 0.0) if gap > 0 else gap
+    return max(gap - variance / gap, 0.0) if gap > 0 else 0.0
 
 
 def gains(a: float, gap: float, rows: int) -> np.ndarray:

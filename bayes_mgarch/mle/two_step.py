@@ -33,7 +33,7 @@ _MANY = 50
 
 
 @dataclass
-class Step:
+class StepFit:
     """One maximisation, and its entries' places in the whole model's theta."""
 
     problem: Problem
@@ -83,7 +83,7 @@ def _target(z: np.ndarray) -> np.ndarray:
     return np.where(np.eye(len(z)), 1.0, unit @ unit.T)
 
 
-def _margin(problem: Problem, volatility: Correlated, i: int) -> Step:
+def _margin(problem: Problem, volatility: Correlated, i: int) -> StepFit:
     margins, first = volatility.margins, problem.first_covariance
     margin = margins[i] if isinstance(margins, tuple) else margins
     data = problem.data.select([i])
@@ -96,28 +96,29 @@ def _margin(problem: Problem, volatility: Correlated, i: int) -> Step:
     return fitted(Problem(spec, data, problem.held[entries], {}, given), entries)
 
 
-def fitted(problem: Problem, entries: np.ndarray) -> Step:
+def fitted(problem: Problem, entries: np.ndarray) -> StepFit:
+    """By maximum likelihood, even if nothing is free."""
     problem = problem.without_priors()
     if not problem.free.any():
-        return Step(
+        return StepFit(
             problem,
             entries,
             Climb(
                 np.empty(0), 0.0, np.empty(0), hessian=np.empty((0, 0)), gain=0.0, converged=True
             ),
         )
-    return Step(problem, entries, Search().best(problem))
+    return StepFit(problem, entries, Search().best(problem))
 
 
-def _refitted(problem: Problem, before: Step) -> Step:
+def _refitted(problem: Problem, before: StepFit) -> StepFit:
     """From the maximum of a problem that is all but the same."""
     problem = problem.without_priors()
     top = maximise(Objective(problem), before.top.v) if problem.free.any() else before.top
     top.rivals = before.top.rivals
-    return Step(problem, before.entries, top)
+    return StepFit(problem, before.entries, top)
 
 
-def _coupled_margins(problem: Problem, volatility: Correlated) -> Step:
+def _coupled_margins(problem: Problem, volatility: Correlated) -> StepFit:
     """All margins at once, by the likelihood that R = I gives."""
     own = CCC(volatility.margins, getattr(volatility, "spillover", None))
     spec = replace(problem.spec, volatility=own, dist=Normal(), independent=True)
@@ -139,7 +140,7 @@ def _coupled_margins(problem: Problem, volatility: Correlated) -> Step:
     return step
 
 
-def _step_two(problem: Problem, theta: np.ndarray) -> Step:
+def _step_two(problem: Problem, theta: np.ndarray) -> StepFit:
     rest = replace(problem, fixed=theta)
     if not rest.free.any():
         return fitted(rest, np.arange(len(theta)))
@@ -153,11 +154,11 @@ def _step_two(problem: Problem, theta: np.ndarray) -> Step:
         if top.converged and not rest.transform.on_bound(top.v)[0].any():
             break
     assert top is not None
-    return Step(rest, np.arange(len(theta)), top)
+    return StepFit(rest, np.arange(len(theta)), top)
 
 
 def _target_slopes(
-    step: Step, directions: np.ndarray, z: np.ndarray, rows: list[int]
+    step: StepFit, directions: np.ndarray, z: np.ndarray, rows: list[int]
 ) -> np.ndarray:
     """How the correlations of z move along each direction of a margin's theta."""
     own, norms, corr = z[rows], np.linalg.norm(z, axis=1), _target(z)
@@ -180,6 +181,7 @@ def _target_influence(problem: Problem, theta: np.ndarray, z: np.ndarray) -> np.
 
 @single_threaded
 def two_step(problem: Problem) -> Estimate:
+    """The margins, then `corr` and what is left, with errors for both steps."""
     volatility, layout, k = correlated(problem), problem.layout, problem.k
     if problem.spec.mean.couples_series or volatility.spillovers(k):
         groups = [(_coupled_margins(problem, volatility), list(range(k)))]

@@ -34,15 +34,19 @@ def _index(op: Any, arguments: list[Any]) -> tuple[Any, ...]:
 
 
 class Recorder(Writer):
+    """Takes a graph's nodes in order, and keeps the value of each variable."""
+
     def __init__(self, used: set[Tensor]) -> None:
         super().__init__()
         self.values: dict[Tensor, Value] = {}
         self._used = used
 
     def value(self, variable: Tensor) -> Value:
+        """Of a constant, or of a variable that has been recorded."""
         return variable.data if isinstance(variable, Constant) else self.values[variable]
 
     def record(self, node: Apply) -> None:
+        """Write the node's instructions, or compute it now if its inputs are known."""
         arguments = [self.value(x) for x in node.inputs]
         if isinstance(node.op, Shape | Shape_i):
             arguments = [np.broadcast_to(0.0, arguments[0].shape)]

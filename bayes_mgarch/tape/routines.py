@@ -153,4 +153,5 @@ def play(memory: Any, code: Any) -> None:
 
 @cache
 def player() -> Any:
+    """`play`, compiled."""
     return callback("def run(memory, words): play(memory, words)", ROUTINE, __name__, play=play)

@@ -143,4 +143,5 @@ class Tape:
         self._recording = lru_cache(maxsize=8)(lambda shapes: Recording(self, shapes))
 
     def load(self, *data: np.ndarray) -> Run:
+        """Ready to run on these arrays. It is recorded once for each set of shapes."""
         return Run(self._recording(tuple(x.shape for x in data)), data)

@@ -15,6 +15,8 @@ _NOWHERE = np.zeros(1)
 
 @dataclass(eq=False)
 class Buffer:
+    """A stretch of memory. Its level says how often it changes."""
+
     size: int
     level: int
     values: np.ndarray | None = None
@@ -32,19 +34,23 @@ class View:
 
     @classmethod
     def new(cls, shape: tuple[int, ...], level: int, values: np.ndarray | None = None) -> "View":
+        """All of a new buffer, in C order."""
         strides = tuple(prod(shape[axis + 1 :]) for axis in range(len(shape)))
         return cls(Buffer(prod(shape), level, values), tuple(shape), strides)
 
     @property
     def level(self) -> int:
+        """That of its buffer."""
         return self.buffer.level
 
     @property
     def size(self) -> int:
+        """The number of elements."""
         return prod(self.shape)
 
     @property
     def is_contiguous(self) -> bool:
+        """Whether its elements lie side by side, in C order."""
         dense = View.new(self.shape, 0).strides
         return all(
             n == 1 or s == d for n, s, d in zip(self.shape, self.strides, dense, strict=True)
@@ -65,6 +71,7 @@ class View:
         return self.like(self.placeholder()[*index, ...])
 
     def broadcast(self, shape: tuple[int, ...]) -> "View":
+        """Repeated to this shape, without a copy."""
         extra = len(shape) - len(self.shape)
         own = (s if n > 1 else 0 for n, s in zip(self.shape, self.strides, strict=True))
         return View(self.buffer, tuple(shape), (*[0] * extra, *own), self.offset)
@@ -75,6 +82,7 @@ class View:
         return View(self.buffer, shape, self.strides, self.offset)
 
     def repeats(self, axes: tuple[int, ...]) -> bool:
+        """Whether it is constant along these axes."""
         return all(self.compact().shape[axis] == 1 for axis in axes)
 
     def first(self, axes: tuple[int, ...]) -> "View":
@@ -88,7 +96,7 @@ class View:
 
     def within(self, memory: np.ndarray) -> np.ndarray:
         """The view as an array, once its buffer has a place."""
-        if not self.size:
+        if 0 in self.shape:
             return np.empty(self.shape)
         start, strides = 8 * (self.buffer.offset + self.offset), [8 * s for s in self.strides]
         return np.ndarray(self.shape, float, memory, start, strides)
@@ -105,13 +113,16 @@ class Instruction:
 
     @property
     def level(self) -> int:
+        """That of what it writes."""
         return self.writes[0].level
 
     @property
     def buffers(self) -> list[Buffer]:
+        """Those that it reads or writes."""
         return [word.buffer for word in self.words if isinstance(word, View)]
 
     def encoded(self) -> np.ndarray:
+        """As `routines.play` reads it."""
         words = [w.buffer.offset + w.offset if isinstance(w, View) else w for w in self.words]
         return np.append(
             [self.routine.address, 2 + len(words) + len(self.table), *words], self.table

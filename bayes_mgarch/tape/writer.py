@@ -16,6 +16,7 @@ _LONG = 64
 
 
 def is_all(value: Value, number: float) -> bool:
+    """Whether it is known to be this number throughout."""
     return not isinstance(value, View) and bool(np.all(value == number))
 
 
@@ -29,6 +30,7 @@ class Writer:
         self._origins: dict[View, tuple[str, View, View]] = {}
 
     def view(self, value: Value) -> View:
+        """As it is, or as a constant in the tape's memory."""
         if isinstance(value, View):
             return value
         array = kept = np.asarray(value, dtype=float)
@@ -40,11 +42,13 @@ class Writer:
         return self.results[key].broadcast(array.shape)
 
     def loop(self, routine: Any, out: View, *arguments: View) -> None:
+        """Run an elementwise routine into `out`."""
         if out.size:
             for words in loop_words([out, *(x.broadcast(out.shape) for x in arguments)]):
                 self.instructions.append(Instruction(routine, words, [out.buffer]))
 
     def new(self, shape: tuple[int, ...], *sources: Value) -> View:
+        """A buffer that changes as often as any of its sources."""
         return View.new(shape, max([DATA, *(x.level for x in sources if isinstance(x, View))]))
 
     def copy(self, value: Value, *others: Value) -> View:
@@ -54,18 +58,21 @@ class Writer:
         return out
 
     def dense(self, value: Value) -> View:
+        """As it is if contiguous, and otherwise a copy."""
         view = self.view(value)
         if not view.is_contiguous and view not in self.results:
             self.results[view] = self.copy(view)
         return self.results.get(view, view)
 
     def move(self, out: View, source: View, table: np.ndarray, accumulate: bool) -> None:
+        """Copy or add the stretches that `runs` lists."""
         words = [out, source, len(table)]
         self.instructions.append(
             Instruction(routines.indexed(accumulate), words, [out.buffer], table.ravel())
         )
 
     def apply(self, routine: Any, *arguments: Value) -> View:
+        """The result of an elementwise routine, computed once along axes that repeat."""
         views = [self.view(x) for x in arguments]
         key = (routine, *views)
         if key not in self.results:

@@ -128,4 +128,4 @@ def test_two_step_intervals_of_corr_cover_at_high_persistence():
     with allowing(*BOUNDS):
         fits = [bm.Model(z, bm.Zero(), fixed=unit).fit_two_step() for z in np.stack(rows[500:], 1)]
     ends = pd.DataFrame([fit.conf_int().loc["corr[y1, y2]"] for fit in fits])
-    assert ((ends["lower"] < 0.5) & (ends["upper"] > 0.5)).mean() > 0.88
+    assert ((ends["lower"] < 0.5) & (ends["upper"] > 0.5)).mean() > 0.9

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from given import returns
+from scipy import signal
 from variants import BOUNDS, allowing
 
 import bayes_mgarch as bm
 from bayes_mgarch.mle import maxima
+from bayes_mgarch.mle.arma_scan import Scan
 from bayes_mgarch.mle.objective import Objective
 
 ANYTHING = (*BOUNDS, "different maxima", "nearly cancel", "did not converge", "not stationary")
@@ -40,6 +42,28 @@ def test_varma_finds_a_narrow_peak_far_along_its_ridge():
     assert fit.loglik > model.fix({"mu": 0, "ar": ar, "ma": ma, "omega": np.eye(2)}).loglik
     assert abs(np.angle(fit.inverse_roots["ar"][0])) == pytest.approx(2, abs=0.05)
     assert abs(fit.inverse_roots["ma"]).max() < 1
+
+
+def test_the_scan_gains_what_a_plain_regression_does():
+    rng = np.random.default_rng(0)
+    lagged, y, weights = *rng.standard_normal((2, 1, 200)), rng.uniform(0.5, 1.5, 200)
+    scan = Scan.of(lagged, weights * y, weights)
+    for i in (0, 7, len(scan.roots) - 1):
+        x = signal.lfilter([1], [1, -scan.roots[i]], [lagged[0], np.arange(200) == 0]).T
+        root = np.sqrt(weights)
+        left = np.linalg.lstsq(root[:, None] * x, root * y[0])[1].item()
+        (mode,) = scan[[i]].peaks(np.ones((1, 1)), None, 1)
+        assert mode.gain == pytest.approx((weights @ y[0] ** 2 - left) * mode.roots / 2, rel=1e-4)
+
+
+def test_varma_goes_on_past_a_first_climb_that_runs_off_and_finds_a_notch(reference):
+    prices = reference("fed_h10_fx.csv", index_col=0, parse_dates=True).dropna()
+    y = bm.to_returns(prices)[["USD_per_AUD", "NOK_per_USD", "SEK_per_USD"]].iloc[1030:2530]
+    with allowing(*ANYTHING):
+        fit = bm.Model(y, bm.VARMA(1, 1), bm.CCC()).fit_mle()
+    # The best of 50 random restarts, which one of them reached.
+    assert fit.converged
+    assert fit.loglik > -3717.41 - 0.1
 
 
 def test_an_overdifferenced_series_ends_just_inside_the_unit_circle():
@@ -83,7 +107,8 @@ def test_spillover_all_finishes_names_its_ridge_and_keeps_the_other_errors(refer
         fit, plain = (bm.Model(y, mean, bm.CCC(spillover=x)).fit_mle() for x in ("all", None))
     assert fit.converged
     assert fit.loglik > plain.loglik
-    assert any("ridge in beta" in note for note in fit.notes)
+    (note,) = (note for note in fit.notes if "ridge in beta" in note)
+    assert "gradient is not yet zero" in note or fit._estimate.gradient < 0.01
     ratios = (fit.std_err / plain.std_err).filter(regex="^(mu|ar|corr)")
     assert ratios.between(0.6, 1.6).all()
 
