@@ -3,8 +3,8 @@
     python -m studies.spillover_sizes [variances all vech bekk bekk-on-ccc]
 
 The data come from a plain loop, with no spillover. Bootstrap sizes are by the warp-speed method of
-Giacomini, Politis and White (2013): every other sample gets one bootstrap sample, which are pooled.
-It gives the size of the bootstrap with many replications.
+Giacomini, Politis and White (2013): each sample gets one bootstrap sample, and these are pooled.
+Each test then draws its 12 to 96 statistics from that pool, by the rule of `spillover_test`.
 """
 
 import sys
@@ -29,16 +29,16 @@ ON_PAIRS = np.eye(3)[[0, 2]]
 ROOTS = {"mu": 0.0, "omega": 0.05 * CORR, "A": 0.1**0.5 * np.eye(2), "B": 0.85**0.5 * np.eye(2)}
 # The model, the values from which the test's own fits start, the data, and the number of samples.
 DESIGNS = {
-    "bekk-on-ccc": (bm.BEKK(), ROOTS, CCC, 200),
+    "bekk-on-ccc": (bm.BEKK(), ROOTS, CCC, 400),
     "all": (
         bm.CCC(spillover="all"),
         CCC[1] | {"alpha": 0.1 * ON_PAIRS, "beta": 0.85 * ON_PAIRS},
         CCC,
-        200,
+        400,
     ),
-    "variances": (bm.CCC(spillover="variances"), CCC[1], CCC, 500),
-    "bekk": (bm.BEKK(), ROOTS, BEKK, 200),
-    "vech": (bm.VECH(), BEKK[1], BEKK, 200),
+    "variances": (bm.CCC(spillover="variances"), CCC[1], CCC, 1000),
+    "bekk": (bm.BEKK(), ROOTS, BEKK, 400),
+    "vech": (bm.VECH(), BEKK[1], BEKK, 400),
 }
 
 
@@ -50,12 +50,20 @@ def replicate(name: str, nu: float | None, seed: int) -> tuple[float, float, int
     fit = bm.Model(y, volatility=volatility).fix(start)
     tester, tested = fit._tester, fit._tested("y1", "y2")[0]
     found, again = tester.statistic(tested), np.nan
-    if name != "variances" and seed % 2:
-        model, theta = calibration.null_model(tester.problem, found.null, tested)
-        for drawn in next(bootstrap.samples(model, theta, 1, rng)):
-            null = calibration.Null(tester.problem, found.null, tested)
-            again = calibration.resampled_statistic(null, drawn, 1)
+    model, theta = calibration.null_model(tester.problem, found.null, tested)
+    for drawn in next(bootstrap.samples(model, theta, 1, rng)):
+        null = calibration.Null(tester.problem, found.null, tested)
+        again = calibration.resampled_statistic(null, drawn, 1)
     return max(found.value, 0), again, int(tested.sum())
+
+
+def sizes(values: np.ndarray, again: np.ndarray, df: int) -> tuple[float, float]:
+    """By χ², and by the bootstrap. For the latter, each test is repeated ten times."""
+    pvalues, rng, rejections = chdtrc(df, values), np.random.default_rng(0), 0
+    for value in np.repeat(values[pvalues < 0.2], 10):
+        pool = rng.permutation(again)
+        rejections += calibration.staged_pvalue(value, df, lambda n, x=pool: x[:n])[0] < 0.05
+    return np.mean(pvalues < 0.05), rejections / (10 * len(values))
 
 
 if __name__ == "__main__":
@@ -63,14 +71,9 @@ if __name__ == "__main__":
     print("| design | innovation | samples | χ² | bootstrap |")
     for name in sys.argv[1:] or DESIGNS:
         for nu in (5.0, None):
-            count = DESIGNS[name][3]
+            count, innovation = DESIGNS[name][3], f"t({nu:g})" if nu else "normal"
             values, again, df = np.transpose([replicate(name, nu, i) for i in range(count)])
-            pvalues, again, size = chdtrc(df, values), again[np.isfinite(again)], ""
-            if len(again):
-                rejected = (calibration.tail(values, again, int(df[0])) < 0.05) & (pvalues < 0.2)
-                size = f"{rejected.mean():.1%}"
-            innovation = f"t({nu:g})" if nu else "normal"
+            plain, resampled = sizes(values, again, int(df[0]))
             print(
-                f"| {name} | {innovation} | {count} | {np.mean(pvalues < 0.05):.1%} | {size} |",
-                flush=True,
+                f"| {name} | {innovation} | {count} | {plain:.1%} | {resampled:.1%} |", flush=True
             )

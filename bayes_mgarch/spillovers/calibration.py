@@ -1,5 +1,6 @@
 """The distribution of a spillover statistic under its null, by a parametric bootstrap."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,20 +73,34 @@ def tail(value: float | np.ndarray, statistics: np.ndarray, df: int) -> np.ndarr
     return fdtrc(degrees, count * degrees, np.maximum(value, 0) / mean)
 
 
-def bootstrap_pvalue(
-    null: Null, value: float, replications: int | None, seed: int | None, cores: int | None
+def staged_pvalue(
+    value: float, df: int, first: Callable[[int], np.ndarray], replications: int | None = None
 ) -> tuple[float, int]:
-    """And the number of samples that it rests on; NaN if too few gave a statistic."""
-    stages = _STAGES if replications is None else {replications: (0.0, 0.0)}
-    model, theta = null_model(null.problem, null.theta, null.tested)
-    batches = bootstrap.samples(model, theta, max(stages), np.random.default_rng(seed))
-    drawn, found, pvalue = [y for batch in batches for y in batch], dict[int, float](), np.nan
+    """From the `first` so many bootstrap statistics, of which more are asked for until it is clear.
+    Also the number that it rests on. It is NaN if too few of them are defined."""
+    stages, pvalue = _STAGES if replications is None else {replications: (0.0, 0.0)}, np.nan
     for count, (low, high) in stages.items():
-        tasks = {i: y for i, y in enumerate(drawn[:count]) if i not in found}
-        found |= spread(resampled_statistic, null, tasks, cores, None)
-        statistics = np.array([found[i] for i in sorted(found) if np.isfinite(found[i])])
+        statistics = first(count)
+        statistics = statistics[np.isfinite(statistics)]
         if len(statistics) > count / 2:
-            pvalue = float(tail(value, statistics, int(null.tested.sum())))
+            pvalue = float(tail(value, statistics, df))
             if not low < pvalue < high:
                 break
     return pvalue, len(statistics)
+
+
+def bootstrap_pvalue(
+    null: Null, value: float, replications: int | None, seed: int | None, cores: int | None
+) -> tuple[float, int]:
+    """`staged_pvalue`, on samples that are drawn without the spillover."""
+    model, theta = null_model(null.problem, null.theta, null.tested)
+    most, rng = replications or max(_STAGES), np.random.default_rng(seed)
+    drawn = [y for batch in bootstrap.samples(model, theta, most, rng) for y in batch]
+    found: dict[int, float] = {}
+
+    def first(count: int) -> np.ndarray:
+        tasks = {i: y for i, y in enumerate(drawn[:count]) if i not in found}
+        found.update(spread(resampled_statistic, null, tasks, cores, None))
+        return np.array([found[i] for i in sorted(found)])
+
+    return staged_pvalue(value, int(null.tested.sum()), first, replications)

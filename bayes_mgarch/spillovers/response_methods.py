@@ -26,6 +26,8 @@ def _with_bands(draws: np.ndarray, prob: float) -> dict[str, np.ndarray]:
 
 
 class ResponseMethods(FitCore):
+    """A fit's responses to shocks, and its connectedness."""
+
     def impulse_responses(
         self,
         shock: Any = None,

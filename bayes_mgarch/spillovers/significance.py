@@ -24,10 +24,9 @@ _NO_EFFECT = 5e-4
 _NEGATIVE = "The data ask for a negative weight"
 
 
-def sentence(source: str, target: str, effect: float, test: TestResult) -> str:
+def sentence(source: str, target: str, effect: float, test: TestResult, is_negative: bool) -> str:
     """The effect and the test of one direction in words, which must not contradict each other."""
     evidence = f"(p-value {test.pvalue:.3g} for no spillover)"
-    is_negative = _NEGATIVE in test.note
     if effect >= _NO_EFFECT:
         moves = f"The past of {source} moves the variance of {target} by {effect:.1%} {evidence}."
         return moves + f" {_NEGATIVE} among its terms." * is_negative
@@ -45,6 +44,8 @@ def sentence(source: str, target: str, effect: float, test: TestResult) -> str:
 
 
 class SpilloverTests(FitCore):
+    """A fit's test of no spillover."""
+
     @cached_property
     def _tester(self) -> Tester:
         theta = self._ensemble.theta
@@ -71,7 +72,6 @@ class SpilloverTests(FitCore):
         # Entries that the user holds stay out of the test, unless nothing else is left to test.
         return (tested & problem.free if problem.free[tested].any() else tested), null
 
-    @single_threaded
     def spillover_test(
         self,
         *,
@@ -93,8 +93,7 @@ class SpilloverTests(FitCore):
             Each a name, a list of names, or by default all series.
         replications
             The samples of a parametric bootstrap, or 0 for the χ² p-value. By default 12 to 96 are
-            drawn, more as the p-value nears 0.05; and none where χ² holds, as it does for
-            `spillover="variances"`, or where its p-value is above 0.2 already.
+            drawn, more as the p-value nears 0.05; and none if χ²'s is above 0.2 already.
         seed
             Of the bootstrap.
         cores
@@ -111,12 +110,23 @@ class SpilloverTests(FitCore):
         >>> import bayes_mgarch as bm
         >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
         >>> fit = bm.Model(y, volatility=bm.CCC(spillover="variances")).fit_map()
-        >>> fit.spillover_test(source="USD", target="JPY").df
+        >>> fit.spillover_test(source="USD", target="JPY", replications=0).df
         2
         """
         if replications is not None and replications != 0:
             check_count("replications", replications, 10_000, least=10)
-        seed, cores = check_seed(seed), check_cores(cores)
+        return self._test(source, target, replications, check_seed(seed), check_cores(cores))[0]
+
+    @single_threaded
+    def _test(
+        self,
+        source: Any,
+        target: Any,
+        replications: int | None = None,
+        seed: int | None = 0,
+        cores: int | None = None,
+    ) -> tuple[TestResult, bool]:
+        """`spillover_test`, and whether it finds a negative weight."""
         (tested, null), problem = self._tested(source, target), self._tester.problem
         found, notes = self._tester.statistic(tested), []
         name = "likelihood ratio" if is_ratio(problem, tested) else "score"
@@ -124,11 +134,7 @@ class SpilloverTests(FitCore):
         if not found.converged:
             notes.append(f"The fit in which {null} did not converge, so its test is unreliable.")
             warn(notes[-1])
-        # χ² fails where covariances carry the spillover too, and so are nearly collinear with it.
-        on_variances = problem.layout.dims.get("alpha") == ("lag", "series", "source")
-        if replications or (
-            replications is None and not on_variances and test.pvalue < _NO_EVIDENCE
-        ):
+        if replications or (replications is None and test.pvalue < _NO_EVIDENCE):
             pvalue, count = bootstrap_pvalue(
                 Null(problem, found.null, tested), test.statistic, replications, seed, cores
             )
@@ -142,13 +148,14 @@ class SpilloverTests(FitCore):
                     f"The p-value is from {count} bootstrap samples; χ² gives {test.pvalue:.3g}."
                 )
                 test = replace(test, pvalue=pvalue)
-        if found.is_negative and test.pvalue < _LEVEL:
+        is_negative = found.is_negative and test.pvalue < _LEVEL
+        if is_negative:
             notes.append(f"{_NEGATIVE}.")
-        return replace(test, note=" ".join(notes))
+        return replace(test, note=" ".join(notes)), is_negative
 
     def _of_point(self, i: int, j: int, effect: float) -> tuple[dict[str, float], str]:
         """The row and the sentence of `spillovers()` for the direction from series i to j."""
         source, target = (self._problem.data.series[x] for x in (i, j))
-        test = self.spillover_test(source=source, target=target)
+        test, is_negative = self._test(source, target)
         row = {"effect": effect, "statistic": test.statistic, "df": test.df or 0, "p": test.pvalue}
-        return row, sentence(source, target, effect, test)
+        return row, sentence(source, target, effect, test, is_negative)

@@ -18,6 +18,8 @@ _OPTIONS: dict[str, Any] = {"verify": False, "tolerance": 1e-4}
 
 @dataclass(frozen=True)
 class Statistic:
+    """The statistic, and what was learned on the way to it."""
+
     value: float
     # The estimates under the null, and whether they were found to within a standard error.
     null: np.ndarray

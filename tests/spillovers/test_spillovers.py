@@ -179,9 +179,9 @@ def test_a_negative_weight_is_said_to_be_one():
         rows.append(e := np.sqrt(h) * rng.standard_normal(2))
         h = 0.2 + 0.2 * e**2 + 0.6 * h
         h[1] = max(h[1] + 0.1 - 0.1 * e[0] ** 2, 0.05)
-    summary = (
-        bm.Model(pd.DataFrame(rows, columns=["a", "b"]), volatility=EXTENDED).fit_mle().spillovers()
-    )
+    fit = bm.Model(pd.DataFrame(rows, columns=["a", "b"]), volatility=EXTENDED).fit_mle()
+    summary = fit.spillovers()
+    assert "bootstrap samples" in fit.spillover_test(source="a", cores=1).note
     assert summary.table.loc[("a", "b"), "p"] < 1e-4
     assert summary.notes[0].startswith("The data ask for a negative weight on the past of a")
     assert "0.0%" not in " ".join(summary.notes)
