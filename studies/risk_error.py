@@ -21,7 +21,7 @@ def measured(fit: bm.PointFit, seeds: int) -> dict[str, float]:
     rows = []
     for seed in range(seeds):
         forecast, begun = fit.forecast(HORIZON, seed=seed), time.process_time()
-        figure, error = forecast.expected_shortfall(LEVEL, "equal").loc[HORIZON]
+        figure, error = forecast.expected_shortfall(LEVEL, "equal", mc_error=True).loc[HORIZON]
         between = time.process_time()
         totals = np.sort(forecast.paths.to_numpy().sum(axis=1).mean(axis=1))
         plain = -totals[: round(LEVEL * len(totals))].mean()

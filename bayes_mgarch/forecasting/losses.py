@@ -32,6 +32,8 @@ class Figure(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Losses:
+    """The losses of a forecast, with the latest simulated paths kept."""
+
     predictive: Predictive
     # With one, shocks are drawn from it, and not from the fitted innovation.
     history: History | None = None
@@ -57,6 +59,7 @@ class Losses:
 
     @property
     def are_simulated(self) -> bool:
+        """Whether any step is."""
         return len(self.predictive.future) > 1 or self._first_step is None
 
     def _simulated(self, directions: np.ndarray | None = None) -> Sample:

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_mgarch.forecasting import expectations
 from bayes_mgarch.forecasting.losses import Figure, Losses
 from bayes_mgarch.risk import measures
-from bayes_mgarch.risk.methods import stacked
+from bayes_mgarch.risk.methods import carrying_error, stacked
 from bayes_mgarch.risk.positions import several
 from bayes_mgarch.simulation.ensemble import Ensemble
 from bayes_mgarch.support.checks import check_level
@@ -19,12 +19,14 @@ _LEAST_IN_TAIL = 20
 
 
 class ForecastRiskMethods:
+    """The methods of `Forecast` that describe the tail of its losses."""
+
     horizon: int
     _ensemble: Ensemble
     _losses: Losses
 
     def value_at_risk(
-        self, level: float = 0.01, weights: Any = None, prob: float = 0.9
+        self, level: float = 0.01, weights: Any = None, prob: float = 0.9, *, mc_error: bool = False
     ) -> pd.DataFrame:
         """The loss from now to each step that is exceeded with probability `level`.
 
@@ -37,32 +39,35 @@ class ForecastRiskMethods:
             weighted over series, and summed over steps.
         prob
             The probability of a posterior's interval.
+        mc_error
+            Whether to add a last column `mc_error`: each figure's standard error over seeds, which
+            is 0 where a step is exact.
 
         Returns
         -------
         DataFrame
             By horizon, or by series and horizon. A positive figure is a loss, in the data's units.
-            From a posterior, `lower` and `upper` bound the figure at the true parameters. Where
-            steps are simulated, `mc_error` is the standard error that this brings.
+            From a posterior, `lower` and `upper` bound the figure at the true parameters. Its
+            `attrs["largest_mc_error"]` bounds the standard errors that simulation brings.
 
         Examples
         --------
         >>> import bayes_mgarch as bm
         >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
         >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9})
-        >>> list(fit.forecast(5, paths=4000).value_at_risk(0.01))
+        >>> list(fit.forecast(5, paths=4000).value_at_risk(0.01, mc_error=True))
         ['value_at_risk', 'mc_error']
         """
-        return self._of_portfolios("value_at_risk", level, weights, prob)
+        return carrying_error(self._of_portfolios("value_at_risk", level, weights, prob), mc_error)
 
     def expected_shortfall(
-        self, level: float = 0.01, weights: Any = None, prob: float = 0.9
+        self, level: float = 0.01, weights: Any = None, prob: float = 0.9, *, mc_error: bool = False
     ) -> pd.DataFrame:
         """The mean loss beyond the value at risk.
 
         Parameters
         ----------
-        level, weights, prob
+        level, weights, prob, mc_error
             As for `value_at_risk`.
 
         Returns
@@ -78,7 +83,9 @@ class ForecastRiskMethods:
         >>> round(fit.forecast().expected_shortfall(0.025).iloc[0, 0].item(), 3)
         2.338
         """
-        return self._of_portfolios("expected_shortfall", level, weights, prob)
+        return carrying_error(
+            self._of_portfolios("expected_shortfall", level, weights, prob), mc_error
+        )
 
     def risk_contributions(
         self,
@@ -137,7 +144,12 @@ class ForecastRiskMethods:
         return pd.concat(tables, names=["measure"])
 
     def marginal_expected_shortfall(
-        self, market: Any = "equal", level: float = 0.05, prob: float = 0.9
+        self,
+        market: Any = "equal",
+        level: float = 0.05,
+        prob: float = 0.9,
+        *,
+        mc_error: bool = False,
     ) -> pd.DataFrame:
         """Each series' mean loss, given that the market is at or beyond its value at risk.
 
@@ -147,7 +159,7 @@ class ForecastRiskMethods:
         ----------
         market
             A series' name, a portfolio's weights, or "equal".
-        level, prob
+        level, prob, mc_error
             As for `value_at_risk`.
 
         Returns
@@ -168,9 +180,18 @@ class ForecastRiskMethods:
         self._check_tail(level)
         self._losses.check_means_exist(np.ones(len(series)))
         found = self._losses.figure(methodcaller("losses_beyond", w, level), w[None], prob)
-        return self._by_series("marginal_expected_shortfall", found, list(series))
+        return carrying_error(
+            self._by_series("marginal_expected_shortfall", found, list(series)), mc_error
+        )
 
-    def covar(self, market: Any = "equal", level: float = 0.05, prob: float = 0.9) -> pd.DataFrame:
+    def covar(
+        self,
+        market: Any = "equal",
+        level: float = 0.05,
+        prob: float = 0.9,
+        *,
+        mc_error: bool = False,
+    ) -> pd.DataFrame:
         """Each series' value at risk, given that the market is at or beyond its own: its CoVaR.
 
         This is the definition of Girardi and Ergün (2013). Both tails have probability `level`.
@@ -179,7 +200,7 @@ class ForecastRiskMethods:
         ----------
         market
             What is in distress: a series' name, a portfolio's weights, or "equal".
-        level, prob
+        level, prob, mc_error
             As for `value_at_risk`.
 
         Returns
@@ -201,7 +222,9 @@ class ForecastRiskMethods:
         others = [i for i in range(len(series)) if np.delete(w, i).any()]
         self._check_tail(level, power=2)
         found = self._losses.figure(methodcaller("covar", w, level, others), w[None], prob)
-        return self._by_series("covar", found, [series[i] for i in others])
+        return carrying_error(
+            self._by_series("covar", found, [series[i] for i in others]), mc_error
+        )
 
     @property
     def _steps(self) -> pd.Index:
@@ -224,9 +247,7 @@ class ForecastRiskMethods:
         columns = {name: figure.estimate}
         if len(self._ensemble) > 1:
             columns |= {"lower": figure.lower, "upper": figure.upper}
-        if self._losses.are_simulated:
-            columns["mc_error"] = figure.mc_error
-        return pd.DataFrame(columns, self._steps)
+        return pd.DataFrame(columns | {"mc_error": figure.mc_error}, self._steps)
 
     def _by_series(self, name: str, figure: Figure, names: list[str]) -> pd.DataFrame:
         each = (Figure(*(x[:, i] for x in figure)) for i in range(len(names)))

@@ -28,6 +28,8 @@ def candidates_for(values: int) -> int:
 
 
 def fitted_source(ensemble: Ensemble) -> Source:
+    """Shocks from each draw's own innovation."""
+
     def noise(draws: slice, rng: np.random.Generator, paths: int) -> np.ndarray:
         return Ensemble(ensemble.problem, ensemble.theta[draws]).noise(rng, paths)
 

@@ -22,7 +22,18 @@ def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(tables, names=["series"]) if len(tables) > 1 else next(iter(tables.values()))
 
 
+def carrying_error(table: pd.DataFrame, as_column: bool) -> pd.DataFrame:
+    """A table of risk figures with their Monte Carlo errors last, as a user gets it: the largest
+    error is in `attrs`, and the column stays only if it was asked for."""
+    largest = float(table["mc_error"].max())
+    table = table if as_column else table.drop(columns="mc_error")
+    table.attrs["largest_mc_error"] = largest
+    return table
+
+
 class RiskMethods(FitCore, PositionMethods):
+    """A fit's risk figures for each row of its data."""
+
     def value_at_risk(
         self, level: float = 0.01, weights: Any = None, prob: float = 0.9
     ) -> pd.DataFrame:

@@ -41,15 +41,19 @@ class NextRow:
         return self._laid_out(covariances) / step.sd[..., None]
 
     def probability(self, w: np.ndarray, x: float) -> np.ndarray:
+        """Of a return at or below x."""
         return self._portfolio(w).probability(np.array([x]))[:, None]
 
     def value_at_risk(self, w: np.ndarray, level: float) -> np.ndarray:
+        """The loss that is exceeded with probability `level`."""
         return -self._portfolio(w).quantile(level)[:, None]
 
     def expected_shortfall(self, w: np.ndarray, level: float) -> np.ndarray:
+        """The mean loss beyond the value at risk."""
         return self._portfolio(w).predictive(level)[1][:, None]
 
     def losses_at(self, w: np.ndarray, level: float) -> np.ndarray:
+        """Each series' mean loss, given that the portfolio's is its value at risk."""
         step = self._portfolio(w)
         z = (step.quantile(level) - step.mean) / step.sd
         expected = self._laid_out(self.mean) + self._slopes(w, step) * z[..., None]
@@ -60,6 +64,7 @@ class NextRow:
         return -(shares[..., None] * expected).sum(axis=0)[:, None]
 
     def losses_beyond(self, w: np.ndarray, level: float) -> np.ndarray:
+        """Each series' mean loss, given that the portfolio's is its value at risk or more."""
         step = self._portfolio(w)
         z = (step.quantile(level) - step.mean) / step.sd
         mass, first = (step.dist.partial_moment(step.p, n, z)[..., None] for n in (0, 1))
@@ -67,6 +72,7 @@ class NextRow:
         return -within.mean(axis=0)[:, None] / level
 
     def covar(self, w: np.ndarray, level: float, series: list[int]) -> np.ndarray:
+        """The value at risk of these series, given that the portfolio is at or beyond its own."""
         some = np.unique(np.linspace(0, len(self.mean) - 1, _COVAR_DRAWS).astype(int))
         few = NextRow(self.ensemble[some], self.mean[some], self.covariance[some], self.apart)
         return np.stack([few._covar(w, level, i) for i in series], axis=-1)[:, None]

@@ -21,6 +21,8 @@ def several(ensemble: Ensemble, what: str) -> tuple[str, ...]:
 
 
 class PositionMethods:
+    """Hedges, betas and weights, from the covariances of a fit or of a forecast."""
+
     _ensemble: Ensemble
 
     def _applied(self, rule: hedging.Rule, prob: float, draws: int) -> xr.Dataset:

@@ -63,9 +63,11 @@ class Sample:
         return np.minimum(self._weighted(self._totals(w) <= x).mean(axis=1), 1.0)
 
     def value_at_risk(self, w: np.ndarray, level: float) -> np.ndarray:
+        """The loss that is exceeded with probability `level`."""
         return -_quantile(self._totals(w), self.weights, level)[:, 0]
 
     def expected_shortfall(self, w: np.ndarray, level: float) -> np.ndarray:
+        """The mean loss beyond the value at risk."""
         totals = self._totals(w)
         edge = _quantile(totals, self.weights, level)
         excess = self._weighted(np.maximum(edge - totals, 0))

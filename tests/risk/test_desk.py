@@ -91,7 +91,7 @@ def test_contributions_and_marginal_shortfall_are_the_normal_closed_forms(normal
     assert (abs(forecast.risk_contributions(0.05, W) - expected) <= 4 * errors + 1e-9).all(
         axis=None
     )
-    found = forecast.marginal_expected_shortfall(W, 0.05)
+    found = forecast.marginal_expected_shortfall(W, 0.05, mc_error=True)
     assert (abs(found.iloc[:, 0] - beyond.T.ravel()) <= 4 * found["mc_error"] + 1e-9).all()
 
 
@@ -136,7 +136,7 @@ def test_covar_is_the_quantile_of_the_bivariate_normal_and_t(normal, still):
         return -optimize.brentq(lambda x: cdf([edge, x]) - 0.05**2, -20, 0)
 
     pair = stats.multivariate_normal(cov=H[:2, :2], abseps=1e-10, releps=1e-10)
-    days, found = np.arange(1, 4), normal.forecast(3).covar("USD").loc["GBP"]
+    days, found = np.arange(1, 4), normal.forecast(3).covar("USD", mc_error=True).loc["GBP"]
     expected = np.sqrt(days) * covar(pair.cdf, stats.norm.ppf(0.05)) - MU[1] * days
     assert (abs(found["covar"] - expected) <= 4 * found["mc_error"] + 1e-5).all()
     assert found["mc_error"].max() < 0.1
@@ -191,8 +191,8 @@ def test_filtered_historical_simulation_draws_whole_rows():
     steps = [0.02 + first.mean(axis=1), 0.04 + (first[:, None] + second).mean(axis=2).ravel()]
     worst = [np.sort(x)[: len(x) // 50] for x in steps]
     for found, expected in [
-        (forecast.value_at_risk(0.02, "equal"), [-x[-1] for x in worst]),
-        (forecast.expected_shortfall(0.02, "equal"), [-x.mean() for x in worst]),
+        (forecast.value_at_risk(0.02, "equal", mc_error=True), [-x[-1] for x in worst]),
+        (forecast.expected_shortfall(0.02, "equal", mc_error=True), [-x.mean() for x in worst]),
     ]:
         assert (abs(found.iloc[:, 0] - expected) <= 4 * found["mc_error"] + 1e-9).all()
     drawn = forecast.paths[:50, 0].to_numpy() - 0.02
@@ -201,10 +201,21 @@ def test_filtered_historical_simulation_draws_whole_rows():
         forecast.value_at_risk(0.001)
 
 
+def test_a_table_keeps_its_columns_and_carries_its_error(dcc):
+    fit = dcc.fix(DCC)
+    for forecast in (fit.forecast(1), fit.forecast(3, paths=2500)):
+        plain, full = (forecast.value_at_risk(0.05, mc_error=x) for x in (False, True))
+        assert list(plain) == ["value_at_risk"]
+        assert list(full) == ["value_at_risk", "mc_error"]
+        assert plain.attrs["largest_mc_error"] == full["mc_error"].max()
+        assert (full["mc_error"].max() > 0) == (forecast.horizon > 1)
+
+
 def test_the_monte_carlo_error_is_the_spread_over_seeds_and_below_that_of_plain_paths(dcc):
     fit = dcc.fix(DCC)
     forecasts = [fit.forecast(5, paths=2500, seed=seed) for seed in range(40)]
-    found = pd.DataFrame([x.expected_shortfall(0.01, "equal").loc[5] for x in forecasts])
+    tables = [x.expected_shortfall(0.01, "equal", mc_error=True) for x in forecasts]
+    found = pd.DataFrame([table.loc[5] for table in tables])
     spread = found["expected_shortfall"].std()
     # Forty seeds know a standard deviation to about 12%.
     assert np.sqrt((found["mc_error"] ** 2).mean()) == pytest.approx(spread, rel=0.35)

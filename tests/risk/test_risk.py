@@ -54,7 +54,7 @@ def test_a_posterior_gives_the_quantile_of_the_mixture_and_an_interval():
     x = optimize.brentq(lambda x: stats.norm.cdf(x / sd).mean() - 0.05, -9, 0)
     ends = -stats.norm.ppf(0.05) * np.quantile(sd, [0.05, 0.95])
     forecast = post.forecast(4, paths=200_000)
-    table = forecast.value_at_risk(0.05).drop(columns="mc_error")
+    table = forecast.value_at_risk(0.05)
     np.testing.assert_allclose(table.loc[1], [-x, *ends])
     np.testing.assert_allclose(table.loc[4], 2 * np.array([-x, *ends]), rtol=0.07)
     shortfall = (sd * stats.norm.pdf(x / sd)).mean() / 0.05
