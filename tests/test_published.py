@@ -237,5 +237,12 @@ def test_tsay_example_10_5(reference):
         h = [[0.079, 0], [0.042, 0.045]] @ e**2 + [[0.873, -0.031], [-0.066, 0.913]] @ h
         h += [2.98, 2.09]
     assert at_book.loglik == pytest.approx(expected, abs=1e-6)
+    # The book's point before rounding: the maximum of that loop if it starts
+    # from omega + alpha e² of the row before. The reference figure is at this point.
+    exact = [1.35105, 0.70329, 0.07214, 0.05512, -0.11923, 2.97535, 2.09394, 0.07912, 0.04193]
+    exact += [0.04541, 0.8729, -0.0313, -0.06561, 0.91287, 0.61411]
+    assert [round(x, 2 if x > 2 else 3) for x in exact] == book
+    unrounded = model.fix(dict(zip(fit.params.index, exact, strict=True)))
+    assert unrounded.loglik == pytest.approx(-5316.3501, abs=2e-4)
     assert fit.loglik > at_book.loglik
     assert (abs(fit.params - book) / errors).max() < 0.5

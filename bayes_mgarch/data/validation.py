@@ -112,6 +112,7 @@ def check_size(n: int, k: int) -> None:
 
 
 def check_shape(data: Observations) -> None:
+    """Refuse more rows, series or regressors than a joint likelihood takes."""
     check_size(len(data), len(data.series))
     if max(len(data.regressors), len(data.variance_regressors)) > MAX_REGRESSORS:
         raise ValueError(f"The limit is {MAX_REGRESSORS} regressors in each equation. Use fewer.")
@@ -197,6 +198,7 @@ def _oddity(y: np.ndarray, scale: float, data: Observations) -> str | None:
 
 
 def check_positive_regressors(values: np.ndarray, names: tuple[str, ...], index: pd.Index) -> None:
+    """Refuse a negative variance regressor (regressor, row)."""
     if (values < 0).any():
         column, row = np.argwhere(values < 0)[0]
         raise ValueError(

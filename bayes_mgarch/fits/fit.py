@@ -32,7 +32,10 @@ class Fit(
     ResponseMethods,
     ForecastMethods[Forecast],
 ):
+    """The subjects' methods together, with those that go on from the last row."""
+
     def summary(self) -> Summary:
+        """The parameters in a table, with any warnings."""
         raise NotImplementedError
 
     @property

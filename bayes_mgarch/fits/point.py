@@ -55,17 +55,41 @@ class PointFit(Fit, EstimateMethods):
 
     @property
     def method(self) -> str:
-        """One of "mle", "map", "two-step" and "fixed"."""
+        """One of "mle", "map", "two-step" and "fixed".
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
+        >>> fit.method
+        'mle'
+        """
         return self._estimate.method
 
     @property
     def params(self) -> pd.Series:
-        """The free scalars, labelled as ArviZ labels them."""
+        """The free scalars, labelled as ArviZ labels them.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
+        >>> fit.params.index.tolist()
+        ['mu', 'omega', 'alpha', 'beta']
+        """
         return self._series(self._estimate.theta[self._problem.free], "estimate")
 
     @property
     def std_err(self) -> pd.Series:
-        """NaN where no standard error is valid; `notes` says why."""
+        """The standard error of each of `params`; NaN where none is valid, and `notes` says why.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
+        >>> bool(fit.std_err["alpha"] < 0.02)
+        True
+        """
         return self._series(self._estimate.std_err, "std_err")
 
     def conf_int(
@@ -121,7 +145,15 @@ class PointFit(Fit, EstimateMethods):
 
     @property
     def param_cov(self) -> pd.DataFrame:
-        """The covariance matrix of `params`."""
+        """The covariance matrix of `params`.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
+        >>> fit.param_cov.shape
+        (4, 4)
+        """
         if self._estimate.covariance is None:
             raise UndefinedError(
                 "This fit keeps no covariance matrix: it was not estimated, or is too large."
@@ -130,27 +162,68 @@ class PointFit(Fit, EstimateMethods):
 
     @property
     def estimates(self) -> xr.Dataset:
-        """Whole parameter arrays, fixed entries included."""
+        """Whole parameter arrays, fixed entries included.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
+        >>> list(fit.estimates)
+        ['mu', 'omega', 'alpha', 'beta']
+        """
         return self._problem.layout.dataset(self._ensemble.theta, self._problem.data.coords, {})
 
     @property
     def converged(self) -> bool:
+        """Whether the search ended on a maximum. If not, no standard error is given.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
+        >>> fit.converged
+        True
+        """
         return self._estimate.converged
 
     @property
     def notes(self) -> list[str]:
-        """What the fit warned of."""
+        """What the fit warned of.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
+        >>> fit.notes
+        []
+        """
         return list(self._estimate.notes)
 
     @property
     def iterations(self) -> pd.DataFrame:
         """Each step of the last search: its kind, the value reached, the squared distance to the
-        top (in standard errors) before it, and the line search's step length."""
+        top (in standard errors) before it, and the line search's step length.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
+        >>> fit.iterations["step"].iloc[0]
+        'BHHH'
+        """
         return pd.DataFrame(self._estimate.history, columns=["step", "value", "distance", "length"])
 
     @cached_property
     def loglik(self) -> float:
-        """Over all rows, appended ones too."""
+        """The log likelihood, over all rows, appended ones too.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
+        >>> round(fit.loglik, -2)
+        -1100.0
+        """
         return float(self._ensemble.log_likelihood().sum())
 
     def wald_test(self, *equations: str) -> TestResult:

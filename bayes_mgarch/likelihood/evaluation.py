@@ -74,6 +74,7 @@ class Likelihood:
         return self._run("rows")(theta)[0]
 
     def value_and_gradient(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
+        """Of the sum over rows."""
         value, gradient = self._run("gradient")(theta)
         return float(value), gradient
 

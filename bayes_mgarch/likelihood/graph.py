@@ -29,12 +29,15 @@ class Inputs(NamedTuple):
 
     @classmethod
     def placeholders(cls) -> "Inputs":
+        """Tensors of any length."""
         matrices = [pt.dmatrix(name) for name in cls._fields[:4]]
         return cls(*matrices, pt.dcol("presample"), pt.dvector("estimation_rows"))  # type: ignore[call-arg]
 
 
 @dataclass(frozen=True)
 class Graph:
+    """Each row's log likelihood and moments, and the timelines that hold the final state."""
+
     rows: Array
     resid: Array
     covariance: Covariance

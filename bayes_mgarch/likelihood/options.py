@@ -101,6 +101,7 @@ def pose(
     priors: Any,
     fixed: Any,
 ) -> Problem:
+    """The problem that `Model`'s arguments describe, once they have passed every check."""
     validation.check_shape(data)
     spec, first = specified(Specification, data, mean, volatility, dist, presample)
     layout = layout_of(spec)

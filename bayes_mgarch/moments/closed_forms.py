@@ -35,6 +35,7 @@ class Squares:
 
     @classmethod
     def of(cls, ensemble: Ensemble) -> "Squares":
+        """Refused unless each series follows a symmetric GARCH of its own."""
         spec = ensemble.problem.spec
         sides = ensemble.implied.own_garch
         if sides is None:
@@ -54,10 +55,12 @@ class Squares:
 
     @property
     def ar(self) -> np.ndarray:
+        """The weights on lagged squares, in the ARMA form of e²."""
         return self.alpha + self.beta
 
     @property
     def ma(self) -> np.ndarray:
+        """The weights on lagged e² - h."""
         return 0.0 - self.beta
 
     def _check_positive(self) -> None:

@@ -112,11 +112,13 @@ class LongRun:
 
     @cached_property
     def stationary(self) -> np.ndarray:
+        """Shaped as `persistence`. A value on the bound is not."""
         exact = self.ensemble.implied.stationary
         return self.persistence < 1 if exact is None else exact & (self.persistence != 1)
 
     @cached_property
     def correlation_persistence(self) -> np.ndarray | None:
+        """(draw,), or None if the correlations have no dynamics of their own."""
         exact = self.ensemble.implied.correlation_persistence
         return None if exact is None else _without_margin(exact)
 

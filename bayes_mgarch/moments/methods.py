@@ -45,13 +45,30 @@ class MomentMethods(FitCore):
     @named
     def persistence(self) -> xr.DataArray:
         """Σ alpha + Σ beta or its counterpart: one for each series, or one for all if they are
-        coupled. Below 1 the variance has a long-run level. For EGARCH it is of the log variance."""
+        coupled. Below 1 the variance has a long-run level. For EGARCH it is of the log variance.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85})
+        >>> round(float(fit.persistence), 2)
+        0.95
+        """
         return self._by_series(self._long_run.persistence)
 
     @property
     @named
     def correlation_persistence(self) -> xr.DataArray:
-        """dcc_a + dcc_b."""
+        """dcc_a + dcc_b.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(2000)
+        >>> bool(0.8 < bm.Model(y).fit_two_step().correlation_persistence < 1)
+        True
+        """
         if self._long_run.correlation_persistence is None:
             raise UndefinedError(
                 f"The correlations of {self._problem.spec.volatility} have no dynamics of their "
@@ -62,13 +79,31 @@ class MomentMethods(FitCore):
     @property
     @named
     def half_life(self) -> xr.DataArray:
-        """ln ½ / ln persistence, in rows; inf at a persistence of 1 or more."""
+        """ln ½ / ln persistence, in rows; inf at a persistence of 1 or more.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85})
+        >>> round(float(fit.half_life), 1)
+        13.5
+        """
         return self._by_series(half_life(self._long_run.persistence))
 
     @property
     @named
     def stationary_probability(self) -> xr.DataArray:
-        """The share of draws in which the variance is stationary: 0 or 1 for a point fit."""
+        """The share of draws in which the variance is stationary: 0 or 1 for a point fit.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85})
+        >>> float(fit.stationary_probability)
+        1.0
+        """
         return self._share(self._long_run.stationary)
 
     @property
@@ -93,13 +128,31 @@ class MomentMethods(FitCore):
     @property
     @named
     def unconditional_volatility(self) -> xr.DataArray:
-        """√E e²; inf where the variance is not stationary."""
+        """√E e²; inf where the variance is not stationary.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85})
+        >>> round(float(fit.unconditional_volatility), 6)
+        1.0
+        """
         return self._by_series(np.sqrt(self._long_run.variances))
 
     @property
     @named
     def unconditional_covariance(self) -> xr.DataArray:
-        """E e e′ (series, other). A series that is not stationary has inf, and NaN with others."""
+        """E e e′ (series, other). A series that is not stationary has inf, and NaN with others.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(500)
+        >>> fit = bm.Model(y, volatility=bm.ConstantCovariance()).fit_mle()
+        >>> fit.unconditional_covariance.dims
+        ('series', 'other')
+        """
         return self._by_draw(self._long_run.covariance.copy(), "series", "other")
 
     def _roots(self) -> dict[str, np.ndarray]:
@@ -109,7 +162,16 @@ class MomentMethods(FitCore):
     @property
     def inverse_roots(self) -> xr.Dataset:
         """Of the mean's `ar` and `ma` polynomials, if it has them: complex, largest modulus first.
-        The mean is stationary (ar) and invertible (ma) if all lie inside the unit circle."""
+        The mean is stationary (ar) and invertible (ma) if all lie inside the unit circle.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(500)
+        >>> values = {"mu": 0.1, "ar": 0.5, "omega": 0.01, "alpha": 0.05, "beta": 0.9}
+        >>> bm.Model(y, bm.VARMA(1)).fix(values).inverse_roots["ar"].item()
+        (0.5+0j)
+        """
         return xr.Dataset(
             {
                 name: self._by_draw(
@@ -184,7 +246,16 @@ class MomentMethods(FitCore):
     @property
     @named
     def kurtosis(self) -> xr.DataArray:
-        """E e⁴ / (E e²)², which is 3 for the normal; inf where there is no fourth moment."""
+        """E e⁴ / (E e²)², which is 3 for the normal; inf where there is no fourth moment.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85})
+        >>> round(float(fit.kurtosis), 2)
+        3.77
+        """
         return self._by_series(Squares.of(self._ensemble).kurtosis())
 
     def _by_lag(self, values: np.ndarray) -> xr.DataArray:
@@ -192,7 +263,16 @@ class MomentMethods(FitCore):
 
     @property
     def squared_arma(self) -> xr.Dataset:
-        """`ar` and `ma` of e²_t = omega + Σ ar[i] e²_{t-i} + v_t + Σ ma[j] v_{t-j}, v = e² - h."""
+        """`ar` and `ma` of e²_t = omega + Σ ar[i] e²_{t-i} + v_t + Σ ma[j] v_{t-j}, v = e² - h.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+        >>> fit = bm.Model(y).fix({"mu": 0, "omega": 0.05, "alpha": 0.1, "beta": 0.85})
+        >>> fit.squared_arma["ma"].item()
+        -0.85
+        """
         squares = Squares.of(self._ensemble)
         return xr.Dataset({"ar": self._by_lag(squares.ar), "ma": self._by_lag(squares.ma)})
 

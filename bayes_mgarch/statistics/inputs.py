@@ -24,6 +24,7 @@ def varying_table(data: Any, what: str) -> pd.DataFrame:
 
 
 def one_series(data: Any, what: str, cure: str = "Pass one column at a time.") -> np.ndarray:
+    """The values of a table that must have one column."""
     frame = varying_table(data, what)
     if frame.shape[1] != 1:
         raise ValueError(f"This takes one series, but the {what} have {frame.shape[1]}. {cure}")
