@@ -72,7 +72,7 @@ class Scan:
         """From each row's lagged returns, its score for the mean, and its relative precision."""
         from scipy.signal import lfilter
 
-        rows, circles = len(weights), []
+        rows, circles = len(weights), list[tuple[np.ndarray, ...]]()
         inputs = np.vstack([lagged, np.arange(rows) == 0])
         products, gap = _lagged_products(scores, inputs), _WIDEST
         while not circles or gap > max(_IN_ROWS / rows, _LAST):
