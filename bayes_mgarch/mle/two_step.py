@@ -66,9 +66,10 @@ def correlated(problem: Problem) -> Correlated:
 def note_on_likelihoods(k: int) -> list[str]:
     """On the choice for a DCC's step two. It is advice, and so is not raised as a warning."""
     note = (
-        "With many series, the full likelihood gives a far smaller dcc_a than composite=True. Out "
-        "of sample on 100 stocks, the composite fit had the less risky minimum-variance portfolio, "
-        "and the full one the better log score. shrink=True improved both."
+        "With many series, the full likelihood lets correlations move far less than "
+        "composite=True does. Out of sample on 100 and on 460 stocks, the composite fit had the "
+        "less risky minimum-variance portfolio, and the full one the better log score, which "
+        "CCC() matched. shrink=True improved both."
     )
     return [note] * (k >= _MANY)
 
