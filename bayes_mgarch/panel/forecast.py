@@ -12,7 +12,7 @@ from bayes_mgarch.panel.ahead import Ahead, Origin
 from bayes_mgarch.panel.contributions import contributions
 from bayes_mgarch.panel.offered import Partial
 from bayes_mgarch.risk import hedging, measures
-from bayes_mgarch.risk.methods import stacked
+from bayes_mgarch.risk.methods import carrying_error, stacked
 from bayes_mgarch.simulation.ensemble import Ensemble, band
 from bayes_mgarch.simulation.paths import Future
 from bayes_mgarch.support import vech
@@ -101,13 +101,13 @@ class PanelForecast(ForecastCore, Partial):
         return np.sqrt(self._ahead.origin.filtered.h).mean(axis=0).T
 
     def value_at_risk(
-        self, level: float = 0.01, weights: Any = None, prob: float = 0.9
+        self, level: float = 0.01, weights: Any = None, prob: float = 0.9, *, mc_error: bool = False
     ) -> pd.DataFrame:
         """As `Forecast.value_at_risk`. A posterior's interval is NaN where a step is simulated."""
-        return self._risk("value_at_risk", level, weights, prob)
+        return carrying_error(self._risk("value_at_risk", level, weights, prob), mc_error)
 
     def expected_shortfall(
-        self, level: float = 0.01, weights: Any = None, prob: float = 0.9
+        self, level: float = 0.01, weights: Any = None, prob: float = 0.9, *, mc_error: bool = False
     ) -> pd.DataFrame:
         """The mean loss beyond `value_at_risk`, with the same arguments and shape."""
         if not self._ahead.has_shortfall():
@@ -115,7 +115,7 @@ class PanelForecast(ForecastCore, Partial):
                 "Beyond one step, the shortfall of EGARCH is infinite under heavy tails. Use "
                 "value_at_risk()."
             )
-        return self._risk("expected_shortfall", level, weights, prob)
+        return carrying_error(self._risk("expected_shortfall", level, weights, prob), mc_error)
 
     def risk_contributions(self, level: float = 0.01, weights: Any = "equal") -> pd.DataFrame:
         """Each series' part of a portfolio's risk, as from `Forecast.risk_contributions`."""
@@ -147,8 +147,7 @@ class PanelForecast(ForecastCore, Partial):
                 each = ahead.first_step(together).each(level, name == "expected_shortfall")
                 ends[..., 0] = band(each, prob)
             columns |= {"lower": ends[0], "upper": ends[1]}
-        if ahead.is_simulated:
-            columns["mc_error"] = errors
+        columns["mc_error"] = errors
         tables = ({column: x[i] for column, x in columns.items()} for i in range(len(held)))
         return stacked(
             {x: pd.DataFrame(t, self._horizons) for x, t in zip(held, tables, strict=True)}

@@ -49,13 +49,13 @@ def covariances(forecast: Forecast) -> pd.DataFrame | None:
 
 def risk(forecast: Forecast, level: float, weights: Any, prob: float) -> Summary:
     """Value at risk and expected shortfall, of each series or of one portfolio."""
-    tables = {"VaR": forecast.value_at_risk(level, weights, prob)}
+    tables = {"VaR": forecast.value_at_risk(level, weights, prob, mc_error=True)}
     notes = [
         f"VaR is the loss from now to each step that is exceeded with probability {level:g}, and "
         "ES the mean loss beyond it. Both are in the units of the returns."
     ]
     try:
-        tables["ES"] = forecast.expected_shortfall(level, weights, prob)
+        tables["ES"] = forecast.expected_shortfall(level, weights, prob, mc_error=True)
     except UndefinedError as error:
         notes.append(str(error))
     named = [
@@ -63,6 +63,10 @@ def risk(forecast: Forecast, level: float, weights: Any, prob: float) -> Summary
         for name, x in tables.items()
     ]
     table = pd.concat(named, axis=1)
+    # The errors go last, and only if there are any, so that every other column keeps its place.
+    errors = table.filter(like="mc_error")
+    table = table.drop(columns=errors.columns)
+    table = table.join(errors) if errors.to_numpy().any() else table
     if table.index.nlevels == 1:
         held = forecast._data.series[0] if weights is None else "portfolio"
         table = pd.concat({held: table}, names=["series"])

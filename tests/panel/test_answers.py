@@ -42,7 +42,7 @@ def test_answers_match_the_ordinary_fit():
     ]:
         assert_allclose(*map(answer, ahead), atol=1e-9)
     # The spread between two series depends most on the correlations' own dynamics.
-    ours, theirs = (f.expected_shortfall(0.025, [1, 0, -1]).iloc[-1] for f in ahead)
+    ours, theirs = (f.expected_shortfall(0.025, [1, 0, -1], mc_error=True).iloc[-1] for f in ahead)
     assert abs(ours.iloc[0] - theirs.iloc[0]) < 4 * np.hypot(ours["mc_error"], theirs["mc_error"])
 
 

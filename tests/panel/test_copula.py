@@ -22,7 +22,8 @@ def test_a_copula_on_its_own_margins_is_the_joint_distribution(dist, kind, own, 
     assert_allclose(copula.loglik, joint.loglik, atol=1e-5)
     assert_allclose(copula.conditional_covariance, joint.conditional_covariance, rtol=1e-6)
     for measure in ("value_at_risk", "expected_shortfall"):
-        ours, exact = (getattr(x.forecast(5), measure)(0.01, [1, -1, 2]) for x in (copula, joint))
+        methods = (getattr(x.forecast(5), measure) for x in (copula, joint))
+        ours, exact = (method(0.01, [1, -1, 2], mc_error=True) for method in methods)
         errors = np.hypot(ours["mc_error"], exact["mc_error"])
         assert (abs(ours[measure] - exact[measure]) < 4 * errors).all()
 
