@@ -44,7 +44,7 @@ def joined(pieces: list[Steps]) -> Steps:
     return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
-def stacked(chains: list[Steps]) -> Steps:
+def by_chain(chains: list[Steps]) -> Steps:
     return {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
 
 
@@ -77,7 +77,7 @@ class Chains:
 
     def _whiten_again(self) -> np.ndarray:
         """Fit the geometry to the draws so far, and give them (chain, step, coordinate) in it."""
-        v = stacked(self.steps)["v"]
+        v = by_chain(self.steps)["v"]
         if self.shear:
             v = np.array([self.shear.undone(chain) for chain in v])
         self.geometry = Geometry.of_draws(self.objective, v.reshape(-1, v.shape[-1]))
@@ -154,4 +154,4 @@ class Chains:
 
     def kept(self) -> Steps:
         """Arrays (chain, draw, ...)."""
-        return stacked([thinned(chain, self.settings.draws) for chain in self.steps])
+        return by_chain([thinned(chain, self.settings.draws) for chain in self.steps])

@@ -9,7 +9,7 @@ from scipy.special import softmax
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.sampling import convergence
 from bayes_mgarch.sampling.bridge import Box, Integral
-from bayes_mgarch.sampling.chains import Chains, joined, stacked, thinned
+from bayes_mgarch.sampling.chains import Chains, by_chain, joined, thinned
 from bayes_mgarch.sampling.draws import Draws
 from bayes_mgarch.sampling.engine import Steps
 from bayes_mgarch.sampling.strata import Partition, Stratum
@@ -53,7 +53,7 @@ class Mixture:
 
     @cached_property
     def _steps(self) -> list[Steps]:
-        each = [stacked(group.steps) for group in self.groups]
+        each = [by_chain(group.steps) for group in self.groups]
         return [steps | {"v": self.problem.folded(steps["v"])} for steps in each]
 
     @cached_property
@@ -80,8 +80,8 @@ class Mixture:
         """Each part's steps, cut into as many chains as were asked for."""
         chains, parts = self.groups[0].settings.chains, []
         for steps in self._at_home:
-            by_chain = np.arange(len(steps["v"]) // chains * chains).reshape(chains, -1)
-            parts.append({name: x[by_chain] for name, x in steps.items()})
+            places = np.arange(len(steps["v"]) // chains * chains).reshape(chains, -1)
+            parts.append({name: x[places] for name, x in steps.items()})
         return parts
 
     @cached_property
@@ -180,7 +180,7 @@ class Mixture:
             turns = rng.permutation(np.repeat(np.arange(len(own)), list(counts.values())))
             order = np.argsort(np.argsort(turns, kind="stable"))
             chains.append({name: x[order] for name, x in joined(own).items()})
-        kept = stacked(chains)
+        kept = by_chain(chains)
         theta = self.problem.theta_of_chains(kept.pop("v"))
         strata = tuple(self.strata[part] for part in self.weights)
         notes = []
