@@ -103,13 +103,52 @@ class PanelForecast(ForecastCore, Partial):
     def value_at_risk(
         self, level: float = 0.01, weights: Any = None, prob: float = 0.9, *, mc_error: bool = False
     ) -> pd.DataFrame:
-        """As `Forecast.value_at_risk`. A posterior's interval is NaN where a step is simulated."""
+        """The loss from now to each step that is exceeded with probability `level`.
+
+        Parameters
+        ----------
+        level, weights, prob, mc_error
+            As for `Forecast.value_at_risk`.
+
+        Returns
+        -------
+        DataFrame
+            As from that. A posterior's interval is NaN where a step is simulated: past the first,
+            and under a copula in all.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-1000:]
+        >>> fit = bm.Model(y, volatility=bm.CCC(), dist=bm.Copula()).fit_two_step()
+        >>> fit.forecast(5, paths=2000).value_at_risk(0.05, "equal").shape
+        (5, 1)
+        """
         return carrying_error(self._risk("value_at_risk", level, weights, prob), mc_error)
 
     def expected_shortfall(
         self, level: float = 0.01, weights: Any = None, prob: float = 0.9, *, mc_error: bool = False
     ) -> pd.DataFrame:
-        """The mean loss beyond `value_at_risk`, with the same arguments and shape."""
+        """The mean loss beyond the value at risk.
+
+        Parameters
+        ----------
+        level, weights, prob, mc_error
+            As for `Forecast.value_at_risk`.
+
+        Returns
+        -------
+        DataFrame
+            As for `value_at_risk`.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-1000:]
+        >>> fit = bm.Model(y, volatility=bm.CCC(), dist=bm.Copula()).fit_two_step()
+        >>> list(fit.forecast(paths=2000).expected_shortfall(0.05, mc_error=True))
+        ['expected_shortfall', 'mc_error']
+        """
         if not self._ahead.has_shortfall():
             raise UndefinedError(
                 "Beyond one step, the shortfall of EGARCH is infinite under heavy tails. Use "
@@ -118,7 +157,26 @@ class PanelForecast(ForecastCore, Partial):
         return carrying_error(self._risk("expected_shortfall", level, weights, prob), mc_error)
 
     def risk_contributions(self, level: float = 0.01, weights: Any = "equal") -> pd.DataFrame:
-        """Each series' part of a portfolio's risk, as from `Forecast.risk_contributions`."""
+        """Each series' part of a portfolio's risk. The parts sum to the portfolio's figure.
+
+        Parameters
+        ----------
+        level, weights
+            As for `Forecast.risk_contributions`.
+
+        Returns
+        -------
+        DataFrame
+            By measure and horizon, with a column for each series.
+
+        Examples
+        --------
+        >>> import bayes_mgarch as bm
+        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]])[-1000:]
+        >>> fit = bm.Model(y, volatility=bm.CCC(), dist=bm.Copula()).fit_two_step()
+        >>> fit.forecast(paths=2000).risk_contributions(0.05).loc["volatility"].columns.tolist()
+        ['USD', 'JPY']
+        """
         w = measures.market_weights(weights, self._data.series, "weights")
         parts = contributions(self._with_tail(level), self._ensemble, w, level)
         series = pd.Index(self._data.series, name="series")
