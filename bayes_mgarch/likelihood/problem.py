@@ -232,12 +232,14 @@ class Problem:
         chunks = np.array_split(v.reshape(-1, v.shape[-1]), v[..., 0].size // 500 + 1)
         return np.concatenate([self.theta(chunk) for chunk in chunks]).reshape(*v.shape[:2], -1)
 
-    def folded(self, v: np.ndarray) -> np.ndarray:
-        """The coordinates of the same model, with open signs settled."""
+    def folded(self, v: np.ndarray, like: np.ndarray | None = None) -> np.ndarray:
+        """The coordinates of the same model, with open signs settled: by each array's first entry
+        or, as that may cut a mode in two, so as to agree with the coordinates `like`."""
         v = v.copy()
         for entries in self.signless:
             columns = self.transform.matrix[entries[self.free[entries]]].argmax(axis=1)
-            v[..., columns] *= np.where(v[..., columns[:1]] < 0, -1.0, 1.0)
+            direction = np.eye(len(columns))[0] if like is None else like[columns]
+            v[..., columns] *= np.where(v[..., columns] @ direction < 0, -1.0, 1.0)[..., None]
         return v
 
     def linearised(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

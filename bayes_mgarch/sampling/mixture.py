@@ -51,14 +51,20 @@ class Mixture:
         )
         return cls.of(problem, groups[:gone] + groups[gone + 1 :])
 
+    @property
+    def _like(self) -> np.ndarray:
+        return self.groups[0].mode.top.v
+
     @cached_property
     def _steps(self) -> list[Steps]:
         each = [by_chain(group.steps) for group in self.groups]
-        return [steps | {"v": self.problem.folded(steps["v"])} for steps in each]
+        return [steps | {"v": self.problem.folded(steps["v"], self._like)} for steps in each]
 
     @cached_property
     def partition(self) -> Partition:
-        modes = self.problem.folded(np.array([group.mode.top.v for group in self.groups]))
+        modes = self.problem.folded(
+            np.array([group.mode.top.v for group in self.groups]), self._like
+        )
         v = [chain for steps in self._steps for chain in steps["v"]]
         evenly = np.concatenate([chain[:: max(len(chain) // _TO_PARTITION, 1)] for chain in v])
         return Partition.around(Box(*self.problem.transform.bounds), modes, evenly)
@@ -87,7 +93,7 @@ class Mixture:
     @cached_property
     def strata(self) -> dict[int, Stratum]:
         return {
-            part: Stratum(steps["v"], self.groups[part].shear, self.partition, part)
+            part: Stratum(steps["v"], self._like, self.groups[part].shear, self.partition, part)
             for part, steps in enumerate(self._parts)
         }
 

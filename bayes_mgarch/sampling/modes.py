@@ -54,12 +54,12 @@ def interior_mode(objective: Objective, start: np.ndarray | None = None) -> Clim
 
 
 def with_more(objective: Objective, modes: list[Mode], starts: Iterable[np.ndarray]) -> list[Mode]:
-    """These modes and the others that climbs from the starts reach, if they may hold any mass."""
+    """These modes and the others that climbs from the starts reach, if they may hold any mass.
+    The heaviest is first."""
     problem, found = objective.problem, list(modes)
 
     def is_known(top: Climb) -> bool:
-        v = problem.folded(top.v)
-        gaps = (np.abs(v - problem.folded(mode.top.v)) / mode.geometry.sd for mode in found)
+        gaps = (np.abs(problem.folded(top.v, x.top.v) - x.top.v) / x.geometry.sd for x in found)
         return any(gap.max() < _APART for gap in gaps)
 
     for v in starts:
@@ -75,9 +75,8 @@ def with_more(objective: Objective, modes: list[Mode], starts: Iterable[np.ndarr
             # A climb that is still far from its top has met a knife's edge, which holds no mass.
             if top.gain < 1 and not is_known(top):
                 found.append(Mode.at(objective, top))
-    most = max(mode.log_mass for mode in found)
-    others = sorted(found[len(modes) :], key=lambda mode: -mode.log_mass)
-    return [*modes, *(mode for mode in others if mode.log_mass > most + _SLIGHT)][:_MODES]
+    found.sort(key=lambda mode: -mode.log_mass)
+    return [mode for mode in found[:_MODES] if mode.log_mass > found[0].log_mass + _SLIGHT]
 
 
 def find_modes(objective: Objective, start: np.ndarray | None = None) -> list[Mode]:
@@ -88,6 +87,4 @@ def find_modes(objective: Objective, start: np.ndarray | None = None) -> list[Mo
     if starts and not (is_bent(problem) or problem.spec.mean.ridge):
         # Nearly all will join the known mode, and rough climbs show that soonest.
         starts = [v for _, v in race(objective, starts, top.value, top.v, _HOPELESS)]
-    modes = with_more(objective, [Mode.at(objective, top)], starts)
-    modes.sort(key=lambda mode: -mode.log_mass)
-    return [mode for mode in modes if mode.log_mass > modes[0].log_mass + _SLIGHT]
+    return with_more(objective, [Mode.at(objective, top)], starts)

@@ -89,7 +89,7 @@ def _checked(problem: Problem, draws: Draws) -> Draws:
 def _alone(chains: Chains) -> Draws:
     problem, kept = chains.objective.problem, chains.kept()
     v = kept.pop("v")
-    strata = (Stratum(v, chains.shear),)
+    strata = (Stratum(v, chains.mode.top.v, chains.shear),)
     return _checked(
         problem, Draws(problem.theta_of_chains(v), kept, chains.settings, strata=strata)
     )
@@ -179,6 +179,9 @@ def sample(
     assert draws.checks is not None
     if draws.checks["r_hat"].max() > _APART:
         modes = with_more(objective, modes, (chain["v"][-1] for chain in main.steps))
+        if modes[0] is not main.mode:
+            main = Chains(objective, modes[0], main.settings).begin(engine, _ANOTHER)
+            draws, mixture = _alone(main), Mixture(objective.problem, [main])
     if len(modes) > 1:
         draws = _mixed(mixture := _explored(main, modes[1:], engine))
     engine.allowance = _ALLOWANCE * settings.draws * settings.chains

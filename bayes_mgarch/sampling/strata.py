@@ -43,6 +43,8 @@ class Stratum:
     """Draws (chain, draw, coordinate) of the posterior in one part, or else in all."""
 
     v: np.ndarray
+    # The mode whose signs the draws take.
+    like: np.ndarray | None = None
     shear: Shear | None = None
     partition: Partition | None = None
     part: int = 0
@@ -56,12 +58,13 @@ class Stratum:
 
         def heights(straight: np.ndarray) -> np.ndarray:
             v = shear(straight) if shear else straight
-            inside = ((v > box.lower) & (v < box.upper) & (problem.folded(v) == v)).all(axis=1)
+            is_settled = problem.folded(v, self.like) == v
+            inside = ((v > box.lower) & (v < box.upper) & is_settled).all(axis=1)
             if self.partition:
                 inside &= self.partition.labels(v) == self.part
             return np.array([run(x)[0] if ok else -np.inf for x, ok in zip(v, inside, strict=True)])
 
-        v = problem.folded(self.v[:, :: max(self.v[..., 0].size // _MOST_DRAWS, 1)])
+        v = problem.folded(self.v[:, :: max(self.v[..., 0].size // _MOST_DRAWS, 1)], self.like)
         if shear:
             v = np.array([shear.undone(chain) for chain in v])
         return bridge(heights, v, box, rng)
