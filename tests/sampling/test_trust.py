@@ -123,3 +123,14 @@ def test_an_attempt_that_costs_too_much_leaves_the_first_run_and_its_warning(mon
     with pytest.warns(bm.FitWarning, match="effective sample size"):
         given_up, first = (model.sample(400, seed=1, thin=thin) for thin in (None, 1))
     assert given_up.draws.equals(first.draws)
+
+
+def test_a_mode_whose_first_entry_straddles_zero_is_not_cut_in_two():
+    model = bm.Model(returns(2), bm.Zero(), bm.BEKK("diagonal"))
+    problem, values = model._problem, {"omega": 0.1 * np.eye(2), "A": [0.01, 0.3], "B": [0.9, 0.9]}
+    mode = problem.coordinates(problem.layout.join(values))
+    v = mode + 0.03 * np.random.default_rng(0).standard_normal((50, len(mode)))
+    is_signless = problem.transform.matrix[np.concatenate(problem.signless)].any(axis=0)
+    mirrored = np.where(is_signless, -v, v)
+    assert not np.array_equal(problem.folded(v), v)
+    assert np.array_equal(problem.folded(mirrored, like=mode), v)
