@@ -86,6 +86,15 @@ def side_by_side(*functions: Callable[[], object], rounds: int = 7) -> list[floa
     return np.median(times, axis=0).tolist()
 
 
+def peak() -> float:
+    """Of this process's memory, in megabytes."""
+    if sys.platform == "linux":  # where `ru_maxrss` starts at the parent's peak
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 2**10
+    import resource  # Windows has none
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
 def python(code: str, **environment: str) -> str:
     """Run code in a new process, and give what it prints."""
     options = {"cwd": ROOT, "env": os.environ | environment, "stderr": subprocess.DEVNULL}

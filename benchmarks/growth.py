@@ -1,7 +1,5 @@
 """Time and peak memory as the data grow. Each case runs in a process of its own."""
 
-import resource
-import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -9,14 +7,7 @@ import numpy as np
 
 import bayes_mgarch as bm
 from bayes_mgarch.sampling.draws import Draws, Settings
-from benchmarks.common import Row, duration, once, python, simulated
-
-
-def peak() -> float:
-    """Megabytes."""
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        2**20 if sys.platform == "darwin" else 2**10
-    )
+from benchmarks.common import Row, duration, once, peak, python, simulated
 
 
 def bands(y: np.ndarray) -> Callable[[], Any]:

@@ -7,12 +7,13 @@ import bayes_mgarch as bm
 from benchmarks.common import REFERENCE, Row, duration, once, python, simulated, versus
 
 _SCRIPT = """
-import resource, time
+import time
 import numpy as np, pandas as pd
+from benchmarks.common import peak
 {setup}
 begin = time.perf_counter()
 {work}
-print(time.perf_counter() - begin, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
+print(time.perf_counter() - begin, peak() / 2**10)
 """
 # The first fit of a process loads the kernels.
 _OURS = """
