@@ -18,6 +18,8 @@ type Sides = tuple[np.ndarray, np.ndarray]
 _PEAKS, _PAIRS = 12, 24
 # So many starts for each series, of up to three.
 _STARTS = 12
+# A standardised ma of this norm has eigenvectors that all but lie in one plane.
+_LARGE = 8.0
 
 
 def _ellipses() -> np.ndarray:
@@ -93,3 +95,27 @@ def along_ridge(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
             start[index["mu"][group]] = level[group] - ar @ level[group]
     heights = np.array([likelihood.rows(start).sum() for start in starts])
     yield from (starts[i] for i in np.argsort(-heights)[: _STARTS * min(k, 3)])
+
+
+def across_infinity(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
+    """For a VARMA(1,1) whose ma is running off, its modes mirrored in the plane that they near.
+
+    The forecast passes smoothly through that plane, but ar and ma pass through infinity, so no
+    climb can follow the likelihood to a maximum on the other side.
+    """
+    index, k = problem.layout.index, problem.k
+    if any(np.shape(index.get(name)) != (1, k, k) for name in ("ar", "ma")):
+        return
+    mirrored = theta / problem.units.scale
+    mu, ar, ma = (mirrored[entries] for entries in (index["mu"], index["ar"][0], index["ma"][0]))
+    _, sizes, directions = np.linalg.svd(ma)
+    if sizes[0] < _LARGE:
+        return
+    # The mirror also draws the modes out of the plane, which brings ma back to a moderate size.
+    mirror = np.eye(k) - (1 + sizes[0] / _LARGE) * np.outer(directions[0], directions[0])
+    new_ma = mirror @ ma @ np.linalg.inv(mirror)
+    new_ar = mirror @ (ar + ma) - new_ma
+    level = np.linalg.lstsq(np.eye(k) - ar, mu)[0]
+    mirrored[index["ar"][0]], mirrored[index["ma"][0]] = new_ar, new_ma
+    mirrored[index["mu"]] = level - new_ar @ level
+    yield mirrored * problem.units.scale

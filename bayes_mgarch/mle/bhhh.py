@@ -44,6 +44,8 @@ class Climb:
     history: list[tuple[str, float, float, float]] = field(default_factory=list)
     # The height and coordinates of each lower maximum that the search met, highest first.
     rivals: list[tuple[float, np.ndarray]] = field(default_factory=list)
+    # How far above this a climb of the same search ended without converging.
+    passed_by: float = 0.0
 
 
 def negative_hessian(

@@ -156,7 +156,7 @@ def estimate(
     top = max(tops, key=lambda top: (round(top.value, 6), top.converged))
     top.rivals = maxima.rivals(top, tops)
     objective = search.objective(problem) if top.strict else Objective(problem, strict=False)
-    notes = [maxima.note(top)] if top.rivals else []
+    notes = maxima.notes(top)
     matrix, lost = standard_errors.covariance(objective, top, cov)
     on_bound, theta = bounds.pinned(problem, top.v)[problem.free], problem.theta(top.v)
     result = assemble(

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle import starts
+from bayes_mgarch.mle.arma_starts import across_infinity, along_ridge
 from bayes_mgarch.mle.bhhh import MAX_ITERATIONS, Climb, maximise, positive, resumed
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.race import CLOSE, race
@@ -23,8 +24,12 @@ _MANY = 100
 _WORK, _ROUNDS = 1600, 3
 # Of a race's finishers, so many are climbed to the top, in so many iterations unless they lead.
 _FINALISTS, _FINAL_ITERATIONS = 3, 400
+# Of its highest ends, so many are tried from the other side of infinity.
+_MIRRORED = 6
 # Heights that differ by less are those of one maximum.
 _SAME = 1e-2
+# An unfinished climb that ends this far above the highest maximum is worth a warning.
+_PASSED = 0.1
 
 
 def _is_doubtful(objective: Objective, top: Climb) -> bool:
@@ -55,7 +60,7 @@ def _kinds(objective: Objective, top: Climb) -> tuple[starts.Kind, ...]:
             return starts.KINDS
         if len(top.v) <= _MANY and _is_doubtful(objective, top):
             return starts.KINDS
-    return starts.along_ridge, starts.other_signs
+    return along_ridge, starts.other_signs
 
 
 def past_limit(
@@ -82,6 +87,29 @@ def _untried(problem: Problem, thetas: list[np.ndarray], tried: set[bytes]) -> l
     return [problem.coordinates(theta, 1e-3) for theta in fresh]
 
 
+def _finals(
+    objective: Objective,
+    ends: list[tuple[float, np.ndarray]],
+    found: list[Climb],
+    options: dict[str, Any],
+) -> list[Climb]:
+    """Climbs to the top from the best of a race's `ends`. New maxima are added to those `found`."""
+    climbs: list[Climb] = []
+    for height, v in ends:
+        best = max(x.value for x in found)
+        # One close rival is enough to warn of.
+        has_rival = any(0 < best - x.value < CLOSE for x in found if x.converged)
+        if height < best - CLOSE * (not has_rival) or len(climbs) == _FINALISTS:
+            break
+        if all(abs(height - x.value) > _SAME for x in found):
+            top = maximise(objective, v, **options | {"max_iterations": _FINAL_ITERATIONS})
+            top = resumed(objective, top, options, MAX_ITERATIONS) if top.value > best else top
+            climbs.append(top)
+            if top.converged and all(abs(top.value - x.value) > _SAME for x in found):
+                found.append(top)
+    return climbs
+
+
 def highest(
     objective: Objective, top: Climb, options: dict[str, Any], extra: Sequence[np.ndarray] = ()
 ) -> Climb:
@@ -90,30 +118,24 @@ def highest(
     `extra` are more thetas to start from. The result's `rivals` are `top`, if that was beaten,
     and the maxima that are close below it.
     """
-    problem, kinds = objective.problem, _kinds(objective, top)
-    options, most = options | {"max_iterations": _FINAL_ITERATIONS}, max(_WORK // len(top.v), 4)
-    found, tried, best = [top], set[bytes](), top
+    problem, kinds, most = objective.problem, _kinds(objective, top), max(_WORK // len(top.v), 4)
+    found, climbs, tried, best = [top], [top], set[bytes](), top
+    thetas = [*extra, *starts.alternatives(problem, problem.theta(top.v), kinds, most)]
+    if problem.spec.mean.couples_series:
+        # Its starts along the ridge replace the whole mean, and so would be the same again.
+        kinds = tuple(kind for kind in kinds if kind is not along_ridge)
     for _ in range(_ROUNDS):
-        thetas = [*extra, *starts.alternatives(problem, problem.theta(best.v), kinds, most)]
-        points, leader, finalists = _untried(problem, thetas, tried), best, 0
-        for height, v in race(objective, points, best.value, best.v) if points else []:
-            # One close rival is enough to warn of.
-            has_rival = any(0 < best.value - x.value < CLOSE for x in found if x.converged)
-            if height < best.value - CLOSE * (not has_rival) or finalists == _FINALISTS:
-                break
-            if all(abs(height - other.value) > _SAME for other in found):
-                other, finalists = maximise(objective, v, **options), finalists + 1
-                if other.value > best.value:
-                    other = resumed(objective, other, options, MAX_ITERATIONS)
-                if other.converged and all(abs(other.value - x.value) > _SAME for x in found):
-                    found.append(other)
-                    best = other if other.value > best.value else best
-        if best is leader:
+        if not (points := _untried(problem, thetas, tried)):
             break
-        if problem.spec.mean.couples_series:
-            # Its starts along the ridge replace the whole mean, and so would be the same again.
-            kinds = tuple(kind for kind in kinds if kind is not starts.along_ridge)
+        ends, leader = race(objective, points, best.value, best.v), best
+        climbs += _finals(objective, ends, found, options)
+        best = max(found, key=lambda x: x.value)
+        near = [v for height, v in ends[:_MIRRORED] if height > best.value - CLOSE]
+        thetas = [x for v in near for x in across_infinity(problem, problem.theta(v))]
+        if best is not leader:
+            thetas += starts.alternatives(problem, problem.theta(best.v), kinds, most)
     best.rivals = rivals(best, [x for x in found if x is top or x.value > best.value - CLOSE])
+    best.passed_by = max(x.value for x in climbs) - best.value
     return best
 
 
@@ -128,15 +150,21 @@ def rivals(best: Climb, others: list[Climb]) -> list[tuple[float, np.ndarray]]:
     return distinct
 
 
-def note(top: Climb) -> str:
-    """What to say of a climb that has rivals."""
+def notes(top: Climb) -> list[str]:
+    """What to say of a climb that has rivals, or that an unfinished one passed."""
     heights = [f"{height:.2f}" for height in (top.value, *(height for height, _ in top.rivals))]
-    return Note(
-        Finding.SEVERAL_MAXIMA,
+    several = (
         f"The search found {len(heights)} different maxima, at {listed(heights)}. The highest is "
         "reported, and its standard errors describe that one alone. restarts= searches further; "
-        "a simpler model or StudentT() often has one maximum.",
+        "a simpler model or StudentT() often has one maximum."
     )
+    passed = (
+        f"The likelihood may have different maxima: a climb rose {top.passed_by:.2f} above the one "
+        "reported, along a ridge on which it did not converge. restarts= searches further; a "
+        "simpler model, fit_map() or sample() avoids such ridges."
+    )
+    said = [several] * bool(top.rivals) + [passed] * (top.passed_by > _PASSED)
+    return [Note(Finding.SEVERAL_MAXIMA, text) for text in said]
 
 
 def note_on_margins(series: list[str]) -> str:

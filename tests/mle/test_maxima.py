@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 from given import returns
+from numpy.linalg import matrix_power
 from scipy import signal
 from variants import BOUNDS, allowing
 
 import bayes_mgarch as bm
 from bayes_mgarch.mle import maxima
 from bayes_mgarch.mle.arma_scan import Scan
+from bayes_mgarch.mle.arma_starts import across_infinity
 from bayes_mgarch.mle.objective import Objective
 
 ANYTHING = (*BOUNDS, "different maxima", "nearly cancel", "did not converge", "not stationary")
@@ -64,6 +66,20 @@ def test_varma_goes_on_past_a_first_climb_that_runs_off_and_finds_a_notch(refere
     # The best of 50 random restarts, which one of them reached.
     assert fit.converged
     assert fit.loglik > -3717.41 - 0.1
+
+
+def test_an_ma_that_runs_off_is_mirrored_with_its_roots_and_nearly_its_forecasts():
+    problem = bm.Model(returns(2), bm.VARMA(1, 1), bm.CCC())._problem.without_priors()
+    u, b = np.array([[1, 1], [0.002, -0.002]]), np.array([[0.05, 0.02], [-0.03, 0.04]])
+    C = u @ np.diag([0.6, -0.5]) @ np.linalg.inv(u)
+    values = problem.layout.split(problem.start(problem.guess)) | {"ar": C + u @ b, "ma": -C}
+    (theta,) = across_infinity(problem, problem.layout.join(values))
+    (ar,), (ma,) = (problem.layout.split(theta)[name] for name in ("ar", "ma"))
+    np.testing.assert_allclose(np.sort(np.linalg.eigvals(-ma)), [-0.5, 0.6])
+    assert -0.1 < ma[0, 1] / -C[0, 1] < 0
+    for lag in range(4):
+        new, old = matrix_power(-ma, lag) @ (ar + ma), matrix_power(C, lag) @ u @ b
+        np.testing.assert_allclose(new[0], old[0], atol=1e-3)
 
 
 def test_an_overdifferenced_series_ends_just_inside_the_unit_circle():
