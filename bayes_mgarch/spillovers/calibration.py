@@ -8,7 +8,9 @@ from scipy.special import fdtrc
 
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle import bootstrap
+from bayes_mgarch.mle.methods import criteria
 from bayes_mgarch.mle.search import Search
+from bayes_mgarch.parts.volatility.ccc import CCC
 from bayes_mgarch.parts.volatility.dcc import DCC
 from bayes_mgarch.spillovers.statistic import Tester, is_ratio
 from bayes_mgarch.support.threads import single_threaded
@@ -27,20 +29,24 @@ def null_model(
     """A model without the spillover, and its theta, to draw samples from.
 
     BEKK's weights drive the covariances too, so it finds spillovers wherever it fits those badly.
-    Its samples therefore come from DCC, which has no spillovers, if that has the lower BIC.
+    Its samples therefore come from CCC or DCC, which have none, if one has the lower BIC. DCC alone
+    would not do: where correlations are constant, it finds some movement in half of all samples,
+    and BEKK fits draws that have it better than it fits the data.
     """
     if not is_ratio(problem, tested):
         return problem, null
-    rival = Problem(
-        replace(problem.spec, volatility=DCC()), problem.data, None, {}, problem.first_covariance
-    )
-    rival = rival.without_priors()
-    top = Search(options={"verify": False, "tolerance": 1e-4}).best(rival)
-    extra = rival.free.sum() - (problem.free & ~tested).sum()
-    gain = top.value - problem.likelihood.rows(null).sum()
-    return (
-        (rival, rival.theta(top.v)) if 2 * gain > extra * np.log(problem.nobs) else (problem, null)
-    )
+
+    def bic(model: Problem, theta: np.ndarray, held: int = 0) -> float:
+        loglik = model.likelihood.rows(theta).sum()
+        return criteria(loglik, int(model.free.sum()) - held, model.nobs)["bic"]
+
+    candidates = [(bic(problem, null, tested.sum()), problem, null)]
+    for volatility in (CCC(), DCC()):
+        spec = replace(problem.spec, volatility=volatility)
+        rival = Problem(spec, problem.data, None, {}, problem.first_covariance).without_priors()
+        theta = rival.theta(Search(options={"verify": False, "tolerance": 1e-4}).best(rival).v)
+        candidates.append((bic(rival, theta), rival, theta))
+    return min(candidates, key=lambda candidate: candidate[0])[1:]
 
 
 @dataclass(frozen=True)

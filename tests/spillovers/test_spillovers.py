@@ -204,11 +204,12 @@ def test_the_bootstrap_tail_is_that_of_the_statistics():
 
 def test_bekk_is_bootstrapped_from_the_model_that_fits_the_covariances():
     corr = np.array([[1, 0.8], [0.8, 1]])
-    ccc = bm.Model(returns(2), volatility=bm.CCC()).fix(
-        MARGINS | {"alpha": [0.2, 0.02], "beta": [0.75, 0.97], "corr": corr}
-    )
+    values = MARGINS | {"alpha": [0.2, 0.02], "beta": [0.75, 0.97], "corr": corr}
+    ccc = bm.Model(returns(2), volatility=bm.CCC()).fix(values)
+    dcc = bm.Model(returns(2)).fix(values | {"dcc_a": 0.05, "dcc_b": 0.9})
     for y, expected in [
-        (ccc.simulate(2000, seed=0), bm.DCC()),
+        (ccc.simulate(2000, seed=0), bm.CCC()),
+        (dcc.simulate(2000, seed=0), bm.DCC()),
         (np.array(bekk_path(2000)), bm.BEKK()),
     ]:
         fit = bm.Model(np.asarray(y), volatility=bm.BEKK()).fix(BEKK)
