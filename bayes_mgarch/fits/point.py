@@ -110,7 +110,7 @@ class PointFit(Fit, EstimateMethods):
         method
             "wald" is the estimate plus and minus so many standard errors, and NaN where there is
             none. "bootstrap" fits the model again to samples drawn from it, each from the estimate.
-            It holds on a bound too, and stays within the constraints.
+            It holds on a bound too, and stays within each entry's own bounds.
         replications
             The number of bootstrap samples.
         seed

@@ -13,6 +13,7 @@ from bayes_mgarch.mle.maxima import past_limit
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.two_step import two_step
 from bayes_mgarch.parts.innovations import Normal
+from bayes_mgarch.parts.parameters import Interval, Share
 from bayes_mgarch.simulation.ensemble import Ensemble
 from bayes_mgarch.simulation.paths import Noise, fresh_noise, walk
 from bayes_mgarch.support import vech
@@ -30,6 +31,7 @@ type TwoStep = Callable[[Problem], np.ndarray | None]
 
 
 def plain_two_step(problem: Problem) -> np.ndarray | None:
+    """Theta by two steps with the full likelihood; None if they do not converge."""
     found = two_step(problem)
     return found.theta if found.converged else None
 
@@ -116,18 +118,32 @@ def estimates(
     return thetas
 
 
+def _limits(problem: Problem, thetas: np.ndarray, method: str) -> np.ndarray:
+    """How far an interval may reach (2, entry): to an entry's own bounds, or where it is
+    constrained along with others, to the most extreme of these thetas."""
+    limits, scale = np.array([thetas.min(axis=0), thetas.max(axis=0)]), problem.units.scale
+    if method == "map" and problem.priors:
+        return limits  # a user's priors may have narrower bounds
+    for parameter in problem.layout.parameters:
+        entries, support = problem.layout.entries(parameter), parameter.support
+        if isinstance(support, Share) and not (support.adds_to or support.weighed_by_data):
+            support = Interval(0.0, support.total / support.weight)
+        if isinstance(support, Interval):
+            limits[0, entries] = support.lower * scale[entries]
+            limits[1, entries] = np.minimum(support.upper, support.cap) * scale[entries]
+    return limits
+
+
 def interval(centre: np.ndarray, draws: np.ndarray, prob: float) -> np.ndarray:
     """The two ends (2, entry) that hold both the percentile interval and its mirror image about
     the estimate, the basic interval.
 
     On a bound neither is valid alone. The basic one shrinks to the bound itself, and
-    the percentile one doubles the bias that the bound gives the other entries. The mirror image is
-    cut at the most extreme draws, which keeps it within the constraints.
+    the percentile one doubles the bias that the bound gives the other entries.
     """
     lower, upper = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=0)
     reach = np.maximum(centre - lower, upper - centre)
-    least, most = np.minimum(draws.min(axis=0), centre), np.maximum(draws.max(axis=0), centre)
-    return np.clip([centre - reach, centre + reach], least, most)
+    return np.array([centre - reach, centre + reach])
 
 
 def intervals(
@@ -155,6 +171,7 @@ def intervals(
         raise UndefinedError(f"{failures}. Use a simpler model, its constraints, or sample().")
     if len(thetas) < 0.95 * count:
         warn(f"{failures}. They are left out, so the intervals may be too narrow.")
-    ends = interval(estimate.theta[problem.free], thetas[:, problem.free], prob)
+    limits = _limits(problem, np.vstack([estimate.theta, thetas]), estimate.method)
+    ends = np.clip(interval(estimate.theta, thetas, prob), *limits)[:, problem.free]
     # Along a ridge each climb stays about where it starts, which would look like precision.
     return np.where(np.isin(estimate.flags, [UNIDENTIFIED, EDGE]), np.nan, ends)

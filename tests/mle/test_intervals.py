@@ -39,6 +39,16 @@ def test_the_bootstrap_fills_what_a_bound_withholds():
     assert ends.loc["A[a:a, b:b]", "lower"] >= 0
 
 
+def test_a_bootstrap_interval_is_cut_by_the_constraints_and_by_nothing_else(rates):
+    with allowing(*BOUNDS):
+        fit = bm.Model(rates["USD"], volatility=bm.GARCH(2, 1)).fit_mle()
+    ends = fit.conf_int(0.9, "bootstrap", replications=20, cores=1)
+    reach = np.maximum(ends["upper"] - fit.params, fit.params - ends["lower"])
+    lower, upper = [-np.inf, 0, 0, 0, 0], [np.inf, np.inf, 1, 1, 1]
+    assert_allclose(ends["lower"], np.maximum(fit.params - reach, lower), atol=1e-12)
+    assert_allclose(ends["upper"], np.minimum(fit.params + reach, upper), atol=1e-12)
+
+
 @pytest.mark.parametrize(
     ("call", "words"),
     [
