@@ -17,7 +17,6 @@ import pandas as pd
 
 import bayes_mgarch as bm
 from bayes_mgarch.mle.bhhh import LAST_STEPS, Climb, maximise
-from bayes_mgarch.mle.estimate import EDGE
 from bayes_mgarch.mle.objective import Objective
 
 REFERENCE = Path(os.environ.get("BAYES_MGARCH_REFERENCE", "../shared/reference"))
@@ -56,7 +55,7 @@ def restarts() -> None:
         "BEKK()": (bm.Constant(), bm.BEKK()),
         "VARMA(1, 1), CCC()": (bm.VARMA(1, 1), bm.CCC()),
     }
-    data = cases([2] * 28 + [3] * 12, seed=500)
+    data = cases([2] * 28 + [3] * 12, seed=400)
     sizes = np.array([y.shape[1] for y in data])
     print("| model | series | cases | reached | misses | seconds | share of the restarts' time |")
     for name, parts in models.items():
@@ -89,23 +88,19 @@ def left_to_gain(fit: bm.PointFit) -> float:
 def convergence() -> None:
     stata = 100 * pd.read_csv(REFERENCE / "stata_stocks.csv")[["toyota", "nissan", "honda"]]
     triples, free = cases([3] * 20, 101), bm.CCC(bm.GARCH(constraints="none"), "all")
-    print(
-        "| model | cases | converged | on the edge | levelled | left to gain | errors | seconds |"
-    )
+    print("| model | cases | converged | levelled | left to gain | errors | seconds |")
     for volatility, data in [
         (bm.VECH(), cases([2] * 20, 101)),
         (bm.CCC(spillover="all"), triples),
         (bm.CCC(spillover="all"), [stata]),
         (free, [stata]),
-        (free, triples[:10]),
     ]:
         runs = [timed(bm.Model(y, bm.VARMA(1, 1), volatility)) for y in data]
         fits, seconds = zip(*runs, strict=True)
-        edges = sum(EDGE in fit._estimate.flags for fit in fits)
         gains = sorted(left_to_gain(x) for x in fits if "not yet zero" in " ".join(x.notes))
         given = np.median([fit.std_err.notna().sum() for fit in fits])
         print(
-            f"| `{volatility}` | {len(fits)} | {sum(fit.converged for fit in fits)} | {edges} "
+            f"| `{volatility}` | {len(fits)} | {sum(fit.converged for fit in fits)} "
             f"| {len(gains)} | {', '.join(f'{gain:.2f}' for gain in gains)} "
             f"| {given:.0f} of {len(fits[0].params)} | {np.median(seconds):.1f} |",
             flush=True,
