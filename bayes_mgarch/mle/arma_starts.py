@@ -104,7 +104,7 @@ def across_infinity(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]
     climb can follow the likelihood to a maximum on the other side.
     """
     index, k = problem.layout.index, problem.k
-    if any(np.shape(index.get(name)) != (1, k, k) for name in ("ar", "ma")):
+    if any(name not in index or index[name].shape != (1, k, k) for name in ("ar", "ma")):
         return
     mirrored = theta / problem.units.scale
     mu, ar, ma = (mirrored[entries] for entries in (index["mu"], index["ar"][0], index["ma"][0]))

@@ -95,6 +95,7 @@ def _finals(
 ) -> list[Climb]:
     """Climbs to the top from the best of a race's `ends`. New maxima are added to those `found`."""
     climbs: list[Climb] = []
+    options = options | {"max_iterations": _FINAL_ITERATIONS}
     for height, v in ends:
         best = max(x.value for x in found)
         # One close rival is enough to warn of.
@@ -102,7 +103,7 @@ def _finals(
         if height < best - CLOSE * (not has_rival) or len(climbs) == _FINALISTS:
             break
         if all(abs(height - x.value) > _SAME for x in found):
-            top = maximise(objective, v, **options | {"max_iterations": _FINAL_ITERATIONS})
+            top = maximise(objective, v, **options)
             top = resumed(objective, top, options, MAX_ITERATIONS) if top.value > best else top
             climbs.append(top)
             if top.converged and all(abs(top.value - x.value) > _SAME for x in found):
