@@ -61,6 +61,8 @@ def run(path: Path) -> bool:
 
 
 if __name__ == "__main__":
+    # With a back end set, a notebook would not show the figures that it draws with pyplot.
+    os.environ.pop("MPLBACKEND", None)
     named = [Path(name).resolve() for name in sys.argv[1:] if name != "--save"]
     every = [
         *sorted(ROOT.glob("notebooks/*.ipynb")),
