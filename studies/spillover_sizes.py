@@ -29,16 +29,16 @@ ON_PAIRS = np.eye(3)[[0, 2]]
 ROOTS = {"mu": 0.0, "omega": 0.05 * CORR, "A": 0.1**0.5 * np.eye(2), "B": 0.85**0.5 * np.eye(2)}
 # The model, the values from which the test's own fits start, the data, and the number of samples.
 DESIGNS = {
-    "bekk-on-ccc": (bm.BEKK(), ROOTS, CCC, 400),
+    "bekk-on-ccc": (bm.BEKK(), ROOTS, CCC, 200),
     "all": (
         bm.CCC(spillover="all"),
         CCC[1] | {"alpha": 0.1 * ON_PAIRS, "beta": 0.85 * ON_PAIRS},
         CCC,
-        400,
+        200,
     ),
-    "variances": (bm.CCC(spillover="variances"), CCC[1], CCC, 1000),
-    "bekk": (bm.BEKK(), ROOTS, BEKK, 400),
-    "vech": (bm.VECH(), BEKK[1], BEKK, 400),
+    "variances": (bm.CCC(spillover="variances"), CCC[1], CCC, 500),
+    "bekk": (bm.BEKK(), ROOTS, BEKK, 200),
+    "vech": (bm.VECH(), BEKK[1], BEKK, 200),
 }
 
 
