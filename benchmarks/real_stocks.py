@@ -20,8 +20,10 @@ def rows() -> Iterator[Row]:
     prices = pd.read_csv(REFERENCE / "sp500_460_prices.csv", index_col="date", parse_dates=True)
     stocks = bm.to_returns(prices.iloc[:, :10])
     sampling_time(rates(), 0)  # so that neither side pays for loading the kernels
-    times = [[sampling_time(y, seed) for y in (rates(), stocks)] for seed in range(1, 6)]
-    print("By seed, the main job and the stocks:", np.round(times, 2).tolist())
+    times = []
+    for seed in range(1, 6):
+        times.append([sampling_time(y, seed) for y in (rates(), stocks)])
+        print(f"Seed {seed}, the main job and the stocks: {np.round(times[-1], 2)} s", flush=True)
     main_job, ours = np.median(times, axis=0)
     yield versus(
         "DCC-t posterior, 10 stocks × 2,012 rows", ours, "the main job's", main_job, 1 / 15

@@ -63,7 +63,8 @@ class Presence:
         assert rival is not None
         note = (
             f"{why} So present averages BEKK with {other}, by their evidence: BEKK has "
-            f"{expit(-lead):.0%} of the weight. The sizes are BEKK's."
+            f"{expit(-lead):.0%} of the weight. The sizes are BEKK's. Check a finding against "
+            'CCC(spillover="variances").'
         )
         behind = np.minimum([-lead, lead], 0)
         models = [x for x, gap in zip((own, rival), behind, strict=True) if gap > -_BEHIND]
