@@ -52,6 +52,13 @@ def _muted(problem: Problem, entries: np.ndarray) -> np.ndarray:
     return muted
 
 
+def settled(problem: Problem, entries: np.ndarray) -> float | None:
+    """The log Bayes factor against zero entries (a mask), if fixed values leave no doubt."""
+    if np.nan_to_num(problem.held[entries]).any():
+        return np.inf
+    return None if (entries & problem.free).any() else -np.inf
+
+
 @dataclass(frozen=True)
 class Evidence:
     """On the estimation sample. The same draws always give the same figures."""
@@ -104,21 +111,19 @@ class Evidence:
         There they keep their prior and leave the likelihood, so the prior's constant cancels. The
         error is infinite if that model's chains disagree.
         """
-        if np.nan_to_num(self.problem.held[entries]).any():
-            return Integral(np.inf, 0.0)
-        if not (entries := entries & self.problem.free).any():
-            return Integral(-np.inf, 0.0)
-        self._check_proper(entries)
+        if factor := settled(self.problem, entries):
+            return Integral(factor, 0.0)
+        self._check_proper(entries := entries & self.problem.free)
         whole, null = self._whole, replace(self.problem, muted=_muted(self.problem, entries))
         draws, mixed = self._short_run(null)
         without = self._mass(null, draws)
         error = np.hypot(whole.error, without.error) if mixed else np.inf
         return Integral(whole.value - without.value, float(error))
 
-    def of_another(self, problem: Problem) -> "Evidence | None":
+    def of_another(self, problem: Problem) -> Self | None:
         """From a short run of another model; None if its chains disagree."""
         draws, mixed = self._short_run(problem)
-        return Evidence(problem, draws, self.cores) if mixed else None
+        return replace(self, problem=problem, draws=draws) if mixed else None
 
     def _short_run(self, problem: Problem) -> tuple[Draws, bool]:
         """Enough for an integral, and whether the chains agree."""

@@ -1,6 +1,6 @@
 """The evidence, and the probability of a spillover, against closed forms and quadrature."""
 
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -9,6 +9,7 @@ from scipy import special, stats
 from variants import allowing
 
 import bayes_mgarch as bm
+from bayes_mgarch.spillovers.presence import averaged
 
 
 def assert_agrees(evidence, exact):
@@ -113,3 +114,16 @@ def test_bekk_claims_no_spillover_that_only_serves_a_constant_correlation():
         summary = model.sample(350, seed=1).spillovers()
     assert (summary.table["present"] < 0.5).all()
     assert "BEKK has 0% of the weight" in summary.notes[-1]
+
+
+def test_averaging_over_directions_equals_the_sum_over_every_model():
+    rng = np.random.default_rng(0)
+    log_evidence, log_factors = rng.normal(0, 2, 2), rng.normal(0, 2, (2, 3))
+    weights, present = np.zeros(2), np.zeros(3)
+    for model, *kept in product(range(2), repeat=4):
+        mass = np.exp(log_evidence[model] - log_factors[model] @ (1 - np.array(kept)))
+        weights[model] += mass
+        present += mass * np.array(kept)
+    found = averaged(log_evidence, log_factors)
+    assert found[0] == pytest.approx(weights / weights.sum())
+    assert found[1] == pytest.approx(present / weights.sum())
