@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_mgarch as bm
-from bayes_mgarch.fits.joint import from_estimate
+from bayes_mgarch.diagnostics.fit_warnings import reviewed
 from bayes_mgarch.mle.estimate import estimate
 from bayes_mgarch.moments.mean_level import unconditional_mean_and_error
 from studies.batches import many_dcc
@@ -65,7 +65,7 @@ def ridge() -> None:
     for y in data(GARCH, 1000, 300):
         model = bm.Model(0.1 + y, bm.VARMA(1, 1))
         raw = estimate(model._problem.without_priors(), "mle", "robust")
-        fit = from_estimate(model._problem, raw)
+        fit = bm.PointFit(model._problem, reviewed(model._problem, raw))
         mean, error = unconditional_mean_and_error(model._problem, raw.theta, raw.covariance)
         holds = float(abs(mean[0] - 0.1) < 1.96 * error[0]) if np.isfinite(error[0]) else np.nan
         figures = {"withheld": np.isnan(fit.std_err["mu"]), "given": holds >= 0, "covered": holds}

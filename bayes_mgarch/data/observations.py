@@ -47,7 +47,9 @@ class Observations:
     def scales(self) -> np.ndarray:
         """The standard deviation of each series, then of each regressor (or its constant value)."""
         columns = np.concatenate([self.y, self.exog, self.variance_exog])[:, : self.estimation_rows]
-        sd, size = columns.std(axis=1), np.abs(columns[:, 0])
+        rows, size = columns.shape[1], np.abs(columns[:, 0])
+        centred = columns - columns.sum(axis=1, keepdims=True) / rows
+        sd = np.sqrt(np.vecdot(centred, centred) / rows)
         if (gaps := np.isnan(sd)).any():
             sd[gaps], size[gaps] = np.nanstd(columns[gaps], axis=1), 0.0
         return np.where(sd > 1e-12 * size, sd, np.where(size > 0, size, 1.0))

@@ -6,11 +6,12 @@ import numpy as np
 _NEGATIVE_CODES = (-66, -77, -88, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -999999)
 _POSITIVE_CODES = (999, 999.9, 999.99, 9999, 9999.99, 99999, 999999)
 _CODES = (*_NEGATIVE_CODES, -9999.9, -9999.99, *_POSITIVE_CODES)
+_SMALLEST = min(map(abs, _CODES))
 
 
 def missing_codes(values: np.ndarray) -> list[float]:
     """The common codes for no value that occur here, and lie far from the other values."""
-    if not ((values <= max(_NEGATIVE_CODES)) | (values >= min(_POSITIVE_CODES))).any():
+    if not (np.abs(values) >= _SMALLEST).any():
         return []
     coded = np.isin(values, _CODES)
     if not coded.any():

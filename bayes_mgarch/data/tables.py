@@ -1,7 +1,6 @@
 """Turn what a user passes into a checked table of floats."""
 
 from decimal import Decimal
-from functools import lru_cache
 from numbers import Real
 from typing import Any, Literal
 
@@ -11,14 +10,14 @@ import pandas as pd
 from bayes_mgarch.data.date_spellings import is_date
 from bayes_mgarch.data.row_labels import check_order, row_name, with_date_index
 
-__all__ = ["Missing", "as_table", "column_names", "looks_like_prices", "row_name"]
+__all__ = ["Missing", "as_columns", "as_table", "column_names", "looks_like_prices", "row_name"]
 
 type Missing = Literal["raise", "drop", "keep"]
 
 _FLOAT = np.dtype(np.float64)
 
 
-def as_table(
+def as_columns(
     data: Any,
     *,
     what: str,
@@ -26,8 +25,8 @@ def as_table(
     prefix: str = "y",
     dummies: bool = False,
     whole: bool = False,
-) -> pd.DataFrame:
-    """Return a finite float64 copy of `data`, one column a series, with unique string names.
+) -> tuple[np.ndarray, pd.Index, list[str]]:
+    """A finite float64 copy of `data` (row, series), its index, and unique string names.
 
     Incomplete rows at either end, such as `pct_change()` leaves, are trimmed. Those inside are
     refused, or dropped if `missing="drop"`. With "keep" gaps stay as NaN, and only empty rows at
@@ -37,17 +36,21 @@ def as_table(
     """
     if missing not in ("raise", "drop", "keep"):
         raise ValueError(f'missing must be "raise", "drop" or "keep", not {missing!r}.')
-    frame = _as_pandas(data, what)
+    # A plain array needs none of pandas, which would take longer than all of the checks.
+    is_plain = type(data) is np.ndarray and data.dtype == _FLOAT and data.ndim in (1, 2)
+    frame = data if is_plain else _as_pandas(data, what)
     if 0 in frame.shape:
         raise ValueError(f"The {what} are empty: their shape is {frame.shape}.")
-    if isinstance(frame, pd.Series):
-        names = column_names([0 if frame.name is None else frame.name], what, prefix)
+    values = (data.copy() if is_plain else frame.to_numpy(copy=True)).reshape(len(frame), -1)
+    if is_plain:
+        index, labels = pd.RangeIndex(len(data)), list(range(values.shape[1]))
+    elif isinstance(frame, pd.Series):
+        index, labels = frame.index, [0 if frame.name is None else frame.name]
     else:
-        names = column_names(frame.columns.tolist(), what, prefix)
-    index = frame.index
+        index, labels = frame.index, frame.columns.tolist()
+    names = column_names(labels, what, prefix)
     check_order(index, what)
 
-    values = frame.to_numpy(copy=True).reshape(len(frame), -1)
     if values.dtype != _FLOAT:
         frame = pd.DataFrame(frame)
         columns = [_floats(frame.iloc[:, j], name, what, dummies) for j, name in enumerate(names)]
@@ -55,8 +58,13 @@ def as_table(
     if np.isinf(values).any() if whole else not np.isfinite(values).all():
         rows = _complete_rows(values, index, names, what, missing)
         values, index = values[rows], index[rows]
-    # Views, so that renaming an axis of the result renames nothing else.
-    return pd.DataFrame(values, index.view(), _labels(*names).view(), copy=False)
+    # A view, so that renaming it renames nothing of the user's.
+    return values, index if is_plain else index.view(), names
+
+
+def as_table(data: Any, **options: Any) -> pd.DataFrame:
+    """`as_columns`, as one table."""
+    return pd.DataFrame(*as_columns(data, **options), copy=False)
 
 
 def looks_like_prices(values: np.ndarray) -> bool:
@@ -68,12 +76,6 @@ def looks_like_prices(values: np.ndarray) -> bool:
     # Returns change sign, so a positive series that is far from zero is a level, pegged or not.
     # Positive noise, such as absolute returns, moves by about its own size at every step.
     return bool(np.median(np.abs(np.diff(np.log(values)))) < 0.2)
-
-
-@lru_cache(maxsize=64)
-def _labels(*names: str) -> pd.Index:
-    """Cached, as building an Index of strings costs more than all the checks."""
-    return pd.Index(names)
 
 
 def _as_pandas(data: Any, what: str) -> pd.DataFrame | pd.Series:

@@ -9,7 +9,7 @@ from bayes_mgarch.data.bars import columns_of_one_security
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.data.row_labels import check_spacing, with_date_index
 from bayes_mgarch.data.symptoms import is_small_return, missing_codes
-from bayes_mgarch.data.tables import Missing, as_table, looks_like_prices, row_name
+from bayes_mgarch.data.tables import Missing, as_columns, as_table, looks_like_prices, row_name
 from bayes_mgarch.support.errors import DataWarning, warn
 from bayes_mgarch.support.wording import quoted
 
@@ -57,17 +57,14 @@ def observe(
     y, as_they_are = with_date_index(y), are_new and missing == "keep"
     if isinstance(y, pd.DataFrame) and not as_they_are:
         check_spacing(y)
-    table = as_table(y, what="returns", missing=missing, whole=as_they_are)
-    arrays, names = [], []
-    for frame in (
-        table,
-        regressors_for(exog, y, table.index, "exog"),
-        regressors_for(variance_exog, y, table.index, "variance_exog"),
-    ):
-        values = np.empty((len(table), 0)) if frame is None else frame.to_numpy()
+    values, index, series = as_columns(y, what="returns", missing=missing, whole=as_they_are)
+    arrays, names = [np.ascontiguousarray(values.T)], [tuple(series)]
+    for given, name in ((exog, "exog"), (variance_exog, "variance_exog")):
+        frame = regressors_for(given, y, index, name)
+        values = np.empty((len(index), 0)) if frame is None else frame.to_numpy()
         arrays.append(np.ascontiguousarray(values.T))
         names.append(() if frame is None else tuple(frame.columns.tolist()))
-    return Observations(*arrays, table.index, *names, len(table))  # type: ignore[call-arg,arg-type]
+    return Observations(*arrays, index, *names, len(index))  # type: ignore[call-arg,arg-type]
 
 
 def fits_jointly(n: int, k: int) -> bool:
@@ -143,11 +140,11 @@ def _check_independent(rows: np.ndarray, names: list[str], constant: bool) -> No
 def check_values(data: Observations, has_intercept: bool) -> None:
     """Refuse data on which no model can be estimated, and warn of data that mislead."""
     for name, y in zip(data.series, data.y, strict=True):
-        if np.ptp(y) <= 1e-12 * abs(y[0]):
+        if (width := y.max() - y.min()) <= 1e-12 * abs(y[0]):
             raise ValueError(f"Column {name!r} is constant: it has no volatility. Leave it out.")
-        if not 1e-20 < np.ptp(y) < 1e25:
+        if not 1e-20 < width < 1e25:
             raise ValueError(
-                f"Column {name!r} ranges over {np.ptp(y):.0e}; the limits are 1e-20 and 1e25."
+                f"Column {name!r} ranges over {width:.0e}; the limits are 1e-20 and 1e25."
             )
     if len(data.series) + len(data.regressors) > 1:
         names = [f"regressor {name!r}" for name in data.regressors]
@@ -178,7 +175,7 @@ def _oddity(y: np.ndarray, scale: float, data: Observations) -> str | None:
             'code for no value. If so, replace it with NaN and pass missing="drop".'
         )
     zeros = y == 0
-    if zeros.sum() >= 10:
+    if np.count_nonzero(zeros) >= 10:
         edges = np.flatnonzero(np.diff(zeros, prepend=False, append=False))
         lengths = edges[1::2] - edges[::2]
         if lengths.max() >= 10 or zeros.mean() > 0.25:
@@ -187,10 +184,10 @@ def _oddity(y: np.ndarray, scale: float, data: Observations) -> str | None:
                 f"{row_name(index, edges[::2][lengths.argmax()])}. A peg or a stale price lets "
                 "the variance fall to zero, where the likelihood has no maximum."
             )
-    distance = np.abs(y - y.mean()) / scale
-    if distance.max() > 20:
+    distance = np.abs(y - y.sum() / len(y))
+    if distance.max() > 20 * scale:
         return (
-            f"moves by {distance.max():.0f} standard deviations in "
+            f"moves by {distance.max() / scale:.0f} standard deviations in "
             f"{row_name(index, int(distance.argmax()))}. Check that this is no error. "
             "Unless the innovations are StudentT(), this one row will shape the whole fit."
         )

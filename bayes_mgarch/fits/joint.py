@@ -43,12 +43,7 @@ def point_fit(
     max_iterations = check_count("max_iterations", max_iterations, 10**6)
     restarts = check_count("restarts", restarts, 10**4, least=0)
     found = estimate(searched, method, cov, optimizer, max_iterations, restarts, seed)
-    return from_estimate(problem, found)
-
-
-def from_estimate(problem: Problem, found: Estimate) -> PointFit:
-    problem = replace(problem)
-    return _warned(PointFit(problem, reviewed(problem, found)))
+    return _warned(PointFit(replace(problem), reviewed(searched, found)))
 
 
 def at_given_values(problem: Problem, params: Any) -> PointFit:

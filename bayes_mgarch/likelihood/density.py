@@ -12,7 +12,7 @@ from bayes_mgarch.likelihood.room import rows_and_room
 from bayes_mgarch.parameters import joint_transform, log_prior
 from bayes_mgarch.parameters.layout import layout_of
 from bayes_mgarch.parameters.stretch import Stretch
-from bayes_mgarch.parameters.units import powered_intercept, with_true_unit
+from bayes_mgarch.parameters.units import with_true_unit
 from bayes_mgarch.parts.base import Array
 from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.tape.tape import Run, Tape
@@ -75,7 +75,7 @@ def _tape(
         log_sd, is_flat = vector(), pt.vector(shape=(1,))
         p, log_factors = with_true_unit(layout, p, log_sd)
         # A flat prior is flat in the data's units, and a default one is on standardised values.
-        log_volume += is_flat[0] * log_factors if powered_intercept(layout) else 0.0
+        log_volume += is_flat[0] * log_factors if layout.powered_intercept else 0.0
         inputs += [log_sd, is_flat]
         if squeezed:
             rows, room = rows_and_room(spec, p, data)

@@ -12,7 +12,9 @@ _WEIGHTS = 0.94 ** np.arange(75)
 
 def _regress(y: np.ndarray, common: np.ndarray, lags: int) -> tuple[np.ndarray, np.ndarray]:
     n = y.shape[1]
-    x = np.vstack([common, *(y[:, lags - j : n - j] for j in range(1, lags + 1))])
+    if not (lags or len(common)):
+        return np.empty((len(y), 0)), y
+    x = np.concatenate([common, *(y[:, lags - j : n - j] for j in range(1, lags + 1))])
     norms = np.sqrt(np.einsum("it,it->i", x, x))[:, None] + 1e-300
     x = x / norms
     weights = np.linalg.lstsq(x @ x.T, x @ y[:, lags:].T)[0]
@@ -23,7 +25,7 @@ def least_squares(mean: Mean, data: Observations) -> tuple[Guess, np.ndarray]:
     """A guess, and the residuals (series, row), on the estimation sample."""
     n, lags, k = data.estimation_rows, mean.conditioned_rows, len(data.series)
     y, first = data.y[:, :n], int(mean.has_intercept)
-    common = np.vstack([np.ones((first, n - lags)), data.exog[:, lags:n]])
+    common = np.concatenate([np.ones((first, n - lags)), data.exog[:, lags:n]])
     if mean.couples_series or not lags:
         weights, resid = _regress(y, common, lags)
         ar = weights[:, len(common) :].reshape(k, lags, k).swapaxes(0, 1)

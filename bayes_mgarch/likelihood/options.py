@@ -64,7 +64,7 @@ def check_data(problem: Problem) -> None:
     if len(data) < least_rows(problem):
         raise ValueError(f"There are too few rows: {sizes}. Use more data or a simpler model.")
     validation.check_values(data, problem.spec.mean.has_intercept)
-    if problem.spec.needs_positive_regressors:
+    if data.variance_regressors and problem.spec.needs_positive_regressors:
         validation.check_positive_regressors(
             data.variance_exog, data.variance_regressors, data.index
         )

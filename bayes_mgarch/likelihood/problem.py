@@ -15,12 +15,12 @@ from bayes_mgarch.likelihood.least_squares import backcast, least_squares
 from bayes_mgarch.likelihood.room import room_tape, weighed_by_data
 from bayes_mgarch.parameters.choice import Choice, choose, given_by_user
 from bayes_mgarch.parameters.constraints import violation
-from bayes_mgarch.parameters.joint_transform import JointTransform, slopes_of
+from bayes_mgarch.parameters.joint_transform import JointTransform, with_slopes
 from bayes_mgarch.parameters.layout import Layout, layout_of
 from bayes_mgarch.parameters.log_prior import LogPrior
 from bayes_mgarch.parameters.persistence import Persistence, persistences
 from bayes_mgarch.parameters.stretch import Stretch, fading, stretching
-from bayes_mgarch.parameters.units import Units, powered_intercept
+from bayes_mgarch.parameters.units import Units
 from bayes_mgarch.parts.parameters import Guess, Interval
 from bayes_mgarch.parts.priors import FLAT, Prior
 from bayes_mgarch.parts.specification import Specification
@@ -84,6 +84,10 @@ class Problem:
     def free(self) -> np.ndarray:
         """A mask of the entries that are estimated, with one of each symmetric two."""
         return self.layout.distinct & np.isnan(self.held)
+
+    def with_held(self, theta: np.ndarray) -> np.ndarray:
+        """A copy, with the `held` entries in place of its own."""
+        return np.where(np.isnan(self.held), theta, self.held)
 
     @property
     def has_free_variances(self) -> bool:
@@ -178,7 +182,7 @@ class Problem:
         """theta = base + matrix @ points, but for `squeezed` and the units' `factors`."""
         base, matrix = self.units.affine(self.transform.base, self.transform.matrix)
         matrix = matrix if self.muted is None else matrix * ~self.muted
-        return np.where(np.isnan(self.held), base, self.held), matrix
+        return self.with_held(base), matrix
 
     @cached_property
     def log_prior(self) -> LogPrior:
@@ -244,13 +248,13 @@ class Problem:
 
     def linearised(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Theta with its signs as they are, and its Jacobian (entry, coordinate)."""
-        base, matrix = self.affine
-        theta, jacobian = base + matrix @ self.points(v), matrix @ slopes_of(self.points, v)
-        if powered := powered_intercept(self.layout):
+        (base, matrix), (points, slopes) = self.affine, with_slopes(self.points, v)
+        theta, jacobian = base + matrix @ points, matrix @ slopes
+        if powered := self.layout.powered_intercept:
             own, power = (self.layout.index[str(x)] for x in (powered.name, powered.unit_power))
             factors = self.units.factors(theta)
             jacobian[own] += (theta[own] * self.units.log_sd)[:, None] * jacobian[power]
-            theta, jacobian = factors * theta, factors[:, None] * jacobian
+            theta, jacobian = factors * theta, (factors * jacobian.T).T
         if (g := self.squeezed) is not None:
             room, slopes = self._room(theta)
             jacobian[g] = room * jacobian[g] + theta[g] * slopes @ jacobian
@@ -259,7 +263,7 @@ class Problem:
 
     def coordinates(self, theta: np.ndarray, margin: float = 0.0) -> np.ndarray:
         """Those of the nearest values that the constraints and the fixed entries allow."""
-        theta = np.where(np.isnan(self.held), theta, self.held)
+        theta = self.with_held(theta)
         if self.squeezed is not None:
             theta[self.squeezed] /= self._room(theta)[0]
         v = self.transform.coordinates(self.units.standardise(theta), margin)
@@ -272,13 +276,13 @@ class Problem:
 
     def start(self, guess: Guess) -> np.ndarray:
         """Theta at the declared starting values."""
-        theta = np.nan_to_num(self.layout.structural)
+        theta = self.layout.structural.copy()
         for parameter in self.layout.parameters:
             value = parameter.start(guess) if callable(parameter.start) else parameter.start
             if parameter.series is not None and np.ndim(value):
                 value = np.take(value, parameter.series, parameter.dims.index("series"))
             theta[self.layout.entries(parameter)] = value
-        return theta * self.units.factors(np.where(np.isnan(self.held), theta, self.held))
+        return theta * self.units.factors(self.with_held(theta))
 
     def window(self, begin: int, end: int, estimation_rows: int | None = None) -> "Problem":
         """On these rows of the data, all of them for estimation unless fewer are named."""

@@ -9,6 +9,8 @@ import numpy as np
 from scipy.linalg.lapack import dposv
 
 from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.mle.quasi_newton import REACH, SUFFICIENT, stride, updated
+from bayes_mgarch.support.algebra import eigh, within
 
 type Gradient = Callable[[np.ndarray], Any]
 
@@ -20,6 +22,8 @@ _STALLED = 1e-4
 _KINKED = 1e-2
 # On the edge of invertibility a ridge may have no top. It ends where so many steps gain so little.
 LAST_STEPS, LEVELLED = 100, 0.05
+# Past so many coordinates, LAPACK solves faster than the compiled steps do.
+_COMPILED = 100
 
 
 @dataclass
@@ -60,15 +64,14 @@ def negative_hessian(
         # A maximum is often on a kink, where a difference would measure the jump.
         v = v + 1e-3 * inward * np.cos(np.arange(len(v))) ** 2
     centre, steps = function(v)[1], (v + 1e-6 * inward) - v
-    rows = [(centre - function(v + step)[1]) / step.sum() for step in np.diag(steps)]
-    return (np.array(rows) + np.transpose(rows)) / 2
+    rows = (centre - np.array([function(x)[1] for x in v + np.diag(steps)])) / steps[:, None]
+    return (rows + rows.T) / 2
 
 
 def _spectrum(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Eigenvalues and vectors after scaling to a unit diagonal, and that scale."""
     scale = np.sqrt(np.maximum(np.abs(matrix.diagonal()), 1e-8))
-    values, vectors = np.linalg.eigh(matrix / (scale[:, None] * scale))
-    return values, vectors, scale
+    return *eigh(matrix / (scale[:, None] * scale)), scale
 
 
 def positive(matrix: np.ndarray, floor: float = 1e-8) -> np.ndarray:
@@ -78,12 +81,18 @@ def positive(matrix: np.ndarray, floor: float = 1e-8) -> np.ndarray:
     return (root * np.maximum(np.abs(values), floor)) @ root.T
 
 
+def solve(curvature: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """curvature⁻¹ b, also where rounding has left it singular."""
+    _, x, failed = dposv(curvature, b)
+    return np.linalg.solve(positive(curvature), b) if failed else x
+
+
 def _newton_curvature(hessian: np.ndarray, free: np.ndarray) -> np.ndarray:
     if free.all():
         return positive(hessian)
     # The bounds may hold a coordinate along which the function is convex; keep that apart.
     curvature = np.diag(np.maximum(np.abs(hessian.diagonal()), 1e-8))
-    curvature[np.ix_(free, free)] = positive(hessian[np.ix_(free, free)])
+    curvature[np.ix_(free, free)] = positive(within(hessian, free))
     return curvature
 
 
@@ -102,7 +111,7 @@ def _step(
     step, held = np.zeros_like(gradient), _held(gradient, low, high)
     for _ in range(4 * len(step) + 4):
         move, pull = np.zeros_like(step), gradient - curvature @ step
-        move[~held] = np.linalg.solve(curvature[np.ix_(~held, ~held)], pull[~held])
+        move[~held] = np.linalg.solve(within(curvature, ~held), pull[~held])
         wall = np.where(move > 0, high, low)
         reach = np.divide(wall - step, move, out=np.full_like(step, np.inf), where=move != 0)
         nearest = reach.argmin()
@@ -122,7 +131,7 @@ def _step(
 def _line_search(objective: Objective, at: Climb, step: np.ndarray, kind: str) -> bool:
     """Move along the step as far as pays, backing off from where the likelihood is undefined."""
     slope, noise = float(at.gradient @ step), 1e-14 * abs(at.value) + 1e-12
-    length = 1 / max(1.0, float((np.abs(step) / (0.5 + np.abs(at.v))).max()))
+    length = 1 / max(1.0, float((np.abs(step) / (REACH + np.abs(at.v))).max()))
     for _ in range(30):
         move = length * step
         v = at.v + move
@@ -130,7 +139,7 @@ def _line_search(objective: Objective, at: Climb, step: np.ndarray, kind: str) -
         np.copyto(v, objective.lower, where=move <= objective.lower - at.v)
         np.copyto(v, objective.upper, where=move >= objective.upper - at.v)
         value, gradient = objective(v)
-        if value >= at.value + 1e-4 * length * slope - noise * (length == 1):
+        if value >= at.value + SUFFICIENT * length * slope - noise * (length == 1):
             if length < 1 and value - at.value <= noise:
                 return False
             at.v, at.value, at.gradient, at.hessian = v, value, gradient, None
@@ -141,26 +150,28 @@ def _line_search(objective: Objective, at: Climb, step: np.ndarray, kind: str) -
     return False
 
 
-def updated(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.ndarray:
-    """BFGS, with Powell's damping to stay positive definite. Leading axes are separate climbs."""
-    expected = np.matvec(curvature, step)
-    foreseen, seen = np.vecdot(step, expected)[..., None], np.vecdot(step, fall)[..., None]
-    with np.errstate(all="ignore"):  # what is not finite is passed over below
-        weight = np.where(seen < 0.2 * foreseen, 0.8 * foreseen / (foreseen - seen), 1.0)
-        fall = expected + weight * (fall - expected)
-        added = fall / np.sqrt(np.vecdot(step, fall))[..., None]
-        removed = expected / np.sqrt(foreseen)
-        new = curvature + added[..., None] * added[..., None, :]
-        new -= removed[..., None] * removed[..., None, :]
-    # Near a spike in the likelihood, rounding can undo the damping.
-    is_sound = (new.diagonal(axis1=-2, axis2=-1) > 0).all(axis=-1)
-    return new if is_sound.all() else np.where(is_sound[..., None, None], new, curvature)
+def _stride(objective: Objective, at: Climb, tolerance: float, most: int) -> int:
+    """Take up to so many quasi-Newton steps that need no care, and count them."""
+    if at.curvature is None or most < 1 or not objective.is_bare or len(at.v) > _COMPILED:
+        return 0
+    at.v, at.gradient, at.curvature, steps = stride(
+        objective.density,
+        (at.v, at.value, at.gradient),
+        at.curvature,
+        objective.bounds,
+        tolerance,
+        most,
+    )
+    if steps:
+        (at.value, at.gain), at.hessian = steps[-1], None
+        at.history += [("BFGS", value, gain, 1.0) for value, gain in steps]
+    return len(steps)
 
 
 def _leave_saddle(objective: Objective, at: Climb, free: np.ndarray) -> bool:
     if at.hessian is None or not free.any():
         return False
-    values, vectors, scale = _spectrum(at.hessian[np.ix_(free, free)])
+    values, vectors, scale = _spectrum(within(at.hessian, free))
     if values[0] > -1e-4:
         return False
     step = np.zeros_like(at.v)
@@ -198,7 +209,11 @@ def maximise(
     """
     at = Climb(v, *objective(v), curvature, strict=objective.strict)
     kind, streak, failures = "BHHH" if curvature is None else "BFGS", 0, 0
+    longest = 20 + len(v)  # streak of steps without a Newton step
     while math.isfinite(at.value) and len(at.history) < max_iterations:
+        if kind == "BFGS":
+            room = min(longest - streak, max_iterations - len(at.history))
+            streak += _stride(objective, at, tolerance, room - 1)
         low, high = objective.lower - at.v, objective.upper - at.v
         if kind == "Newton" and at.curvature is not None:
             at.hessian = negative_hessian(objective, objective, at.v, at.curvature)
@@ -231,8 +246,9 @@ def maximise(
             break
         streak = streak + 1 if kind != "Newton" else 0
         if kind != "BHHH" or not (plain or (at.gain > 2 and streak < 8)):
-            at.curvature = updated(at.curvature, at.v - before, gradient - at.gradient)
-            kind = "BFGS" if streak < 20 + len(v) else "Newton"
+            moved, fall = at.v - before, gradient - at.gradient
+            at.curvature = updated(at.curvature[None], moved[None], fall[None])[0]
+            kind = "BFGS" if streak < longest else "Newton"
     at.is_cut_short = len(at.history) >= max_iterations and not at.converged
     return at
 

@@ -1,29 +1,32 @@
 """Which entries a bound holds in place, and which it only ties together."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.parts.parameters import Share
+from bayes_mgarch.parameters.constraints import shares
+from bayes_mgarch.parameters.layout import Layout
 
 # A sum that must stay below its total stops a hair short of it. Within this, it has reached it.
 MARGIN = 1e-7
 
 
+@lru_cache(maxsize=256)
+def _sums(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
+    """The number of the sum that each entry is a term of, or 0; and its weight over the total."""
+    numbers, weights = np.zeros(layout.size, dtype=int), np.zeros(layout.size)
+    for number, group in enumerate(shares(layout), 1):
+        for entry, share, _ in group:
+            numbers[entry], weights[entry] = number, share.weight / share.total
+    return numbers, weights
+
+
 def full_sums(problem: Problem, theta: np.ndarray) -> list[np.ndarray]:
     """The entries of each sum, such as alpha + beta, that has reached its bound."""
-    layout = problem.layout
-    groups: dict[tuple[str, int], dict[int, Share]] = {}
-    for parameter in layout.parameters:
-        if isinstance(share := parameter.support, Share):
-            places = layout.entries(parameter).flat, layout.series_of(parameter).flat
-            for entry, series in zip(*places, strict=True):
-                groups.setdefault((share.group, series), {})[entry] = share
-    full = []
-    for group in groups.values():
-        used = sum(theta[entry] * share.weight / share.total for entry, share in group.items())
-        if used > 1 - MARGIN:
-            full.append(np.array(list(group)))
-    return full
+    numbers, weights = _sums(problem.layout)
+    (full,) = (np.bincount(numbers, weights * theta) > 1 - MARGIN).nonzero()
+    return [np.flatnonzero(numbers == number) for number in full]
 
 
 def pinned(problem: Problem, v: np.ndarray) -> np.ndarray:
@@ -31,7 +34,9 @@ def pinned(problem: Problem, v: np.ndarray) -> np.ndarray:
 
     A full sum's terms are not: with alpha + beta at 1, one can still rise as the other falls.
     """
-    on_bound, theta = problem.transform.on_bound(v)[1], problem.theta(v)
+    if not (on_bound := problem.transform.on_bound(v)[1]).any():
+        return on_bound
+    theta = problem.theta(v)
     for entries in full_sums(problem, theta):
         movable = problem.free[entries] & (np.abs(theta[entries]) > MARGIN)
         if movable.sum() > 1:

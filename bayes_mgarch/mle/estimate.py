@@ -158,7 +158,7 @@ def estimate(
     objective = search.objective(problem) if top.strict else Objective(problem, strict=False)
     notes = maxima.notes(top)
     matrix, lost = standard_errors.covariance(objective, top, cov)
-    on_bound, theta = bounds.pinned(problem, top.v)[problem.free], problem.theta(top.v)
+    on_bound, theta = bounds.pinned(problem, top.v)[problem.free], objective.theta(top.v)
     result = assemble(
         problem, theta, method, cov, matrix.diagonal(), matrix, on_bound, lost, [top], notes
     )

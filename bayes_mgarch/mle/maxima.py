@@ -8,7 +8,7 @@ import numpy as np
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle import starts
 from bayes_mgarch.mle.arma_starts import across_infinity, along_ridge
-from bayes_mgarch.mle.bhhh import MAX_ITERATIONS, Climb, maximise, positive, resumed
+from bayes_mgarch.mle.bhhh import MAX_ITERATIONS, Climb, maximise, resumed, solve
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.race import CLOSE, race
 from bayes_mgarch.support.findings import Finding, Note
@@ -43,13 +43,13 @@ def _is_doubtful(objective: Objective, top: Climb) -> bool:
         return True
     if problem.transform.on_bound(top.v)[1][weights].any():
         return True
-    influence = np.linalg.solve(positive(top.curvature), jacobian[weights].T).T
+    influence = solve(top.curvature, jacobian[weights].T).T
     if np.vecdot(influence @ objective.outer_product(top.v), influence).max() > _VAGUE**2:
         return True
     if not problem.spec.dist.has_light_tails:
         return False
     resid, covariance = problem.likelihood.filtered(theta)
-    return bool((resid**2 > _OUTLIER**2 * covariance.diagonal()).any())
+    return bool((resid * resid > _OUTLIER**2 * covariance.diagonal()).any())
 
 
 def _kinds(objective: Objective, top: Climb) -> tuple[starts.Kind, ...]:
@@ -121,7 +121,7 @@ def highest(
     """
     problem, kinds, most = objective.problem, _kinds(objective, top), max(_WORK // len(top.v), 4)
     found, climbs, tried, best = [top], [top], set[bytes](), top
-    thetas = [*extra, *starts.alternatives(problem, problem.theta(top.v), kinds, most)]
+    thetas = [*extra, *starts.alternatives(problem, objective.theta(top.v), kinds, most)]
     if problem.spec.mean.couples_series:
         # Its starts along the ridge replace the whole mean, and so would be the same again.
         kinds = tuple(kind for kind in kinds if kind is not along_ridge)

@@ -38,9 +38,8 @@ class Objective:
 
     def __init__(self, problem: Problem, interior: bool = False, strict: bool = True) -> None:
         self.problem, self.interior, self.strict = problem, interior, strict
-        self.lower, self.upper = (
-            problem.transform.bounds if interior else problem.transform.search_bounds
-        )
+        self.bounds = problem.transform.bounds if interior else problem.transform.search_bounds
+        self.lower, self.upper = self.bounds
         self.is_smooth = problem.spec.volatility.response <= Response.SMOOTH
         # The checks and the errors of a fit ask for these again and again at its maximum.
         self._linearised, self._outer_product = _Latest(), _Latest()
@@ -48,6 +47,11 @@ class Objective:
     def linearised(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Theta, and its Jacobian (entry, coordinate)."""
         return self._linearised.of(self.problem.linearised, v)
+
+    def theta(self, v: np.ndarray) -> np.ndarray:
+        """As `Problem.theta`, but free where the Jacobian is needed too."""
+        self.problem.settle_signs(theta := self.linearised(v)[0].copy())
+        return theta
 
     @cached_property
     def density(self) -> Run:
@@ -67,6 +71,11 @@ class Objective:
     def amplification(self) -> Amplification:
         """The limits on a recursion whose slope depends on its state."""
         return Amplification(self.problem, self.strict)
+
+    @cached_property
+    def is_bare(self) -> bool:
+        """Whether the `density` is all of it."""
+        return not (self.interior or self._invertibility.feedbacks or self.amplification.applies)
 
     @cached_property
     def _tangent(self) -> tuple[np.ndarray, np.ndarray]:
@@ -103,7 +112,7 @@ class Objective:
                 return -np.inf, gradient
             value = value + np.log(gaps[gaps < np.inf]).sum()
             gradient = gradient + [1, -1] @ (1 / gaps)
-        for penalty, slopes in () if self.interior else self._penalties(v):
+        for penalty, slopes in () if self.interior or self.is_bare else self._penalties(v):
             value, gradient = value - penalty, gradient - slopes
         defined = math.isfinite(value) and np.isfinite(gradient).all()
         return (float(value) if defined else -np.inf), gradient

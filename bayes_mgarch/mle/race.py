@@ -6,8 +6,8 @@ them at once, so that a step costs little more than its gradient.
 
 import numpy as np
 
-from bayes_mgarch.mle.bhhh import updated
 from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.mle.quasi_newton import REACH, directions, updated
 
 # A maximum this little below the highest fits the data about as well, and is worth knowing of.
 CLOSE = 2.0
@@ -16,19 +16,6 @@ _LAP, _PATIENCE = 10, 6.0
 _MAX_STEPS = 200
 # Squared distances in standard errors: to a runner's own top, and to one that is known already.
 _ARRIVED, _MERGED = 1e-3, 9.0
-
-
-def _directions(
-    objective: Objective, v: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
-) -> np.ndarray:
-    """Newton's step in the coordinates that no bound holds (runner, coordinate)."""
-    unit = np.eye(v.shape[1])
-    held = ((v <= objective.lower) & (gradient < 0)) | ((v >= objective.upper) & (gradient > 0))
-    if held.any():
-        curvature = np.where(held[:, None] | held[:, :, None], unit, curvature)
-    # A longer diagonal keeps rounding from making one runner's matrix singular.
-    curvature = curvature * (1 + 1e-11 * unit)
-    return np.linalg.solve(curvature, np.where(held, 0.0, gradient)[..., None])[..., 0]
 
 
 def _evaluated(objective: Objective, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,8 +47,8 @@ def race(
     running, length, heights = np.flatnonzero(kept), np.ones(len(v)), [value.copy()]
     while len(running) and len(heights) < _MAX_STEPS:
         here, slope, own = v[running], gradient[running], curvature[running]
-        direction = _directions(objective, here, slope, own)
-        reach = np.min((0.5 + np.abs(here)) / (np.abs(direction) + 1e-300), axis=1)
+        direction = directions(own, slope, here, objective.bounds)
+        reach = np.min((REACH + np.abs(here)) / (np.abs(direction) + 1e-300), axis=1)
         tried = np.minimum(length[running], reach)
         there = np.clip(here + tried[:, None] * direction, objective.lower, objective.upper)
         new_value, new_gradient = _evaluated(objective, there)

@@ -79,9 +79,9 @@ class Search:
         in the volatility alone. Their best is a start that its own alternatives may not reach."""
         if self.interior or self._goal is None:
             return False
-        is_alike = replace(spec, volatility=self._goal.volatility) == self._goal
         return spec == self._goal or (
-            is_alike and bool(spec.volatility.spillovers(spec.sizes.series))
+            replace(spec, volatility=self._goal.volatility) == self._goal
+            and bool(spec.volatility.spillovers(spec.sizes.series))
         )
 
     def _simpler(self, problem: Problem, spec: Specification) -> list[np.ndarray]:

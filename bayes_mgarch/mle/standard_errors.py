@@ -9,6 +9,7 @@ from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.parts.innovations import Normal
 from bayes_mgarch.parts.volatility.base import Response
 from bayes_mgarch.support import vech
+from bayes_mgarch.support.algebra import eigh, within
 from bayes_mgarch.support.errors import UndefinedError
 
 KINDS = ("robust", "hessian", "opg", "information")
@@ -30,8 +31,10 @@ def invert(matrix: np.ndarray, jacobian: np.ndarray, rows: int) -> tuple[np.ndar
     """The inverse on the directions where the matrix is positive, and a mask of the entries (rows
     of the Jacobian) that move along the others."""
     scale = np.sqrt(np.maximum(np.abs(matrix.diagonal()), _WEAK * rows))
-    values, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    values, vectors = eigh(matrix / (scale[:, None] * scale))
     good, directions = values > _SINGULAR, vectors / scale[:, None]
+    if good.all():
+        return (directions / values) @ directions.T, np.zeros(len(jacobian), dtype=bool)
     movement = np.abs(jacobian @ directions)
     lost = movement[:, ~good].sum(axis=1) > 1e-2 * np.linalg.norm(movement, axis=1)
     return (directions[:, good] / values[good]) @ directions[:, good].T, lost
@@ -86,10 +89,10 @@ def widening(objective: Objective, v: np.ndarray) -> np.ndarray:
     # Directions that have all but vanished are those out of a semidefinite matrix's boundary.
     basis, lengths, _ = np.linalg.svd(tangent, full_matrices=False)
     basis = basis[:, lengths > 1e-4]
-    within = basis @ invert(basis.T @ information @ basis, basis, problem.nobs)[0] @ basis.T
+    restricted = basis @ invert(basis.T @ information @ basis, basis, problem.nobs)[0] @ basis.T
     released = invert(information, np.eye(len(scale)), problem.nobs)[0]
     ratios = np.ones(len(theta))
-    ratios[problem.free] = released.diagonal() / (within.diagonal() + 1e-300)
+    ratios[problem.free] = released.diagonal() / (restricted.diagonal() + 1e-300)
     keeps_error = problem.free & ~pinned(problem, v)
     ratios = np.where(keeps_error, np.maximum(ratios, 1.0), 1.0)
     # The terms of a full sum move one for one, so each is as uncertain as the least certain.
@@ -128,12 +131,12 @@ def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray,
     problem, hessian = objective.problem, hessian_at(objective, top)
     theta, jacobian = objective.linearised(top.v)
     # An array whose sign was turned after the search has its derivatives turned too.
-    jacobian = jacobian * np.where(theta * problem.theta(top.v) < 0, -1.0, 1.0)[:, None]
+    jacobian = jacobian * np.where(theta * objective.theta(top.v) < 0, -1.0, 1.0)[:, None]
     moving = ~problem.transform.on_bound(top.v)[0]
-    inner, jacobian = np.ix_(moving, moving), jacobian[problem.free][:, moving]
+    jacobian = jacobian[problem.free][:, moving]
     if not np.isfinite(hessian).all():
         return np.full((len(jacobian),) * 2, np.nan), np.ones(len(jacobian), dtype=bool)
-    result, lost = invert(hessian[inner], jacobian, problem.nobs)
+    result, lost = invert(within(hessian, moving), jacobian, problem.nobs)
     if kind != "hessian":
         if kind == "information":
             widths = np.minimum(np.abs(hessian.diagonal() + 1e-300) ** -0.5, 1.0)
@@ -146,9 +149,9 @@ def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray,
                 objective.log_prior, objective, top.v, np.abs(hessian)
             )
         if kind == "robust":
-            result = result @ spread[inner] @ result
+            result = result @ within(spread, moving) @ result
         else:
-            result, also_lost = invert(spread[inner], jacobian, problem.nobs)
+            result, also_lost = invert(within(spread, moving), jacobian, problem.nobs)
             lost |= also_lost
     jacobian = widening(objective, top.v)[:, None] * jacobian
     return jacobian @ result @ jacobian.T, lost | undriven(problem, theta)[problem.free]

@@ -177,7 +177,7 @@ def alternatives(
     found = {theta.tobytes(): theta}
     for turn in zip_longest(*(kind(problem, theta) for kind in kinds)):
         for start in (x for x in turn if x is not None):
-            start = np.where(np.isnan(problem.held), start, problem.held)
+            start = problem.with_held(start)
             found[start.tobytes()] = start
         if len(found) > most:
             break

@@ -1,13 +1,15 @@
 """Compile kernels on first use, and keep them on disk under a hash of their source."""
 
+import ctypes
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from hashlib import sha256
 from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba.extending import intrinsic
 from pytensor.link.numba.cache import compile_numba_function_src
 
@@ -98,6 +100,18 @@ def shifted(_: Any, pointer: Any, count: Any) -> Any:
     return pointer(pointer, count), lambda _, builder, __, args: builder.gep(args[0], [args[1]])
 
 
+@intrinsic
+def call(_: Any, address: Any, arguments: Any) -> Any:
+    """Call the C function at this address. What it returns means nothing unless it is an int64."""
+
+    def generate(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        each = [builder.extract_value(given[1], i) for i in range(len(arguments))]
+        kind = ir.FunctionType(ir.IntType(64), [x.type for x in each])
+        return builder.call(builder.inttoptr(given[0], kind.as_pointer()), each)
+
+    return numba.int64(address, arguments), generate
+
+
 @cache
 def source_hash(module: str) -> str:
     """Of a module and the shared helpers. Numba's own key misses edits to a function's callees."""
@@ -136,3 +150,22 @@ def kernel_routine(kernel: Callable[..., None], ranks: tuple[int, ...], integers
     arguments += [f"words[{at + i}]" for i in range(integers)]
     source = f"def run(memory, words): kernel({', '.join(arguments)})"
     return callback(source, ROUTINE, kernel.__module__, kernel.__name__, kernel=helper(kernel))
+
+
+@cache
+def from_python(routine: Any) -> Callable[[Any, Any], None]:
+    """A routine as a function of two addresses."""
+    return ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(routine.address)
+
+
+def on_arrays(
+    kernel: Callable[..., None], *arrays: np.ndarray, integers: Sequence[int] = ()
+) -> None:
+    """Run a kernel outside any tape, on contiguous arrays of floats."""
+    words = []
+    for array in arrays:
+        assert array.flags.c_contiguous
+        words += [array.ctypes.data // 8, *array.shape]
+    words += integers
+    routine = kernel_routine(kernel, tuple(x.ndim for x in arrays), len(integers))
+    from_python(routine)(None, (ctypes.c_int64 * len(words))(*words))

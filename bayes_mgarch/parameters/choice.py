@@ -123,9 +123,9 @@ def choose(
             if label != parameter.name and label in priors:
                 alone, rest[entry] = np.arange(layout.size) == entry, False
                 chosen.append(Choice(parameter, priors[label], False, alone, label))
-        if rest[entries].any():
+        if left := np.count_nonzero(rest[entries]):
             given = priors.get(parameter.name)
             prior = _for_declaration(given, parameter, layout) if given else parameter.prior
-            only = None if rest[entries].all() else rest
+            only = None if left == len(entries) else rest
             chosen.append(Choice(parameter, prior, given is None, only))
     return chosen

@@ -116,7 +116,8 @@ def matrices(layout: Layout, held: np.ndarray, k: int, for_sampler: bool) -> Ite
                     yield Matrix(parameter, own, w, constraint if free.all() else None)
 
 
-def _shares(layout: Layout) -> list[Group]:
+def shares(layout: Layout) -> list[Group]:
+    """The terms of each sum that has a bound."""
     groups = defaultdict(list)
     for parameter in layout.parameters:
         if isinstance(share := parameter.support, Share):
@@ -168,7 +169,7 @@ def constraints(
     covered = [matrix.constraint for matrix in found if matrix.constraint]
     names = [p.relative_to for p in layout.parameters if p.relative_to in layout.index]
     memories = {entry for name in names for entry in layout.index[str(name)].flat}
-    for group in _shares(layout):
+    for group in shares(layout):
         if for_sampler:
             group.sort(key=lambda member: member[0] not in memories)
         # The first share is a coordinate itself, and so can have a prior's bounds.
@@ -212,7 +213,7 @@ def violation(layout: Layout, held: np.ndarray, k: int) -> tuple[int, str] | Non
                 tolerance = 1e-4 if w.shape[1] > len(own) else ROUNDING
                 if cone.slack(Constraint(cone, own, w).point(held)) < -tolerance:
                     return own[0], "belong to a positive semidefinite matrix"
-    for group in _shares(layout):
+    for group in shares(layout):
         least = dict(zip(*_corner(group, held)[:2], strict=True))
         for entry, share, partner in group:
             if held[entry] + (0.0 if partner is None else least[partner]) < -ROUNDING:

@@ -8,6 +8,7 @@ smooth map onto its interior.
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -23,7 +24,7 @@ type Structure = tuple[tuple[Transform, int], ...]
 def _by_transform(structure: Structure, v: Array) -> list[tuple[Transform, Array]]:
     lead, pieces, begin = (v.shape[0],) if v.ndim == 2 else (), [], 0
     for transform, count in structure:
-        size = len(transform.bounds()[0])
+        size = transform.size
         pieces.append(
             (transform, v[..., begin : begin + size * count].reshape((*lead, size, count)))
         )
@@ -44,9 +45,12 @@ def log_jacobian(structure: Structure, v: Array) -> Array:
     return sum(transform.log_jacobian(piece) for transform, piece in _by_transform(structure, v))
 
 
-def slopes_of(function: Callable[[np.ndarray], np.ndarray], v: np.ndarray) -> np.ndarray:
-    """The Jacobian (output, coordinate) of a map of draws, exact by a complex step."""
-    return 1e30 * function(v + 1e-30j * np.eye(len(v))).imag.T
+def with_slopes(
+    function: Callable[[np.ndarray], np.ndarray], v: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The value and the Jacobian (output, coordinate) of a map of draws, by a complex step."""
+    values = function(v + 1e-30j * np.eye(len(v) + 1, len(v)))
+    return values[-1].real, 1e30 * values[:-1].imag.T
 
 
 class JointTransform:
@@ -82,6 +86,7 @@ class JointTransform:
             # A bound on the sign of a Cholesky column would only trap an optimiser.
             lower = lower - np.inf if type(constraint.transform) is Cone else lower
             self.search_bounds[:, place] = lower, np.minimum(upper, constraint.cap)
+        self._insets = lru_cache(maxsize=8)(self._new_insets)
 
     def points(self, v: np.ndarray) -> np.ndarray:
         return points(self.structure, v)
@@ -94,20 +99,25 @@ class JointTransform:
         return self.inverse(points, margin)
 
     def inverse(self, points: np.ndarray, margin: float) -> np.ndarray:
-        v = np.empty(self.size)
+        v = points.copy()
         for constraint, place in self.places.items():
-            v[place] = constraint.transform.inverse(points[place], margin)
+            if type(constraint.transform) is not Transform:
+                v[place] = constraint.transform.inverse(points[place], margin)
+        lower, upper = self._insets(margin)
+        return np.minimum(np.maximum(v, lower), upper)
+
+    def _new_insets(self, margin: float) -> tuple[np.ndarray, np.ndarray]:
         lower, upper = self.search_bounds
         inset = np.minimum(margin * 1e-2, (upper - lower) / 4)
-        return np.clip(v, lower + inset, upper - inset)
+        return lower + inset, upper - inset
 
     def on_bound(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Masks of the coordinates that are held at a bound, and the entries that are on one."""
         lower, upper = self.search_bounds
         low, high = v <= lower, v >= upper
         entries = np.zeros(len(self.base), dtype=bool)
-        for constraint, place in self.places.items():
-            touched = constraint.columns != 0
+        held = low | high
+        for constraint, place in self.places.items() if self.matrices or held.any() else ():
             if isinstance(constraint.transform, Cone | Correlations):
                 point = constraint.transform.forward(v[place, None])[:, 0]
                 entries[constraint.entries] = constraint.transform.slack(point) < ROUNDING
@@ -115,6 +125,6 @@ class JointTransform:
                 entries[constraint.entries] = True
             elif low[place].any():
                 # Entry i is the one that direction i was made for.
-                own = low[place] if touched.shape[0] == touched.shape[1] else True
+                own = low[place] if len(constraint.entries) == len(place) else True
                 entries[constraint.entries] = own
-        return low | high, entries
+        return held, entries

@@ -1,7 +1,8 @@
 """All parameter arrays side by side in one vector, theta, and the way back to their names."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import product
 from math import prod
 from numbers import Real
 from typing import Any
@@ -40,6 +41,8 @@ class Layout:
             "regressor": unit[k : k + regressors],
             "variance_regressor": unit[k + regressors :],
         }
+        # The parameter, if any, whose unit depends on another one.
+        self.powered_intercept = next((p for p in self.parameters if p.unit_power), None)
         self.dims = {p.name: p.dims for p in self.parameters}
         self.index: dict[str, np.ndarray] = {}
         self._slices: dict[str, slice] = {}
@@ -127,22 +130,25 @@ class Layout:
             renamed["lag"] = f"{name}_lag"
         return tuple(renamed.get(dim, dim) for dim in self.shown_dims(name))
 
+    @cached_property
+    def _shown(self) -> dict[str, list[tuple[str, str, int]]]:
+        """Each parameter's axes in results: their names, kinds and lengths."""
+        views = self.axis_names, self.shown_dims, self.shown_shape
+        return {name: list(zip(*(f(name) for f in views), strict=True)) for name in self.index}
+
     def coords_of(self, name: str, coords: Mapping[str, list[str]]) -> dict[str, list[Any]]:
-        axes = zip(
-            self.axis_names(name), self.shown_dims(name), self.shown_shape(name), strict=True
-        )
         return {
-            axis: list(range(1, n + 1)) if dim == "lag" else coords[dim] for axis, dim, n in axes
+            axis: list(range(1, n + 1)) if dim == "lag" else coords[dim]
+            for axis, dim, n in self._shown[name]
         }
 
     def labels(self, coords: Mapping[str, list[str]]) -> np.ndarray:
         """Each entry's label, as ArviZ writes it."""
-        labels = []
-        for name in self.index:
-            axes = list(self.coords_of(name, coords).values())
-            for position in np.ndindex(self.shown_shape(name)):
-                where = ", ".join(str(axis[i]) for axis, i in zip(axes, position, strict=True))
-                labels.append(f"{name}[{where}]" if where else name)
+        labels = [
+            f"{name}[{', '.join(map(str, where))}]" if where else name
+            for name in self.index
+            for where in product(*self.coords_of(name, coords).values())
+        ]
         return np.array(labels, dtype=object)
 
     def dataset(

@@ -5,6 +5,7 @@ is written so that it runs on tensors, on arrays of draws and on complex numbers
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,11 @@ class Transform:
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         """The box on which the map is one to one."""
         return np.array([-np.inf]), np.array([np.inf])
+
+    @cached_property
+    def size(self) -> int:
+        """The coordinates of one constraint."""
+        return len(self.bounds()[0])
 
     def forward(self, v: Array) -> Array:
         return v
@@ -72,8 +78,9 @@ class Simplex(Transform):
 
     def inverse(self, point: np.ndarray, margin: float) -> np.ndarray:
         weights = np.maximum(point, margin)
-        weights = weights * min(1.0, (1 - margin) / max(weights.sum(), 1e-300))
-        return weights / np.maximum(1 - (np.cumsum(weights) - weights), 1e-300)
+        if (sums := weights.cumsum())[-1] > 1 - margin:
+            weights, sums = np.array([weights, sums]) * ((1 - margin) / sums[-1])
+        return weights / np.maximum(1 - (sums - weights), 1e-300)
 
     def slack(self, point: np.ndarray) -> float:
         return min(point.min(), 1 - point.sum())

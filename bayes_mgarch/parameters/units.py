@@ -10,17 +10,11 @@ import numpy as np
 
 from bayes_mgarch.parameters.layout import Layout
 from bayes_mgarch.parts.base import Array, Values, namespace
-from bayes_mgarch.parts.parameters import Parameter
-
-
-def powered_intercept(layout: Layout) -> Parameter | None:
-    """The parameter, if any, whose unit depends on another one."""
-    return next((x for x in layout.parameters if x.unit_power), None)
 
 
 def with_true_unit(layout: Layout, p: Values, log_sd: Array) -> tuple[Values, Array]:
     """`Units.factors` on named tensors, and the logarithm of their product."""
-    powered = powered_intercept(layout)
+    powered = layout.powered_intercept
     if powered is None:
         return p, 0.0
     log_factors = (p[str(powered.unit_power)] - 2) * log_sd
@@ -43,7 +37,7 @@ class Units:
         self.layout, self.scale = layout, np.exp(layout.powers @ np.log(scales))
         self._shifts: list[tuple[int, float, np.ndarray]] = []
         self.log_sd = np.zeros(0)
-        if powered := powered_intercept(layout):
+        if powered := layout.powered_intercept:
             self.log_sd = np.zeros(len(layout.index[powered.name]))
         for parameter in layout.parameters:
             if parameter.unit_power and parameter.name not in with_priors:
@@ -67,12 +61,13 @@ class Units:
             matrix[entry] -= level * matrix[memory].sum(axis=0)
         return base, matrix
 
-    def factors(self, theta: np.ndarray) -> np.ndarray:
-        """Shaped as theta (..., entry): sd^(power - 2) for such an intercept, and else 1."""
+    def factors(self, theta: np.ndarray) -> np.ndarray | float:
+        """For theta (..., entry): sd^(power - 2) for such an intercept, and else 1."""
+        if not (powered := self.layout.powered_intercept):
+            return 1.0
         factors, index = np.ones_like(theta), self.layout.index
-        if powered := powered_intercept(self.layout):
-            power = theta[..., index[str(powered.unit_power)]]
-            factors[..., index[powered.name]] = np.exp((power - 2) * self.log_sd)
+        power = theta[..., index[str(powered.unit_power)]]
+        factors[..., index[powered.name]] = np.exp((power - 2) * self.log_sd)
         return factors
 
     def standardise(self, theta: np.ndarray) -> np.ndarray:

@@ -109,8 +109,8 @@ class Specification:
         for part in (volatility, self.dist, self.mean):
             check_series(part, self.sizes.series)
         self._check_customs()
-        reads_regressors = self._variance_slopes or any(x._traced.regressors for x in self._customs)
-        if self.sizes.variance_regressors and not reads_regressors:
+        customs_read = any(x._traced.regressors for x in self._customs)
+        if self.sizes.variance_regressors and not (self._variance_slopes or customs_read):
             raise UndefinedError(
                 f"variance_exog is not defined for {volatility}. It goes with GARCH, GJR, EGARCH, "
                 "BEKK and VECH, and with a Custom step that has the argument x."

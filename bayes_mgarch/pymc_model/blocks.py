@@ -14,13 +14,12 @@ from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.parameters.inverse import factor_of
 from bayes_mgarch.parameters.log_prior import LogPrior
 from bayes_mgarch.parameters.transforms import Cone, Correlations, Simplex, Transform
-from bayes_mgarch.parameters.units import powered_intercept
 from bayes_mgarch.parts.base import Array
 
 
 def _unit_power(problem: Problem, name: str) -> str | None:
     """The parameter, if any, that is the power of this one's unit."""
-    powered = powered_intercept(problem.layout)
+    powered = problem.layout.powered_intercept
     is_powered = powered and powered.name == name and problem.units.log_sd.any()
     return powered.unit_power if powered and is_powered else None
 

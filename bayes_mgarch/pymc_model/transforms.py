@@ -16,7 +16,7 @@ from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.bhhh import positive
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.standard_errors import hessian_at
-from bayes_mgarch.parameters.joint_transform import slopes_of
+from bayes_mgarch.parameters.joint_transform import with_slopes
 from bayes_mgarch.parameters.transforms import Simplex
 from bayes_mgarch.parts.base import Array
 from bayes_mgarch.pymc_model.blocks import Block
@@ -40,7 +40,7 @@ def geometry_of(problem: Problem, blocks: list[Block]) -> Geometry:
 
     objective = Objective(problem, interior=True)
     mode = interior_mode(objective)
-    slopes = slopes_of(reordered, mode.v)
+    slopes = with_slopes(reordered, mode.v)[1]
     covariance = slopes @ np.linalg.inv(positive(hessian_at(objective, mode))) @ slopes.T
     return Geometry.around(objective, reordered(mode.v), covariance)
 

@@ -7,11 +7,9 @@ import ctypes
 from functools import cache
 from typing import Any
 
-from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from bayes_mgarch.ops.jit import DOUBLES, WORDS, add_multiple, callback, copy, dot, helper
+from bayes_mgarch.ops.jit import DOUBLES, WORDS, add_multiple, call, callback, copy, dot, helper
 
 # How a step ends, and so how an orbit does.
 ACCURATE, INACCURATE, WALL, IRREVERSIBLE, TURNED = range(5)
@@ -25,15 +23,6 @@ MOST_HALVINGS = 10
 _HALVINGS_TO_A_WALL = 6
 
 
-@intrinsic
-def _call(_: Any, address: Any, n: Any, x: Any, gradient: Any, value: Any, table: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind = ir.FunctionType(arguments[0].type, [x.type for x in arguments[1:]])
-        return builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
-
-    return types.int64(address, n, x, gradient, value, table), generate
-
-
 @helper
 def _evaluate(state: Any, target: Any) -> bool:
     """Fill in the state's gradient and log density. False where they are not finite."""
@@ -42,7 +31,7 @@ def _evaluate(state: Any, target: Any) -> bool:
     for i in range(n):
         x[i] = dot(root[i], state[:n])
         state[2 * n + i] = 0.0
-    failed = _call(address, n, x, gradient, value, table)
+    failed = call(address, (n, x, gradient, value, table))
     for i in range(n):
         add_multiple(state[2 * n : 3 * n], gradient[i], root[i])
     state[3 * n] = value[0]

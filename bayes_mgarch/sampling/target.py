@@ -23,10 +23,9 @@ from bayes_mgarch.ops.jit import (
 from bayes_mgarch.sampling import geometry as geometry_module
 from bayes_mgarch.sampling.geometry import Geometry, bend, regressor
 from bayes_mgarch.tape.routines import play
-from bayes_mgarch.tape.views import PARAMETERS
 
 # The table that the function is given: addresses, then places in the tape's memory.
-_CODE, _GEOMETRY, _MEMORY, _INPUT, _VALUE, _GRADIENT, _STRIDE = range(7)
+_GEOMETRY, _MEMORY, _CODE, _INPUT, _VALUE, _GRADIENT, _STRIDE = range(7)
 _RECOVERABLE = 4
 
 
@@ -98,8 +97,5 @@ class Target:
 def target_of(problem: Problem, geometry: Geometry, shear: Shear | None) -> Target:
     """For one chain, which has the memory to itself."""
     run, packed = log_density(problem, volume=True, shear=shear), geometry.packed()
-    recording = run.recording
-    addresses = [recording.addresses[PARAMETERS], packed.ctypes.data, run.memory.ctypes.data]
-    places = [x.buffer.offset + x.offset for x in (*recording.varying, *recording.outputs)]
-    table = np.array([*addresses, *places, recording.outputs[1].strides[0]], np.int64)
+    table = np.array([packed.ctypes.data, *run.places[1:]], np.int64)
     return Target(callbacks()[0], table, (run, packed))

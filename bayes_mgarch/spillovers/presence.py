@@ -99,7 +99,7 @@ class Presence:
         models, log_evidence = zip((self.evidence, 0.0), *([found] if found else []), strict=True)
         levels = np.array(log_evidence)
         each = list(map(self._factors, models, levels.max() - levels))
-        factors, errors = np.moveaxis(each, -1, 0)
+        factors, errors = np.moveaxis(np.array(each), -1, 0)
         weights, present = averaged(levels, factors)
 
         noise = np.random.default_rng(0).standard_normal((_PERTURBATIONS, *errors.shape))

@@ -18,6 +18,8 @@ class _Pinned(Objective):
     """The likelihood, less a penalty on the entries. Fixing them would not do: an entry of a
     semidefinite matrix cannot be fixed at zero and leave the others room to move."""
 
+    is_bare = False
+
     def __init__(self, problem: Problem, entries: np.ndarray) -> None:
         super().__init__(problem)
         self.entries, self.slack = entries, _SLACK[0]

@@ -3,14 +3,11 @@
 from functools import cache
 from typing import Any
 
-import numba
 import numpy as np
 import pytensor.scalar as ps
-from llvmlite import ir
-from numba.extending import intrinsic
 from pytensor.graph import Apply
 
-from bayes_mgarch.ops.jit import ROUTINE, callback, helper, shifted
+from bayes_mgarch.ops.jit import ROUTINE, call, callback, helper, shifted
 
 # Truth values are 0.0 and 1.0.
 _FORMULAS = {
@@ -134,20 +131,11 @@ def indexed(accumulate: bool) -> Any:
     return callback(_INDEXED.format("+" * accumulate), ROUTINE, __name__)
 
 
-@intrinsic
-def _call(_: Any, address: Any, memory: Any, words: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        kind = ir.FunctionType(ir.VoidType(), [x.type for x in arguments[1:]])
-        builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), arguments[1:])
-
-    return numba.void(address, memory, words), generate
-
-
 @helper
 def play(memory: Any, code: Any) -> None:
     """Each instruction is a routine's address, its own length, and its words. 0 ends the list."""
     while code[0]:
-        _call(code[0], memory, shifted(code, 2))
+        call(code[0], (memory, shifted(code, 2)))
         code = shifted(code, code[1])
 
 

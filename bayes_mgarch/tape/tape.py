@@ -1,15 +1,14 @@
 """A recorded graph: where its values lie in memory, and how to run it."""
 
-import ctypes
 import threading
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from pytensor.graph.traversal import toposort
 
 from bayes_mgarch.ops.base import Tensor
+from bayes_mgarch.ops.jit import from_python
 from bayes_mgarch.tape import routines
 from bayes_mgarch.tape.recorder import Recorder
 from bayes_mgarch.tape.views import CONSTANT, DATA, PARAMETERS, TANGENTS, Buffer, Instruction, View
@@ -86,6 +85,8 @@ class Recording:
             )
             for level in (DATA, PARAMETERS, TANGENTS)
         }
+        ends = self.data, self.varying, self.outputs
+        self.arrays = [[view.placed() for view in views] for views in ends]
         self.addresses = {level: code.ctypes.data for level, code in self.code.items()}
 
 
@@ -93,22 +94,35 @@ class Run:
     """A recording with its own memory, loaded with data."""
 
     def __init__(self, recording: Recording, data: Sequence[np.ndarray]) -> None:
-        self.recording, self._lock = recording, threading.Lock()
+        self.recording, self.lock = recording, threading.Lock()
         block = np.empty(recording.size + _LINE)
-        self.memory = block[-block.ctypes.data // 8 % _LINE :]
+        address = block.ctypes.data
+        skipped = -address // 8 % _LINE
+        self.memory, self._address = block[skipped:], address + 8 * skipped
         self.memory[: len(recording.constants)] = recording.constants
-        for view, array in zip(recording.data, data, strict=True):
-            view.within(self.memory)[...] = array
-        self._varying = [view.within(self.memory) for view in recording.varying]
-        self._outputs = [view.within(self.memory) for view in recording.outputs]
-        self._address, self._player = self.memory.ctypes.data, _player()
+        own_data, varying, outputs = recording.arrays
+        for within, array in zip(own_data, data, strict=True):
+            if array.size:
+                within(self.memory)[...] = array
+        self._varying = [within(self.memory) for within in varying]
+        self._outputs = [within(self.memory) for within in outputs]
+        self._player = from_python(routines.player())
         self._play(DATA)
+
+    @property
+    def places(self) -> tuple[int, ...]:
+        """For compiled code that runs a value and its gradient itself: the addresses of player,
+        memory and code; the places in memory of x, value and gradient; the gradient's stride."""
+        recording = self.recording
+        views = recording.varying[0], *recording.outputs
+        addresses = routines.player().address, self._address, recording.addresses[PARAMETERS]
+        return *addresses, *(x.buffer.offset + x.offset for x in views), views[2].strides[0]
 
     def _play(self, level: int) -> None:
         self._player(self._address, self.recording.addresses[level])
 
     def __call__(self, x: np.ndarray) -> list[np.ndarray]:
-        with self._lock:
+        with self.lock:
             self._varying[0][...] = x
             self._play(PARAMETERS)
             return [output.copy() for output in self._outputs]
@@ -116,7 +130,7 @@ class Run:
     def along(self, x: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """The first output for each value of the tangent, with the work on x done once."""
         results = np.empty((len(directions), *self._outputs[0].shape))
-        with self._lock:
+        with self.lock:
             self._varying[0][...] = x
             self._play(PARAMETERS)
             for i, direction in enumerate(directions):
@@ -124,11 +138,6 @@ class Run:
                 self._play(TANGENTS)
                 results[i] = self._outputs[0]
         return results
-
-
-@lru_cache(maxsize=1)
-def _player() -> Any:
-    return ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(routines.player().address)
 
 
 class Tape:

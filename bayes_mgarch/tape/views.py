@@ -1,5 +1,6 @@
 """What a recording is made of: strided views of buffers, and instructions that use them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import prod
 from typing import Any
@@ -94,12 +95,12 @@ class View:
         grids = np.indices(self.shape, sparse=True)
         return sum((g * s for g, s in zip(grids, self.strides, strict=True)), np.zeros((), int))
 
-    def within(self, memory: np.ndarray) -> np.ndarray:
-        """The view as an array, once its buffer has a place."""
+    def placed(self) -> Callable[[np.ndarray], np.ndarray]:
+        """From a block of memory to the view as an array in it, once its buffer has a place."""
         if 0 in self.shape:
-            return np.empty(self.shape)
+            return lambda _: np.empty(self.shape)
         start, strides = 8 * (self.buffer.offset + self.offset), [8 * s for s in self.strides]
-        return np.ndarray(self.shape, float, memory, start, strides)
+        return lambda memory: np.ndarray(self.shape, float, memory, start, strides)
 
 
 @dataclass

@@ -39,7 +39,7 @@ def replay(run, memory, at_end):
     recording = run.recording
     given = [*recording.data, *recording.varying]
     views = [*given, *recording.outputs]
-    values = [view.within(run.memory).copy() for view in views]
+    values = [view.placed()(run.memory).copy() for view in views]
     buffers = [x.buffer for x in views] + [b for x in recording.instructions for b in x.buffers]
     places = {buffer: buffer.offset for buffer in buffers}
     assert len(places) <= SLOTS
@@ -49,13 +49,13 @@ def replay(run, memory, at_end):
         if buffer.level == CONSTANT:
             memory[buffer.offset : buffer.offset + buffer.size] = np.ravel(buffer.values)
     for view, value in zip(given, values, strict=False):
-        view.within(memory)[...] = value
+        view.placed()(memory)[...] = value
 
     code = np.concatenate([*(x.encoded() for x in recording.instructions), [0]])
     play = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(routines.player().address)
     play(memory.ctypes.data, code.ctypes.data)
     for view, value in zip(recording.outputs, values[len(given) :], strict=True):
-        np.testing.assert_allclose(view.within(memory), value, rtol=1e-7, atol=1e-9)
+        np.testing.assert_allclose(view.placed()(memory), value, rtol=1e-7, atol=1e-9)
     for buffer, offset in places.items():
         buffer.offset = offset
 

@@ -1,0 +1,17 @@
+"""Linear algebra on small matrices, where NumPy's wrappers would take longer than the work."""
+
+import numpy as np
+from scipy.linalg.lapack import dsyevd
+
+
+def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `np.linalg.eigh`, for one real matrix."""
+    values, vectors, failed = dsyevd(matrix, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError("Eigenvalues did not converge")
+    return values, vectors
+
+
+def within(matrix: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """The rows and columns of a mask."""
+    return matrix.compress(kept, 0).compress(kept, 1)
