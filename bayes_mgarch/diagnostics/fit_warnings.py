@@ -23,7 +23,7 @@ _COLLAPSED = 1e-5
 def collapse(problem: Problem, theta: np.ndarray) -> str | None:
     """A note, if a variance falls to nearly zero."""
     data, variances = problem.data, problem.likelihood.filtered(theta)[1].diagonal()
-    if (variances.min(axis=1) > _COLLAPSED * np.ptp(data.y, axis=1) ** 2).all():
+    if (variances.min(axis=1) > _COLLAPSED * (data.y.max(axis=1) - data.y.min(axis=1)) ** 2).all():
         return None
     # Not the sample variance, which a few wild rows can raise without bound.
     calm = [

@@ -133,14 +133,23 @@ class Problem:
         return Likelihood(self.spec, self.inputs)
 
     @cached_property
+    def is_flat(self) -> bool:
+        """Whether it is `without_priors`."""
+        return self.priors == dict.fromkeys(self.layout.index, FLAT)
+
+    @cached_property
     def persistences(self) -> list[Persistence]:
         """The priors on sums of weights."""
+        if self.is_flat:
+            return []
         left = self.free & ~given_by_user(self.layout, self.priors, self.labels)
         return persistences(self.layout, self.priors, self.data.series, left)
 
     @cached_property
     def choices(self) -> list[Choice]:
         """The priors of each declaration."""
+        if self.is_flat:
+            return [Choice(parameter, FLAT, False) for parameter in self.layout.parameters]
         return choose(self.layout, self.priors, self.labels, self.persistences)
 
     @cached_property
@@ -160,9 +169,10 @@ class Problem:
 
     @cached_property
     def transform(self) -> JointTransform:
-        limits = np.full((2, self.layout.size), np.inf) * [[-1], [1]]
+        limits = np.empty((2, self.layout.size))
+        limits[0], limits[1] = -np.inf, np.inf
         open_signs = {entries[0] for entries in self.signless}
-        for choice in self.choices:
+        for choice in (x for x in self.choices if x.parameter.signless or not x.prior.is_flat):
             entries = self.layout.entries(choice.parameter)
             if choice.standardised:
                 for piece in choice.pieces(self.layout, self.free):

@@ -62,13 +62,13 @@ class Amplification:
 
     def __init__(self, problem: Problem, strict: bool) -> None:
         self.problem, self.strict = problem, strict
-        layout, k = problem.layout, problem.k
-        self._weights, self._own = np.zeros((2, layout.size), dtype=bool)
+        layout, k, self.applies = problem.layout, problem.k, False
+        self._weights, self._own = np.zeros(layout.size, bool), np.zeros(layout.size, bool)
         if layout.dims.get("beta") == ("series", "pair") and k > 1:
             self._weights[layout.index["beta"]] = True
             self._own[layout.index["beta"][np.arange(k), vech.diagonal(k)]] = True
-        self._own &= problem.free
-        self.applies = bool((self._weights & problem.free).any())
+            self._own &= problem.free
+            self.applies = bool((self._weights & problem.free).any())
 
     @cached_property
     def _runs(self) -> list[Run]:

@@ -10,7 +10,7 @@ from scipy.linalg.lapack import dposv
 
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.quasi_newton import REACH, SUFFICIENT, stride, updated
-from bayes_mgarch.support.algebra import eigh, within
+from bayes_mgarch.support.algebra import eigh, is_positive, within
 
 type Gradient = Callable[[np.ndarray], Any]
 
@@ -24,6 +24,8 @@ _KINKED = 1e-2
 LAST_STEPS, LEVELLED = 100, 0.05
 # Past so many coordinates, LAPACK solves faster than the compiled steps do.
 _COMPILED = 100
+# Until the gain is below this, the outer product is computed anew for each step.
+_FAR = 10.0
 
 
 @dataclass
@@ -169,7 +171,7 @@ def _stride(objective: Objective, at: Climb, tolerance: float, most: int) -> int
 
 
 def _leave_saddle(objective: Objective, at: Climb, free: np.ndarray) -> bool:
-    if at.hessian is None or not free.any():
+    if at.hessian is None or not free.any() or is_positive(within(at.hessian, free)):
         return False
     values, vectors, scale = _spectrum(within(at.hessian, free))
     if values[0] > -1e-4:
@@ -245,7 +247,7 @@ def maximise(
             at.converged = at.has_levelled = True
             break
         streak = streak + 1 if kind != "Newton" else 0
-        if kind != "BHHH" or not (plain or (at.gain > 2 and streak < 8)):
+        if kind != "BHHH" or not (plain or (at.gain > _FAR and streak < 8)):
             moved, fall = at.v - before, gradient - at.gradient
             at.curvature = updated(at.curvature[None], moved[None], fall[None])[0]
             kind = "BFGS" if streak < longest else "Newton"

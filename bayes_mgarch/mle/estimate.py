@@ -64,7 +64,11 @@ def assemble(
     notes: list[str],
 ) -> Estimate:
     """Blank the errors that are not valid, and say why."""
-    labels, lost = problem.labels[problem.free], (lost | ~(variances > 0)) & ~on_bound
+
+    def named(entries: np.ndarray) -> str:
+        return listed(problem.labels[problem.free][entries])
+
+    lost = (lost | ~(variances > 0)) & ~on_bound
     converged, gain = all(top.converged for top in tops), max((t.gain for t in tops), default=0.0)
     history = [step for top in tops for step in top.history]
     invalid, notes = on_bound | lost | (not converged), list(notes)
@@ -76,7 +80,7 @@ def assemble(
         )
     if on_bound.any():
         notes.append(
-            f"On a bound of the constraints: {listed(labels[on_bound])}. No standard error is "
+            f"On a bound of the constraints: {named(on_bound)}. No standard error is "
             "valid there, and the others are widened to allow for it. For intervals that respect "
             f"the bound, use {_BOOTSTRAP} or sample()."
         )
@@ -85,19 +89,19 @@ def assemble(
         in_sum[entries] = True
     if (in_sum := in_sum[problem.free] & ~on_bound).any():
         notes.append(
-            f"On a bound of the constraints: the persistence that {listed(labels[in_sum])} add up "
+            f"On a bound of the constraints: the persistence that {named(in_sum)} add up "
             "to is 1, so there is no long-run level. Each keeps a standard error, widened to allow "
             'for the bound. constraints="positive" lets a variance\'s persistence pass 1.'
         )
     if lost.any() and converged:
         notes.append(
-            f"The Hessian is singular along {listed(labels[lost])}: the data do not identify "
+            f"The Hessian is singular along {named(lost)}: the data do not identify "
             "them, so they have no standard error. Use a simpler model, fix some with fixed=, or "
             "use sample(), whose priors bound them."
         )
-    if matrix is not None:
+    if matrix is not None and invalid.any():
         matrix = np.where(invalid[:, None] | invalid, np.nan, matrix)
-    flags = np.full(len(labels), "", dtype=object)
+    flags = np.full(len(lost), "", dtype=object)
     flags[in_sum], flags[lost & converged], flags[on_bound] = SUM_ON_BOUND, UNIDENTIFIED, BOUND
     std_err = np.sqrt(np.where(invalid, np.nan, variances))
     return Estimate(

@@ -1,7 +1,8 @@
 """Where to start: least squares, the nested simpler models, other maxima, and random restarts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.bhhh import MAX_ITERATIONS, Climb, maximise, resumed
 from bayes_mgarch.mle.maxima import SHORT_SAMPLE, highest, past_limit
 from bayes_mgarch.mle.objective import Objective
-from bayes_mgarch.mle.starts import DYNAMICS, declared
+from bayes_mgarch.mle.starts import ARCH, FAST, SLOW, USUAL, declared
 from bayes_mgarch.parameters.layout import layout_of
 from bayes_mgarch.parts.base import Embedding, Values
 from bayes_mgarch.parts.priors import FLAT
@@ -51,6 +52,49 @@ def _restricted(problem: Problem, spec: Specification) -> Problem:
     priors = {name: problem.priors[name] for name in alike if name in problem.priors}
     priors = dict.fromkeys(layout.index, FLAT) if flat else priors
     return Problem(spec, problem.data, fixed, priors, problem.first_covariance)
+
+
+class _Start(NamedTuple):
+    value: float
+    v: np.ndarray
+
+
+def _ranked(
+    objective: Objective, thetas: list[np.ndarray], margin: float = _MARGIN
+) -> list[_Start]:
+    """Those at which the objective is defined, the highest first."""
+    points = [objective.problem.coordinates(theta, margin) for theta in thetas]
+    starts = [_Start(objective(v)[0], v) for v in points]
+    return sorted((x for x in starts if x.value > -np.inf), key=lambda x: -x.value)
+
+
+def _inside_priors(problem: Problem) -> np.ndarray:
+    """A start inside the users' priors, for when the usual ones are outside."""
+    theta = declared(problem, USUAL)
+    for choice in problem.choices:
+        for piece in () if choice.standardised else choice.pieces(problem.layout, problem.free):
+            theta[piece.entries] = piece.inside(theta[piece.entries])
+    for persistence in problem.persistences:
+        theta = persistence.inside(theta)
+    return theta
+
+
+def _starts(objective: Objective, carried: list[np.ndarray]) -> Iterator[np.ndarray]:
+    """Coordinates to climb from, the most promising first. Most searches need just that one."""
+
+    def of(*dynamics: tuple[float, float]) -> list[_Start]:
+        return _ranked(objective, [declared(objective.problem, x) for x in dynamics])
+
+    if nested := _ranked(objective, carried)[:1]:
+        yield from (x.v for x in nested + of(USUAL))
+        return
+    usual, slow = of(USUAL), of(SLOW)
+    if usual and slow and slow[0].value > usual[0].value:
+        yield from (slow[0].v, usual[0].v)
+        yield from (x.v for x in of(FAST, ARCH))
+        return
+    starts = sorted(usual + slow + of(FAST, ARCH), key=lambda x: -x.value)
+    yield from (x.v for x in starts or _ranked(objective, [_inside_priors(objective.problem)]))
 
 
 @dataclass
@@ -111,33 +155,23 @@ class Search:
                 exact.append(filled(best | embed(best)))
         return carried, exact
 
-    def _ranked(
-        self, objective: Objective, thetas: list[np.ndarray], margin: float = _MARGIN
-    ) -> list[tuple[float, np.ndarray]]:
-        points = [objective.problem.coordinates(theta, margin) for theta in thetas]
-        scored = [(objective(v)[0], v) for v in points]
-        return sorted((pair for pair in scored if pair[0] > -np.inf), key=lambda pair: -pair[0])
-
     def _tops(self, problem: Problem, options: dict[str, Any]) -> list[Climb]:
         """The first maximum, then the highest if it is looked for; none if no start is defined."""
         carried, embedded = self._embedded(problem)
         objective = self.objective(problem)
-        thetas = [declared(problem, dynamics) for dynamics in DYNAMICS]
-        starts = self._ranked(objective, carried)[:1]
-        starts += self._ranked(objective, thetas[:1] if starts else thetas)
-        starts = starts or _from_priors(objective, thetas[0])
-        exact = [] if self.interior else self._ranked(objective, embedded, 0.0)[:1]
-        if not (starts := starts or exact):
+        exact = [] if self.interior else _ranked(objective, embedded, 0.0)[:1]
+        starts = _starts(objective, carried)
+        if (first := next(starts, exact[0].v if exact else None)) is None:
             return []
-        best = maximise(objective, starts[0][1], **options)
+        best = maximise(objective, first, **options)
         is_hurried = best.is_cut_short and len(best.history) < MAX_ITERATIONS
         if is_hurried and problem.spec == self._goal and not self.interior:
             return [best]
         looks_further = self._looks_further(problem.spec)
         later = options | {"max_iterations": MAX_ITERATIONS} if looks_further else options
         if looks_further:
-            best = past_limit(objective, best, starts[0][1], later)
-        for _, v in starts[1:]:
+            best = past_limit(objective, best, first, later)
+        for v in starts:
             if best.converged and (looks_further or _is_settled(problem, best, bool(embedded))):
                 break
             best = _higher(best, maximise(objective, v, **later))
@@ -189,15 +223,3 @@ def _higher(best: Climb, other: Climb) -> Climb:
     if other.converged and not best.converged and other.value > best.value - 1e-3:
         return other
     return other if other.value > best.value + 1e-6 and other.converged >= best.converged else best
-
-
-def _from_priors(objective: Objective, theta: np.ndarray) -> list[tuple[float, np.ndarray]]:
-    """A start inside the users' priors, for when the usual ones are outside."""
-    problem, theta = objective.problem, theta.copy()
-    for choice in problem.choices:
-        for piece in () if choice.standardised else choice.pieces(problem.layout, problem.free):
-            theta[piece.entries] = piece.inside(theta[piece.entries])
-    for persistence in problem.persistences:
-        theta = persistence.inside(theta)
-    v = problem.coordinates(theta, _MARGIN)
-    return [(value, v)] if (value := objective(v)[0]) > -np.inf else []

@@ -21,7 +21,7 @@ type Kind = Callable[[Problem, np.ndarray], Iterator[np.ndarray]]
 """One reason for other maxima: from theta at a maximum to starts, the most promising first."""
 
 # (reaction, memory): usual daily returns, slower, faster, and nearly pure ARCH.
-DYNAMICS = USUAL, SLOW, FAST, ARCH = [(0.06, 0.91), (0.025, 0.97), (0.15, 0.7), (0.3, 0.05)]
+USUAL, SLOW, FAST, ARCH = (0.06, 0.91), (0.025, 0.97), (0.15, 0.7), (0.3, 0.05)
 # Angles by which to turn a matrix. The likelihood is far more sensitive to that of the memory.
 _MEMORY_TURNS, _REACTION_TURN = (0.06, 0.2, 0.5), 1.4
 

@@ -147,10 +147,10 @@ class LogPrior:
 
     def _add_entrywise(self, free: np.ndarray, signless: list[np.ndarray]) -> None:
         families: dict[tuple[str, Any], list[list[np.ndarray]]] = defaultdict(list)
-        layout, on_diagonals = self._units.layout, np.zeros_like(free)
+        layout, on_diagonals = self._units.layout, np.zeros(len(free), dtype=bool)
         for found in self._transform.matrices:
             on_diagonals[found.diagonal] = True
-        for choice in self._choices:
+        for choice in (x for x in self._choices if not x.prior.is_flat):
             is_matrix = isinstance(choice.parameter.support, Semidefinite)
             pieces = list(choice.pieces(layout, free & on_diagonals if is_matrix else free))
             keys = [(piece.prior.family, tuple(piece.arguments)) for piece in pieces]

@@ -1,7 +1,7 @@
 """Linear algebra on small matrices, where NumPy's wrappers would take longer than the work."""
 
 import numpy as np
-from scipy.linalg.lapack import dsyevd
+from scipy.linalg.lapack import dpotrf, dsyevd
 
 
 def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -10,6 +10,11 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     if failed:
         raise np.linalg.LinAlgError("Eigenvalues did not converge")
     return values, vectors
+
+
+def is_positive(matrix: np.ndarray) -> bool:
+    """Whether it is positive definite."""
+    return not dpotrf(matrix)[1]
 
 
 def within(matrix: np.ndarray, kept: np.ndarray) -> np.ndarray:
