@@ -87,10 +87,9 @@ def two_step() -> None:
 
 def bootstrap() -> None:
     for name, (volatility, values, truth) in list(ON_BOUNDS.items())[1:]:
-        samples = data(values, 1000, 100, seed=101)
+        samples = data(values, 1000, 300, seed=102)
         fits = [bm.Model(y, bm.Zero(), volatility).fit_mle() for y in samples]
-        options = {"replications": 99, "cores": 1}
-        show(name, [covered(fit.conf_int(0.95, "bootstrap", **options), truth) for fit in fits])
+        show(name, [covered(fit.conf_int(0.95, "bootstrap", cores=1), truth) for fit in fits])
 
 
 if __name__ == "__main__":

@@ -85,7 +85,7 @@ def _all_at_once(plan: Plan, problem: Problem, rows: slice, theta: np.ndarray) -
     variances = np.empty((len(weights), len(theta), y.shape[1]))
     for draw, values in enumerate(theta):
         resid, H = problem.likelihood.filtered(values)
-        packed, means[draw] = measures.in_rows(H, rows), y - resid[:, rows]
+        packed, means[draw] = H.in_rows(rows).packed(), y - resid[:, rows]
         variances[:, draw] = [measures.variance_of(w, packed) for w in weights]
         covariance += packed / len(theta)
     ensemble, figures = Ensemble(problem, theta), []
@@ -133,7 +133,7 @@ def _one_by_one(plan: Plan, origin: int, theta: np.ndarray) -> Arrays:
         Ensemble(plan.problem.window(plan.begin(origin), origin), theta),
     )
     start = start.thinned(historical.MAX_DRAWS) if plan.is_historical else start
-    history = historical.History.of(start, plan.method.seed) if plan.is_historical else None
+    history = historical.PastShocks.of(start, plan.method.seed) if plan.is_historical else None
     dynamics, each, found = start.dynamics(), -(-(plan.paths or PATHS) // len(start)), []
     for first in range(origin, plan.end(origin), plan.horizon):
         rows = range(first, first + plan.horizon)

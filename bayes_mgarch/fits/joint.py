@@ -21,7 +21,6 @@ from bayes_mgarch.sampling.draws import Settings
 from bayes_mgarch.sampling.foreign_draws import read_draws
 from bayes_mgarch.support.checks import check_count
 from bayes_mgarch.support.errors import warn
-from bayes_mgarch.support.wording import listed
 
 
 def _warned[F: (PointFit, Posterior)](fit: F) -> F:
@@ -48,13 +47,7 @@ def point_fit(
 
 def at_given_values(problem: Problem, params: Any) -> PointFit:
     problem = replace(problem)
-    theta = problem.layout.read(params, problem.data.coords, "fix")
-    if (clash := np.abs(theta - problem.held) > 1e-12 * np.abs(theta)).any():
-        raise ValueError(f"fix gives {listed(problem.labels[clash])} other values than fixed= did.")
-    theta = np.where(np.isnan(theta), problem.held, theta)
-    if (absent := np.isnan(theta) & problem.layout.distinct).any():
-        raise ValueError(f"fix needs every parameter, and lacks {listed(problem.labels[absent])}.")
-    problem.check_values(theta, "fix")
+    theta = problem.completed(problem.layout.read(params, problem.data.coords, "fix"))
     problem.check_defined(theta)
     count = int(problem.free.sum())
     return PointFit(

@@ -59,7 +59,7 @@ class Forecast(ForecastRiskMethods, ForecastCore):
         # Settled here, so that figures which are simulated apart still agree.
         seed = secrets.randbits(63) if check_seed(seed) is None else int(seed or 0)
         self._predictive = Predictive(ensemble, future, each, seed)
-        history = historical.History.of(ensemble, seed) if is_historical else None
+        history = historical.PastShocks.of(ensemble, seed) if is_historical else None
         self._losses = Losses(self._predictive, history)
 
     @property

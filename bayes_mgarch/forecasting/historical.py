@@ -9,10 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.parts.volatility.base import Covariance
-from bayes_mgarch.risk.measures import in_rows
-from bayes_mgarch.simulation.ensemble import CHUNK, Ensemble
-from bayes_mgarch.support import vech
+from bayes_mgarch.simulation.ensemble import Ensemble
+from bayes_mgarch.simulation.paths import decorrelated
 
 # Each draw of a posterior has residuals of its own, so no more than so many are used.
 MAX_DRAWS = 100
@@ -24,19 +22,8 @@ def is_historical(innovations: Any) -> bool:
     return innovations == "historical"
 
 
-def _decorrelated(resid: np.ndarray, covariance: Covariance) -> np.ndarray:
-    """L_t⁻¹ e_t (series, row), with the Cholesky factor by which a simulation puts H back in."""
-    k, rows = resid.shape
-    length, shocks = max(CHUNK // (k * k), 1), np.empty((rows, k))
-    for begin in range(0, rows, length):
-        stretch = slice(begin, begin + length)
-        L = np.linalg.cholesky(vech.unpack(in_rows(covariance, stretch).T))
-        shocks[stretch] = np.linalg.solve(L, resid.T[stretch, :, None])[..., 0]
-    return shocks.T
-
-
 @dataclass(frozen=True, eq=False)
-class History:
+class PastShocks:
     """The `shocks` (draw, series, row), and each row's weight (draw, row), which is 1 on average.
 
     Under a posterior the weights are random, so that an interval also shows how little the rows
@@ -47,9 +34,9 @@ class History:
     weights: np.ndarray
 
     @classmethod
-    def of(cls, ensemble: Ensemble, seed: int) -> "History":
+    def of(cls, ensemble: Ensemble, seed: int) -> "PastShocks":
         filtered = map(ensemble.problem.likelihood.filtered, ensemble.theta)
-        shocks = np.array([_decorrelated(*each) for each in filtered])
+        shocks = np.array([decorrelated(*each) for each in filtered])
         draws, _, rows = shocks.shape
         if draws == 1:
             return cls(shocks, np.ones((1, rows)))

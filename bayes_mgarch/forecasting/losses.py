@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bayes_mgarch.forecasting import expectations, tails
-from bayes_mgarch.forecasting.historical import History
+from bayes_mgarch.forecasting.historical import PastShocks
 from bayes_mgarch.forecasting.predictive import QUANTILES_EXIST, Predictive
 from bayes_mgarch.risk.conditional import is_elliptical
 from bayes_mgarch.risk.next_row import NextRow
@@ -36,7 +36,7 @@ class Losses:
 
     predictive: Predictive
     # With one, shocks are drawn from it, and not from the fitted innovation.
-    history: History | None = None
+    history: PastShocks | None = None
     _latest: dict[str, tuple[np.ndarray, Sample]] = field(default_factory=dict)
 
     @cached_property

@@ -1,6 +1,6 @@
 """A specification, its data, its fixed values and its priors: all that estimation needs."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -21,10 +21,11 @@ from bayes_mgarch.parameters.log_prior import LogPrior
 from bayes_mgarch.parameters.persistence import Persistence, persistences
 from bayes_mgarch.parameters.stretch import Stretch, fading, stretching
 from bayes_mgarch.parameters.units import Units
-from bayes_mgarch.parts.parameters import Guess, Interval
+from bayes_mgarch.parts.parameters import Guess, Interval, Parameter
 from bayes_mgarch.parts.priors import FLAT, Prior
 from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.support import vech
+from bayes_mgarch.support.wording import listed
 from bayes_mgarch.tape.tape import Run
 
 
@@ -52,6 +53,8 @@ class Problem:
     stretched: bool = False
     # A mask of points that keep their prior but count as zero in theta: a null model.
     muted: np.ndarray | None = None
+    # A loaded fit's default priors, where today's differ: by specification, parameter and series.
+    earlier: Mapping[tuple[Specification, str, Any], Prior] = field(default_factory=dict)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Cached programs do not travel to other processes.
@@ -150,7 +153,15 @@ class Problem:
         """The priors of each declaration."""
         if self.is_flat:
             return [Choice(parameter, FLAT, False) for parameter in self.layout.parameters]
-        return choose(self.layout, self.priors, self.labels, self.persistences)
+        chosen = choose(self.layout, self.priors, self.labels, self.persistences)
+        return [
+            replace(c, prior=self.default(c.parameter)) if c.standardised and self.earlier else c
+            for c in chosen
+        ]
+
+    def default(self, parameter: Parameter) -> Prior:
+        """The prior of a declaration, if the user gives it none."""
+        return self.earlier.get((self.spec, parameter.name, parameter.series), parameter.prior)
 
     @cached_property
     def signless(self) -> list[np.ndarray]:
@@ -314,6 +325,19 @@ class Problem:
                 f"{self.spec} it must {demand}. Change the value or, where the model has that "
                 "option, loosen its constraints=."
             )
+
+    def completed(self, given: np.ndarray, lacking: Sequence[str] = ()) -> np.ndarray:
+        """Theta for `fix`, from the given entries and the held ones. It refuses a clash between
+        them, and any that neither has or that are `lacking` besides."""
+        if (clash := np.abs(given - self.held) > 1e-12 * np.abs(given)).any():
+            raise ValueError(
+                f"fix gives {listed(self.labels[clash])} other values than fixed= did."
+            )
+        theta = np.where(np.isnan(given), self.held, given)
+        if absent := [*self.labels[np.isnan(theta) & self.layout.distinct], *lacking]:
+            raise ValueError(f"fix needs every parameter, and lacks {listed(absent)}.")
+        self.check_values(theta, "fix")
+        return theta
 
     def check_defined(self, theta: np.ndarray) -> None:
         """Refuse values at which some row has no likelihood."""

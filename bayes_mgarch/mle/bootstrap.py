@@ -15,8 +15,7 @@ from bayes_mgarch.mle.two_step import two_step
 from bayes_mgarch.parts.innovations import Normal
 from bayes_mgarch.parts.parameters import Interval, Share
 from bayes_mgarch.simulation.ensemble import Ensemble
-from bayes_mgarch.simulation.paths import Noise, fresh_noise, walk
-from bayes_mgarch.support import vech
+from bayes_mgarch.simulation.paths import Noise, decorrelated, fresh_noise, walk
 from bayes_mgarch.support.errors import UndefinedError, warn
 from bayes_mgarch.support.threads import single_threaded
 from bayes_mgarch.support.workers import spread
@@ -38,9 +37,7 @@ def plain_two_step(problem: Problem) -> np.ndarray | None:
 
 def _own_noise(problem: Problem, theta: np.ndarray, paths: int, rng: np.random.Generator) -> Noise:
     """Whole rows of the decorrelated residuals, drawn with replacement."""
-    resid, covariance = problem.likelihood.filtered(theta)
-    factors = np.linalg.cholesky(vech.unpack(covariance.packed().T))
-    u = np.linalg.solve(factors, resid.T[..., None])[..., 0].T
+    u = decorrelated(*problem.likelihood.filtered(theta))
     u = u - u.mean(axis=1, keepdims=True)
     u = np.linalg.solve(np.linalg.cholesky(u @ u.T / u.shape[1]), u)
     return lambda: u[None, :, rng.integers(u.shape[1], size=paths)]

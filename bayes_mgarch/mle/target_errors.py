@@ -40,3 +40,10 @@ def gains(a: float, gap: float, rows: int) -> np.ndarray:
     """`shock_gains`, at dcc_a = a and 1 - dcc_a - dcc_b = gap."""
     echoes = a * (1 - gap) ** np.arange(rows - 1)
     return 1 + np.append(0.0, echoes.cumsum())[::-1]
+
+
+def effects(z: np.ndarray, corr: np.ndarray) -> np.ndarray:
+    """Each row's direct effect (pair, row) on the sample correlations above the diagonal, from z
+    (series, row) and their correlations (pair, row or 1)."""
+    i, j = np.triu_indices(len(z), 1)
+    return (z[i] * z[j] - corr * (z[i] ** 2 + z[j] ** 2) / 2) / z.shape[1]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.mle import maxima
+from bayes_mgarch.mle import maxima, target_errors
 from bayes_mgarch.mle.bhhh import Climb, maximise
 from bayes_mgarch.mle.bounds import pinned
 from bayes_mgarch.mle.estimate import Estimate, assemble
@@ -21,6 +21,7 @@ from bayes_mgarch.mle.target_errors import shock_gains
 from bayes_mgarch.parameters.layout import layout_of
 from bayes_mgarch.parts.innovations import Normal
 from bayes_mgarch.parts.volatility.ccc import CCC, Correlated
+from bayes_mgarch.simulation.ensemble import correlations
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.threads import single_threaded
@@ -173,11 +174,8 @@ def _target_slopes(
 
 def _target_influence(problem: Problem, theta: np.ndarray, z: np.ndarray) -> np.ndarray:
     """Each row's direct effect on the sample correlations."""
-    core, (i, j) = problem.likelihood.filtered(theta)[1].core, np.triu_indices(len(z), 1)
-    assert core is not None
-    sd = np.sqrt(core[vech.diagonal(len(z))])
-    corr = core[vech.positions(len(z))[i, j]] / (sd[i] * sd[j])
-    return (z[i] * z[j] - corr * (z[i] ** 2 + z[j] ** 2) / 2) / z.shape[1]
+    R, k = correlations(problem.likelihood.filtered(theta)[1]), len(z)
+    return target_errors.effects(z, R[vech.positions(k)[np.triu_indices(k, 1)]])
 
 
 @single_threaded

@@ -164,7 +164,7 @@ def on_arrays(
     """Run a kernel outside any tape, on contiguous arrays of floats."""
     words = []
     for array in arrays:
-        assert array.flags.c_contiguous
+        assert array.flags.c_contiguous and array.dtype.char == "d"
         words += [array.ctypes.data // 8, *array.shape]
     words += integers
     routine = kernel_routine(kernel, tuple(x.ndim for x in arrays), len(integers))

@@ -23,7 +23,6 @@ from bayes_mgarch.panel.second_step import SecondStep
 from bayes_mgarch.panel.target import estimate_target, row_gains
 from bayes_mgarch.parameters.families import FAMILIES, is_built_in
 from bayes_mgarch.sampling.draws import Settings
-from bayes_mgarch.sampling.nuts import MAX_STORED_VALUES
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.threads import single_threaded
 from bayes_mgarch.support.wording import listed
@@ -40,7 +39,7 @@ _TARGET_VALUES, _LEAST_TARGETS = 4_000_000, 20
 def _log_prior(second: SecondStep, u: np.ndarray) -> np.ndarray:
     """Of step two's parameters, at points (point, coordinate)."""
     values, total = np.array([second.values(point) for point in u]).T, np.zeros(len(u))
-    declared = {parameter.name: parameter.prior for parameter in second.panel.layout.parameters}
+    declared = {x.name: second.panel.default(x) for x in second.panel.layout.parameters}
     for name, x in zip(second.names, values, strict=True):
         prior = second.panel.priors.get(name, declared[name])
         if prior.is_flat and name != "nu":
@@ -149,10 +148,7 @@ def sample(
 ) -> Result:
     check_priors(panel)
     count = settings.draws * settings.chains
-    if count * panel.layout.size > MAX_STORED_VALUES:
-        raise ValueError(
-            f"Draws × chains × parameters is limited to {MAX_STORED_VALUES:,}. Ask for fewer draws."
-        )
+    settings.check_room(panel.layout.size)
     # A margin of the multivariate t is a t, so each is sampled with a nu of its own.
     margins = [panel.margin(i, panel.spec.dist) for i in range(panel.k) if not panel.copula]
     margins = margins or panel.margins

@@ -15,7 +15,6 @@ from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.panel.limits import is_panel
 from bayes_mgarch.panel.problem import Panel, PanelSpecification
 from bayes_mgarch.support.errors import UndefinedError
-from bayes_mgarch.support.wording import listed
 
 # With gaps or a copula, the full likelihood is the default up to so many series.
 _FEW = 25
@@ -85,14 +84,9 @@ def read(panel: Panel, values: Any, argument: str) -> tuple[np.ndarray, np.ndarr
 def at_given(panel: Panel, params: Any) -> tuple[np.ndarray, np.ndarray]:
     """Theta and the target, from the given values and the fixed ones."""
     theta, target = read(panel, params, "fix")
-    if (clash := np.abs(theta - panel.held) > 1e-12 * np.abs(theta)).any():
-        raise ValueError(f"fix gives {listed(panel.labels[clash])} other values than fixed= did.")
-    theta = np.where(np.isnan(theta), panel.held, theta)
     target = panel.target if target is None else target
-    if target is None or np.isnan(theta).any():
-        absent = [*panel.labels[np.isnan(theta)], *["corr"] * (target is None)]
-        raise ValueError(f"fix needs every parameter, and lacks {listed(absent)}.")
-    panel.check_values(theta, "fix")
+    theta = panel.completed(theta, ["corr"] * (target is None))
+    assert target is not None
     return theta, target
 
 
@@ -150,4 +144,7 @@ def as_panel(problem: Problem) -> Panel:
     held = problem.layout.split(problem.held)
     panel = Panel(spec, problem.data, None, problem.priors, problem.first_covariance)
     target = _checked_target(held["corr"], "fixed")
-    return replace(panel, fixed=panel.layout.join(held), target=target)
+    earlier: Any = {
+        (spec, *key[1:]): x for key, x in problem.earlier.items() if key[0] == problem.spec
+    }
+    return replace(panel, fixed=panel.layout.join(held), earlier=earlier, target=target)

@@ -1,12 +1,11 @@
 """The composite likelihood: a sum of bivariate DCCs (Pakel, Shephard, Sheppard and Engle 2021)."""
 
 import math
-from ctypes import POINTER, c_double, c_int64
 from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.ops.jit import kernel_routine
+from bayes_mgarch.ops.jit import on_arrays
 from bayes_mgarch.panel.full import log_constant
 from bayes_mgarch.panel.problem import Shared
 
@@ -85,17 +84,6 @@ def _kernel(x: Any, pairs: Any, p: Any, rows: Any, dx: Any, dtarget: Any) -> Non
             dQ[t, 0] = dQ[t, 1] = dQ[t, 2] = 0.0
 
 
-def _run(*arrays: np.ndarray) -> list[np.ndarray]:
-    """The kernel's arrays, as it leaves them."""
-    memory = np.concatenate([x.ravel() for x in arrays])
-    ends = np.cumsum([x.size for x in arrays])
-    places = [[end - x.size, *x.shape] for end, x in zip(ends, arrays, strict=True)]
-    words = np.concatenate(places, dtype=np.int64)
-    routine = kernel_routine(_kernel, tuple(x.ndim for x in arrays), 0)
-    routine.ctypes(memory.ctypes.data_as(POINTER(c_double)), words.ctypes.data_as(POINTER(c_int64)))
-    return [y.reshape(x.shape) for x, y in zip(arrays, np.split(memory, ends[:-1]), strict=True)]
-
-
 class Composite:
     """A pair is scored in the rows that have both of its series."""
 
@@ -109,18 +97,20 @@ class Composite:
             self.counts[:, j] += both
         self._scored = self.counts.sum(axis=1) / 2
 
-    def _inputs(self, x: np.ndarray, target: np.ndarray, p: Shared) -> tuple[np.ndarray, ...]:
-        pairs = np.column_stack([self.pairs, target[*self.pairs.T]])
-        return x.T, pairs, np.array([p.dcc_a, p.dcc_b, p.nu]), np.zeros(len(x))
+    def _run(self, x: np.ndarray, target: np.ndarray, p: Shared, *slopes: np.ndarray) -> np.ndarray:
+        pairs, rows = np.c_[self.pairs, target[*self.pairs.T]], np.zeros(len(x))
+        given = map(np.ascontiguousarray, (x.T, pairs, [p.dcc_a, p.dcc_b, p.nu]))
+        on_arrays(_kernel, *given, rows, *slopes)
+        return rows
 
     def rows(self, x: np.ndarray, target: np.ndarray, p: Shared) -> np.ndarray:
-        rows = _run(*self._inputs(x, target, p), np.zeros((0, 0)), np.zeros(0))[3]
+        rows = self._run(x, target, p, np.zeros((0, 0)), np.zeros(0))
         return rows + self._scored * log_constant(p.nu, 2)
 
     def slopes(self, x: np.ndarray, target: np.ndarray, p: Shared) -> tuple[np.ndarray, np.ndarray]:
         """Of the sum of the rows, in x and in each entry of the target."""
-        room = np.zeros(x.T.shape), np.zeros(len(self.pairs))
-        dx, of_pairs = _run(*self._inputs(x, target, p), *room)[4:]
+        dx, of_pairs = np.zeros(x.T.shape), np.zeros(len(self.pairs))
+        self._run(x, target, p, dx, of_pairs)
         dtarget = np.zeros_like(target)
         dtarget[*self.pairs.T] = of_pairs
         return dx.T, (dtarget + dtarget.T) / 2

@@ -118,7 +118,7 @@ class Panel(Problem):
         own: Any = self.spec.volatility.margins  # type: ignore[attr-defined]
         own = own[i] if isinstance(own, tuple) else own
         spec = Specification(self.spec.mean, own, dist, data.sizes, self.spec.rule)
-        places, fixed, priors = list[Any](), list[Any](), {}
+        places, fixed, priors, earlier = list[Any](), list[Any](), {}, {}
         for parameter in layout_of(spec).parameters:
             name = margin_name(parameter.name) if self.copula else parameter.name
             whole = self.layout.index[name]
@@ -131,9 +131,12 @@ class Panel(Problem):
                 fixed.append(self.held[places[-1]])
             if name in self.priors:
                 priors[parameter.name] = self.priors[name]
+            for (_, of, series), prior in self.earlier.items():
+                if of == name and i in (series or [i]):
+                    earlier[spec, parameter.name, parameter.series] = prior
         first = self.first_covariance
         first = None if first is None else first[i : i + 1, i : i + 1]
-        problem = Problem(spec, data, np.concatenate(fixed), priors, first)
+        problem = Problem(spec, data, np.concatenate(fixed), priors, first, earlier=earlier)
         return Margin(problem, rows, np.concatenate(places))
 
     def without_priors(self) -> "Panel":

@@ -4,13 +4,15 @@ Here and in the rest of step two, x is (row, series), with NaN in gaps.
 """
 
 import numpy as np
+from scipy import sparse
 
-from bayes_mgarch.mle.target_errors import gains
+from bayes_mgarch.mle.target_errors import effects, gains
 from bayes_mgarch.panel.problem import Shared
 
 # A pair with fewer rows in common is given the mean correlation of the others.
 LEAST_OVERLAP = 10
 _SINGULAR = 1e-8
+_SPARSE = 0.05
 
 
 def unit_diagonal(Q: np.ndarray) -> np.ndarray:
@@ -93,16 +95,18 @@ def target_influence(
     Its effect on one correlation is gain (x_i x_j - corr (x_i² + x_j²) / 2) / overlap.
     """
     filled, seen, overlap, gain = _moments(x, shared)
-    weights = slopes / overlap
-    products = np.vecdot(filled @ weights, filled)
-    return gain * (products - np.vecdot(filled**2 @ (weights * target), seen))
+    weights, weighted = slopes / overlap, slopes / overlap * target
+    if np.count_nonzero(slopes) < _SPARSE * slopes.size:  # a composite likelihood's pairs
+        weights, weighted = sparse.csr_array(weights), sparse.csr_array(weighted)
+    products = np.einsum("it,ti->t", weights @ filled.T, filled)
+    return gain * (products - np.einsum("it,ti->t", weighted @ filled.T**2, seen))
 
 
 def target_influences(x: np.ndarray, target: np.ndarray, shared: Shared) -> np.ndarray:
     """Those effects (pair, row), above the diagonal, for a few series without gaps."""
-    i, j = np.triu_indices(len(target), 1)
-    effects = x[:, i] * x[:, j] - target[i, j] * (x[:, i] ** 2 + x[:, j] ** 2) / 2
-    return effects.T * row_gains(shared, len(x)) / len(x)
+    return effects(x.T, target[np.triu_indices(len(target), 1)][:, None]) * row_gains(
+        shared, len(x)
+    )
 
 
 def target_std_err(x: np.ndarray, target: np.ndarray, shared: Shared) -> np.ndarray:

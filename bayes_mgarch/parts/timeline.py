@@ -58,7 +58,10 @@ class Timeline(Protocol):
         """The first row's value. It is of use to start a recursion, and no later."""
 
     def outer(self, x: Array, k: int) -> Array:
-        """vech(x_t x_t′)."""
+        """vech(x_t x_t′), of a series that comes from the residuals."""
+
+    def steady(self, make: Callable[[], Array]) -> Array:
+        """What is the same in every row, and so need be made just once."""
 
 
 class Filter:
@@ -104,6 +107,9 @@ class Filter:
     def outer(self, x: Array, k: int) -> Array:
         return ops.Outer(k)(x)
 
+    def steady(self, make: Callable[[], Array]) -> Array:
+        return make()
+
 
 def _latest(x: Array, count: Array) -> Array:
     return x[:, ::-1][:, :count]
@@ -123,6 +129,7 @@ class Stepper:
         self.histories = [[h[..., j, None] for j in range(h.shape[-1])] for h in histories or []]
         self.row_number: Any = 0 if histories is None else np.inf
         self._merging = False
+        self._steady: dict[Any, Array] = {}
 
     def predict(self) -> Stepper:
         self._results: list[Array] = []
@@ -221,7 +228,14 @@ class Stepper:
 
     def outer(self, x: Array, k: int) -> Array:
         rows, columns = vech.indices(k)
+        if x.ndim == 3 and not self._advancing:
+            x = x[:1]  # one draw of a stand-in will do
         return x[..., rows, :] * x[..., columns, :]
+
+    def steady(self, make: Callable[[], Array]) -> Array:
+        if make.__code__ not in self._steady:
+            self._steady[make.__code__] = make()
+        return self._steady[make.__code__]
 
 
 @dataclass(frozen=True)

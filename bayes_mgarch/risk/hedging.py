@@ -8,7 +8,6 @@ import pandas as pd
 
 from bayes_mgarch.parts.volatility.base import Covariance
 from bayes_mgarch.risk import bounded
-from bayes_mgarch.risk.measures import in_rows
 from bayes_mgarch.simulation.ensemble import CHUNK, Quantity
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.checks import by_series, positions
@@ -24,7 +23,7 @@ def through_time(rule: Rule) -> Quantity:
         *lead, k, rows = resid.shape
         length, parts = max(CHUNK // (k * k * int(np.prod(lead))), 1), []
         for begin in range(0, rows, length):
-            packed = in_rows(covariance, slice(begin, begin + length))
+            packed = covariance.in_rows(slice(begin, begin + length)).packed()
             parts.append(rule(vech.unpack(packed.mT)).mT)
         return np.concatenate(parts, axis=-1)
 

@@ -34,15 +34,6 @@ def market_weights(market: Any, series: tuple[str, ...], argument: str = "market
     return portfolios(weights, series, argument)["portfolio"]
 
 
-def in_rows(covariance: Covariance, rows: slice) -> np.ndarray:
-    """vech H (..., pair, row) of these rows alone."""
-    variances, core = (
-        x if x is None or x.shape[-1] == 1 else x[..., rows]
-        for x in (covariance.variances, covariance.core)
-    )
-    return Covariance(variances, core).packed()
-
-
 def variance_of(w: np.ndarray, packed: np.ndarray) -> np.ndarray:
     """w′ H w, for packed covariances (..., pair, case)."""
     rows, columns = vech.indices(len(w))

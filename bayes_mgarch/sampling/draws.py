@@ -11,6 +11,8 @@ from bayes_mgarch.sampling.strata import Stratum
 from bayes_mgarch.support.checks import check_count, check_seed
 from bayes_mgarch.support.errors import UndefinedError
 
+MAX_STORED_VALUES = 250_000_000
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -28,6 +30,14 @@ class Settings:
             check_count(name, getattr(self, name), 10**9)
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise ValueError(f"target_accept must lie between 0 and 1, not {self.target_accept}.")
+
+    def check_room(self, size: int) -> None:
+        """Refuse more draws of so many parameters than can be kept."""
+        if self.draws * self.chains * size > MAX_STORED_VALUES:
+            raise ValueError(
+                f"Draws × chains × parameters is limited to {MAX_STORED_VALUES:,}. Ask for fewer "
+                "draws."
+            )
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,6 @@ from bayes_mgarch.support.checks import check_cores
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.threads import single_threaded
 
-MAX_STORED_VALUES = 250_000_000
 _FEW_ROWS, _MANY_PARAMETERS = 1000, 50
 # Fewer draws than this are a trial run, which is left as it is.
 _TRIAL = 4 * MIN_ESS
@@ -167,10 +166,7 @@ def sample(
 ) -> Draws:
     """Sample a problem that `with_proper_posterior` has passed. `start` is near the mode."""
     check_size(problem)
-    if settings.draws * settings.chains * problem.layout.size > MAX_STORED_VALUES:
-        raise ValueError(
-            f"Draws × chains × parameters is limited to {MAX_STORED_VALUES:,}. Ask for fewer draws."
-        )
+    settings.check_room(problem.layout.size)
     objective = Objective(replace(problem, stretched=True), interior=True)
     engine = Engine(check_cores(cores) or cpu_count(), progress)
     modes = find_modes(objective, start)

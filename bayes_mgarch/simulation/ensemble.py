@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import batched, chain
 
 import numpy as np
 
@@ -32,12 +33,8 @@ def correlations(covariance: Covariance) -> np.ndarray:
     """Packed R_t. Variances that are given beside a core have no part in it."""
     core = covariance.packed() if covariance.core is None else covariance.core
     k = vech.order(core.shape[-2])
-    (rows, columns), diagonal = vech.indices(k), vech.diagonal(k)
-    scale = 1 / np.sqrt(core[..., diagonal, :])
-    R = scale[..., rows, :]
-    R *= scale[..., columns, :]
-    R *= core
-    R[..., diagonal, :] = 1.0
+    R = vech.unit_diagonal(core, k)
+    R[..., vech.diagonal(k), :] = 1.0
     return np.broadcast_to(R, (*R.shape[:-1], covariance.diagonal().shape[-1]))
 
 
@@ -192,8 +189,9 @@ class Ensemble:
         """The mean and the interval's two ends (3, row, modelled row), exactly, over all draws."""
         check_prob(prob)
 
-        def figures(stretch: Stretch) -> np.ndarray:
-            return mean_and_band(quantity(*stretch), prob)
+        def figures(stretches: tuple[Stretch, ...]) -> list[np.ndarray]:
+            return [mean_and_band(quantity(*stretch), prob) for stretch in stretches]
 
-        each = in_threads(figures, self.through_time(variances_suffice))
-        return np.concatenate(list(each), axis=-1)
+        # A few at a time, or waking a thread would cost as much as its work.
+        each = in_threads(figures, batched(self.through_time(variances_suffice), 4))
+        return np.concatenate(list(chain.from_iterable(each)), axis=-1)

@@ -102,3 +102,14 @@ def simulate(
                 if keep_returns:
                     returns[rows, left : left + count, step] = y.mT
     return Paths(returns, covariance)
+
+
+def decorrelated(resid: np.ndarray, covariance: Covariance) -> np.ndarray:
+    """L_t⁻¹ e_t (series, row), with the Cholesky factor by which a simulation puts H back in."""
+    k, rows = resid.shape
+    length, shocks = max(CHUNK // (k * k), 1), np.empty((rows, k))
+    for begin in range(0, rows, length):
+        stretch = slice(begin, begin + length)
+        L = np.linalg.cholesky(vech.unpack(covariance.in_rows(stretch).packed().T))
+        shocks[stretch] = np.linalg.solve(L, resid.T[stretch, :, None])[..., 0]
+    return shocks.T

@@ -3,8 +3,7 @@
 import json
 import pkgutil
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
-from functools import cached_property
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -18,7 +17,6 @@ from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.likelihood.problem import Problem
 from bayes_mgarch.mle.estimate import Estimate
 from bayes_mgarch.parameters import persistence
-from bayes_mgarch.parameters.choice import Choice
 from bayes_mgarch.parts.base import Part
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
@@ -32,29 +30,13 @@ from bayes_mgarch.storage.saving import FORMAT, FORMAT_VERSION
 from bayes_mgarch.support import findings
 
 
-@dataclass(frozen=True, eq=False)
-class _WithEarlierDefaults(Problem):
-    """A problem whose default priors are those of the release that saved it."""
-
-    # By specification too, as a search also visits the models that this one nests.
-    earlier: Mapping[tuple[Specification, str, Any], Prior] = field(default_factory=dict)
-
-    @cached_property
-    def choices(self) -> list[Choice]:
-        def as_saved(choice: Choice) -> Choice:
-            key = self.spec, choice.parameter.name, choice.parameter.series
-            return replace(choice, prior=self.earlier.get(key, choice.prior))
-
-        return [as_saved(c) if c.standardised else c for c in super().choices]
-
-
 def read_fit(path: Path, tree: xr.DataTree, custom: Any) -> tuple[Problem, Estimate | Draws]:
     """What `save` was given. `custom` has the classes of the user's that the file names."""
     if str(tree.attrs.get("format")) != FORMAT:
         raise ValueError(f"{path} is a NetCDF file, but not a fit that save() wrote.")
     with reading(path, tree, FORMAT_VERSION):
         model, results = (json.loads(tree.attrs[x]) for x in ("model", "results"))
-        problem = _with_saved_defaults(read_problem(tree, Problem, Specification, custom), model)
+        problem = read_problem(tree, Problem, Specification, custom)
         read = _draws if results["method"] in ("nuts", "given") else _estimate
         result = read(tree, problem, results)
         custom_classes.check_unchanged(problem, result.theta, model.get("custom"))
@@ -127,10 +109,10 @@ def read_problem[P: Problem](
     problem.layout.check_names(priors.keys() - others, "a prior")
     if "fixed" in tree:
         problem = replace(problem, fixed=read_theta(tree["fixed"], problem))
-    return problem
+    return _with_saved_defaults(problem, model)
 
 
-def _with_saved_defaults(problem: Problem, model: dict[str, Any]) -> Problem:
+def _with_saved_defaults[P: Problem](problem: P, model: dict[str, Any]) -> P:
     spec, data, priors = problem.spec, problem.data, problem.priors
     present = {(spec, c.parameter.name, c.parameter.series): c.prior for c in problem.choices}
     earlier = {}
@@ -141,10 +123,7 @@ def _with_saved_defaults(problem: Problem, model: dict[str, Any]) -> Problem:
     for prior in {*priors.values(), *earlier.values()}:
         if not prior.is_flat:
             prior.check()
-    if not earlier:
-        return problem
-    settled = {each.name: getattr(problem, each.name) for each in fields(problem)}
-    return _WithEarlierDefaults(**settled, earlier=earlier)
+    return replace(problem, earlier=earlier)
 
 
 def in_order(array: Any, coords: Mapping[str, Any], *lead: str) -> np.ndarray:

@@ -47,3 +47,12 @@ def pack(matrix: Any, k: int) -> Any:
 def unpack(packed: np.ndarray) -> np.ndarray:
     """(..., pair) to (..., k, k)."""
     return packed[..., positions(order(packed.shape[-1]))]
+
+
+def unit_diagonal(packed: Any, k: int) -> Any:
+    """(..., pair, time) as correlations, for arrays and tensors alike."""
+    scale, (rows, columns) = 1 / packed[..., diagonal(k), :] ** 0.5, indices(k)
+    scaled = scale[..., rows, :]
+    scaled *= scale[..., columns, :]
+    scaled *= packed
+    return scaled

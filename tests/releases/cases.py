@@ -24,7 +24,13 @@ def fits(y):
     with_regressor = bm.Model(one, bm.VARMA(1, 1), bm.EGARCH(), bm.SkewT(), exog=_mondays(y))
     mixed = bm.DCC([bm.GJR(), bm.GARCH(), bm.GARCH()], asymmetric=True)
     spillover = bm.Model(two, bm.VARMA(1), bm.CCC(spillover="variances"), fixed={"mu": 0.0})
+    late = y.copy()
+    late.iloc[:40, 1] = np.nan
+    panel = bm.Model(late, dist=bm.Copula(bm.SkewT()), missing="keep")
     return {
+        "copula_with_gaps": panel.fit_two_step,
+        "copula_posterior": lambda: panel.sample_two_step(**SHORT, seed=1),
+        "cut_posterior": lambda: bm.Model(two, dist=t).sample_two_step(**SHORT, seed=1),
         "garch_t": bm.Model(one, dist=t).fit_mle,
         "arma_egarch_skewt": with_regressor.fit_mle,
         "dcc_two_step": bm.Model(y, volatility=mixed, dist=t).fit_two_step,
@@ -64,17 +70,19 @@ def figures_of_fit(fit):
         "last covariance": fit.conditional_covariance[-1],
         "next mean": ahead.mean,
         "next covariance": ahead.covariance,
-        "value at risk": ahead.value_at_risk()["value_at_risk"],
     }
-    if isinstance(fit, bm.Posterior):
+    if not isinstance(fit.model.dist, bm.Copula):
+        numbers["value at risk"] = ahead.value_at_risk()["value_at_risk"]
+    if is_sampled := hasattr(fit, "draws"):
         labels = fit.draws.columns
         numbers |= {"means": fit.draws.mean(), "last draw": fit.draws.iloc[-1]}
-        numbers["log likelihood"] = fit.log_likelihood()["y"].sum("time").mean()
+        if isinstance(fit, bm.Posterior):
+            numbers["log likelihood"] = fit.log_likelihood()["y"].sum("time").mean()
     else:
         labels = fit.params.index
         numbers |= {"params": fit.params, "std_err": fit.std_err, "log likelihood": fit.loglik}
     words = {"labels": list(labels), "last row": str(fit.data.index[-1])}
-    if isinstance(fit, bm.Posterior) or fit.method == "map":
+    if is_sampled or fit.method == "map":
         words["priors"] = fit.priors["prior"].to_dict()
     return {"words": words, "numbers": {n: np.ravel(x).tolist() for n, x in numbers.items()}}
 

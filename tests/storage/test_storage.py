@@ -256,3 +256,23 @@ def test_saving_keeps_a_link_and_permissions(tmp_path):
     assert link.is_symlink()
     assert path.stat().st_mode & 0o777 == 0o600
     assert bm.load(path).nobs == 300
+
+
+def test_a_panel_keeps_its_default_priors_too(tmp_path):
+    def narrow(tree):
+        model = json.loads(tree.attrs["model"])
+        for saved in model["default_priors"]:
+            if saved["parameter"] in held:
+                arguments = {"mu": held[saved["parameter"]], "sigma": 0.001}
+                saved.update(family="Normal", arguments=arguments)
+        tree.attrs["model"] = json.dumps(model)
+
+    held, y = {"alpha": 0.2, "dcc_a": 0.07}, bm.to_returns(bm.datasets.ecb_rates())[-500:]
+    y = y[["USD", "JPY"]].copy()
+    y.iloc[:50, 1] = np.nan
+    bm.Model(y, missing="keep").fit_two_step().save(tmp_path / "panel.nc")
+    fit = reloaded(bm.load(edited(tmp_path / "panel.nc", tmp_path, narrow)), tmp_path)
+    means = fit.model.sample_two_step(100, seed=1, cores=1).draws.mean()
+    assert fit.priors.loc["alpha", "prior"] == "Normal(mu=0.2, sigma=0.001)"
+    assert list(means[["alpha[USD]", "alpha[JPY]"]]) == pytest.approx([0.2, 0.2], abs=0.003)
+    assert means["dcc_a"] == pytest.approx(0.07, abs=0.01)

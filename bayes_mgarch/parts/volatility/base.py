@@ -48,6 +48,11 @@ class Covariance:
         k = vech.order(shape_of(self.core)[-2])
         return self.core[..., vech.diagonal(k), :]
 
+    def in_rows(self, rows: slice) -> Covariance:
+        """From NumPy arrays. What has one column for all rows stays as it is."""
+        both = self.variances, self.core
+        return Covariance(*(x if x is None or x.shape[-1] == 1 else x[..., rows] for x in both))
+
     def packed(self) -> np.ndarray:
         """vech H_t, from NumPy arrays."""
         variances = self.diagonal()

@@ -128,7 +128,8 @@ class CCC(Correlated):
         return [*self.own.parameters(sizes), CORR]
 
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
-        return Covariance(self.own.variances(p, shocks), vech.pack(p["corr"], shocks.k)[..., None])
+        R = shocks.time.steady(lambda: vech.pack(p["corr"], shocks.k)[..., None])
+        return Covariance(self.own.variances(p, shocks), R)
 
     def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
         return self.nested_margins(k)

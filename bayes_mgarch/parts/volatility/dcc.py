@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_mgarch import ops
 from bayes_mgarch.parts import default_priors
-from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
+from bayes_mgarch.parts.base import Array, Embedding, Values
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Interval, Parameter, Share, Sizes
 from bayes_mgarch.parts.priors import Prior
@@ -108,12 +108,11 @@ class DCC(Correlated):
             a = 1 - b
             intercept = 0 * b
             zz_bar = time.average(zz)
-            sd = namespace(h).sqrt(zz_bar[..., vech.diagonal(k), :])
-            Q_1 = zz_bar / time.outer(sd, k)
+            Q_1 = time.steady(lambda: vech.unit_diagonal(zz_bar, k))
         else:
             a, b = _one_lag(p["dcc_a"]), _one_lag(p["dcc_b"])
-            Q_1 = vech.pack(p["corr"], k)[..., None]
-            intercept = (1 - a - b) * Q_1
+            Q_1 = time.steady(lambda: vech.pack(p["corr"], k)[..., None])
+            intercept = time.steady(lambda: (1 - a - b) * Q_1)
         condition = None
         if self.asymmetric:
             g = _one_lag(p["dcc_g"])
