@@ -1,6 +1,6 @@
 """How often 95% intervals hold the truth on a bound, on the ARMA ridge, and in two steps.
 
-python -m studies.coverage_on_bounds [widened] [ridge] [two-step] [bootstrap]
+python -m studies.coverage_on_bounds [widened] [ridge] [edge] [two-step] [bootstrap]
 """
 
 import sys
@@ -73,6 +73,18 @@ def ridge() -> None:
     show("ridge", rows)
 
 
+def edge() -> None:
+    """CCC data without spillovers, fitted with all of them and no constraints."""
+    values = GARCH | {"corr": [[1, 0.5], [0.5, 1]], "dcc_a": 0.0, "dcc_b": 0.0}
+    truth = {"mu[y1]": 0, "omega[y1]": 0.05, "corr[y1, y2]": 0.5}
+    truth |= {"alpha[y1, y1:y1]": 0.1, "alpha[y1, y1:y2]": 0, "alpha[y1, y2:y2]": 0}
+    volatility = bm.CCC(bm.GARCH(constraints="none"), "all")
+    fits = [bm.Model(y, None, volatility).fit_mle() for y in data(values, 1000, 500)]
+    for name, is_on in (("on the edge", True), ("inside", False)):
+        kept = [fit for fit in fits if ("invertibility" in " ".join(fit.notes)) == is_on]
+        show(name, [covered(fit.conf_int(), truth) for fit in kept])
+
+
 def two_step() -> None:
     for a, b, rows in [
         (0.03, 0.94, 1000),
@@ -94,6 +106,12 @@ def bootstrap() -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bm.FitWarning)  # fits on a bound are what is studied
-    parts = {"widened": widened, "ridge": ridge, "two-step": two_step, "bootstrap": bootstrap}
+    parts = {
+        "widened": widened,
+        "ridge": ridge,
+        "edge": edge,
+        "two-step": two_step,
+        "bootstrap": bootstrap,
+    }
     for part in sys.argv[1:] or parts:
         parts[part]()

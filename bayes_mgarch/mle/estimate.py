@@ -126,16 +126,17 @@ def withheld(
 def _edge_note(problem: Problem, edge: np.ndarray) -> str:
     layout = problem.layout
     names = [name for name, entries in layout.index.items() if edge[entries].any()]
-    causes = []
+    causes, doubt = [], ""
     if "ma" in names:
         causes.append("the moving average has a root on the unit circle")
     if names != ["ma"]:
         causes.append("lagged variances and covariances are so collinear that their weights offset")
+        doubt = "The errors of the variances' other terms tend to be too small. "
     return (
         f"On a bound of invertibility: the likelihood rises along a ridge in {listed(names)}, "
         f"where {' and '.join(causes)}. Further on, the recursion would magnify small errors, so "
-        "the search stops here, and those entries have no standard error. Use a simpler model, or "
-        "fit_map() or sample(), whose priors bound the ridge."
+        f"the search stops here, and those entries have no standard error. {doubt}Use a simpler "
+        "model, or fit_map() or sample(), whose priors bound the ridge."
     )
 
 

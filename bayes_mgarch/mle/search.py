@@ -20,6 +20,8 @@ from bayes_mgarch.parts.specification import Specification
 _MARGIN = 1e-3
 # A nested fit is only a start, and one that is still crawling after so many steps is no better one.
 _NESTED_ITERATIONS = 300
+# Along the edge of invertibility, the last climb may take so many times as long to level off.
+_ON_THE_EDGE = 5
 
 
 def _nested(spec: Specification) -> list[tuple[Specification, Embedding]]:
@@ -194,6 +196,12 @@ class Search:
                 "fixed values and the priors allow a positive definite covariance in every row."
             )
         objective = self.objective(problem) if tops[-1].strict else Objective(problem, strict=False)
+        if (
+            tops[-1].is_cut_short
+            and limit >= MAX_ITERATIONS
+            and objective.on_edge(tops[-1].v).any()
+        ):
+            limit *= _ON_THE_EDGE
         return resumed(objective, tops[-1], options, limit)
 
     def restarts(self, problem: Problem, count: int, seed: int | None) -> list[Climb]:

@@ -17,6 +17,9 @@ KINDS = ("robust", "hessian", "opg", "information")
 _SINGULAR = 3e-7
 # A curvature below this, for each row, is not scaled up to one: it may be nothing but rounding.
 _WEAK = 2e-3
+# The same as _SINGULAR, for a singular value of the exact scores.
+_SINGULAR_SCORES = 1e-10
+_STEP = 1e-6
 
 
 def check_kind(kind: str, problem: Problem) -> None:
@@ -27,6 +30,12 @@ def check_kind(kind: str, problem: Problem) -> None:
         raise UndefinedError('cov="information" is for Normal() innovations. Use cov="robust".')
 
 
+def _moved(jacobian: np.ndarray, directions: np.ndarray, flat: np.ndarray) -> np.ndarray:
+    """A mask of the entries that move along the `flat` ones among these directions."""
+    movement = np.abs(jacobian @ directions)
+    return movement[:, flat].sum(axis=1) > 1e-2 * np.linalg.norm(movement, axis=1)
+
+
 def invert(matrix: np.ndarray, jacobian: np.ndarray, rows: int) -> tuple[np.ndarray, np.ndarray]:
     """The inverse on the directions where the matrix is positive, and a mask of the entries (rows
     of the Jacobian) that move along the others."""
@@ -35,8 +44,7 @@ def invert(matrix: np.ndarray, jacobian: np.ndarray, rows: int) -> tuple[np.ndar
     good, directions = values > _SINGULAR, vectors / scale[:, None]
     if good.all():
         return (directions / values) @ directions.T, np.zeros(len(jacobian), dtype=bool)
-    movement = np.abs(jacobian @ directions)
-    lost = movement[:, ~good].sum(axis=1) > 1e-2 * np.linalg.norm(movement, axis=1)
+    lost = _moved(jacobian, directions, ~good)
     return (directions[:, good] / values[good]) @ directions[:, good].T, lost
 
 
@@ -101,21 +109,27 @@ def widening(objective: Objective, v: np.ndarray) -> np.ndarray:
     return np.sqrt(ratios[problem.free])
 
 
-def _information(objective: Objective, v: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """Σ de′ H⁻¹ de + ½ tr(H⁻¹ dH H⁻¹ dH): the expected Hessian under normality."""
-    problem = objective.problem
-    theta, jacobian = objective.linearised(v)
+def _information(problem: Problem, theta: np.ndarray, moves: np.ndarray) -> np.ndarray:
+    """Σ de′ H⁻¹ de + ½ tr(H⁻¹ dH H⁻¹ dH): the expected Hessian under normality, along `moves`
+    (move, entry) of about one standard error."""
 
     def moments(at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         resid, covariance = problem.likelihood.filtered(at)
         return resid.T[..., None], vech.unpack(covariance.packed().T)
 
     whiten, rows = np.linalg.inv(np.linalg.cholesky(moments(theta)[1])), []
-    for direction, step in zip(jacobian.T, 1e-4 * widths, strict=True):
-        above, below = moments(theta + step * direction), moments(theta - step * direction)
-        de, dH = ((a - b) / (2 * step) for a, b in zip(above, below, strict=True))
+    for move in moves:
+        above, below = moments(theta + _STEP * move), moments(theta - _STEP * move)
+        de, dH = ((a - b) / (2 * _STEP) for a, b in zip(above, below, strict=True))
         rows.append(np.append(whiten @ de, whiten @ dH @ whiten.mT / np.sqrt(2)))
-    information = np.array(rows) @ np.transpose(rows)
+    return np.array(rows) @ np.transpose(rows)
+
+
+def _expected_hessian(objective: Objective, v: np.ndarray, hessian: np.ndarray) -> np.ndarray:
+    """`_information` in the coordinates."""
+    problem, (theta, jacobian) = objective.problem, objective.linearised(v)
+    widths = np.minimum(np.abs(hessian.diagonal() + 1e-300) ** -0.5, 1.0)
+    information = _information(problem, theta, (jacobian * widths).T) / np.outer(widths, widths)
     if problem.spec.response is not Response.SYMMETRIC:
         return information
     # With a symmetric response, the block between mean and variance is zero in expectation.
@@ -124,6 +138,33 @@ def _information(objective: Objective, v: np.ndarray, widths: np.ndarray) -> np.
     )
     of_mean = jacobian[:in_mean].any(axis=0)
     return information * (of_mean[:, None] == of_mean)
+
+
+def _has_collinear_variances(objective: Objective, v: np.ndarray) -> bool:
+    """Whether the edge of invertibility holds back the weights on lagged variances."""
+    edge = objective.on_edge(v)
+    edge[objective.problem.layout.index.get("ma", [])] = False
+    return bool(edge.any())
+
+
+def _beside_ridge(
+    objective: Objective, v: np.ndarray, moving: np.ndarray, jacobian: np.ndarray, kind: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `invert`, where lagged variances are so collinear that differences of the gradient drown
+    all but the stiffest directions. The exact scores still tell the others apart."""
+    problem, scores = objective.problem, objective.scores(v)[moving]
+    scale = np.linalg.norm(scores, axis=1) + 1e-300
+    vectors, sizes, _ = np.linalg.svd(scores / scale[:, None], full_matrices=False)
+    good, directions = sizes > _SINGULAR_SCORES, vectors / scale[:, None]
+    # Along these, the outer product of the scores is the identity.
+    axes = directions[:, good] / sizes[good]
+    inner = np.eye(good.sum())
+    if kind != "opg" and isinstance(problem.spec.dist, Normal):
+        theta, slopes = objective.linearised(v)
+        with np.errstate(invalid="ignore"):  # a move that makes a variance negative gives no errors
+            inner = np.linalg.inv(_information(problem, theta, (slopes[:, moving] @ axes).T))
+        inner = inner @ inner if kind == "robust" else inner
+    return axes @ inner @ axes.T, _moved(jacobian, directions, ~good)
 
 
 def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray, np.ndarray]:
@@ -139,8 +180,7 @@ def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray,
     result, lost = invert(within(hessian, moving), jacobian, problem.nobs)
     if kind != "hessian":
         if kind == "information":
-            widths = np.minimum(np.abs(hessian.diagonal() + 1e-300) ** -0.5, 1.0)
-            spread = _information(objective, top.v, widths)
+            spread = _expected_hessian(objective, top.v, hessian)
         else:
             spread = objective.outer_product(top.v)
         if problem.log_prior.structure:
@@ -153,5 +193,7 @@ def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray,
         else:
             result, also_lost = invert(within(spread, moving), jacobian, problem.nobs)
             lost |= also_lost
+    if lost.any() and problem.is_flat and _has_collinear_variances(objective, top.v):
+        result, lost = _beside_ridge(objective, top.v, moving, jacobian, kind)
     jacobian = widening(objective, top.v)[:, None] * jacobian
     return jacobian @ result @ jacobian.T, lost | undriven(problem, theta)[problem.free]

@@ -33,7 +33,8 @@ class PointMethods:
         optimizer
             "auto" takes BHHH steps and finishes with Newton's; "bhhh" keeps to BHHH.
         max_iterations
-            Of each climb.
+            Of each climb. From the default up, one along the edge of invertibility may take five
+            times as many.
         restarts
             Searches from random starts, beside those that the model's form suggests.
         seed

@@ -129,6 +129,16 @@ def test_spillover_all_finishes_names_its_ridge_and_keeps_the_other_errors(refer
     assert ratios.between(0.6, 1.6).all()
 
 
+def test_without_constraints_the_ridge_leaves_mean_and_correlation_their_errors():
+    y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[:1000]
+    free = bm.GARCH(constraints="none")
+    with allowing(*ANYTHING):
+        fit, plain = (bm.Model(y, None, bm.CCC(free, x)).fit_mle() for x in ("all", None))
+    assert any("ridge in beta" in note for note in fit.notes)
+    assert (fit.std_err.isna() == fit.std_err.index.str.startswith("beta")).all()
+    assert (fit.std_err / plain.std_err).filter(regex="^(mu|corr)").between(0.8, 1.25).all()
+
+
 @pytest.mark.parametrize(
     ("parts", "change"),
     [
