@@ -15,9 +15,9 @@ from bayes_mgarch.mle.arma_scan import Mode, Scan
 type Sides = tuple[np.ndarray, np.ndarray]
 """The first lag of ar and of ma."""
 
-_PEAKS, _PAIRS = 12, 24
-# So many starts for each series, of up to three.
-_STARTS = 12
+_PEAKS, _PAIRS = 16, 40
+# So many starts for one series, two, and more.
+_STARTS = (12, 24, 54)
 # A standardised ma of this norm has eigenvectors that all but lie in one plane.
 _LARGE = 8.0
 
@@ -35,6 +35,19 @@ def _with_fast_mode(mode: Mode, real: Scan, before: np.ndarray) -> tuple[Mode, .
     rest = before - mode.roots * (mode.share * mode.u).real
     size = np.linalg.norm(rest, keepdims=True) + 1e-300
     return mode, *real.peaks((rest / size)[:, None], size, 1)
+
+
+def _slowest(scan: Scan, before: np.ndarray) -> Iterator[tuple[Mode, ...]]:
+    """For two or three series, the slowest root in each of a few directions. It has maxima in
+    several, of which the scan keeps the best alone."""
+    unit, real = np.eye(k := len(before)), scan[scan.roots.imag == 0]
+    if k not in (2, 3):
+        return
+    turns = np.pi * np.array([1, 2, 3, 5, 6, 7] if k == 2 else [2, 6]) / 8
+    between = [np.cos(t) * a + np.sin(t) * b for a, b in combinations(unit, 2) for t in turns]
+    last = real[[real.roots.real.argmax()]]
+    for u in (*unit, *between):
+        yield _with_fast_mode(last.peaks(u[:, None], None, 1)[0], real, before)
 
 
 def _sets(scan: Scan, before: np.ndarray) -> Iterator[tuple[Mode, ...]]:
@@ -65,17 +78,20 @@ def _sides(modes: tuple[Mode, ...]) -> Sides:
     return C + (u.T @ b).real, -C
 
 
-def _candidates(y: np.ndarray, variances: np.ndarray) -> Iterator[Sides]:
-    """From centred returns (series, row) that begin with the row that is conditioned on."""
+def _candidates(y: np.ndarray, variances: np.ndarray) -> list[list[Sides]]:
+    """Those of `_sets` and those of `_slowest`, from centred returns (series, row) that begin with
+    the row that is conditioned on."""
     sd = np.sqrt(variances)
     precision = np.linalg.inv(np.atleast_2d(np.corrcoef(y[:, 1:] / sd)))
     scores = precision @ (y[:, 1:] / sd) / sd
     whiten = np.linalg.cholesky(precision * ((1 / sd) @ (1 / sd).T) / sd.shape[1]).T
     weights = (1 / variances / (1 / variances).mean(axis=1, keepdims=True)).mean(axis=0)
     colour, lagged = np.linalg.inv(whiten), whiten @ y[:, :-1]
-    for modes in _sets(Scan.of(lagged, colour.T @ scores, weights), lagged[:, 0]):
-        ar, ma = _sides(modes)
-        yield colour @ ar @ whiten, colour @ ma @ whiten
+    scan = Scan.of(lagged, colour.T @ scores, weights)
+    return [
+        [(colour @ ar @ whiten, colour @ ma @ whiten) for ar, ma in map(_sides, sets)]
+        for sets in (_sets(scan, lagged[:, 0]), _slowest(scan, lagged[:, 0]))
+    ]
 
 
 def along_ridge(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
@@ -85,16 +101,25 @@ def along_ridge(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
         return
     variances = np.broadcast_to(likelihood.filtered(theta)[1].diagonal(), problem.inputs.y.shape)
     level = np.average(problem.inputs.y, axis=1, weights=1 / variances)
-    y, starts = np.c_[problem.inputs.y0[:, 0], problem.inputs.y] - level[:, None], []
+    y = np.c_[problem.inputs.y0[:, 0], problem.inputs.y] - level[:, None]
+
+    def start(group: np.ndarray, ar: np.ndarray, ma: np.ndarray) -> np.ndarray:
+        moved = theta.copy()
+        for name, first_lag in (("ar", ar), ("ma", ma)):
+            entries = index[name][:, group]
+            moved[entries], moved[entries[0]] = 0.0, first_lag.reshape(entries[0].shape)
+        moved[index["mu"][group]] = level[group] - ar @ level[group]
+        return moved
+
+    scanned, slow = list[np.ndarray](), list[np.ndarray]()
     for group in [np.arange(k)] if problem.spec.mean.couples_series else np.arange(k)[:, None]:
-        for ar, ma in _candidates(y[group], variances[group]):
-            starts.append(start := theta.copy())
-            for name, first_lag in (("ar", ar), ("ma", ma)):
-                entries = index[name][:, group]
-                start[entries], start[entries[0]] = 0.0, first_lag.reshape(entries[0].shape)
-            start[index["mu"][group]] = level[group] - ar @ level[group]
-    heights = np.array([likelihood.rows(start).sum() for start in starts])
-    yield from (starts[i] for i in np.argsort(-heights)[: _STARTS * min(k, 3)])
+        for starts, sides in zip(
+            (scanned, slow), _candidates(y[group], variances[group]), strict=True
+        ):
+            starts += [start(group, *each) for each in sides]
+    heights = np.array([likelihood.rows(x).sum() for x in scanned])
+    yield from (scanned[i] for i in np.argsort(-heights)[: _STARTS[min(k, 3) - 1]])
+    yield from slow
 
 
 def across_infinity(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:

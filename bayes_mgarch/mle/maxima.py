@@ -20,7 +20,7 @@ SHORT_SAMPLE = 500
 _VAGUE, _OUTLIER = 0.08, 7.0
 # Past so many coordinates, a climb for each series' persistence would cost many fits.
 _MANY = 100
-# Starts in one round, times the coordinates of each; and the most rounds.
+# Starts in one round, times the coordinates of each (twice that with ma); and the most rounds.
 _WORK, _ROUNDS = 1600, 3
 # Of a race's finishers, so many are climbed to the top, in so many iterations unless they lead.
 _FINALISTS, _FINAL_ITERATIONS = 3, 400
@@ -30,6 +30,8 @@ _MIRRORED = 6
 _SAME = 1e-2
 # An unfinished climb that ends this far above the highest maximum is worth a warning.
 _PASSED = 0.1
+# A weight of the variances that moves by more has moved to another of their maxima.
+_MOVED = 0.05
 
 
 def _is_doubtful(objective: Objective, top: Climb) -> bool:
@@ -61,6 +63,17 @@ def _kinds(objective: Objective, top: Climb) -> tuple[starts.Kind, ...]:
         if len(top.v) <= _MANY and _is_doubtful(objective, top):
             return starts.KINDS
     return along_ridge, starts.other_signs
+
+
+def _again(
+    problem: Problem, kinds: tuple[starts.Kind, ...], before: np.ndarray, after: np.ndarray
+) -> tuple[starts.Kind, ...]:
+    """The kinds to try from a new maximum. A full VARMA's starts replace the whole mean, and so
+    would be the same again, unless the variances have changed."""
+    moved = (np.abs(after - before) / problem.units.scale)[starts.dynamic(problem)]
+    if problem.spec.mean.couples_series and not (moved > _MOVED).any():
+        return tuple(kind for kind in kinds if kind is not along_ridge)
+    return kinds
 
 
 def past_limit(
@@ -119,12 +132,10 @@ def highest(
     `extra` are more thetas to start from. The result's `rivals` are `top`, if that was beaten,
     and the maxima that are close below it.
     """
-    problem, kinds, most = objective.problem, _kinds(objective, top), max(_WORK // len(top.v), 4)
+    problem, kinds = objective.problem, _kinds(objective, top)
+    most = max(_WORK * (2 if "ma" in problem.layout.index else 1) // len(top.v), 4)
     found, climbs, tried, best = [top], [top], set[bytes](), top
     thetas = [*extra, *starts.alternatives(problem, objective.theta(top.v), kinds, most)]
-    if problem.spec.mean.couples_series:
-        # Its starts along the ridge replace the whole mean, and so would be the same again.
-        kinds = tuple(kind for kind in kinds if kind is not along_ridge)
     for _ in range(_ROUNDS):
         if not (points := _untried(problem, thetas, tried)):
             break
@@ -134,7 +145,10 @@ def highest(
         near = [v for height, v in ends[:_MIRRORED] if height > best.value - CLOSE]
         thetas = [x for v in near for x in across_infinity(problem, problem.theta(v))]
         if best is not leader:
-            thetas += starts.alternatives(problem, problem.theta(best.v), kinds, most)
+            before, after = problem.theta(leader.v), problem.theta(best.v)
+            thetas += starts.alternatives(
+                problem, after, _again(problem, kinds, before, after), most
+            )
     best.rivals = rivals(best, [x for x in found if x is top or x.value > best.value - CLOSE])
     best.passed_by = max(x.value for x in climbs) - best.value
     return best

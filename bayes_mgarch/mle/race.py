@@ -13,6 +13,8 @@ from bayes_mgarch.mle.quasi_newton import REACH, directions, updated
 CLOSE = 2.0
 # A runner is dropped if it would not come close in so many laps at the pace of its last one.
 _LAP, _PATIENCE = 10, 6.0
+# Along the curved ridges of a moving average, slow runners win more often.
+_PATIENCE_WITH_MA = 15.0
 _MAX_STEPS = 200
 # Squared distances in standard errors: to a runner's own top, and to one that is known already.
 _ARRIVED, _MERGED = 1e-3, 9.0
@@ -44,6 +46,7 @@ def race(
     # The damping keeps steps finite along a flat ridge.
     curvature = np.array([objective.outer_product(x) + np.diag(1 / (1 + x**2)) for x in v])
     kept = np.isfinite(value) & np.isfinite(curvature).all(axis=(1, 2))
+    patience = _PATIENCE_WITH_MA if "ma" in objective.problem.layout.index else _PATIENCE
     running, length, heights = np.flatnonzero(kept), np.ones(len(v)), [value.copy()]
     while len(running) and len(heights) < _MAX_STEPS:
         here, slope, own = v[running], gradient[running], curvature[running]
@@ -65,7 +68,7 @@ def race(
         hopeful = ~_has_merged(here, own, tops) | (value[running] > leader)
         if len(heights) > _LAP:
             pace = value[running] - heights[-1 - _LAP][running]
-            hopeful &= value[running] + _PATIENCE * pace > leader - close
+            hopeful &= value[running] + patience * pace > leader - close
         kept[running] = hopeful
         for i in running[arrived & hopeful]:
             leader = max(leader, value[i])

@@ -94,13 +94,19 @@ def other_signs(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
     # Of two series, changing either is the same model.
     own = list(unit[problem.k == 2 :])
     spreads = [(a - b) / np.sqrt(2) for a, b in combinations(unit, 2)]
-    fast = _afresh(problem, theta, FAST)
-    for direction in own + spreads * ("source" in matrices[0].dims):
+    fast, is_full = _afresh(problem, theta, FAST), "source" in matrices[0].dims
+    for direction in own + spreads * is_full:
         mirror = unit - 2 * np.outer(direction, direction)
+        all_turned, is_own = fast, np.count_nonzero(direction) == 1
         for matrix in matrices:
-            yield _turned(problem, theta, matrix, mirror)
-            if matrix in slow:
+            # Of many series, the memory is mirrored from one start alone.
+            if matrix not in slow or is_own or problem.k == 2:
+                yield _turned(problem, theta, matrix, mirror)
+            if matrix in slow and not (is_own and is_full and problem.k > 2):
                 yield _turned(problem, fast, matrix, mirror)
+            all_turned = _turned(problem, all_turned, matrix, mirror)
+        if is_full:
+            yield all_turned
 
 
 def rotations(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
@@ -108,8 +114,12 @@ def rotations(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
     if not (matrices := [p for p in _squared(problem) if "source" in p.dims]):
         return
     slow, fast = memories(problem), _afresh(problem, theta, FAST)
-    turns = [(theta, p, angle) for p in matrices if p in slow for angle in _MEMORY_TURNS]
-    turns += [(x, p, _REACTION_TURN) for p in matrices if p not in slow for x in (fast, theta)]
+    # Many series have many planes to turn in, so they go without the turns that seldom pay.
+    angles, bases = (
+        (_MEMORY_TURNS, [fast, theta]) if problem.k == 2 else (_MEMORY_TURNS[1:], [fast])
+    )
+    turns = [(theta, p, angle) for p in matrices if p in slow for angle in angles]
+    turns += [(x, p, _REACTION_TURN) for p in matrices if p not in slow for x in bases]
     for base, matrix, angle in turns:
         for pair in combinations(range(problem.k), 2):
             for sine in (np.sin(angle), -np.sin(angle)):
