@@ -12,7 +12,7 @@ from bayes_mgarch.backtesting.forecasts import FIGURES
 from bayes_mgarch.backtesting.plan import Holding
 from bayes_mgarch.backtesting.tables import BacktestTables
 from bayes_mgarch.risk import effectiveness
-from bayes_mgarch.risk.methods import stacked
+from bayes_mgarch.risk.methods import by_portfolio
 from bayes_mgarch.support.checks import check_level
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.summary import Summary
@@ -169,7 +169,7 @@ class Backtest(BacktestTables):
                 statistics.shortfall_test(pit, level),
             ]
             tables[label] = statistics.table(tests)
-        return stacked(tables)
+        return by_portfolio(tables)
 
     def summary(self) -> Summary:
         """Breaches, the tests' p-values, and the mean scores.

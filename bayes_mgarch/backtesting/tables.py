@@ -6,7 +6,7 @@ import xarray as xr
 
 from bayes_mgarch.backtesting.forecasts import FIGURES, MAX_KEPT
 from bayes_mgarch.backtesting.plan import Arrays, Plan
-from bayes_mgarch.risk.methods import stacked
+from bayes_mgarch.risk.methods import by_portfolio
 from bayes_mgarch.simulation.fit_core import named
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
@@ -62,7 +62,7 @@ class BacktestTables:
             table = pd.DataFrame(columns, self._index)
             breach = (table["return"] < -table["value_at_risk"]).astype("boolean")
             tables[label] = table.assign(breach=breach.mask(table["value_at_risk"].isna()))
-        return stacked(tables)
+        return by_portfolio(tables)
 
     @property
     @named

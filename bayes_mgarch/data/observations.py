@@ -54,30 +54,27 @@ class Observations:
             sd[gaps], size[gaps] = np.nanstd(columns[gaps], axis=1), 0.0
         return np.where(sd > 1e-12 * size, sd, np.where(size > 0, size, 1.0))
 
-    def window(self, begin: int, end: int, estimation_rows: int | None = None) -> "Observations":
-        """These rows, all of them for estimation unless fewer are named."""
-        rows = slice(begin, end)
+    def _in(self, rows: slice | np.ndarray, estimation_rows: int) -> "Observations":
         return replace(
             self,
             y=self.y[:, rows],
             exog=self.exog[:, rows],
             variance_exog=self.variance_exog[:, rows],
             index=self.index[rows],
-            estimation_rows=end - begin if estimation_rows is None else estimation_rows,
+            estimation_rows=estimation_rows,
+        )
+
+    def window(self, begin: int, end: int, estimation_rows: int | None = None) -> "Observations":
+        """These rows, all of them for estimation unless fewer are named."""
+        return self._in(
+            slice(begin, end), end - begin if estimation_rows is None else estimation_rows
         )
 
     def at(self, rows: np.ndarray) -> "Observations":
         """These rows, which are in order."""
         if len(rows) == len(self):
             return self
-        return replace(
-            self,
-            y=self.y[:, rows],
-            exog=self.exog[:, rows],
-            variance_exog=self.variance_exog[:, rows],
-            index=self.index[rows],
-            estimation_rows=int(np.searchsorted(rows, self.estimation_rows)),
-        )
+        return self._in(rows, int(np.searchsorted(rows, self.estimation_rows)))
 
     def select(self, series: list[int]) -> "Observations":
         return replace(self, y=self.y[series], series=tuple(self.series[i] for i in series))

@@ -9,7 +9,7 @@ import pandas as pd
 from bayes_mgarch.forecasting import expectations
 from bayes_mgarch.forecasting.losses import Figure, Losses
 from bayes_mgarch.risk import measures
-from bayes_mgarch.risk.methods import carrying_error, stacked
+from bayes_mgarch.risk.methods import by_portfolio, carrying_error
 from bayes_mgarch.risk.positions import several
 from bayes_mgarch.simulation.ensemble import Ensemble
 from bayes_mgarch.support.checks import check_level
@@ -262,4 +262,4 @@ class ForecastRiskMethods:
                 self._losses.check_means_exist(w)
             found = self._losses.figure(methodcaller(name, w, level), together, prob)
             tables[label] = self._table(name, found)
-        return stacked(tables)
+        return by_portfolio(tables)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.ops.jit import call, copy, dot, helper, on_arrays
+from bayes_mgarch.ops.jit import call, copy, dot, helper, kernel_routine, run_kernel
 from bayes_mgarch.tape.tape import Run
 
 # A step must gain this share of what its slope promises (Armijo's rule).
@@ -98,14 +98,14 @@ def directions(
 ) -> np.ndarray:
     """For each climb, Newton's step in the coordinates that no bound holds (climb, coordinate)."""
     steps = np.empty(v.shape)
-    on_arrays(_directions, curvature, gradient, v, bounds, np.empty(curvature.shape[1:]), steps)
+    run_kernel(_directions, curvature, gradient, v, bounds, np.empty(curvature.shape[1:]), steps)
     return steps
 
 
 def updated(curvature: np.ndarray, step: np.ndarray, fall: np.ndarray) -> np.ndarray:
     """For each climb, BFGS, with Powell's damping to stay positive definite."""
     curvature = curvature.copy()
-    on_arrays(_updates, curvature, step, fall.copy(), np.empty(step.shape[1]))
+    run_kernel(_updates, curvature, step, fall.copy(), np.empty(step.shape[1]))
     return curvature
 
 
@@ -126,5 +126,11 @@ def stride(
     (state[0], log[0, 0], state[1]), log[0, 1] = start, tolerance
     arrays = density.memory, curvature, state, bounds, np.empty(curvature.shape), log
     with density.lock:
-        on_arrays(_stride, *arrays, integers=density.places)
+        run_kernel(_stride, *arrays, integers=density.places)
     return state[0], state[1], curvature, log[1 : np.count_nonzero(log[:, 0] > -np.inf)].tolist()
+
+
+def prepare() -> None:
+    """Ask for the routines that every climb needs."""
+    kernel_routine(_updates, (3, 2, 2, 1), 0)
+    kernel_routine(_stride, (1, 2, 2, 2, 2, 2), 7)

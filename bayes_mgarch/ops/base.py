@@ -1,6 +1,5 @@
 """What the ops share: a definition in plain PyTensor, and a kernel that computes the same."""
 
-import ctypes
 from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any
@@ -13,7 +12,7 @@ from pytensor.graph.traversal import toposort
 from pytensor.tensor.basic import Join
 from pytensor.tensor.math import Dot
 
-from bayes_mgarch.ops.jit import kernel_routine
+from bayes_mgarch.ops.jit import kernel_routine, run_routine
 
 type Tensor = Any
 """A PyTensor variable."""
@@ -119,9 +118,7 @@ class KernelOp(Op):
     def perform(self, node: Apply, inputs: Sequence[Any], storage: list[list[Any]]) -> None:
         outputs = [np.empty(shape) for shape in self.shapes(*(x.shape for x in inputs))]
         arrays = [*(np.ascontiguousarray(x, dtype=float) for x in inputs), *outputs]
-        # With the memory at address 0, an array's offset is its address, counted in doubles.
-        words = [n for a in arrays for n in (a.ctypes.data // 8, *a.shape)] + self.integers
-        self.routine(node).ctypes(None, (ctypes.c_int64 * len(words))(*words))
+        run_routine(self.routine(node), arrays, self.integers)
         for cell, output in zip(storage, outputs, strict=True):
             cell[0] = output
 

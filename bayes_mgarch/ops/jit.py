@@ -158,14 +158,21 @@ def from_python(routine: Any) -> Callable[[Any, Any], None]:
     return ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(routine.address)
 
 
-def on_arrays(
-    kernel: Callable[..., None], *arrays: np.ndarray, integers: Sequence[int] = ()
-) -> None:
-    """Run a kernel outside any tape, on contiguous arrays of floats."""
+def run_routine(routine: Any, arrays: Sequence[np.ndarray], integers: Sequence[int]) -> None:
+    """Outside any tape, on contiguous arrays of floats."""
     words = []
     for array in arrays:
         assert array.flags.c_contiguous and array.dtype.char == "d"
+        # With the memory at address 0, an array's offset is its address, counted in doubles.
         words += [array.ctypes.data // 8, *array.shape]
     words += integers
-    routine = kernel_routine(kernel, tuple(x.ndim for x in arrays), len(integers))
     from_python(routine)(None, (ctypes.c_int64 * len(words))(*words))
+
+
+def run_kernel(
+    kernel: Callable[..., None], *arrays: np.ndarray, integers: Sequence[int] = ()
+) -> None:
+    """`run_routine`, with the routine that suits these arguments."""
+    run_routine(
+        kernel_routine(kernel, tuple(x.ndim for x in arrays), len(integers)), arrays, integers
+    )

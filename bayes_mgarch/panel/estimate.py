@@ -13,7 +13,7 @@ from bayes_mgarch.mle.two_step import note_on_likelihoods
 from bayes_mgarch.panel import target as targets
 from bayes_mgarch.panel.filtering import Filtered
 from bayes_mgarch.panel.first_step import FirstStep, fit_margin
-from bayes_mgarch.panel.problem import Margin, Panel, Shared
+from bayes_mgarch.panel.problem import MarginProblem, Panel, Shared
 from bayes_mgarch.panel.second_step import SecondStep, Top
 from bayes_mgarch.sampling.draws import Settings
 from bayes_mgarch.support.threads import single_threaded
@@ -99,7 +99,11 @@ def _notes_on_target(panel: Panel, scores: np.ndarray) -> list[str]:
 
 
 def both_steps(
-    panel: Panel, margins: list[Margin], first: list[FirstStep], composite: bool, shrink: bool
+    panel: Panel,
+    margins: list[MarginProblem],
+    first: list[FirstStep],
+    composite: bool,
+    shrink: bool,
 ) -> BothSteps:
     """Step two, after this step one."""
     theta = panel.held.copy()

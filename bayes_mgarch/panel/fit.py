@@ -20,7 +20,7 @@ from bayes_mgarch.panel.offered import Partial
 from bayes_mgarch.panel.problem import Panel
 from bayes_mgarch.panel.storage import save
 from bayes_mgarch.risk import measures
-from bayes_mgarch.risk.methods import stacked
+from bayes_mgarch.risk.methods import by_portfolio
 from bayes_mgarch.simulation.ensemble import band
 from bayes_mgarch.simulation.paths import Future
 from bayes_mgarch.support.checks import check_level, check_seed
@@ -204,7 +204,7 @@ class PanelAnswers(History, ForecastMethods[PanelForecast], Partial):
             if len(self._ensemble) > 1:
                 columns["lower"], columns["upper"] = band(step.each(level, is_shortfall), prob)
             tables[label] = pd.DataFrame(columns | {"return": w[used] @ data.y[used]}, data.index)
-        return stacked(tables)
+        return by_portfolio(tables)
 
     def save(self, path: PathLike) -> None:
         """Write one NetCDF file for `load`. A failure leaves an earlier file whole.

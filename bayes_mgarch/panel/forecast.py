@@ -12,7 +12,7 @@ from bayes_mgarch.panel.ahead import Ahead, Origin
 from bayes_mgarch.panel.contributions import contributions
 from bayes_mgarch.panel.offered import Partial
 from bayes_mgarch.risk import hedging, measures
-from bayes_mgarch.risk.methods import carrying_error, stacked
+from bayes_mgarch.risk.methods import by_portfolio, carrying_error
 from bayes_mgarch.simulation.ensemble import Ensemble, band
 from bayes_mgarch.simulation.paths import Future
 from bayes_mgarch.support import vech
@@ -207,7 +207,7 @@ class PanelForecast(ForecastCore, Partial):
             columns |= {"lower": ends[0], "upper": ends[1]}
         columns["mc_error"] = errors
         tables = ({column: x[i] for column, x in columns.items()} for i in range(len(held)))
-        return stacked(
+        return by_portfolio(
             {x: pd.DataFrame(t, self._horizons) for x, t in zip(held, tables, strict=True)}
         )
 

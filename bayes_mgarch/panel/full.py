@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import linalg, signal, special
+from scipy import linalg, signal
 
 from bayes_mgarch.panel.problem import Shared
 from bayes_mgarch.panel.target import unit_diagonal
+from bayes_mgarch.parts.innovations import StudentT
 from bayes_mgarch.simulation.ensemble import CHUNK
 
 # A weight below this is left out of Q.
@@ -20,8 +21,7 @@ def log_constant(nu: float, m: Any) -> Any:
     """Of the density of m series with unit variances."""
     if np.isinf(nu):
         return -m / 2 * np.log(2 * np.pi)
-    ratio = special.gammaln((nu + m) / 2) - special.gammaln(nu / 2)
-    return ratio - m / 2 * np.log(np.pi * (nu - 2))
+    return StudentT._log_constant(np.float64(nu), m)
 
 
 def log_density(quad: np.ndarray, nu: float, m: Any) -> np.ndarray:

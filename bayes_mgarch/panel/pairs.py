@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.ops.jit import on_arrays
+from bayes_mgarch.ops.jit import run_kernel
 from bayes_mgarch.panel.full import log_constant
 from bayes_mgarch.panel.problem import Shared
 
@@ -100,7 +100,7 @@ class Composite:
     def _run(self, x: np.ndarray, target: np.ndarray, p: Shared, *slopes: np.ndarray) -> np.ndarray:
         pairs, rows = np.c_[self.pairs, target[*self.pairs.T]], np.zeros(len(x))
         given = map(np.ascontiguousarray, (x.T, pairs, [p.dcc_a, p.dcc_b, p.nu]))
-        on_arrays(_kernel, *given, rows, *slopes)
+        run_kernel(_kernel, *given, rows, *slopes)
         return rows
 
     def rows(self, x: np.ndarray, target: np.ndarray, p: Shared) -> np.ndarray:

@@ -48,7 +48,7 @@ class PanelSpecification(Specification):
 
 
 @dataclass(frozen=True, eq=False)
-class Margin:
+class MarginProblem:
     """One series on the rows that it has."""
 
     problem: Problem
@@ -107,12 +107,12 @@ class Panel(Problem):
         return Shared(**{name: float(theta[entry]) for name, entry in self.shared.items()})
 
     @cached_property
-    def margins(self) -> list[Margin]:
+    def margins(self) -> list[MarginProblem]:
         """As they filter the data: with the copula's innovations, or else as normal."""
         each = self.copula.each(self.k) if self.copula else (Normal(),) * self.k
         return [self.margin(i, dist) for i, dist in enumerate(each)]
 
-    def margin(self, i: int, dist: Innovation) -> Margin:
+    def margin(self, i: int, dist: Innovation) -> MarginProblem:
         rows = np.flatnonzero(~np.isnan(self.data.y[i]))
         data: Observations = self.data.select([i]).at(rows)
         own: Any = self.spec.volatility.margins  # type: ignore[attr-defined]
@@ -137,7 +137,7 @@ class Panel(Problem):
         first = self.first_covariance
         first = None if first is None else first[i : i + 1, i : i + 1]
         problem = Problem(spec, data, np.concatenate(fixed), priors, first, earlier=earlier)
-        return Margin(problem, rows, np.concatenate(places))
+        return MarginProblem(problem, rows, np.concatenate(places))
 
     def without_priors(self) -> "Panel":
         return replace(self, priors=super().without_priors().priors)

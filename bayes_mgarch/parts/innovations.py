@@ -149,10 +149,14 @@ class StudentT(Innovation):
 
     def log_density(self, p: Values, rows: Standardised) -> Array:
         nu, k = p["nu"], rows.k
-        xp = namespace(nu)
-        constant = gammaln((nu + k) / 2) - gammaln(nu / 2) - k / 2 * xp.log(np.pi * (nu - 2))
         tail = ops.log_product((1 + rows.quad * (1 / (nu - 2)))[None])
-        return constant - 0.5 * rows.logdet - (nu + k) / 2 * tail
+        return self._log_constant(nu, k) - 0.5 * rows.logdet - (nu + k) / 2 * tail
+
+    @staticmethod
+    def _log_constant(nu: Array, k: Array) -> Array:
+        """Of the density of k series with unit variances."""
+        ratio = gammaln((nu + k) / 2) - gammaln(nu / 2)
+        return ratio - k / 2 * namespace(nu).log(np.pi * (nu - 2))
 
     def draw(self, p: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         mixing = rng.chisquare(p["nu"], (*shape[:-2], 1, shape[-1]))

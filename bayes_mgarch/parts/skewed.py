@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from math import comb
 
 import numpy as np
-from scipy import special
 
 from bayes_mgarch.parts.base import Array, Values, gammaln, namespace
 from bayes_mgarch.parts.innovations import Innovation, Standardised, StudentT
@@ -98,7 +97,7 @@ class SkewT(Innovation):
         nu, skew = p["nu"], p["skew"]
         exists = nu > order
         a, b = _mean_and_sd(p)
-        log_constant = np.log(b) - special.betaln(0.5, nu / 2) - 0.5 * np.log(nu - 2)
+        log_constant = np.log(b) + _T._log_constant(np.asarray(nu), 1)
         total = 0.0
         for size, weight in zip(_SIZES, _WEIGHTS, strict=True):
             stretched = a - b * size

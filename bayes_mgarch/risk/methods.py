@@ -17,7 +17,7 @@ _RISK_DRAWS = 1000
 _HEDGE_DRAWS = 200
 
 
-def stacked(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def by_portfolio(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
     """One portfolio's table as it is, or those of several series under their names."""
     return pd.concat(tables, names=["series"]) if len(tables) > 1 else next(iter(tables.values()))
 
@@ -153,4 +153,4 @@ class RiskMethods(FitCore, PositionMethods):
             table = pd.DataFrame(values, index, [name, "lower", "upper"])
             tables[label] = table if len(self._ensemble) > 1 else table[[name]]
             tables[label] = tables[label].assign(**{"return": w @ problem.inputs.y})
-        return stacked(tables)
+        return by_portfolio(tables)

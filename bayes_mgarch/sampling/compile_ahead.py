@@ -23,6 +23,7 @@ from joblib import cpu_count
 
 from bayes_mgarch.likelihood.density import log_density
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.mle import quasi_newton
 from bayes_mgarch.ops.compiling import first_compile, listing
 from bayes_mgarch.sampling import target
 
@@ -78,6 +79,7 @@ def compilations_for(problem: Problem) -> list[Callable[[], Any]]:
         problem.likelihood.rows(theta)
         log_density(problem.without_priors())
         problem.likelihood.scores(theta, theta[None])
+        quasi_newton.prepare()
         log_density(problem, volume=True)
         target.callbacks()
     return compilations

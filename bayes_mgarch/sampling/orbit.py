@@ -77,14 +77,17 @@ def _step(state: Any, out: Any, spare: Any, step: float, target: Any, tally: Any
     return outcome
 
 
-@helper
-def _has_turned(first: Any, last: Any, step: float) -> bool:
+def has_turned(first: Any, last: Any, step: float) -> bool:
+    """Whether either end of an orbit has begun to come back toward the other."""
     n, at_first, at_last = len(first) // 3, 0.0, 0.0
     for i in range(n):
         moved = step * (last[i] - first[i])
         at_first += moved * first[n + i]
         at_last += moved * last[n + i]
     return at_first < 0 or at_last < 0
+
+
+_has_turned = helper(has_turned)
 
 
 @helper

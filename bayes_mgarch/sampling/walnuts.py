@@ -65,10 +65,6 @@ class Orbits:
         outcome = orbit.extender()(self.n, len(path), step, path.ctypes.data, *self._addresses)
         return outcome, path[2:]
 
-    def _has_turned(self, ends: np.ndarray) -> bool:
-        position, momentum = ends[:, : self.n], ends[:, self.n : 2 * self.n]
-        return bool((momentum @ (position[1] - position[0])).min() < 0)
-
     def transition(self, state: np.ndarray, step: float) -> tuple[np.ndarray, dict[str, float]]:
         """Double the orbit until it turns, and draw a state from it, favouring the newer half."""
         n, rng = self.n, self.rng
@@ -85,7 +81,8 @@ class Orbits:
                     state = half[running.searchsorted(rng.random() * running[-1])]
                 weight, accepted = weight + running[-1], accepted + np.minimum(weights, 1).sum()
                 ends[side], depth = half[-1], depth + 1
-                outcome = orbit.TURNED if self._has_turned(ends) else outcome
+                has_turned = orbit.has_turned(ends[0].tolist(), ends[1].tolist(), 1.0)
+                outcome = orbit.TURNED if has_turned else outcome
         energy = float(self._energy(state))
         return state, {
             "tree_depth": depth,

@@ -20,7 +20,8 @@ from bayes_mgarch.support.workers import in_threads
 type Quantity = Callable[[np.ndarray, Covariance], np.ndarray]
 """From residuals (..., series, time) and their covariances to an array (..., row, time)."""
 
-type Stretch = tuple[np.ndarray, Covariance]
+type Moments = tuple[np.ndarray, Covariance]
+"""Residuals and their covariances, in a stretch of rows."""
 
 # How many numbers one working array may hold.
 CHUNK = 500_000
@@ -134,7 +135,7 @@ class Ensemble:
         each = (quantity(*self.problem.likelihood.filtered(theta)) for theta in self.theta)
         return np.asarray(sum(each)) / len(self)
 
-    def through_time(self, variances_suffice: bool = False) -> Iterator[Stretch]:
+    def through_time(self, variances_suffice: bool = False) -> Iterator[Moments]:
         """Residuals and covariances (draw, row, time) of all draws, a stretch of rows at a time.
 
         If `variances_suffice`, the covariances between series may be left out.
@@ -170,7 +171,7 @@ class Ensemble:
                     whole[draw] = x
         return block
 
-    def row_by_row(self, variances_suffice: bool = False) -> Iterator[Stretch]:
+    def row_by_row(self, variances_suffice: bool = False) -> Iterator[Moments]:
         """As `through_time`, by one step of all draws for each row. It holds one row alone."""
         # With the draws side by side in memory, each of NumPy's inner loops runs over all of them.
         p = {name: np.asfortranarray(x) for name, x in self.p.items()}
@@ -189,7 +190,7 @@ class Ensemble:
         """The mean and the interval's two ends (3, row, modelled row), exactly, over all draws."""
         check_prob(prob)
 
-        def figures(stretches: tuple[Stretch, ...]) -> list[np.ndarray]:
+        def figures(stretches: tuple[Moments, ...]) -> list[np.ndarray]:
             return [mean_and_band(quantity(*stretch), prob) for stretch in stretches]
 
         # A few at a time, or waking a thread would cost as much as its work.
