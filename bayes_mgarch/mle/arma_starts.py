@@ -45,7 +45,7 @@ def _slowest(scan: Scan, before: np.ndarray) -> Iterator[tuple[Mode, ...]]:
         return
     turns = np.pi * np.array([1, 2, 3, 5, 6, 7] if k == 2 else [2, 6]) / 8
     between = [np.cos(t) * a + np.sin(t) * b for a, b in combinations(unit, 2) for t in turns]
-    last = real[[real.roots.real.argmax()]]
+    last = real[real.roots.real.argmax(keepdims=True)]
     for u in (*unit, *between):
         yield _with_fast_mode(last.peaks(u[:, None], None, 1)[0], real, before)
 

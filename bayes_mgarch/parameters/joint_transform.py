@@ -8,7 +8,6 @@ smooth map onto its interior.
 
 from collections import defaultdict
 from collections.abc import Callable
-from functools import lru_cache
 
 import numpy as np
 
@@ -86,7 +85,7 @@ class JointTransform:
             # A bound on the sign of a Cholesky column would only trap an optimiser.
             lower = lower - np.inf if type(constraint.transform) is Cone else lower
             self.search_bounds[:, place] = lower, np.minimum(upper, constraint.cap)
-        self._insets = lru_cache(maxsize=8)(self._new_insets)
+        self._insets: dict[float, tuple[np.ndarray, np.ndarray]] = {}
 
     def points(self, v: np.ndarray) -> np.ndarray:
         return points(self.structure, v)
@@ -103,13 +102,12 @@ class JointTransform:
         for constraint, place in self.places.items():
             if type(constraint.transform) is not Transform:
                 v[place] = constraint.transform.inverse(points[place], margin)
-        lower, upper = self._insets(margin)
+        if margin not in self._insets:
+            lower, upper = self.search_bounds
+            inset = np.minimum(margin * 1e-2, (upper - lower) / 4)
+            self._insets[margin] = lower + inset, upper - inset
+        lower, upper = self._insets[margin]
         return np.minimum(np.maximum(v, lower), upper)
-
-    def _new_insets(self, margin: float) -> tuple[np.ndarray, np.ndarray]:
-        lower, upper = self.search_bounds
-        inset = np.minimum(margin * 1e-2, (upper - lower) / 4)
-        return lower + inset, upper - inset
 
     def on_bound(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Masks of the coordinates that are held at a bound, and the entries that are on one."""

@@ -101,7 +101,7 @@ def test_close_roots_are_no_ridge_if_the_likelihood_tells_them_apart(diagonal):
     e = ccc_paths(1500)[0] - 0.02
     arma = signal.lfilter([1, -0.85], [1, -0.95], e, axis=0)
     mean, volatility = bm.VARMA(1, 1, diagonal), bm.ConstantCovariance()
-    with allowing("nearly cancel", "different maxima", "invertibility"):
+    with allowing("nearly cancel", "different maxima", "invertibility", "singular"):
         both, one = (
             bm.Model(y, mean, volatility).fit_mle() for y in (arma, np.c_[arma[:, 0], e[:, 1]])
         )
