@@ -18,7 +18,7 @@ from bayes_mgarch.mle import bootstrap
 from bayes_mgarch.spillovers import calibration
 from studies import simulators
 
-ROWS, BURN = 750, 200
+ROWS, BURN, SAMPLES = 750, 200, 500
 CORR = np.array([[1.0, 0.5], [0.5, 1.0]])
 MARGINS = {"mu": 0.0, "omega": 0.05, "alpha": 0.1 * np.eye(2), "beta": 0.85 * np.eye(2)}
 CCC = simulators.ccc, MARGINS | {"corr": CORR}
@@ -27,24 +27,23 @@ WEIGHTS = {"A": 0.1 * np.eye(3), "B": 0.85 * np.eye(3)}
 BEKK = simulators.vech, {"mu": 0.0, "omega": np.array([0.05, 0.025, 0.05])} | WEIGHTS
 ON_PAIRS = np.eye(3)[[0, 2]]
 ROOTS = {"mu": 0.0, "omega": 0.05 * CORR, "A": 0.1**0.5 * np.eye(2), "B": 0.85**0.5 * np.eye(2)}
-# The model, the values from which the test's own fits start, the data, and the number of samples.
+# The model, the values from which the test's own fits start, and the data.
 DESIGNS = {
-    "bekk-on-ccc": (bm.BEKK(), ROOTS, CCC, 200),
+    "bekk-on-ccc": (bm.BEKK(), ROOTS, CCC),
     "all": (
         bm.CCC(spillover="all"),
         CCC[1] | {"alpha": 0.1 * ON_PAIRS, "beta": 0.85 * ON_PAIRS},
         CCC,
-        200,
     ),
-    "variances": (bm.CCC(spillover="variances"), CCC[1], CCC, 500),
-    "bekk": (bm.BEKK(), ROOTS, BEKK, 200),
-    "vech": (bm.VECH(), BEKK[1], BEKK, 200),
+    "variances": (bm.CCC(spillover="variances"), CCC[1], CCC),
+    "bekk": (bm.BEKK(), ROOTS, BEKK),
+    "vech": (bm.VECH(), BEKK[1], BEKK),
 }
 
 
 def replicate(name: str, nu: float | None, seed: int) -> tuple[float, float, int]:
     """The statistic, that of a bootstrap sample or NaN, and the degrees of freedom."""
-    volatility, start, (simulate, truth), _ = DESIGNS[name]
+    volatility, start, (simulate, truth) = DESIGNS[name]
     rng = np.random.default_rng([seed, int(nu or 0)])
     y = simulate(truth | ({"nu": nu} if nu else {}), BURN + ROWS, CORR, rng)[BURN:]
     fit = bm.Model(y, volatility=volatility).fix(start)
@@ -68,12 +67,10 @@ def sizes(values: np.ndarray, again: np.ndarray, df: int) -> tuple[float, float]
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bm.FitWarning)  # true zeros are on a bound
-    print("| design | innovation | samples | χ² | bootstrap |")
+    print("| design | innovation | χ² | bootstrap |")
     for name in sys.argv[1:] or DESIGNS:
         for nu in (5.0, None):
-            count, innovation = DESIGNS[name][3], f"t({nu:g})" if nu else "normal"
-            values, again, df = np.transpose([replicate(name, nu, i) for i in range(count)])
+            innovation = f"t({nu:g})" if nu else "normal"
+            values, again, df = np.transpose([replicate(name, nu, i) for i in range(SAMPLES)])
             plain, resampled = sizes(values, again, int(df[0]))
-            print(
-                f"| {name} | {innovation} | {count} | {plain:.1%} | {resampled:.1%} |", flush=True
-            )
+            print(f"| {name} | {innovation} | {plain:.1%} | {resampled:.1%} |", flush=True)
