@@ -59,7 +59,7 @@ def _kinds(objective: Objective, top: Climb) -> tuple[starts.Kind, ...]:
     # Without bounds, a likelihood has spikes where a variance nears zero: stay near the start.
     if not problem.has_free_variances:
         if problem.spec.volatility.spillovers(problem.k):
-            return starts.KINDS
+            return *starts.KINDS, starts.slow_cycles
         if len(top.v) <= _MANY and _is_doubtful(objective, top):
             return starts.KINDS
     return along_ridge, starts.other_signs

@@ -4,20 +4,39 @@ Each takes quasi-Newton steps from the outer product of its scores. The algebra 
 them at once, so that a step costs little more than its gradient.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.quasi_newton import REACH, directions, updated
+from bayes_mgarch.mle.starts import full_matrices
 
 # A maximum this little below the highest fits the data about as well, and is worth knowing of.
 CLOSE = 2.0
-# A runner is dropped if it would not come close in so many laps at the pace of its last one.
-_LAP, _PATIENCE = 10, 6.0
-# Along the curved ridges of a moving average, slow runners win more often.
-_PATIENCE_WITH_MA = 15.0
-_MAX_STEPS = 200
-# Squared distances in standard errors: to a runner's own top, and to one that is known already.
-_ARRIVED, _MERGED = 1e-3, 9.0
+_LAP, _MAX_STEPS = 10, 200
+# The squared distance in standard errors to a runner's own top, at which it stops.
+_ARRIVED = 1e-3
+
+
+class _Rules(NamedTuple):
+    patience: float = 6.0
+    """A runner is dropped if it would not come close in so many laps at the pace of its last."""
+    merged: float = 9.0
+    """Or if its squared distance in standard errors to a known top is below this."""
+    damping: float = 1.0
+    """Added to the first curvature, to keep steps finite along a flat ridge."""
+
+
+def _rules(objective: Objective) -> _Rules:
+    problem = objective.problem
+    if "ma" in problem.layout.index:
+        # Along the curved ridges of a moving average, slow runners win more often.
+        return _Rules(patience=15.0)
+    if full_matrices(problem) and not objective.interior:
+        # These maxima lie far apart, and long first steps would leave a start's own basin.
+        return _Rules(merged=40.0, damping=problem.nobs / 1.5)
+    return _Rules()
 
 
 def _evaluated(objective: Objective, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -25,9 +44,9 @@ def _evaluated(objective: Objective, v: np.ndarray) -> tuple[np.ndarray, np.ndar
     return np.array(values), np.array(gradients)
 
 
-def _has_merged(v: np.ndarray, curvature: np.ndarray, tops: list[np.ndarray]) -> np.ndarray:
+def _nearest(v: np.ndarray, curvature: np.ndarray, tops: list[np.ndarray]) -> np.ndarray:
     gaps = np.array(tops) - v[:, None]
-    return np.vecdot(gaps @ curvature, gaps).min(axis=1) < _MERGED
+    return np.vecdot(gaps @ curvature, gaps).min(axis=1)
 
 
 def race(
@@ -43,10 +62,9 @@ def race(
     """
     v, tops = np.array(starts), [top]
     value, gradient = _evaluated(objective, v)
-    # The damping keeps steps finite along a flat ridge.
-    curvature = np.array([objective.outer_product(x) + np.diag(1 / (1 + x**2)) for x in v])
+    patience, merged, damping = _rules(objective)
+    curvature = np.array([objective.outer_product(x) + np.diag(damping / (1 + x**2)) for x in v])
     kept = np.isfinite(value) & np.isfinite(curvature).all(axis=(1, 2))
-    patience = _PATIENCE_WITH_MA if "ma" in objective.problem.layout.index else _PATIENCE
     running, length, heights = np.flatnonzero(kept), np.ones(len(v)), [value.copy()]
     while len(running) and len(heights) < _MAX_STEPS:
         here, slope, own = v[running], gradient[running], curvature[running]
@@ -65,7 +83,7 @@ def race(
         heights.append(value.copy())
 
         arrived = (np.vecdot(slope, direction) < _ARRIVED) | (length[running] < 1e-8)
-        hopeful = ~_has_merged(here, own, tops) | (value[running] > leader)
+        hopeful = ~(_nearest(here, own, tops) < merged) | (value[running] > leader)
         if len(heights) > _LAP:
             pace = value[running] - heights[-1 - _LAP][running]
             hopeful &= value[running] + patience * pace > leader - close

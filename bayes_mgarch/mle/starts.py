@@ -72,6 +72,22 @@ def _squared(problem: Problem) -> list[Parameter]:
     return [p for p in problem.layout.parameters if p.signless and "series" in p.dims]
 
 
+def full_matrices(problem: Problem) -> list[Parameter]:
+    """Those that enter squared and link the series, as full BEKK's do."""
+    return [p for p in _squared(problem) if "source" in p.dims]
+
+
+def _mirror(direction: np.ndarray) -> np.ndarray:
+    return np.eye(len(direction)) - 2 * np.outer(direction, direction)
+
+
+def _turns(a: np.ndarray, b: np.ndarray, angle: float) -> list[np.ndarray]:
+    """By this angle, each way, in the plane of two orthonormal directions."""
+    even = np.eye(len(a)) + (np.cos(angle) - 1) * (np.outer(a, a) + np.outer(b, b))
+    odd = np.sin(angle) * (np.outer(a, b) - np.outer(b, a))
+    return [even + odd, even - odd]
+
+
 def _turned(problem: Problem, theta: np.ndarray, matrix: Parameter, turn: np.ndarray) -> np.ndarray:
     """With an orthogonal `turn` of the decorrelated series applied after the matrix. The sample
     covariance maps to itself under it, so the long-run level stays about where it was."""
@@ -96,7 +112,7 @@ def other_signs(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
     spreads = [(a - b) / np.sqrt(2) for a, b in combinations(unit, 2)]
     fast, is_full = _afresh(problem, theta, FAST), "source" in matrices[0].dims
     for direction in own + spreads * is_full:
-        mirror = unit - 2 * np.outer(direction, direction)
+        mirror = _mirror(direction)
         all_turned, is_own = fast, np.count_nonzero(direction) == 1
         for matrix in matrices:
             # Of many series, the memory is mirrored from one start alone.
@@ -111,7 +127,7 @@ def other_signs(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
 
 def rotations(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
     """Such a matrix with complex roots: each of two series passes a part on to the other."""
-    if not (matrices := [p for p in _squared(problem) if "source" in p.dims]):
+    if not (matrices := full_matrices(problem)):
         return
     slow, fast = memories(problem), _afresh(problem, theta, FAST)
     # Many series have many planes to turn in, so they go without the turns that seldom pay.
@@ -121,11 +137,24 @@ def rotations(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
     turns = [(theta, p, angle) for p in matrices if p in slow for angle in angles]
     turns += [(x, p, _REACTION_TURN) for p in matrices if p not in slow for x in bases]
     for base, matrix, angle in turns:
-        for pair in combinations(range(problem.k), 2):
-            for sine in (np.sin(angle), -np.sin(angle)):
-                turn = np.eye(problem.k)
-                turn[np.ix_(pair, pair)] = [[np.cos(angle), sine], [-sine, np.cos(angle)]]
-                yield _turned(problem, base, matrix, turn)
+        for a, b in combinations(np.eye(problem.k), 2):
+            yield from (_turned(problem, base, matrix, turn) for turn in _turns(a, b, angle))
+
+
+def slow_cycles(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
+    """A lasting memory that cycles or alternates in the least principal components, which the
+    common volatility leaves free to fit a chance wave."""
+    matrices, slow = full_matrices(problem), memories(problem)
+    if not matrices or problem.k < 2:
+        return
+    a, b = np.linalg.eigh(problem.guess.correlation)[1].T[:2]
+    slight, wide = (_turns(a, b, angle) for angle in _MEMORY_TURNS[:2])
+    lasting, mirrored = _afresh(problem, theta, SLOW), _afresh(problem, theta, USUAL)
+    for matrix in [p for p in matrices if p not in slow]:
+        mirrored = _turned(problem, mirrored, matrix, _mirror(a))
+    for matrix in [p for p in matrices if p in slow]:
+        yield from (_turned(problem, lasting, matrix, x) for x in (*slight, *wide, _mirror(a)))
+        yield from (_turned(problem, mirrored, matrix, x) for x in wide)
 
 
 def swapped_memory(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
