@@ -55,7 +55,7 @@ def restarts() -> None:
         "BEKK()": (bm.Constant(), bm.BEKK()),
         "VARMA(1, 1), CCC()": (bm.VARMA(1, 1), bm.CCC()),
     }
-    data = cases([2] * 28 + [3] * 12, seed=500)
+    data = cases([2] * 28 + [3] * 12, seed=600)
     sizes = np.array([y.shape[1] for y in data])
     print("| model | series | cases | reached | misses | seconds | share of the restarts' time |")
     for name, parts in models.items():

@@ -38,16 +38,17 @@ def _with_fast_mode(mode: Mode, real: Scan, before: np.ndarray) -> tuple[Mode, .
 
 
 def _slowest(scan: Scan, before: np.ndarray) -> Iterator[tuple[Mode, ...]]:
-    """For two or three series, the slowest root in each of a few directions. It has maxima in
-    several, of which the scan keeps the best alone."""
+    """For two or three series, the slowest root in each of a few directions, and in two at once.
+    It has maxima in several, of which the scan keeps the best alone."""
     unit, real = np.eye(k := len(before)), scan[scan.roots.imag == 0]
     if k not in (2, 3):
         return
     turns = np.pi * np.array([1, 2, 3, 5, 6, 7] if k == 2 else [2, 6]) / 8
     between = [np.cos(t) * a + np.sin(t) * b for a, b in combinations(unit, 2) for t in turns]
     last = real[real.roots.real.argmax(keepdims=True)]
-    for u in (*unit, *between):
-        yield _with_fast_mode(last.peaks(u[:, None], None, 1)[0], real, before)
+    modes = [last.peaks(u[:, None], None, 1)[0] for u in (*unit, *between)]
+    yield from (_with_fast_mode(mode, real, before) for mode in modes)
+    yield from combinations(modes[:k], 2)
 
 
 def _sets(scan: Scan, before: np.ndarray) -> Iterator[tuple[Mode, ...]]:
