@@ -70,7 +70,7 @@ def restarts() -> None:
             print(
                 f"| `{name}` | {label} | {len(gaps)} | {(gaps < WITHIN).sum()} "
                 f"| {', '.join(f'{gap:.1f}' for gap in gaps[gaps >= WITHIN])} "
-                f"| {seconds.mean():.2f} | {seconds.sum() / all_seconds.sum():.2f} |",
+                f"| {seconds.mean():.2f} | {seconds.sum() / all_seconds.sum():.3f} |",
                 flush=True,
             )
 

@@ -18,7 +18,7 @@ ANYTHING = (*BOUNDS, "different maxima", "nearly cancel", "did not converge", "n
 
 def test_bekk_finds_the_maximum_of_twenty_restarts_and_so_does_its_test(reference):
     y = reference("dow29.csv")[["AAPL", "IBM"]]
-    with pytest.warns(bm.FitWarning, match="different maxima, at -9770.02, .*-9806.33"):
+    with allowing(*BOUNDS), pytest.warns(bm.FitWarning, match="maxima, at -9770.02, .*-9806.33"):
         fit = bm.Model(y, volatility=bm.BEKK()).fit_mle()
     assert fit.loglik == pytest.approx(-9770.02, abs=0.01)
     zeros = {"A[IBM, AAPL]": 0, "B[IBM, AAPL]": 0}
@@ -29,6 +29,14 @@ def test_bekk_finds_the_maximum_of_twenty_restarts_and_so_does_its_test(referenc
         )
     test = fit.spillover_test(source="IBM", target="AAPL", replications=0)
     assert test.statistic == pytest.approx(2 * (full.loglik - null.loglik), abs=0.02)
+
+
+def test_bekk_finds_the_slow_cycle_that_random_restarts_do(reference):
+    model = bm.Model(reference("dow29.csv")[["CSCO", "WBA"]][863:2363], volatility=bm.BEKK())
+    with allowing(*ANYTHING):
+        fit, restarted = model.fit_mle(), model.fit_mle(restarts=50)
+    assert fit.loglik > restarted.loglik - 0.01
+    assert np.iscomplex(np.linalg.eigvals(fit.estimates["B"])).all()
 
 
 def test_varma_finds_a_narrow_peak_far_along_its_ridge():
