@@ -69,6 +69,8 @@ def race(
     while len(running) and len(heights) < _MAX_STEPS:
         here, slope, own = v[running], gradient[running], curvature[running]
         direction = directions(own, slope, here, objective.bounds)
+        # Beside a spike rounding can ruin the curvature. That runner stops, as if it had arrived.
+        direction[~np.isfinite(direction).all(axis=1)] = 0
         reach = np.min((REACH + np.abs(here)) / (np.abs(direction) + 1e-300), axis=1)
         tried = np.minimum(length[running], reach)
         there = np.clip(here + tried[:, None] * direction, objective.lower, objective.upper)

@@ -12,6 +12,7 @@ from bayes_mgarch.mle import maxima
 from bayes_mgarch.mle.arma_scan import Scan
 from bayes_mgarch.mle.arma_starts import across_infinity
 from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.mle.race import race
 
 ANYTHING = (*BOUNDS, "different maxima", "nearly cancel", "did not converge", "not stationary")
 
@@ -112,6 +113,17 @@ def test_a_well_identified_garch_or_dcc_runs_no_race(rates, monkeypatch):
     monkeypatch.setattr(maxima, "race", lambda *_: pytest.fail("It tried other starts."))
     assert bm.Model(rates["USD"]).fit_mle().converged
     assert bm.Model(rates, dist=bm.StudentT()).fit_mle().converged
+
+
+def test_a_race_never_steps_to_nan(rates, monkeypatch):
+    objective = Objective(bm.Model(rates["USD"])._problem.without_priors())
+    start = objective.problem.coordinates(objective.problem.start(objective.problem.guess))
+    visited, density = [], objective.density
+    monkeypatch.setattr(objective, "density", lambda v: visited.append(v) or density(v))
+    monkeypatch.setattr(objective, "outer_product", lambda v: -1e6 * np.eye(len(v)))
+    ((_, end),) = race(objective, [start], -np.inf, start)
+    assert np.isfinite(visited).all()
+    assert (end == start).all()
 
 
 def test_more_iterations_never_end_lower(rates):
