@@ -92,7 +92,7 @@ def convergence() -> None:
     for volatility, data in [
         (bm.VECH(), cases([2] * 20, 101)),
         (bm.CCC(spillover="all"), triples),
-        (free, triples[:10]),
+        (free, triples),
         (bm.CCC(spillover="all"), [stata]),
         (free, [stata]),
     ]:

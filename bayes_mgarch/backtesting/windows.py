@@ -11,8 +11,8 @@ import numpy as np
 from bayes_mgarch.backtesting import forecasts
 from bayes_mgarch.backtesting.methods import reason
 from bayes_mgarch.backtesting.plan import Arrays, Plan
-from bayes_mgarch.diagnostics.fit_warnings import collapse
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.likelihood.spikes import collapse
 from bayes_mgarch.mle.bhhh import Climb, maximise
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.search import Search

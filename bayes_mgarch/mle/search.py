@@ -8,6 +8,7 @@ import numpy as np
 
 from bayes_mgarch.likelihood.custom_start import check_custom_start
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.likelihood.spikes import collapse
 from bayes_mgarch.mle.bhhh import MAX_ITERATIONS, Climb, maximise, resumed
 from bayes_mgarch.mle.maxima import SHORT_SAMPLE, highest, past_limit
 from bayes_mgarch.mle.objective import Objective
@@ -137,7 +138,11 @@ class Search:
             options = {"verify": False, "tolerance": 1e-3 if self.interior else 1e-7}
             options["max_iterations"] = MAX_ITERATIONS if self.interior else _NESTED_ITERATIONS
             tops = self._tops(simpler, options) if simpler.free.any() else []
-            self._found[spec] = [simpler.theta(top.v) for top in tops]
+            thetas = [simpler.theta(top.v) for top in tops]
+            # A climb that starts on a spike stays there, though the model may have a true maximum.
+            self._found[spec] = [
+                x for x in thetas if not (simpler.has_free_variances and collapse(simpler, x))
+            ]
         return self._found[spec]
 
     def _embedded(self, problem: Problem) -> tuple[list[np.ndarray], list[np.ndarray]]:

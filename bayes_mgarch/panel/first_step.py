@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_mgarch.diagnostics.fit_warnings import collapse
 from bayes_mgarch.likelihood.problem import Problem
+from bayes_mgarch.likelihood.spikes import collapse
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.standard_errors import undriven, widening
 from bayes_mgarch.mle.two_step import fitted

@@ -13,6 +13,7 @@ from bayes_mgarch.mle.arma_scan import Scan
 from bayes_mgarch.mle.arma_starts import across_infinity
 from bayes_mgarch.mle.objective import Objective
 from bayes_mgarch.mle.race import race
+from bayes_mgarch.mle.search import Search
 
 ANYTHING = (*BOUNDS, "different maxima", "nearly cancel", "did not converge", "not stationary")
 
@@ -113,6 +114,20 @@ def test_a_well_identified_garch_or_dcc_runs_no_race(rates, monkeypatch):
     monkeypatch.setattr(maxima, "race", lambda *_: pytest.fail("It tried other starts."))
     assert bm.Model(rates["USD"]).fit_mle().converged
     assert bm.Model(rates, dist=bm.StudentT()).fit_mle().converged
+
+
+def test_a_nested_fit_on_a_spike_is_no_start(rates):
+    y = rates["USD"].to_numpy()[:600]
+    stale = np.r_[y, np.zeros(60)]
+    for data, is_start in ((y, True), (stale, False)):
+        with allowing(*ANYTHING, "nearly zero", "is zero in", "negative"):
+            normal, fat = (
+                bm.Model(data, bm.Zero(), bm.GARCH(constraints="none"), dist)
+                for dist in (bm.Normal(), bm.StudentT())
+            )
+            assert is_start != any("nearly zero" in note for note in normal.fit_mle().notes)
+        starts = Search()._simpler(fat._problem.without_priors(), normal._problem.spec)
+        assert bool(starts) == is_start
 
 
 def test_a_race_never_steps_to_nan(rates, monkeypatch):
