@@ -101,10 +101,12 @@ def test_close_roots_are_no_ridge_if_the_likelihood_tells_them_apart(diagonal):
     e = ccc_paths(1500)[0] - 0.02
     arma = signal.lfilter([1, -0.85], [1, -0.95], e, axis=0)
     mean, volatility = bm.VARMA(1, 1, diagonal), bm.ConstantCovariance()
-    with allowing("nearly cancel", "different maxima", "invertibility", "singular"):
-        both, one = (
-            bm.Model(y, mean, volatility).fit_mle() for y in (arma, np.c_[arma[:, 0], e[:, 1]])
-        )
+    expected = "nearly cancel", "different maxima", "invertibility"
+    with allowing(*expected):
+        both = bm.Model(arma, mean, volatility).fit_mle()
+    # With one white series, a full VARMA is not identified along its ridge.
+    with allowing(*expected, *["singular along mu"] * (not diagonal)):
+        one = bm.Model(np.c_[arma[:, 0], e[:, 1]], mean, volatility).fit_mle()
     assert both.std_err.notna().all()
     assert one.std_err[["mu[y1]", "mu[y2]"]].isna().tolist() == [not diagonal, True]
 

@@ -20,7 +20,10 @@ ANYTHING = (*BOUNDS, "different maxima", "nearly cancel", "did not converge", "n
 
 def test_bekk_finds_the_maximum_of_twenty_restarts_and_so_does_its_test(reference):
     y = reference("dow29.csv")[["AAPL", "IBM"]]
-    with allowing(*BOUNDS), pytest.warns(bm.FitWarning, match="maxima, at -9770.02, .*-9806.33"):
+    with (
+        allowing("On a bound"),
+        pytest.warns(bm.FitWarning, match="different maxima, at -9770.02, .*-9806.33"),
+    ):
         fit = bm.Model(y, volatility=bm.BEKK()).fit_mle()
     assert fit.loglik == pytest.approx(-9770.02, abs=0.01)
     zeros = {"A[IBM, AAPL]": 0, "B[IBM, AAPL]": 0}
