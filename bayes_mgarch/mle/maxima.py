@@ -59,6 +59,7 @@ def _kinds(objective: Objective, top: Climb) -> tuple[starts.Kind, ...]:
     # Without bounds, a likelihood has spikes where a variance nears zero: stay near the start.
     if not problem.has_free_variances:
         if problem.spec.volatility.spillovers(problem.k):
+            # Kept out of KINDS, where it would displace some of the sampler's few starts.
             return *starts.KINDS, starts.slow_cycles
         if len(top.v) <= _MANY and _is_doubtful(objective, top):
             return starts.KINDS

@@ -44,9 +44,11 @@ def _evaluated(objective: Objective, v: np.ndarray) -> tuple[np.ndarray, np.ndar
     return np.array(values), np.array(gradients)
 
 
-def _nearest(v: np.ndarray, curvature: np.ndarray, tops: list[np.ndarray]) -> np.ndarray:
+def _has_merged(
+    v: np.ndarray, curvature: np.ndarray, tops: list[np.ndarray], within: float
+) -> np.ndarray:
     gaps = np.array(tops) - v[:, None]
-    return np.vecdot(gaps @ curvature, gaps).min(axis=1)
+    return np.vecdot(gaps @ curvature, gaps).min(axis=1) < within
 
 
 def race(
@@ -85,7 +87,7 @@ def race(
         heights.append(value.copy())
 
         arrived = (np.vecdot(slope, direction) < _ARRIVED) | (length[running] < 1e-8)
-        hopeful = ~(_nearest(here, own, tops) < merged) | (value[running] > leader)
+        hopeful = ~_has_merged(here, own, tops, merged) | (value[running] > leader)
         if len(heights) > _LAP:
             pace = value[running] - heights[-1 - _LAP][running]
             hopeful &= value[running] + patience * pace > leader - close

@@ -110,7 +110,7 @@ def other_signs(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
     # Of two series, changing either is the same model.
     own = list(unit[problem.k == 2 :])
     spreads = [(a - b) / np.sqrt(2) for a, b in combinations(unit, 2)]
-    fast, is_full = _afresh(problem, theta, FAST), "source" in matrices[0].dims
+    fast, is_full = _afresh(problem, theta, FAST), bool(full_matrices(problem))
     for direction in own + spreads * is_full:
         mirror = _mirror(direction)
         all_turned, is_own = fast, np.count_nonzero(direction) == 1
@@ -144,9 +144,9 @@ def rotations(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
 def slow_cycles(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
     """A lasting memory that cycles or alternates in the least principal components, which the
     common volatility leaves free to fit a chance wave."""
-    matrices, slow = full_matrices(problem), memories(problem)
-    if not matrices or problem.k < 2:
+    if problem.k < 2 or not (matrices := full_matrices(problem)):
         return
+    slow = memories(problem)
     a, b = np.linalg.eigh(problem.guess.correlation)[1].T[:2]
     slight, wide = (_turns(a, b, angle) for angle in _MEMORY_TURNS[:2])
     lasting, mirrored = _afresh(problem, theta, SLOW), _afresh(problem, theta, USUAL)
