@@ -57,6 +57,7 @@ def backtests(y):
         "mle": (bm.Model(one, dist=bm.StudentT()), {"window": 272}),
         "map": (given, {"window": 272, "method": "map", "expanding": True, "level": 0.05}),
         "two_step": (mixed, every_10 | {"method": "two-step", "weights": [0.7, 0.3]}),
+        "copula": (bm.Model(two, dist=bm.Copula(bm.StudentT())), every_10 | {"method": "two-step"}),
         "nuts": (bm.Model(one), every_10 | {"method": "nuts", "sampler": SHORT, "seed": 3}),
     }
 

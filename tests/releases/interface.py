@@ -32,11 +32,14 @@ def _attributes(owner, names):
 
 _NOT_BUILT_BY_USERS = {"PointFit", "Posterior", "Forecast", "Backtest", "Fits"}
 _NOT_BUILT_BY_USERS |= {"DataWarning", "FitWarning", "UndefinedError"}
+_NOT_BUILT_BY_USERS |= {"PanelFit", "PanelPosterior", "PanelForecast"}
+_NOT_BUILT_BY_USERS |= {"Selection", "EstimatesTable", "Connectedness"}
 
 
 def _results(folder):
     """One of each kind of object that public calls return, under a name for it."""
     point, posterior = bm.load(folder / "garch_t.nc"), bm.load(folder / "gjr_posterior.nc")
+    panel, two = bm.load(folder / "copula_with_gaps.nc"), bm.load(folder / "var_ccc_spillover.nc")
     y = point.data
     given = bm.Model(y, volatility=bm.ConstantCovariance(), fixed={"mu": 0.0, "omega": 0.2})
     return {
@@ -44,6 +47,12 @@ def _results(folder):
         "PointFit": point,
         "Posterior": posterior,
         "Forecast": point.forecast(),
+        "PanelFit": panel,
+        "PanelPosterior": bm.load(folder / "cut_posterior.nc"),
+        "PanelForecast": panel.forecast(),
+        "Selection": bm.select(y, volatility=[bm.GARCH(), bm.GJR()]),
+        "EstimatesTable": bm.estimates_table({"GARCH": point}),
+        "Connectedness": two.connectedness(),
         "Backtest": bm.backtest(given, 200, refit_every=200),
         "Fits": bm.fit_many(y, volatility=bm.ConstantCovariance()),
         "Summary": point.summary(),

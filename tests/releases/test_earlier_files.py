@@ -2,7 +2,6 @@
 
 import json
 import shutil
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -15,11 +14,6 @@ from bayes_mgarch.backtesting import fingerprint, run, windows
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_mgarch.FitWarning")  # of the short chains
 HERE = Path(__file__).parent
-
-
-def is_earlier(folder):
-    """The first release's defaults differ from today's even while the version number does not."""
-    return folder.name == "0.1.0" or folder.name != bm.__version__
 
 
 def recorded(kind):
@@ -50,9 +44,9 @@ def test_a_checkpoint_resumes(folder, name, expected, tmp_path, monkeypatch):
         return windows.run_stretch(plan, origins, cores)
 
     monkeypatch.setattr(run, "run_stretch", watched)
-    with pytest.warns(bm.FitWarning) if is_earlier(folder) else nullcontext():
+    with pytest.warns(bm.FitWarning):
         result = bm.backtest(model, **options, checkpoint=path, cores=1)
-    assert any("finished windows are kept" in x for x in result.notes) == is_earlier(folder)
+    assert any("finished windows are kept" in x for x in result.notes)
     (origin,) = begun
     kept, found = origin - options["window"], cases.figures_of_backtest(result)
     assert kept > 0

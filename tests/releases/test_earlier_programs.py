@@ -58,7 +58,7 @@ def breaks(recorded, present, compare):
 @each_release
 def test_names_and_arguments_stay(folder):
     recorded = json.loads((folder / "python.json").read_text())
-    assert breaks(recorded, interface.python_interface(folder), broken_arguments) == {}
+    assert breaks(recorded, interface.python_interface(RELEASES[-1]), broken_arguments) == {}
 
 
 @each_release
