@@ -1,23 +1,24 @@
 from . import datasets, plots, statistics
-from .backtesting.many import Fits, fit_many
-from .backtesting.results import Backtest
-from .backtesting.run import backtest
-from .comparison.estimates import compare_estimates
-from .comparison.ranking import compare
-from .comparison.restrictions import likelihood_ratio_test
-from .comparison.selection import Selection, select
-from .comparison.table import EstimatesTable, estimates_table
+from .analysis.forecasting.forecast import Forecast
+from .analysis.forecasting.scenario import Scenario
+from .analysis.spillovers.connectedness import Connectedness
+from .api.backtesting.many import Fits, fit_many
+from .api.backtesting.results import Backtest
+from .api.backtesting.run import backtest
+from .api.comparison.estimates import compare_estimates
+from .api.comparison.ranking import compare
+from .api.comparison.restrictions import likelihood_ratio_test
+from .api.comparison.selection import Selection, select
+from .api.comparison.table import EstimatesTable, estimates_table
+from .api.fits.loading import load
+from .api.fits.panel_forecast import PanelForecast
+from .api.fits.panel_results import PanelFit, PanelPosterior
+from .api.fits.point import PointFit
+from .api.fits.posterior import Posterior
+from .api.model import Model
 from .data.returns import to_returns
 from .files.reading import read
 from .files.series import read_returns
-from .fits.loading import load
-from .fits.point import PointFit
-from .fits.posterior import Posterior
-from .forecasting.forecast import Forecast
-from .forecasting.scenario import Scenario
-from .model import Model
-from .panel.forecast import PanelForecast
-from .panel.results import PanelFit, PanelPosterior
 from .parts.copula import Copula
 from .parts.custom.param import Param
 from .parts.custom.volatility import Custom
@@ -37,7 +38,6 @@ from .parts.volatility.garch import GARCH
 from .parts.volatility.gjr import GJR
 from .parts.volatility.vech import VECH
 from .report.page import write_report
-from .spillovers.connectedness import Connectedness
 from .statistics.description import Description, describe
 from .statistics.result import TestResult
 from .support.errors import DataWarning, FitWarning, UndefinedError

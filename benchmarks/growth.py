@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 import bayes_mgarch as bm
-from bayes_mgarch.sampling.draws import Draws, Settings
+from bayes_mgarch.inference.sampling.draws import Draws, Settings
 from benchmarks.common import Row, duration, once, peak, python, simulated
 
 

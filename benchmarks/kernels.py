@@ -8,8 +8,8 @@ import numpy as np
 from numba.core.runtime import rtsys
 
 import bayes_mgarch as bm
-from bayes_mgarch.likelihood.density import log_density
-from bayes_mgarch.tape.views import PARAMETERS
+from bayes_mgarch.backend.tape.views import PARAMETERS
+from bayes_mgarch.core.likelihood.density import log_density
 from benchmarks.common import Row, python, rates, side_by_side, versus
 
 _VECTOR_ARITHMETIC = re.compile(r"(fadd|fsub|fmul|fdiv|store) [a-z ]*<\d+ x double>")

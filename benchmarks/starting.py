@@ -16,7 +16,7 @@ ARCH = DATA + "import arch; print(arch.arch_model(y).fit(disp='off').loglikeliho
 MAIN_JOB = """
 import contextlib, io, sys, time
 from bayes_mgarch.cli import program
-from bayes_mgarch.sampling.engine import Engine
+from bayes_mgarch.inference.sampling.engine import Engine
 run, spent = Engine.run, []
 def timed(*arguments):
     begin = time.perf_counter()

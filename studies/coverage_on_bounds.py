@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 import bayes_mgarch as bm
-from bayes_mgarch.diagnostics.fit_warnings import reviewed
-from bayes_mgarch.mle.estimate import estimate
-from bayes_mgarch.moments.mean_level import unconditional_mean_and_error
+from bayes_mgarch.analysis.diagnostics.fit_warnings import reviewed
+from bayes_mgarch.analysis.moments.mean_level import unconditional_mean_and_error
+from bayes_mgarch.inference.mle.estimate import estimate
 from studies.batches import many_dcc
 
 GARCH = {"omega": 0.05, "alpha": 0.1, "beta": 0.85}

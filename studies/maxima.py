@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 
 import bayes_mgarch as bm
-from bayes_mgarch.mle.bhhh import LAST_STEPS, Climb, maximise
-from bayes_mgarch.mle.objective import Objective
+from bayes_mgarch.inference.mle.bhhh import LAST_STEPS, Climb, maximise
+from bayes_mgarch.inference.mle.objective import Objective
 
 REFERENCE = Path(os.environ.get("BAYES_MGARCH_REFERENCE", "../shared/reference"))
 ROWS, RESTARTS, WITHIN = 1500, 50, 0.1

@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.linalg import cho_factor, cho_solve
 
 import bayes_mgarch as bm
-from bayes_mgarch.panel.target import shrunk_eigenvalues
+from bayes_mgarch.inference.two_step.target import shrunk_eigenvalues
 from benchmarks.common import REFERENCE
 
 WINDOW, APART = 1000, 506

@@ -15,13 +15,13 @@ import pandas as pd
 from scipy.special import logsumexp
 
 import bayes_mgarch as bm
-from bayes_mgarch.likelihood.density import log_density
-from bayes_mgarch.likelihood.problem import Problem
-from bayes_mgarch.sampling.bridge import Integral
-from bayes_mgarch.sampling.draws import Draws
-from bayes_mgarch.sampling.evidence import Evidence, LogEvidence
-from bayes_mgarch.sampling.prior_draws import draw_coordinates
-from bayes_mgarch.spillovers.presence import Presence
+from bayes_mgarch.analysis.spillovers.presence import Presence
+from bayes_mgarch.core.likelihood.density import log_density
+from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.inference.sampling.bridge import Integral
+from bayes_mgarch.inference.sampling.draws import Draws
+from bayes_mgarch.inference.sampling.evidence import Evidence, LogEvidence
+from bayes_mgarch.inference.sampling.prior_draws import draw_coordinates
 from studies.designs import DESIGNS, DIAGONAL_BEKK, NO_SPILLOVER, ONE_SPILLOVER
 from studies.prior_coverage import SHORT_RUN
 

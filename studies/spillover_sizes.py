@@ -14,8 +14,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 import bayes_mgarch as bm
-from bayes_mgarch.mle import bootstrap
-from bayes_mgarch.spillovers import calibration
+from bayes_mgarch.analysis.spillovers import calibration
+from bayes_mgarch.inference.mle import bootstrap
 from studies import simulators
 
 ROWS, BURN, SAMPLES = 750, 200, 500

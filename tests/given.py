@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_mgarch as bm
-from bayes_mgarch.sampling.draws import Draws, Settings
+from bayes_mgarch.inference.sampling.draws import Draws, Settings
 
 CORR = [[1.0, 0.5], [0.5, 1.0]]
 GARCH = {"mu": 0.02, "omega": 0.05, "alpha": 0.1, "beta": 0.85}

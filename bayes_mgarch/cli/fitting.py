@@ -169,7 +169,7 @@ def backtest(args: Namespace, console: Console) -> Result:
     table.index = table.index.set_names([name or "row" for name in table.index.names])
     text = _text_of(summary, console)
     if args.baselines:
-        from bayes_mgarch.backtesting.baselines import KINDS
+        from bayes_mgarch.api.backtesting.baselines import KINDS
 
         results = {"model": found} | {kind: found.baseline(kind) for kind in KINDS}
         ranking = bm.compare(results, loss="quantile")

@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 
 import bayes_mgarch as bm
+from bayes_mgarch.analysis.forecasting import overlap
+from bayes_mgarch.analysis.forecasting.dates import following
+from bayes_mgarch.analysis.forecasting.new_rows import far_from
+from bayes_mgarch.api.fits import two_step
+from bayes_mgarch.api.fits.point import PointFit
+from bayes_mgarch.api.fits.posterior import Posterior
 from bayes_mgarch.cli import inputs
 from bayes_mgarch.cli.console import Console
 from bayes_mgarch.cli.outputs import Result
 from bayes_mgarch.files.series import took_for
-from bayes_mgarch.fits import two_step
-from bayes_mgarch.fits.point import PointFit
-from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.forecasting import overlap
-from bayes_mgarch.forecasting.dates import following
-from bayes_mgarch.forecasting.new_rows import far_from
 from bayes_mgarch.support.wording import counted, listed, plain_label
 from bayes_mgarch.support.writing import check_writable
 

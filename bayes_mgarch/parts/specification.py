@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from bayes_mgarch import ops
+from bayes_mgarch.backend import ops
 from bayes_mgarch.parts.custom.volatility import Custom
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.limits import check_series

@@ -14,7 +14,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from bayes_mgarch import ops
+from bayes_mgarch.backend import ops
 from bayes_mgarch.parts.base import Array, namespace, shape_of
 from bayes_mgarch.support import vech
 

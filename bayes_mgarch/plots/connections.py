@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from bayes_mgarch.analysis.spillovers.connectedness import Connectedness
 from bayes_mgarch.plots import axes, style
-from bayes_mgarch.spillovers.connectedness import Connectedness
 
 _MAX_NUMBERED = 8
 

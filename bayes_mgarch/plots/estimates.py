@@ -8,13 +8,13 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_mgarch.comparison.estimates import compare_estimates
-from bayes_mgarch.fits.fit import Fit
-from bayes_mgarch.fits.point import PointFit
-from bayes_mgarch.fits.posterior import Posterior
+from bayes_mgarch.api.comparison.estimates import compare_estimates
+from bayes_mgarch.api.fits.fit import Fit
+from bayes_mgarch.api.fits.point import PointFit
+from bayes_mgarch.api.fits.posterior import Posterior
+from bayes_mgarch.core.simulation.ensemble import band
+from bayes_mgarch.core.simulation.fit_core import FitCore
 from bayes_mgarch.plots import axes, style
-from bayes_mgarch.simulation.ensemble import band
-from bayes_mgarch.simulation.fit_core import FitCore
 from bayes_mgarch.statistics.description import describe
 from bayes_mgarch.support.errors import UndefinedError
 

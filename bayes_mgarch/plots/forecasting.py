@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayes_mgarch.forecasting.core import ForecastCore
+from bayes_mgarch.analysis.forecasting.core import ForecastCore
 from bayes_mgarch.plots import axes, style
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.wording import plain_label

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.spatial.distance import squareform
 
+from bayes_mgarch.core.simulation.ensemble import band, mean_and_band
+from bayes_mgarch.core.simulation.fit_core import FIGURES, FitCore
 from bayes_mgarch.plots import axes, style
-from bayes_mgarch.simulation.ensemble import band, mean_and_band
-from bayes_mgarch.simulation.fit_core import FIGURES, FitCore
 from bayes_mgarch.support.correlogram import autocorrelations
 from bayes_mgarch.support.workers import in_threads
 

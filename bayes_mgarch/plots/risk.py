@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayes_mgarch.backtesting.results import Backtest
-from bayes_mgarch.panel.fit import PanelAnswers
+from bayes_mgarch.analysis.risk.methods import RiskMethods
+from bayes_mgarch.api.backtesting.results import Backtest
+from bayes_mgarch.api.fits.panel_fit import PanelAnswers
 from bayes_mgarch.plots import axes, style
-from bayes_mgarch.risk.methods import RiskMethods
 from bayes_mgarch.support.wording import counted
 
 _MAX_BARS = 30

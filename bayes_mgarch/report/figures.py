@@ -14,7 +14,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from bayes_mgarch.fits.fit import Fit
+from bayes_mgarch.api.fits.fit import Fit
 from bayes_mgarch.plots import style
 
 # A curve with more points than this becomes an image, so the page's size does not grow with rows.

@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_mgarch.forecasting.forecast import Forecast
+from bayes_mgarch.analysis.forecasting.forecast import Forecast
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.summary import Summary
 

@@ -6,10 +6,10 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from bayes_mgarch import plots
-from bayes_mgarch.comparison.estimates import compare_estimates
-from bayes_mgarch.fits.point import PointFit
-from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.likelihood.prior_table import ON_PRIORS
+from bayes_mgarch.api.comparison.estimates import compare_estimates
+from bayes_mgarch.api.fits.point import PointFit
+from bayes_mgarch.api.fits.posterior import Posterior
+from bayes_mgarch.core.likelihood.prior_table import ON_PRIORS
 from bayes_mgarch.report.advice import without_advice
 from bayes_mgarch.report.figures import SMALL
 from bayes_mgarch.report.markup import facts, folded, grid, paragraphs, table, tables, tag

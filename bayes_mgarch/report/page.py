@@ -5,13 +5,13 @@ from importlib.resources import files
 from typing import Any
 
 from bayes_mgarch import __version__
-from bayes_mgarch.comparison.estimates import check_pair
-from bayes_mgarch.diagnostics.fit_warnings import reviewed
-from bayes_mgarch.fits.point import PointFit
-from bayes_mgarch.fits.posterior import Posterior
-from bayes_mgarch.mle.estimate import estimate
-from bayes_mgarch.panel.fit import PanelAnswers
-from bayes_mgarch.panel.results import PanelFit, PanelPosterior
+from bayes_mgarch.analysis.diagnostics.fit_warnings import reviewed
+from bayes_mgarch.api.comparison.estimates import check_pair
+from bayes_mgarch.api.fits.panel_fit import PanelAnswers
+from bayes_mgarch.api.fits.panel_results import PanelFit, PanelPosterior
+from bayes_mgarch.api.fits.point import PointFit
+from bayes_mgarch.api.fits.posterior import Posterior
+from bayes_mgarch.inference.mle.estimate import estimate
 from bayes_mgarch.report.markup import paragraphs, tag, undefined
 from bayes_mgarch.report.model_sections import AllSections
 from bayes_mgarch.report.overview import overview

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from bayes_mgarch.core.simulation.ensemble import band
 from bayes_mgarch.plots import style
 from bayes_mgarch.plots.history import correlation_matrix
 from bayes_mgarch.report.figures import SQUARE
@@ -14,7 +15,6 @@ from bayes_mgarch.report.markup import grid, table
 from bayes_mgarch.report.model_sections import AllSections, verdict
 from bayes_mgarch.report.portfolio import Portfolio
 from bayes_mgarch.report.sections import Blocks
-from bayes_mgarch.simulation.ensemble import band
 from bayes_mgarch.support import by_series
 from bayes_mgarch.support.summary import Summary
 

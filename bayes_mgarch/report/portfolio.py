@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayes_mgarch.analysis.risk.measures import portfolios, variance_of
+from bayes_mgarch.analysis.risk.methods import RiskMethods
 from bayes_mgarch.parts.volatility.base import Covariance
 from bayes_mgarch.report import forecasting
-from bayes_mgarch.risk.measures import portfolios, variance_of
-from bayes_mgarch.risk.methods import RiskMethods
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.frequency import rows_per_year, step_name
 from bayes_mgarch.support.summary import Summary

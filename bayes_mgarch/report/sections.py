@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from bayes_mgarch import plots
-from bayes_mgarch.forecasting.expectations import has_infinite_variances
+from bayes_mgarch.analysis.forecasting.expectations import has_infinite_variances
 from bayes_mgarch.plots.history import PAIRED_SERIES
 from bayes_mgarch.report import charts, forecasting
 from bayes_mgarch.report.figures import CARD, SQUARE, Drawer, Size

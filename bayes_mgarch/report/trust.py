@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_mgarch.mle.two_step import note_on_likelihoods
+from bayes_mgarch.inference.mle.two_step import note_on_likelihoods
 from bayes_mgarch.statistics.coverage import christoffersen, kupiec
 from bayes_mgarch.support.findings import Finding, Note
 from bayes_mgarch.support.wording import counted

@@ -20,3 +20,9 @@ def is_positive(matrix: np.ndarray) -> bool:
 def within(matrix: np.ndarray, kept: np.ndarray) -> np.ndarray:
     """The rows and columns of a mask."""
     return matrix.compress(kept, 0).compress(kept, 1)
+
+
+def unit_diagonal(Q: np.ndarray) -> np.ndarray:
+    """Matrices (..., k, k) as correlations."""
+    scale = 1 / np.sqrt(np.diagonal(Q, axis1=-2, axis2=-1))
+    return Q * scale[..., :, None] * scale[..., None, :]

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import bayes_mgarch as bm
-from bayes_mgarch.backtesting import fingerprint, run, windows
+from bayes_mgarch.api.backtesting import fingerprint, run, windows
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_mgarch.FitWarning")  # of the short chains
 HERE = Path(__file__).parent

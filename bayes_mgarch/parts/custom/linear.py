@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bayes_mgarch import ops
+from bayes_mgarch.backend import ops
 from bayes_mgarch.parts.base import stacked
 from bayes_mgarch.parts.volatility.base import Implied, Linear
 from bayes_mgarch.support import vech

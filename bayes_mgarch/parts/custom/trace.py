@@ -8,7 +8,7 @@ import numpy as np
 from pytensor.graph import graph_replace
 from pytensor.graph.traversal import ancestors
 
-from bayes_mgarch.ops.steps.step import Step, placeholder
+from bayes_mgarch.backend.ops.steps.step import Step, placeholder
 from bayes_mgarch.parts.base import Values
 from bayes_mgarch.parts.custom.param import Param
 from bayes_mgarch.parts.custom.trial import Trial

@@ -11,7 +11,7 @@ from pytensor.compile import SharedVariable
 from pytensor.graph import Constant, graph_replace
 from pytensor.graph.traversal import ancestors
 
-from bayes_mgarch.ops.steps.step import placeholder
+from bayes_mgarch.backend.ops.steps.step import placeholder
 from bayes_mgarch.parts.base import Array, Values, shape_of
 from bayes_mgarch.support.errors import Mistake
 

@@ -7,7 +7,7 @@ from enum import IntEnum, auto
 
 import numpy as np
 
-from bayes_mgarch import ops
+from bayes_mgarch.backend import ops
 from bayes_mgarch.parts.base import Array, Embedding, Part, Values, shape_of
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Parameter, Sizes

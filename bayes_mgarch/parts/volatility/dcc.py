@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayes_mgarch import ops
+from bayes_mgarch.backend import ops
 from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Embedding, Values
 from bayes_mgarch.parts.innovations import Innovation

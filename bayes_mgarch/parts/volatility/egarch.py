@@ -7,7 +7,7 @@ from functools import cache
 
 import numpy as np
 
-from bayes_mgarch import ops
+from bayes_mgarch.backend import ops
 from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Values, column, namespace, stacked
 from bayes_mgarch.parts.innovations import Innovation

@@ -1,0 +1,1 @@
+"""What follows from estimated parameters: forecasts, risk, moments, spillovers and diagnostics."""

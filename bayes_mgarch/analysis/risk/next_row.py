@@ -1,0 +1,104 @@
+"""Risk measures of the next row, in closed form. They are those of `Sample`, for one step."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayes_mgarch.analysis.risk.conditional import after_seeing
+from bayes_mgarch.analysis.risk.measures import OneStep, variance_of
+from bayes_mgarch.core.simulation.ensemble import Ensemble
+from bayes_mgarch.support import vech
+
+# CoVaR takes a CDF at each node of an integral, for each draw and each step of a search.
+_NODES, _COVAR_DRAWS = 64, 200
+
+
+@dataclass(frozen=True, eq=False)
+class NextRow:
+    """The mean (draw, series) and the packed covariance (draw, pair) of the next returns.
+
+    A measure is that of the mixture over draws, with a leading axis of one; or, if `apart`, that
+    of each draw.
+    """
+
+    ensemble: Ensemble
+    mean: np.ndarray
+    covariance: np.ndarray
+    apart: bool = False
+
+    def _laid_out(self, x: np.ndarray) -> np.ndarray:
+        """From (draw, ...) to (mixed, case, ...), where the first axis is averaged over."""
+        return x[None] if self.apart else x[:, None]
+
+    def _portfolio(self, w: np.ndarray) -> OneStep:
+        variance = variance_of(w, self.covariance[..., None])[:, 0]
+        step = OneStep.of(self.ensemble, w, *map(self._laid_out, (self.mean @ w, variance)))
+        return replace(step, p={name: self._laid_out(x[:, 0]) for name, x in step.p.items()})
+
+    def _slopes(self, w: np.ndarray, step: OneStep) -> np.ndarray:
+        """Of each series' return on the portfolio's standardised return."""
+        covariances = np.array([vech.unpack(packed) @ w for packed in self.covariance])
+        return self._laid_out(covariances) / step.sd[..., None]
+
+    def probability(self, w: np.ndarray, x: float) -> np.ndarray:
+        """Of a return at or below x."""
+        return self._portfolio(w).probability(np.array([x]))[:, None]
+
+    def value_at_risk(self, w: np.ndarray, level: float) -> np.ndarray:
+        """The loss that is exceeded with probability `level`."""
+        return -self._portfolio(w).quantile(level)[:, None]
+
+    def expected_shortfall(self, w: np.ndarray, level: float) -> np.ndarray:
+        """The mean loss beyond the value at risk."""
+        return self._portfolio(w).predictive(level)[1][:, None]
+
+    def losses_at(self, w: np.ndarray, level: float) -> np.ndarray:
+        """Each series' mean loss, given that the portfolio's is its value at risk."""
+        step = self._portfolio(w)
+        z = (step.quantile(level) - step.mean) / step.sd
+        expected = self._laid_out(self.mean) + self._slopes(w, step) * z[..., None]
+        # Each draw counts by its density there, which is the slope of its CDF.
+        below, above = (step.dist.partial_moment(step.p, 0, z + d) for d in (-1e-4, 1e-4))
+        density = (above - below) / step.sd
+        shares = density / density.sum(axis=0)
+        return -(shares[..., None] * expected).sum(axis=0)[:, None]
+
+    def losses_beyond(self, w: np.ndarray, level: float) -> np.ndarray:
+        """Each series' mean loss, given that the portfolio's is its value at risk or more."""
+        step = self._portfolio(w)
+        z = (step.quantile(level) - step.mean) / step.sd
+        mass, first = (step.dist.partial_moment(step.p, n, z)[..., None] for n in (0, 1))
+        within = self._laid_out(self.mean) * mass + self._slopes(w, step) * first
+        return -within.mean(axis=0)[:, None] / level
+
+    def covar(self, w: np.ndarray, level: float, series: list[int]) -> np.ndarray:
+        """The value at risk of these series, given that the portfolio is at or beyond its own."""
+        some = np.unique(np.linspace(0, len(self.mean) - 1, _COVAR_DRAWS).astype(int))
+        few = NextRow(self.ensemble[some], self.mean[some], self.covariance[some], self.apart)
+        return np.stack([few._covar(w, level, i) for i in series], axis=-1)[:, None]
+
+    def _covar(self, w: np.ndarray, level: float, i: int) -> np.ndarray:
+        """The loss c at which P(series i is below -c, the portfolio is in its tail) = level²."""
+        from scipy.optimize.elementwise import find_root
+
+        market, own = self._portfolio(w), self._portfolio(np.eye(len(w))[i])
+        dist, slope = market.dist, self._slopes(w, market)[..., i]
+        mass = dist.partial_moment(market.p, 0, (market.quantile(level) - market.mean) / market.sd)
+        # The tail's probabilities are mass s³, which crowds the nodes where the integrand bends.
+        nodes, widths = np.polynomial.legendre.leggauss(_NODES)
+        s = (nodes[:, None, None] + 1) / 2
+        shares = mass * 1.5 * s**2 * widths[:, None, None]
+        z = dist.quantile(market.p, np.maximum(mass * s**3, 1e-200))
+        factor, p = after_seeing(market.p, z * z, 1)
+        centre = own.mean + slope * z
+        sd = np.sqrt(factor * np.maximum(own.sd**2 - slope**2, 1e-12 * own.sd**2))
+
+        def excess(x: np.ndarray, case: np.ndarray) -> np.ndarray:
+            at_cases = {name: values[:, case] for name, values in p.items()}
+            below = dist.partial_moment(at_cases, 0, (x - centre[..., case]) / sd[..., case])
+            return (shares[..., case] * below).sum(axis=0).mean(axis=0) / level**2 - 1
+
+        # Just outside the losses that perfect dependence, either way, would give.
+        bracket = -own.each(level**2 / 2).max(axis=0), -own.each(1 - level / 2).min(axis=0)
+        cases = np.arange(len(bracket[0]))
+        return -find_root(excess, bracket, args=(cases,), tolerances={"fatol": 1e-9}).x

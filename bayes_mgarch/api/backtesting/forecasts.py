@@ -1,0 +1,165 @@
+"""One window's forecasts, up to the next window, as arrays by period."""
+
+from contextlib import suppress
+from operator import methodcaller
+
+import numpy as np
+from scipy.special import logsumexp
+
+from bayes_mgarch.analysis.forecasting import expectations, historical
+from bayes_mgarch.analysis.forecasting.losses import Losses
+from bayes_mgarch.analysis.forecasting.predictive import Predictive
+from bayes_mgarch.analysis.risk import measures
+from bayes_mgarch.analysis.risk.conditional import is_elliptical
+from bayes_mgarch.api.backtesting import holdings
+from bayes_mgarch.api.backtesting.plan import Arrays, Plan
+from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.simulation.ensemble import Ensemble
+from bayes_mgarch.core.simulation.resuming import resumed
+from bayes_mgarch.statistics.coverage import qlike
+from bayes_mgarch.support import vech
+from bayes_mgarch.support.errors import UndefinedError
+
+FIGURES = ("value_at_risk", "expected_shortfall", "pit")
+PATHS = 2000
+# Every period's covariance is kept only up to so many values (160 MB).
+MAX_KEPT = 20_000_000
+
+
+def _has_exact_steps(plan: Plan) -> bool:
+    """Whether one step's figures under the fitted innovation have closed forms."""
+    return plan.problem.k == 1 or is_elliptical(plan.problem.spec.dist)
+
+
+def is_simulated(plan: Plan) -> bool:
+    return plan.horizon > 1 or not (plan.is_historical or _has_exact_steps(plan))
+
+
+def shapes(plan: Plan) -> dict[str, tuple[int, ...]]:
+    """Of what is kept for each period."""
+    k, count = plan.problem.k, len(plan.portfolios)
+    kept = {"mean": (k,), "log_score": (), "qlike": (), "figures": (count, len(FIGURES))}
+    kept["volatility"] = (count,)
+    if len(plan.periods) * vech.size(k) <= MAX_KEPT:
+        kept["covariance"] = (vech.size(k),)
+    if any(isinstance(holding, str) for holding in plan.portfolios.values()):
+        kept["weights"] = (k,)
+    if is_simulated(plan):
+        kept["mc_error"] = (count,)
+    return kept
+
+
+def completed(plan: Plan, periods: slice, arrays: Arrays) -> Arrays:
+    """With what follows from the covariances, which can then go if they are too many to keep."""
+    errors, loss, variances = plan.returns(periods) - arrays["mean"], [], []
+    for i, (e, packed) in enumerate(zip(errors, arrays["covariance"], strict=True)):
+        H, weights = vech.unpack(packed), held(plan, periods.start + i, arrays.get("weights"), i)
+        variances.append(np.vecdot(weights @ H, weights))
+        try:
+            loss.append(qlike(e[None], H[None])[0])
+        except ValueError:  # as from a window of fewer rows than series
+            loss.append(np.nan)
+    found = arrays | {"qlike": np.array(loss), "volatility": np.sqrt(variances)}
+    return {name: x for name, x in found.items() if name != "covariance" or name in shapes(plan)}
+
+
+def held(plan: Plan, period: int, by_rule: np.ndarray | None, place: int = 0) -> np.ndarray:
+    """The weights (portfolio, series) in this period. A rule's are at that place of `by_rule`."""
+    if by_rule is not None:
+        return by_rule[place][None]
+    each = map(np.asarray, plan.portfolios.values())
+    return np.array([w if holdings.is_fixed(w) else w[period] for w in each])
+
+
+def _log_scores(problem: Problem, theta: np.ndarray, rows: slice) -> np.ndarray:
+    scores = np.array([problem.likelihood.rows(values)[rows] for values in theta])
+    if not np.isfinite(scores).all():
+        raise ValueError("A forecast covariance is not positive definite, or not finite.")
+    return scores[0] if len(theta) == 1 else logsumexp(scores, 0) - np.log(len(theta))
+
+
+def _all_at_once(plan: Plan, problem: Problem, rows: slice, theta: np.ndarray) -> Arrays:
+    """One step ahead for fixed weights, in closed form."""
+    y, weights = problem.inputs.y[:, rows], held(plan, 0, None)
+    means, covariance = np.empty((len(theta), *y.shape)), 0.0
+    variances = np.empty((len(weights), len(theta), y.shape[1]))
+    for draw, values in enumerate(theta):
+        resid, H = problem.likelihood.filtered(values)
+        packed, means[draw] = H.in_rows(rows).packed(), y - resid[:, rows]
+        variances[:, draw] = [measures.variance_of(w, packed) for w in weights]
+        covariance += packed / len(theta)
+    ensemble, figures = Ensemble(problem, theta), []
+    for w, variance in zip(weights, variances, strict=True):
+        step = measures.OneStep.of(ensemble, w, w @ means, variance)
+        figures.append([*step.predictive(plan.level), step.probability(w @ y)])
+    mean, (i, j) = means.mean(axis=0), vech.indices(problem.k)
+    spread = np.einsum("dit,djt->ijt", means - mean, means - mean)[i, j] / len(theta)
+    return {
+        "mean": mean.T,
+        "covariance": (covariance + spread).T,
+        "figures": np.moveaxis(np.array(figures), -1, 0),
+    }
+
+
+def _one_period(plan: Plan, period: int, losses: Losses) -> Arrays:
+    predictive, k = losses.predictive, plan.problem.k
+    rule = next((x for x in plan.portfolios.values() if isinstance(x, str)), None)
+    covariance, found = np.full((k, k), np.nan), {}
+    if plan.horizon == 1 or rule or not expectations.has_infinite_variances(plan.problem):
+        covariance = predictive.error_covariance(cumulative=True)[-1]
+    if rule:
+        found["weights"] = holdings.by_rule(rule, covariance)
+    weights = found["weights"][None] if rule else held(plan, period, None)
+    came = plan.returns(slice(period, period + 1))[0]
+    figures, errors = np.full((len(weights), len(FIGURES)), np.nan), np.zeros(len(weights))
+    for i, w in enumerate(weights):
+        value_at_risk = methodcaller("value_at_risk", w, plan.level)
+        figures[i, 0] = losses.estimate(value_at_risk, weights)[-1]
+        with suppress(UndefinedError):
+            losses.check_means_exist(w)
+            shortfall = methodcaller("expected_shortfall", w, plan.level)
+            figures[i, 1] = losses.estimate(shortfall, weights)[-1]
+        figures[i, 2] = losses.estimate(methodcaller("probability", w, w @ came), weights)[-1]
+        errors[i] = losses.error(value_at_risk, weights)[-1] if is_simulated(plan) else 0.0
+    found |= {"mean": predictive.means[0].sum(axis=1).mean(axis=0), "figures": figures}
+    found |= {"mc_error": errors} if is_simulated(plan) else {}
+    return found | {"covariance": vech.pack(covariance, k)}
+
+
+def _one_by_one(plan: Plan, origin: int, theta: np.ndarray) -> Arrays:
+    """A forecast for each period, from the state that the rows before it leave."""
+    data, start = (
+        plan.problem.data,
+        Ensemble(plan.problem.window(plan.begin(origin), origin), theta),
+    )
+    start = start.thinned(historical.MAX_DRAWS) if plan.is_historical else start
+    history = historical.PastShocks.of(start, plan.method.seed) if plan.is_historical else None
+    dynamics, each, found = start.dynamics(), -(-(plan.paths or PATHS) // len(start)), []
+    for first in range(origin, plan.end(origin), plan.horizon):
+        rows = range(first, first + plan.horizon)
+        future = [(data.exog[:, t], data.variance_exog[:, t]) for t in rows]
+        now = start if first == origin else resumed(start, dynamics)
+        predictive = Predictive(now, future, each, plan.method.seed_of(first))
+        found.append(_one_period(plan, plan.periods.index(first), Losses(predictive, history)))
+        for t, regressors in zip(rows, future, strict=True):
+            mean, _ = dynamics.predict(*regressors)
+            dynamics.advance(data.y[:, t, None] - mean)
+    return {name: np.array([x[name] for x in found]) for name in found[0]}
+
+
+def forecast(plan: Plan, origin: int, last: int, theta: np.ndarray) -> Arrays:
+    """Mixed over the draws (draw, entry). The row `last` ends this window's stretch."""
+    begin, end = plan.begin(origin), plan.end(origin)
+    if plan.horizon > 1 or plan.is_historical:  # such forecasts have no density
+        found = _one_by_one(plan, origin, theta)
+    else:
+        # Each new length of data costs a recording, so expanding windows share that of their
+        # stretch. The filter never looks ahead, and takes its presample from the estimation rows.
+        problem = plan.problem.window(begin, last if plan.expanding else end, origin - begin)
+        rows = slice(origin - begin - problem.skipped, end - begin - problem.skipped)
+        found = {"log_score": _log_scores(problem, theta, rows)}
+        if _has_exact_steps(plan) and all(map(holdings.is_fixed, plan.portfolios.values())):
+            found |= _all_at_once(plan, problem, rows, theta)
+        else:
+            found |= _one_by_one(plan, origin, theta)
+    return completed(plan, plan.periods_of(origin, end), found)

@@ -1,0 +1,156 @@
+"""Maximum likelihood beside the posterior, and why they differ where they do."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bayes_mgarch.api.comparison.inputs import check_same_data
+from bayes_mgarch.api.fits.panel_fit import PanelAnswers
+from bayes_mgarch.api.fits.point import PointFit
+from bayes_mgarch.api.fits.posterior import Posterior
+from bayes_mgarch.core.parameters.constraints import violation
+from bayes_mgarch.core.simulation.ensemble import band
+from bayes_mgarch.inference.mle.bhhh import maximise
+from bayes_mgarch.inference.mle.estimate import BOUND
+from bayes_mgarch.inference.mle.objective import Objective
+from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.summary import Summary
+from bayes_mgarch.support.threads import single_threaded
+from bayes_mgarch.support.wording import listed
+
+# In posterior standard deviations: how far apart two intervals' ends may lie, and how far the
+# prior may move the mode. Monte Carlo error in an end is about 0.1 at an ESS of 400.
+_APART, _PULL = 0.5, 0.5
+_SKEWED = 0.3
+_REASONS = {
+    "prior": "the prior moves the mode by over half a standard deviation",
+    "bound": "the estimate is on one of its constraints",
+    "near bound": "the normal interval crosses one of its constraints",
+    "skew": "the posterior is skewed, which a normal cannot be",
+    "spread": "the widths differ, as robust errors do if the innovation's distribution is wrong",
+    "shift": "the centres differ, as they may with several maxima or a two-step estimate",
+    "no error": "the point fit has no valid standard error",
+}
+
+
+def check_pair(mle: PointFit, post: Posterior) -> None:
+    if isinstance(mle, PanelAnswers) or isinstance(post, PanelAnswers):
+        raise UndefinedError(
+            "The reasons why a point fit and a posterior differ come from the joint likelihood, "
+            "which a panel lacks. To see the two side by side, use estimates_table()."
+        )
+    if not (isinstance(mle, PointFit) and isinstance(post, Posterior)):
+        raise ValueError(
+            f"This takes a point fit and then a posterior, not {type(mle).__name__} and "
+            f"{type(post).__name__}. Pass model.fit_mle(), model.sample()."
+        )
+    check_same_data(mle, post, "The point fit and the posterior")
+    if mle._problem.spec != post._problem.spec or not mle.params.index.equals(post.draws.columns):
+        raise ValueError(
+            f"The fits differ in their parts, presample rule or fixed values ({mle._problem.spec}; "
+            f"{post._problem.spec}). Take both from one Model, or rank models with compare()."
+        )
+
+
+def _reaches_bound(mle: PointFit, reach: np.ndarray, asked: np.ndarray) -> np.ndarray:
+    """Whether one of each entry's own constraints breaks as it goes so far either way, and those
+    that share the constraint follow."""
+    problem, estimate = mle._problem, mle._estimate
+    layout, found = problem.layout, np.array(estimate.flags) == BOUND
+    entries = np.flatnonzero(problem.free)
+    for i in np.flatnonzero(asked & ~found & np.isfinite(reach)):
+        slopes = np.eye(1, len(reach), i)[0]
+        if estimate.covariance is not None:
+            slopes = np.nan_to_num(estimate.covariance[i] / estimate.covariance[i, i])
+        step, own = np.zeros(layout.size), ~np.isnan(problem.held)
+        step[problem.free] = slopes * reach[i]
+        own[next(c.entries for c in problem.transform.places if entries[i] in c.entries)] = True
+        for sign in (-1, 1):
+            end = (estimate.theta + sign * step[layout.twin]) / problem.units.scale
+            found[i] |= violation(layout, np.where(own, end, np.nan), problem.k) is not None
+    return found
+
+
+@single_threaded
+def _pull_of_prior(mle: PointFit, post: Posterior) -> np.ndarray:
+    """The posterior's mode less the likelihood's."""
+    if not post._draws.statistics:
+        return np.zeros(len(mle.params))  # the priors of given draws are not known
+    modes = []
+    for problem in (post._problem, post._problem.without_priors()):
+        start = problem.coordinates(mle._estimate.theta, 1e-4)
+        top = maximise(Objective(problem), start, tolerance=1e-4, verify=False, max_iterations=100)
+        modes.append(problem.theta(top.v)[problem.free])
+    return modes[0] - modes[1]
+
+
+def _flags(mle: PointFit, post: Posterior, table: pd.DataFrame, prob: float) -> list[str]:
+    centre, error, mean, sd, lower, upper = table.to_numpy().T[:6]
+    reach, unknown = ndtri((1 + prob) / 2) * error, np.isnan(error)
+    gaps = np.abs([centre - reach - lower, centre + reach - upper]).max(axis=0)
+    apart = unknown | (gaps > _APART * sd)
+    if not apart.any():
+        return [""] * len(table)
+    pull = np.abs(_pull_of_prior(mle, post))
+    # The first that holds is given, so that the one that calls for a decision is not lost.
+    reasons = {
+        "bound": np.array(mle._estimate.flags) == BOUND,
+        "prior": pull > _PULL * sd,
+        "near bound": _reaches_bound(mle, reach, apart),
+        "no error": unknown,
+        "skew": post.draws.skew().abs().to_numpy() > _SKEWED,
+    }
+    reasons["spread"] = np.abs(2 * reach - (upper - lower)) / 2 > np.abs(centre - mean)
+    flags = np.select(list(reasons.values()), list(reasons), "shift")
+    return np.where(apart, flags, "").tolist()
+
+
+def compare_estimates(mle: PointFit, post: Posterior, prob: float = 0.9) -> Summary:
+    """A point fit and a posterior of one model, side by side.
+
+    `flag` marks each parameter whose normal and posterior intervals differ at either end by over
+    half a posterior standard deviation, and names the likeliest reason. The notes explain them.
+
+    Parameters
+    ----------
+    mle, post
+        A point fit and a posterior of one `Model`.
+    prob
+        The probability of each interval.
+
+    Returns
+    -------
+    Summary
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
+    >>> model = bm.Model(y)
+    >>> bm.compare_estimates(model.fit_mle(), model.sample(seed=1)).table.columns[-1]
+    'flag'
+    """
+    check_pair(mle, post)
+    draws, name = post.draws, "MLE" if mle.method == "mle" else mle.method
+    lower, upper = band(draws.to_numpy(), prob)
+    columns = {name: mle.params, "std_err": mle.std_err, "mean": draws.mean(), "sd": draws.std()}
+    table = pd.DataFrame(columns | {"lower": lower, "upper": upper})
+    flags = _flags(mle, post, table, prob)
+    table = table.join(post._checks[["ess_bulk", "r_hat"]]).assign(flag=flags)
+    facts = post._facts() | {
+        name: f"log likelihood {mle.loglik:.4f}, {mle._estimate.cov} standard errors",
+        "Posterior": f"mean, sd and {prob * 100:g}% equal-tailed interval of {len(draws)} draws",
+    }
+    key = [f"{flag}: {why}" for flag, why in _REASONS.items() if flag in flags]
+    moved = table.index[table["flag"] == "prior"]
+    notes = [
+        post.verdict,
+        *([f"THE PRIOR MOVES {listed(moved)}."] if len(moved) else []),
+        f"Flags mark where the two intervals differ. {'; '.join(key)}."
+        if key
+        else "The two intervals agree for every parameter.",
+        *(f"Warning ({name}): {note}" for note in mle.notes),
+        *(f"Warning (posterior): {note}" for note in post.notes),
+    ]
+    series = post._problem.data.series
+    return Summary("Point estimates and posterior", table, facts, notes, post._directions, series)

@@ -1,0 +1,38 @@
+"""Checks that fits can be compared."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.simulation.fit_core import FitCore
+from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.wording import listed
+
+
+def check_same_data(first: FitCore, second: FitCore, names: str) -> None:
+    a, b = first._problem.data, second._problem.data
+    if a.y.shape != b.y.shape or not np.allclose(a.y, b.y, rtol=1e-12, atol=0, equal_nan=True):
+        raise ValueError(
+            f"{names} were fitted to different returns ({len(a)} rows of {listed(a.series)}; "
+            f"{len(b)} rows of {listed(b.series)}). Fit them to the same rows and columns, in "
+            "the same units."
+        )
+
+
+def modelled_returns(problem: Problem) -> bytes:
+    """What tells whether two likelihoods are of the same values."""
+    seen = ~np.isnan(problem.data.y)
+    # An autoregression conditions on the first rows that each series has.
+    modelled = np.where(seen & (seen.cumsum(axis=1) > problem.skipped), problem.data.y, np.nan)
+    return modelled[:, problem.skipped :].tobytes()
+
+
+def check_rankable(problems: Collection[Problem]) -> None:
+    """Without gaps, the last rows of each likelihood are of the same values."""
+    has_gaps = any(np.isnan(problem.data.y).any() for problem in problems)
+    if has_gaps and len(set(map(modelled_returns, problems))) > 1:
+        raise UndefinedError(
+            "With gaps, means of different AR orders leave different returns out of the "
+            "likelihood. Compare models of one AR order."
+        )

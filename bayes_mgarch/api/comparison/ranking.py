@@ -1,0 +1,171 @@
+"""Rank models of the same returns."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import minimize
+from scipy.special import softmax
+
+from bayes_mgarch.api.comparison.backtests import Backtested, by_loss
+from bayes_mgarch.api.comparison.inputs import check_rankable, check_same_data, modelled_returns
+from bayes_mgarch.api.fits.panel_results import PanelFit, PanelPosterior
+from bayes_mgarch.api.fits.point import PointFit
+from bayes_mgarch.api.fits.posterior import Posterior
+from bayes_mgarch.inference.mle.methods import criteria
+from bayes_mgarch.support.checks import check_count
+from bayes_mgarch.support.errors import UndefinedError, warn
+
+_ROWS, _LEAST_PAST = 1000, 20
+# Looser than for a fit that is reported: a score averages over the draws, and over many rows.
+_MAX_R_HAT = 1.05
+
+
+def stacking_weights(scores: np.ndarray) -> np.ndarray:
+    """The mixture of models that scores best, from log densities (row, model)."""
+    # A row's level does not matter, and with many series it would overflow.
+    densities, count = softmax(scores, axis=1), scores.shape[1]
+
+    def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        mixed = densities @ weights + 1e-300
+        return -np.log(mixed).mean(), -(densities / mixed[:, None]).mean(axis=0)
+
+    whole = {"type": "eq", "fun": lambda weights: weights.sum() - 1}
+    options = {"jac": True, "bounds": [(1e-12, 1)] * count, "constraints": whole, "tol": 1e-12}
+    return minimize(loss, np.full(count, 1 / count), **options).x.round(9)
+
+
+def check_criterion(criterion: str) -> None:
+    if criterion not in ("aic", "bic", "hqic"):
+        raise ValueError(f'criterion must be "aic", "bic" or "hqic", not {criterion!r}.')
+
+
+def _log_likelihoods(fit: PointFit | PanelFit) -> np.ndarray:
+    return fit._log_likelihoods if isinstance(fit, PanelFit) else fit._ensemble.log_likelihood()[0]
+
+
+def _by_criteria(fits: Mapping[str, PointFit | PanelFit], criterion: str) -> pd.DataFrame:
+    check_rankable([fit._problem for fit in fits.values()])
+    rows, table = min(fit.nobs for fit in fits.values()), {}
+    for name, fit in fits.items():
+        if not fit.converged:
+            warn(f"The fit {name!r} did not converge, so it may rank too low.")
+        loglik = float(_log_likelihoods(fit)[-rows:].sum())
+        own = {"loglik": loglik, "parameters": len(fit.params), "rows": rows}
+        table[name] = own | criteria(loglik, len(fit.params), rows)
+    frame = pd.DataFrame.from_dict(table, "index").sort_values(criterion, kind="stable")
+    return frame.assign(difference=frame[criterion] - frame[criterion].iloc[0])
+
+
+def _by_prediction(
+    fits: Mapping[str, Posterior], rows: int | None, exact: bool, cores: int | None
+) -> pd.DataFrame:
+    from bayes_mgarch.api.comparison.future import leave_future_out
+
+    shared = min(fit.nobs for fit in fits.values())
+    if shared < 2 * _LEAST_PAST:
+        raise ValueError(f"Cross-validation needs {2 * _LEAST_PAST} rows or more, not {shared}.")
+    rows = min(shared // 2, _ROWS) if rows is None else rows
+    rows, each, refits = check_count("rows", rows, shared - _LEAST_PAST, least=2), {}, {}
+    for name, fit in fits.items():
+        found = leave_future_out(fit, rows, exact, cores)
+        each[name], refits[name] = found.rows, len(found.r_hats)
+        if not np.isfinite(found.rows).all():
+            raise UndefinedError(
+                f"{name!r} gives a later row no density: its covariance ceases to be positive "
+                "definite. Use constraints that keep it so, or leave that model out."
+            )
+        if unsettled := [r for r in found.r_hats if r > _MAX_R_HAT]:
+            warn(
+                f"In {len(unsettled)} of {refits[name]} refits of {name!r} the chains disagree "
+                f"(R-hat up to {max(unsettled):.2f}). Sample it with more draws, or lower rows=."
+            )
+    scores = pd.DataFrame(each)
+    gaps = scores.sub(scores[scores.sum().idxmax()], axis=0)
+    columns = {
+        "elpd": scores.sum(),
+        "difference": gaps.sum(),
+        "difference_se": gaps.std(ddof=0) * np.sqrt(rows),
+        "weight": pd.Series(stacking_weights(scores.to_numpy()), scores.columns),
+        "rows": rows,
+        "refits": pd.Series(refits),
+    }
+    return pd.DataFrame(columns).sort_values("elpd", ascending=False, kind="stable")
+
+
+def compare(
+    fits: Mapping[str, Any],
+    *,
+    criterion: str = "bic",
+    rows: int | None = None,
+    exact: bool = False,
+    cores: int | None = None,
+    loss: str | None = None,
+    prob: float = 0.9,
+) -> pd.DataFrame:
+    """Rank point fits, posteriors or backtests of the same returns, on the same rows.
+
+    Parameters
+    ----------
+    fits
+        Two or more of one kind, by name.
+    criterion
+        Point fits, a `PanelFit` among them, are ranked by "aic", "bic" or "hqic".
+    rows
+        Posteriors are ranked by `elpd`, the log density of each of the last so many rows given
+        those before it: by default half the rows, up to 1,000. Each model is sampled again on the
+        past alone, with its own settings and seed, whenever importance sampling fails.
+    exact
+        Sample again for every one of those rows.
+    cores
+        For that sampling.
+    loss
+        Backtests are ranked by the mean of one of `Backtest.losses`; by default "qlike".
+    prob
+        The probability that their model confidence set holds the best model.
+
+    Returns
+    -------
+    DataFrame
+        Best first, with each one's `difference` from the best. Posteriors have their `weight` in
+        the best mixture (stacking). Backtests have the Diebold-Mariano test against the best, and
+        whether they are `in_set`, the model confidence set. That allows for the best having been
+        picked after the fact, which the pairwise test does not.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
+    >>> means = {"zero": bm.Zero(), "constant": bm.Constant()}
+    >>> fits = {x: bm.Model(y, means[x], bm.ConstantCovariance()).fit_mle() for x in means}
+    >>> bm.compare(fits).index.tolist()
+    ['zero', 'constant']
+    """
+    if not isinstance(fits, Mapping) or len(fits) < 2:
+        raise ValueError('compare takes two or more fits by name: {"garch": fit, "gjr": other}.')
+    check_criterion(criterion)
+    if all(isinstance(each, Backtested) for each in fits.values()):
+        if rows is not None or exact:
+            raise ValueError("rows= and exact= are for posteriors. Backtests take loss=.")
+        return by_loss(fits, loss or "qlike", prob).rename_axis("model")
+    if loss is not None:
+        raise ValueError("loss= is for backtests alone. Pass what backtest() returns.")
+    if any(isinstance(fit, PanelPosterior) for fit in fits.values()):
+        raise UndefinedError(
+            "Posteriors are ranked by sampling the joint posterior again, which a PanelPosterior "
+            'lacks. Compare fits from fit_two_step(), or backtests with method="two-step".'
+        )
+    points = all(isinstance(fit, PointFit | PanelFit) for fit in fits.values())
+    if not points and not all(isinstance(fit, Posterior) for fit in fits.values()):
+        kinds = ", ".join(f"{name!r} is a {type(fit).__name__}" for name, fit in fits.items())
+        raise ValueError(f"Pass point fits alone, or posteriors alone, or backtests: {kinds}.")
+    first, *others = fits
+    for name in others:
+        # The fits of `select` model the same rows, after more or fewer lags.
+        if modelled_returns(fits[first]._problem) != modelled_returns(fits[name]._problem):
+            check_same_data(fits[first], fits[name], f"{first!r} and {name!r}")
+    if points and (rows is not None or exact):
+        raise ValueError("rows= and exact= are for posteriors. To test point fits, see backtest().")
+    table = _by_criteria(fits, criterion) if points else _by_prediction(fits, rows, exact, cores)
+    return table.rename_axis("model")

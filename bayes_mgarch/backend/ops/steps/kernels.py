@@ -1,0 +1,205 @@
+"""Print a step as loops for Numba: its path, its pullback and its pushforward.
+
+A kernel runs `width` recursions of the same form, one after another. Entry i of recursion b is
+row i × width + b of each array. The state stays as it starts for the first `hold` rows.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from hashlib import sha256
+from typing import Any
+
+import numpy as np
+import pytensor.scalar as ps
+from pytensor.link.numba.cache import compile_numba_function_src
+
+from bayes_mgarch.backend.ops.steps.derivatives import pull, push
+from bayes_mgarch.backend.ops.steps.program import Program
+from bayes_mgarch.backend.ops.steps.scalars import (
+    AFTER_LOOP,
+    BEFORE_LOOP,
+    IN_LOOP,
+    Number,
+    Scalar,
+    gives_truth,
+)
+
+_SIGNS = {ps.Add: "+", ps.Sub: "-", ps.Mul: "*", ps.TrueDiv: "/"}
+
+_FORWARD = """
+def kernel(u, theta, path, before, last, hold, width):
+    for b in range(width):
+        {before_loop}
+        {start}
+        for t in range(u.shape[1]):
+            {store_before}
+            if t >= hold:
+                {in_loop}
+                {advance}
+            {store_path}
+        {store_last}
+"""
+
+_PULLBACK = """
+def kernel(u, theta, before, g_path, g_u, g_theta, hold, width):
+    for b in range(width):
+        {before_loop}
+        {start}
+        for back in range(u.shape[1]):
+            t = u.shape[1] - 1 - back
+            {add_path}
+            if t >= hold:
+                {in_loop}
+                if g_u.size:
+                    {store_row}
+                {advance}
+            elif g_u.size:
+                {clear_row}
+        {after_loop}
+        {store_constants}
+"""
+
+_PUSHFORWARD = """
+def kernel(u, theta, before, d_u, d_theta, d_path, hold, width):
+    for b in range(width):
+        {before_loop}
+        {start}
+        for t in range(u.shape[1]):
+            if t >= hold:
+                {in_loop}
+                {advance}
+            {store_path}
+"""
+
+
+def _cell(array: str, entry: int, column: str = "t") -> str:
+    return f"{array}[{entry} * width + b, {column}]"
+
+
+def _stored(array: str, values: Iterable[Number], column: str = "t") -> list[str]:
+    return [f"{_cell(array, i, column)} = {x}" for i, x in enumerate(values)]
+
+
+def _cells(array: str, inputs: Iterable[Scalar], column: str = "t") -> dict[Scalar, str]:
+    return {x: _cell(array, i, column) for i, x in enumerate(inputs)}
+
+
+def _assigned(inputs: Sequence[Scalar], values: Sequence[Number]) -> list[str]:
+    """All at once: a value may be one of the inputs, as where a lag moves down."""
+    pairs = list(zip(inputs, values, strict=True))
+    moved = [x for x in inputs if x in values]
+    return [f"old_{x} = {x}" for x in moved] + [
+        f"{x} = old_{value}" if value in moved else f"{x} = {value}" for x, value in pairs
+    ]
+
+
+@cache
+def _compiled_operation(op: Any, arity: int) -> Any:
+    """NumPy's function, which Numba knows, or else PyTensor's own translation."""
+    name = getattr(op, "nfunc_spec", None) and op.nfunc_spec[0]
+    if name and "." not in name and not isinstance(op, ps.Switch):
+        return getattr(np, name)
+    from pytensor.link.numba.dispatch import numba_funcify
+
+    return numba_funcify(op, node=op.make_node(*(ps.float64() for _ in range(arity))))
+
+
+def _formula(scalar: Scalar) -> str:
+    op, arguments = scalar.op, list(map(str, scalar.arguments))
+    if type(op) in _SIGNS:
+        return f" {_SIGNS[type(op)]} ".join(arguments)
+    call = f"{type(op).__name__}({', '.join(arguments)})"
+    return f"1.0 * {call}" if gives_truth(op) else call
+
+
+def _function(
+    template: str, work: list[Scalar], cells: dict[Scalar, str], **blocks: list[str]
+) -> Callable[..., None]:
+    """The template, with each expression at its stage. Inputs are read from their `cells`."""
+    stages = {BEFORE_LOOP: "before_loop", IN_LOOP: "in_loop", AFTER_LOOP: "after_loop"}
+    blocks |= {name: [] for name in stages.values()}
+    scope: dict[str, Any] = {"__name__": __name__, "inf": np.inf, "nan": np.nan}
+    for x in work:
+        if x.op or x in cells:
+            blocks[stages[x.stage]].append(f"{x} = {cells.get(x) or _formula(x)}")
+        if x.op and type(x.op) not in _SIGNS:
+            scope[type(x.op).__name__] = _compiled_operation(x.op, len(x.arguments))
+    lines = []
+    for line in template.splitlines():
+        indent, _, name = line.removesuffix("}").partition("{")
+        lines += [indent + text for text in blocks[name] or ["pass"]] if name else [line]
+    source = "\n".join(lines)
+    # Compiled code is kept under the kernel's name, so an edited step never meets an old one.
+    name = f"step_{sha256(source.encode()).hexdigest()[:32]}"
+    return compile_numba_function_src(source.replace("kernel", name, 1), name, scope)
+
+
+def _given(program: Program) -> dict[Scalar, str]:
+    return _cells("theta", program.constants, "0") | _cells("u", program.row)
+
+
+def forward(program: Program) -> Callable[..., None]:
+    state = program.state
+    return _function(
+        _FORWARD,
+        program.work,
+        _given(program),
+        start=_assigned(state, program.first),
+        store_before=_stored("before", state),
+        advance=_assigned(state, program.following),
+        store_path=_stored("path", state[: program.shown]),
+        store_last=_stored("last", state, "0"),
+    )
+
+
+def pullback(program: Program) -> Callable[..., None]:
+    table, work = program.table, program.work
+    steady = [x for x in work if x.stage == BEFORE_LOOP]
+    moving = [x for x in work if x.stage == IN_LOOP]
+
+    g_state = table.inputs("g_state", len(program.state), IN_LOOP)
+    in_row = pull(moving, zip(program.following, g_state, strict=True))
+    g_earlier, g_row = ([in_row.get(x, 0.0) for x in xs] for xs in (program.state, program.row))
+
+    # What depends on the constants alone sums its cotangent over the rows, and passes it on once.
+    gathering = [x for x in steady if in_row.get(x, 0.0) != 0]
+    totals = table.inputs("total", len(gathering), IN_LOOP)
+    grown = [total + in_row[x] for total, x in zip(totals, gathering, strict=True)]
+    carried, updated = [*g_state, *totals], [*g_earlier, *grown]
+    final = table.inputs("final", len(carried), AFTER_LOOP)
+    at_end = pull(steady, zip([*program.first, *gathering], final, strict=True))
+    g_constants = [at_end.get(x, 0.0) for x in program.constants]
+
+    cells = _given(program) | _cells("before", program.state)
+    return _function(
+        _PULLBACK,
+        table.needed_for([*updated, *g_row, *g_constants]),
+        cells | dict(zip(final, map(str, carried), strict=True)),
+        start=_assigned(carried, [0.0] * len(carried)),
+        add_path=[f"{g} += {x}" for g, x in _cells("g_path", g_state[: program.shown]).items()],
+        store_row=_stored("g_u", g_row),
+        advance=_assigned(carried, updated),
+        clear_row=_stored("g_u", [0.0] * len(g_row)),
+        store_constants=_stored("g_theta", g_constants, "0"),
+    )
+
+
+def pushforward(program: Program) -> Callable[..., None]:
+    table = program.table
+    d_constants = table.inputs("d_constant", len(program.constants), BEFORE_LOOP)
+    d_row = table.inputs("d_row", len(program.row), IN_LOOP)
+    d_state = table.inputs("d_state", len(program.state), IN_LOOP)
+    inputs = [*program.constants, *program.row, *program.state]
+    tangents = push(program.work, zip(inputs, [*d_constants, *d_row, *d_state], strict=True))
+    d_first = [tangents.get(x, 0.0) for x in program.first]
+    d_following = [tangents.get(x, 0.0) for x in program.following]
+
+    cells = _given(program) | _cells("before", program.state)
+    return _function(
+        _PUSHFORWARD,
+        table.needed_for([*d_first, *d_following]),
+        cells | _cells("d_theta", d_constants, "0") | _cells("d_u", d_row),
+        start=_assigned(d_state, d_first),
+        advance=_assigned(d_state, d_following),
+        store_path=_stored("d_path", d_state[: program.shown]),
+    )

@@ -1,0 +1,166 @@
+"""Take a graph of small tensors apart. Each tensor becomes a NumPy array of scalar expressions."""
+
+from collections.abc import Sequence
+from functools import partial, reduce, singledispatch
+from typing import Any
+
+import numpy as np
+import pytensor.scalar as ps
+from pytensor.compile.builders import OpFromGraph
+from pytensor.compile.ops import ViewOp
+from pytensor.graph import Apply, Constant, Op
+from pytensor.graph.traversal import toposort
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.basic import Alloc, ExtractDiag, Join, MakeVector, ScalarFromTensor, Split
+from pytensor.tensor.blockwise import Blockwise
+from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
+from pytensor.tensor.math import Dot
+from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
+from pytensor.tensor.subtensor import (
+    AdvancedIncSubtensor,
+    AdvancedSubtensor,
+    IncSubtensor,
+    Subtensor,
+)
+
+from bayes_mgarch.backend.ops.base import Tensor
+from bayes_mgarch.backend.ops.steps.scalars import Number, apply
+
+
+class CannotUnroll(Exception):
+    """Its message names the operation."""
+
+
+def unroll(outputs: Sequence[Tensor], given: dict[Tensor, np.ndarray]) -> list[np.ndarray]:
+    """The outputs, from an array of expressions for each input."""
+    known = dict(given)
+
+    def value(x: Tensor) -> np.ndarray:
+        return x.data if isinstance(x, Constant) else known[x]
+
+    for node in toposort(outputs, blockers=list(given)):
+        known.update(zip(node.outputs, _results(node, list(map(value, node.inputs))), strict=True))
+    return [np.asarray(value(x), dtype=object) for x in outputs]
+
+
+def _is_unknown(x: Any) -> bool:
+    return isinstance(x, np.ndarray) and x.dtype == object
+
+
+def _performed(node: Apply, arguments: Sequence[Any]) -> list[Any]:
+    storage: list[list[Any]] = [[None] for _ in node.outputs]
+    node.op.perform(node, list(arguments), storage)
+    return [cell[0] for cell in storage]
+
+
+def _results(node: Apply, arguments: list[Any]) -> list[Any]:
+    if isinstance(node.op, Shape | Shape_i):
+        return _performed(node, arguments)
+    if any(map(_is_unknown, arguments)):
+        return [np.asarray(x, dtype=object) for x in _unrolled(node.op, node, *arguments)]
+    return _performed(node, arguments)
+
+
+def _on_floats(op: Any, dtype: str, *arguments: Number) -> Number:
+    """The scalar operation, whose first argument has this type, where every number is a float."""
+    match op:
+        case ps.Cast() if op.o_type.dtype == "bool":
+            return apply(ps.neq, *arguments, 0.0)
+        case ps.Cast():
+            return apply(ps.trunc if "int" in op.o_type.dtype else ps.identity, *arguments)
+        case ps.Invert() if dtype == "bool":
+            return apply(ps.sub, 1.0, *arguments)
+        case ps.AND() | ps.OR() | ps.XOR() if dtype == "bool":
+            return apply({ps.AND: ps.mul, ps.OR: ps.maximum, ps.XOR: ps.neq}[type(op)], *arguments)
+        case ps.Add() | ps.Mul() | ps.Maximum() | ps.Minimum():
+            return reduce(partial(apply, op), arguments)
+    is_compound = isinstance(op, ps.basic.ScalarInnerGraphOp | ps.UnaryBitOp | ps.BinaryBitOp)
+    if is_compound or not type(op).__module__.startswith("pytensor."):
+        raise CannotUnroll(op)
+    return apply(op, *arguments)
+
+
+@singledispatch
+def _unrolled(op: Op, node: Apply, *arguments: Any) -> list[Any]:
+    raise CannotUnroll(type(op).__name__)
+
+
+@_unrolled.register
+def _(op: Elemwise, node: Apply, *arguments: Any) -> list[Any]:
+    each = partial(_on_floats, op.scalar_op, node.inputs[0].dtype)
+    return [np.frompyfunc(each, len(arguments), 1)(*arguments)]
+
+
+@_unrolled.register
+def _(op: CAReduce, node: Apply, *arguments: Any) -> list[Any]:
+    x = arguments[0]
+    if not x.size:
+        return _performed(node, [x.astype(node.inputs[0].dtype)])
+    of_two = np.frompyfunc(partial(_on_floats, op.scalar_op, node.inputs[0].dtype), 2, 1)
+    for axis in sorted(range(x.ndim) if op.axis is None else op.axis, reverse=True):
+        x = of_two.reduce(x, axis)
+    return [x]
+
+
+@_unrolled.register
+def _(op: Dot, node: Apply, *arguments: Any) -> list[Any]:
+    left, right = (x.astype(object) for x in arguments)
+    return [left @ right]
+
+
+@_unrolled.register
+def _(op: Join, node: Apply, *arguments: Any) -> list[Any]:
+    return [np.concatenate(arguments, axis=op.axis, dtype=object)]
+
+
+@_unrolled.register
+def _(op: MakeVector, node: Apply, *arguments: Any) -> list[Any]:
+    return [np.stack(arguments, dtype=object)]
+
+
+@_unrolled.register
+def _(op: Alloc, node: Apply, *arguments: Any) -> list[Any]:
+    return [np.broadcast_to(arguments[0], tuple(map(int, arguments[1:])))]
+
+
+@_unrolled.register
+def _(
+    op: ViewOp | SpecifyShape | CheckAndRaise | ScalarFromTensor, node: Apply, *arguments: Any
+) -> list[Any]:
+    return [arguments[0]]
+
+
+def _rearranged(node: Apply, arrays: Sequence[Any], indices: Sequence[Any]) -> list[Any]:
+    """By the op's own NumPy code, which takes arrays of expressions as it takes any others."""
+    if any(map(_is_unknown, indices)):
+        raise CannotUnroll("an index that depends on the state, the data or a parameter")
+    return _performed(node, [*(np.array(x, dtype=object) for x in arrays), *indices])
+
+
+@_unrolled.register
+def _(
+    op: DimShuffle | Reshape | Subtensor | AdvancedSubtensor | ExtractDiag | Split,
+    node: Apply,
+    *arguments: Any,
+) -> list[Any]:
+    return _rearranged(node, arguments[:1], arguments[1:])
+
+
+@_unrolled.register
+def _(op: IncSubtensor | AdvancedIncSubtensor, node: Apply, *arguments: Any) -> list[Any]:
+    return _rearranged(node, arguments[:2], arguments[2:])
+
+
+@_unrolled.register
+def _(op: OpFromGraph, node: Apply, *arguments: Any) -> list[Any]:
+    return unroll(op.inner_outputs, dict(zip(op.inner_inputs, arguments, strict=True)))
+
+
+@_unrolled.register
+def _(op: Blockwise, node: Apply, *arguments: Any) -> list[Any]:
+    leading = op.batch_ndim(node)
+    core = op.core_op.make_node(*(x[(0,) * leading] for x in node.inputs))
+    batch = np.broadcast_shapes(*(x.shape[:leading] for x in arguments))
+    wide = [np.broadcast_to(x, batch + x.shape[leading:]) for x in arguments]
+    each = [_results(core, [x[*index, ...] for x in wide]) for index in np.ndindex(batch)]
+    return [np.stack(y).reshape(batch + np.shape(y[0])) for y in zip(*each, strict=True)]

@@ -1,0 +1,1 @@
+"""A model on its data: the parameters, the likelihood and simulation."""

@@ -1,0 +1,32 @@
+"""Where a variance falls to zero, the likelihood is unbounded and its height means nothing."""
+
+import numpy as np
+
+from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.data.tables import row_name
+from bayes_mgarch.support.findings import Finding, Note
+
+# A variance this far below the squared return of a calm day is a spike in the likelihood.
+_COLLAPSED = 1e-5
+
+
+def collapse(problem: Problem, theta: np.ndarray) -> str | None:
+    """A note, if a variance falls to nearly zero."""
+    data, variances = problem.data, problem.likelihood.filtered(theta)[1].diagonal()
+    if (variances.min(axis=1) > _COLLAPSED * (data.y.max(axis=1) - data.y.min(axis=1)) ** 2).all():
+        return None
+    # Not the sample variance, which a few wild rows can raise without bound.
+    calm = [
+        [np.quantile(y[y != 0] ** 2, 0.1)] for y in data.y - np.median(data.y, 1, keepdims=True)
+    ]
+    relative = variances / calm
+    if relative.min() > _COLLAPSED:
+        return None
+    series, row = np.unravel_index(relative.argmin(), relative.shape)
+    return Note(
+        Finding.SPIKE,
+        f"The variance of {data.series[series]!r} falls to nearly zero in "
+        f"{row_name(data.index, int(row) + problem.skipped)}, where the likelihood is unbounded, "
+        "so the estimates describe that spike. Drop runs of equal returns, or keep the default "
+        "constraints.",
+    )

@@ -1,0 +1,150 @@
+"""A user's options for a panel."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayes_mgarch.core.likelihood import options
+from bayes_mgarch.core.likelihood.prior_options import with_priors
+from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.panel.limits import is_panel
+from bayes_mgarch.core.panel.problem import Panel, PanelSpecification
+from bayes_mgarch.data import validation
+from bayes_mgarch.data.labelled import in_order
+from bayes_mgarch.data.observations import Observations
+from bayes_mgarch.support.errors import UndefinedError
+
+# With gaps or a copula, the full likelihood is the default up to so many series.
+_FEW = 25
+
+
+def joint(problem: Problem) -> Problem:
+    """The problem, if it has a joint likelihood."""
+    if isinstance(problem, Panel):
+        problem.refuse("Joint estimation")
+    return problem
+
+
+def chosen(problem: Problem, composite: bool | None, shrink: bool | None) -> tuple[bool, bool]:
+    """`composite` and `shrink`, with what was left open settled by the model's size."""
+    for name, value in (("composite", composite), ("shrink", shrink)):
+        if value not in (None, False, True):
+            raise ValueError(f"{name} must be True, False or None, not {value!r}.")
+    many = isinstance(problem, Panel) and problem.k > _FEW
+    return many if composite is None else bool(composite), many if shrink is None else bool(shrink)
+
+
+def target_labels(series: tuple[str, ...]) -> list[str]:
+    """Of the entries of `corr` above its diagonal, row by row."""
+    return [
+        f"corr[{first}, {other}]" for i, first in enumerate(series) for other in series[i + 1 :]
+    ]
+
+
+def _checked_target(target: np.ndarray, argument: str) -> np.ndarray | None:
+    k = len(target)
+    if np.isnan(target[np.triu_indices(k, 1)]).all():
+        return None
+    if np.isnan(target).any():
+        raise UndefinedError(f"In two steps, {argument} gives corr as a whole or not at all.")
+    is_symmetric = np.allclose(target, target.T) and np.allclose(target.diagonal(), 1)
+    if not is_symmetric or np.linalg.eigvalsh(target)[0] <= 0:
+        raise ValueError(
+            f"corr in {argument} must be symmetric and positive definite, with a unit diagonal."
+        )
+    return target
+
+
+def read(panel: Panel, values: Any, argument: str) -> tuple[np.ndarray, np.ndarray | None]:
+    """Theta and the target from arrays by name, or entries by label. NaN where not given."""
+    if not hasattr(values, "items"):
+        raise ValueError(f'{argument} takes values by name, such as {{"nu": 8}}.')
+    given, series, k = dict(values.items()), panel.data.series, panel.k
+    target = np.where(np.eye(k), 1.0, np.nan)
+    if "corr" in given:
+        coords = dict.fromkeys(("series", "other"), series)
+        whole = in_order(given.pop("corr"), coords, f"corr in {argument}")
+        if whole.shape not in ((), (k, k)):
+            raise ValueError(f"{argument} gives corr the shape {whole.shape}, not {(k, k)}.")
+        target = whole if whole.ndim else np.where(np.eye(k), 1.0, whole)
+    elif any(str(name).startswith("corr[") for name in given):
+        i, j = np.triu_indices(k, 1)
+        target[i, j] = target[j, i] = [given.pop(name, np.nan) for name in target_labels(series)]
+    # The layout would search all of its labels for each of thousands.
+    single = {name: given.pop(name) for name in panel.labels if "[" in name and name in given}
+    theta = panel.layout.read(given, panel.data.coords, argument)
+    places = pd.Index(panel.labels).get_indexer(list(single))
+    theta[places] = in_order(list(single.values()), {}, argument)
+    panel.check_values(theta, argument)
+    return theta, _checked_target(target, argument)
+
+
+def at_given(panel: Panel, params: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Theta and the target, from the given values and the fixed ones."""
+    theta, target = read(panel, params, "fix")
+    target = panel.target if target is None else target
+    theta = panel.completed(theta, ["corr"] * (target is None))
+    assert target is not None
+    return theta, target
+
+
+def check_priors(panel: Panel) -> None:
+    """Refuse those that a margin cannot take for its own."""
+    for name, prior in panel.priors.items():
+        is_alike = name in panel.layout.index and not any(map(np.ndim, prior.arguments.values()))
+        if not (is_alike or (name == "corr" and prior.is_flat)):
+            raise UndefinedError(
+                f"sample_two_step takes no such prior for {name}. Give one prior for all series, "
+                "by a parameter's name and with numbers for its arguments, and none for corr."
+            )
+
+
+def check_margins(panel: Panel) -> None:
+    for margin in panel.margins:
+        own = margin.problem
+        own.spec.check()
+        if len(own.data) < options.least_rows(own):
+            raise ValueError(
+                f"Column {own.data.series[0]!r} has {len(own.data)} returns, which are too few "
+                "to fit its margin. Leave it out."
+            )
+        options.check_data(own)
+
+
+def pose(
+    data: Observations,
+    mean: Any,
+    volatility: Any,
+    dist: Any,
+    presample: Any,
+    priors: Any,
+    fixed: Any,
+) -> Problem:
+    """A `Panel` if the model has no joint likelihood, and else an ordinary problem."""
+    if not is_panel(data, volatility, dist):
+        return options.pose(data, mean, volatility, dist, presample, priors, fixed)
+    validation.check_panel_size(len(data), len(data.series))
+    spec, first = options.specified(PanelSpecification, data, mean, volatility, dist, presample)
+    panel = Panel(spec, data, first_covariance=first)
+    if fixed is not None:
+        theta, target = read(panel, fixed, "fixed")
+        panel = replace(panel, fixed=theta, target=target)
+    check_margins(panel.without_priors())
+    return with_priors(panel, priors)
+
+
+def as_panel(problem: Problem) -> Panel:
+    """The same model, with nothing cached."""
+    if isinstance(problem, Panel):
+        return replace(problem)
+    spec = PanelSpecification(*(getattr(problem.spec, x.name) for x in fields(problem.spec)))
+    spec.check()
+    held = problem.layout.split(problem.held)
+    panel = Panel(spec, problem.data, None, problem.priors, problem.first_covariance)
+    target = _checked_target(held["corr"], "fixed")
+    earlier: Any = {
+        (spec, *key[1:]): x for key, x in problem.earlier.items() if key[0] == problem.spec
+    }
+    return replace(panel, fixed=panel.layout.join(held), earlier=earlier, target=target)

@@ -1,0 +1,41 @@
+"""A panel's log likelihood, row by row: the full one, of the series that each row has."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pytensor
+import pytensor.tensor as pt
+from pytensor.compile.mode import Mode
+
+from bayes_mgarch.core.panel import full
+from bayes_mgarch.core.panel.filtering import Filtered
+from bayes_mgarch.core.panel.latent import latent, own_log_density
+from bayes_mgarch.core.panel.problem import Panel
+from bayes_mgarch.parts.innovations import Innovation, Standardised
+from bayes_mgarch.parts.parameters import Sizes
+
+
+@lru_cache(maxsize=8)
+def _log_density(dist: Innovation) -> Any:
+    """As a function of z and the innovation's parameters."""
+    z, p = pt.dvector(), {x.name: pt.dscalar() for x in dist.parameters(Sizes(1))}
+    density = dist.log_density(p, Standardised(1, 0.0, z * z, z))
+    return pytensor.function([z, *p.values()], density, mode=Mode("py", None))
+
+
+def log_likelihood(
+    panel: Panel, theta: np.ndarray, target: np.ndarray, first: int = 0
+) -> np.ndarray:
+    """From the `first` row on."""
+    filtered, p = Filtered(panel, theta[None]), panel.dynamics(theta)
+    z, x = filtered.e() / np.sqrt(filtered.h[0]), latent(panel, filtered.scores(), p.nu)
+    own = -np.log(filtered.h[0]) / 2
+    if panel.copula:
+        own -= own_log_density(x, p.nu)
+        for i, column in enumerate(np.nan_to_num(z).T):
+            dist, values = filtered.innovation(i, 0)
+            own[:, i] += _log_density(dist)(column, *values.values())
+    stretches = full.through_time(x, target, p, first=first)
+    joint = np.concatenate([full.log_densities(x[rows], Q, p.nu) for rows, Q in stretches])
+    return joint + np.where(np.isnan(z), 0.0, own)[first:].sum(axis=1)

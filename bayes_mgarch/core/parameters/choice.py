@@ -1,0 +1,131 @@
+"""Which prior each entry of theta has."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayes_mgarch.core.parameters.layout import Layout
+from bayes_mgarch.core.parameters.persistence import Persistence
+from bayes_mgarch.parts.parameters import Parameter
+from bayes_mgarch.parts.priors import Prior
+
+_LEAST_GAP = 0.01
+
+
+@dataclass(frozen=True)
+class Piece:
+    """Entries with one family of prior. Every array has a value for each."""
+
+    prior: Prior
+    entries: np.ndarray
+    arguments: dict[str, np.ndarray]
+    # The entry that is added to each before the prior applies, or -1.
+    added: np.ndarray
+
+    def bounds(self) -> np.ndarray:
+        """(2, entry)."""
+        lower, upper = Prior(self.prior.family, **self.arguments).bounds()
+        return np.array(np.broadcast_arrays(lower, upper, self.entries)[:2])
+
+    def inside(self, values: np.ndarray) -> np.ndarray:
+        """The middle of two bounds; else these values, moved just past a bound that they break."""
+        lower, upper = self.bounds()
+        with np.errstate(invalid="ignore"):
+            middle = (lower + upper) / 2
+        nearest = np.clip(values, lower, upper)
+        return np.where(np.isfinite(middle), middle, nearest + 0.01 * (nearest - values))
+
+
+@dataclass(frozen=True)
+class Choice:
+    """A prior of a declaration. A default is on standardised values, a user's in data units."""
+
+    parameter: Parameter
+    prior: Prior
+    standardised: bool
+    # A mask of the entries of theta that it is for, if it is not for all that are declared.
+    only: np.ndarray | None = field(default=None, compare=False)
+    # The one entry that a user named.
+    label: str | None = None
+
+    def covers(self, layout: Layout) -> np.ndarray:
+        """A mask of theta."""
+        declared = np.zeros(layout.size, dtype=bool)
+        declared[layout.entries(self.parameter)] = True
+        return declared if self.only is None else declared & self.only
+
+    def pieces(self, layout: Layout, among: np.ndarray) -> Iterator[Piece]:
+        """Of the entries in the mask `among`, unless the prior is flat or of a whole matrix."""
+        if self.prior.is_flat or self.prior.is_for_matrices:
+            return
+        entries, among = layout.entries(self.parameter), among & self.covers(layout)
+        added = np.full(entries.shape, -1)
+        if self.prior._plus:
+            partners = layout.index[self.prior._plus][: len(entries)]
+            added[: len(partners)] = partners
+        groups = [(self.prior, among[entries])]
+        if self.prior._across:
+            own = layout.is_own[entries]
+            groups = [
+                (self.prior, among[entries] & own),
+                (self.prior._across, among[entries] & ~own),
+            ]
+        for prior, kept in groups:
+            if kept.any():
+                given = prior.arguments.items()
+                arguments = {name: np.broadcast_to(x, entries.shape)[kept] for name, x in given}
+                yield Piece(prior, entries[kept], arguments, added[kept])
+
+
+def gap_rows(layout: Layout, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
+    """For a prior `_over` a polynomial: each entry's row of I - Σ weights, as a base (entry,
+    source) and slopes in theta. A last small column keeps the row from vanishing at a unit root."""
+    lags, k = layout.index[str(piece.prior._over)], len(layout.index["mu"])
+    slopes = np.zeros((k, k + 1, layout.size))
+    for position in np.ndindex(lags.shape):
+        slopes[position[1], position[-1], lags[position]] = -1.0
+    own = piece.entries - layout.index["mu"][0]
+    return np.c_[np.eye(k), np.full(k, _LEAST_GAP)][own], slopes[own]
+
+
+def given_by_user(layout: Layout, priors: Mapping[str, Prior], labels: np.ndarray) -> np.ndarray:
+    """A mask of the entries that `priors` names, alone or with their parameter."""
+    given = np.array([label in priors for label in labels], dtype=bool)
+    for name in priors.keys() & layout.index.keys():
+        given[layout.index[name]] = True
+    return given
+
+
+def _for_declaration(prior: Prior, parameter: Parameter, layout: Layout) -> Prior:
+    """With its arguments cut down to the series that a declaration covers."""
+    if parameter.series is None or prior.is_for_matrices:
+        return prior
+    whole = layout.index[parameter.name]
+    own = layout.entries(parameter) - whole.flat[0]
+    arguments = {n: np.broadcast_to(x, whole.shape).flat[own] for n, x in prior.arguments.items()}
+    return Prior(prior.family, **arguments)
+
+
+def choose(
+    layout: Layout,
+    priors: Mapping[str, Prior],
+    labels: np.ndarray,
+    persistences: Sequence[Persistence],
+) -> list[Choice]:
+    """For each declaration, the priors of single entries and then that of the rest."""
+    chosen, rest = [], np.ones(layout.size, dtype=bool)
+    for persistence in persistences:
+        rest &= ~persistence.sharing
+    for parameter in layout.parameters:
+        entries = layout.entries(parameter).ravel()
+        for entry, label in zip(entries, labels[entries], strict=True):
+            if label != parameter.name and label in priors:
+                alone, rest[entry] = np.arange(layout.size) == entry, False
+                chosen.append(Choice(parameter, priors[label], False, alone, label))
+        if left := np.count_nonzero(rest[entries]):
+            given = priors.get(parameter.name)
+            prior = _for_declaration(given, parameter, layout) if given else parameter.prior
+            only = None if left == len(entries) else rest
+            chosen.append(Choice(parameter, prior, given is None, only))
+    return chosen

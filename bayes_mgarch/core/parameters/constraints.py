@@ -1,0 +1,223 @@
+"""From declared supports and fixed values to the constraints on the free entries."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayes_mgarch.core.parameters.layout import Layout
+from bayes_mgarch.core.parameters.transforms import (
+    Cone,
+    Correlations,
+    Orthant,
+    Shell,
+    Simplex,
+    Transform,
+)
+from bayes_mgarch.parts.parameters import Correlation, Interval, Parameter, Semidefinite, Share
+from bayes_mgarch.support import vech
+from bayes_mgarch.support.errors import UndefinedError
+
+ROUNDING = 1e-9
+
+type Group = list[tuple[int, Share, int | None]]
+"""The shares of one group and series: each entry, its support, and the entry that it adds to."""
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """standardised theta[entries] = base + columns @ (a point of the transform's range)."""
+
+    transform: Transform
+    entries: np.ndarray
+    columns: np.ndarray
+    base: np.ndarray | float = 0.0
+    lower: np.ndarray | float = -np.inf
+    upper: np.ndarray | float = np.inf
+    cap: float = np.inf
+
+    @cached_property
+    def _reader(self) -> np.ndarray:
+        return np.linalg.pinv(self.columns)
+
+    def point(self, standardised: np.ndarray) -> np.ndarray:
+        """The point that gives these values, or comes nearest to them."""
+        target = standardised[self.entries] - self.base
+        if self.columns.shape[1] > len(self.entries):
+            return _semidefinite_solution(self.columns, target)
+        return self._reader @ target
+
+
+def _semidefinite_solution(columns: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Of the many matrices that give the target, a semidefinite one, by Douglas-Rachford steps."""
+    k = vech.order(columns.shape[1])
+    metric = np.sqrt(1.0 + np.not_equal(*vech.indices(k)))
+    correction = np.linalg.pinv(columns / metric) / metric[:, None]
+    x = correction @ target
+    for _ in range(5000):
+        exact = x + correction @ (target - columns @ x)
+        values, vectors = np.linalg.eigh(vech.unpack(2 * exact - x))
+        gap = vech.pack((vectors * np.maximum(values, 0)) @ vectors.T, k) - exact
+        if np.abs(gap).max() < 1e-12:
+            break
+        x = x + gap
+    return exact
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """A matrix that a parameter's entries stand for: entries = weights @ vech(matrix)."""
+
+    parameter: Parameter
+    entries: np.ndarray
+    weights: np.ndarray
+    # None if some entries are fixed: the others then move freely, behind a wall in the prior.
+    constraint: Constraint | None
+
+    @property
+    def diagonal(self) -> np.ndarray:
+        """The entries that the matrix's diagonal gives."""
+        on = vech.diagonal(vech.order(self.weights.shape[1]))
+        return self.entries[np.abs(self.weights[:, on]).argmax(axis=0)]
+
+
+def matrices(layout: Layout, held: np.ndarray, k: int, for_sampler: bool) -> Iterator[Matrix]:
+    """Those with a free entry. `held` is standardised theta, with NaN where it is free."""
+    for parameter in layout.parameters:
+        entries, support = layout.entries(parameter), parameter.support
+        if not np.isnan(held[entries]).any():
+            continue
+        if isinstance(support, Correlation):
+            rows, columns = np.tril_indices(k, -1)
+            both = np.concatenate([entries[rows, columns], entries[columns, rows]])
+            constraint = Constraint(Correlations(k), both, np.tile(np.eye(len(rows)), (2, 1)))
+            whole = np.isnan(held[both]).all()
+            yield Matrix(
+                parameter,
+                vech.pack(entries, k),
+                np.eye(vech.size(k)),
+                constraint if whole else None,
+            )
+        elif isinstance(support, Semidefinite):
+            weights = support.entries(k)
+            is_form = parameter.relative_to and "series" in parameter.dims and k > 1
+            cone = Shell if for_sampler and is_form else Cone
+            for own, w in zip(entries.reshape(len(weights), -1), weights, strict=True):
+                free = np.isnan(held[own])
+                if w.shape[1] > len(own) and not free.all():
+                    raise UndefinedError(
+                        f"Single entries of {parameter.name} cannot be fixed under these "
+                        'constraints. Fix all of it, or use constraints="none".'
+                    )
+                if free.any():
+                    constraint = Constraint(cone(vech.order(w.shape[1])), own, w)
+                    yield Matrix(parameter, own, w, constraint if free.all() else None)
+
+
+def shares(layout: Layout) -> list[Group]:
+    """The terms of each sum that has a bound."""
+    groups = defaultdict(list)
+    for parameter in layout.parameters:
+        if isinstance(share := parameter.support, Share):
+            entries, series = layout.entries(parameter).ravel(), layout.series_of(parameter).ravel()
+            for entry, i in zip(entries, series, strict=True):
+                partner = None
+                if share.adds_to:
+                    offset = entry - layout.index[parameter.name].flat[0]
+                    whole = layout.index[share.adds_to]
+                    partner = whole[layout.is_own[whole]][offset]
+                groups[share.group, i].append((entry, share, partner))
+    return list(groups.values())
+
+
+def _corner(group: Group, held: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A group's entries, the least values allowed them, and the directions in which they grow."""
+    entries = np.array([entry for entry, _, _ in group])
+    free, place = np.isnan(held[entries]), {entry: i for i, entry in enumerate(entries)}
+    least, directions = np.where(free, 0.0, held[entries]), np.eye(len(entries))
+    for i, (_, _, partner) in enumerate(group):
+        if partner is not None and free[i]:
+            least[i], directions[i, place[partner]] = -least[place[partner]], -1.0
+        elif partner is not None and free[place[partner]]:
+            least[place[partner]] = max(-least[i], 0.0)
+    return entries, least, directions[:, free]
+
+
+def _share_constraint(group: Group, held: np.ndarray, limits: np.ndarray) -> Constraint:
+    entries, least, directions = _corner(group, held)
+    free, weights = np.isnan(held[entries]), np.array([share.weight for _, share, _ in group])
+    room, order = group[0][1].total - weights @ least, directions.shape[1]
+    transform, columns = Simplex(order) if room < np.inf else Orthant(order), directions[free]
+    if room < np.inf:
+        columns = max(room, 0.0) * columns / (weights @ directions)
+    lower, upper = np.full((2, order), np.inf) * [[-1], [1]]
+    for i, entry in enumerate(entries[free][: 1 if room < np.inf else None]):
+        if np.count_nonzero(columns[i]) == 1:
+            lower[i], upper[i] = (limits[:, entry] - least[free][i]) / columns[i, i]
+    return Constraint(transform, entries[free], columns, least[free], lower, upper)
+
+
+def constraints(
+    layout: Layout, held: np.ndarray, found: list[Matrix], limits: np.ndarray, for_sampler: bool
+) -> list[Constraint]:
+    """Constraints that cover every free entry. `limits` (2, entry) are bounds from priors.
+
+    `for_sampler`, a group's other shares are fractions of what its memory leaves.
+    """
+    covered = [matrix.constraint for matrix in found if matrix.constraint]
+    names = [p.relative_to for p in layout.parameters if p.relative_to in layout.index]
+    memories = {entry for name in names for entry in layout.index[str(name)].flat}
+    for group in shares(layout):
+        if for_sampler:
+            group.sort(key=lambda member: member[0] not in memories)
+        # The first share is a coordinate itself, and so can have a prior's bounds.
+        group.sort(key=lambda member: not (limits[0, member[0]] > 0 or limits[1, member[0]] < 1))
+        if any(np.isnan(held[entry]) for entry, _, _ in group):
+            covered.append(_share_constraint(group, held, limits))
+    left = np.isnan(held) & layout.distinct
+    for constraint in covered:
+        left[constraint.entries] = False
+    single = []
+    for parameter in layout.parameters:
+        box = parameter.support if isinstance(parameter.support, Interval) else Interval()
+        entries = layout.entries(parameter).ravel()
+        for entry in entries[left[entries]]:
+            twins = np.flatnonzero(layout.twin == entry)
+            lower, upper = max(box.lower, limits[0, entry]), min(box.upper, limits[1, entry])
+            single.append(
+                Constraint(Transform(), twins, np.ones((len(twins), 1)), 0.0, lower, upper, box.cap)
+            )
+    return single + covered
+
+
+def violation(layout: Layout, held: np.ndarray, k: int) -> tuple[int, str] | None:
+    """An entry whose fixed value breaks a constraint, and what the constraint asks."""
+    for parameter in layout.parameters:
+        entries, support = layout.entries(parameter), parameter.support
+        values = held[entries]
+        if isinstance(support, Interval):
+            # Bounds that stand for "greater than" are set a hair inside.
+            lower = 0.0 if 0 < support.lower < ROUNDING else support.lower
+            wrong = (values < lower) | (values > support.upper)
+            if wrong.any():
+                return entries[wrong][0], f"lie between {lower:g} and {support.upper:g}"
+        elif isinstance(support, Correlation) and not np.isnan(values).any():
+            if np.linalg.eigvalsh(values)[0] <= 0:
+                return entries.flat[1], "belong to a positive definite matrix"
+        elif isinstance(support, Semidefinite) and not np.isnan(values).any():
+            weights = support.entries(k)
+            for own, w in zip(entries.reshape(len(weights), -1), weights, strict=True):
+                cone = Cone(vech.order(w.shape[1]))
+                tolerance = 1e-4 if w.shape[1] > len(own) else ROUNDING
+                if cone.slack(Constraint(cone, own, w).point(held)) < -tolerance:
+                    return own[0], "belong to a positive semidefinite matrix"
+    for group in shares(layout):
+        least = dict(zip(*_corner(group, held)[:2], strict=True))
+        for entry, share, partner in group:
+            if held[entry] + (0.0 if partner is None else least[partner]) < -ROUNDING:
+                return entry, f"be at least {'-' + share.adds_to if share.adds_to else 0}"
+        if sum(least[entry] * share.weight for entry, share, _ in group) > share.total + ROUNDING:
+            return max(least, key=least.__getitem__), "leave the persistence at most 1"
+    return None

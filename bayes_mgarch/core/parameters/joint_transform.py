@@ -1,0 +1,128 @@
+"""Coordinates for the free parameters, in which every constraint is a bound.
+
+    coordinates v, in a box  →  constrained points  →  standardised theta, linear in the points
+
+The optimiser works on the box, and so can stop exactly on a bound. The sampler works on a
+smooth map onto its interior.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from bayes_mgarch.core.parameters.constraints import ROUNDING, Constraint, constraints, matrices
+from bayes_mgarch.core.parameters.layout import Layout
+from bayes_mgarch.core.parameters.transforms import Cone, Correlations, Transform
+from bayes_mgarch.parts.base import Array, namespace
+
+type Structure = tuple[tuple[Transform, int], ...]
+"""Each transform and its count of constraints, in the order of their coordinates."""
+
+
+def _by_transform(structure: Structure, v: Array) -> list[tuple[Transform, Array]]:
+    lead, pieces, begin = (v.shape[0],) if v.ndim == 2 else (), [], 0
+    for transform, count in structure:
+        size = transform.size
+        pieces.append(
+            (transform, v[..., begin : begin + size * count].reshape((*lead, size, count)))
+        )
+        begin += size * count
+    return pieces
+
+
+def points(structure: Structure, v: Array) -> Array:
+    """The constrained points, laid out as v is: (coordinate,) or (draw, coordinate)."""
+    flat = (v.shape[0], -1) if v.ndim == 2 else (-1,)
+    mapped = [
+        transform.forward(piece).reshape(flat) for transform, piece in _by_transform(structure, v)
+    ]
+    return namespace(v).concatenate(mapped, axis=-1) if mapped else v
+
+
+def log_jacobian(structure: Structure, v: Array) -> Array:
+    return sum(transform.log_jacobian(piece) for transform, piece in _by_transform(structure, v))
+
+
+def with_slopes(
+    function: Callable[[np.ndarray], np.ndarray], v: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The value and the Jacobian (output, coordinate) of a map of draws, by a complex step."""
+    values = function(v + 1e-30j * np.eye(len(v) + 1, len(v)))
+    return values[-1].real, 1e30 * values[:-1].imag.T
+
+
+class JointTransform:
+    """standardised theta = base + matrix @ points(v)."""
+
+    def __init__(
+        self, layout: Layout, held: np.ndarray, limits: np.ndarray, k: int, for_sampler: bool
+    ) -> None:
+        """`held` is standardised theta with NaN where it is free; `limits` are extra bounds."""
+        self.matrices = list(matrices(layout, held, k, for_sampler))
+        alike: dict[Transform, list[Constraint]] = defaultdict(list)
+        for constraint in constraints(layout, held, self.matrices, limits, for_sampler):
+            alike[constraint.transform].append(constraint)
+        self.structure: Structure = tuple(
+            (transform, len(group)) for transform, group in alike.items()
+        )
+        self.places: dict[Constraint, np.ndarray] = {}
+        self.size = 0
+        for group in alike.values():
+            for i, constraint in enumerate(group):
+                self.places[constraint] = (
+                    self.size + i + len(group) * np.arange(constraint.columns.shape[1])
+                )
+            self.size += len(group) * group[0].columns.shape[1]
+        self.base, self.matrix = np.nan_to_num(held), np.zeros((layout.size, self.size))
+        self.bounds, self.search_bounds = np.empty((2, 2, self.size))
+        for constraint, place in self.places.items():
+            self.base[constraint.entries] = constraint.base
+            self.matrix[np.ix_(constraint.entries, place)] = constraint.columns
+            lower, upper = constraint.transform.bounds()
+            lower, upper = np.maximum(lower, constraint.lower), np.minimum(upper, constraint.upper)
+            self.bounds[:, place] = lower, upper
+            # A bound on the sign of a Cholesky column would only trap an optimiser.
+            lower = lower - np.inf if type(constraint.transform) is Cone else lower
+            self.search_bounds[:, place] = lower, np.minimum(upper, constraint.cap)
+        self._insets: dict[float, tuple[np.ndarray, np.ndarray]] = {}
+
+    def points(self, v: np.ndarray) -> np.ndarray:
+        return points(self.structure, v)
+
+    def coordinates(self, standardised: np.ndarray, margin: float = 0.0) -> np.ndarray:
+        """The coordinates of the nearest allowed values, moved inside by about `margin`."""
+        points = np.empty(self.size)
+        for constraint, place in self.places.items():
+            points[place] = constraint.point(standardised)
+        return self.inverse(points, margin)
+
+    def inverse(self, points: np.ndarray, margin: float) -> np.ndarray:
+        v = points.copy()
+        for constraint, place in self.places.items():
+            if type(constraint.transform) is not Transform:
+                v[place] = constraint.transform.inverse(points[place], margin)
+        if margin not in self._insets:
+            lower, upper = self.search_bounds
+            inset = np.minimum(margin * 1e-2, (upper - lower) / 4)
+            self._insets[margin] = lower + inset, upper - inset
+        lower, upper = self._insets[margin]
+        return np.minimum(np.maximum(v, lower), upper)
+
+    def on_bound(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Masks of the coordinates that are held at a bound, and the entries that are on one."""
+        lower, upper = self.search_bounds
+        low, high = v <= lower, v >= upper
+        entries = np.zeros(len(self.base), dtype=bool)
+        held = low | high
+        for constraint, place in self.places.items() if self.matrices or held.any() else ():
+            if isinstance(constraint.transform, Cone | Correlations):
+                point = constraint.transform.forward(v[place, None])[:, 0]
+                entries[constraint.entries] = constraint.transform.slack(point) < ROUNDING
+            elif high[place].any():
+                entries[constraint.entries] = True
+            elif low[place].any():
+                # Entry i is the one that direction i was made for.
+                own = low[place] if len(constraint.entries) == len(place) else True
+                entries[constraint.entries] = own
+        return held, entries

@@ -1,0 +1,222 @@
+"""The joint log prior, as a function of the transform's points.
+
+Its numbers are inputs to its graph, so that other units or other arguments compile nothing.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import chain
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.graph import graph_replace, node_rewriter, rewrite_graph
+from pytensor.graph.rewriting.basic import dfs_rewriter
+from pytensor.raise_op import CheckAndRaise
+
+from bayes_mgarch.backend.ops.mahalanobis import log_determinant, wall
+from bayes_mgarch.core.parameters.choice import Choice, Piece, gap_rows
+from bayes_mgarch.core.parameters.constraints import Matrix
+from bayes_mgarch.core.parameters.families import FAMILIES, is_built_in, learned_directions
+from bayes_mgarch.core.parameters.joint_transform import JointTransform
+from bayes_mgarch.core.parameters.persistence import Persistence
+from bayes_mgarch.core.parameters.transforms import Cone
+from bayes_mgarch.core.parameters.units import Units
+from bayes_mgarch.parts.base import Array
+from bayes_mgarch.parts.parameters import Semidefinite
+from bayes_mgarch.parts.priors import Prior
+from bayes_mgarch.support import vech
+
+type Structure = tuple[tuple[str, Any], ...]
+"""Each term: a family of PyMC and its argument names; "default" or "over" and such a pair;
+"mirrored" and several pairs; "logdet" or "wall" and a matrix's order; "logs"; or "linear"."""
+
+
+@node_rewriter([CheckAndRaise])
+def _unchecked(_: Any, node: Any) -> list[Array]:
+    # The arguments were checked once, when the model was built.
+    return [node.inputs[0]]
+
+
+def _of_pymc(family: str, x: Array, arguments: dict[str, Array]) -> Array:
+    import pymc as pm
+
+    value = pt.dvector()
+    logp = pm.logp(Prior(family).distribution(**arguments), value)
+    logp = rewrite_graph(logp, include=(), custom_rewrite=dfs_rewriter(_unchecked))
+    if "lower" in arguments:
+        logp = pt.switch(value < arguments["lower"], -np.inf, logp)
+    if "upper" in arguments:
+        logp = pt.switch(value > arguments["upper"], -np.inf, logp)
+    return graph_replace(logp, {value: x}, strict=False)
+
+
+def _log_of_sum(a: Array, b: Array) -> Array:
+    """ln(exp a + exp b)."""
+    gap = abs(a - b)
+    return 0.5 * (a + b + gap) + pt.log(1 + pt.exp(-gap))
+
+
+def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array]:
+    """The graph's inputs, and the log prior up to a constant."""
+    inputs, total = [], pt.as_tensor(0.0)
+
+    def vector() -> Array:
+        inputs.append(pt.dvector())
+        return inputs[-1]
+
+    def values() -> Array:
+        base, matrix = vector(), pt.dmatrix()
+        inputs.append(matrix)
+        return base + matrix @ points
+
+    for kind, detail in structure:
+        if kind == "linear":
+            total += values().sum()
+        elif kind == "logs":
+            total += (pt.log(values()) * vector()).sum()
+        elif kind == "wall":
+            total += wall(values()[:, None], detail)
+        elif kind == "logdet":
+            total += log_determinant(values()[:, None], detail) * vector()[0]
+        elif kind == "default":
+            family, names = detail
+            total += FAMILIES[family].log_density(values(), **{n: vector() for n in names}).sum()
+        elif kind == "over":
+            family, names = detail
+            x, arguments = values(), {name: vector() for name in names}
+            gap = pt.sqrt(pt.square(values()).reshape((x.shape[0], -1)).sum(axis=1))
+            total += (FAMILIES[family].log_density(x / gap, **arguments) - pt.log(gap)).sum()
+        elif kind == "mirrored":
+            # An array and its negative are one model, which gets the density of both.
+            as_is, turned = 0.0, 0.0
+            for family, names in detail:
+                x, arguments = values(), {name: vector() for name in names}
+                as_is += FAMILIES[family].log_density(x, **arguments).sum()
+                turned += FAMILIES[family].log_density(-x, **arguments).sum()
+            total += _log_of_sum(as_is, turned)
+        else:
+            total += _of_pymc(kind, values(), {name: vector() for name in detail}).sum()
+    return inputs, total
+
+
+def wishart_scale(choice: Choice, matrix: Matrix, units: Units) -> np.ndarray:
+    """V, as a matrix, for the standardised matrix."""
+    order, V = vech.order(matrix.weights.shape[1]), choice.prior.arguments["V"]
+    V = V if V.ndim == 2 else V * np.eye(order)
+    scale = units.scale[matrix.diagonal]
+    return V if choice.standardised else V / np.sqrt(np.outer(scale, scale))
+
+
+class LogPrior:
+    """The terms of these choices and persistences, which need not be all of a model's."""
+
+    def __init__(
+        self,
+        choices: list[Choice],
+        transform: JointTransform,
+        units: Units,
+        free: np.ndarray,
+        signless: list[np.ndarray],
+        persistences: Sequence[Persistence] = (),
+    ) -> None:
+        self._choices, self._transform, self._units = choices, transform, units
+        self._terms: list[tuple[tuple[str, Any], list[np.ndarray]]] = []
+        self._add_entrywise(free, signless)
+        linear = np.zeros((1, transform.size))
+        for matrix in transform.matrices:
+            for choice in choices:
+                if choice.parameter is matrix.parameter:
+                    linear += self._add_matrix(matrix, choice)
+        for persistence in persistences:
+            self._add_persistence(persistence)
+        if linear.any():
+            self._terms.append((("linear", None), [np.zeros(1), linear]))
+        self.structure: Structure = tuple(key for key, _ in self._terms)
+        self.inputs = [x for _, arrays in self._terms for x in arrays]
+
+    def _arrays(self, piece: Piece, standardised: bool) -> list[np.ndarray]:
+        """The base and matrix that give a piece's values from the points, and its arguments."""
+        affine = self._transform.base, self._transform.matrix
+        arrays = []
+        for array in affine if standardised else self._units.affine(*affine):
+            own, summed = array[piece.entries], piece.added >= 0
+            own[summed] += array[piece.added[summed]]
+            arrays.append(own)
+        return [*arrays, *piece.arguments.values()]
+
+    def _add_entrywise(self, free: np.ndarray, signless: list[np.ndarray]) -> None:
+        families: dict[tuple[str, Any], list[list[np.ndarray]]] = defaultdict(list)
+        layout, on_diagonals = self._units.layout, np.zeros(len(free), dtype=bool)
+        for found in self._transform.matrices:
+            on_diagonals[found.diagonal] = True
+        for choice in (x for x in self._choices if not x.prior.is_flat):
+            is_matrix = isinstance(choice.parameter.support, Semidefinite)
+            pieces = list(choice.pieces(layout, free & on_diagonals if is_matrix else free))
+            keys = [(piece.prior.family, tuple(piece.arguments)) for piece in pieces]
+            arrays = [self._arrays(piece, choice.standardised) for piece in pieces]
+            if pieces and any(pieces[0].entries[0] in entries for entries in signless):
+                self._terms.append((("mirrored", tuple(keys)), list(chain(*arrays))))
+                continue
+            if pieces and choice.prior._over:
+                base, slopes = gap_rows(layout, pieces[0])
+                base, slopes = base + slopes @ self._transform.base, slopes @ self._transform.matrix
+                gaps = [base.ravel(), slopes.reshape(base.size, -1)]
+                self._terms.append((("over", keys[0]), [*arrays[0], *gaps]))
+                continue
+            for key, own in zip(keys, arrays, strict=True):
+                is_default = choice.standardised and is_built_in(*key)
+                families[("default", key) if is_default else key].append(own)
+        for key, groups in families.items():
+            self._terms.append((key, [np.concatenate(x) for x in zip(*groups, strict=True)]))
+
+    def _add_persistence(self, persistence: Persistence) -> None:
+        prior, weights = persistence.prior, persistence.weights[None]
+        if not prior.is_flat:
+            arrays = [weights @ self._transform.base, weights @ self._transform.matrix]
+            arrays += [x.reshape(1) for x in prior.arguments.values()]
+            self._terms.append(((prior.family, tuple(prior.arguments)), arrays))
+        if power := 1.0 - persistence.sharing.sum():
+            rest = persistence.rest(self._transform)[None]
+            self._terms.append((("logs", None), [np.zeros(1), rest, np.array([power])]))
+
+    def _add_matrix(self, found: Matrix, choice: Choice) -> np.ndarray | float:
+        """Add the terms that are not linear in the points; return the linear one's weights."""
+        transform, order = self._transform, vech.order(found.weights.shape[1])
+        if found.constraint and isinstance(found.constraint.transform, Cone):
+            base = np.zeros(vech.size(order))
+            matrix = np.eye(transform.size)[transform.places[found.constraint]]
+        else:
+            reader = np.linalg.pinv(found.weights)
+            base, matrix = (
+                reader @ transform.base[found.entries],
+                reader @ transform.matrix[found.entries],
+            )
+        if found.constraint is None:
+            padded = base + 1e-12 * np.equal(*vech.indices(order))
+            self._terms.append((("wall", order), [padded, matrix]))
+        if not (choice.prior.is_flat or choice.prior.is_for_matrices) and order > 1:
+            # The prior is on the diagonal, with uniform correlations: this is their Jacobian.
+            on = vech.diagonal(order)
+            self._terms.append(
+                (("logs", None), [base[on], matrix[on], np.full(order, (1 - order) / 2)])
+            )
+        if not choice.prior.is_for_matrices:
+            return 0.0
+        arguments, is_lkj = choice.prior.arguments, choice.prior.family == "LKJ"
+        power = arguments["eta"] - 1 if is_lkj else (arguments["nu"] - order - 1) / 2
+        if power:
+            self._terms.append((("logdet", order), [base, matrix, np.reshape(power, 1)]))
+        if is_lkj:
+            return 0.0
+        V = wishart_scale(choice, found, self._units)
+        precision, X = np.linalg.inv(V), matrix[vech.positions(order)]
+        if choice.prior.family == "Wishart":
+            return -0.5 * np.tensordot(precision, X)
+        # With each direction's scale integrated out, the Wishart's exponential becomes a power.
+        directions, df = np.array(learned_directions(V)), arguments["df"]
+        traces = np.tensordot(directions @ precision, X)
+        at_zero = np.tensordot(directions @ precision, base[vech.positions(order)])
+        powers = -0.5 * (df + arguments["nu"] * directions.trace(axis1=1, axis2=2))
+        self._terms.append((("logs", None), [df + at_zero, traces, powers]))
+        return 0.0

@@ -1,0 +1,215 @@
+"""Coordinates in which the posterior's known funnels are straight tubes.
+
+The data measure a variance equation's terms relative to 1 - its memory, so that as beta nears 1
+the room for omega shrinks to nothing. Near a root r that ar and ma share, they measure ar + ma
+relative to √(1 - r²), and mu relative to 1 + ma. No one step size suits both ends of such a
+funnel. So the sampler moves the ratios:
+
+    points = offset + (ratios ∘ Π gap^power) @ mix
+
+`mix` is triangular, and a point's factor does not change as the points that share it grow
+together. So the Jacobian is the product of the factors.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from bayes_mgarch.core.parameters.constraints import ROUNDING
+from bayes_mgarch.core.parameters.joint_transform import JointTransform
+from bayes_mgarch.core.parameters.layout import Layout
+from bayes_mgarch.core.parameters.transforms import Cone, Orthant, Transform
+from bayes_mgarch.parts.base import Array, namespace
+from bayes_mgarch.parts.parameters import Interval, Semidefinite
+from bayes_mgarch.support import vech
+
+# A memory longer than the sample is as good as endless, and there a funnel stops narrowing.
+_ROWS_TO_FORGET = 2.0
+# A memory that is spread over several series is known roughly, and its gap must not reach zero.
+_ROUGH = 0.03
+# Roughly what DCC's start, Q_1 = corr, tells of corr, against all rows at full weight.
+_FIRST_ROWS_WEIGHT = 0.2
+
+
+class Funnel(NamedTuple):
+    """The gap `level` + weights · theta[memory], to a power, multiplies the `scaled` entries."""
+
+    level: float
+    weights: np.ndarray | float
+    memory: np.ndarray
+    scaled: np.ndarray
+    power: float
+    # Where the gap stops shrinking, if that is not settled by the sample's length.
+    floor: float | None = None
+    # Whether points count in the gap even if they are muted.
+    whole: bool = False
+
+
+class Stretch(NamedTuple):
+    """It runs on tensors, on arrays of draws and on complex numbers alike."""
+
+    gap_base: Array
+    gap_slopes: Array  # (point, gap)
+    floor: Array
+    powers: Array  # (gap, point)
+    mix: Array
+    offset: Array
+
+    def log_factors(self, points: Array) -> Array:
+        gaps = self.gap_base + points @ self.gap_slopes
+        return 0.5 * namespace(points).log(gaps * gaps + self.floor) @ self.powers
+
+    def __call__(self, ratios: Array) -> Array:
+        return self.offset + (ratios * namespace(ratios).exp(self.log_factors(ratios))) @ self.mix
+
+    def inverse(self, points: np.ndarray) -> np.ndarray:
+        ratios = unmixed = np.linalg.solve(self.mix.T, points - self.offset)
+        # The first pass settles the memories, and the second what is relative to them.
+        for _ in range(2):
+            ratios = unmixed * np.exp(-self.log_factors(ratios))
+        return ratios
+
+
+def _own(layout: Layout, name: str, series: int) -> np.ndarray:
+    """A series' own entries of a parameter, over all lags."""
+    entries = _of_series(layout, name, series)
+    return entries[layout.is_own[entries]]
+
+
+def _of_series(layout: Layout, name: str, series: int) -> np.ndarray:
+    return layout.index[name].take(series, layout.dims[name].index("series")).ravel()
+
+
+def _may_pass_one(layout: Layout, name: str) -> bool:
+    """Whether a series' own memory can be above 1, with negative terms across series beside it."""
+    free = any(p.name == name and p.support == Interval() for p in layout.parameters)
+    return free and not layout.is_own[layout.index[name]].all()
+
+
+def _of_variances(layout: Layout, correlation: np.ndarray) -> Iterator[Funnel]:
+    k = len(correlation)
+    usual, trace = vech.pack(correlation, k), vech.pack(np.eye(k), k)
+    forms = {p.name for p in layout.parameters if isinstance(p.support, Semidefinite)}
+    for parameter in layout.parameters:
+        name = parameter.relative_to or parameter.log_memory
+        if name not in layout.index or "series" not in parameter.dims:
+            continue
+        entries, owners = layout.entries(parameter), layout.series_of(parameter)
+        for i in np.unique(owners):
+            row = entries[owners == i]
+            if parameter.name in forms:
+                # The data measure a quadratic form's value at the usual covariance, whatever
+                # terms make it up. Let the trace, which is a coordinate, stand for that value.
+                yield Funnel(0.0, trace, row, row, 1.0, floor=0.0, whole=True)
+                yield Funnel(0.0, usual, row, row, -1.0, floor=0.0)
+            if name in forms and parameter.name != name:
+                yield Funnel(1.0, -trace, _of_series(layout, name, i), row, 1.0, _ROUGH, True)
+            elif name not in forms and not _may_pass_one(layout, name):
+                memory = _own(layout, name, i)
+                yield Funnel(1.0, -1.0, memory, np.setdiff1d(row, memory), 1.0)
+
+
+def _of_pairs(layout: Layout, correlation: np.ndarray) -> Iterator[Funnel]:
+    """An equation for each pair: its terms scale with the root of both series' gaps."""
+    k = len(correlation)
+    for parameter in layout.parameters:
+        if parameter.relative_to and parameter.dims[:1] == ("pair",):
+            entries, memory = layout.entries(parameter), layout.index[parameter.relative_to]
+            weights = vech.pack(correlation, k) if memory.ndim == 2 else 1.0
+            for i, variance in enumerate(vech.diagonal(k)):
+                for side in vech.indices(k):
+                    scaled, own = entries[side == i].ravel(), memory[variance].ravel()
+                    yield Funnel(1.0, -weights, own, scaled, 0.5, _ROUGH)
+
+
+def _of_ridge(layout: Layout, root: str, other: str, k: int) -> Iterator[Funnel]:
+    for i in range(k):
+        shared = _own(layout, root, i)
+        for sign in (-1.0, 1.0):
+            yield Funnel(1.0, sign, shared, _of_series(layout, other, i), 0.5)
+        yield Funnel(1.0, 1.0 if root == "ma" else -1.0, shared, _of_series(layout, "mu", i), 1.0)
+
+
+def _scalable(transform: JointTransform) -> np.ndarray:
+    """A mask of the points whose constraint holds for any positive multiple of them."""
+    lower, upper = transform.search_bounds
+    from_zero = (upper == np.inf) & ((lower == -np.inf) | (np.abs(lower) < ROUNDING))
+    for constraint, place in transform.places.items():
+        from_zero[place] &= type(constraint.transform) in (Transform, Orthant)
+        from_zero[place] |= isinstance(constraint.transform, Cone)
+    return from_zero
+
+
+def _mixing(
+    layout: Layout, transform: JointTransform, ridge: tuple[str, str] | None, means: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """`mix` and `offset`: they take the shared root from ar + ma, and add (I - Σ ar) × the mean
+    to what is left of mu."""
+    mix, offset = np.eye(transform.size), np.zeros(transform.size)
+    base, matrix, unbounded = transform.base, transform.matrix, np.isinf(transform.bounds).all(0)
+
+    def add(entry: int, weight: float, other: int, constant: float = 0.0) -> None:
+        point = unbounded & (matrix[entry] != 0)
+        mix[:, point] += weight * (mix @ matrix[other])[:, None]
+        offset[point] += constant + weight * (base[other] + offset @ matrix[other])
+
+    if ridge:
+        root, longer = (layout.index[name].ravel() for name in ridge)
+        for shared, entry in zip(root, longer, strict=False):
+            add(entry, -1.0, shared)
+        for i, mu in enumerate(layout.index["mu"]):
+            add(mu, 0.0, mu, means[i])
+            ar = layout.index["ar"][:, i]
+            for entry, mean in np.broadcast(ar, means if ar.ndim == 2 else means[i]):
+                add(mu, -mean, entry)
+    return mix, offset
+
+
+def stretching(
+    layout: Layout,
+    transform: JointTransform,
+    ridge: tuple[str, str] | None,
+    y: np.ndarray,
+    muted: np.ndarray | None,
+) -> Stretch | None:
+    """For standardised returns (series, row); None if the model has no such funnel."""
+    correlation = np.atleast_2d(np.corrcoef(y))
+    funnels = [*_of_variances(layout, correlation), *_of_pairs(layout, correlation)]
+    funnels += _of_ridge(layout, *ridge, len(y)) if ridge else []
+    scalable, gaps = _scalable(transform), []
+    in_forms = [e for found in transform.matrices if not found.constraint for e in found.entries]
+    for level, weights, memory, scaled, power, floor, whole in funnels:
+        points = scalable & transform.matrix[scaled].any(axis=0)
+        weights = weights * np.ones(len(memory))
+        slopes = weights @ transform.matrix[memory]
+        if muted is not None and not whole:
+            slopes = slopes * ~muted
+        # A form with fixed entries has no scale of its own to move.
+        if points.any() and slopes.any() and not np.isin(scaled, in_forms).any():
+            floor = (_ROWS_TO_FORGET / y.shape[1] if floor is None else floor) ** 2
+            base = level + weights @ transform.base[memory]
+            gaps.append((base, slopes, floor, power * points))
+    if not gaps:
+        return None
+    bases, rows, floors, powers = map(np.array, zip(*gaps, strict=True))
+    return Stretch(bases, rows.T, floors, powers, *_mixing(layout, transform, ridge, y.mean(1)))
+
+
+def fading(layout: Layout, transform: JointTransform, y: np.ndarray) -> Stretch | None:
+    """A stretch of the coordinates themselves, for DCC's target.
+
+    Q gives it the weight 1 - w, where w = dcc_a / (1 - dcc_b), and more in the first rows. So all
+    the correlations loosen together as w grows, about those of the sample.
+    """
+    for found in transform.matrices:
+        name, constraint = found.parameter.fades_with, found.constraint
+        if name and constraint and (share := transform.matrix[layout.index[name]] != 0).any():
+            place, size = transform.places[constraint], transform.size
+            powers, centre = np.zeros((1, size)), np.zeros(size)
+            usual = np.corrcoef(y)[np.tril_indices(len(y), -1)]
+            powers[0, place], centre[place] = -1.0, constraint.transform.inverse(usual, 0.01)
+            floor = np.array([_FIRST_ROWS_WEIGHT**2])
+            slopes = (_FIRST_ROWS_WEIGHT / 2 - 1) * share[:, None]
+            return Stretch(np.ones(1), slopes, floor, powers, np.eye(size), centre)
+    return None

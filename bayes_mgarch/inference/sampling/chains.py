@@ -1,0 +1,157 @@
+"""Chains that start near one mode, and that can be made to go on."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from bayes_mgarch.inference.mle.objective import Objective
+from bayes_mgarch.inference.sampling.by_nutpie import NutpieJob
+from bayes_mgarch.inference.sampling.draws import Settings
+from bayes_mgarch.inference.sampling.engine import Engine, Job, Steps, TooCostlyError
+from bayes_mgarch.inference.sampling.geometry import Geometry
+from bayes_mgarch.inference.sampling.modes import Mode, is_bent
+from bayes_mgarch.inference.sampling.straighten import straightening
+from bayes_mgarch.inference.sampling.target import Target, target_of
+from bayes_mgarch.inference.sampling.walnuts import WalnutsJob, metric_root
+
+# Chains start this many posterior standard deviations apart, so that R-hat can tell if they meet.
+_SPREAD = 2.0
+# A chain that goes on is in the posterior already, and has but its step size to find again.
+_RETUNE = 200
+_CHUNK = 500
+_FOR_THE_METRIC = 2000
+# Trouble in a step that is not kept still counts.
+_OVER_STEPS = {
+    "diverging": np.logical_or,
+    "reached_max_treedepth": np.logical_or,
+    "n_steps": np.add,
+    "halvings": np.maximum,
+}
+
+
+def thinned(steps: Steps, count: int) -> Steps:
+    """So many of one chain's steps, evenly spaced."""
+    edges = np.arange(count + 1) * len(steps["v"]) // max(count, 1)
+    return {
+        name: _OVER_STEPS[name].reduceat(x, edges[:-1]) if name in _OVER_STEPS else x[edges[1:] - 1]
+        for name, x in steps.items()
+    }
+
+
+def joined(pieces: list[Steps]) -> Steps:
+    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+
+
+def by_chain(chains: list[Steps]) -> Steps:
+    return {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
+
+
+class Chains:
+    """`steps` holds each chain's statistics, and its coordinates "v"."""
+
+    def __init__(
+        self, objective: Objective, mode: Mode, settings: Settings, is_scout: bool = False
+    ) -> None:
+        # A scout's short chains tell a mode's mass, and where its part of the space is.
+        self.is_scout = is_scout
+        self.objective, self.mode, self.settings = objective, mode, settings
+        self.geometry = mode.geometry
+        self.shear = straightening(objective, self.geometry)
+        self.steps: list[Steps] = []
+        self.halves_steps = False
+        self._rng = np.random.default_rng(settings.seed)
+
+    def _coordinates(self, x: np.ndarray) -> np.ndarray:
+        v = self.geometry.coordinates(x)
+        return self.shear(v) if self.shear else v
+
+    def _dispersed(self) -> np.ndarray:
+        x = _SPREAD * self._rng.standard_normal(len(self.mode.top.v))
+        # Where the posterior is far from normal, that far out may be no place to start.
+        floor = self.mode.top.value - _SPREAD**2 * (len(x) + 10)
+        while self.objective(self._coordinates(x))[0] < floor:
+            x *= 0.8
+        return x
+
+    def _whiten_again(self) -> np.ndarray:
+        """Fit the geometry to the draws so far, and give them (chain, step, coordinate) in it."""
+        v = by_chain(self.steps)["v"]
+        if self.shear:
+            v = np.array([self.shear.undone(chain) for chain in v])
+        self.geometry = Geometry.of_draws(self.objective, v.reshape(-1, v.shape[-1]))
+        margin = 1e-9 * self.geometry.sd
+        return self.geometry.whitened(
+            np.clip(v, self.geometry.lower + margin, self.geometry.upper - margin)
+        )
+
+    def _target(self) -> Target:
+        return target_of(self.objective.problem, self.geometry, self.shear)
+
+    def _by_nutpie(self) -> Callable[..., Job]:
+        accept, bent = self.settings.target_accept, is_bent(self.objective.problem)
+        return partial(NutpieJob, target_accept=accept, rotate=bent)
+
+    def _by_walnuts(self, x: np.ndarray) -> Callable[..., Job]:
+        draws = x.reshape(-1, x.shape[-1])
+        few = draws[:: max(len(draws) // _FOR_THE_METRIC, 1)]
+        return partial(WalnutsJob, root=metric_root(self._target(), few))
+
+    def _run(
+        self,
+        engine: Engine,
+        kind: Callable[..., Job],
+        starts: Iterable[np.ndarray],
+        tune: int,
+        count: int,
+        doing: str,
+    ) -> list[Steps]:
+        job = partial(kind, tune=tune, steps=count, max_depth=self.settings.max_depth)
+        jobs = [
+            job(target=self._target(), start=x, seed=int(self._rng.integers(2**63))) for x in starts
+        ]
+        chains = engine.run(jobs, doing)
+        for chain in chains:
+            chunks = np.array_split(chain.pop("x"), count // _CHUNK + 1)
+            chain["v"] = np.concatenate([self._coordinates(chunk) for chunk in chunks])
+        return chains
+
+    @property
+    def _length(self) -> int:
+        return self.settings.draws * (self.settings.thin or 1)
+
+    def begin(self, engine: Engine, doing: str = "Sampling") -> "Chains":
+        starts, tune = [self._dispersed() for _ in range(self.settings.chains)], self.settings.tune
+        self.steps = self._run(engine, self._by_nutpie(), starts, tune, self._length, doing)
+        return self
+
+    def in_full(self, engine: Engine, settings: Settings, doing: str) -> "Chains":
+        """Begin again, as a scout no longer."""
+        self.settings = replace(settings, seed=self.settings.seed)
+        self.is_scout = self.halves_steps = False
+        return self.begin(engine, doing)
+
+    @property
+    def has_diverged(self) -> bool:
+        return any(chain["diverging"].any() for chain in self.steps)
+
+    def go_on(self, engine: Engine, factor: int) -> None:
+        """Until the chains are so many times as long."""
+        if (factor - 1) * sum(chain["n_steps"].sum() for chain in self.steps) > engine.allowance:
+            raise TooCostlyError
+        x, more = self._whiten_again(), (factor - 1) * self._length
+        kind = self._by_walnuts(x) if self.halves_steps else self._by_nutpie()
+        later = self._run(engine, kind, x[:, -1], _RETUNE, more, "Sampling for longer")
+        self.steps = [joined(list(both)) for both in zip(self.steps, later, strict=True)]
+        self.settings = replace(self.settings, thin=factor * (self.settings.thin or 1))
+
+    def again(self, engine: Engine) -> None:
+        """By WALNUTS, in place of steps that diverged and so may have missed a part."""
+        x, doing = self._whiten_again(), "Sampling in smaller steps"
+        self.steps = self._run(engine, self._by_walnuts(x), x[:, -1], _RETUNE, self._length, doing)
+        self.halves_steps = True
+
+    def kept(self) -> Steps:
+        """Arrays (chain, draw, ...)."""
+        return by_chain([thinned(chain, self.settings.draws) for chain in self.steps])

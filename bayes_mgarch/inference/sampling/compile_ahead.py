@@ -1,0 +1,92 @@
+"""With an empty cache, compile on a second core too.
+
+Numba compiles one function at a time. So a second process lists the kernels that the model's fit
+and sample will ask for, and compiles them into the cache from the last backwards, while this one
+goes forwards. Nothing waits for that process, and nothing but time is lost if it fails.
+"""
+
+import atexit
+import gc
+import multiprocessing
+import os
+import pickle
+import subprocess
+import sys
+import weakref
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from joblib import cpu_count
+
+from bayes_mgarch.backend.ops.compiling import first_compile, listing
+from bayes_mgarch.core.likelihood.density import log_density
+from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.inference.mle import quasi_newton
+from bayes_mgarch.inference.sampling import target
+
+_ROWS = 200  # the kernels do not depend on the number of rows
+_MOST_SERIES = 10  # more are fitted in two steps, by other kernels
+_KNOWN = ("bayes_mgarch", "builtins", "datetime", "numpy", "pandas", "pyarrow", "zoneinfo")
+
+
+def expect(problem: Problem) -> None:
+    """If this process comes to compile anything, it will be for this problem."""
+    latest = weakref.ref(problem)
+    first_compile.then = lambda: _start(latest())
+
+
+def _start(problem: Problem | None) -> None:
+    # In an application that embeds Python, the executable is the application.
+    is_python = Path(sys.executable or "").name.lower().startswith("python")
+    is_worker = multiprocessing.parent_process() is not None
+    if problem is None or problem.k > _MOST_SERIES or is_worker or not is_python or cpu_count() < 2:
+        return
+    with suppress(OSError, pickle.PicklingError, AttributeError, TypeError):
+        task = pickle.dumps(problem.window(0, min(len(problem.data), _ROWS)))
+        process: Any = subprocess.Popen(
+            [sys.executable, "-P", "-c", f"from {__name__} import work; work()"],
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        atexit.register(_stop, process)
+        with process.stdin:
+            process.stdin.write(task)
+
+
+def _stop(process: subprocess.Popen[bytes]) -> None:
+    process.kill()  # files enter the cache whole, by renaming
+    process.wait()
+
+
+class _LibraryAlone(pickle.Unpickler):
+    """A part of the user's own is not followed: importing its module would run their program."""
+
+    def find_class(self, module: str, name: str) -> Any:
+        if module.partition(".")[0] not in _KNOWN:
+            raise pickle.UnpicklingError(f"{module}.{name} is the user's.")
+        return super().find_class(module, name)
+
+
+def compilations_for(problem: Problem) -> list[Callable[[], Any]]:
+    """In the order in which a fit and then a sample need them."""
+    with listing() as compilations:
+        theta = np.zeros(problem.layout.size)
+        problem.likelihood.rows(theta)
+        log_density(problem.without_priors())
+        problem.likelihood.scores(theta, theta[None])
+        quasi_newton.prepare()
+        log_density(problem, volume=True)
+        target.callbacks()
+    return compilations
+
+
+def work() -> None:
+    """The second process."""
+    gc.disable()
+    for compile_one in reversed(compilations_for(_LibraryAlone(sys.stdin.buffer).load())):
+        compile_one()

@@ -1,0 +1,79 @@
+"""A run of the sampler: what was asked for, and what it gave."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.inference.sampling.strata import Stratum
+from bayes_mgarch.support.checks import check_count, check_seed
+from bayes_mgarch.support.errors import UndefinedError
+
+MAX_STORED_VALUES = 250_000_000
+
+
+@dataclass(frozen=True)
+class Settings:
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    seed: int | None = None
+    target_accept: float | None = None
+    max_depth: int = 10
+    thin: int | None = None
+
+    def __post_init__(self) -> None:
+        check_seed(self.seed)
+        for name in ("draws", "tune", "chains", "max_depth", *["thin"] * (self.thin is not None)):
+            check_count(name, getattr(self, name), 10**9)
+        if self.target_accept is not None and not 0 < self.target_accept < 1:
+            raise ValueError(f"target_accept must lie between 0 and 1, not {self.target_accept}.")
+
+    def check_room(self, size: int) -> None:
+        """Refuse more draws of so many parameters than can be kept."""
+        if self.draws * self.chains * size > MAX_STORED_VALUES:
+            raise ValueError(
+                f"Draws × chains × parameters is limited to {MAX_STORED_VALUES:,}. Ask for fewer "
+                "draws."
+            )
+
+
+@dataclass(frozen=True)
+class Draws:
+    theta: np.ndarray  # (chain, draw, entry)
+    statistics: dict[str, np.ndarray]  # each (chain, draw)
+    settings: Settings
+    notes: list[str] = field(default_factory=list)
+    # Checks that failed and that the draws alone would not show.
+    failures: list[str] = field(default_factory=list)
+    # What the run knew besides. None of it is saved.
+    checks: pd.DataFrame | None = None
+    strata: tuple[Stratum, ...] = ()
+    # Draws that another sampler made have no `statistics`, and these if it reported any.
+    foreign: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def reported(self) -> dict[str, np.ndarray]:
+        return self.statistics or self.foreign
+
+    def check_ours(self, what: str) -> None:
+        """Refuse what needs the priors under which the draws were made."""
+        if not self.statistics:
+            raise UndefinedError(
+                f"{what} needs the priors of the draws, and those given to posterior_from() may "
+                "have had any. Use sample(), with priors=."
+            )
+
+
+def draw_groups(problem: Problem, draws: Draws) -> dict[str, xr.Dataset]:
+    """ArviZ's `posterior` and `sample_stats`."""
+    chains, each, size = draws.theta.shape
+    lead = {"chain": np.arange(chains), "draw": np.arange(each)}
+    statistics = {name: (tuple(lead), x) for name, x in draws.reported.items()}
+    theta = draws.theta.reshape(-1, size)
+    return {
+        "posterior": problem.layout.dataset(theta, problem.data.coords, lead),
+        "sample_stats": xr.Dataset(statistics, lead),
+    }

@@ -1,0 +1,160 @@
+"""The space in which NUTS moves: x, near standard normal, mapped smoothly into the transform's box.
+
+One coordinate after another, those nearest a bound first:
+
+    z[i] = centre[i] + scale[i] x[i] + its regression on the earlier v,    v[i] = bend(z[i])
+
+`bend` is linear clear of a bound and logarithmic next to it, so a ridge that is straight in the
+parameters stays straight. Regressing on v, not z, keeps a coordinate that is deep in its
+logarithmic tail from dragging the others along. One with a long tail away from its bound would do
+the same, and so enters the regression by the logarithm of its distance from a `pole`.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from bayes_mgarch.inference.mle.bhhh import Climb, positive
+from bayes_mgarch.inference.mle.objective import Objective
+from bayes_mgarch.inference.mle.standard_errors import hessian_at
+
+# Stands for a bound that is absent.
+_FAR = 1e30
+
+
+def bend(z: Any, lower: Any, upper: Any, width: Any) -> tuple[Any, Any, Any]:
+    """v, dv/dz and d ln(dv/dz)/dz, for numbers, arrays or tensors. The bounds are finite."""
+    a, b = (z - lower) / width, (z - upper) / width
+    tail_a, tail_b = np.exp(-np.abs(a)), np.exp(-np.abs(b))
+    clipped = z * (a >= 0) * (b <= 0) + lower * (a < 0) + upper * (b > 0)
+    v = clipped + width * (np.log1p(tail_a) - np.log1p(tail_b))
+    # The slope is expit(a) - expit(b), written as a product so that it never cancels.
+    above = ((a >= 0) + (a < 0) * tail_a) / (1 + tail_a)
+    below = ((b <= 0) + (b > 0) * tail_b) / (1 + tail_b)
+    return v, above * below * -np.expm1(-(upper - lower) / width), (below - above) / width
+
+
+def regressor(shift: Any, pole: Any) -> Any:
+    """Near the mode it is the shift itself, and its slope is exp(regressor / pole)."""
+    return -pole * np.log1p(-shift / pole)
+
+
+def unbend(v: Any, lower: np.ndarray, upper: np.ndarray, width: np.ndarray) -> Any:
+    """The inverse of `bend`, for arrays or tensors."""
+    low, high = (np.log(-np.expm1(-gap / width)) for gap in (v - lower, upper - v))
+    return v + width * (low - high)
+
+
+def _logarithmic_reach(objective: Objective) -> np.ndarray:
+    """How far from its bound a coordinate stays on a log scale, however well it is measured.
+
+    The data measure 1 - beta and nu - 2 by their ratios, so beta and nu themselves have long tails.
+    """
+    problem, span = objective.problem, objective.upper - objective.lower
+    stretch, cap = problem.stretches[1], problem.transform.search_bounds[1]
+    is_memory = (span <= 1) & (stretch is not None and stretch.gap_slopes.any(axis=1))
+    return np.select([is_memory, cap < objective.upper], [span, cap])
+
+
+def _poles(objective: Objective, v: np.ndarray) -> np.ndarray:
+    """From v to a little past the bound of each coordinate with a long tail."""
+    bound = np.where(objective.upper < np.inf, objective.upper, objective.lower)
+    return np.where(_logarithmic_reach(objective) > 0, 1.25 * (bound - v), _FAR)
+
+
+@dataclass(frozen=True)
+class Geometry:
+    mode: np.ndarray
+    centre: np.ndarray
+    scale: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    width: np.ndarray
+    pole: np.ndarray
+    order: np.ndarray
+    regression: np.ndarray  # (coordinate, earlier coordinate)
+    covariance: np.ndarray
+
+    @property
+    def sd(self) -> np.ndarray:
+        return np.sqrt(self.covariance.diagonal())
+
+    @classmethod
+    def at(cls, objective: Objective, mode: Climb) -> "Geometry":
+        """From the curvature at the interior mode."""
+        return cls.around(objective, mode.v, np.linalg.inv(positive(hessian_at(objective, mode))))
+
+    @classmethod
+    def of_draws(cls, objective: Objective, v: np.ndarray) -> "Geometry":
+        """From draws (draw, coordinate), which know the posterior's bulk better than its mode."""
+        centre = np.median(v, axis=0)
+        # A few draws from a heavy tail must not set the scale.
+        shifts = regressor(v - centre, _poles(objective, centre))
+        clipped = np.clip(shifts, *np.quantile(shifts, [0.005, 0.995], axis=0))
+        return cls.around(
+            objective, centre, np.atleast_2d(np.cov(clipped.T)) + 1e-24 * np.eye(len(centre))
+        )
+
+    @classmethod
+    def around(cls, objective: Objective, v: np.ndarray, covariance: np.ndarray) -> "Geometry":
+        lower, upper = np.maximum(objective.lower, -_FAR), np.minimum(objective.upper, _FAR)
+        claimed = np.sqrt(np.abs(covariance.diagonal()))
+        sd = np.minimum(claimed, np.minimum(1 + np.abs(v), upper - lower))
+        order = np.argsort(np.minimum(v - lower, upper - v) / sd, kind="stable")
+        # The inverse of a nearly singular curvature may have lost its definiteness to rounding.
+        covariance = positive(covariance / np.outer(claimed, claimed), 1e-12) * np.outer(sd, sd)
+        root = np.linalg.cholesky(covariance[order][:, order])
+        back, given = np.argsort(order), root.diagonal()
+        regression = np.tril(-given[:, None] * np.linalg.inv(root), -1)[back][:, back]
+        width = np.maximum(given[back], _logarithmic_reach(objective))
+        centre = unbend(v, lower, upper, width)
+        slope = bend(centre, lower, upper, width)[1]
+        return cls(
+            v,
+            centre,
+            given[back] / slope,
+            lower,
+            upper,
+            width,
+            _poles(objective, v),
+            order,
+            regression / slope[:, None],
+            covariance,
+        )
+
+    def coordinates(self, x: np.ndarray) -> np.ndarray:
+        """For x (coordinate,) or (draw, coordinate)."""
+        v, moved = np.empty_like(x), np.zeros_like(x)
+        for i in self.order:
+            z = self.centre[i] + self.scale[i] * x[..., i] + moved @ self.regression[i]
+            v[..., i] = bend(z, self.lower[i], self.upper[i], self.width[i])[0]
+            moved[..., i] = regressor(v[..., i] - self.mode[i], self.pole[i])
+        return v
+
+    def whitened(self, v: np.ndarray) -> np.ndarray:
+        """The inverse of `coordinates`."""
+        z = unbend(v, self.lower, self.upper, self.width)
+        moved = regressor(v - self.mode, self.pole)
+        return (z - self.centre - moved @ self.regression.T) / self.scale
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        """dz/dx at the mode."""
+        slope = bend(self.centre, self.lower, self.upper, self.width)[1]
+        return np.linalg.solve(np.eye(len(slope)) - self.regression * slope, np.diag(self.scale))
+
+    def packed(self) -> np.ndarray:
+        """One array (8 + coordinate, coordinate), for compiled code."""
+        vectors = [
+            self.centre,
+            self.scale,
+            self.lower,
+            self.upper,
+            self.width,
+            self.mode,
+            self.order,
+            self.pole,
+        ]
+        return np.ascontiguousarray(np.vstack([*vectors, self.regression]))

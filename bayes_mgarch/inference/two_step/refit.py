@@ -1,0 +1,39 @@
+"""The panel's estimates for a few complete series, whose fit is an ordinary one."""
+
+from functools import partial
+
+import numpy as np
+
+from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.panel.options import as_panel
+from bayes_mgarch.core.panel.problem import Panel
+from bayes_mgarch.inference.mle.bootstrap import TwoStep, plain_two_step
+from bayes_mgarch.inference.mle.estimate import Estimate
+from bayes_mgarch.inference.two_step.estimate import Result, estimate
+
+
+def whole_theta(problem: Problem, panel: Panel, result: Result) -> np.ndarray:
+    """With `corr` in it: (draw, entry)."""
+    draws = result.theta.reshape(-1, panel.layout.size)
+    theta = np.empty((len(draws), problem.layout.size))
+    corr = result.targets[np.arange(len(draws)) % len(result.targets)]
+    for name, values in (panel.layout.split(draws) | {"corr": corr}).items():
+        theta[:, problem.layout.index[name]] = values
+    return theta
+
+
+def options_of(found: Estimate) -> tuple[bool, bool]:
+    """`composite` and `shrink`, which an ordinary fit keeps as the words of `Result.cov`."""
+    return "composite" in found.cov, "shrunk" in found.cov
+
+
+def _theta(composite: bool, shrink: bool, problem: Problem) -> np.ndarray | None:
+    panel = as_panel(problem)
+    result = estimate(panel, composite, shrink, cores=1)
+    return whole_theta(problem, panel, result)[0] if result.converged else None
+
+
+def two_step_estimator(found: Estimate) -> TwoStep:
+    """With the options that gave this estimate, for a bootstrap's samples."""
+    options = options_of(found)
+    return partial(_theta, *options) if any(options) else plain_two_step
