@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 
 import bayes_mgarch as bm
-from bayes_mgarch.api.backtesting import fingerprint, run, windows
+from bayes_mgarch.api.backtesting import fingerprint, run
+from bayes_mgarch.support.workers import spread
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_mgarch.FitWarning")  # of the short chains
 HERE = Path(__file__).parent
@@ -39,11 +40,11 @@ def test_a_checkpoint_resumes(folder, name, expected, tmp_path, monkeypatch):
     path, begun = shutil.copy(folder / f"{name}.db", tmp_path), []
     model, options = cases.backtests(cases.returns(folder))[name]
 
-    def watched(plan, origins, cores):
-        begun.append(origins[0])
-        return windows.run_stretch(plan, origins, cores)
+    def watched(work, plan, tasks, *workers):
+        begun.extend(origins[0] for origins in tasks.values())
+        return spread(work, plan, tasks, *workers)
 
-    monkeypatch.setattr(run, "run_stretch", watched)
+    monkeypatch.setattr(run, "spread", watched)
     with pytest.warns(bm.FitWarning):
         result = bm.backtest(model, **options, checkpoint=path, cores=1)
     assert any("finished windows are kept" in x for x in result.notes)
