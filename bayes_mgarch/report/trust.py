@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayes_mgarch.inference.mle.two_step import note_on_likelihoods
 from bayes_mgarch.statistics.coverage import christoffersen, kupiec
-from bayes_mgarch.support.findings import Finding, Note
+from bayes_mgarch.support.notes import Finding, Note
 from bayes_mgarch.support.wording import counted
 
 _LEVEL = 0.05

@@ -1,12 +1,23 @@
-"""Notes on a fit that also say what was found, so that no program has to read their wording."""
+"""Notes on a result, as records, so that no program has to read their wording."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from enum import StrEnum, auto
-from typing import Self
+from typing import Any, Self
+
+
+class Severity(StrEnum):
+    """How much a note should worry its reader. Saved fits hold these names."""
+
+    # True of every result of this method. It is shown, but raises no warning.
+    REMARK = auto()
+    # The result can be used with care.
+    WARNING = auto()
+    # The result should not be used.
+    FAILURE = auto()
 
 
 class Finding(StrEnum):
-    """Saved fits hold these names."""
+    """The problems that other code acts on. Saved fits hold these names."""
 
     SPIKE = auto()
     SEVERAL_MAXIMA = auto()
@@ -17,29 +28,81 @@ class Finding(StrEnum):
 
 
 class Note(str):
-    """A sentence, with its finding and the subject of that, such as the names of parameters."""
+    """A problem with a result, and what to do about it. As text, it is one and then the other.
 
-    finding: Finding
+    Attributes
+    ----------
+    problem
+        What is the matter, in sentences that name no argument or flag.
+    advice
+        What to do in Python. It may be empty.
+    command_line
+        The same advice for a user of the command line. By default it is `advice`.
+    severity
+        "remark", "warning" or "failure".
+    parameter
+        The parameters concerned, as a list in words. It may be empty.
+    finding
+        The kind of problem, if other code acts on it.
+    subject
+        What the finding is about, such as series or a number of modes. By default, `parameter`.
+    """
+
+    problem: str
+    advice: str
+    command_line: str
+    severity: Severity
+    parameter: str
+    finding: Finding | None
     subject: str
 
-    def __new__(cls, finding: Finding, text: str, subject: str = "") -> Self:
-        note = super().__new__(cls, text)
-        note.finding, note.subject = finding, subject
+    def __new__(
+        cls,
+        problem: str,
+        advice: str = "",
+        *,
+        command_line: str | None = None,
+        severity: Severity = Severity.WARNING,
+        parameter: str = "",
+        finding: Finding | None = None,
+        subject: str | None = None,
+    ) -> Self:
+        note = super().__new__(cls, f"{problem} {advice}".strip())
+        note.problem, note.advice = problem, advice
+        note.command_line = advice if command_line is None else command_line
+        note.severity, note.parameter, note.finding = Severity(severity), parameter, finding
+        note.subject = parameter if subject is None else subject
         return note
 
-    def __getnewargs__(self) -> tuple[Finding, str]:  # type: ignore[override]
-        return self.finding, str(self)
+    def with_fields(self, **changes: Any) -> "Note":
+        """A copy with other values in the named fields."""
+        return Note(**vars(self) | changes)
 
 
-def recorded(notes: Iterable[str]) -> dict[str, list[str]]:
-    """The finding and subject of each note that has them, fit for JSON."""
-    return {str(x): [x.finding.value, x.subject] for x in notes if isinstance(x, Note)}
+def as_note(text: str) -> Note:
+    """Plain text counts as a warning without advice."""
+    return text if isinstance(text, Note) else Note(text)
 
 
-def restored(texts: Iterable[str], record: Mapping[str, Sequence[str]]) -> list[str]:
-    """The inverse of `recorded`. A finding that this release does not know leaves plain text."""
-    notes = []
-    for text in map(str, texts):
-        name, subject = record.get(text, ("", ""))
-        notes.append(Note(Finding(name), text, subject) if name in Finding else text)
+def warnings_among(notes: Iterable[str]) -> list[Note]:
+    """The notes that are more than standing remarks."""
+    return [note for note in map(as_note, notes) if note.severity is not Severity.REMARK]
+
+
+def recorded(notes: Iterable[str]) -> dict[str, Any]:
+    """What a saved fit holds beside the text of its notes, ready for JSON."""
+    records = [as_note(note) for note in notes]
+    return {
+        "findings": {str(x): [x.finding.value, x.subject] for x in records if x.finding},
+        "note_fields": {str(x): vars(x) for x in records},
+    }
+
+
+def restored(results: Mapping[str, Any]) -> list[str]:
+    """The notes of a saved fit. Files of version 0.2.0 or older lack most of their fields."""
+    notes: list[str] = []
+    for text in map(str, results.get("notes", [])):
+        name, subject = results.get("findings", {}).get(text, ("", ""))
+        fields = results.get("note_fields", {}).get(text, {"problem": text, "subject": subject})
+        notes.append(Note(**fields | {"finding": Finding(name) if name in Finding else None}))
     return notes

@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 import pytest
-from bayes_mgarch.core.simulation.ensemble import Ensemble
 from scipy import stats
 from variants import BOUNDS, SHORT_RUN, VARIANTS, allowing
 
 import bayes_mgarch as bm
+from bayes_mgarch.core.simulation.ensemble import Ensemble
 
 each_variant = pytest.mark.parametrize(
     "name", [pytest.param(name, marks=pytest.mark.xdist_group(name)) for name in VARIANTS]

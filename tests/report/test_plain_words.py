@@ -9,7 +9,7 @@ import pytest
 import bayes_mgarch as bm
 from bayes_mgarch.report.advice import without_advice
 from bayes_mgarch.report.trust import trust
-from bayes_mgarch.support.findings import Finding, Note
+from bayes_mgarch.support.notes import Finding, Note
 
 AS_EXPECTED = pd.Series(np.arange(1000) % 100 == 50)
 
@@ -33,10 +33,19 @@ def test_advice_in_code_is_left_out(message, left):
 @pytest.mark.parametrize(
     ("note", "words"),
     [
-        (Note(Finding.PRIOR_CONFLICT, "Any words.", "a, b"), "with the data for a, b."),
-        (Note(Finding.SEVERAL_MODES, "Any words.", "2"), "2 distinct sets of parameters"),
-        (Note(Finding.SEVERAL_MAXIMA, "Any words."), "more than one set of parameters"),
-        (Note(Finding.SEVERAL_MAXIMA, "Any words.", "A"), "fits the data for A (several maxima)"),
+        (
+            Note("Any words.", finding=Finding.PRIOR_CONFLICT, subject="a, b"),
+            "with the data for a, b.",
+        ),
+        (
+            Note("Any words.", finding=Finding.SEVERAL_MODES, subject="2"),
+            "2 distinct sets of parameters",
+        ),
+        (Note("Any words.", finding=Finding.SEVERAL_MAXIMA), "more than one set of parameters"),
+        (
+            Note("Any words.", finding=Finding.SEVERAL_MAXIMA, subject="A"),
+            "fits the data for A (several maxima)",
+        ),
         ("Something else.", "1 technical warning"),
     ],
 )
@@ -64,7 +73,7 @@ def test_the_record_of_breaches_is_judged(breaches, words, kind):
 
 @pytest.mark.parametrize("finding", Finding)
 def test_every_finding_has_its_own_words(finding):
-    sentence, kind = trust("mle", True, [Note(finding, "Any words.")], AS_EXPECTED, 0.01)
+    sentence, kind = trust("mle", True, [Note("Any words.", finding=finding)], AS_EXPECTED, 0.01)
     assert kind == "failed" if finding is Finding.SPIKE else "technical" not in sentence
 
 

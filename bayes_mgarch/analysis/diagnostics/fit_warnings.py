@@ -12,7 +12,7 @@ from bayes_mgarch.core.simulation.ensemble import Ensemble
 from bayes_mgarch.inference.mle.estimate import Estimate, withheld
 from bayes_mgarch.inference.sampling.draws import Draws
 from bayes_mgarch.parts.ged import GED
-from bayes_mgarch.support.findings import Finding, Note
+from bayes_mgarch.support.notes import Finding, Note
 from bayes_mgarch.support.polynomials import inverse_roots
 from bayes_mgarch.support.wording import listed
 
@@ -92,10 +92,10 @@ def reviewed(problem: Problem, estimate: Estimate) -> Estimate:
         )
         notes.append(
             Note(
-                Finding.NOT_STATIONARY,
                 f"The variance of {names} is not covariance stationary (persistence "
                 f"{np.max(np.asarray(persistence)):.4f}): it has no long-run level, "
                 "and forecasts grow with the horizon.",
+                finding=Finding.NOT_STATIONARY,
             )
         )
     return replace(estimate, notes=[*estimate.notes, *notes])

@@ -15,7 +15,7 @@ from bayes_mgarch.inference.sampling import convergence
 from bayes_mgarch.inference.sampling.draws import Draws
 from bayes_mgarch.inference.sampling.evidence import Evidence, LogEvidence
 from bayes_mgarch.support.errors import warn
-from bayes_mgarch.support.findings import Finding, Note
+from bayes_mgarch.support.notes import Finding, Note
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.wording import counted
 
@@ -64,9 +64,10 @@ class Posterior(Fit, InferenceDataMethods):
         if share >= _FRESH_SHARE:
             return None
         return Note(
-            Finding.STALE,
             f"The posterior is stale: weighted by the {len(data) - data.estimation_rows} appended "
-            f"rows, {share:.0%} of its draws would still count. Sample again on all rows.",
+            f"rows, {share:.0%} of its draws would still count.",
+            "Sample again on all rows.",
+            finding=Finding.STALE,
         )
 
     @property

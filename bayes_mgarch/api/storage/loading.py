@@ -27,7 +27,7 @@ from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.specification import RULES, Specification
 from bayes_mgarch.parts.volatility.base import Volatility
-from bayes_mgarch.support import findings
+from bayes_mgarch.support.notes import restored
 
 
 def read_fit(path: Path, tree: xr.DataTree, custom: Any) -> tuple[Problem, Estimate | Draws]:
@@ -167,7 +167,7 @@ def _estimate(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> E
         bool(results["converged"]),
         float(results["gradient"]),
         [(str(step), float(a), float(b), float(c)) for step, a, b, c in results["history"]],
-        findings.restored(results["notes"], results.get("findings", {})),
+        restored(results),
     )
 
 
@@ -180,7 +180,7 @@ def _draws(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> Draw
     checked = ("diverging", "reached_max_treedepth") if is_ours else statistics
     shapes = {theta.shape[:2], *(statistics[name].shape for name in checked)}
     require(shapes == {(settings.chains, settings.draws)}, "some draws are missing")
-    notes = findings.restored(results.get("notes", []), results.get("findings", {}))
+    notes = restored(results)
     failures = [str(x) for x in results.get("failures", [])]
     if not is_ours:
         return Draws(theta, {}, settings, notes, failures, foreign=statistics)

@@ -17,7 +17,7 @@ from bayes_mgarch.api.storage.saving import write
 from bayes_mgarch.core.panel.problem import Panel, PanelSpecification
 from bayes_mgarch.inference.sampling.draws import Settings
 from bayes_mgarch.inference.two_step.estimate import Result
-from bayes_mgarch.support import findings
+from bayes_mgarch.support.notes import restored
 from bayes_mgarch.support.writing import PathLike
 
 FORMAT, FORMAT_VERSION = "bayes-mgarch panel fit", 1
@@ -65,7 +65,7 @@ def _result(tree: xr.DataTree, panel: Panel) -> Result:
     method, targets = record["method"], _matrix(tree, panel, "corr", "sample")
     require(method in ("two-step", "cut", "fixed"), f"there is no method {method!r}")
     require(len(targets) and np.isfinite(targets).all(), "corr has no value")
-    record["notes"] = findings.restored(record["notes"], record["findings"])
+    record["notes"] = restored(record)
     is_sampled, has_errors = method == "cut", "std_err" in tree["corr"].data_vars
     return Result(
         theta=read_theta(tree["parameters"], panel, *(_LEAD if is_sampled else ())),

@@ -19,7 +19,7 @@ from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.inference.mle.estimate import Estimate
 from bayes_mgarch.inference.sampling.draws import Draws, draw_groups
 from bayes_mgarch.parts.priors import Prior
-from bayes_mgarch.support import findings
+from bayes_mgarch.support.notes import recorded
 from bayes_mgarch.support.writing import PathLike, write_atomically
 
 FORMAT, FORMAT_VERSION = "bayes-mgarch fit", 2
@@ -141,7 +141,7 @@ def write(
     if problem.fixed is not None:
         tables["fixed"] = problem.layout.dataset(problem.fixed[None], problem.data.coords, {})
     groups = {name: group for name, group in (groups | tables).items() if group.data_vars}
-    results = results | {"findings": findings.recorded(results["notes"])}
+    results = results | recorded(results["notes"])
     records = {"model": _model(problem) | custom, "data": data, "results": results}
     attributes = {
         "format": kind[0],

@@ -4,7 +4,7 @@ import numpy as np
 
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.data.tables import row_name
-from bayes_mgarch.support.findings import Finding, Note
+from bayes_mgarch.support.notes import Finding, Note, Severity
 
 # A variance this far below the squared return of a calm day is a spike in the likelihood.
 _COLLAPSED = 1e-5
@@ -24,9 +24,10 @@ def collapse(problem: Problem, theta: np.ndarray) -> str | None:
         return None
     series, row = np.unravel_index(relative.argmin(), relative.shape)
     return Note(
-        Finding.SPIKE,
         f"The variance of {data.series[series]!r} falls to nearly zero in "
         f"{row_name(data.index, int(row) + problem.skipped)}, where the likelihood is unbounded, "
-        "so the estimates describe that spike. Drop runs of equal returns, or keep the default "
-        "constraints.",
+        "so the estimates describe that spike.",
+        "Drop runs of equal returns, or keep the default constraints.",
+        severity=Severity.FAILURE,
+        finding=Finding.SPIKE,
     )

@@ -11,7 +11,7 @@ from bayes_mgarch.inference.mle.arma_starts import across_infinity, along_ridge
 from bayes_mgarch.inference.mle.bhhh import MAX_ITERATIONS, Climb, maximise, resumed, solve
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.race import CLOSE, race
-from bayes_mgarch.support.findings import Finding, Note
+from bayes_mgarch.support.notes import Finding, Note
 from bayes_mgarch.support.wording import listed
 
 SHORT_SAMPLE = 500
@@ -180,15 +180,15 @@ def notes(top: Climb) -> list[str]:
         "simpler model, fit_map() or sample() avoids such ridges."
     )
     said = [several] * bool(top.rivals) + [passed] * (top.passed_by > _PASSED)
-    return [Note(Finding.SEVERAL_MAXIMA, text) for text in said]
+    return [Note(text, finding=Finding.SEVERAL_MAXIMA) for text in said]
 
 
 def note_on_margins(series: list[str]) -> str:
     """The same, for step one of two."""
     return Note(
-        Finding.SEVERAL_MAXIMA,
         f"Step one found different maxima for {listed(series)}. The highest is used, and its "
         "standard errors describe that one alone. A simpler model, or fit_mle() with StudentT(), "
         "often has one maximum.",
-        listed(series, 4),
+        finding=Finding.SEVERAL_MAXIMA,
+        subject=listed(series, 4),
     )

@@ -13,7 +13,7 @@ from bayes_mgarch.inference.sampling.chains import Chains, by_chain, joined, thi
 from bayes_mgarch.inference.sampling.draws import Draws
 from bayes_mgarch.inference.sampling.engine import Steps
 from bayes_mgarch.inference.sampling.strata import Partition, Stratum
-from bayes_mgarch.support.findings import Finding, Note
+from bayes_mgarch.support.notes import Finding, Note
 from bayes_mgarch.support.wording import listed
 
 REAL_MASS = 0.01
@@ -166,11 +166,12 @@ class Mixture:
         labels = self.problem.labels[free][most[apart[most] >= apart.max() / 2]]
         shares = listed([f"{weight:.0%}" for weight in self.weights.values()])
         return Note(
-            Finding.SEVERAL_MODES,
             f"The posterior has {len(means)} modes, which differ most in {listed(labels)}. Each "
             f"was sampled and given its share of the draws ({shares}). "
             "A mean may lie between them.",
-            str(len(means)),
+            parameter=listed(labels),
+            finding=Finding.SEVERAL_MODES,
+            subject=str(len(means)),
         )
 
     def draws(self) -> Draws:

@@ -8,7 +8,7 @@ from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.inference.mle.bhhh import maximise, positive
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.starts import alternatives
-from bayes_mgarch.support.findings import Finding, Note
+from bayes_mgarch.support.notes import Finding, Note
 from bayes_mgarch.support.wording import listed
 
 _LEVEL = 0.01
@@ -73,4 +73,4 @@ def conflict(problem: Problem, mode: np.ndarray, draws: np.ndarray) -> list[str]
         f"{labels[worst]} near {best[free][worst]:.3g}, and the posterior at {mean[worst]:.3g} "
         f"(likelihood ratio {ratio:.0f}). Unless you mean to overrule the data, widen that prior."
     )
-    return [Note(Finding.PRIOR_CONFLICT, text, culprits)]
+    return [Note(text, parameter=culprits, finding=Finding.PRIOR_CONFLICT)]
