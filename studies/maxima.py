@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_mgarch as bm
-from bayes_mgarch.inference.mle.bhhh import LAST_STEPS, Climb, maximise
+from bayes_mgarch.inference.mle.bhhh import LAST_STEPS, OptimizeResult, maximise
 from bayes_mgarch.inference.mle.objective import Objective
 
 REFERENCE = Path(os.environ.get("BAYES_MGARCH_REFERENCE", "../shared/reference"))
@@ -79,7 +79,7 @@ def left_to_gain(fit: bm.PointFit) -> float:
     """By 1,000 more steps from where a search levelled off."""
     objective = Objective(fit._problem.without_priors())
     v = objective.problem.coordinates(fit._estimate.theta)
-    first = top = Climb(v, *objective(v))
+    first = top = OptimizeResult(v, *objective(v))
     for _ in range(10):
         top = maximise(objective, top.v, max_iterations=LAST_STEPS, curvature=top.curvature)
     return top.value - first.value

@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters.layout import layout_of
-from bayes_mgarch.inference.mle.bhhh import Climb, maximise
+from bayes_mgarch.inference.mle.bhhh import OptimizeResult, maximise
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.parts.innovations import StudentT
 
@@ -49,7 +49,9 @@ def with_fat_tails(problem: Problem, theta: np.ndarray) -> tuple[Problem, np.nda
     return wider, np.where(np.isnan(theta), wider.start(wider.guess), theta)
 
 
-def without(problem: Problem, entries: np.ndarray, start: np.ndarray) -> tuple[np.ndarray, Climb]:
+def without(
+    problem: Problem, entries: np.ndarray, start: np.ndarray
+) -> tuple[np.ndarray, OptimizeResult]:
     """Theta of the highest likelihood with these entries (a mask) at zero, from one near it."""
     objective, v = _Pinned(problem, entries & problem.free), problem.coordinates(start, 1e-4)
     for objective.slack in _SLACK:

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayes_mgarch.analysis.spillovers import restricted
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.inference.mle.bhhh import Climb, maximise
+from bayes_mgarch.inference.mle.bhhh import OptimizeResult, maximise
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.search import Search
 from bayes_mgarch.support.errors import UndefinedError
@@ -77,16 +77,16 @@ class Tester:
     def _search(self) -> Search:
         return Search(options=_OPTIONS)
 
-    def _climbed(self, problem: Problem, theta: np.ndarray) -> Climb:
+    def _climbed(self, problem: Problem, theta: np.ndarray) -> OptimizeResult:
         return maximise(Objective(problem), problem.coordinates(theta, 1e-4), **_OPTIONS)
 
-    def _highest(self, problem: Problem, start: np.ndarray) -> Climb:
+    def _highest(self, problem: Problem, start: np.ndarray) -> OptimizeResult:
         """The search of `fit_mle`, and one more climb."""
         tops = self._search.best(problem), self._climbed(problem, start)
         return max(tops, key=lambda top: top.value)
 
     @cached_property
-    def _full(self) -> Climb:
+    def _full(self) -> OptimizeResult:
         return self._highest(self.problem, self.start)
 
     def _ratio(self, tested: np.ndarray) -> Statistic:

@@ -13,7 +13,7 @@ from bayes_mgarch.api.backtesting.methods import reason
 from bayes_mgarch.api.backtesting.plan import Arrays, Plan
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.likelihood.spikes import collapse
-from bayes_mgarch.inference.mle.bhhh import Climb, maximise
+from bayes_mgarch.inference.mle.bhhh import OptimizeResult, maximise
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.search import Search
 from bayes_mgarch.inference.mle.two_step import two_step
@@ -31,7 +31,7 @@ class _Found:
     theta: np.ndarray  # (draw, entry)
     # What is wrong with the estimate, if it did not converge.
     failure: str = ""
-    top: Climb | None = None
+    top: OptimizeResult | None = None
     # What else the sampler warned of: a prior in conflict with the data, or several modes.
     notes: tuple[str, ...] = ()
 

@@ -29,7 +29,7 @@ _FAR = 10.0
 
 
 @dataclass
-class Climb:
+class OptimizeResult:
     """Where a search is, and how it got there."""
 
     v: np.ndarray
@@ -41,15 +41,15 @@ class Climb:
     hessian: np.ndarray | None = None
     gain: float = np.inf
     converged: bool = False
-    is_cut_short: bool = False
+    hit_iteration_limit: bool = False
     # Whether it counts as converged only because it gains next to nothing along the edge.
-    has_levelled: bool = False
+    stalled: bool = False
     # That of the objective that was climbed.
     strict: bool = True
     # For each iteration: its kind, the value reached, the gain foreseen, and the step length.
     history: list[tuple[str, float, float, float]] = field(default_factory=list)
     # The height and coordinates of each lower maximum that the search met, highest first.
-    rivals: list[tuple[float, np.ndarray]] = field(default_factory=list)
+    other_maxima: list[tuple[float, np.ndarray]] = field(default_factory=list)
     # How far above this a climb of the same search ended without converging.
     passed_by: float = 0.0
 
@@ -130,7 +130,7 @@ def _step(
     return step
 
 
-def _line_search(objective: Objective, at: Climb, step: np.ndarray, kind: str) -> bool:
+def _line_search(objective: Objective, at: OptimizeResult, step: np.ndarray, kind: str) -> bool:
     """Move along the step as far as pays, backing off from where the likelihood is undefined."""
     slope, noise = float(at.gradient @ step), 1e-14 * abs(at.value) + 1e-12
     length = 1 / max(1.0, float((np.abs(step) / (REACH + np.abs(at.v))).max()))
@@ -152,7 +152,7 @@ def _line_search(objective: Objective, at: Climb, step: np.ndarray, kind: str) -
     return False
 
 
-def _stride(objective: Objective, at: Climb, tolerance: float, most: int) -> int:
+def _stride(objective: Objective, at: OptimizeResult, tolerance: float, most: int) -> int:
     """Take up to so many quasi-Newton steps that need no care, and count them."""
     if at.curvature is None or most < 1 or not objective.is_bare or len(at.v) > _COMPILED:
         return 0
@@ -170,7 +170,7 @@ def _stride(objective: Objective, at: Climb, tolerance: float, most: int) -> int
     return len(steps)
 
 
-def _leave_saddle(objective: Objective, at: Climb, free: np.ndarray) -> bool:
+def _leave_saddle(objective: Objective, at: OptimizeResult, free: np.ndarray) -> bool:
     if at.hessian is None or not free.any() or is_positive(within(at.hessian, free)):
         return False
     values, vectors, scale = _spectrum(within(at.hessian, free))
@@ -188,7 +188,7 @@ def _leave_saddle(objective: Objective, at: Climb, free: np.ndarray) -> bool:
     return False
 
 
-def _has_levelled(objective: Objective, at: Climb) -> bool:
+def _has_levelled(objective: Objective, at: OptimizeResult) -> bool:
     if len(at.history) <= LAST_STEPS or objective.interior:
         return False
     rise = at.value - at.history[-1 - LAST_STEPS][1]
@@ -204,12 +204,12 @@ def maximise(
     tolerance: float = TOLERANCE,
     max_iterations: int = MAX_ITERATIONS,
     curvature: np.ndarray | None = None,
-) -> Climb:
+) -> OptimizeResult:
     """Climb from v. `plain` takes BHHH steps throughout; `verify` ends on a Newton check.
 
     With the `curvature` of a nearby problem, it starts with quasi-Newton steps.
     """
-    at = Climb(v, *objective(v), curvature, strict=objective.strict)
+    at = OptimizeResult(v, *objective(v), curvature, strict=objective.strict)
     kind, streak, failures = "BHHH" if curvature is None else "BFGS", 0, 0
     longest = 20 + len(v)  # streak of steps without a Newton step
     while math.isfinite(at.value) and len(at.history) < max_iterations:
@@ -244,21 +244,23 @@ def maximise(
                 break
             continue
         if len(at.history) % 10 == 0 and _has_levelled(objective, at):
-            at.converged = at.has_levelled = True
+            at.converged = at.stalled = True
             break
         streak = streak + 1 if kind != "Newton" else 0
         if kind != "BHHH" or not (plain or (at.gain > _FAR and streak < 8)):
             moved, fall = at.v - before, gradient - at.gradient
             at.curvature = updated(at.curvature[None], moved[None], fall[None])[0]
             kind = "BFGS" if streak < longest else "Newton"
-    at.is_cut_short = len(at.history) >= max_iterations and not at.converged
+    at.hit_iteration_limit = len(at.history) >= max_iterations and not at.converged
     return at
 
 
-def resumed(objective: Objective, at: Climb, options: dict[str, Any], iterations: int) -> Climb:
+def resumed(
+    objective: Objective, at: OptimizeResult, options: dict[str, Any], iterations: int
+) -> OptimizeResult:
     """A climb that was cut short, carried on to so many iterations in all."""
-    if not at.is_cut_short or iterations <= len(at.history):
+    if not at.hit_iteration_limit or iterations <= len(at.history):
         return at
     options = options | {"max_iterations": iterations - len(at.history)}
     further = maximise(objective, at.v, curvature=at.curvature, **options)
-    return replace(further, history=at.history + further.history, rivals=at.rivals)
+    return replace(further, history=at.history + further.history, other_maxima=at.other_maxima)

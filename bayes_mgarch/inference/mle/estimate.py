@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.inference.mle import bounds, maxima, standard_errors
-from bayes_mgarch.inference.mle.bhhh import LAST_STEPS, LEVELLED, Climb
+from bayes_mgarch.inference.mle.bhhh import LAST_STEPS, LEVELLED, OptimizeResult
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.search import Search
 from bayes_mgarch.support.threads import single_threaded
@@ -60,7 +60,7 @@ def assemble(
     matrix: np.ndarray | None,
     on_bound: np.ndarray,
     lost: np.ndarray,
-    tops: list[Climb],
+    tops: list[OptimizeResult],
     notes: list[str],
 ) -> Estimate:
     """Blank the errors that are not valid, and say why."""
@@ -159,7 +159,7 @@ def estimate(
     tops = [search.best(problem)]
     tops += [top for top in search.restarts(problem, restarts, seed) if top.converged]
     top = max(tops, key=lambda top: (round(top.value, 6), top.converged))
-    top.rivals = maxima.rivals(top, tops)
+    top.other_maxima = maxima.rivals(top, tops)
     objective = search.objective(problem) if top.strict else Objective(problem, strict=False)
     notes = maxima.notes(top)
     matrix, lost = standard_errors.covariance(objective, top, cov)
@@ -170,5 +170,5 @@ def estimate(
     edge = objective.on_edge(top.v)
     if not edge.any():
         return result
-    note = _edge_note(problem, edge) + f" {_LEVELLED}" * top.has_levelled
+    note = _edge_note(problem, edge) + f" {_LEVELLED}" * top.stalled
     return withheld(result, edge[problem.free], note, EDGE)

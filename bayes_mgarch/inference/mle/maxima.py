@@ -8,7 +8,7 @@ import numpy as np
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.inference.mle import starts
 from bayes_mgarch.inference.mle.arma_starts import across_infinity, along_ridge
-from bayes_mgarch.inference.mle.bhhh import MAX_ITERATIONS, Climb, maximise, resumed, solve
+from bayes_mgarch.inference.mle.bhhh import MAX_ITERATIONS, OptimizeResult, maximise, resumed, solve
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.race import CLOSE, race
 from bayes_mgarch.support.notes import Finding, Note
@@ -34,7 +34,7 @@ _PASSED = 0.1
 _MOVED = 0.05
 
 
-def _is_doubtful(objective: Objective, top: Climb) -> bool:
+def _is_doubtful(objective: Objective, top: OptimizeResult) -> bool:
     """Whether the persistence is so weakly identified that it may have another maximum."""
     problem = objective.problem
     theta, jacobian = objective.linearised(top.v)
@@ -54,7 +54,7 @@ def _is_doubtful(objective: Objective, top: Climb) -> bool:
     return bool((resid * resid > _OUTLIER**2 * covariance.diagonal()).any())
 
 
-def _kinds(objective: Objective, top: Climb) -> tuple[starts.Kind, ...]:
+def _kinds(objective: Objective, top: OptimizeResult) -> tuple[starts.Kind, ...]:
     problem = objective.problem
     # Without bounds, a likelihood has spikes where a variance nears zero: stay near the start.
     if not problem.has_free_variances:
@@ -78,8 +78,8 @@ def _again(
 
 
 def past_limit(
-    objective: Objective, top: Climb, start: np.ndarray, options: dict[str, Any]
-) -> Climb:
+    objective: Objective, top: OptimizeResult, start: np.ndarray, options: dict[str, Any]
+) -> OptimizeResult:
     """If the strict limit on amplification held the climb from `start` back, a true maximum a
     little past that limit, if the same climb reaches one."""
     problem = objective.problem
@@ -104,11 +104,11 @@ def _untried(problem: Problem, thetas: list[np.ndarray], tried: set[bytes]) -> l
 def _finals(
     objective: Objective,
     ends: list[tuple[float, np.ndarray]],
-    found: list[Climb],
+    found: list[OptimizeResult],
     options: dict[str, Any],
-) -> list[Climb]:
+) -> list[OptimizeResult]:
     """Climbs to the top from the best of a race's `ends`. New maxima are added to those `found`."""
-    climbs: list[Climb] = []
+    climbs: list[OptimizeResult] = []
     options = options | {"max_iterations": _FINAL_ITERATIONS}
     for height, v in ends:
         best = max(x.value for x in found)
@@ -126,8 +126,11 @@ def _finals(
 
 
 def highest(
-    objective: Objective, top: Climb, options: dict[str, Any], extra: Sequence[np.ndarray] = ()
-) -> Climb:
+    objective: Objective,
+    top: OptimizeResult,
+    options: dict[str, Any],
+    extra: Sequence[np.ndarray] = (),
+) -> OptimizeResult:
     """The highest maximum that is reached from the alternatives to `top`, and then from its own.
 
     `extra` are more thetas to start from. The result's `rivals` are `top`, if that was beaten,
@@ -150,15 +153,15 @@ def highest(
             thetas += starts.alternatives(
                 problem, after, _again(problem, kinds, before, after), most
             )
-    best.rivals = rivals(best, [x for x in found if x is top or x.value > best.value - CLOSE])
+    best.other_maxima = rivals(best, [x for x in found if x is top or x.value > best.value - CLOSE])
     best.passed_by = max(x.value for x in climbs) - best.value
     return best
 
 
-def rivals(best: Climb, others: list[Climb]) -> list[tuple[float, np.ndarray]]:
+def rivals(best: OptimizeResult, others: list[OptimizeResult]) -> list[tuple[float, np.ndarray]]:
     """The distinct maxima below the best among these and their own rivals, highest first."""
     known = [(x.value, x.v) for x in others if x.converged]
-    known += [rival for x in others for rival in x.rivals]
+    known += [rival for x in others for rival in x.other_maxima]
     distinct, last = [], best.value
     for height, v in sorted(known, key=lambda rival: -rival[0]):
         if height < last - _SAME:
@@ -166,9 +169,11 @@ def rivals(best: Climb, others: list[Climb]) -> list[tuple[float, np.ndarray]]:
     return distinct
 
 
-def notes(top: Climb) -> list[str]:
+def notes(top: OptimizeResult) -> list[str]:
     """What to say of a climb that has rivals, or that an unfinished one passed."""
-    heights = [f"{height:.2f}" for height in (top.value, *(height for height, _ in top.rivals))]
+    heights = [
+        f"{height:.2f}" for height in (top.value, *(height for height, _ in top.other_maxima))
+    ]
     several = (
         f"The search found {len(heights)} different maxima, at {listed(heights)}. The highest is "
         "reported, and its standard errors describe that one alone. restarts= searches further; "
@@ -179,7 +184,7 @@ def notes(top: Climb) -> list[str]:
         "reported, along a ridge on which it did not converge. restarts= searches further; a "
         "simpler model, fit_map() or sample() avoids such ridges."
     )
-    said = [several] * bool(top.rivals) + [passed] * (top.passed_by > _PASSED)
+    said = [several] * bool(top.other_maxima) + [passed] * (top.passed_by > _PASSED)
     return [Note(text, finding=Finding.SEVERAL_MAXIMA) for text in said]
 
 

@@ -10,7 +10,7 @@ from bayes_mgarch.core.likelihood.custom_start import check_custom_start
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.likelihood.spikes import collapse
 from bayes_mgarch.core.parameters.layout import layout_of
-from bayes_mgarch.inference.mle.bhhh import MAX_ITERATIONS, Climb, maximise, resumed
+from bayes_mgarch.inference.mle.bhhh import MAX_ITERATIONS, OptimizeResult, maximise, resumed
 from bayes_mgarch.inference.mle.maxima import SHORT_SAMPLE, highest, past_limit
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.starts import ARCH, FAST, SLOW, USUAL, declared
@@ -162,7 +162,7 @@ class Search:
                 exact.append(filled(best | embed(best)))
         return carried, exact
 
-    def _tops(self, problem: Problem, options: dict[str, Any]) -> list[Climb]:
+    def _tops(self, problem: Problem, options: dict[str, Any]) -> list[OptimizeResult]:
         """The first maximum, then the highest if it is looked for; none if no start is defined."""
         carried, embedded = self._embedded(problem)
         objective = self.objective(problem)
@@ -171,7 +171,7 @@ class Search:
         if (first := next(starts, exact[0].v if exact else None)) is None:
             return []
         best = maximise(objective, first, **options)
-        is_hurried = best.is_cut_short and len(best.history) < MAX_ITERATIONS
+        is_hurried = best.hit_iteration_limit and len(best.history) < MAX_ITERATIONS
         if is_hurried and problem.spec == self._goal and not self.interior:
             return [best]
         looks_further = self._looks_further(problem.spec)
@@ -190,7 +190,7 @@ class Search:
         extra = embedded if has_risen else []
         return [best, highest(objective, best, options, extra)] if looks_further else [best]
 
-    def best(self, problem: Problem) -> Climb:
+    def best(self, problem: Problem) -> OptimizeResult:
         """The highest maximum that the starts of this model's form lead to."""
         self._goal, limit = problem.spec, self.options.get("max_iterations", MAX_ITERATIONS)
         options = self.options | {"max_iterations": min(limit, MAX_ITERATIONS)}
@@ -202,14 +202,14 @@ class Search:
             )
         objective = self.objective(problem) if tops[-1].strict else Objective(problem, strict=False)
         if (
-            tops[-1].is_cut_short
+            tops[-1].hit_iteration_limit
             and limit >= MAX_ITERATIONS
             and objective.on_edge(tops[-1].v).any()
         ):
             limit *= _ON_THE_EDGE
         return resumed(objective, tops[-1], options, limit)
 
-    def restarts(self, problem: Problem, count: int, seed: int | None) -> list[Climb]:
+    def restarts(self, problem: Problem, count: int, seed: int | None) -> list[OptimizeResult]:
         """Climbs from random dynamics and coordinates."""
         if not count:
             return []
@@ -226,13 +226,13 @@ class Search:
         return tops
 
 
-def _is_settled(problem: Problem, top: Climb, has_nested: bool) -> bool:
+def _is_settled(problem: Problem, top: OptimizeResult, has_nested: bool) -> bool:
     """Whether the other declared starts need no climb. A nested fit explains a bound."""
     is_short = len(problem.data) < SHORT_SAMPLE and not problem.has_free_variances
     return not is_short and (has_nested or not problem.transform.on_bound(top.v)[0].any())
 
 
-def _higher(best: Climb, other: Climb) -> Climb:
+def _higher(best: OptimizeResult, other: OptimizeResult) -> OptimizeResult:
     if other.converged and not best.converged and other.value > best.value - 1e-3:
         return other
     return other if other.value > best.value + 1e-6 and other.converged >= best.converged else best

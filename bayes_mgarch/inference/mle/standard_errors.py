@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.inference.mle.bhhh import Climb, negative_hessian
+from bayes_mgarch.inference.mle.bhhh import OptimizeResult, negative_hessian
 from bayes_mgarch.inference.mle.bounds import full_sums, pinned
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.parts.innovations import Normal
@@ -48,7 +48,7 @@ def invert(matrix: np.ndarray, jacobian: np.ndarray, rows: int) -> tuple[np.ndar
     return (directions[:, good] / values[good]) @ directions[:, good].T, lost
 
 
-def hessian_at(objective: Objective, top: Climb) -> np.ndarray:
+def hessian_at(objective: Objective, top: OptimizeResult) -> np.ndarray:
     """Minus the Hessian where a climb ended: its own, if it has one."""
     if top.hessian is not None:
         return top.hessian
@@ -167,7 +167,9 @@ def _beside_ridge(
     return axes @ inner @ axes.T, _moved(jacobian, directions, ~good)
 
 
-def covariance(objective: Objective, top: Climb, kind: str) -> tuple[np.ndarray, np.ndarray]:
+def covariance(
+    objective: Objective, top: OptimizeResult, kind: str
+) -> tuple[np.ndarray, np.ndarray]:
     """The covariance of the free entries, and which are not identified."""
     problem, hessian = objective.problem, hessian_at(objective, top)
     theta, jacobian = objective.linearised(top.v)

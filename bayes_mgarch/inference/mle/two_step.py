@@ -13,7 +13,7 @@ from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters.layout import layout_of
 from bayes_mgarch.core.simulation.ensemble import correlations
 from bayes_mgarch.inference.mle import maxima, target_errors
-from bayes_mgarch.inference.mle.bhhh import Climb, maximise
+from bayes_mgarch.inference.mle.bhhh import OptimizeResult, maximise
 from bayes_mgarch.inference.mle.bounds import pinned
 from bayes_mgarch.inference.mle.estimate import Estimate, assemble
 from bayes_mgarch.inference.mle.objective import Objective
@@ -39,7 +39,7 @@ class StepFit:
 
     problem: Problem
     entries: np.ndarray
-    top: Climb
+    top: OptimizeResult
 
     def __post_init__(self) -> None:
         self.theta = self.problem.theta(self.top.v)
@@ -105,7 +105,7 @@ def fitted(problem: Problem, entries: np.ndarray) -> StepFit:
         return StepFit(
             problem,
             entries,
-            Climb(
+            OptimizeResult(
                 np.empty(0), 0.0, np.empty(0), hessian=np.empty((0, 0)), gain=0.0, converged=True
             ),
         )
@@ -116,7 +116,7 @@ def _refitted(problem: Problem, before: StepFit) -> StepFit:
     """From the maximum of a problem that is all but the same."""
     problem = problem.without_priors()
     top = maximise(Objective(problem), before.top.v) if problem.free.any() else before.top
-    top.rivals = before.top.rivals
+    top.other_maxima = before.top.other_maxima
     return StepFit(problem, before.entries, top)
 
 
@@ -240,7 +240,9 @@ def two_step(problem: Problem) -> Estimate:
     variances = np.einsum("it,it->i", influence, influence)
     flags = on_bound[problem.free], (lost | undriven(problem, theta))[problem.free]
     tops = [*(step.top for step, _ in groups), last.top]
-    torn = [name for step, _ in groups if step.top.rivals for name in step.problem.data.series]
+    torn = [
+        name for step, _ in groups if step.top.other_maxima for name in step.problem.data.series
+    ]
     notes = [maxima.note_on_margins(torn)] if torn else []
     if "dcc_a" in layout.index and problem.free[layout.index["dcc_a"]]:
         notes += note_on_likelihoods(k)

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.inference.mle.bhhh import Climb, positive
+from bayes_mgarch.inference.mle.bhhh import OptimizeResult, positive
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.standard_errors import hessian_at
 
@@ -82,7 +82,7 @@ class Geometry:
         return np.sqrt(self.covariance.diagonal())
 
     @classmethod
-    def at(cls, objective: Objective, mode: Climb) -> "Geometry":
+    def at(cls, objective: Objective, mode: OptimizeResult) -> "Geometry":
         """From the curvature at the interior mode."""
         return cls.around(objective, mode.v, np.linalg.inv(positive(hessian_at(objective, mode))))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters.transforms import Cone
-from bayes_mgarch.inference.mle.bhhh import Climb, maximise
+from bayes_mgarch.inference.mle.bhhh import OptimizeResult, maximise
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.race import race
 from bayes_mgarch.inference.mle.search import Search
@@ -26,13 +26,13 @@ _APART = 0.75
 
 @dataclass(frozen=True)
 class Mode:
-    top: Climb
+    top: OptimizeResult
     geometry: Geometry
     # By Laplace's approximation, up to a constant.
     log_mass: float
 
     @classmethod
-    def at(cls, objective: Objective, top: Climb) -> "Mode":
+    def at(cls, objective: Objective, top: OptimizeResult) -> "Mode":
         geometry = Geometry.at(objective, top)
         log_volume = np.linalg.slogdet(geometry.covariance)[1] / 2
         return cls(top, geometry, float(objective.density(top.v)[0] + log_volume))
@@ -44,7 +44,7 @@ def is_bent(problem: Problem) -> bool:
     return coupled or any(isinstance(kind, Cone) for kind, _ in problem.transform.structure)
 
 
-def interior_mode(objective: Objective, start: np.ndarray | None = None) -> Climb:
+def interior_mode(objective: Objective, start: np.ndarray | None = None) -> OptimizeResult:
     """The mode on a log scale from each bound. `start` is a theta near it, if one is known."""
     if start is not None:
         mode = maximise(objective, objective.problem.coordinates(start, 1e-4), tolerance=_TOLERANCE)
@@ -58,7 +58,7 @@ def with_more(objective: Objective, modes: list[Mode], starts: Iterable[np.ndarr
     The heaviest is first."""
     problem, found = objective.problem, list(modes)
 
-    def is_known(top: Climb) -> bool:
+    def is_known(top: OptimizeResult) -> bool:
         gaps = (np.abs(problem.folded(top.v, x.top.v) - x.top.v) / x.geometry.sd for x in found)
         return any(gap.max() < _APART for gap in gaps)
 

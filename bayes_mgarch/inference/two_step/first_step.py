@@ -63,7 +63,7 @@ def fit_margin(has_copula: bool, problem: Problem, cores: int) -> FirstStep:
         step.on_bound[free],
         (lost | undriven(problem, theta))[free],
         step.top.converged,
-        bool(step.top.rivals),
+        bool(step.top.other_maxima),
         tuple(filter(None, [collapse(problem, theta)])),
     )
 
