@@ -5,9 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_mgarch.inference.mle.two_step import note_on_likelihoods
 from bayes_mgarch.statistics.coverage import christoffersen, kupiec
-from bayes_mgarch.support.notes import Finding, Note
+from bayes_mgarch.support.notes import Finding, Note, warnings_among
 from bayes_mgarch.support.wording import counted
 
 _LEVEL = 0.05
@@ -27,8 +26,8 @@ _MEANINGS = {
 
 
 def warnings_of(fit: Any) -> list[str]:
-    """A fit's notes, less the one that only advises on a choice of method."""
-    return [note for note in fit.notes if note not in note_on_likelihoods(fit._problem.k)]
+    """A fit's notes, less the standing remarks."""
+    return [*warnings_among(fit.notes)]
 
 
 def _of_estimation(notes: Sequence[str], converged: bool) -> Iterator[str]:

@@ -4,6 +4,9 @@ from collections.abc import Iterable, Mapping
 from enum import StrEnum, auto
 from typing import Any, Self
 
+# How the only standing remark that version 0.2.0 saved begins.
+_REMARK_OF_OLD_FILES = "With many series, the full likelihood"
+
 
 class Severity(StrEnum):
     """How much a note should worry its reader. Saved fits hold these names."""
@@ -104,5 +107,7 @@ def restored(results: Mapping[str, Any]) -> list[str]:
     for text in map(str, results.get("notes", [])):
         name, subject = results.get("findings", {}).get(text, ("", ""))
         fields = results.get("note_fields", {}).get(text, {"problem": text, "subject": subject})
+        if "severity" not in fields and text.startswith(_REMARK_OF_OLD_FILES):
+            fields["severity"] = Severity.REMARK
         notes.append(Note(**fields | {"finding": Finding(name) if name in Finding else None}))
     return notes

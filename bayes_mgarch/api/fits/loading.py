@@ -45,6 +45,6 @@ def load(path: PathLike, custom: Any = None) -> PointFit | Posterior | PanelFit 
         panel, found = read_panel(path, tree)
         return PanelPosterior(panel, found) if found.method == "cut" else PanelFit(panel, found)
     problem, result = read_fit(path, tree, custom)
-    if isinstance(result, Draws) and CutPosterior.MARK in result.foreign:
+    if isinstance(result, Draws) and result.two_step:
         return CutPosterior(problem, result)
     return Posterior(problem, result) if isinstance(result, Draws) else PointFit(problem, result)

@@ -22,9 +22,9 @@ from bayes_mgarch.core.panel.filtering import Filtered
 from bayes_mgarch.core.panel.problem import Panel
 from bayes_mgarch.core.simulation.ensemble import band
 from bayes_mgarch.core.simulation.paths import Future
-from bayes_mgarch.inference.mle.two_step import note_on_likelihoods
 from bayes_mgarch.support.checks import check_level, check_seed
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.notes import warnings_among
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.writing import PathLike
 
@@ -89,8 +89,8 @@ class PanelAnswers(History, ForecastMethods[PanelForecast], Partial):
             estimated = "shrunk" if result.shrink else "sample"
             target = estimated if panel.target is None else "fixed"
             known["Step two"] = f"{likelihood} likelihood, {target} target"
-        advice = note_on_likelihoods(panel.k)
-        notes = [x if x in advice else f"Warning: {x}" for x in result.notes]
+        warnings = warnings_among(result.notes)
+        notes = [f"Warning: {x}" if x in warnings else x for x in result.notes]
         return Summary(title, table, known | facts, remarks + notes, series=panel.data.series)
 
     def _dataset(self, theta: np.ndarray, lead: dict[str, np.ndarray]) -> xr.Dataset:

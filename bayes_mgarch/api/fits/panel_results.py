@@ -12,15 +12,10 @@ from bayes_mgarch.core.panel.options import target_labels
 from bayes_mgarch.core.panel.scoring import log_likelihood
 from bayes_mgarch.core.simulation.ensemble import mean_and_band
 from bayes_mgarch.inference.mle.methods import EstimateMethods
+from bayes_mgarch.inference.two_step import cut_posterior
 from bayes_mgarch.support.checks import check_prob
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.summary import Summary
-
-ON_THE_CUT = (
-    "This is a cut posterior, not the joint one: each margin is sampled from its own series alone, "
-    "and the correlation step follows their draws. Its width is set by a sandwich, and corr is a "
-    "weighted bootstrap of its estimator."
-)
 
 
 class PanelFit(PanelAnswers, EstimateMethods):
@@ -292,7 +287,7 @@ class PanelPosterior(PanelAnswers):
             "Sampler": f"NUTS for each margin, {size}; {outcome}",
             "Interval": f"{prob * 100:g}%, equal-tailed",
         }
-        return self._summary("Two-step posterior", table, facts, [ON_THE_CUT])
+        return self._summary("Two-step posterior", table, facts, [cut_posterior.REMARK])
 
 
 def _described(draws: np.ndarray, labels: Any, prob: float) -> pd.DataFrame:

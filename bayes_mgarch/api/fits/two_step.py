@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.analysis.diagnostics.fit_warnings import reviewed
-from bayes_mgarch.api.fits.panel_results import ON_THE_CUT, PanelFit, PanelPosterior
+from bayes_mgarch.api.fits.panel_results import PanelFit, PanelPosterior
 from bayes_mgarch.api.fits.point import PointFit
 from bayes_mgarch.api.fits.posterior import Posterior
 from bayes_mgarch.core.likelihood.prior_table import prior_table
@@ -16,22 +16,18 @@ from bayes_mgarch.core.panel.filtering import Filtered
 from bayes_mgarch.core.panel.options import as_panel, at_given, chosen
 from bayes_mgarch.core.panel.problem import SHARED, Panel
 from bayes_mgarch.inference.mle.estimate import Estimate
-from bayes_mgarch.inference.mle.two_step import correlated, note_on_likelihoods, two_step
+from bayes_mgarch.inference.mle.two_step import correlated, two_step
 from bayes_mgarch.inference.sampling.draws import Draws, Settings
 from bayes_mgarch.inference.two_step import cut_posterior
 from bayes_mgarch.inference.two_step.estimate import Result, estimate
-from bayes_mgarch.inference.two_step.refit import options_of, whole_theta
+from bayes_mgarch.inference.two_step.refit import whole_theta
 from bayes_mgarch.inference.two_step.target import target_influences
-from bayes_mgarch.support.errors import UndefinedError, warn
+from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.notes import warnings_among
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.workers import check_workers
 
 _FEW = 30
-
-
-class _CutDraws(Draws):
-    def check_ours(self, what: str) -> None:
-        raise UndefinedError(f"{what} needs the joint posterior, not a cut one. Use sample().")
 
 
 class CutPosterior(Posterior):
@@ -47,12 +43,6 @@ class CutPosterior(Posterior):
     >>> isinstance(post, bm.Posterior)
     True
     """
-
-    # The one statistic that it reports, by which a saved one is known.
-    MARK = "step_two_ess"
-
-    def __init__(self, problem: Problem, draws: Draws) -> None:
-        super().__init__(problem, _CutDraws(**vars(draws)))
 
     @property
     def priors(self) -> pd.DataFrame:
@@ -90,10 +80,10 @@ class CutPosterior(Posterior):
         """
         joint, settings = super().summary(prob), self._draws.settings
         sampler = f"NUTS for each margin, {settings.chains} chains of {settings.draws} draws"
-        facts, notes = joint.facts | {"Sampler": sampler}, [ON_THE_CUT, *joint.notes]
+        facts, notes = joint.facts | {"Sampler": sampler}, [cut_posterior.REMARK, *joint.notes]
         table = joint.table.copy()
         # These draws are resampled from fewer points, which no check on chains would show.
-        checks = [self._draws.foreign[self.MARK].flat[0], np.nan, np.nan]
+        checks = [self._draws.foreign["step_two_ess"].flat[0], np.nan, np.nan]
         table.loc[table.index.isin(SHARED), ["ess_bulk", "ess_tail", "r_hat"]] = checks
         return replace(joint, title="Two-step posterior", table=table, facts=facts, notes=notes)
 
@@ -117,7 +107,8 @@ def _as_point_fit(problem: Problem, panel: Panel, result: Result) -> PointFit:
     flags = result.table["note"].reindex(labels, fill_value="").tolist()
     theta = whole_theta(problem, panel, result)[0]
     found = Estimate(theta, "two-step", result.cov, errors, matrix, flags, result.converged)
-    return PointFit(replace(problem), replace(found, notes=result.notes))
+    found = replace(found, notes=result.notes, composite=result.composite, shrink=result.shrink)
+    return PointFit(replace(problem), found)
 
 
 def point_fit(
@@ -135,19 +126,15 @@ def point_fit(
         result = estimate(panel, composite, shrink, cores, client)
         fit = PanelFit(panel, replace(result, influence=None))
         fit = _as_point_fit(problem, panel, result) if _is_ordinary(problem) else fit
-    for note in fit.notes:
-        if note not in note_on_likelihoods(problem.k):
-            warn(note)
+    for note in warnings_among(fit.notes):
+        warn(note)
     return fit
 
 
 def refitted(fit: PointFit | PanelFit) -> PointFit | PanelFit:
     """A two-step fit on all of its rows, with the options that made it."""
-    if isinstance(fit, PanelFit):
-        composite, shrink = fit._result.composite, fit._result.shrink
-    else:
-        composite, shrink = options_of(fit._estimate)
-    return point_fit(fit.model._problem, composite, shrink, None, None)
+    found = fit._result if isinstance(fit, PanelFit) else fit._estimate
+    return point_fit(fit.model._problem, found.composite, found.shrink, None, None)
 
 
 def posterior(
@@ -158,7 +145,7 @@ def posterior(
     panel = as_panel(problem)
     shrink = chosen(problem, True, shrink)[1]
     result = cut_posterior.sample(panel, settings, shrink, cores, client)
-    for note in result.notes:
+    for note in warnings_among(result.notes):
         warn(note)
     if not _is_ordinary(problem):
         return PanelPosterior(panel, result)
@@ -166,8 +153,9 @@ def posterior(
     notes, failures = (result.notes, []) if result.converged else ([], result.notes)
     assert result.table is not None
     effective = result.table["ess_bulk"].reindex(SHARED).min()
-    mark = {CutPosterior.MARK: np.full(theta.shape[:2], effective)}
-    return CutPosterior(replace(problem), Draws(theta, {}, settings, notes, failures, foreign=mark))
+    reported = {"step_two_ess": np.full(theta.shape[:2], effective)}
+    draws = Draws(theta, {}, settings, notes, failures, foreign=reported, two_step=True)
+    return CutPosterior(replace(problem), draws)
 
 
 def at_given_values(panel: Panel, params: Any) -> PanelFit:

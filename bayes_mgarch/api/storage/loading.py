@@ -168,6 +168,9 @@ def _estimate(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> E
         float(results["gradient"]),
         [(str(step), float(a), float(b), float(c)) for step, a, b, c in results["history"]],
         restored(results),
+        # Version 0.2.0 kept these two options only as words in the name of the standard errors.
+        composite=bool(results.get("composite", "composite" in results["cov"])),
+        shrink=bool(results.get("shrink", "shrunk" in results["cov"])),
     )
 
 
@@ -183,5 +186,7 @@ def _draws(tree: xr.DataTree, problem: Problem, results: dict[str, Any]) -> Draw
     notes = restored(results)
     failures = [str(x) for x in results.get("failures", [])]
     if not is_ours:
-        return Draws(theta, {}, settings, notes, failures, foreign=statistics)
+        # Version 0.2.0 had no such field, and reported this statistic for two steps alone.
+        two_step = bool(results.get("two_step", "step_two_ess" in statistics))
+        return Draws(theta, {}, settings, notes, failures, foreign=statistics, two_step=two_step)
     return Draws(theta, statistics, settings, notes, failures)

@@ -100,7 +100,7 @@ def _point(problem: Problem, estimate: Estimate) -> tuple[dict[str, Any], Groups
     if estimate.covariance is not None:
         dims = ("parameter", "other_parameter")
         errors["covariance"] = xr.DataArray(estimate.covariance, dict.fromkeys(dims, labels), dims)
-    names = ("method", "cov", "converged", "gradient", "history", "notes")
+    names = ("method", "cov", "converged", "gradient", "history", "notes", "composite", "shrink")
     return {name: getattr(estimate, name) for name in names}, {
         "estimates": problem.layout.dataset(estimate.theta[None], problem.data.coords, {}),
         "errors": errors if len(labels) else xr.Dataset(),
@@ -116,6 +116,7 @@ def _sampled(draws: Draws) -> dict[str, Any]:
         "settings": settings,
         "notes": draws.notes,
         "failures": draws.failures,
+        "two_step": draws.two_step,
     }
 
 

@@ -37,6 +37,9 @@ class Estimate:
     gradient: float = np.nan
     history: list[tuple[str, float, float, float]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    # The options of a two-step fit.
+    composite: bool = False
+    shrink: bool = False
 
 
 def check_size(problem: Problem) -> None:

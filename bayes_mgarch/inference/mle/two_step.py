@@ -24,6 +24,7 @@ from bayes_mgarch.parts.innovations import Normal
 from bayes_mgarch.parts.volatility.ccc import CCC, Correlated
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.notes import Note, Severity
 from bayes_mgarch.support.threads import single_threaded
 
 # Past this many parameters the errors are kept, but not their whole covariance matrix.
@@ -65,14 +66,19 @@ def correlated(problem: Problem) -> Correlated:
 
 
 def note_on_likelihoods(k: int) -> list[str]:
-    """On the choice for a DCC's step two. It is advice, and so is not raised as a warning."""
-    note = (
-        "With many series, the full likelihood lets correlations move far less than "
-        "composite=True does. Out of sample on 100 and on 460 stocks, the composite fit had the "
-        "less risky minimum-variance portfolio, and the full one the better log score, which "
-        "CCC() matched. shrink=True improved both."
+    """A remark on the choice of likelihood for a DCC of k series, or none if they are few."""
+    if k < _MANY:
+        return []
+    remark = Note(
+        "With many series, the full likelihood lets correlations move far less than the composite "
+        "likelihood does. Out of sample on 100 and on 460 stocks, the composite fit had the less "
+        "risky minimum-variance portfolio, and the full one the better log score, which constant "
+        "correlations matched. Shrinking the target improved both.",
+        "Choose with fit_two_step(composite=True, shrink=True).",
+        command_line="Choose with --composite and --shrink.",
+        severity=Severity.REMARK,
     )
-    return [note] * (k >= _MANY)
+    return [remark]
 
 
 def _standardised(problem: Problem, theta: np.ndarray) -> np.ndarray:

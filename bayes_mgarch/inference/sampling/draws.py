@@ -53,6 +53,8 @@ class Draws:
     strata: tuple[Stratum, ...] = ()
     # Draws that another sampler made have no `statistics`, and these if it reported any.
     foreign: dict[str, np.ndarray] = field(default_factory=dict)
+    # Whether they come from `sample_two_step`, and so from a cut posterior and not the joint one.
+    two_step: bool = False
 
     @property
     def reported(self) -> dict[str, np.ndarray]:
@@ -60,6 +62,8 @@ class Draws:
 
     def check_ours(self, what: str) -> None:
         """Refuse what needs the priors under which the draws were made."""
+        if self.two_step:
+            raise UndefinedError(f"{what} needs the joint posterior, not a cut one. Use sample().")
         if not self.statistics:
             raise UndefinedError(
                 f"{what} needs the priors of the draws, and those given to posterior_from() may "

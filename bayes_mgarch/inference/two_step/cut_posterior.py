@@ -24,9 +24,17 @@ from bayes_mgarch.inference.two_step.first_step import sample_margin
 from bayes_mgarch.inference.two_step.second_step import SecondStep
 from bayes_mgarch.inference.two_step.target import estimate_target, row_gains
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.notes import Note, Severity
 from bayes_mgarch.support.threads import single_threaded
 from bayes_mgarch.support.wording import listed
 from bayes_mgarch.support.workers import spread
+
+REMARK = Note(
+    "This is a cut posterior, not the joint one: each margin is sampled from its own series alone, "
+    "and the correlation step follows their draws. The spread of that step comes from a sandwich "
+    "covariance, and the draws of corr come from a weighted bootstrap.",
+    severity=Severity.REMARK,
+)
 
 _POINTS, _ROUNDS, _ENOUGH, _TOO_FEW = 256, 6, 100, 40
 _PROPOSAL = stats.t(4)

@@ -22,11 +22,6 @@ def whole_theta(problem: Problem, panel: Panel, result: Result) -> np.ndarray:
     return theta
 
 
-def options_of(found: Estimate) -> tuple[bool, bool]:
-    """`composite` and `shrink`, which an ordinary fit keeps as the words of `Result.cov`."""
-    return "composite" in found.cov, "shrunk" in found.cov
-
-
 def _theta(composite: bool, shrink: bool, problem: Problem) -> np.ndarray | None:
     panel = as_panel(problem)
     result = estimate(panel, composite, shrink, cores=1)
@@ -35,5 +30,6 @@ def _theta(composite: bool, shrink: bool, problem: Problem) -> np.ndarray | None
 
 def two_step_estimator(found: Estimate) -> TwoStep:
     """With the options that gave this estimate, for a bootstrap's samples."""
-    options = options_of(found)
-    return partial(_theta, *options) if any(options) else plain_two_step
+    if found.composite or found.shrink:
+        return partial(_theta, found.composite, found.shrink)
+    return plain_two_step
