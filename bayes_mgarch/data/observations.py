@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from bayes_mgarch.data.source import Source
 from bayes_mgarch.parts.parameters import Sizes
 from bayes_mgarch.support import vech
 
@@ -23,6 +24,8 @@ class Observations:
     variance_regressors: tuple[str, ...]
     # The estimation sample is this many rows; any after them were appended to a finished fit.
     estimation_rows: int
+    # Only the command line sets this, as only it sees the files.
+    source: Source | None = None
 
     def __len__(self) -> int:
         return self.y.shape[1]

@@ -72,6 +72,17 @@ def read_returns(
     if missing not in ("drop", "keep"):
         raise ValueError(f'missing must be "drop" or "keep", not {missing!r}.')
     check_kind(kind)
+    table, notes = read_joined(paths, columns, **options)
+    values = values_of(table, values, kind, notes)
+    return returns_from(table, values, kind, missing, notes), notes
+
+
+def read_joined(
+    paths: str | os.PathLike[str] | Sequence[str | os.PathLike[str]],
+    columns: str | Sequence[str] | None = None,
+    **options: Any,
+) -> tuple[pd.DataFrame, list[str]]:
+    """The files' numbers side by side on all of their dates, and the notes on reading them."""
     files = [Path(paths)] if isinstance(paths, str | os.PathLike) else [*map(Path, paths)]
     if not files:
         raise ValueError("Give at least one file.")
@@ -83,18 +94,28 @@ def read_returns(
     for file, frame in zip(files, frames, strict=True):
         notes.append(f"{file.name}: Read {quoted([*frame], 40)}, {counted(len(frame), 'row')}.")
         notes += [f"{file.name}: {note}" for note in frame.attrs.pop("notes")]
-    table = _joined(files, frames, notes)
+    return _joined(files, frames, notes), notes
 
+
+def values_of(table: pd.DataFrame, values: Values | None, kind: Kind, notes: list[str]) -> Values:
+    """Whether the table holds prices or returns. It is guessed unless `values` or `kind` says."""
     values = values or ("prices" if kind == "difference" else None)
     reason = "as asked" if values else "from the look of them; values= overrides this"
     values = values or guess_values(table)
     notes.append(f"{took_for(values)}, {reason}.")
+    return values
+
+
+def returns_from(
+    table: pd.DataFrame, values: Values, kind: Kind, missing: str, notes: list[str]
+) -> pd.DataFrame:
+    """The returns in a table of prices or of returns. It adds what it did to `notes`."""
     if values == "returns":
         check_spacing(table)
     else:
         _warn_of_periods(table)
     complete = table.dropna(how="all" if missing == "keep" else "any")
-    if len(complete) < 2:
+    if len(complete) < (2 if values == "prices" else 1):
         spans = "; ".join(f"{name!r} has {_span(table[name].dropna())}" for name in table)
         raise ValueError(f"Fewer than two rows have a value in every series: {spans}.")
     if dropped := len(table) - len(complete):
@@ -116,7 +137,7 @@ def read_returns(
     if gaps := int(returns.isna().to_numpy().sum()):
         spans = " A return that spans a gap is one of them." * (values == "prices")
         notes.append(f"Kept {counted(gaps, 'missing return')} as gaps.{spans}")
-    return returns, notes
+    return returns
 
 
 def took_for(values: Values) -> str:

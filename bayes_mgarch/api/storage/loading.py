@@ -19,6 +19,7 @@ from bayes_mgarch.api.storage.saving import FORMAT, FORMAT_VERSION
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters import persistence
 from bayes_mgarch.data.observations import Observations
+from bayes_mgarch.data.source import Source
 from bayes_mgarch.inference.mle.estimate import Estimate
 from bayes_mgarch.inference.sampling.draws import Draws, Settings
 from bayes_mgarch.parts.base import Part
@@ -63,7 +64,8 @@ def _observations(tree: xr.DataTree, record: dict[str, Any], gaps: bool) -> Obse
     exog, regressors = table(constant.get("exog"), "regressor")
     variance_exog, others = table(constant.get("variance_exog"), "variance_regressor")
     require(isinstance(rows, int) and 0 < rows <= len(index), "the number of rows is wrong")
-    return Observations(y, exog, variance_exog, index, series, regressors, others, rows)
+    source = Source(**record["source"]) if "source" in record else None
+    return Observations(y, exog, variance_exog, index, series, regressors, others, rows, source)
 
 
 def _part(plain: Any, kind: type, custom: Any = None) -> Any:

@@ -77,10 +77,12 @@ def _data(data: Observations) -> tuple[dict[str, Any], Groups]:
         table("variance_exog", data.variance_exog, "variance_regressor"),
     ]
     arrays: dict[str, np.ndarray] = {}
-    record = {
+    record: dict[str, Any] = {
         "estimation_rows": data.estimation_rows,
         "index": stored_index.pack(data.index, arrays),
     }
+    if data.source is not None:
+        record["source"] = asdict(data.source)
     return record, {
         "observed_data": table("y", data.y, "series").to_dataset(),
         "constant_data": xr.Dataset({x.name: x for x in regressors if x.size}),
