@@ -10,6 +10,8 @@ import pyarrow as pa
 from bayes_mgarch.data.date_spellings import CLOCK, MONTHS, is_date
 from bayes_mgarch.data.written_dates import calendar_days, read_dates
 from bayes_mgarch.support.errors import DataWarning, warn
+from bayes_mgarch.support.labels import ordinary_index
+from bayes_mgarch.support.wording import plain_label
 
 _PARTS_OF_TIME = {"year", "quarter", "month", "week", "day", "hour", "minute", "second", "time"}
 _PARTS_OF_TIME |= {"session", "period", "interval", "bar", "slot", "half", "weekday"}
@@ -26,9 +28,12 @@ def row_name(index: pd.Index, position: int) -> str:
     label = index[position]
     if isinstance(label, int | np.integer) and label == position:
         return f"row {position}"
-    if isinstance(label, pd.Timestamp) and label == label.normalize():
-        label = label.date()
-    return f"row {position} ({label})"
+    return f"row {position} ({plain_label(label)})"
+
+
+def spells_dates(index: pd.Index) -> bool:
+    """Whether the labels are dates in any form, even text or numbers such as 20200131."""
+    return bool(_readings(index))
 
 
 def check_order(index: pd.Index, what: str) -> None:
@@ -82,17 +87,13 @@ def _holds_text(index: pd.Index) -> bool:
 
 def _readings(index: pd.Index) -> list[pd.Index]:
     """The labels as dates, in each way that they can be read. None, if they are no dates."""
+    index = ordinary_index(index)
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
         return [index]
     if isinstance(index, pd.RangeIndex) and abs(index[0]) < 10**5:
         return []
-    if isinstance(index.dtype, pd.ArrowDtype | pd.CategoricalDtype):
-        plain = pd.Index(index.tolist(), tupleize_cols=False)
-        return _readings(plain)
     if index.dtype.kind in "iuf":
         return _from_numbers(index.to_numpy(dtype=float, na_value=np.nan))
-    if pd.api.types.infer_dtype(index, skipna=True) in ("date", "datetime"):
-        return [pd.to_datetime(index, utc=True)]
     return _from_text(index) if _holds_text(index) else []
 
 
@@ -189,9 +190,9 @@ def _holds_dates(column: pd.Index) -> bool:
 
 def spacings(table: pd.DataFrame) -> dict[Any, pd.Timedelta]:
     """The usual time from one value of each column to the next. Holidays do not lengthen it."""
-    if not isinstance(table.index, pd.DatetimeIndex):
+    if not isinstance(dates := ordinary_index(table.index), pd.DatetimeIndex):
         return {}
-    stamps, present = table.index.values, table.notna().to_numpy()
+    stamps, present = dates.values, table.notna().to_numpy()
     steps = {name: np.abs(np.diff(stamps[present[:, j]])) for j, name in enumerate(table)}
     return {name: pd.Timedelta(np.sort(x)[len(x) // 4]) for name, x in steps.items() if len(x) > 3}
 

@@ -7,10 +7,12 @@ import pandas as pd
 
 from bayes_mgarch.data.bars import columns_of_one_security
 from bayes_mgarch.data.observations import Observations
+from bayes_mgarch.data.outliers import outlier_note
 from bayes_mgarch.data.row_labels import check_spacing, with_date_index
 from bayes_mgarch.data.symptoms import is_small_return, missing_codes
 from bayes_mgarch.data.tables import Missing, as_columns, as_table, looks_like_prices, row_name
 from bayes_mgarch.support.errors import DataWarning, warn
+from bayes_mgarch.support.labels import ordinary_index
 from bayes_mgarch.support.wording import quoted
 
 MAX_ROWS = 10_000_000
@@ -35,6 +37,7 @@ def regressors_for(exog: Any, y: Any, index: pd.Index, name: str) -> pd.DataFram
                 "each return, or pandas objects, which are aligned by their index."
             )
         exog = exog.set_axis(y.index if isinstance(y, labelled) else pd.RangeIndex(len(y)))
+    exog, index = exog.set_axis(ordinary_index(exog.index)), ordinary_index(index)
     if not exog.index.equals(index):
         if not exog.index.is_unique:
             twice = row_name(exog.index, int(exog.index.duplicated().argmax()))
@@ -160,12 +163,14 @@ def check_values(data: Observations, has_intercept: bool) -> None:
             "alone, without the others or the volume.",
             DataWarning,
         )
-    for name, y, scale in zip(data.series, data.y, data.scales, strict=False):
-        if oddity := _oddity(y, scale, data):
+    for name, y in zip(data.series, data.y, strict=True):
+        if oddity := _oddity(y, data):
             warn(f"Column {name!r} {oddity}", DataWarning)
+        elif note := outlier_note(name, y, data.index):
+            warn(note, DataWarning)
 
 
-def _oddity(y: np.ndarray, scale: float, data: Observations) -> str | None:
+def _oddity(y: np.ndarray, data: Observations) -> str | None:
     index = data.index
     if y.min() > 0 and looks_like_prices(y) and not is_small_return(y, data.y.T):
         return "looks like prices, not returns: it is positive and moves little. See to_returns()."
@@ -184,13 +189,6 @@ def _oddity(y: np.ndarray, scale: float, data: Observations) -> str | None:
                 f"{row_name(index, edges[::2][lengths.argmax()])}. A peg or a stale price lets "
                 "the variance fall to zero, where the likelihood has no maximum."
             )
-    distance = np.abs(y - y.sum() / len(y))
-    if distance.max() > 20 * scale:
-        return (
-            f"moves by {distance.max() / scale:.0f} standard deviations in "
-            f"{row_name(index, int(distance.argmax()))}. Check that this is no error. "
-            "Unless the innovations are StudentT(), this one row will shape the whole fit."
-        )
     return None
 
 

@@ -16,6 +16,7 @@ from matplotlib.text import Text
 
 from bayes_mgarch.support.checks import positions
 from bayes_mgarch.support.frequency import rows_per_year, step_name
+from bayes_mgarch.support.labels import ordinary_index
 
 # Okabe and Ito's colours, which stay apart for the colour-blind.
 BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
@@ -116,7 +117,7 @@ def heading(ax: Axes, text: str) -> None:
 
 def time_axis(ax: Axes, index: pd.Index) -> np.ndarray:
     """Set up the x axis for an index, and give its positions: dates, numbers, or row numbers."""
-    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else index
+    index = index.to_timestamp() if isinstance(index, pd.PeriodIndex) else ordinary_index(index)
     if isinstance(index, pd.DatetimeIndex):
         ax.xaxis.set_major_locator(locator := dates.AutoDateLocator(minticks=3, maxticks=7))
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))

@@ -1,7 +1,7 @@
 """What the forecasts of all kinds of fit have in common: their moments, bands and labels."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,7 @@ class ForecastCore(PositionMethods):
 
     horizon: int
     _data: Observations
+    _given_dates: pd.Index | None = None
 
     def _each_mean(self) -> np.ndarray:
         """E y (draw, step, series)."""
@@ -227,9 +228,15 @@ class ForecastCore(PositionMethods):
     def _repr_html_(self) -> str:
         return self._summary()._repr_html_()
 
+    def _on_dates(self, dates: pd.Index | None) -> Self:
+        """Label a new forecast's steps with these dates, or with None by the data's spacing."""
+        self._given_dates = dates
+        return self
+
     @cached_property
     def _dates(self) -> pd.Index | None:
-        dates = future_dates(self._data.index, self.horizon)
+        if (dates := self._given_dates) is None:
+            dates = future_dates(self._data.index, self.horizon)
         # By the market's own clock: xarray would turn a time zone into UTC, and then drop it.
         return dates.tz_localize(None) if isinstance(dates, pd.DatetimeIndex) else dates
 

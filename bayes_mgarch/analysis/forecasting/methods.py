@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_mgarch
+from bayes_mgarch.analysis.forecasting.core import ForecastCore
 from bayes_mgarch.analysis.forecasting.dates import following
 from bayes_mgarch.analysis.forecasting.forecast import MAX_HORIZON
 from bayes_mgarch.analysis.forecasting.historical import is_historical
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
     from bayes_mgarch.api.model import Model
 
 
-class ForecastMethods[F](FitCore):
+class ForecastMethods[F: ForecastCore](FitCore):
     """F is the class of its forecasts."""
 
     def _forecast(self, future: Future, paths: int | None, seed: int | None, historical: bool) -> F:
@@ -49,7 +50,8 @@ class ForecastMethods[F](FitCore):
         horizon
             The number of steps.
         exog, variance_exog
-            The values of any regressors, one row a step.
+            The values of any regressors, one row a step. Their dates, if they have any, label the
+            forecast.
         paths
             How many are simulated for what has no closed form: 40,000 unless the model is large.
         seed
@@ -73,8 +75,8 @@ class ForecastMethods[F](FitCore):
         (1, 1)
         """
         horizon = check_count("horizon", horizon, MAX_HORIZON)
-        future = future_regressors(self._problem, horizon, exog, variance_exog)
-        return self._forecast(future, paths, seed, is_historical(innovations))
+        future, dates = future_regressors(self._problem, horizon, exog, variance_exog)
+        return self._forecast(future, paths, seed, is_historical(innovations))._on_dates(dates)
 
     def simulate(
         self,
@@ -116,11 +118,12 @@ class ForecastMethods[F](FitCore):
         """
         n, burn = check_count("n", n, MAX_ROWS), check_count("burn", burn, MAX_ROWS, least=0)
         data, rng = self._problem.data, np.random.default_rng(seed)
-        future = [self._ensemble.usual_regressors] * burn
-        future += future_regressors(self._problem, n, exog, variance_exog)
+        future, dates = future_regressors(self._problem, n, exog, variance_exog)
+        future = [self._ensemble.usual_regressors] * burn + future
         returns = self._path(rng.integers(len(self._ensemble), size=1), future, rng)[burn:]
-        index = pd.RangeIndex(n) if burn or n > MAX_HORIZON else following(data.index, n)
-        return pd.DataFrame(returns, index, list(data.series))
+        if dates is None:
+            dates = pd.RangeIndex(n) if burn or n > MAX_HORIZON else following(data.index, n)
+        return pd.DataFrame(returns, dates, list(data.series))
 
     def append(self, new_rows: Any, *, exog: Any = None, variance_exog: Any = None) -> Self:
         """A new fit over old and new rows, with the same parameters. Earlier values stay.

@@ -1,6 +1,5 @@
 """Rows past the end of a fit's data: new returns, and future regressors."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -8,16 +7,25 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.analysis.forecasting import overlap
-from bayes_mgarch.analysis.forecasting.dates import following
+from bayes_mgarch.analysis.forecasting.dates import following, future_dates
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.simulation.paths import Future
 from bayes_mgarch.data.observations import Observations
-from bayes_mgarch.data.row_labels import is_arrow_like, with_date_index
+from bayes_mgarch.data.outliers import outlier_note
+from bayes_mgarch.data.row_labels import check_order, is_arrow_like, spells_dates, with_date_index
 from bayes_mgarch.data.tables import Missing, as_table, column_names, row_name
 from bayes_mgarch.data.validation import check_positive_regressors, observe
 from bayes_mgarch.support.errors import DataWarning, warn
+from bayes_mgarch.support.labels import has_dates, ordinary_index
+from bayes_mgarch.support.wording import plain_label
 
+# New values whose median lies this many standard deviations from the data are not such returns.
 _FAR = 20
+# A few new values that are all far from the data are more likely a crash than another unit.
+_LONGEST_CRASH = 2
+# Holidays delay the last of n future dates by fewer than n steps, plus this many.
+_LONGEST_HOLIDAY = 10
+# The names that a model gives to a single column which came without one.
 _UNNAMED = [("y",), ("x",)]
 
 
@@ -66,52 +74,89 @@ def _check_signs(problem: Problem, variance_exog: np.ndarray, index: pd.Index) -
         check_positive_regressors(variance_exog, problem.data.variance_regressors, index)
 
 
-def _warn_if_past(given: pd.Index, known: pd.Index, argument: str) -> None:
-    dated = isinstance(known, pd.DatetimeIndex | pd.PeriodIndex) and type(given) is type(known)
-    # A time zone on one side alone, or another frequency, leaves nothing to compare.
-    with suppress(TypeError, ValueError):
-        if dated and given[0] <= known[-1]:
+def _dates_of(known: pd.Index, regressors: dict[str, Any]) -> pd.Index | None:
+    """The dates of future regressors, given by argument, if they have any that follow `known`."""
+    known, found = ordinary_index(known), None
+    for argument, values in regressors.items():
+        if not isinstance(values, pd.Series | pd.DataFrame):
+            continue
+        if not has_dates(dates := ordinary_index(values.index)):
+            continue
+        doubt = None
+        if has_dates(known) and not overlap.are_comparable(known, dates):
+            doubt = f"has an index of {dates.dtype}, and the fit's data one of {known.dtype}"
+        elif has_dates(known) and dates[0] <= known[-1]:
+            doubt = f"starts in {row_name(dates, 0)}, within the fit's data"
+        elif getattr(known, "tz", None):
+            dates = dates.tz_convert(known.tz)
+        if doubt:
             warn(
-                f"{argument} starts in {row_name(given, 0)}, within the fit's data, and is used "
-                "for the steps after them. Check that these are the future values.",
+                f"{argument} {doubt}. Its dates are ignored, and its values are used for the steps "
+                "after the data. Check that these are the future values.",
                 DataWarning,
             )
+        elif found is not None and not (
+            overlap.are_comparable(found, dates) and all(found == dates)
+        ):
+            raise ValueError(
+                "exog and variance_exog have different dates. Give both the same ones."
+            )
+        else:
+            found = dates
+    if found is not None:
+        latest = future_dates(known, 2 * len(found) + _LONGEST_HOLIDAY)
+        is_daily_or_slower = latest is not None and len(set(latest.strftime("%F"))) == len(latest)
+        if latest is not None and is_daily_or_slower and found[-1] > latest[-1]:
+            warn(
+                f"The regressors' dates run to {plain_label(found[-1])}, but each counts as one "
+                f"step after the fit's last date, {plain_label(known[-1])}. Append the returns in "
+                "between, or give the regressors at the data's frequency.",
+                DataWarning,
+            )
+    return found
 
 
-def future_regressors(problem: Problem, steps: int, exog: Any, variance_exog: Any) -> Future:
-    data, arrays = problem.data, []
+def future_regressors(
+    problem: Problem, steps: int, exog: Any, variance_exog: Any
+) -> tuple[Future, pd.Index | None]:
+    """The regressors of the mean and of the variance for each step, and their dates if any."""
+    data, arrays, tables = problem.data, [], {}
     for values, names, argument in [
         (exog, data.regressors, "exog"),
         (variance_exog, data.variance_regressors, "variance_exog"),
     ]:
         values = _with_columns(values, names, argument)
-        table = np.empty((steps, 0))
-        if values is not None:
-            frame = as_table(values, what=f"values of {argument}", prefix="x", dummies=True)
-            _warn_if_past(frame.index, data.index, argument)
-            table = frame.to_numpy()
-            if not len(table) == len(values) == steps:
-                raise ValueError(
-                    f"{argument} needs {steps} complete rows, one for each step. It has "
-                    f"{len(values)}, of which {len(table)} are complete."
-                )
-        arrays.append(table)
+        if values is None:
+            arrays.append(np.empty((steps, 0)))
+            continue
+        tables[argument] = as_table(values, what=f"values of {argument}", prefix="x", dummies=True)
+        arrays.append(tables[argument].to_numpy())
+        if not len(arrays[-1]) == len(values) == steps:
+            raise ValueError(
+                f"{argument} needs {steps} complete rows, one for each step. It has "
+                f"{len(values)}, of which {len(arrays[-1])} are complete."
+            )
     _check_signs(problem, arrays[1].T, pd.RangeIndex(steps))
-    return list(zip(*arrays, strict=True))
+    return list(zip(*arrays, strict=True)), _dates_of(data.index, tables)
 
 
-def _continued(old: pd.Index, new: pd.Index) -> pd.Index:
-    """The new rows' labels: their own, or the next ones if they are merely numbered from 0."""
-    if new.dtype.kind in "iu" and new.equals(pd.RangeIndex(len(new))):
-        return following(old, len(new))
-    if not isinstance(old, pd.DatetimeIndex | pd.PeriodIndex):
-        return new if new.dtype == old.dtype else following(old, len(new))
-    if not overlap.are_comparable(old, new):
+def _joined_labels(known: pd.Index, given: pd.Index) -> pd.Index:
+    """The fit's labels and then the new ones, which are made up if they are merely numbered."""
+    old, new = ordinary_index(known), ordinary_index(given)
+    if overlap.are_numbered(new):
+        return old.append(following(old, len(new)))
+    if overlap.are_comparable(old, new):
+        new = new.tz_convert(old.tz) if getattr(old, "tz", None) else new
+    elif has_dates(old) or not overlap.are_alike(old, new):
+        if not spells_dates(old):
+            return old.append(following(old, len(new)))
+        # Nothing would show which of the new observations the fit has already.
         raise ValueError(
-            f"new_rows has an index of {new.dtype}, and the fit's data one of {old.dtype}. "
+            f"new_rows has an index of {given.dtype}, and the fit's data one of {known.dtype}. "
             "Convert it, or pass an array to have the dates carried on."
         )
-    return new.tz_convert(old.tz) if getattr(old, "tz", None) else new
+    check_order(joined := old.append(new), "fit's data and new_rows")
+    return known.append(given) if known.dtype == given.dtype else joined
 
 
 def _cut_like(regressors: Any, rows: Any, kept: np.ndarray) -> Any:
@@ -121,7 +166,7 @@ def _cut_like(regressors: Any, rows: Any, kept: np.ndarray) -> Any:
 
 
 def far_from(data: Observations, y: np.ndarray) -> str | None:
-    """Words on a series of y (series, row) that cannot be returns like the data's, if any."""
+    """A message if a series of y (series, time) cannot be returns in the data's units."""
     apart = np.abs(y - np.nanmean(data.y, axis=1, keepdims=True))
     distance = np.ma.median(np.ma.masked_invalid(apart), axis=1).filled(0.0)
     if not (far := distance > _FAR * data.scales[: len(y)]).any():
@@ -151,8 +196,17 @@ def extended(
     new = observe(new_rows, exog, variance_exog, missing, are_new=True)
     if len(new) != len(new_rows):
         raise ValueError("new_rows has missing values in its first or last rows. Drop those rows.")
-    new = replace(new, index=_continued(data.index, new.index))
-    _check_signs(problem, new.variance_exog, new.index)
-    if doubt := far_from(data, new.y):
+    dates = None
+    if overlap.are_numbered(new.index) and has_dates(ordinary_index(data.index)):
+        dates = _dates_of(data.index, {"exog": exog, "variance_exog": variance_exog})
+    index = _joined_labels(data.index, new.index if dates is None else dates)
+    _check_signs(problem, new.variance_exog, index[len(data) :])
+    longer = replace(data, index=index[: len(data)])
+    longer = longer.followed_by(replace(new, index=index[len(data) :]))
+    if len(new) > _LONGEST_CRASH and (doubt := far_from(data, new.y)):
         warn(doubt, DataWarning)
-    return replace(problem, data=data.followed_by(new))
+    else:
+        for name, y in zip(longer.series, longer.y, strict=True):
+            if note := outlier_note(name, y, index, start=len(data)):
+                warn(note, DataWarning)
+    return replace(problem, data=longer)

@@ -1,19 +1,23 @@
-"""Which of the rows that are offered to a fit it has already, and whether those have changed."""
+"""Which of the observations offered to a fit it has already, and whether they have changed."""
 
 import numpy as np
 import pandas as pd
 
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.support.errors import DataWarning, warn
+from bayes_mgarch.support.labels import has_dates, ordinary_index
 from bayes_mgarch.support.wording import counted, listed, plain_label
 
 # In standard deviations. A smaller change is rounding, such as a trip through a file may bring.
-_SAME = 1e-6
+_LARGEST_ROUNDING = 1e-6
+# Numbered rows repeat the fit's data if fewer than this share of their values differ from it.
+_LARGEST_REVISED_SHARE = 0.01
 
 
 def are_comparable(old: pd.Index, new: pd.Index) -> bool:
     """Whether both hold dates that can be put in order."""
-    if not all(isinstance(x, pd.DatetimeIndex | pd.PeriodIndex) for x in (old, new)):
+    old, new = ordinary_index(old), ordinary_index(new)
+    if not (has_dates(old) and has_dates(new)):
         return False
     try:
         _ = new[:1] > old[-1]
@@ -22,16 +26,27 @@ def are_comparable(old: pd.Index, new: pd.Index) -> bool:
     return True
 
 
+def are_numbered(index: pd.Index) -> bool:
+    """Whether the labels are pandas' default 0, 1, 2, ..., which say nothing about time."""
+    return index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
+
+
+def are_alike(old: pd.Index, new: pd.Index) -> bool:
+    """Whether two ordinary indexes without dates hold one kind of label, such as whole numbers."""
+    return old.inferred_type == new.inferred_type
+
+
 def changes(data: Observations, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """Where among the data each row's label is (-1 if nowhere), and a mask (row, series) of the
     values that differ from the data's."""
-    places = data.index.get_indexer(rows.index)
+    places = ordinary_index(data.index).get_indexer(ordinary_index(rows.index))
     values = rows.apply(pd.to_numeric, errors="coerce").to_numpy(float, na_value=np.nan)
-    apart = np.abs(values - data.y.T[places]) > _SAME * data.scales[: len(data.series)]
+    apart = np.abs(values - data.y.T[places]) > _LARGEST_ROUNDING * data.scales[: len(data.series)]
     return places, apart & (places >= 0)[:, None]
 
 
-def _report(data: Observations, rows: pd.DataFrame) -> None:
+def _warn_of_differences(data: Observations, rows: pd.DataFrame) -> None:
+    """Warn of revised values and of extra dates among observations within the fit's span."""
     places, changed = changes(data, rows)
     if changed.any():
         row, i = np.argwhere(changed)[0]
@@ -45,7 +60,9 @@ def _report(data: Observations, rows: pd.DataFrame) -> None:
         )
     if are_comparable(data.index, rows.index):
         complete = rows.notna().all(axis=1).to_numpy()
-        if (skipped := (places < 0) & (rows.index > data.index[0]) & complete).any():
+        if (
+            skipped := (places < 0) & (rows.index > ordinary_index(data.index)[0]) & complete
+        ).any():
             warn(
                 "Rows within the fit's span that it lacks are left out: "
                 f"{listed([*map(plain_label, rows.index[skipped])], 3)}. To use them, fit the "
@@ -55,8 +72,9 @@ def _report(data: Observations, rows: pd.DataFrame) -> None:
 
 
 def new_among(data: Observations, rows: pd.DataFrame) -> np.ndarray:
-    """A mask of the rows that come after the data. What differs in the rest is warned of."""
-    old, new, everything = data.index, rows.index, np.ones(len(rows), dtype=bool)
+    """A mask of the rows that come after the data. It warns if the others differ from the data."""
+    old, new = ordinary_index(data.index), ordinary_index(rows.index)
+    everything = np.ones(len(rows), dtype=bool)
     if are_comparable(old, new):
         is_new = ~np.asarray(new <= old[-1])
         if len(new) and (new < old[0]).all():
@@ -64,12 +82,12 @@ def new_among(data: Observations, rows: pd.DataFrame) -> np.ndarray:
                 f"new_rows end before the fit's data begin, in row {plain_label(old[0])}. To add "
                 "earlier rows, fit the model again."
             )
-    elif new.dtype != old.dtype or not old.is_unique:
+    elif not are_alike(old, new) or not old.is_unique:
         return everything
-    elif new.dtype.kind in "iu" and new.equals(pd.RangeIndex(len(new))):
+    elif are_numbered(new):
         # Rows that are merely numbered are all new, unless they begin with the whole of the data.
         places, changed = changes(data, rows)
-        repeats = (places >= 0).sum() == len(old) and changed.mean() < 0.01
+        repeats = (places >= 0).sum() == len(old) and changed.mean() < _LARGEST_REVISED_SHARE
         is_new = np.asarray(new > old[-1]) if repeats else everything
     else:
         known = np.flatnonzero(new.isin(old))
@@ -80,5 +98,5 @@ def new_among(data: Observations, rows: pd.DataFrame) -> np.ndarray:
                 "it, or pass only the rows that are new."
             )
     if not is_new.all():
-        _report(data, rows[~is_new])
+        _warn_of_differences(data, rows.set_axis(new)[~is_new])
     return is_new

@@ -20,6 +20,7 @@ from bayes_mgarch.core.simulation.resuming import resumed
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.checks import by_series, check_prob, check_seed, positions
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.labels import ordinary_index
 from bayes_mgarch.support.summary import Summary
 
 # The returns that are not given take so many opposite pairs of values, or fewer if the covariances
@@ -42,7 +43,13 @@ class Scenario:
     """
 
     def __init__(
-        self, ensemble: Ensemble, given: Any, future: Future, paths: int | None, seed: int | None
+        self,
+        ensemble: Ensemble,
+        given: Any,
+        future: Future,
+        paths: int | None,
+        seed: int | None,
+        dates: pd.Index | None = None,
     ) -> None:
         series = ensemble.problem.data.series
         if not isinstance(given, Mapping | pd.Series) or not len(given):
@@ -53,6 +60,7 @@ class Scenario:
         self._y = by_series(given, series, "given")
         self._known = positions(list(dict(given)), series, "given")
         self._future, self._paths, self._seed = future, paths, check_seed(seed)
+        self._dates = dates
         room = _VALUES // (2 * len(future) * len(series) ** 2)
         self._pairs = int(np.clip(room, 1, _PAIRS))
         self._ensemble = ensemble.thinned(self._pairs)
@@ -131,7 +139,8 @@ class Scenario:
         dynamics.predict(*self._future[0])
         dynamics.advance(self._conditioned(cases)[1].residuals(noise))
         later = resumed(cases, dynamics, self._with_expected_row())
-        return Forecast(later, self._future[1:], self._paths, self._seed)
+        dates = None if self._dates is None else self._dates[1:]
+        return Forecast(later, self._future[1:], self._paths, self._seed)._on_dates(dates)
 
     def _with_expected_row(self) -> Problem:
         """The data with the scenario's row added, which gives the later rows their dates."""
@@ -143,7 +152,8 @@ class Scenario:
             variance_exog=variance_exog[:, None],
             index=following(problem.data.index, 1),
         )
-        return replace(problem, data=problem.data.followed_by(row))
+        data = replace(problem.data, index=ordinary_index(problem.data.index))
+        return replace(problem, data=data.followed_by(row))
 
     def _summary(self) -> Summary:
         problem, table = self._ensemble.problem, self.returns().rename_axis(None)

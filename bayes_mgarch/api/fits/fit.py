@@ -111,8 +111,8 @@ class Fit(
         (5, 2)
         """
         horizon = check_count("horizon", horizon, MAX_HORIZON)
-        future = future_regressors(self._problem, horizon + 1, exog, variance_exog)
-        return Scenario(self._ensemble, given, future, paths, seed)
+        future, dates = future_regressors(self._problem, horizon + 1, exog, variance_exog)
+        return Scenario(self._ensemble, given, future, paths, seed, dates)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one NetCDF file for `load` and ArviZ. A failure leaves an earlier file whole.
