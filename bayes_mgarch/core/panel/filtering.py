@@ -3,7 +3,6 @@
 Margins of one form take their steps together, laid side by side as if they were draws.
 """
 
-from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +13,7 @@ from bayes_mgarch.core.panel.latent import normal_scores
 from bayes_mgarch.core.panel.problem import Panel
 from bayes_mgarch.core.simulation.dynamics import Dynamics
 from bayes_mgarch.core.simulation.ensemble import Ensemble, matching_noise
-from bayes_mgarch.core.simulation.resuming import resumed
+from bayes_mgarch.core.simulation.resuming import copied, resumed
 from bayes_mgarch.parts.volatility.base import Expectation
 
 _LEVELS = (np.arange(32) + 0.5) / 32
@@ -32,14 +31,6 @@ def _stand_ins(ensemble: Ensemble) -> np.ndarray:
         points = spec.dist.quantile(ensemble.innovation(2), _LEVELS)
         points = points / np.sqrt(np.mean(points**2, axis=-1, keepdims=True))
     return points * np.ones((len(ensemble), 1, 1))
-
-
-def _copied(dynamics: Dynamics) -> Dynamics:
-    twin = copy(dynamics)
-    twin.mean_time, twin.time = copy(dynamics.mean_time), copy(dynamics.time)
-    for time in (twin.mean_time, twin.time):
-        time.histories = list(time.histories)
-    return twin
 
 
 @dataclass(frozen=True)
@@ -68,6 +59,14 @@ class MarginDynamics:
     shape: tuple[int, int]
 
     @classmethod
+    def before(cls, ensembles: list[Ensemble]) -> "MarginDynamics":
+        """Before the first observation. Each series has its own presample, and so its own group."""
+        groups = [
+            _Group([i], x.dynamics(at_end=False), _stand_ins(x)) for i, x in enumerate(ensembles)
+        ]
+        return cls(groups, (len(ensembles), len(ensembles[0])))
+
+    @classmethod
     def after(cls, ensembles: list[Ensemble]) -> "MarginDynamics":
         """From the state of each."""
         alike: dict[Any, list[int]] = {}
@@ -78,12 +77,25 @@ class MarginDynamics:
 
     def copy(self) -> "MarginDynamics":
         return MarginDynamics(
-            [replace(x, dynamics=_copied(x.dynamics)) for x in self.groups], self.shape
+            [replace(x, dynamics=copied(x.dynamics)) for x in self.groups], self.shape
         )
 
-    def predict(self, exog: np.ndarray, variance_exog: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The next row's means and variances."""
-        each = [group.dynamics.predict(exog, variance_exog) for group in self.groups]
+    def __getitem__(self, draws: slice | np.ndarray) -> "MarginDynamics":
+        """A copy that follows only these draws."""
+        kept, groups = np.arange(self.shape[1])[draws], []
+        for group in self.groups:
+            own = (self.shape[1] * np.arange(len(group.series))[:, None] + kept).ravel()
+            groups.append(_Group(group.series, copied(group.dynamics, own), group.stand_ins[own]))
+        return MarginDynamics(groups, (self.shape[0], len(kept)))
+
+    def predict(
+        self, exog: np.ndarray, variance_exog: np.ndarray, risk: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The next means and variances. `risk` is as for `Dynamics.predict`."""
+        each = [
+            group.dynamics.predict(exog, variance_exog, None if risk is None else group.own(risk))
+            for group in self.groups
+        ]
         paths = max(max(mean.shape[-1], H.diagonal().shape[-1]) for mean, H in each)
         means, variances = np.empty((2, *self.shape, paths))
         for group, (mean, H) in zip(self.groups, each, strict=True):

@@ -11,7 +11,7 @@ from pytensor.compile.mode import Mode
 from bayes_mgarch.core.panel import full
 from bayes_mgarch.core.panel.filtering import Filtered
 from bayes_mgarch.core.panel.latent import latent, own_log_density
-from bayes_mgarch.core.panel.problem import Panel
+from bayes_mgarch.core.panel.problem import Panel, Shared
 from bayes_mgarch.parts.innovations import Innovation, Standardised
 from bayes_mgarch.parts.parameters import Sizes
 
@@ -28,13 +28,18 @@ def log_likelihood(
     panel: Panel, theta: np.ndarray, target: np.ndarray, first: int = 0
 ) -> np.ndarray:
     """From the `first` row on."""
-    filtered, p = Filtered(panel, theta[None]), panel.dynamics(theta)
-    z, x = filtered.e() / np.sqrt(filtered.h[0]), latent(panel, filtered.scores(), p.nu)
-    own = -np.log(filtered.h[0]) / 2
+    return of_draw(Filtered(panel, theta[None]), 0, panel.dynamics(theta), target, first)
+
+
+def of_draw(filtered: Filtered, draw: int, p: Shared, target: np.ndarray, first: int) -> np.ndarray:
+    """The same, under one of the draws for which the margins have been filtered."""
+    panel, h = filtered.panel, filtered.h[draw]
+    z, x = filtered.e(draw) / np.sqrt(h), latent(panel, filtered.scores(draw), p.nu)
+    own = -np.log(h) / 2
     if panel.copula:
         own -= own_log_density(x, p.nu)
         for i, column in enumerate(np.nan_to_num(z).T):
-            dist, values = filtered.innovation(i, 0)
+            dist, values = filtered.innovation(i, draw)
             own[:, i] += _log_density(dist)(column, *values.values())
     stretches = full.through_time(x, target, p, first=first)
     joint = np.concatenate([full.log_densities(x[rows], Q, p.nu) for rows, Q in stretches])

@@ -13,7 +13,6 @@ from bayes_mgarch.core.simulation.dynamics import Dynamics
 from bayes_mgarch.core.simulation.selection import select_ends
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.volatility.base import Covariance, Implied
-from bayes_mgarch.support import vech
 from bayes_mgarch.support.checks import check_prob
 from bayes_mgarch.support.workers import in_threads
 
@@ -30,13 +29,7 @@ CHUNK = 500_000
 _HELD, _PASSES = 25_000_000, 8
 
 
-def correlations(covariance: Covariance) -> np.ndarray:
-    """Packed R_t. Variances that are given beside a core have no part in it."""
-    core = covariance.packed() if covariance.core is None else covariance.core
-    k = vech.order(core.shape[-2])
-    R = vech.unit_diagonal(core, k)
-    R[..., vech.diagonal(k), :] = 1.0
-    return np.broadcast_to(R, (*R.shape[:-1], covariance.diagonal().shape[-1]))
+correlations = Covariance.correlations
 
 
 def band(draws: np.ndarray, prob: float, axis: int = 0) -> np.ndarray:

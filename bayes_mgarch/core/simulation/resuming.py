@@ -1,5 +1,7 @@
 """Go on from the middle of a run of the model's equations."""
 
+from copy import copy
+
 import numpy as np
 
 from bayes_mgarch.core.likelihood.evaluation import State
@@ -7,6 +9,23 @@ from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.simulation.dynamics import Dynamics
 from bayes_mgarch.core.simulation.ensemble import Ensemble
 from bayes_mgarch.parts.timeline import Stepper
+
+
+def copied(dynamics: Dynamics, draws: np.ndarray | None = None) -> Dynamics:
+    """Dynamics that go on independently from the same state, under all draws or only these."""
+
+    def kept(x: np.ndarray) -> np.ndarray:
+        is_shared = draws is None or x.ndim < 3 or len(x) == 1
+        return x if is_shared else x[draws]
+
+    twin = copy(dynamics)
+    twin.mean_time, twin.time = copy(dynamics.mean_time), copy(dynamics.time)
+    for time in (twin.mean_time, twin.time):
+        time.histories = [list(map(kept, history)) for history in time.histories]
+        time._averages, time._steady = list(map(kept, time._averages)), {}
+    if draws is not None:
+        twin.p, twin._draws = {name: x[draws] for name, x in dynamics.p.items()}, len(draws)
+    return twin
 
 
 def resumed(ensemble: Ensemble, dynamics: Dynamics, problem: Problem | None = None) -> Ensemble:

@@ -65,6 +65,29 @@ class Covariance:
         scale = np.sqrt(variances / self.core[..., vech.diagonal(k), :])
         return self.core * scale[..., rows, :] * scale[..., columns, :]
 
+    def matrices(self) -> np.ndarray:
+        """H_t as square matrices (..., time, k, k), from NumPy arrays."""
+        return vech.unpack(self.packed().mT)
+
+    def correlations(self) -> np.ndarray:
+        """vech R_t, from NumPy arrays. Variances that are given beside a core play no part."""
+        core = self.packed() if self.core is None else self.core
+        k = vech.order(core.shape[-2])
+        R = vech.unit_diagonal(core, k)
+        R[..., vech.diagonal(k), :] = 1.0
+        return np.broadcast_to(R, (*R.shape[:-1], self.diagonal().shape[-1]))
+
+    def variance_of(self, w: np.ndarray) -> np.ndarray:
+        """w′ H_t w (..., time), the variance of the portfolio with these weights."""
+        if len(used := np.flatnonzero(w)) == 1:
+            return w[used] ** 2 @ self.diagonal()[..., used, :]
+        rows, columns = vech.indices(len(w))
+        return (w[rows] * w[columns] * (1 + (rows != columns))) @ self.packed()
+
+    def standardised(self, resid: np.ndarray) -> np.ndarray:
+        """The variables whose correlation matrix is R_t: each residual over its volatility."""
+        return resid / np.sqrt(self.diagonal())
+
 
 @dataclass(frozen=True)
 class Linear:
