@@ -1,7 +1,8 @@
 """Tests for structure left in residuals.
 
-Each takes one row a date and one column a series, and ignores empty rows at either end, such as
-an autoregression leaves. P-values are asymptotic, and treat the residuals as observed.
+Each test takes a row for each date and a column for each series. It ignores empty rows at either
+end, such as an autoregression leaves.
+P-values are asymptotic, and treat the residuals as observed.
 """
 
 from typing import Any
@@ -19,6 +20,9 @@ from bayes_mgarch.statistics.inputs import (
 from bayes_mgarch.statistics.result import TestResult, chi_squared
 from bayes_mgarch.support.errors import UndefinedError
 
+# The joint sign bias test fits a line to the shocks of each sign, and two points fit any line.
+_LEAST_OF_EACH_SIGN = 3
+
 
 def arch_lm(x: Any, lags: int = 5, *, fitted: int = 0, ranks: bool = False) -> TestResult:
     """Engle's Lagrange-multiplier test for ARCH effects in residuals, whose mean is taken as 0.
@@ -28,9 +32,9 @@ def arch_lm(x: Any, lags: int = 5, *, fitted: int = 0, ranks: bool = False) -> T
     Parameters
     ----------
     x
-        Residuals: one row a date, and one column a series.
+        The residuals, with a row for each date and a column for each series.
     lags
-        How many lags are tested.
+        The number of lags to test.
     fitted
         Degrees of freedom that estimation has used up.
     ranks
@@ -72,11 +76,12 @@ def ljung_box(
     x
         The residuals of one series.
     lags
-        How many lags are tested.
+        The number of lags to test.
     squares
         Whether to test the squares.
     fitted
-        The number of estimated ARMA coefficients, each of which costs a degree of freedom.
+        The number of estimated ARMA coefficients at lags up to `lags`. Each costs a degree of
+        freedom. Coefficients at later lags, such as seasonal ones, cost none.
     ranks
         Whether to test the normal quantiles of each series' ranks in place of its values. Squares
         of fat-tailed residuals are far from χ², and reject too often; their rank scores do not.
@@ -111,13 +116,14 @@ def portmanteau(
     Parameters
     ----------
     x
-        Residuals: one row a date, and one column a series.
+        The residuals, with a row for each date and a column for each series.
     lags
-        How many lags are tested.
+        The number of lags to test.
     squares
         Whether to test the squares.
     fitted
-        The estimated VARMA coefficients: k² a lag, or k where they are diagonal.
+        The number of estimated VARMA coefficients at lags up to `lags`: k² for each lag, or k
+        where they are diagonal.
     ranks
         Whether to test the normal quantiles of each series' ranks in place of its values. Squares
         of fat-tailed residuals are far from χ², and reject too often; their rank scores do not.
@@ -152,7 +158,7 @@ def normality(x: Any) -> TestResult:
     Parameters
     ----------
     x
-        Residuals: one row a date, and one column a series.
+        The residuals, with a row for each date and a column for each series.
 
     Returns
     -------
@@ -202,10 +208,10 @@ def sign_bias(z: Any, resid: Any = None) -> list[TestResult]:
         raise ValueError(f"z has {len(z)} rows and resid has {len(shock)}. Pass the same rows.")
     shock = shock[:-1]
     fell = shock < 0
-    if min(fell.sum(), (shock > 0).sum()) < 3:
+    if min(fell.sum(), (shock > 0).sum()) < _LEAST_OF_EACH_SIGN:
         raise UndefinedError(
-            "The sign bias tests need at least 3 negative and 3 positive residuals. "
-            "Subtract the mean, or use a longer sample."
+            f"The sign bias tests need at least {_LEAST_OF_EACH_SIGN} negative and "
+            f"{_LEAST_OF_EACH_SIGN} positive residuals. Subtract the mean, or use a longer sample."
         )
     news = np.column_stack([fell, fell * shock, ~fell * shock])
     tests = [
@@ -240,7 +246,7 @@ def constant_correlation(
     z
         e_it / √h_iit: each residual over its own volatility, with the correlations left in.
     lags
-        How many lags are tested.
+        The number of lags to test.
     fitted
         Degrees of freedom that estimation has used up.
     ranks
@@ -281,6 +287,7 @@ def _lagrange_multiplier(y: np.ndarray, x: np.ndarray) -> float:
 
 
 def _degrees_of_freedom(correlations: int, fitted: int) -> int:
+    """The number of autocorrelations tested, less the number of `fitted` coefficients."""
     if not isinstance(fitted, int | np.integer) or fitted < 0:
         raise ValueError(f"fitted must be a whole number, 0 or more, not {fitted!r}.")
     if fitted >= correlations:

@@ -9,11 +9,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayes_mgarch.analysis.diagnostics import posterior_predictive
+from bayes_mgarch.analysis.diagnostics.fitted_counts import fitted_counts
 from bayes_mgarch.core.simulation.ensemble import CHUNK, band, correlations
 from bayes_mgarch.core.simulation.fit_core import FitCore
-from bayes_mgarch.inference.mle.starts import dynamic
 from bayes_mgarch.parts.volatility.base import Covariance
-from bayes_mgarch.parts.volatility.ccc import CCC
 from bayes_mgarch.statistics import residual_tests as tests
 from bayes_mgarch.statistics.inputs import check_lags
 from bayes_mgarch.statistics.result import TestResult, chi_squared
@@ -60,17 +59,12 @@ class DiagnosticMethods(FitCore):
 
     def _tests(self, lags: int) -> Iterator[Test]:
         problem, k = self._problem, self._problem.k
-        arma = [
-            problem.free[problem.layout.index[n]] for n in ("ar", "ma") if n in self._ensemble.p
-        ]
+        fitted = fitted_counts(problem, lags)
         columns = zip(problem.data.series, self._mean("std_resid"), strict=True)
-        # Fitting the weight of the last shock all but zeroes one sum of the squares' correlations.
-        reacts = int(lags > 1 and (dynamic(problem) & problem.free).any())
-        of_squares: dict[str, Any] = {"ranks": True, "fitted": reacts}
         for i, (name, z) in enumerate(columns):
             of = f"[{name}]" * (k > 1)
-            own = sum(int((x[:, i, i] if x.ndim == 3 else x[:, i]).sum()) for x in arma)
-            yield f"Ljung-Box{of}", partial(tests.ljung_box, z, lags, fitted=own)
+            of_squares: dict[str, Any] = {"ranks": True, "fitted": fitted.variances[i]}
+            yield f"Ljung-Box{of}", partial(tests.ljung_box, z, lags, fitted=fitted.own_arma[i])
             yield (
                 f"Ljung-Box of squares{of}",
                 partial(tests.ljung_box, z, lags, squares=True, **of_squares),
@@ -80,17 +74,24 @@ class DiagnosticMethods(FitCore):
             yield f"Jarque-Bera{of}", partial(self._jarque_bera, self._normal_scores(z))
         if k > 1:
             u = self._ensemble.thinned(max(_DRAWS // k, 5)).mean_of(_decorrelated).T
-            fitted = sum(int(x.sum()) for x in arma)
-            yield "Portmanteau", partial(tests.portmanteau, u, lags, fitted=fitted)
+            yield "Portmanteau", partial(tests.portmanteau, u, lags, fitted=fitted.arma)
             yield (
                 "Portmanteau of squares",
-                partial(tests.portmanteau, u, lags, squares=True, ranks=True, fitted=k * reacts),
+                partial(
+                    tests.portmanteau,
+                    u,
+                    lags,
+                    squares=True,
+                    ranks=True,
+                    fitted=sum(fitted.variances),
+                ),
             )
             yield "Multivariate ARCH-LM", partial(tests.arch_lm, u, lags, ranks=True)
-            moves = not isinstance(problem.spec.volatility, CCC)
             yield (
                 "Constant correlation",
-                partial(tests.constant_correlation, u, lags, ranks=True, fitted=reacts * moves),
+                partial(
+                    tests.constant_correlation, u, lags, ranks=True, fitted=fitted.correlations
+                ),
             )
 
     def diagnostics(self, lags: int = 10) -> Summary:

@@ -186,3 +186,23 @@ def test_default_prior_draws_are_the_stated_ones_cut_off_at_the_constraints(y):
     plain[:, 3] = 0.95 + 0.15 * rng.standard_t(0.5, 50_000)
     plain = plain[(plain[:, 1:] > 0).all(axis=1) & (plain[:, 2:].sum(axis=1) < 1)]
     assert stats.ks_2samp(ours, plain).pvalue.min() > 1e-4
+
+
+def test_only_estimated_coefficients_within_the_tested_lags_cost_degrees_of_freedom():
+    y = np.random.default_rng(0).standard_normal((300, 2))
+    ar = np.zeros((12, 2, 2))
+    ar[0, 0], ar[11] = np.nan, np.nan
+    fixed = {"ar": ar, "alpha": [np.nan, 0.1], "beta": [np.nan, 0.7], "dcc_a": 0.1, "dcc_b": 0.8}
+    model = bm.Model(pd.DataFrame(y, columns=["a", "b"]), bm.VARMA(12), bm.DCC(), fixed=fixed)
+    fit = model.fix(DCC | {"ar": 0, "alpha": 0.1, "beta": 0.7, "dcc_b": 0.8})
+    expected = {
+        "Ljung-Box[a]": (10 - 1, 12 - 2),
+        "Ljung-Box[b]": (10, 12 - 1),
+        "Portmanteau": (40 - 2, 48 - 6),
+        "Ljung-Box of squares[a]": (10 - 1, 12 - 1),
+        "Ljung-Box of squares[b]": (10, 12),
+        "Portmanteau of squares": (40 - 1, 48 - 1),
+        "Constant correlation": (10, 12),
+    }
+    near, far = (fit.diagnostics(lags).table["df"] for lags in (10, 12))
+    assert {name: (near[name], far[name]) for name in expected} == expected

@@ -141,3 +141,21 @@ def test_two_step_intervals_of_corr_cover_at_high_persistence():
         fits = [bm.Model(z, bm.Zero(), fixed=unit).fit_two_step() for z in np.stack(rows[500:], 1)]
     ends = pd.DataFrame([fit.conf_int().loc["corr[y1, y2]"] for fit in fits])
     assert ((ends["lower"] < 0.5) & (ends["upper"] > 0.5)).mean() > 0.9
+
+
+def test_fixed_lags_that_hold_a_shared_root_in_place_leave_no_ridge():
+    from statsmodels.tsa.statespace.sarimax import SARIMAX
+
+    e, weekly = np.random.default_rng(0).standard_normal(1000), [0] * 6 + [np.nan]
+    # The real root of 1 - 0.5 L⁷ is 0.906, next to that of the autoregression.
+    y = signal.lfilter([1, 0, 0, 0, 0, 0, 0, -0.5], [1, -0.9], e)
+    with allowing():
+        model = bm.Model(y, bm.VARMA(1, 7), bm.ConstantCovariance(), fixed={"ma": weekly})
+        fit = model.fit_mle()
+    theirs = SARIMAX(y, order=(1, 0, [7]), trend="c").fit(disp=False).bse
+    assert_allclose(fit.std_err[["ar", "ma[7]"]], theirs[1:3], rtol=0.15)
+    # With the weekly lag free on both sides, all seven roots can move together.
+    seasonal = {"ar": weekly, "ma": weekly}
+    with allowing("nearly cancel", "different maxima", "invertibility"):
+        fit = bm.Model(e, bm.VARMA(7, 7), bm.ConstantCovariance(), fixed=seasonal).fit_mle()
+    assert "nearly cancel" in fit.notes[-1]
