@@ -36,7 +36,7 @@ def memory(weight: float, most: int) -> int:
     return most if weight >= 1 else min(int(np.log(_FORGOTTEN) / np.log(weight + 1e-300)) + 1, most)
 
 
-def _expected_products(Q: np.ndarray, row: np.ndarray) -> np.ndarray:
+def expected_products(Q: np.ndarray, row: np.ndarray) -> np.ndarray:
     """x x′, or its expectation under the normal given those of x that are there."""
     if not (gaps := np.isnan(row)).any():
         return np.outer(row, row)
@@ -51,7 +51,7 @@ def _expected_products(Q: np.ndarray, row: np.ndarray) -> np.ndarray:
 
 
 def next_q(Q: np.ndarray, row: np.ndarray, target: np.ndarray, p: Shared) -> np.ndarray:
-    shock = p.dcc_a * _expected_products(Q, row) if p.dcc_a else 0.0
+    shock = p.dcc_a * expected_products(Q, row) if p.dcc_a else 0.0
     return (1 - p.persistence) * target + shock + p.dcc_b * Q
 
 

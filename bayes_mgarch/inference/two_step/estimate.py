@@ -16,9 +16,13 @@ from bayes_mgarch.inference.sampling.draws import Settings
 from bayes_mgarch.inference.two_step import target as targets
 from bayes_mgarch.inference.two_step.first_step import FirstStep, fit_margin
 from bayes_mgarch.inference.two_step.second_step import SecondStep, Top
+from bayes_mgarch.support.notes import Note
 from bayes_mgarch.support.threads import single_threaded
 from bayes_mgarch.support.wording import listed
 from bayes_mgarch.support.workers import spread
+
+# An adjustment to a correlation gets a note if it shows in the second decimal.
+_NOTICEABLE_CHANGE = 0.01
 
 
 @dataclass(frozen=True)
@@ -85,15 +89,28 @@ def _notes_on_target(panel: Panel, scores: np.ndarray) -> list[str]:
             raise ValueError(
                 "Some columns are collinear, as a portfolio is with its parts. Leave those out."
             )
-    if len(apart := np.argwhere(np.triu(targets.overlaps(scores) < targets.LEAST_OVERLAP, 1))):
+        return []
+    if len(apart := np.argwhere(np.triu(np.isnan(corr), 1))):
+        pairs = listed([f"{series[i]}:{series[j]}" for i, j in apart])
         notes.append(
-            f"These pairs share fewer than {targets.LEAST_OVERLAP} rows, and were given the mean "
-            f"correlation of the others: {listed([f'{series[i]}:{series[j]}' for i, j in apart])}."
+            Note(
+                f"These pairs share fewer than {targets.LEAST_OVERLAP} observations, so their "
+                f"correlations are inferred from those of the other series: {pairs}.",
+                parameter="corr",
+            )
         )
-    if not targets.is_definite(corr):
+    moved = np.abs(targets.estimate_target(scores, shrink=False) - corr) > _NOTICEABLE_CHANGE
+    if moved.any():
+        lengths = np.isfinite(scores).sum(axis=0)
+        shorter = np.flatnonzero((moved & (lengths[:, None] <= lengths)).any(axis=1))
         notes.append(
-            "Each pair's correlation is from the rows that it has, and together they are not "
-            "positive definite, so their smallest eigenvalues were raised."
+            Note(
+                "Each pair's correlation comes from the observations that it shares, and together "
+                "they give no sound correlation matrix. Those of these series were adjusted by "
+                f"more than {_NOTICEABLE_CHANGE}: {listed([series[i] for i in shorter])}.",
+                "Use their correlations with care, or leave those series out.",
+                parameter="corr",
+            )
         )
     return notes
 
