@@ -71,7 +71,7 @@ def _data(parser: ArgumentParser) -> None:
     add("--columns", **_LIST, help="the series to use, or all")
     add("--values", choices=["prices", "returns"], help="what the files hold (default: guessed)")
     kinds = ["log", "simple", "difference"]
-    add("--kind", choices=kinds, default="log", help="of returns (default: log)")
+    add("--kind", choices=kinds, help="of returns (default: log)")
     add("--missing", choices=["drop", "keep"], help="rows with gaps (default: drop)")
     add("--last", **_COUNT, help="use the latest N returns (default: all; bundled rates, 2000)")
 
@@ -272,6 +272,9 @@ def build_parser() -> ArgumentParser:
 
     update = command("update", "FIT [FILE ...]", "add the rows that are new to a saved fit")
     update.add_argument("fits", nargs=1, metavar="FIT", help="a file from fit --save, to replace")
+    update.add_argument(
+        "--force", action="store_true", help="take new rows despite a hole or a doubtful unit"
+    )
     _data(update)
     _refitting(update)
     add = _output(update, None)

@@ -17,7 +17,7 @@ from bayes_mgarch.support.summary import Summary
 
 
 def describe(args: Namespace, console: Console) -> Result:
-    y, notes = inputs.returns(args, console)
+    y, notes, _ = inputs.returns(args, console)
     found = bm.describe(y, args.lags or max(min(20, len(y) // 4), 1))
     moments = found.moments.rename_axis("series")
     both = {"returns": found.autocorrelations, "squares": found.squared_autocorrelations}

@@ -99,7 +99,7 @@ def _warn_of_unused(args: Namespace, console: Console) -> None:
 def fit(args: Namespace, console: Console) -> Result:
     _warn_of_unused(args, console)
     earlier = len(console.warnings)
-    y, notes = inputs.returns(args, console)
+    y, notes, source = inputs.returns(args, console)
     model = inputs.model(args, y, console)
     data_warnings = [f"Warning: {text}" for text in console.warnings[earlier:]]
     fits: dict[str, Any] = {}
@@ -125,7 +125,7 @@ def fit(args: Namespace, console: Console) -> Result:
     # The report lists the fits' own warnings, but cannot know those about the data.
     remarks = [without_advice(note) for note in notes + data_warnings]
     writers = {
-        "save": last.save,
+        "save": lambda path: inputs.remembering(last, source).save(path),
         "series_csv": lambda path: write_csv(_through_time(last), path),
         "report": lambda path: bm.write_report(path, *fits.values(), prob=args.prob, notes=remarks),
     }
@@ -135,7 +135,8 @@ def fit(args: Namespace, console: Console) -> Result:
 
 def backtest(args: Namespace, console: Console) -> Result:
     _warn_of_unused(args, console)
-    held, (y, notes) = weights.read(args, console, changing=True), inputs.returns(args, console)
+    held = weights.read(args, console, changing=True)
+    y, notes, _ = inputs.returns(args, console)
     model, window = inputs.model(args, y, console), args.window or min(len(y) // 2, _WINDOW)
     options = given(args, "expanding", "refit_every", "method", "level", "seed")
     options |= given(args, "horizon", "innovations", "paths")

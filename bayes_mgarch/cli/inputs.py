@@ -1,6 +1,7 @@
 """From the arguments to returns, regressors, a model and saved fits."""
 
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,9 @@ import pandas as pd
 import bayes_mgarch as bm
 from bayes_mgarch.cli import notation
 from bayes_mgarch.cli.console import Console
+from bayes_mgarch.data.source import Source
 from bayes_mgarch.data.validation import check_panel_size, check_size
-from bayes_mgarch.files.series import described, read_returns
+from bayes_mgarch.files.series import read_joined, returns_from, values_of
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.volatility.base import Volatility
@@ -22,6 +24,11 @@ SPELLING = ("dayfirst", "date_format", "timezone", *_NUMBERS, "separator", "enco
 _COLUMNS = ("date_column", "ticker_column", "names")
 LAYOUT = (*_COLUMNS, "duplicates", "sheet", "header_rows", "skip_lines")
 _REGRESSORS = ("exog", "variance_exog")
+# The flags that a saved fit keeps for its updates. Line numbers hold for one file alone.
+REMEMBERED = (
+    *(name for name in (*SPELLING, *LAYOUT) if name != "skip_lines"),
+    *("columns", "missing", "exog_columns", "variance_exog_columns"),
+)
 
 
 def given(args: Namespace, *names: str) -> dict[str, Any]:
@@ -51,23 +58,44 @@ def _bundled(args: Namespace) -> tuple[pd.DataFrame, list[str]]:
         )
     note = (
         f"No file was given, so these are the European Central Bank's rates of {', '.join(names)} "
-        f"per euro, as {described(args.kind)}."
+        "per euro."
     )
-    return bm.to_returns(rates[names], args.kind), [note]
+    return rates[names], [note]
 
 
-def returns(args: Namespace, console: Console) -> tuple[pd.DataFrame, list[str]]:
-    """The returns, and the sentences on how they were got, which are also printed."""
-    if args.files:
-        options = given(args, "values", "kind", "missing", *SPELLING, *LAYOUT)
-        y, notes = read_returns(args.files, columns=_columns(args.columns), **options)
-    else:
-        y, notes = _bundled(args)
+def table(args: Namespace) -> tuple[pd.DataFrame, list[str]]:
+    """The numbers in the data files, or else the bundled rates, and the notes on reading them."""
+    if not args.files:
+        return _bundled(args)
+    return read_joined(args.files, _columns(args.columns), **given(args, *SPELLING, *LAYOUT))
+
+
+def with_last_prices(source: Source, numbers: pd.DataFrame, y: pd.DataFrame) -> Source:
+    """The source with the prices on the date of the last return, if `numbers` are prices."""
+    if source.values != "prices" or y.empty:
+        return source
+    last = y.index[-1]
+    return replace(source, last_prices=numbers.loc[last].to_dict(), last_date=str(last))
+
+
+def returns(args: Namespace, console: Console) -> tuple[pd.DataFrame, list[str], Source]:
+    """The returns, the sentences on how they were got (which are printed), and their source."""
+    (numbers, notes), kind = table(args), args.kind or "log"
+    values = values_of(numbers, args.values, kind, notes) if args.files else "prices"
+    y = returns_from(numbers, values, kind, args.missing or "drop", notes)
     if (last := args.last or (len(y) if args.files else _BUNDLED_ROWS)) < len(y):
         notes.append(f"Kept the latest {last:,} of {len(y):,} returns; last= changes this.")
     for note in notes:
         console.say(note)
-    return y.iloc[-last:], [console.reworded(note) for note in notes]
+    source = Source(values, kind if values == "prices" else None, given(args, *REMEMBERED))
+    notes = [console.reworded(note) for note in notes]
+    return y.iloc[-last:], notes, with_last_prices(source, numbers, y)
+
+
+def remembering(fit: Any, source: Source) -> Any:
+    """The same fit, which will be saved with this account of how its data were read."""
+    problem = fit._problem
+    return fit._carried_to(replace(problem, data=replace(problem.data, source=source)))
 
 
 def regressors(args: Namespace, console: Console) -> dict[str, pd.DataFrame]:

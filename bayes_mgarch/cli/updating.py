@@ -2,84 +2,51 @@
 
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
+from filelock import FileLock, Timeout
 
 import bayes_mgarch as bm
-from bayes_mgarch.analysis.forecasting import overlap
-from bayes_mgarch.analysis.forecasting.dates import following
-from bayes_mgarch.analysis.forecasting.new_rows import far_from
 from bayes_mgarch.api.fits import two_step
 from bayes_mgarch.api.fits.point import PointFit
 from bayes_mgarch.api.fits.posterior import Posterior
-from bayes_mgarch.cli import inputs
+from bayes_mgarch.cli import inputs, new_returns
 from bayes_mgarch.cli.console import Console
 from bayes_mgarch.cli.outputs import Result
-from bayes_mgarch.files.series import took_for
-from bayes_mgarch.support.wording import counted, listed, plain_label
+from bayes_mgarch.support.wording import counted, plain_label
 from bayes_mgarch.support.writing import check_writable
 
 # A point fit is stale once it has gained this share of the rows that it was estimated on.
 _STALE_SHARE = 0.1
-# Returns that start more than so many rows late leave a gap that no holiday explains.
-_LONGEST_BREAK = 10
 _SAMPLER = ("draws", "chains", "tune", "thin", "target_accept", "max_depth", "seed")
 
 
-def _returns(args: Namespace, fit: Any, console: Console) -> tuple[pd.DataFrame, list[str]]:
-    """The fit's own series, so that a gap in another column costs no row."""
-    series = list(fit._problem.data.series)
-    if np.isnan(fit._problem.data.y).any():
-        args = Namespace(**vars(args) | {"missing": "keep"})
+@contextmanager
+def _locked(path: Path, console: Console) -> Iterator[None]:
+    """Wait until no other update is at work on this file, under any of its names.
+
+    The lock is a file beside it, since each save replaces the fit's own. The operating system
+    releases the lock if the process is killed.
+    """
+    path = path.resolve()
+    lock = FileLock(path.with_name(f".{path.name}.lock"))
     try:
-        y, notes = inputs.returns(
-            Namespace(**vars(args) | {"columns": args.columns or series}), console
-        )
-    except ValueError:
-        if args.columns:
-            raise
-        y, notes = inputs.returns(args, console)  # a series may be named after its file
-    if absent := [name for name in series if name not in y]:
-        raise ValueError(
-            f"The data have no series {absent[0]!r}: they have {listed(list(y))}, and the fit has "
-            f"{listed(series)}. Give the files and the columns= that the fit was made from."
-        )
-    return y[series], notes
-
-
-def _check_joins(args: Namespace, fit: Any, y: pd.DataFrame, are_prices: bool) -> None:
-    """Refuse returns that do not carry on the fit's: they would spoil its file for good."""
-    data = fit._problem.data
-    if not overlap.are_comparable(data.index, y.index):
-        raise ValueError(
-            "update tells new rows from old ones by their dates, so the fit and the data must both "
-            "have dates, of the same kind. In Python, append() takes rows without them."
-        )
-    last, (places, changed) = data.index[-1], overlap.changes(data, y)
-    shared, new = (places >= 0).sum(), y[y.index > last]
-    # One revised price changes two returns.
-    if shared > 4 and changed.sum(axis=0).max() > shared / 2:
-        raise ValueError(
-            f"Most of the {shared} rows that the fit has already differ from its own. Check "
-            "kind=, values= and columns=; if the history has been revised, fit it again."
-        )
-    if len(new) and (doubt := far_from(data, new.to_numpy().T)):
-        raise ValueError(f"{doubt} values= says what the files hold.")
-    if not len(new) or last in y.index:
-        return
-    if are_prices:
-        options = inputs.given(args, *inputs.SPELLING, *inputs.LAYOUT)
-        has_gap = not all(last in bm.read(path, **options).dropna().index for path in args.files)
-    else:
-        has_gap = new.index[0] > following(data.index, _LONGEST_BREAK)[-1]
-    if has_gap:
-        raise ValueError(
-            f"The data lack the fit's last date, {plain_label(last)}, so returns would be missing "
-            f"before {plain_label(new.index[0])}. Give a file that reaches back to it."
-        )
+        lock.acquire(blocking=False)
+    except Timeout:
+        console.say(f"Waiting for another update of {path.name} to end.")
+        lock.acquire()
+    try:
+        yield
+    finally:
+        # filelock tries again if it finds that it has locked a deleted file. On Windows an open
+        # file cannot be deleted, and filelock removes it on release.
+        with suppress(OSError):
+            Path(lock.lock_file).unlink()
+        lock.release()
 
 
 def _is_given(fit: PointFit | Posterior) -> bool:
@@ -116,21 +83,25 @@ def _refitted(args: Namespace, fit: PointFit | Posterior) -> Any:
 
 
 def update(args: Namespace, console: Console) -> Result:
-    (source,) = args.fits
-    old, target = inputs.saved_fit(source), Path(args.save or source).expanduser()
+    target = Path(args.save or args.fits[0]).expanduser()
     check_writable(target)
+    with _locked(target, console):
+        return _updated(args, target, console)
+
+
+def _updated(args: Namespace, target: Path, console: Console) -> Result:
+    old = inputs.saved_fit(args.fits[0])
     if args.refit and _is_given(old):
         raise ValueError(
-            f"{source} holds given parameters or draws, which update cannot estimate again. "
+            f"{args.fits[0]} holds given parameters or draws, which update cannot estimate again. "
             "Leave out --refit."
         )
-    y, notes = _returns(args, old, console)
-    are_prices = any(note.startswith(took_for("prices")) for note in notes)
-    _check_joins(args, old, y, are_prices)
+    y, notes, source, args = new_returns.read(args, old._problem.data, console)
     # A refit may cure what the fit warns of, so its notes are said at the end.
     with warnings.catch_warnings(action="ignore", category=bm.FitWarning):
-        fit = old.append(y, **inputs.regressors(args, console))
-    added = fit.nobs - old.nobs
+        fit = old.append(y, **inputs.regressors(args, console)) if len(y) else old
+        if added := len(fit._problem.data) - len(old._problem.data):
+            fit = inputs.remembering(fit, source)
     # Saved before any refit, so that one which fails or is interrupted costs no row.
     if added or args.save:
         fit.save(target)

@@ -102,7 +102,7 @@ def values_of(table: pd.DataFrame, values: Values | None, kind: Kind, notes: lis
     values = values or ("prices" if kind == "difference" else None)
     reason = "as asked" if values else "from the look of them; values= overrides this"
     values = values or guess_values(table)
-    notes.append(f"{took_for(values)}, {reason}.")
+    notes.append(f"Took the values for {values}, {reason}.")
     return values
 
 
@@ -138,11 +138,6 @@ def returns_from(
         spans = " A return that spans a gap is one of them." * (values == "prices")
         notes.append(f"Kept {counted(gaps, 'missing return')} as gaps.{spans}")
     return returns
-
-
-def took_for(values: Values) -> str:
-    """How the note on what the files hold begins."""
-    return f"Took the values for {values}"
 
 
 def described(kind: Kind) -> str:

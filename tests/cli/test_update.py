@@ -2,6 +2,9 @@
 
 import json
 import os
+import sys
+import threading
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -132,6 +135,124 @@ def test_data_that_do_not_carry_on_the_fits_are_refused(update, table, flags, wo
     assert code == 2
     assert words in message
     assert Path("fit.nc").read_bytes() == before
+
+
+def test_the_unit_is_checked_on_a_few_rows(fit, update):
+    for table in (Y[500:503] / 100, Y[499:501] / 100, Y[500:504] / [1, 100], Y[500:502] * 100):
+        assert update(table, "--values", "returns")[0] == 2
+    assert update(pd.concat([Y[490:500], Y[500:504] / 100]))[0] == 2
+    assert bm.load("fit.nc").nobs == 500
+    bm.Model(Y[:500] / 100, volatility=bm.CCC()).fit_two_step().save("fit.nc")
+    for table in (Y[500:501], Y[500:503], PRICES[500:503]):
+        assert update(table)[0] == 2
+    assert update(Y[500:503] / 100)[1]["added"] == 3
+
+
+@pytest.mark.parametrize("table", [PRICES, Y], ids=["prices", "returns"])
+def test_a_hole_is_refused_unless_the_user_insists(update, table):
+    hole = PRICES.index[505:545]
+    one_series = table.assign(JPY=table["JPY"].drop(hole))
+    for holed in (table.drop(hole), one_series, table.drop(hole[:5])):
+        code, message = update(holed)
+        assert code == 2
+        assert "longer than this market's holidays" in message
+    _, record = update(table.drop(hole), "--force")
+    assert record["added"] == 20
+    assert "lack 4" in record["warnings"][0]
+
+
+@pytest.mark.parametrize("frequency", ["5min", "ME", "D"])
+def test_holes_are_found_at_any_frequency(update, frequency):
+    dates = pd.date_range(
+        "1990-01-01", periods=5000 if frequency == "5min" else 330, freq=frequency
+    )
+    if frequency == "5min":
+        dates = dates[(dates.day_of_week < 5) & (dates.hour >= 10) & (dates.hour < 13)]
+    prices = PRICES["USD"][:330].set_axis(dates[:330]).rename_axis("date")
+    values = {"mu": 0, "omega": 0.01, "alpha": 0.05, "beta": 0.9}
+    bm.Model(bm.to_returns(prices[:250])).fix(values).save("fit.nc")
+    assert update(prices.drop(prices.index[260:264]))[0] == 2
+    assert update(prices)[1]["added"] == 80
+
+
+def test_the_fit_remembers_how_its_data_were_read(run, update):
+    def write(table):
+        table.to_csv("p.csv", sep=";", decimal=",", date_format="%d/%m/%Y")
+
+    write(PRICES[:486].assign(other=1.0))
+    flags = "--columns USD --kind simple --dayfirst --method mle --save fit.nc"
+    assert run("fit", "p.csv", *flags.split())[0] == 0
+    bm.load("fit.nc").save("fit.nc")
+    write(PRICES[486:487])  # one price, with no earlier one
+    assert run("update", "fit.nc", "p.csv", "--refit")[1]["added"] == 1
+    assert "--kind simple" in run("update", "fit.nc", "p.csv", "--kind", "log")[1]
+    assert update(PRICES[488:490])[0] == 2  # a day is lost between the files
+    assert update(PRICES[487:490] * 100)[0] == 2
+    expected = 100 * PRICES["USD"].pct_change()
+    bm.load("fit.nc").append(expected[487:489]).save("fit.nc")
+    assert update(PRICES[489:490])[0] == 2  # the remembered price is no longer the last
+    assert update(PRICES[488:495])[1]["warnings"] == []
+    np.testing.assert_allclose(bm.load("fit.nc").data["USD"], expected[1:495])
+
+
+def test_a_short_file_of_positive_returns_is_not_taken_for_prices(run, update):
+    new = pd.DataFrame({"USD": [0.31, 0.33, 0.30]}, Y.index[500:503])
+    assert "--values" in update(new.assign(JPY=0.2)[:1])[1]
+    Y[["USD"]][:500].to_csv("r.csv")
+    run("fit", "r.csv", "--method", "mle", "--save", "fit.nc")
+    assert "seem to hold prices" in update(PRICES[501:504])[1]
+    assert update(new)[1]["added"] == 3
+    np.testing.assert_allclose(bm.load("fit.nc").data[-3:], new)
+
+
+def test_a_fit_without_a_record_shows_its_kind_on_the_shared_dates(update):
+    simple = 100 * PRICES.pct_change()[1:]
+    bm.Model(simple[:500], volatility=bm.CCC()).fit_two_step().save("fit.nc")
+    assert update(PRICES[499:503])[1]["warnings"] == []
+    assert update(PRICES[503:504])[1]["warnings"] == []
+    np.testing.assert_allclose(bm.load("fit.nc").data, simple[:503])
+
+
+@pytest.mark.parametrize("values", ["prices", "returns"])
+@pytest.mark.parametrize("overlap", [0, 5])
+def test_a_real_crash_is_taken_with_a_warning(run, update, values, overlap):
+    franc = bm.datasets.ecb_rates()["CHF"].loc["2013":"2015-01-21"]
+    y = 100 * np.log(franc).diff()[1:]
+    table = franc if values == "prices" else y
+    table[:-5].to_csv("first.csv")
+    run("fit", "first.csv", "--method", "mle", "--save", "fit.nc")
+    code, record = update(table[-5 - overlap : -4])
+    assert (code, record["last"]) == (0, "2015-01-15")
+    assert any("2015-01-15" in text for text in record["warnings"])
+    for end in (-3, -2, -1, None):
+        assert update(table[:end][-1 - overlap :])[0] == 0
+    np.testing.assert_allclose(bm.load("fit.nc").data["CHF"], y)
+
+
+def test_two_updates_at_once_lose_no_row(run, monkeypatch):
+    PRICES[:505].to_csv("early.csv")
+    PRICES[:510].to_csv("late.csv")
+    read, waiting = updating.new_returns.read, threading.Event()
+    other = threading.Thread(target=main, args=[["update", "fit.nc", "late.csv"]])
+
+    def read_while_the_other_runs(*arguments):
+        if threading.current_thread() is not other:
+            other.start()
+            assert waiting.wait(60)
+        return read(*arguments)
+
+    def say(_, message):
+        if message.startswith("Waiting"):
+            waiting.set()
+
+    monkeypatch.setattr(updating.new_returns, "read", read_while_the_other_runs)
+    monkeypatch.setattr(updating.Console, "say", say)
+    with warnings.catch_warnings(), monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", sys.stdout)  # which the two threads redirect in turn
+        assert main(["update", "fit.nc", "early.csv"]) == 0
+        other.join()
+    assert bm.load("fit.nc").nobs == 509
+    assert sorted(os.listdir()) == ["early.csv", "fit.nc", "late.csv"]
 
 
 @pytest.mark.parametrize(
