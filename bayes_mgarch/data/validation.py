@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.data.bars import columns_of_one_security
+from bayes_mgarch.data.collinearity import check_independent, warn_of_near_collinearity
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.data.outliers import outlier_note
 from bayes_mgarch.data.row_labels import check_spacing, with_date_index
@@ -118,28 +119,6 @@ def check_shape(data: Observations) -> None:
         raise ValueError(f"The limit is {MAX_REGRESSORS} regressors in each equation. Use fewer.")
 
 
-def _dependent_row(rows: np.ndarray) -> tuple[int, np.ndarray] | None:
-    """The first row that is a combination of earlier ones, and those that take part."""
-    norms = np.linalg.norm(rows, axis=1, keepdims=True)
-    triangle = np.linalg.qr((rows / np.where(norms > 0, norms, 1)).T, mode="r")
-    for i in np.flatnonzero(np.abs(triangle.diagonal()) < 1e-6)[:1]:
-        weights = np.linalg.solve(triangle[:i, :i], triangle[:i, i])
-        return i, np.flatnonzero(np.abs(weights) > 1e-4)
-    return None
-
-
-def _check_independent(rows: np.ndarray, names: list[str], constant: bool) -> None:
-    if constant:
-        rows = rows - rows.mean(axis=1, keepdims=True) * (np.ptp(rows, axis=1, keepdims=True) > 0)
-        rows, names = np.vstack([np.ones(rows.shape[1]), rows]), ["the intercept", *names]
-    if found := _dependent_row(rows):
-        others = " and ".join(names[j] for j in found[1]) or "zero"
-        raise ValueError(
-            f"The {names[found[0]]} is collinear with {others}: it adds nothing, and the model "
-            "cannot be estimated. Leave one of them out."
-        )
-
-
 def check_values(data: Observations, has_intercept: bool) -> None:
     """Refuse data on which no model can be estimated, and warn of data that mislead."""
     for name, y in zip(data.series, data.y, strict=True):
@@ -152,10 +131,11 @@ def check_values(data: Observations, has_intercept: bool) -> None:
     if len(data.series) + len(data.regressors) > 1:
         names = [f"regressor {name!r}" for name in data.regressors]
         names += [f"column {name!r}" for name in data.series]
-        _check_independent(np.vstack([data.exog, data.y]), names, has_intercept)
+        check_independent(np.vstack([data.exog, data.y]), names, has_intercept)
+        warn_of_near_collinearity(data)
     if data.variance_regressors:
         names = [f"variance regressor {name!r}" for name in data.variance_regressors]
-        _check_independent(data.variance_exog, names, constant=True)
+        check_independent(data.variance_exog, names, constant=True)
     if tied := columns_of_one_security(data.y.T):
         warn(
             f"Columns {quoted([data.series[j] for j in tied])} look like the open, high, low and "

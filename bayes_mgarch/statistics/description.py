@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from html import escape
+from inspect import signature
 from typing import Any
 
 import numpy as np
@@ -127,10 +128,11 @@ def describe(y: Any, lags: int = 20) -> Description:
 def _unit_root(x: pd.Series) -> TestResult:
     from statsmodels.tsa.stattools import adfuller
 
-    # Scaled, as the regression's conditioning would otherwise depend on the data's unit.
-    found = adfuller(x.to_numpy() / x.std(), autolag="BIC", result_object=True)
-    note = f"With {counted(found.lags, 'lag')}."
-    return TestResult("ADF", "a unit root", found.statistic, found.pvalue, note=note)
+    # statsmodels 0.15 warns unless it is told which type to return, and 0.14 has no such option.
+    options = {"result_object": False} if "result_object" in signature(adfuller).parameters else {}
+    # The series is scaled, as the regression's conditioning would otherwise depend on its unit.
+    statistic, pvalue, lags, *_ = adfuller(x.to_numpy() / x.std(), autolag="BIC", **options)
+    return TestResult("ADF", "a unit root", statistic, pvalue, note=f"With {counted(lags, 'lag')}.")
 
 
 def _tests(deviations: pd.Series, lags: int) -> pd.DataFrame:
