@@ -17,7 +17,8 @@ from bayes_mgarch.inference.sampling.draws import Draws, Settings
 from bayes_mgarch.inference.sampling.engine import Engine, TooCostlyError
 from bayes_mgarch.inference.sampling.mixture import Mixture, steps_to_stay
 from bayes_mgarch.inference.sampling.modes import Mode, find_modes, is_bent, with_more
-from bayes_mgarch.inference.sampling.prior_conflict import conflict
+from bayes_mgarch.inference.sampling.pressed_bounds import pressed_bounds, tails_too_heavy
+from bayes_mgarch.inference.sampling.prior_conflict import prior_conflict
 from bayes_mgarch.inference.sampling.strata import Stratum
 from bayes_mgarch.parts.volatility.base import Response
 from bayes_mgarch.support.checks import check_cores
@@ -189,5 +190,7 @@ def sample(
     if problem.muted is not None:
         return draws
     mode = objective.problem.theta(main.mode.top.v)
-    notes = conflict(problem, mode, draws.theta.reshape(-1, len(mode)))
+    theta, likelihood = draws.theta.reshape(-1, len(mode)), Objective(problem.without_priors())
+    notes = prior_conflict(problem, likelihood, mode, theta)
+    notes += pressed_bounds(likelihood, mode, theta) + tails_too_heavy(problem, theta)
     return replace(draws, notes=notes + draws.notes)
