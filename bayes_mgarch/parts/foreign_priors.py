@@ -47,7 +47,11 @@ def _of_preliz(value: Any, what: str) -> Description:
         raise ValueError(
             f"{what} is a {family}, and not one continuous distribution. {_IN_YOUR_OWN_MODEL}"
         )
-    return family, dict(value.params_dict)
+    arguments = dict(value.params_dict)
+    if family == "AsymmetricLaplace":
+        # PreliZ's b is a scale, and PyMC's is a rate.
+        arguments["b"] = 1 / arguments["b"]
+    return family, arguments
 
 
 def _number(tensor: Any, what: str) -> np.ndarray:

@@ -11,11 +11,30 @@ from bayes_mgarch.parts import foreign_priors
 
 _MATRIX_FAMILIES = {"LKJ": ("eta",), "Wishart": ("nu", "V"), "WishartT": ("nu", "V", "df")}
 _OWN_FAMILIES = _MATRIX_FAMILIES | {"BetaScaled": ("alpha", "beta", "lower", "upper")}
-_UNIT = {"Beta", "Kumaraswamy", "LogitNormal"}
-_POSITIVE = {
-    *("ChiSquared", "Exponential", "Gamma", "InverseGamma"),
-    *("LogNormal", "Rice", "Wald", "Weibull"),
-}
+
+
+def _support(family: str, arguments: dict[str, np.ndarray]) -> tuple[Any, Any]:
+    """The lower and upper ends of a family's range, before any truncation."""
+    match family:
+        case "Beta" | "Kumaraswamy" | "LogitNormal":
+            return 0.0, 1.0
+        case "VonMises":
+            return -np.pi, np.pi
+        case "Pareto":
+            return arguments["m"], np.inf
+        case "Wald":
+            return arguments.get("alpha", 0.0), np.inf
+        case (
+            "ChiSquared"
+            | "Exponential"
+            | "Gamma"
+            | "InverseGamma"
+            | "LogNormal"
+            | "Rice"
+            | "Weibull"
+        ):
+            return 0.0, np.inf
+    return (0.0 if family.startswith("Half") else -np.inf), np.inf
 
 
 def _frozen(value: Any) -> Any:
@@ -182,11 +201,12 @@ class Prior:
         >>> tuple(map(float, bm.Prior("Beta", alpha=2, beta=20).bounds()))
         (0.0, 1.0)
         """
-        arguments, unit = self.arguments, self.family in _UNIT
-        positive = unit or self.family in _POSITIVE or self.family.startswith("Half")
-        least = arguments["m"] if self.family == "Pareto" else 0.0 if positive else -np.inf
-        lower = np.maximum(arguments.get("lower", -np.inf), least)
-        return lower, np.minimum(arguments.get("upper", np.inf), 1.0 if unit else np.inf)
+        arguments = self.arguments
+        lower, upper = _support(self.family, arguments)
+        return (
+            np.maximum(arguments.get("lower", -np.inf), lower),
+            np.minimum(arguments.get("upper", np.inf), upper),
+        )
 
     def distribution(self, **arguments: Any) -> Any:
         """The unnamed PyMC variable, not truncated, with these arguments if any are given.
