@@ -15,18 +15,41 @@ from bayes_mgarch.support.errors import Mistake
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _DAMAGED = "Use another copy, or fit the model again."
+# The first block of a file that `save` wrote has version 0, and states the length of the data.
+_SUPERBLOCK_VERSION = slice(8, 9)
+_LENGTH_OF_DATA = slice(40, 48)
+
+
+def _check_seal(path: Path, content: bytes) -> None:
+    """Refuse a file whose checksum is wrong or incomplete.
+
+    A file that another program has rewritten has nothing after its data, but perhaps zeros. It is
+    judged by its contents.
+    """
+    end = len(content) - len(seal(b""))
+    if not content.startswith(SEAL, end):
+        end = len(content)
+        if content[_SUPERBLOCK_VERSION] == b"\0":
+            end = int.from_bytes(content[_LENGTH_OF_DATA], "little")
+    trailer = content[end:]
+    if trailer.strip(b"\0") and trailer != seal(memoryview(content)[:end]):
+        cause = "it has changed since it was saved"
+        if len(trailer) < len(seal(b"")):
+            cause = "it is cut short"
+        raise ValueError(f"{path} is damaged: {cause}. {_DAMAGED}")
+
+
+class NotAFit(ValueError):
+    """The file holds something else, such as data."""
 
 
 def opened(path: Path) -> xr.DataTree:
     """All of the file, in memory."""
     with path.open("rb") as file:
         if file.read(len(_HDF5)) != _HDF5:
-            raise ValueError(f"{path} is not a saved fit, or is damaged: it is not a NetCDF file.")
+            raise NotAFit(f"{path} is not a saved fit, or is damaged: it is not a NetCDF file.")
         content = _HDF5 + file.read()
-    # A file that another program has rewritten has no seal, and is judged by its contents.
-    end = len(content) - len(seal(b""))
-    if content.startswith(SEAL, end) and content[end:] != seal(memoryview(content)[:end]):
-        raise ValueError(f"{path} is damaged: it has changed since it was saved. {_DAMAGED}")
+    _check_seal(path, content)
     try:
         # From memory, so that the file is not held open and cannot link to others.
         source = io.BytesIO(content)
@@ -37,6 +60,7 @@ def opened(path: Path) -> xr.DataTree:
 
 
 def require(condition: Any, otherwise: str) -> None:
+    """Raise a ValueError with this clause, which `reading` puts into a whole message."""
     if not condition:
         raise ValueError(otherwise)
 

@@ -218,6 +218,18 @@ def test_wrong_contents_are_refused(edit, message, tmp_path):
         bm.load(edited(POSTERIOR, tmp_path, edit))
 
 
+def test_a_checksum_that_is_cut_short_is_refused(tmp_path):
+    content, path = POINT.read_bytes(), tmp_path / "short.nc"
+    for lost in range(1, len(b"\nbayes-mgarch sha256 ") + 64):
+        path.write_bytes(content[:-lost])
+        with pytest.raises(ValueError, match="cut short"):
+            bm.load(path)
+    for damaged in (content + b"\n", content.replace(b"mgarch sha256", b"mgarch sha257")):
+        path.write_bytes(damaged)
+        with pytest.raises(ValueError, match="has changed"):
+            bm.load(path)
+
+
 def test_damage_is_noticed_wherever_it_is(tmp_path):
     content, path = POINT.read_bytes(), tmp_path / "damaged.nc"
     for position in np.linspace(0, len(content) - 100, 40).astype(int):
