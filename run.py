@@ -21,8 +21,10 @@ VENV, LOWEST = ROOT / ".venv", ROOT / ".venv-lowest"
 BINARY = "Scripts/python.exe" if os.name == "nt" else "bin/python"
 PYTHON = VENV / BINARY
 LOWEST_BELOW = (3, 14)  # the oldest Numba, NumPy and pandas have no wheels for later Pythons
-# Between them they use every dependency: reading, a fit, a sample, plots, storage and tests.
+# They run every import statement of the package, and use every dependency: reading, describing,
+# a fit, a sample, plots, storage, an update and the statistical tests.
 QUICK_TESTS = [
+    "tests/test_lowest.py",
     "tests/test_main_job.py",
     "tests/files/test_layouts.py",
     "tests/files/test_long_files.py",
