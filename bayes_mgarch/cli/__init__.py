@@ -5,42 +5,69 @@ import os
 import signal
 import sys
 import threading
+from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from bayes_mgarch.cli.arguments import build_parser
 from bayes_mgarch.cli.console import Console
+from bayes_mgarch.support.errors import WorkerDied
 
-# An error of the program's own ends with a traceback and 1, as Python has it.
-DONE, BAD_INPUT, UNRELIABLE, INTERRUPTED, PIPE_CLOSED = 0, 2, 3, 130, 141
+# The exit codes. An error of the program's own ends with a traceback and 1, as Python has it.
+DONE = 0
+BAD_INPUT = 2
+UNRELIABLE = 3
+WORKER_DIED = 4
+# As in a shell, a command that a signal stops ends with 128 plus the signal's number.
+INTERRUPTED = 130
+PIPE_CLOSED = 141
+TERMINATED = 143
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM arrived. Like Ctrl-C, it unwinds the work, which stops the workers."""
 
 
 @contextmanager
 def _interruptible() -> Iterator[None]:
-    """Make sure of Ctrl-C, which imports turn into other errors and the compiler's hooks lose."""
+    """Make sure that Ctrl-C and SIGTERM end the block with their own exception.
+
+    An import may turn that exception into another, and the compiler's hooks may lose it.
+    """
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    pressed, hook = [], sys.unraisablehook
+    received: list[type[KeyboardInterrupt]] = []
+    hook = sys.unraisablehook
 
-    def on_signal(*_: Any) -> None:
-        pressed.append(True)
-        raise KeyboardInterrupt
+    def on_signal(number: int, _: Any) -> None:
+        received.append(_Terminated if number == signal.SIGTERM else KeyboardInterrupt)
+        raise received[0]
 
     def on_lost_error(lost: Any) -> None:
-        if lost.exc_type is KeyboardInterrupt:
-            os._exit(INTERRUPTED)
+        if issubclass(lost.exc_type, KeyboardInterrupt):
+            os._exit(TERMINATED if lost.exc_type is _Terminated else INTERRUPTED)
         hook(lost)
 
-    handler, sys.unraisablehook = signal.signal(signal.SIGINT, on_signal), on_lost_error
+    handlers = {x: signal.signal(x, on_signal) for x in (signal.SIGINT, signal.SIGTERM)}
+    sys.unraisablehook = on_lost_error
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
         sys.unraisablehook = hook
-        if pressed:
-            raise KeyboardInterrupt
+        if received:
+            raise received[0]
+
+
+def _with_checkpoint(message: str, args: Namespace) -> str:
+    """The message on a run that ended early, and how to go on if it kept a checkpoint."""
+    path = getattr(args, "checkpoint", None)
+    if path is None or not os.path.exists(os.path.expanduser(path)):
+        return message
+    return f"{message} The finished windows are kept in {path}: run the same command to go on."
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -59,12 +86,19 @@ def main(argv: Sequence[str] | None = None) -> int:
             from bayes_mgarch.cli.commands import run
 
             return DONE if run(args, console) else UNRELIABLE
+    except _Terminated:
+        console.fail(_with_checkpoint("Stopped by SIGTERM.", args))
+        return TERMINATED
+    except WorkerDied as error:
+        console.fail(_with_checkpoint(str(error), args))
+        return WORKER_DIED
     except KeyboardInterrupt:
-        console.say("Interrupted.")
+        console.say(_with_checkpoint("Interrupted.", args))
         return INTERRUPTED
     except BrokenPipeError:
         # Or Python would report the same error when it flushes at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        with suppress(OSError), open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
         return PIPE_CLOSED
     except OSError as error:
         console.fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))

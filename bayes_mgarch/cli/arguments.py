@@ -21,7 +21,8 @@ examples:
   bayes-mgarch update fit.nc a.csv b.csv
   bayes-mgarch forecast fit.nc --horizon 10 --weights equal
 
-exit codes: 0 done, 2 bad input, 3 done but not converged, 130 interrupted"""
+exit codes: 0 done, 2 bad input, 3 done but not converged, 4 a worker died,
+            130 interrupted, 143 terminated"""
 
 
 def _whole(least: int) -> Callable[[str], int]:

@@ -11,7 +11,7 @@ import pandas as pd
 
 import bayes_mgarch as bm
 from bayes_mgarch.cli import inputs, outputs, weights
-from bayes_mgarch.cli.console import Console
+from bayes_mgarch.cli.console import Console, write_line
 from bayes_mgarch.cli.outputs import Result
 from bayes_mgarch.support.summary import Summary
 
@@ -121,8 +121,8 @@ def run(args: Namespace, console: Console) -> bool:
             writers[name](path)
     finally:  # a full disk must not cost the result
         if args.json:
-            print(outputs.as_json(result.record | {"warnings": console.warnings}), flush=True)
+            write_line(outputs.as_json(result.record | {"warnings": console.warnings}), sys.stdout)
         elif result.text:
-            print(result.text, flush=True)
+            write_line(result.text, sys.stdout)
             console.already_shown(result.text)
     return result.reliable

@@ -1,5 +1,6 @@
 """What is said on standard error, in the command line's own terms."""
 
+import errno
 import re
 import shlex
 import sys
@@ -7,7 +8,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TextIO
 
 from bayes_mgarch.support.errors import DataWarning, FitWarning
 
@@ -37,14 +38,39 @@ _ITEM = re.compile(r"""'([^']*)'|"([^"]*)"|([^,\s]+)""")
 _OF_FIT = {"draws", "tune", "target_accept", "max_depth", "restarts", "max_iterations", "fixed"}
 
 
+def shell_word(text: str) -> str:
+    """The text as one argument at the user's shell.
+
+    Double quotes work in sh, cmd and PowerShell alike, so they are used wherever they are safe.
+    """
+    if re.fullmatch(r"[\w@+=:,./-]+", text):
+        return text
+    if sys.platform == "win32":
+        # A backslash is doubled only before a quote, by the rules of Microsoft's C runtime.
+        return (
+            '"' + re.sub(r'(\\*)("|$)', lambda x: 2 * x[1] + x[2].replace('"', '\\"'), text) + '"'
+        )
+    return shlex.quote(text) if set(text) & set('"$`\\!') else f'"{text}"'
+
+
+def write_line(text: str, stream: TextIO) -> None:
+    """Print at once. A closed pipe raises BrokenPipeError, though Windows reports it as EINVAL."""
+    try:
+        print(text, file=stream, flush=True)
+    except OSError as error:
+        if error.errno == errno.EINVAL:
+            raise BrokenPipeError from error
+        raise
+
+
 def _with_list(flag: str, listing: str) -> str:
     """What is to be typed at a shell, for the items of a list in Python."""
     items = ["".join(groups) for groups in _ITEM.findall(listing)]
     if flag.endswith("-values"):  # one a flag, as they may hold commas
         is_flag_like = re.compile(r"-(?!\d*\.?\d+$)").match
-        return " ".join(f"{flag}{'=' if is_flag_like(x) else ' '}{shlex.quote(x)}" for x in items)
+        return " ".join(f"{flag}{'=' if is_flag_like(x) else ' '}{shell_word(x)}" for x in items)
     fields = [f'"{item}"' if "," in item else item for item in items]
-    return f"{flag} {shlex.quote(','.join(fields))}"
+    return f"{flag} {shell_word(','.join(fields))}"
 
 
 class Console:
@@ -78,7 +104,7 @@ class Console:
 
     def say(self, message: str) -> None:
         if not self.quiet:
-            print(self.reworded(message), file=sys.stderr, flush=True)
+            write_line(self.reworded(message), sys.stderr)
 
     def fail(self, message: str) -> None:
         print(f"bayes-mgarch: error: {self.reworded(message)}", file=sys.stderr)
@@ -90,7 +116,7 @@ class Console:
             if issubclass(category, FitWarning):
                 self._held.append(text)
             else:
-                print(f"Warning: {text}", file=sys.stderr, flush=True)
+                write_line(f"Warning: {text}", sys.stderr)
 
     def already_shown(self, output: str) -> None:
         letters = "".join(output.split())  # whichever way its lines were wrapped
@@ -106,4 +132,4 @@ class Console:
                 yield
             finally:
                 for text in self._held:
-                    print(f"Warning: {text}", file=sys.stderr)
+                    write_line(f"Warning: {text}", sys.stderr)

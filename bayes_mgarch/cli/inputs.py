@@ -9,7 +9,7 @@ import pandas as pd
 
 import bayes_mgarch as bm
 from bayes_mgarch.cli import notation
-from bayes_mgarch.cli.console import Console
+from bayes_mgarch.cli.console import Console, shell_word
 from bayes_mgarch.data.source import Source
 from bayes_mgarch.data.validation import check_panel_size, check_size
 from bayes_mgarch.files.series import read_joined, returns_from, values_of
@@ -157,11 +157,10 @@ def model(args: Namespace, y: pd.DataFrame, console: Console) -> Any:
 
 
 def saved_fit(path: str) -> Any:
+    from bayes_mgarch.api.storage.opening import NotAFit  # here, as it imports PyTensor
+
     try:
         return bm.load(path)
-    except ValueError as error:
-        if "not a saved fit" not in str(error):
-            raise
-        raise ValueError(
-            f"{error} If it holds data, fit it first: bayes-mgarch fit {path} --save fit.nc"
-        ) from None
+    except NotAFit as error:
+        command = f"bayes-mgarch fit {shell_word(path)} --save fit.nc"
+        raise ValueError(f"{error} If it holds data, fit it first: {command}") from None

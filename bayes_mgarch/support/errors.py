@@ -21,6 +21,10 @@ class Mistake(ValueError):
     """In the step of a user's own volatility."""
 
 
+class WorkerDied(RuntimeError):
+    """A process that was given a part of the work ended without a result."""
+
+
 class DataWarning(UserWarning):
     """The data can be used, but something in them deserves a look.
 

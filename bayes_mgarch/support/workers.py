@@ -1,15 +1,18 @@
 """Hand tasks to this process, to its threads, to joblib's processes or to a Dask cluster."""
 
+import os
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextvars import copy_context
 from typing import Any
 
 from joblib import Parallel, cpu_count, delayed
 
 from bayes_mgarch.support.checks import check_cores
+from bayes_mgarch.support.errors import WorkerDied
 
 type Work[S, T, R] = Callable[[S, T, int], R]
 """From what all tasks share, one task, and the number of cores that it may use, to its result."""
@@ -18,6 +21,12 @@ type Work[S, T, R] = Callable[[S, T, int], R]
 _WORTH_SECONDS = 10.0
 # More threads than this would wait for the one that makes their tasks.
 _MOST_THREADS = 4
+# How often a worker looks whether the process that started it is still there.
+_SECONDS_BETWEEN_LOOKS = 0.5
+_DIED = (
+    "A worker process died before it finished its task. The usual cause is that the system ran out "
+    "of memory and killed it. Try again, if need be on fewer cores."
+)
 
 
 def check_workers(cores: int | None, client: Any) -> None:
@@ -31,6 +40,27 @@ def check_workers(cores: int | None, client: Any) -> None:
         raise ValueError("Pass cores= or client=, not both: a cluster has its own workers.")
 
 
+def _end_with(parent: int) -> None:
+    """Have this worker stop once its parent is gone, even if that was killed without warning."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_SECONDS_BETWEEN_LOOKS)
+        os._exit(1)
+
+    # On Windows, and behind a fork server, the parent is another process and tells nothing.
+    if os.name == "posix" and (os.getppid() == parent or not _is_running(parent)):
+        threading.Thread(target=watch, daemon=True).start()
+
+
+def _is_running(process: int) -> bool:
+    try:
+        os.kill(process, 0)  # on POSIX, signal 0 only asks
+    except ProcessLookupError:
+        return False
+    return True
+
+
 def _keyed[S, T, R](work: Work[S, T, R], shared: S, key: int, task: T) -> tuple[int, R]:
     return key, work(shared, task, 1)
 
@@ -42,7 +72,7 @@ def _unwrapped[S](box: Callable[[], S]) -> S:
 def _on_cluster[S, T, R](
     work: Work[S, T, R], shared: S, tasks: Mapping[int, T], client: Any
 ) -> Iterator[tuple[int, R]]:
-    from distributed import as_completed
+    from distributed import KilledWorker, as_completed
 
     # As the result of a task, it is sent once and not with each of the others.
     held = client.submit(_unwrapped, lambda: shared, pure=False)
@@ -50,6 +80,8 @@ def _on_cluster[S, T, R](
     try:
         for future in as_completed(futures, loop=client.loop):
             yield future.result()
+    except KilledWorker as error:
+        raise WorkerDied(_DIED) from error
     finally:
         client.cancel([held, *futures])
 
@@ -79,8 +111,17 @@ def spread[S, T, R](
         durations.append(time.perf_counter() - begun)
         yield key, result
     if left:
-        pool = Parallel(min(available, len(left)), return_as="generator_unordered", batch_size=1)
-        yield from pool(delayed(_keyed)(work, shared, *item) for item in left.items())
+        pool = Parallel(
+            min(available, len(left)),
+            return_as="generator_unordered",
+            batch_size=1,
+            initializer=_end_with,
+            initargs=(os.getpid(),),
+        )
+        try:
+            yield from pool(delayed(_keyed)(work, shared, *item) for item in left.items())
+        except BrokenExecutor as error:
+            raise WorkerDied(_DIED) from error
 
 
 def in_threads[T, R](work: Callable[[T], R], tasks: Iterable[T]) -> Iterator[R]:
