@@ -1,6 +1,6 @@
 """The data of a model, as arrays with time last, and what is computed from them alone."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,8 @@ class Observations:
     estimation_rows: int
     # Only the command line sets this, as only it sees the files.
     source: Source | None = None
+    # For one series whose gaps have been cut out, where they were: see `likelihood.gaps`.
+    calendar: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
 
     def __len__(self) -> int:
         return self.y.shape[1]

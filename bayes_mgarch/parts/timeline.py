@@ -132,7 +132,7 @@ class Stepper:
         self._steady: dict[Any, Array] = {}
 
     def predict(self) -> Stepper:
-        self._results: list[Array] = []
+        self.results: list[Array] = []
         self._rewind(advancing=False)
         return self
 
@@ -156,7 +156,7 @@ class Stepper:
 
     def _rewind(self, advancing: bool) -> None:
         self._advancing = advancing
-        self._next_average, self._next_result = iter(self._averages), iter(self._results)
+        self._next_average, self._next_result = iter(self._averages), iter(self.results)
         self._slot = 0
 
     @property
@@ -181,8 +181,8 @@ class Stepper:
             value = namespace(is_held).where(is_held, s0[..., :1], value)
         elif is_held:
             value = s0[..., :1]
-        self._results.append(self._merged(value))
-        return self._results[-1]
+        self.results.append(self._merged(value))
+        return self.results[-1]
 
     def recursion(
         self,

@@ -9,7 +9,7 @@ import pytensor.tensor as pt
 from bayes_mgarch.backend.ops.logarithm import log_product
 from bayes_mgarch.backend.ops.mahalanobis import Mahalanobis, wall
 from bayes_mgarch.backend.ops.scaling import standardise
-from bayes_mgarch.core.likelihood import in_mean
+from bayes_mgarch.core.likelihood import gaps, in_mean
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.innovations import Standardised
 from bayes_mgarch.parts.specification import Specification
@@ -26,12 +26,14 @@ class Inputs(NamedTuple):
     variance_exog: Array
     presample: Array  # (pair, 1)
     estimation_rows: Array  # (1,)
+    calendar: Array = np.empty((0, 0))  # see `gaps`
 
     @classmethod
     def placeholders(cls) -> "Inputs":
         """Tensors of any length."""
         matrices = [pt.dmatrix(name) for name in cls._fields[:4]]
-        return cls(*matrices, pt.dcol("presample"), pt.dvector("estimation_rows"))  # type: ignore[call-arg]
+        others = pt.dcol("presample"), pt.dvector("estimation_rows"), pt.dmatrix("calendar")
+        return cls(*matrices, *others)  # type: ignore[call-arg]
 
 
 @dataclass(frozen=True)
@@ -73,14 +75,18 @@ def build(spec: Specification, p: Values, data: Inputs) -> Graph:
     def shocks(e: Array, time: Filter, plain: Array = None) -> Shocks:
         return Shocks(e, k, time, spec.rule, data.presample, variance_exog, plain)
 
-    plain = risk = None
-    if spec.mean.in_mean:
-        plain = residuals(Filter(data.estimation_rows))
-        h = in_mean.variances(spec, p, data, shocks(plain, Filter(data.estimation_rows)))
-        risk = spec.mean.risk(h)
     mean_time, time = Filter(data.estimation_rows), Filter(data.estimation_rows)
-    e = residuals(mean_time, risk)
-    covariance = spec.volatility.covariance(p, shocks(e, time, plain))
+    plain = risk = None
+    if isinstance(spec, gaps.SpecificationWithGaps):
+        h, mean = gaps.moments(spec, p, data, shocks(residuals(mean_time), time))
+        e, covariance = data.y - mean, Covariance(h)
+    else:
+        if spec.mean.in_mean:
+            plain = residuals(Filter(data.estimation_rows))
+            h = in_mean.variances(spec, p, data, shocks(plain, Filter(data.estimation_rows)))
+            risk = spec.mean.risk(h)
+        e = residuals(mean_time, risk)
+        covariance = spec.volatility.covariance(p, shocks(e, time, plain))
     if spec.independent:
         covariance = Covariance(covariance.variances)
     rows = spec.dist.log_density(p, _rows(e, covariance, k))
