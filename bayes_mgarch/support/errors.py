@@ -3,6 +3,8 @@
 import os
 import warnings
 
+from bayes_mgarch.support.notes import Severity, as_note
+
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
@@ -18,7 +20,7 @@ class UndefinedError(ValueError):
 
 
 class Mistake(ValueError):
-    """In the step of a user's own volatility."""
+    """The step of a user's own volatility is wrongly written."""
 
 
 class WorkerDied(RuntimeError):
@@ -37,7 +39,7 @@ class DataWarning(UserWarning):
 
 
 class FitWarning(UserWarning):
-    """A fit, or a figure computed from it, should not be taken at face value.
+    """A fit, or a result computed from it, should not be taken at face value.
 
     Examples
     --------
@@ -50,5 +52,9 @@ class FitWarning(UserWarning):
 
 
 def warn(message: str, category: type[Warning] = FitWarning) -> None:
-    """Warn, pointing at the caller's line and not at the library's."""
-    warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))
+    """Warn, pointing at the caller's line and not at the library's.
+
+    A standing remark is shown with its result, and raises no warning.
+    """
+    if as_note(message).severity is not Severity.REMARK:
+        warnings.warn(message, category, skip_file_prefixes=(_PACKAGE,))

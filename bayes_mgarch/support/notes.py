@@ -81,6 +81,10 @@ class Note(str):
         """A copy with other values in the named fields."""
         return Note(**vars(self) | changes)
 
+    def after(self, words: str) -> "Note":
+        """A copy whose problem starts with these words, such as the name of a file."""
+        return self.with_fields(problem=words + self.problem)
+
 
 def as_note(text: str) -> Note:
     """Plain text counts as a warning without advice."""
@@ -90,6 +94,14 @@ def as_note(text: str) -> Note:
 def warnings_among(notes: Iterable[str]) -> list[Note]:
     """The notes that are more than standing remarks."""
     return [note for note in map(as_note, notes) if note.severity is not Severity.REMARK]
+
+
+def labelled(notes: Iterable[str], label: str = "Warning") -> list[Note]:
+    """The notes as a summary lists them: each warning after the label, and each remark as it is."""
+    return [
+        note if note.severity is Severity.REMARK else note.after(f"{label}: ")
+        for note in map(as_note, notes)
+    ]
 
 
 def recorded(notes: Iterable[str]) -> dict[str, Any]:
