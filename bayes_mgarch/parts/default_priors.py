@@ -15,6 +15,9 @@ INTERCEPT = Prior("LogNormal", mu=-3, sigma=2)
 # The weight of one lagged variance. Short samples say little about it, and under a flat prior a
 # half-life of 5 rows or more would have a tenth of the mass, though it is what most returns have.
 MEMORY = Prior("StudentT", nu=0.5, mu=0.95, sigma=0.15)
+# What one standard deviation of a regressor adds to a variance's intercept. For a lasting regime
+# that is about as small as the intercept, and for a rare event it can be a hundred times as large.
+VARIANCE_SLOPE = Prior("StudentT", nu=1, mu=0, sigma=0.1)
 
 
 def heavy_tailed(scale: float, centre: float = 0.0) -> Prior:

@@ -74,6 +74,14 @@ class Share:
 
 
 @dataclass(frozen=True)
+class PositiveIntercept:
+    """Slopes (series, regressor) of either sign, such that `intercept` + slopes · x is positive
+    at every x of the estimation sample."""
+
+    intercept: str
+
+
+@dataclass(frozen=True)
 class Correlation:
     """A correlation matrix."""
 
@@ -110,7 +118,7 @@ class Parameter:
 
     name: str
     dims: tuple[str, ...]
-    support: Interval | Share | Correlation | Semidefinite
+    support: Interval | Share | PositiveIntercept | Correlation | Semidefinite
     prior: Prior
     start: float | Callable[[Guess], Any]
     units: tuple[int, ...] = ()

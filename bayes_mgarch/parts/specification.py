@@ -8,7 +8,7 @@ from bayes_mgarch.parts.custom.volatility import Custom
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.limits import check_series
 from bayes_mgarch.parts.mean import Mean
-from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
+from bayes_mgarch.parts.parameters import Parameter, Semidefinite, Sizes
 from bayes_mgarch.parts.volatility.base import Response, Volatility
 from bayes_mgarch.parts.volatility.ccc import Correlated
 from bayes_mgarch.parts.volatility.ewma import EWMA
@@ -86,7 +86,7 @@ class Specification:
         """Whether the variance stays positive only as long as its regressors do."""
         if len(self._customs) == len(self._recursions):
             return False
-        return any(slope.support != Interval() for slope in self._variance_slopes)
+        return any(isinstance(slope.support, Semidefinite) for slope in self._variance_slopes)
 
     def equations(self) -> list[str]:
         mean = self.mean.equations()[0]

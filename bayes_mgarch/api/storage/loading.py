@@ -125,7 +125,7 @@ def _with_saved_defaults[P: Problem](problem: P, model: dict[str, Any]) -> P:
     for prior in {*priors.values(), *earlier.values()}:
         if not prior.is_flat:
             prior.check()
-    return replace(problem, earlier=earlier)
+    return replace(problem, earlier=earlier, has_uncentred_priors=not model.get("centred_priors"))
 
 
 def in_order(array: Any, coords: Mapping[str, Any], *lead: str) -> np.ndarray:

@@ -62,6 +62,7 @@ def _model(problem: Problem) -> dict[str, Any]:
         "first_covariance": problem.first_covariance,
         "priors": {name: plain_prior(prior) for name, prior in problem.priors.items()},
         "default_priors": defaults,
+        "centred_priors": not problem.has_uncentred_priors,
     }
 
 

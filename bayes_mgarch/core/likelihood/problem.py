@@ -10,32 +10,39 @@ import numpy as np
 from bayes_mgarch.backend.tape.tape import Run
 from bayes_mgarch.core.likelihood.evaluation import Likelihood
 from bayes_mgarch.core.likelihood.graph import Inputs
-from bayes_mgarch.core.likelihood.least_squares import backcast, least_squares
+from bayes_mgarch.core.likelihood.least_squares import LeastSquares
 from bayes_mgarch.core.likelihood.room import room_tape, weighed_by_data
+from bayes_mgarch.core.parameters import intercepts, signs
 from bayes_mgarch.core.parameters.choice import Choice, choose, given_by_user
-from bayes_mgarch.core.parameters.constraints import violation
+from bayes_mgarch.core.parameters.constraints import ROUNDING, violation
+from bayes_mgarch.core.parameters.intercepts import Design
 from bayes_mgarch.core.parameters.joint_transform import JointTransform, with_slopes
 from bayes_mgarch.core.parameters.layout import Layout, layout_of
 from bayes_mgarch.core.parameters.log_prior import LogPrior
 from bayes_mgarch.core.parameters.persistence import Persistence, persistences
-from bayes_mgarch.core.parameters.stretch import Stretch, fading, stretching
+from bayes_mgarch.core.parameters.stretch import Sample, Stretch, fading, stretching
 from bayes_mgarch.core.parameters.units import Units
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.data.tables import row_name
+from bayes_mgarch.parts.base import Values
 from bayes_mgarch.parts.parameters import Guess, Interval, Parameter
 from bayes_mgarch.parts.priors import FLAT, Prior
 from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.support import vech
+from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.wording import listed
+
+# The transforms hold several arrays for each draw, so long chains go through them in pieces.
+_DRAWS_AT_ONCE = 500
 
 
 @lru_cache(maxsize=64)
-def _transform(
-    spec: Specification, held: bytes, limits: bytes, for_sampler: bool
-) -> JointTransform:
-    bounds = np.frombuffer(limits).reshape(2, -1)
+def _transform(spec: Specification, for_sampler: bool, *arrays: bytes) -> JointTransform:
+    """The arrays come as bytes, so that equal problems share one transform."""
+    held, limits, rows, pilot = map(np.frombuffer, arrays)
+    design = Design(rows.reshape(-1, 1 + spec.sizes.variance_regressors), pilot)
     return JointTransform(
-        layout_of(spec), np.frombuffer(held), bounds, spec.sizes.series, for_sampler
+        layout_of(spec), held, limits.reshape(2, -1), design, spec.sizes.series, for_sampler
     )
 
 
@@ -55,6 +62,12 @@ class Problem:
     muted: np.ndarray | None = None
     # A loaded fit's default priors, where today's differ: by specification, parameter and series.
     earlier: Mapping[tuple[Specification, str, Any], Prior] = field(default_factory=dict)
+    # Whether the default priors apply as they did up to version 0.2.0, for a fit saved then: to
+    # data that are divided by their standard deviations and not centred, with no variance slope
+    # below zero.
+    has_uncentred_priors: bool = False
+    # Theta at the end of a search that ran into a wall. It changes the coordinates alone.
+    pilot: np.ndarray | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Cached programs do not travel to other processes.
@@ -103,24 +116,36 @@ class Problem:
         return self.layout.labels(self.data.coords)
 
     @cached_property
-    def units(self) -> Units:
-        with_priors = {name for name, prior in self.priors.items() if not prior.is_flat}
-        return Units(self.layout, self.data.scales, self.held, with_priors)
-
-    @cached_property
-    def _least_squares(self) -> tuple[Guess, np.ndarray]:
-        return least_squares(self.spec.mean, self.data)
+    def least_squares(self) -> LeastSquares:
+        return LeastSquares(self.spec.mean, self.data)
 
     @property
     def guess(self) -> Guess:
-        return self._least_squares[0]
+        return self.least_squares.guess
+
+    @property
+    def resid_sd(self) -> np.ndarray:
+        """Each series' typical innovation: the standard deviation of least squares' residuals."""
+        return self.least_squares.scales[: self.k]
+
+    @property
+    def _is_centred(self) -> bool:
+        return self.is_flat or not self.has_uncentred_priors
+
+    @cached_property
+    def units(self) -> Units:
+        users = {name: prior for name, prior in self.priors.items() if not prior.is_flat}
+        masks = self.held, given_by_user(self.layout, users, self.labels)
+        if self._is_centred:
+            return Units(self.layout, self.least_squares.scales, self.least_squares.centre, *masks)
+        return Units(self.layout, self.data.scales, None, *masks)
 
     @cached_property
     def inputs(self) -> Inputs:
         data, lags, k = self.data, self.skipped, self.k
         presample = np.zeros((k, k)) if self.first_covariance is None else self.first_covariance
         if self.spec.rule == "backcast":
-            presample = backcast(self._least_squares[1])
+            presample = self.least_squares.backcast
         arrays = [
             data.y[:, lags:],
             data.y[:, :lags][:, ::-1] if lags else np.zeros((k, 1)),
@@ -194,9 +219,21 @@ class Problem:
                     limits[:, piece.entries] = piece.bounds() / self.units.scale[piece.entries]
             if choice.parameter.signless and entries.flat[0] not in open_signs:
                 limits[0, entries.flat[0]] = max(limits[0, entries.flat[0]], 0.0)
-        return _transform(
-            self.spec, (self.held / self.units.scale).tobytes(), limits.tobytes(), self.stretched
-        )
+        arrays = self.held / self.units.scale, limits, *self._design()
+        return _transform(self.spec, self.stretched, *(x.tobytes() for x in arrays))
+
+    def _design(self) -> Design:
+        """What keeps the intercepts of the variances positive."""
+        count, data = self.spec.sizes.variance_regressors, self.data
+        rows = np.eye(1 + count)
+        if count and self._is_centred:
+            x = data.variance_exog[:, self.skipped : data.estimation_rows].T / data.scales[-count:]
+            rows = np.r_[rows[:1], np.unique(np.c_[np.ones(len(x)), x], axis=0)]
+            if np.linalg.matrix_rank(rows) <= count:
+                # In a window of the data a dummy may be zero throughout, and then bounds nothing.
+                rows = np.r_[rows, np.c_[np.ones(count), np.eye(count)]]
+        pilot = np.full(self.layout.size, np.nan) if self.pilot is None else self.pilot
+        return Design(rows, pilot / self.units.scale)
 
     @cached_property
     def affine(self) -> tuple[np.ndarray, np.ndarray]:
@@ -216,9 +253,11 @@ class Problem:
         """Of the coordinates, and of the points."""
         if not self.stretched:
             return None, None
-        layout, y = self.layout, self.data.y / self.data.scales[: self.k, None]
-        of_points = stretching(layout, self.transform, self.spec.mean.ridge, y, self.muted)
-        return fading(layout, self.transform, y), of_points
+        layout, corr = self.layout, self.guess.correlation
+        means = np.nanmean(self.data.y, axis=1) / self.resid_sd
+        sample = Sample(len(self.data), corr, means, self.units.is_centred)
+        of_points = stretching(layout, self.transform, self.spec.mean.ridge, sample, self.muted)
+        return fading(layout, self.transform, corr), of_points
 
     @cached_property
     def squeezed(self) -> int | None:
@@ -253,9 +292,11 @@ class Problem:
             theta[..., entries] *= np.where(theta[..., entries[:1]] < 0, -1.0, 1.0)
 
     def theta_of_chains(self, v: np.ndarray) -> np.ndarray:
-        """From (chain, draw, coordinate), a few draws at a time."""
-        chunks = np.array_split(v.reshape(-1, v.shape[-1]), v[..., 0].size // 500 + 1)
-        return np.concatenate([self.theta(chunk) for chunk in chunks]).reshape(*v.shape[:2], -1)
+        """From (chain, draw, coordinate), with the signs that a posterior reports."""
+        chunks = np.array_split(v.reshape(-1, v.shape[-1]), v[..., 0].size // _DRAWS_AT_ONCE + 1)
+        theta = np.concatenate([self.theta(chunk) for chunk in chunks])
+        signs.orient_draws(self.layout, self.signless, theta)
+        return theta.reshape(*v.shape[:2], -1)
 
     def folded(self, v: np.ndarray, like: np.ndarray | None = None) -> np.ndarray:
         """The coordinates of the same model, with open signs settled: by each array's first entry
@@ -325,6 +366,16 @@ class Problem:
                 f"{self.spec} it must {demand}. Change the value or, where the model has that "
                 "option, loosen its constraints=."
             )
+        x = self.data.variance_exog[:, self.skipped : self.data.estimation_rows]
+        for entries in intercepts.equations(self.layout):
+            level = theta[entries[0]] + theta[entries[1:]] @ x
+            if level.min() < -ROUNDING * self.units.scale[entries[0]]:
+                raise ValueError(
+                    f"{argument} gives {listed(self.labels[entries])} values under which the "
+                    f"intercept of the variance is {level.min():g} in "
+                    f"{row_name(self.data.index, int(level.argmin()) + self.skipped)}. It must be "
+                    'positive. Raise a slope, or use constraints="none".'
+                )
 
     def completed(self, given: np.ndarray, lacking: Sequence[str] = ()) -> np.ndarray:
         """Theta for `fix`, from the given entries and the held ones. It refuses a clash between
@@ -339,10 +390,29 @@ class Problem:
         self.check_values(theta, "fix")
         return theta
 
+    def check_variance_regressors(self, p: Values, x: np.ndarray) -> None:
+        """Where a variance is not positive, name its regressors x (regressor, time) as the cause
+        if they are. The values p have a leading axis of draws."""
+        theta = np.hstack([p[name].reshape(len(p[name]), -1) for name in self.layout.index])
+        for entries in intercepts.equations(self.layout):
+            level = (theta[:, entries[:1]] + theta[:, entries[1:]] @ x).min(axis=0)
+            if level.min() < 0:
+                names, values = self.data.variance_regressors, x[:, level.argmin()]
+                at = listed(
+                    [f"{name} = {value:g}" for name, value in zip(names, values, strict=True)]
+                )
+                raise UndefinedError(
+                    f"The variance regressors make the variance negative at {at}. The slopes keep "
+                    "it positive only over the values that they were estimated on. Check "
+                    "variance_exog, estimate on data that include such values, or use EGARCH()."
+                )
+
     def check_defined(self, theta: np.ndarray) -> None:
         """Refuse values at which some row has no likelihood."""
         if (undefined := ~np.isfinite(self.likelihood.rows(theta))).any():
-            row = row_name(self.data.index, int(undefined.argmax()) + self.skipped)
+            first = int(undefined.argmax()) + self.skipped
+            x, row = self.data.variance_exog[:, : first + 1], row_name(self.data.index, first)
+            self.check_variance_regressors(self.layout.split(theta[None]), x)
             raise ValueError(
                 f"At these parameters the covariance is not positive definite, or not finite, in "
                 f"{row}. Use other values, or constraints that keep it positive."

@@ -8,17 +8,19 @@ from bayes_mgarch.support.notes import Finding, Note, Severity
 
 # A variance this far below the squared return of a calm day is a spike in the likelihood.
 _COLLAPSED = 1e-5
+# A calm day is one at this quantile of the squared residuals.
+_CALM_QUANTILE = 0.1
 
 
 def collapse(problem: Problem, theta: np.ndarray) -> str | None:
     """A note, if a variance falls to nearly zero."""
     data, variances = problem.data, problem.likelihood.filtered(theta)[1].diagonal()
-    if (variances.min(axis=1) > _COLLAPSED * (data.y.max(axis=1) - data.y.min(axis=1)) ** 2).all():
+    resid = problem.least_squares.resid
+    if (variances.min(axis=1) > _COLLAPSED * np.ptp(np.nan_to_num(resid), axis=1) ** 2).all():
         return None
-    # Not the sample variance, which a few wild rows can raise without bound.
-    calm = [
-        [np.quantile(y[y != 0] ** 2, 0.1)] for y in data.y - np.median(data.y, 1, keepdims=True)
-    ]
+    # The sample variance will not serve, as a few wild observations can raise it without bound.
+    distances = resid - np.nanmedian(resid, axis=1, keepdims=True)
+    calm = [[np.nanquantile(x[x != 0] ** 2, _CALM_QUANTILE)] for x in distances]
     relative = variances / calm
     if relative.min() > _COLLAPSED:
         return None

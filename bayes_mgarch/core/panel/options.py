@@ -147,4 +147,10 @@ def as_panel(problem: Problem) -> Panel:
     earlier: Any = {
         (spec, *key[1:]): x for key, x in problem.earlier.items() if key[0] == problem.spec
     }
-    return replace(panel, fixed=panel.layout.join(held), earlier=earlier, target=target)
+    return replace(
+        panel,
+        fixed=panel.layout.join(held),
+        earlier=earlier,
+        has_uncentred_priors=problem.has_uncentred_priors,
+        target=target,
+    )

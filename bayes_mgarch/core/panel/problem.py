@@ -136,7 +136,15 @@ class Panel(Problem):
                     earlier[spec, parameter.name, parameter.series] = prior
         first = self.first_covariance
         first = None if first is None else first[i : i + 1, i : i + 1]
-        problem = Problem(spec, data, np.concatenate(fixed), priors, first, earlier=earlier)
+        problem = Problem(
+            spec,
+            data,
+            np.concatenate(fixed),
+            priors,
+            first,
+            earlier=earlier,
+            has_uncentred_priors=self.has_uncentred_priors,
+        )
         return MarginProblem(problem, rows, np.concatenate(places))
 
     def without_priors(self) -> "Panel":

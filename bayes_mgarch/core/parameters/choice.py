@@ -91,7 +91,7 @@ def gap_rows(layout: Layout, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
 
 def given_by_user(layout: Layout, priors: Mapping[str, Prior], labels: np.ndarray) -> np.ndarray:
     """A mask of the entries that `priors` names, alone or with their parameter."""
-    given = np.array([label in priors for label in labels], dtype=bool)
+    given = np.isin(labels, list(priors)) if priors else np.zeros(layout.size, dtype=bool)
     for name in priors.keys() & layout.index.keys():
         given[layout.index[name]] = True
     return given

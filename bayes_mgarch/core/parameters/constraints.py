@@ -2,11 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from bayes_mgarch.core.parameters import intercepts
+from bayes_mgarch.core.parameters.intercepts import Design
 from bayes_mgarch.core.parameters.layout import Layout
 from bayes_mgarch.core.parameters.transforms import (
     Cone,
@@ -16,7 +18,14 @@ from bayes_mgarch.core.parameters.transforms import (
     Simplex,
     Transform,
 )
-from bayes_mgarch.parts.parameters import Correlation, Interval, Parameter, Semidefinite, Share
+from bayes_mgarch.parts.parameters import (
+    POSITIVE,
+    Correlation,
+    Interval,
+    Parameter,
+    Semidefinite,
+    Share,
+)
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
 
@@ -37,6 +46,8 @@ class Constraint:
     lower: np.ndarray | float = -np.inf
     upper: np.ndarray | float = np.inf
     cap: float = np.inf
+    # Inequalities that the transform does not ensure: walls @ (1, *point) must be non-negative.
+    walls: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
 
     @cached_property
     def _reader(self) -> np.ndarray:
@@ -159,14 +170,30 @@ def _share_constraint(group: Group, held: np.ndarray, limits: np.ndarray) -> Con
     return Constraint(transform, entries[free], columns, least[free], lower, upper)
 
 
+def _intercept_constraints(
+    layout: Layout, held: np.ndarray, limits: np.ndarray, design: Design
+) -> Iterator[Constraint]:
+    for entries in intercepts.equations(layout):
+        if np.isnan(held[entries]).any():
+            own, base, columns, upper, walls = intercepts.region(entries, held, limits, design)
+            box = POSITIVE.lower, upper
+            yield Constraint(Orthant(len(own)), own, columns, base, *box, walls=walls)
+
+
 def constraints(
-    layout: Layout, held: np.ndarray, found: list[Matrix], limits: np.ndarray, for_sampler: bool
+    layout: Layout,
+    held: np.ndarray,
+    found: list[Matrix],
+    limits: np.ndarray,
+    design: Design,
+    for_sampler: bool,
 ) -> list[Constraint]:
     """Constraints that cover every free entry. `limits` (2, entry) are bounds from priors.
 
     `for_sampler`, a group's other shares are fractions of what its memory leaves.
     """
     covered = [matrix.constraint for matrix in found if matrix.constraint]
+    covered += _intercept_constraints(layout, held, limits, design)
     names = [p.relative_to for p in layout.parameters if p.relative_to in layout.index]
     memories = {entry for name in names for entry in layout.index[str(name)].flat}
     for group in shares(layout):

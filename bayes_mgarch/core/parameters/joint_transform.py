@@ -8,10 +8,12 @@ smooth map onto its interior.
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
 from bayes_mgarch.core.parameters.constraints import ROUNDING, Constraint, constraints, matrices
+from bayes_mgarch.core.parameters.intercepts import TIGHT, Design
 from bayes_mgarch.core.parameters.layout import Layout
 from bayes_mgarch.core.parameters.transforms import Cone, Correlations, Transform
 from bayes_mgarch.parts.base import Array, namespace
@@ -56,12 +58,18 @@ class JointTransform:
     """standardised theta = base + matrix @ points(v)."""
 
     def __init__(
-        self, layout: Layout, held: np.ndarray, limits: np.ndarray, k: int, for_sampler: bool
+        self,
+        layout: Layout,
+        held: np.ndarray,
+        limits: np.ndarray,
+        design: Design,
+        k: int,
+        for_sampler: bool,
     ) -> None:
         """`held` is standardised theta with NaN where it is free; `limits` are extra bounds."""
         self.matrices = list(matrices(layout, held, k, for_sampler))
         alike: dict[Transform, list[Constraint]] = defaultdict(list)
-        for constraint in constraints(layout, held, self.matrices, limits, for_sampler):
+        for constraint in constraints(layout, held, self.matrices, limits, design, for_sampler):
             alike[constraint.transform].append(constraint)
         self.structure: Structure = tuple(
             (transform, len(group)) for transform, group in alike.items()
@@ -86,6 +94,24 @@ class JointTransform:
             lower = lower - np.inf if type(constraint.transform) is Cone else lower
             self.search_bounds[:, place] = lower, np.minimum(upper, constraint.cap)
         self._insets: dict[float, tuple[np.ndarray, np.ndarray]] = {}
+
+    @cached_property
+    def walls(self) -> dict[Constraint, tuple[np.ndarray, np.ndarray]]:
+        """For each constraint that has walls, a base and a matrix: the slack of each wall is
+        base + matrix @ points."""
+        return {
+            constraint: (constraint.walls[:, 0], constraint.walls[:, 1:] @ np.eye(self.size)[place])
+            for constraint, place in self.places.items()
+            if len(constraint.walls)
+        }
+
+    def is_at_wall(self, v: np.ndarray) -> bool:
+        """Whether a search that ended at these coordinates has run into a wall."""
+        points = self.points(v)
+        return any(
+            (base + matrix @ points).min() < TIGHT * points[self.places[constraint]].mean()
+            for constraint, (base, matrix) in self.walls.items()
+        )
 
     def points(self, v: np.ndarray) -> np.ndarray:
         return points(self.structure, v)

@@ -29,6 +29,7 @@ class Layout:
 
     def __init__(self, spec: Specification) -> None:
         self.parameters = spec.parameters()
+        self.mean_parameters = spec.mean.parameters(spec.sizes)
         k, regressors = spec.sizes.series, spec.sizes.regressors
         unit = np.eye(k + regressors + spec.sizes.variance_regressors)
         # Those of a thousand series would take gigabytes.

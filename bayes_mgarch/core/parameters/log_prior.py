@@ -29,7 +29,8 @@ from bayes_mgarch.support import vech
 
 type Structure = tuple[tuple[str, Any], ...]
 """Each term: a family of PyMC and its argument names; "default" or "over" and such a pair;
-"mirrored" and several pairs; "logdet" or "wall" and a matrix's order; "logs"; or "linear"."""
+"mirrored" and several pairs; "logdet" or "wall" and a matrix's order; "logs"; "positive";
+or "linear"."""
 
 
 @node_rewriter([CheckAndRaise])
@@ -75,6 +76,8 @@ def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array
             total += values().sum()
         elif kind == "logs":
             total += (pt.log(values()) * vector()).sum()
+        elif kind == "positive":
+            total += pt.switch(values() < 0, -np.inf, np.float64(0)).sum()
         elif kind == "wall":
             total += wall(values()[:, None], detail)
         elif kind == "logdet":
@@ -128,6 +131,11 @@ class LogPrior:
             for choice in choices:
                 if choice.parameter is matrix.parameter:
                     linear += self._add_matrix(matrix, choice)
+        # A wall belongs to the last parameter in its equation, which completes it.
+        covered = [choice.covers(units.layout) for choice in choices] if transform.walls else []
+        for constraint, arrays in transform.walls.items():
+            if any(mask[constraint.entries[-1]] for mask in covered):
+                self._terms.append((("positive", None), list(arrays)))
         for persistence in persistences:
             self._add_persistence(persistence)
         if linear.any():

@@ -32,6 +32,18 @@ _ROUGH = 0.03
 _FIRST_ROWS_WEIGHT = 0.2
 
 
+class Sample(NamedTuple):
+    """What the stretches need to know of the data."""
+
+    length: int
+    # The correlation matrix of the least-squares residuals.
+    correlation: np.ndarray
+    # Each series' mean, standardised.
+    means: np.ndarray
+    # A mask of the entries of theta that are measured from the centre of the data already.
+    is_centred: np.ndarray
+
+
 class Funnel(NamedTuple):
     """The gap `level` + weights · theta[memory], to a power, multiplies the `scaled` entries."""
 
@@ -142,10 +154,10 @@ def _scalable(transform: JointTransform) -> np.ndarray:
 
 
 def _mixing(
-    layout: Layout, transform: JointTransform, ridge: tuple[str, str] | None, means: np.ndarray
+    layout: Layout, transform: JointTransform, ridge: tuple[str, str] | None, sample: Sample
 ) -> tuple[np.ndarray, np.ndarray]:
     """`mix` and `offset`: they take the shared root from ar + ma, and add (I - Σ ar) × the mean
-    to what is left of mu."""
+    to what is left of a mu that is not centred."""
     mix, offset = np.eye(transform.size), np.zeros(transform.size)
     base, matrix, unbounded = transform.base, transform.matrix, np.isinf(transform.bounds).all(0)
 
@@ -159,6 +171,7 @@ def _mixing(
         for shared, entry in zip(root, longer, strict=False):
             add(entry, -1.0, shared)
         for i, mu in enumerate(layout.index["mu"]):
+            means = sample.means * ~sample.is_centred[mu]
             add(mu, 0.0, mu, means[i])
             ar = layout.index["ar"][:, i]
             for entry, mean in np.broadcast(ar, means if ar.ndim == 2 else means[i]):
@@ -170,13 +183,13 @@ def stretching(
     layout: Layout,
     transform: JointTransform,
     ridge: tuple[str, str] | None,
-    y: np.ndarray,
+    sample: Sample,
     muted: np.ndarray | None,
 ) -> Stretch | None:
-    """For standardised returns (series, row); None if the model has no such funnel."""
-    correlation = np.atleast_2d(np.corrcoef(y))
+    """The stretch of the points; None if the model has no such funnel."""
+    correlation = sample.correlation
     funnels = [*_of_variances(layout, correlation), *_of_pairs(layout, correlation)]
-    funnels += _of_ridge(layout, *ridge, len(y)) if ridge else []
+    funnels += _of_ridge(layout, *ridge, len(correlation)) if ridge else []
     scalable, gaps = _scalable(transform), []
     in_forms = [e for found in transform.matrices if not found.constraint for e in found.entries]
     for level, weights, memory, scaled, power, floor, whole in funnels:
@@ -187,16 +200,16 @@ def stretching(
             slopes = slopes * ~muted
         # A form with fixed entries has no scale of its own to move.
         if points.any() and slopes.any() and not np.isin(scaled, in_forms).any():
-            floor = (_ROWS_TO_FORGET / y.shape[1] if floor is None else floor) ** 2
+            floor = (_ROWS_TO_FORGET / sample.length if floor is None else floor) ** 2
             base = level + weights @ transform.base[memory]
             gaps.append((base, slopes, floor, power * points))
     if not gaps:
         return None
     bases, rows, floors, powers = map(np.array, zip(*gaps, strict=True))
-    return Stretch(bases, rows.T, floors, powers, *_mixing(layout, transform, ridge, y.mean(1)))
+    return Stretch(bases, rows.T, floors, powers, *_mixing(layout, transform, ridge, sample))
 
 
-def fading(layout: Layout, transform: JointTransform, y: np.ndarray) -> Stretch | None:
+def fading(layout: Layout, transform: JointTransform, correlation: np.ndarray) -> Stretch | None:
     """A stretch of the coordinates themselves, for DCC's target.
 
     Q gives it the weight 1 - w, where w = dcc_a / (1 - dcc_b), and more in the first rows. So all
@@ -207,7 +220,7 @@ def fading(layout: Layout, transform: JointTransform, y: np.ndarray) -> Stretch 
         if name and constraint and (share := transform.matrix[layout.index[name]] != 0).any():
             place, size = transform.places[constraint], transform.size
             powers, centre = np.zeros((1, size)), np.zeros(size)
-            usual = np.corrcoef(y)[np.tril_indices(len(y), -1)]
+            usual = correlation[np.tril_indices(len(correlation), -1)]
             powers[0, place], centre[place] = -1.0, constraint.transform.inverse(usual, 0.01)
             floor = np.array([_FIRST_ROWS_WEIGHT**2])
             slopes = (_FIRST_ROWS_WEIGHT / 2 - 1) * share[:, None]

@@ -1,10 +1,10 @@
 """Between standardised parameters and the data's units.
 
 The likelihood runs in the data's units. Constraints, default priors and the optimiser see
-standardised values, and so behave the same in any.
+standardised values, and so behave the same whatever the data's unit and wherever their zero is.
 """
 
-from collections.abc import Container
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,30 @@ from bayes_mgarch.core.parameters.layout import Layout
 from bayes_mgarch.parts.base import Array, Values, namespace
 
 
+class Centre(NamedTuple):
+    """How the mean's coefficients are standardised. Arrays have their parameter's shape.
+
+    The standardised `slope` is its distance from least squares. The standardised `mu` is the
+    conditional mean at the means of the regressors and lags, less the mean of the series.
+    """
+
+    # By parameter: the value that is subtracted, and the scale that the rest is divided by.
+    offsets: Values
+    scales: Values
+    # By parameter: the mean of the column that each entry multiplies.
+    column_means: Values
+
+
+class Link(NamedTuple):
+    """An intercept whose entry of theta gains `weights` · theta[`others`]."""
+
+    entry: int
+    others: np.ndarray
+    weights: np.ndarray
+
+
 def with_true_unit(layout: Layout, p: Values, log_sd: Array) -> tuple[Values, Array]:
-    """`Units.factors` on named tensors, and the logarithm of their product."""
+    """Apply `Units.factors` to named tensors, and give the logarithm of their product too."""
     powered = layout.powered_intercept
     if powered is None:
         return p, 0.0
@@ -23,46 +45,72 @@ def with_true_unit(layout: Layout, p: Values, log_sd: Array) -> tuple[Values, Ar
 
 
 class Units:
-    """theta = scale * standardised, plus a shift for the intercept of a log variance, and times
-    `factors` for the intercept of a power of the volatility."""
+    """theta = offset + scale × standardised value, with two refinements for intercepts.
+
+    The intercept of the mean or of a log variance also moves with the other coefficients of its
+    equation (`links`). That of a power of the volatility is multiplied by `factors`.
+    """
 
     def __init__(
         self,
         layout: Layout,
         scales: np.ndarray,
+        centre: Centre | None,
         fixed: np.ndarray,
-        with_priors: Container[str] = (),
+        has_users_prior: np.ndarray,
     ) -> None:
-        """The parameters `with_priors` have a user's prior, which is on the data's units."""
+        """`scales` has one for each series and regressor. `fixed` is theta, with NaN where it is
+        free. `has_users_prior` masks the entries whose prior is stated in the data's units."""
         self.layout, self.scale = layout, np.exp(layout.powers @ np.log(scales))
-        self._shifts: list[tuple[int, float, np.ndarray]] = []
+        self.offset, self.links = np.zeros(layout.size), list[Link]()
+        is_free = np.isnan(fixed)
+        # The entries that are measured from the centre of the data.
+        self.is_centred = np.zeros(layout.size, dtype=bool)
+        if centre is not None:
+            self._centre_mean(centre, is_free & ~has_users_prior)
         self.log_sd = np.zeros(0)
         if powered := layout.powered_intercept:
             self.log_sd = np.zeros(len(layout.index[powered.name]))
-        for parameter in layout.parameters:
-            if parameter.unit_power and parameter.name not in with_priors:
-                series = layout.series_of(parameter)
-                self.log_sd[series] = np.log(scales[series]) * np.isnan(
-                    fixed[layout.entries(parameter)]
-                )
+        for parameter in (x for x in layout.parameters if x.unit_power or x.log_memory):
+            entries, series = layout.entries(parameter), layout.series_of(parameter)
+            if parameter.unit_power and not has_users_prior[entries].any():
+                self.log_sd[series] = np.log(scales[series]) * is_free[entries]
             if parameter.log_memory:
                 memory = layout.index.get(parameter.log_memory, np.zeros((0, len(scales)), int))
-                for entry, i in zip(
-                    layout.entries(parameter), layout.series_of(parameter), strict=True
-                ):
-                    if np.isnan(fixed[entry]):
-                        self._shifts.append((entry, 2 * np.log(scales[i]), memory[:, i]))
+                for entry, i in np.array([entries, series]).T[is_free[entries]]:
+                    self.offset[entry] = level = 2 * np.log(scales[i])
+                    self.links.append(Link(entry, memory[:, i], np.full(len(memory), -level)))
+
+    def _centre_mean(self, centre: Centre, among: np.ndarray) -> None:
+        layout = self.layout
+        for name in (x.name for x in layout.mean_parameters if x.name in centre.offsets):
+            chosen = among[layout.index[name]]
+            entries = layout.index[name][chosen]
+            self.is_centred[entries] = True
+            self.offset[entries] = centre.offsets[name][chosen]
+            self.scale[entries] = centre.scales[name][chosen]
+            if name == "mu":
+                self._link_intercepts(centre, chosen)
+
+    def _link_intercepts(self, centre: Centre, series: np.ndarray) -> None:
+        layout = self.layout
+        for term in (x for x in layout.mean_parameters if x.name in centre.column_means):
+            entries, means = layout.entries(term), centre.column_means[term.name]
+            axis = term.dims.index("series")
+            for i in np.flatnonzero(series):
+                others, weights = entries.take(i, axis).ravel(), -means.take(i, axis).ravel()
+                self.links.append(Link(layout.index["mu"][i], others, weights))
 
     def affine(self, base: np.ndarray, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """standardised = base + matrix @ x, as theta."""
-        base, matrix = self.scale * base, self.scale[:, None] * matrix
-        for entry, level, memory in self._shifts:
-            base[entry] += level * (1 - base[memory].sum())
-            matrix[entry] -= level * matrix[memory].sum(axis=0)
+        """Given standardised = base + matrix @ x, the base and matrix that give theta."""
+        base, matrix = self.offset + self.scale * base, self.scale[:, None] * matrix
+        for entry, others, weights in self.links:
+            base[entry] += weights @ base[others]
+            matrix[entry] += weights @ matrix[others]
         return base, matrix
 
     def factors(self, theta: np.ndarray) -> np.ndarray | float:
-        """For theta (..., entry): sd^(power - 2) for such an intercept, and else 1."""
+        """For theta (..., entry): sd^(power - 2) for the intercept of a power, and else 1."""
         if not (powered := self.layout.powered_intercept):
             return 1.0
         factors, index = np.ones_like(theta), self.layout.index
@@ -71,7 +119,8 @@ class Units:
         return factors
 
     def standardise(self, theta: np.ndarray) -> np.ndarray:
-        standardised = theta / (self.scale * self.factors(theta))
-        for entry, level, memory in self._shifts:
-            standardised[entry] -= level * (1 - theta[memory].sum())
-        return standardised
+        """The standardised values of theta (..., entry)."""
+        shifted = theta - self.offset
+        for entry, others, weights in self.links:
+            shifted[..., entry] -= theta[..., others] @ weights
+        return shifted / (self.scale * self.factors(theta))

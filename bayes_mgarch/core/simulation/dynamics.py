@@ -90,6 +90,8 @@ class Dynamics:
         self.time.predict()
         unknown, mean = np.zeros((1, self.problem.k, 1)), self.problem.spec.mean
         covariance = self._covariance(unknown)
+        if len(variance_exog) and (covariance.diagonal() <= 0).any():
+            self.problem.check_variance_regressors(self.p, variance_exog[:, None])
         self._risk = mean.risk(covariance.diagonal()) if mean.in_mean and risk is None else risk
         self._mean = np.asarray(self._wide(self._conditional_mean(unknown), self.problem.k))
         return self._mean, Covariance(self._wide(covariance.variances), self._wide(covariance.core))

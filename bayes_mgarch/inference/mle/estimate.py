@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.parameters import signs
 from bayes_mgarch.inference.mle import bounds, maxima, standard_errors
 from bayes_mgarch.inference.mle.bhhh import LAST_STEPS, LEVELLED, OptimizeResult
 from bayes_mgarch.inference.mle.objective import Objective
-from bayes_mgarch.inference.mle.search import Search
+from bayes_mgarch.inference.mle.search import Search, clear_of_walls
 from bayes_mgarch.support.threads import single_threaded
 from bayes_mgarch.support.wording import listed
 
@@ -107,6 +108,12 @@ def assemble(
     flags = np.full(len(lost), "", dtype=object)
     flags[in_sum], flags[lost & converged], flags[on_bound] = SUM_ON_BOUND, UNIDENTIFIED, BOUND
     std_err = np.sqrt(np.where(invalid, np.nan, variances))
+    if problem.signless:
+        errors = np.full(len(theta), np.nan)
+        errors[problem.free] = std_err
+        factors = signs.of_estimate(problem.layout, problem.signless, theta, errors)
+        theta, of_free = factors * theta, factors[problem.free]
+        matrix = None if matrix is None else matrix * np.outer(of_free, of_free)
     return Estimate(
         theta, method, cov, std_err, matrix, flags.tolist(), converged, gain**0.5, history, notes
     )
@@ -158,6 +165,7 @@ def estimate(
     check_size(problem)
     if optimizer not in ("auto", "bhhh"):
         raise ValueError(f'optimizer must be "auto" or "bhhh", not {optimizer!r}.')
+    problem = clear_of_walls(problem)
     search = Search(options={"plain": optimizer == "bhhh", "max_iterations": max_iterations})
     tops = [search.best(problem)]
     tops += [top for top in search.restarts(problem, restarts, seed) if top.converged]

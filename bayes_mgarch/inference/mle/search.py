@@ -226,6 +226,22 @@ class Search:
         return tops
 
 
+def clear_of_walls(problem: Problem) -> Problem:
+    """The same problem, in coordinates in which a search can reach a maximum on a bound.
+
+    With several variance regressors, some bounds on their slopes may be walls, at which a search
+    sticks. Each trial search that does so turns the wall that it met into a coordinate.
+    """
+    for _ in range(problem.spec.sizes.variance_regressors):
+        if not problem.transform.walls:
+            break
+        v = Search().best(problem).v
+        if not problem.transform.is_at_wall(v):
+            break
+        problem = replace(problem, pilot=problem.theta(v))
+    return problem
+
+
 def _is_settled(problem: Problem, top: OptimizeResult, has_nested: bool) -> bool:
     """Whether the other declared starts need no climb. A nested fit explains a bound."""
     is_short = len(problem.data) < SHORT_SAMPLE and not problem.has_free_variances

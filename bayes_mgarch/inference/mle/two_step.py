@@ -17,7 +17,7 @@ from bayes_mgarch.inference.mle.bhhh import OptimizeResult, maximise
 from bayes_mgarch.inference.mle.bounds import pinned
 from bayes_mgarch.inference.mle.estimate import Estimate, assemble
 from bayes_mgarch.inference.mle.objective import Objective
-from bayes_mgarch.inference.mle.search import Search
+from bayes_mgarch.inference.mle.search import Search, clear_of_walls
 from bayes_mgarch.inference.mle.standard_errors import hessian_at, invert, undriven, widening
 from bayes_mgarch.inference.mle.target_errors import shock_gains
 from bayes_mgarch.parts.innovations import Normal
@@ -115,6 +115,7 @@ def fitted(problem: Problem, entries: np.ndarray) -> StepFit:
                 np.empty(0), 0.0, np.empty(0), hessian=np.empty((0, 0)), gain=0.0, converged=True
             ),
         )
+    problem = clear_of_walls(problem)
     return StepFit(problem, entries, Search().best(problem))
 
 

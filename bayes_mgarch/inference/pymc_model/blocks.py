@@ -146,7 +146,8 @@ def _ordered_names(problem: Problem) -> list[str]:
     """As declared, but a parameter whose prior or bound is stated through others comes later."""
     layout = problem.layout
     later = {c.parameter.name for c in problem.choices if c.parameter.log_memory or c.prior._plus}
-    last = {c.parameter.name for c in problem.choices if c.prior._over}
+    # The prior of the mean's intercept is stated through the other coefficients of the mean.
+    last = {"mu"} if any(x.name in ("ar", "slope") for x in layout.mean_parameters) else set()
 
     def turn(name: str) -> tuple[bool, bool]:
         is_squeezed = problem.squeezed in layout.index[name].ravel().tolist()

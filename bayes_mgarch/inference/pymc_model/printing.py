@@ -18,13 +18,16 @@ _WITH_UNIT = {
 }
 
 
-def _in_data_units(family: str, arguments: dict[str, np.ndarray], scale: np.ndarray) -> Shown:
+def _in_data_units(
+    family: str, arguments: dict[str, np.ndarray], scale: np.ndarray, offset: np.ndarray
+) -> Shown:
     if family == "LogNormal" and set(arguments) == {"mu", "sigma"}:
         return family, [arguments["mu"] + np.log(scale), arguments["sigma"]]
     with_unit = _WITH_UNIT.get(family, ())
     if (scale != 1).any() and not (with_unit and set(with_unit) <= set(arguments)):
         return f"Standardised{family}", list(arguments.values())
-    return family, [x * scale if name in with_unit else x for name, x in arguments.items()]
+    scaled = {name: x * scale if name in with_unit else x for name, x in arguments.items()}
+    return family, [x + offset if name == "mu" else x for name, x in scaled.items()]
 
 
 def _of_piece(block: Block, choice: Choice, piece: Piece) -> Shown:
@@ -32,11 +35,13 @@ def _of_piece(block: Block, choice: Choice, piece: Piece) -> Shown:
         return piece.prior.family, list(piece.arguments.values())
     if block.unit_power:
         return _whole(piece.prior, "Standardised")
-    scale = block.problem.units.scale[piece.entries]
-    title, numbers = _in_data_units(piece.prior.family, piece.arguments, scale)
+    units = block.problem.units
+    scale, offset = units.scale[piece.entries], (units.offset * units.is_centred)[piece.entries]
+    title, numbers = _in_data_units(piece.prior.family, piece.arguments, scale, offset)
     if piece.prior._over:
         return f"Scaled{title}", numbers
-    is_shifted = choice.parameter.log_memory or (piece.added >= 0).any()
+    is_linked = any(link.entry in piece.entries for link in units.links)
+    is_shifted = is_linked or (piece.added >= 0).any()
     return f"Shifted{title}" if is_shifted else title, numbers
 
 

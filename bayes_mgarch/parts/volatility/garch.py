@@ -12,6 +12,7 @@ from bayes_mgarch.parts.parameters import (
     Guess,
     Interval,
     Parameter,
+    PositiveIntercept,
     Sizes,
 )
 from bayes_mgarch.parts.priors import Prior
@@ -51,7 +52,7 @@ class GARCH(Margin):
         support = self.coefficient_support
         prior = Prior("Normal", mu=0, sigma=0.5)
         alpha = Parameter("alpha", BY_LAG, support, prior, lambda g: g.reaction / arch, lags=arch)
-        slope_support = Interval() if self.constraints == "none" else Interval(0.0)
+        slope_support = Interval() if self.constraints == "none" else PositiveIntercept("omega")
         slopes = self.slope_parameters(sizes, slope_support, power=2)
         if not garch:
             return [self._omega, alpha, *slopes]

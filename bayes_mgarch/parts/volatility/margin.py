@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace
 from bayes_mgarch.parts.innovations import Innovation
-from bayes_mgarch.parts.parameters import Interval, Parameter, Share, Sizes
-from bayes_mgarch.parts.priors import Prior
+from bayes_mgarch.parts.parameters import Interval, Parameter, PositiveIntercept, Share, Sizes
 from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.parts.volatility.base import (
     Covariance,
@@ -57,12 +57,13 @@ class Margin(Variances):
         return Share("margin", 1.0 if self.constraints == "stationary" else np.inf)
 
     @staticmethod
-    def slope_parameters(sizes: Sizes, support: Interval, power: int) -> list[Parameter]:
+    def slope_parameters(
+        sizes: Sizes, support: Interval | PositiveIntercept, power: int
+    ) -> list[Parameter]:
         """The regressors' coefficients, if there are any, in this power of the series' unit."""
         if not sizes.variance_regressors:
             return []
-        dims = ("series", "variance_regressor")
-        prior = Prior("Normal", mu=0, sigma=1)
+        dims, prior = ("series", "variance_regressor"), default_priors.VARIANCE_SLOPE
         return [Parameter("variance_slope", dims, support, prior, 0.0, (power, -1))]
 
     @staticmethod
@@ -145,8 +146,9 @@ class Mixed(Variances):
         ]
         xp = namespace(*each)
         if xp is np:
-            paths = max(h.shape[-1] for h in each)
-            each = [np.broadcast_to(h, (*h.shape[:-1], paths)) for h in each]
+            # A margin that its presample still sets may lack the axes of draws and of paths.
+            *draws, _, paths = np.broadcast_shapes(*(h[..., :1, :].shape for h in each))
+            each = [np.broadcast_to(h, (*draws, h.shape[-2], paths)) for h in each]
         return xp.concatenate(each, axis=-2)[..., self._order, :]
 
     def implied(self, p: Values, dist: Innovation, exog: Array | None = None) -> Implied:
