@@ -8,6 +8,12 @@ import numpy as np
 _ROWS, _FEWEST_ROWS = 250, 10
 _MOSTLY = 0.97  # vendors' highs and lows have a slip now and then
 _SPAN = 20
+# Two prices that differ by less than this share are equal but for rounding.
+_ROUNDING = 0.01
+# Years of dividends can put an adjusted close this far below the close.
+_LOWEST_ADJUSTMENT = 0.5
+# Market values and turnover in currency units exceed this, and hardly any price does.
+_SMALLEST_MARKET_VALUE = 1e6
 
 
 class Bar(NamedTuple):
@@ -33,9 +39,10 @@ def find_bars(prices: np.ndarray) -> list[Bar]:
             continue
         free = np.setdiff1d(free, columns)
         close = _close(recent, columns[2:])
-        adjusted = [int(j) for j in free if _moves_alike(recent[:, j], recent[:, close])]
-        free = np.setdiff1d(free, adjusted)
-        bars.append(Bar([close, *adjusted][-1], columns[0], sorted(columns + adjusted)))
+        multiples = [int(j) for j in free if _moves_alike(recent[:, j], recent[:, close])]
+        free = np.setdiff1d(free, multiples)
+        adjusted = [j for j in multiples if _is_adjusted(prices[:, j], prices[:, close])]
+        bars.append(Bar([close, *adjusted][-1], columns[0], sorted(columns + multiples)))
     return sorted(bars)
 
 
@@ -88,6 +95,31 @@ def _moves_alike(other: np.ndarray, close: np.ndarray) -> bool:
         return False
     ours, theirs = np.diff(np.log(close[both])), np.diff(np.log(other[both]))
     return bool(np.median(np.abs(theirs - ours)) < 0.05 * np.median(np.abs(ours)))
+
+
+def _is_adjusted(multiple: np.ndarray, close: np.ndarray) -> bool:
+    """Whether a multiple of the close is an adjusted close, and not a market value.
+
+    Vendors scale an adjusted close to equal the close on the first day or on the day of the
+    download. Dividends paid between the last day and the download leave it somewhat lower.
+    """
+    both = (multiple > 0) & (close > 0)
+    first, last = (multiple[both] / close[both])[[0, -1]]
+    return bool(abs(first - 1) < _ROUNDING or _LOWEST_ADJUSTMENT < last < 1 + _ROUNDING)
+
+
+def with_market_values(prices: np.ndarray) -> list[int]:
+    """The prices in (row, column) that have a market value beside them, if all of them have.
+
+    The other columns must then be as large as market values and volumes are.
+    """
+    recent = prices[-_ROWS:]
+    sizes = np.nan_to_num(recent).max(axis=0, initial=0)
+    large = np.flatnonzero(sizes >= _SMALLEST_MARKET_VALUE)
+    small = np.flatnonzero(sizes < _SMALLEST_MARKET_VALUE).tolist()
+    if all(any(_moves_alike(recent[:, j], recent[:, i]) for j in large) for i in small):
+        return small if len(large) else []
+    return []
 
 
 def columns_of_one_security(values: np.ndarray) -> list[int]:

@@ -29,8 +29,12 @@ MONTHS = {
 
 CLOCK = r"(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?(?: ?([AaPp])\.?[Mm]\.?)?"
 _TIME = re.compile(
-    rf"(?:T|,? +|_){CLOCK} ?(?:(?:UTC|GMT)?([-+]\d\d?)(?::?(\d\d))?|([A-Z]{{1,5}}))?$"
+    rf"(?:T|,? +|_){CLOCK} ?(?:(?:UTC|GMT)?([-+]\d\d?)(?::?(\d\d))?"
+    r"|\(?([A-Z]{1,5}|Uhr)\)?)?$"
 )
+# A period, "start - end" or ISO's "start/end", with its start in the first group.
+PERIOD = r"^(.{6,}?)(?:(?: (?:-|to|bis|au) | ?[–—~～] ?)\D{0,10}\d|/\d{4}-\d\d-\d\d).*$"
+_PERIOD = re.compile(PERIOD)
 _DECIMAL = re.compile(r"-?\d*[.,]\d+")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +| ?\(\w{1,3}\)$")
 _YEAR = r"((?:1[6-9]|2[01])\d\d)"
@@ -40,14 +44,19 @@ _DAY = r"(\d\d?)(?:st|nd|rd|th|er|\.)?"
 _SPELLINGS = [
     (re.compile(pattern), order)
     for pattern, order in [
-        (rf"{_YEAR}[-/.年년] ?(\d\d?)[-/.月월] ?(\d\d?)[日일.]?", "ymd"),
+        (rf"{_YEAR} ?[-/.年년] ?(\d\d?) ?[-/.月월] ?(\d\d?) ?[日일.]?", "ymd"),
         (r"(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)", "?"),
         (rf"{_YEAR}(0[1-9]|1[0-2])([0-2]\d|3[01])", "ymd"),
         (rf"{_DAY}(?: de |[-/ ])?{_WORD}(?: de |,? |[-/])?(\d{{4}}|\d\d)", "dmy"),
         (rf"{_WORD}[-/ ]{_DAY}(?:, ?|[-/ ])(\d{{4}}|\d\d)", "mdy"),
         (rf"{_YEAR}[-/ ]{_WORD}[-/ ](\d\d?)", "ymd"),
-        (rf"{_YEAR}[-/m年](\d\d?)月?", "ym"),
-        (rf"{_YEAR}[- ]?q([1-4])", "yq"),
+        (rf"{_YEAR} ?[-/m年년] ?(\d\d?)[月월]?", "ym"),
+        (rf"{_YEAR}[-:/ ]?[qtk]([1-4])", "yq"),
+        (rf"{_YEAR}[年년] ?第?([1-4])(?:季度?|四半期|(?:/4)?분기)", "yq"),
+        (rf"[qt]([1-4])[-/ ]{_YEAR}", "qy"),
+        (rf"([1-4])[qt][-/ ]?{_YEAR}", "qy"),
+        (rf"{_YEAR}[年년]", "y"),
+        (rf"{_YEAR}[-/ ]{_WORD}", "ym"),
         (rf"{_WORD}[-/ ]{_YEAR}", "my"),
         (rf"(\d\d?)[-/]{_YEAR}", "my"),
     ]
@@ -61,7 +70,7 @@ class Day(NamedTuple):
     def fields(self, order: str) -> tuple[int, int, int]:
         """Year, month and day. `order` serves where the spelling leaves it open."""
         part = dict(zip(order if self.order == "?" else self.order, self.parts, strict=True))
-        month = 3 * part["q"] - 2 if "q" in part else part["m"]
+        month = 3 * part["q"] - 2 if "q" in part else part.get("m", 1)
         return part["y"], month, part.get("d", 1)
 
 
@@ -102,7 +111,7 @@ def parse_time(text: str) -> Time | None:
 def is_date(text: str) -> bool:
     if _DECIMAL.fullmatch(text):  # as most cells of a file are
         return False
-    text = unicodedata.normalize("NFKC", text)
+    text = _PERIOD.sub(r"\1", unicodedata.normalize("NFKC", text))
     time = _TIME.search(text) if ":" in text else None
     cut = time.start() if time else len(text)
     return parse_day(text[:cut]) is not None and parse_time(text[cut:]) is not None

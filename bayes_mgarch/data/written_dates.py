@@ -13,11 +13,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayes_mgarch.data.date_spellings import Day, Time, parse_day, parse_time
+from bayes_mgarch.data.date_spellings import PERIOD, Day, Time, parse_day, parse_time
 
 _ISO = r"^(1[6-9]|2[01])\d\d-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?$"
 _DAY_AND_TIME = r"(?s)^(?P<day>.*?)(?P<time>(?:T|,? +|_)\d\d?:.*)?$"
 _NO_DAY = Day([2000, 0, 0], "ymd")
+_MOST_OFFSETS = 4
+# Unix times are recognised from 1973 to 2096, in seconds. Over a wider span, the units overlap.
+_FIRST_UNIX_TIME = 1e8
+_LAST_UNIX_TIME = 4e9
 _LONGEST_STEP = 10  # years between rows that are in order
 _FURTHEST_AHEAD = 5  # years from today, for regressors of a forecast
 
@@ -30,6 +34,7 @@ class WrittenDates:
     offsets: np.ndarray  # from UTC; NaT where none is given
     unsettled: np.ndarray  # whether the row's spelling leaves the order open
     short_years: bool = False
+    has_periods: bool = False  # whether an end was cut from any "start - end"
 
 
 def read_dates(
@@ -44,7 +49,12 @@ def read_dates(
 
     if not pc.all(pc.string_is_ascii(texts)).as_py():
         texts = pc.utf8_normalize(texts, "NFKC")
-    pieces = pc.extract_regex(texts, _DAY_AND_TIME)
+    starts = pc.replace_substring_regex(texts, PERIOD, r"\1")
+    # "10:00-11:00" looks like an offset from UTC, but no time zone has more than a few offsets.
+    ends = pc.extract_regex(starts, r":\d\d ?-(?P<end>\d\d?:\d\d)$").drop_null()
+    if len(ends.field("end").unique()) > _MOST_OFFSETS:
+        starts = pc.replace_substring_regex(starts, r" ?-\d\d?:\d\d$", "")
+    pieces = pc.extract_regex(starts, _DAY_AND_TIME)
     day_texts, day_of_row = _distinct(pieces.field("day"))
     time_texts, time_of_row = _distinct(pieces.field("time"))
     days = [parse_day(text) or _NO_DAY for text in day_texts]
@@ -58,7 +68,7 @@ def read_dates(
         years = np.concatenate([with_century(years[x], months[x], of_month[x]) for x in series])
         readings[order] = calendar_days(years, months, of_month) + clocks
     unsettled = np.array([day.order == "?" for day in days])[day_of_row]
-    return WrittenDates(readings, offsets, unsettled, short_years)
+    return WrittenDates(readings, offsets, unsettled, short_years, not starts.equals(texts))
 
 
 def _distinct(texts: pa.Array) -> tuple[list[str], np.ndarray]:
@@ -78,6 +88,17 @@ def _orders(days: list[Day], dayfirst: bool | None) -> list[str]:
     if all(day.parts[2] < 100 for day in unsettled):
         return ["dmy", "mdy", "ymd"]
     return ["dmy", "mdy"]
+
+
+def unix_unit(counts: np.ndarray) -> str | None:
+    """The unit, from "s" to "ns", in which all these numbers could be Unix times, if any."""
+    for unit, per_second in ("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9):
+        if (
+            counts.min() / per_second >= _FIRST_UNIX_TIME
+            and counts.max() / per_second < _LAST_UNIX_TIME
+        ):
+            return unit
+    return None
 
 
 def calendar_days(years: np.ndarray, months: np.ndarray, days: np.ndarray) -> np.ndarray:

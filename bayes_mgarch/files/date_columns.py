@@ -11,7 +11,14 @@ from bayes_mgarch.data.written_dates import with_century
 from bayes_mgarch.files import vocabulary
 from bayes_mgarch.files.grid import Cell, Column, Texts, spelled
 from bayes_mgarch.files.numerals import is_number
-from bayes_mgarch.files.roles import is_clock, is_counter, mostly_dates, sample_of
+from bayes_mgarch.files.roles import (
+    is_clock,
+    is_counter,
+    is_unix_time,
+    mostly_dates,
+    repeats_itself,
+    sample_of,
+)
 from bayes_mgarch.files.vocabulary import key
 from bayes_mgarch.support.wording import quoted
 
@@ -50,11 +57,18 @@ def find_dates(columns: list[Column], wanted: str | Literal[False] | None) -> li
     ]
     if several := _for_each_series(columns, written or alike):
         return several
+    if len(full) > 1:
+        # A column that labels weeks or months must not be preferred to the days beside it.
+        plain = vocabulary.DATE - {"month", "year", "period"}
+        own = [j for j in full if names[j] in plain or not repeats_itself(columns[j])]
+        own = [j for j in own if not _OTHER_DATES.search(names[j])]
+        full = own or full
     found = (
         [j for j in named if j in full]
         or full
         or counted
         or [j for j in everything[:1] if _is_months(columns[j]) or _is_serials(columns[j])]
+        or [j for j in everything if len(columns) > 1 and is_unix_time(columns[j], is_first=j == 0)]
     )
     return [_with_clock(columns, found[0], everything)] if found else []
 
@@ -93,15 +107,14 @@ def _with_clock(columns: list[Column], j: int, series: range) -> Dates:
 def _for_each_series(columns: list[Column], candidates: list[int]) -> list[Dates]:
     """Terminals export "Date, A, Date, B", in which a row holds different days."""
 
-    def is_index(j: int) -> bool:
-        sample = sample_of(columns[j])
-        return len(set(sample)) > len(sample) / 2 and not _OTHER_DATES.search(key(columns[j].name))
-
     def has_numbers(span: range) -> bool:
         others = [columns[j] for j in span if j not in candidates and not is_counter(columns[j])]
         return any(is_number(cell) for column in others for cell in sample_of(column))
 
-    starts = [j for j in candidates if is_index(j)]
+    if len(candidates) < 2:
+        return []
+    starts = [j for j in candidates if not _OTHER_DATES.search(key(columns[j].name))]
+    starts = [j for j in starts if not repeats_itself(columns[j])]
     if len(starts) < 2:
         return []
     spans = [*map(range, [0, *starts[1:]], [*starts[1:], len(columns)])]

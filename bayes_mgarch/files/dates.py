@@ -1,15 +1,23 @@
 """From a column of dates to an index: one order for the column, and one time zone."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
-from bayes_mgarch.data.written_dates import calendar_days, read_dates, with_century
+from bayes_mgarch.data.written_dates import calendar_days, read_dates, unix_unit, with_century
 from bayes_mgarch.files.grid import Column, spelled
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+# Dates written as one number, each with its count of digits. All begin with the year.
+_DIGITS_RUN_TOGETHER = {"%Y": 4, "%Y%m": 6, "%Y%m%d%H": 10, "%Y%m%d%H%M": 12, "%Y%m%d%H%M%S": 14}
+_FIRST_YEAR = 1600
+_LAST_YEAR = 2199
+# A spreadsheet's serial numbers for 1 January 1920 and 1 January 2100.
+_FIRST_SERIAL = 7306
+_LAST_SERIAL = 73051
 
 
 def to_dates(
@@ -19,6 +27,7 @@ def to_dates(
     dayfirst: bool | None,
     date_format: str | None,
     timezone: str | None,
+    counts_from_1904: bool,
     notes: list[str],
 ) -> pd.DatetimeIndex:
     """Dates without a time zone, and without the time of day if there is one row a day.
@@ -27,7 +36,7 @@ def to_dates(
     """
     if date_format is not None:
         stamps, offsets = _by_format(column, date_format, pieces)
-    elif counts := _from_counts(column, notes):
+    elif counts := _from_counts(column, counts_from_1904, notes):
         stamps, offsets = counts
     else:
         stamps, offsets = _in_one_order(column, pieces, dayfirst, notes)
@@ -105,6 +114,8 @@ def _in_one_order(
             )
     if written.unsettled.any():
         notes.append(f"Read the dates {_ORDERS[order]}.")
+    if written.has_periods:
+        notes.append("Each period is dated by its start.")
     if written.short_years:
         first, last = dates.min().item(), dates.max().item()
         notes.append(f"Read the two-digit years as {first:%Y} to {last:%Y}.")
@@ -116,7 +127,9 @@ def _turns(dates: np.ndarray) -> int:
     return int(min((dates[1:] > dates[:-1]).sum(), (dates[1:] < dates[:-1]).sum()))
 
 
-def _from_counts(column: Column, notes: list[str]) -> tuple[np.ndarray, np.ndarray] | None:
+def _from_counts(
+    column: Column, counts_from_1904: bool, notes: list[str]
+) -> tuple[np.ndarray, np.ndarray] | None:
     """Dates kept as plain numbers, and their offset from UTC. Their size tells their kind."""
     try:
         counts = np.array([float(spelled(cell).replace(",", ".")) for cell in column.cells])
@@ -124,18 +137,23 @@ def _from_counts(column: Column, notes: list[str]) -> tuple[np.ndarray, np.ndarr
         return None
     low, high = counts.min(), counts.max()
     if (counts == counts.round()).all():
-        for first, last, form in (1600, 2199, "%Y"), (160001, 219912, "%Y%m"):
-            if first <= low and high <= last:
-                return _by_format(column, form, [slice(None)])
-    if low >= 7306 and high < 73051:  # 1920 to 2099
-        notes.append(f"Read {column.name!r} as a spreadsheet's days since 30 December 1899.")
-        stamps = pd.to_datetime(counts, unit="D", origin="1899-12-30").round("s")
+        for form, digits in _DIGITS_RUN_TOGETHER.items():
+            if (
+                low // 10 ** (digits - 4) >= _FIRST_YEAR
+                and high // 10 ** (digits - 4) <= _LAST_YEAR
+            ):
+                # Unix times have as many digits as some of these forms, but do not fit them.
+                with suppress(ValueError):
+                    return _by_format(column, form, [slice(None)])
+    if low >= _FIRST_SERIAL and high <= _LAST_SERIAL:
+        origin = pd.Timestamp("1904-01-01" if counts_from_1904 else "1899-12-30")
+        notes.append(f"Read {column.name!r} as a spreadsheet's days since {origin:%d %B %Y}.")
+        stamps = pd.to_datetime(counts, unit="D", origin=origin).round("s")
         return stamps.to_numpy(), np.full(len(counts), "NaT", "m8[us]")
-    for unit, per_second in ("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9):
-        if low >= 1e8 * per_second and high < 4e9 * per_second:
-            notes.append(f"Read {column.name!r} as Unix time.")
-            stamps = pd.to_datetime(counts, unit=unit).round("us")
-            return stamps.to_numpy(), np.zeros(len(counts), "m8[us]")
+    if unit := unix_unit(counts):
+        notes.append(f"Read {column.name!r} as Unix time.")
+        stamps = pd.to_datetime(counts, unit=unit).round("us")
+        return stamps.to_numpy(), np.zeros(len(counts), "m8[us]")
     return None
 
 

@@ -7,12 +7,15 @@ import lzma
 import re
 import zipfile
 import zlib
+from itertools import compress
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+import numpy as np
+
 from bayes_mgarch.files.decoding import decode
 from bayes_mgarch.files.frames import parquet_grid, stata_grid
-from bayes_mgarch.files.grid import MAX_BYTES, Grid
+from bayes_mgarch.files.grid import MAX_BYTES, Grid, is_among
 from bayes_mgarch.files.splitting import split
 from bayes_mgarch.files.workbooks import xls_grid, xlsx_grid
 from bayes_mgarch.support.wording import quoted
@@ -30,7 +33,7 @@ def load_grid(
     decimal: str | None,
     encoding: str | None,
     sheet: str | int | None,
-    skip: set[int],
+    skip: list[range],
 ) -> Grid:
     notes: list[str] = []
     with path.open("rb") as file:
@@ -52,7 +55,9 @@ def load_grid(
         grid = stata_grid(raw)
     else:
         grid = split(decode(raw, encoding, notes), separator, decimal, skip)
-    grid.rows = [row for row in grid.rows if row.line not in skip]
+    # The names of a data frame are on no line, and have the numbers from 0 downwards.
+    lines = np.array([max(row.line, 0) for row in grid.rows], int)
+    grid.rows = list(compress(grid.rows, ~is_among(lines, skip) | (lines == 0)))
     grid.notes = notes + grid.notes
     return grid
 

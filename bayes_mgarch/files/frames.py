@@ -3,6 +3,7 @@
 import io
 import math
 import struct
+from collections import Counter
 from datetime import date, time
 
 import pandas as pd
@@ -26,10 +27,20 @@ def parquet_grid(raw: bytes) -> Grid:
 
 def stata_grid(raw: bytes) -> Grid:
     try:
-        frame = pd.read_stata(io.BytesIO(raw))
+        with pd.read_stata(io.BytesIO(raw), iterator=True, convert_categoricals=False) as file:
+            codes, label_sets = file.read(), file.value_labels()
     except (ValueError, struct.error, OSError, KeyError, IndexError, StopIteration) as error:
         raise ValueError(
             "this Stata file is damaged, or of a kind that pandas cannot read. Export it as CSV."
+        ) from error
+    try:
+        frame = pd.read_stata(io.BytesIO(raw)) if label_sets else codes
+    except ValueError as error:
+        counts = Counter((name, x) for name, labels in label_sets.items() for x in labels.values())
+        name, label = counts.most_common(1)[0][0]
+        raise ValueError(
+            f"the Stata label {label!r} is repeated in {name!r}, for different values. Give each "
+            f"value its own label, or run `label drop {name}` in Stata and save the file again."
         ) from error
     if frame.size > MAX_CELLS:
         raise ValueError(TOO_MANY_CELLS)

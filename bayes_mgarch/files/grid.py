@@ -18,6 +18,14 @@ TOO_MANY_CELLS = (
 )
 
 
+class Percent(float):
+    """A spreadsheet's number that is formatted as a percentage, as it is shown: 0.46 for 0.46%."""
+
+
+class UncalculatedFormula(float):
+    """A formula that was saved without its value. It is refused if its column is read."""
+
+
 class Row(NamedTuple):
     line: int  # as an editor or a spreadsheet numbers it
     cells: list[Cell]
@@ -119,7 +127,18 @@ class Grid:
     decimal: str | None = None  # where the format itself settles it
     header_rows: int | None = None  # likewise
     ends_mid_line: bool = False
+    counts_from_1904: bool = False  # whether serial dates do, as in workbooks from old Macs
     bulk: Bulk | None = None  # lines that are not among the rows
+
+
+def is_among(lines: np.ndarray, ranges: Sequence[range]) -> np.ndarray:
+    """A mask of the line numbers that lie in any of the ranges, which may be huge."""
+    found = np.zeros(lines.max(initial=0) + 1, bool)
+    for each in ranges:
+        rising = each if each.step > 0 else each[::-1]
+        first = rising.start if rising.start >= 0 else rising.start % rising.step
+        found[first : max(rising.stop, 0) : rising.step] = True
+    return found[lines]
 
 
 def spelled(cell: Cell) -> str:

@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayes_mgarch.data.bars import find_bars
+from bayes_mgarch.data.bars import find_bars, with_market_values
+from bayes_mgarch.data.date_spellings import is_date
 from bayes_mgarch.files import vocabulary
+from bayes_mgarch.files.shapes import is_metadata
 from bayes_mgarch.files.vocabulary import key
 from bayes_mgarch.support.wording import quoted
 
@@ -42,10 +44,12 @@ def name_columns(header: list[list[str]], positions: list[int]) -> list[Heading]
             return _by_ticker(_filled(level), levels[-1], positions)
 
     # The row that names the dates names the rest too. Others are groups, units or sources.
-    def rank(level: list[str]) -> tuple[bool, bool, bool]:
+    def rank(level: list[str]) -> tuple[bool, bool, bool, bool, int]:
         names_dates = any(key(name) in vocabulary.DATE for name in level)
+        is_fact = is_metadata(level) or all(is_date(level[j]) for j in positions)
         has_codes = not vocabulary.CURRENCIES.isdisjoint(level)  # USD may be a name; $ is none
-        return names_dates, not _is_units(level), has_codes and _is_units(level)
+        named = sum(map(bool, level[min(positions) :]))
+        return names_dates, not is_fact, not _is_units(level), has_codes and _is_units(level), named
 
     ranked = sorted(levels, key=rank)[::-1]  # of equals, the lowest
     names = next((level for level in ranked if _tells_apart(level, positions)), None)
@@ -115,6 +119,7 @@ def closing_prices(headings: list[Heading]) -> list[Heading]:
 
     # "Gold Price" beside "Low Beta" is no vendor's layout: one security must have several fields.
     fields = Counter(h.ticker for h in headings if h.field)
+    fields[""] += sum(bool(vocabulary.QUANTITY.search(key(h.name))) for h in headings)
     several = any(fields[h.ticker] > 1 for h in chosen)
     only_closes = chosen == headings and all(h.field in vocabulary.CLOSE[1] for h in chosen)
     if not (several or only_closes):
@@ -134,11 +139,15 @@ def in_order_of_opens(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 def closes_by_numbers(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     """The closes alone, if the numbers are opens, highs, lows and closes under unknown headings."""
     closes = [frame.columns[bar.close] for bar in find_bars(frame.to_numpy())]
+    reason = "as the closing price, as it lies between a high and a low"
+    if not closes:
+        closes = list(frame.columns[with_market_values(frame.to_numpy())])
+        reason = "as the price, as a market value is a multiple of it"
     if not closes:
         return frame
     notes.append(
-        f"Chose {quoted(closes)} as the closing price, as it lies between a high and a low, and "
-        f"left out {quoted([name for name in frame if name not in closes])}; columns= picks others."
+        f"Chose {quoted(closes)} {reason}, and left out "
+        f"{quoted([name for name in frame if name not in closes])}; columns= picks others."
     )
     return frame[closes]
 

@@ -11,7 +11,7 @@ from bayes_mgarch.files import vocabulary
 from bayes_mgarch.files.grid import Bulk, Cell, Grid, Row, spelled, spread
 from bayes_mgarch.files.numerals import is_missing, is_number
 from bayes_mgarch.files.second_table import end_of_first_table
-from bayes_mgarch.files.shapes import Shape, is_comment, names_dates, shape_of
+from bayes_mgarch.files.shapes import Shape, is_comment, is_metadata, names_dates, shape_of
 from bayes_mgarch.support.wording import counted
 
 _CODE = re.compile(r"\d{4,6}|\d\d?M")
@@ -120,7 +120,7 @@ def _is_spoiled_number(cell: Cell) -> bool:
 
 def _precedes_data(rows: list[Row], i: int, shape: Shape) -> bool:
     row = rows[i]
-    if is_comment(row) or names_dates(row):
+    if is_comment(row) or names_dates(row) or is_metadata(row.cells):
         return False
     if shape.date is None and i > 0 and any(map(_is_spoiled_number, shape.values(row))):
         return True
@@ -140,7 +140,8 @@ def _header(above: list[Row], shape: Shape) -> list[Row]:
         is_title = alone and row.at(0) != "" and not only_name
         # pandas gives the name of the index a row of its own, below the other names.
         names_index = not header and names_dates(row)
-        if not names_index and (is_title or not says):
+        is_empty_fact = is_metadata(row.cells) and len(row.cells) > 1
+        if not names_index and not is_empty_fact and (is_title or not says):
             break
         header.insert(0, row)
     return header

@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from bayes_mgarch.files.grid import Cell, Column, Numerals, Texts
-from bayes_mgarch.files.vocabulary import CURRENCIES, MISSING
+from bayes_mgarch.files.grid import Cell, Column, Numerals, Percent, Texts, UncalculatedFormula
+from bayes_mgarch.files.vocabulary import CURRENCIES, MISSING, MISSING_MARKS
 
 _UNIT = rf"(?:[A-Z]{{0,2}}[$€£¥₹₩₽₺]|{'|'.join(sorted(CURRENCIES))}|円|元|kr\.?|zł|Fr\.|\\)"
 _EXPONENTS = {"k": 3, "K": 3, "M": 6, "B": 9, "T": 12}
@@ -65,7 +65,7 @@ def is_number(cell: Cell) -> bool:
 
 
 def is_missing(cell: Cell) -> bool:
-    return isinstance(cell, str) and cell.lower() in MISSING
+    return isinstance(cell, str) and (not cell.strip(MISSING_MARKS) or cell.lower() in MISSING)
 
 
 def decimal_mark(columns: Iterable[Column], chosen: list[Column]) -> str:
@@ -110,17 +110,54 @@ def plain_floats(cells: Texts, decimal: str) -> np.ndarray:
     return np.array(pc.if_else(plain, texts, "nan").cast(pa.float64()))
 
 
+def refuse_uncalculated(columns: Iterable[Column]) -> None:
+    """Refuse a workbook's formulas that were saved without their values."""
+    for column in columns:
+        for i, cell in enumerate([] if isinstance(column.cells, Texts) else column.cells):
+            if isinstance(cell, UncalculatedFormula):
+                raise ValueError(
+                    f"line {column.lines[i]} has a formula without a stored value in column "
+                    f"{column.name!r}, as programs write them. Open the workbook in Excel or "
+                    "LibreOffice and save it again, or choose other columns with columns=."
+                )
+
+
 def to_floats(column: Column, decimal: str, notes: list[str]) -> np.ndarray:
-    if not isinstance(column.cells, Texts):
-        return _one_by_one(column, decimal, notes)
-    values = plain_floats(column.cells, decimal)
+    """The numbers of a column in one unit, with NaN where a cell has no value."""
+    values, is_percent = np.full(len(column.cells), np.nan), np.zeros(len(column.cells), bool)
+    if isinstance(column.cells, Texts):
+        values = plain_floats(column.cells, decimal)
     others = np.flatnonzero(~np.isfinite(values))
-    values[others] = _one_by_one(column.take(others), decimal, notes)
+    values[others], is_percent[others] = _one_by_one(column.take(others), decimal)
+    if is_percent.any():
+        return _in_one_unit(column.name, values, is_percent, notes)
     return values
 
 
-def _one_by_one(column: Column, decimal: str, notes: list[str]) -> np.ndarray:
-    values = np.full(len(column.cells), np.nan)
+def _in_one_unit(
+    name: str, values: np.ndarray, is_percent: np.ndarray, notes: list[str]
+) -> np.ndarray:
+    """Bring the cells with and without a percent sign to the same unit.
+
+    A bare number beside 0.46% may be written as 0.46 or as 0.0046. Its typical size tells which,
+    with the dividing line at a factor of 10, halfway between the two.
+    """
+    sizes = np.abs(values)
+    marked, bare = sizes[is_percent & (sizes > 0)], sizes[~is_percent & (sizes > 0)]
+    if len(bare) and len(marked) and np.median(bare) < np.median(marked) / 10:
+        notes.append(
+            f"Only part of {name!r} is formatted as percent; all of it was put in one unit."
+        )
+        if np.median(bare) > 1:  # these are prices, and the percent format is the slip
+            return np.where(is_percent, values / 100, values)
+        values = np.where(is_percent, values, 100 * values)
+    notes.append(f"Kept {name!r} in percent: 1% is read as 1.")
+    return values
+
+
+def _one_by_one(column: Column, decimal: str) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers in any spelling, and a mask of those that are marked as percentages."""
+    values, is_percent = np.full(len(column.cells), np.nan), np.zeros(len(column.cells), bool)
     unit = ""
     for i, cell in enumerate(column.cells):
         if is_missing(cell):
@@ -143,6 +180,5 @@ def _one_by_one(column: Column, decimal: str, notes: list[str]) -> np.ndarray:
                 f"Correct it, or pass skip_lines=[{column.lines[i]}]."
             )
         unit = unit or sign
-    if unit == "%":
-        notes.append(f"Kept {column.name!r} in percent: 1% is read as 1.")
-    return values
+        is_percent[i] = sign == "%" or isinstance(cell, Percent)
+    return values, is_percent

@@ -29,6 +29,7 @@ class Ordering:
     date_format: str | None
     timezone: str | None
     duplicates: Duplicates
+    counts_from_1904: bool
     notes: list[str]
     doubt: str = ""  # a note that deserves a warning
 
@@ -73,6 +74,7 @@ class Ordering:
             dayfirst=self.dayfirst,
             date_format=self.date_format,
             timezone=self.timezone,
+            counts_from_1904=self.counts_from_1904,
             notes=self.notes,
         ).rename("date")
 

@@ -4,16 +4,17 @@ import os
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import pandas as pd
 
+from bayes_mgarch.files.calendars import unrolled
 from bayes_mgarch.files.date_columns import find_dates, with_tickers_over_values
 from bayes_mgarch.files.formats import load_grid
 from bayes_mgarch.files.headings import choose, closes_by_numbers, in_order_of_opens, name_columns
 from bayes_mgarch.files.layout import Table, find_table
 from bayes_mgarch.files.no_values import NoValues
-from bayes_mgarch.files.numerals import decimal_mark, to_floats
+from bayes_mgarch.files.numerals import decimal_mark, refuse_uncalculated, to_floats
 from bayes_mgarch.files.ordering import Duplicates, Ordering
 from bayes_mgarch.files.roles import columns_of, find_numbers
 from bayes_mgarch.files.stacked import find_stack
@@ -39,7 +40,7 @@ def read(
     sheet: str | int | None = None,
     header_rows: int | None = None,
     names: Sequence[str] | None = None,
-    skip_lines: int | Iterable[int] = (),
+    skip_lines: int | Iterable[int | range] = (),
     unknown_columns: Literal["raise", "ignore"] = "raise",
 ) -> pd.DataFrame:
     """Read CSV, TSV, aligned text, Excel, Parquet or Stata, of up to 50 MB once unpacked.
@@ -85,7 +86,8 @@ def read(
     names
         A name for every column of the file, dates included, in place of the header's.
     skip_lines
-        Lines to leave out, numbered from 1 as in the messages.
+        Lines to leave out, numbered from 1 as in the messages: a number, a range, or a list of
+        numbers and ranges.
     unknown_columns
         "ignore" passes over names in `columns` that this file does not have.
 
@@ -105,11 +107,13 @@ def read(
     """
     _check_options(duplicates, decimal, separator, header_rows)
     path = Path(path).expanduser()
-    skip = {skip_lines} if isinstance(skip_lines, int) else set(skip_lines)
+    skip = _as_ranges(skip_lines)
     no_values, strict = NoValues(na_values, keep_values), unknown_columns == "raise"
     try:
         grid = load_grid(path, separator, decimal, encoding, sheet, skip)
         no_values.blank_out(grid)
+        if date_column is None and names is None:
+            grid = unrolled(grid, columns)
         table = find_table(grid, grid.header_rows if header_rows is None else header_rows)
         table = table if names is None else _renamed(table, names)
         notes = grid.notes + table.notes
@@ -128,10 +132,13 @@ def read(
             picked = choose(headings, columns, notes, strict=strict)
         chosen = [found[h.position]._replace(name=h.name) for h in picked]
 
+        refuse_uncalculated([*chosen, *(each.column for each in dates)])
         mark = decimal or grid.decimal or decimal_mark((found[j] for j in positions), chosen)
         frame = pd.DataFrame({column.name: to_floats(column, mark, notes) for column in chosen})
         frame = no_values.without_codes(frame, chosen, table.remarks, mark, notes)
-        ordering = Ordering(dayfirst, date_format, timezone, duplicates, notes)
+        ordering = Ordering(
+            dayfirst, date_format, timezone, duplicates, grid.counts_from_1904, notes
+        )
         if stack and not frame.empty:
             frame = stack.side_by_side(frame, ordering)
         else:
@@ -145,6 +152,18 @@ def read(
         warn(f"{path.name}: {doubt}", DataWarning)
     frame.attrs["notes"] = list(dict.fromkeys(notes))
     return frame
+
+
+def _as_ranges(skip_lines: int | Iterable[int | range]) -> list[range]:
+    """The lines to skip, without expanding a range that may run far past the end of the file."""
+    is_one = isinstance(skip_lines, range) or not isinstance(skip_lines, Iterable)
+    parts: list[Any] = [skip_lines] if is_one else list(skip_lines)  # type: ignore[arg-type]
+    try:
+        return [part if isinstance(part, range) else range(part, part + 1) for part in parts]
+    except TypeError:
+        raise ValueError(
+            f"skip_lines takes line numbers and ranges, such as [3, range(10, 20)], not {parts!r}."
+        ) from None
 
 
 def _check_options(

@@ -5,13 +5,23 @@ import re
 import numpy as np
 
 from bayes_mgarch.data.date_spellings import CLOCK, is_date
+from bayes_mgarch.data.written_dates import unix_unit
 from bayes_mgarch.files import vocabulary
 from bayes_mgarch.files.bulk import merged
 from bayes_mgarch.files.grid import Column, Numerals, spelled, spread
+from bayes_mgarch.files.headings import field_of
 from bayes_mgarch.files.layout import Table
 from bayes_mgarch.files.numerals import is_missing, is_number
 from bayes_mgarch.files.vocabulary import key
 from bayes_mgarch.support.wording import quoted
+
+_TENOR_OR_CODE = re.compile(r"(?i)\d{1,3} ?[a-z]{1,2}|O/?N|T/?N|S/?[NW]|SPOT|\d{4,}")
+# A column with fewer distinct values than this share of its cells labels groups of rows.
+_LEAST_DISTINCT_SHARE = 0.75
+# Whether numbers keep their order is judged from this many first rows.
+_ROWS_FOR_ORDER = 200
+# A random walk takes this many steps in one direction once in 500 tries.
+_FEWEST_STEPS_IN_ORDER = 10
 
 
 def columns_of(table: Table) -> list[Column]:
@@ -60,6 +70,42 @@ def is_counter(column: Column) -> bool:
     return all(spelled(cell) == str(n) for n, cell in zip(counts, column.cells, strict=True))
 
 
+def is_label(column: Column) -> bool:
+    """Whether cells that spell numbers are names: tenors such as 6M, or codes such as 000701."""
+    sample = sample_of(column)
+    if not sample or not all(map(_TENOR_OR_CODE.fullmatch, sample)) or field_of(column.name):
+        return False
+    is_padded = any(cell.startswith("0") for cell in sample) and len(set(map(len, sample))) == 1
+    has_letters = not any(map(str.isdecimal, sample))
+    return (is_padded or has_letters) and (len(set(sample)) == 1 or repeats_itself(column))
+
+
+def repeats_itself(column: Column) -> bool:
+    """Whether the column's values come several times each, as labels of groups of rows do."""
+    counts = {x["values"]: x["counts"] for x in column.texts().value_counts().to_pylist()}
+    present = [count for cell, count in counts.items() if not is_missing(cell)]
+    return len(present) < _LEAST_DISTINCT_SHARE * sum(present)
+
+
+def is_unix_time(column: Column, *, is_first: bool) -> bool:
+    """Whether a column holds Unix times, judging by its numbers alone.
+
+    Other large numbers may rise too, so these must come at a regular interval, unless they stand
+    in the first column and never turn back.
+    """
+    texts = [spelled(cell) for cell in column.cells[:_ROWS_FOR_ORDER]]
+    if len(texts) < 3 or not all(re.fullmatch(r"\d{9,19}(\.\d+)?|1\.\d+e\+1\d", x) for x in texts):
+        return False
+    counts = np.array(texts, float)
+    steps = np.diff(counts)
+    steps = steps[steps != 0]
+    if not unix_unit(counts) or len(steps) < 2:
+        return False
+    is_regular = np.unique(steps, return_counts=True)[1].max() > max(len(steps) / 2, 1)
+    is_ordered = len(steps) >= _FEWEST_STEPS_IN_ORDER and len(np.unique(np.sign(steps))) == 1
+    return bool(is_regular or (is_first and is_ordered))
+
+
 def find_numbers(columns: list[Column], taken: list[int], notes: list[str]) -> list[int]:
     """The positions of the columns that hold series."""
     positions = []
@@ -83,11 +129,11 @@ def _why_no_series(column: Column, *, alone: bool) -> str | None:
     cells = sample if numeric else column.texts().unique().to_pylist()
     if all(map(is_missing, cells)):
         return "no values"
-    if key(column.name) in vocabulary.TICKER and not alone:
+    if (key(column.name) in vocabulary.TICKER or is_label(column)) and not alone:
         return "a name, not a series"
     if is_counter(column) and not alone:
         return "row numbers"
-    if mostly_dates(column):
+    if mostly_dates(column) or (is_unix_time(column, is_first=False) and not alone):
         return "dates"
     if any(map(is_number, cells)):
         return None

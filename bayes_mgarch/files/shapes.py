@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from bayes_mgarch.data.date_spellings import is_date
@@ -71,6 +72,11 @@ def shape_of(rows: list[Row]) -> Shape:
 
 def is_comment(row: Row) -> bool:
     return bool(re.match(r"#(?![A-Z/0]+[!?]?$)", spelled(row.cells[0])))  # but not #N/A or #REF!
+
+
+def is_metadata(cells: Sequence[Cell]) -> bool:
+    """Whether a row above the data gives a fact about each series, such as its unit or source."""
+    return vocabulary.key(spelled(cells[0])) in vocabulary.METADATA
 
 
 def names_dates(row: Row) -> bool:

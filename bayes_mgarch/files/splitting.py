@@ -3,6 +3,7 @@
 import csv
 import re
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +11,7 @@ import pyarrow.compute as pc
 
 from bayes_mgarch.data.date_spellings import CLOCK, MONTHS, is_date
 from bayes_mgarch.files.bulk import set_aside
-from bayes_mgarch.files.grid import Cell, Grid, Row, Texts, spread
+from bayes_mgarch.files.grid import Cell, Grid, Row, Texts, is_among, spread
 from bayes_mgarch.files.numerals import is_missing, is_number
 
 _MONTH = rf"(?i:{'|'.join(MONTHS)})\.?"
@@ -25,7 +26,7 @@ _RULE = re.compile(r"```\w*|[-=+|: ]*(?:----|====|--- ?\|)[-=+|: ]*")
 _QUOTED_THOUSAND = re.compile(r'"[^",]*\d\.\d{3}[^",\d]*"|"[^"]*\d,\d[^"]*"')
 
 
-def split(text: str, separator: str | None, decimal: str | None, skip: set[int]) -> Grid:
+def split(text: str, separator: str | None, decimal: str | None, skip: Sequence[range]) -> Grid:
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS
     if "\0" in text:
         raise ValueError(
@@ -35,7 +36,7 @@ def split(text: str, separator: str | None, decimal: str | None, skip: set[int])
         raise ValueError("this is a web page, XML or JSON. Download or save the table as CSV.")
     lines = _blanked(_lines(text), skip)
     if declared := re.fullmatch(r'"?sep=(.)"?[,;]*', _bare(lines[:1])[0].as_py(), re.IGNORECASE):
-        separator, lines = separator or declared[1], _blanked(lines, {1})
+        separator, lines = separator or declared[1], _blanked(lines, [range(1, 2)])
 
     sample = _with_digits(lines)
     separator = separator or _separator(lines, sample, decimal)
@@ -82,10 +83,10 @@ def _with_digits(lines: pa.Array) -> list[str]:
     return [str(line).rstrip("\n") for line in spread(Texts(found))]
 
 
-def _blanked(lines: pa.Array, numbers: set[int]) -> pa.Array:
+def _blanked(lines: pa.Array, numbers: Sequence[range]) -> pa.Array:
     if not numbers:
         return lines
-    return pc.if_else(np.isin(np.arange(1, len(lines) + 1), list(numbers)), "\n", lines)
+    return pc.if_else(is_among(np.arange(1, len(lines) + 1), numbers), "\n", lines)
 
 
 def _separator(lines: pa.Array, sample: list[str], decimal: str | None) -> str:

@@ -1,5 +1,6 @@
 """Long tables, as databases give them: a row for each date and security."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal
@@ -13,7 +14,7 @@ from bayes_mgarch.files.grid import MAX_CELLS, Column
 from bayes_mgarch.files.headings import Heading, choose, closes_by_numbers, matches
 from bayes_mgarch.files.numerals import is_missing, is_number
 from bayes_mgarch.files.ordering import Ordering, Piece
-from bayes_mgarch.files.roles import is_clock, mostly_dates, sample_of
+from bayes_mgarch.files.roles import is_clock, is_label, mostly_dates, sample_of
 from bayes_mgarch.files.vocabulary import key
 from bayes_mgarch.support.wording import counted, quoted
 
@@ -134,7 +135,8 @@ def find_stack(
         if len(dates) != 1:
             raise ValueError("a long table needs one column of dates. Name it with date_column=.")
     elif len(dates) == 1 and len(free) > 1:
-        others = [j for j in free if j in numbered or _is_text(columns[j])]
+        others = [j for j in free if j in numbered or _is_text(columns[j]) or _is_code(columns[j])]
+        others = [j for j in others if not _may_be_times(columns[j])]
         best = _tells_rows_apart(columns, dates[0].column, named, others)
     else:
         best = None
@@ -148,7 +150,21 @@ def find_stack(
 def _is_text(column: Column) -> bool:
     sample = sample_of(column)
     words = sum(not is_number(cell) for cell in sample) > len(sample) / 10
-    return words and not is_clock(column) and not mostly_dates(column)
+    return (words or is_label(column)) and not is_clock(column) and not mostly_dates(column)
+
+
+def _is_code(column: Column) -> bool:
+    """Whether a column may hold securities' numbers, which have four digits or more."""
+    sample = sample_of(column)
+    return bool(sample) and all(re.fullmatch(r"\d{4,}", cell) for cell in sample)
+
+
+def _may_be_times(column: Column) -> bool:
+    """Whether codes such as 0930 and 1000 may be times of day, which change from row to row."""
+    codes, names = _coded(column)
+    are_clocks = all(re.fullmatch(r"([01]?\d|2[0-4])([0-5]\d){1,2}", name) for name in names)
+    is_named = re.search(r"(cd|code|id|no)$", key(column.name))
+    return are_clocks and not is_named and np.count_nonzero(np.diff(codes)) > len(codes) / 2
 
 
 def _tells_rows_apart(

@@ -32,6 +32,15 @@ DATE_PARTS = {
     "minute": _words("minute min 分"),
     "second": _words("second sec ss 秒"),
 }
+# These label the lines of facts about each series that statistical offices put under its name.
+METADATA = _words(
+    "unit units unitmultiplier multiplier scale factor decimals currency frequency source type "
+    "status notes comment lastupdate lastupdated updated publicationdate startdate enddate "
+    "seriesstart seriesend seasonaladjustment einheit dimension dezimalstellen standvom quelle "
+    "kategorie kommentar währung unité unidad fuente fonte 単位 单位 频率 来源 更新时间 단위"
+)
+# A column is an amount traded or a market value, and no price, if its name has one of these in it.
+QUANTITY = re.compile("volume|turnover|ma?r?ke?tcap|marketvalue")
 TOTAL = _words("total totals sum average mean count summe gesamt mittelwert moyenne 合計 平均")
 
 # Best first: an adjusted close has no jump at a split or a dividend.
@@ -45,6 +54,7 @@ CLOSE = (
 )
 NOT_CLOSE = _words(
     "open high low volume vol change openint openinterest dividends stocksplits turnover "
+    "marketcap marketvalue "
     "adjopen adjhigh adjlow adjvolume pxopen pxhigh pxlow pxvolume eröffnung eröffn erster hoch "
     "tief volumen umsatz ouverture ouv plushaut plusbas apertura abertura máximo mínimo "
     "始値 高値 安値 出来高 売買高 开盘 开盘价 開盤價 最高 最高价 最低 最低价 成交量 "
@@ -55,8 +65,10 @@ CURRENCIES = _words(
     "USD EUR GBP GBX JPY CHF CAD AUD NZD CNY HKD SGD SEK NOK DKK PLN CZK HUF INR KRW BRL MXN ZAR"
 )
 
-# Compared in lower case, with their punctuation.
+# A cell of nothing but these marks has no value.
+MISSING_MARKS = ".…‥⋯·•・。-–—―−－ー_:?*/ "
+# Nor has one of these words, which are compared in lower case and with their punctuation.
 MISSING = _words(
-    ". .. ... - -- --- – — − － ― : ? na n/a n.a. #n/a #na <na> nan null none nd n.d. nc #nv k.a. "
+    "na n/a n.a. n.a #n/a #na <na> nan null none nd n.d. n/d #n/d s/d nc #nv n.v. k.a. "
     "holiday closed feiertag 休場 休"
-) | {"", "#n/a n/a", "bank holiday", "market closed", "no data"}
+) | {"#n/a n/a", "bank holiday", "market closed", "no data"}

@@ -36,7 +36,7 @@ LINES = [
 
 @pytest.mark.parametrize("text", SPELLINGS.values(), ids=SPELLINGS)
 def test_spellings_take_the_quick_way(write, text):
-    assert len(split(text, None, None, set()).bulk.lines) > ROWS / 2
+    assert len(split(text, None, None, []).bulk.lines) > ROWS / 2
     assert_same(read(write(text)), TABLE)
 
 
@@ -51,7 +51,7 @@ NUMBERS_ALONE = {
 
 @pytest.mark.parametrize("text", NUMBERS_ALONE.values(), ids=NUMBERS_ALONE)
 def test_numbers_alone_are_parsed_outright(write, text):
-    assert isinstance(split(text, None, None, set()).bulk.columns[0], Numerals)
+    assert isinstance(split(text, None, None, []).bulk.columns[0], Numerals)
     pd.testing.assert_frame_equal(read(write(text)), UNDATED, check_exact=True)
 
 
