@@ -153,6 +153,7 @@ class Problem:
             data.variance_exog[:, lags:],
             vech.pack(presample, k)[:, None],
             [data.estimation_rows - lags],
+            data.calendar,
         ]
         return Inputs(*(np.ascontiguousarray(x, dtype=float) for x in arrays))
 
