@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import numba
+import pytensor
 from numba.core import event
 from numba.core.caching import FunctionCache
 
@@ -65,6 +66,8 @@ def compiled(function: Callable[..., Any], signature: Any, **options: Any) -> An
     if _lists:
         _lists[-1].append(partial(compiled, function, signature, **options))
         return _Idle()
+    if not pytensor.config.numba__cache:
+        return numba.cfunc(signature, **options)(function)
     with event.install_listener("numba:run_pass", first_compile):
         try:
             return _cached(function, signature, options)

@@ -7,7 +7,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import bayes_mgarch as bm
+from bayes_mgarch.support.cache_folder import ensure_cache_folder
 
 SCRIPT = """
 import numpy as np, pytensor.tensor as pt
@@ -19,8 +22,8 @@ print(round(run(np.array([np.e]))[0].sum(), 9))
 """
 
 
-def python(script, cache, folder=None, **options):
-    environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={cache}"}
+def python(script, cache, folder=None, variables=None, **options):
+    environment = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={cache}"} | (variables or {})
     command = [sys.executable, "-c", script]
     done = subprocess.run(command, env=environment, cwd=folder, capture_output=True, **options)
     assert done.returncode == 0, done.stderr.decode()
@@ -41,6 +44,57 @@ def test_two_processes_compile_at_once_into_the_users_cache_and_a_third_loads(tm
     # Nothing is written beside the source, so the install may be read-only.
     assert list(tmp_path.rglob("*.nbi"))
     assert not list(Path(bm.__file__).parent.rglob("*.nb[ic]"))
+
+
+DOUBLE = """
+import numba
+from bayes_mgarch.backend.ops.jit import callback
+signature = numba.float64(numba.float64)
+print(callback("def run(x): return 2 * x", signature, callback.__module__).ctypes(4))
+"""
+posix_only = pytest.mark.skipif(os.name != "posix", reason="PyTensor's folder is not under HOME")
+
+
+def test_kernels_run_with_pytensors_cache_switched_off(tmp_path):
+    flags = {"PYTENSOR_FLAGS": f"base_compiledir={tmp_path},numba__cache=False"}
+    assert python(DOUBLE, tmp_path, variables=flags) == ["8.0"]
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+@pytest.fixture
+def without_home(tmp_path):
+    """The environment of a user whose home is a file, in which even root can make no folder."""
+    (tmp_path / "home").touch()
+    (temporary := tmp_path / "temporary, with spaces").mkdir()
+    return {"HOME": str(tmp_path / "home"), "TMPDIR": str(temporary), "PYTENSOR_FLAGS": ""}
+
+
+@posix_only
+def test_without_a_writable_home_kernels_are_kept_in_a_temporary_folder(without_home):
+    assert python(DOUBLE, None, variables=without_home) == ["8.0"]
+    assert list(Path(without_home["TMPDIR"]).rglob("*.nbi"))
+
+
+@posix_only
+def test_the_temporary_folder_yields_to_the_users_and_is_never_a_shared_one(
+    without_home, monkeypatch, tmp_path
+):
+    def flags_after(**variables):
+        for name, value in (without_home | variables).items():
+            monkeypatch.setenv(name, value)
+        ensure_cache_folder()
+        return os.environ["PYTENSOR_FLAGS"]
+
+    monkeypatch.delitem(sys.modules, "pytensor", raising=False)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    kept = tmp_path / f"bayes-mgarch-{os.getuid()}"
+    assert flags_after(PYTENSOR_FLAGS="cxx=") == f"cxx=,base_compiledir={kept}"
+    assert flags_after(PYTENSOR_FLAGS="base_compiledir=mine") == "base_compiledir=mine"
+    assert flags_after(HOME=str(tmp_path)) == ""
+    kept.chmod(0o777)
+    assert flags_after() not in ("", f"base_compiledir={kept}")
+    (tmp_path / "settings").write_text("[global]\nbase_compiledir = mine")
+    assert flags_after(PYTENSORRC=str(tmp_path / "settings")) == ""
 
 
 DAMAGE = """
