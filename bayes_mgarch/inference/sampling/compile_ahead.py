@@ -16,6 +16,7 @@ import weakref
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryFile
 from typing import Any
 
 import numpy as np
@@ -44,18 +45,22 @@ def _start(problem: Problem | None) -> None:
     is_worker = multiprocessing.parent_process() is not None
     if problem is None or problem.k > _MOST_SERIES or is_worker or not is_python or cpu_count() < 2:
         return
-    with suppress(OSError, pickle.PicklingError, AttributeError, TypeError):
-        task = pickle.dumps(problem.window(0, min(len(problem.data), _ROWS)))
-        process: Any = subprocess.Popen(
+    # The task goes by a file. A write to a pipe would wait for the reader once the pipe's buffer
+    # is full, and on Windows that holds a few kilobytes.
+    with (
+        suppress(OSError, pickle.PicklingError, AttributeError, TypeError),
+        TemporaryFile() as task,
+    ):
+        pickle.dump(problem.window(0, min(len(problem.data), _ROWS)), task)
+        task.seek(0)
+        process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"from {__name__} import work; work()"],
             env=os.environ | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
-            stdin=subprocess.PIPE,
+            stdin=task,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         )
         atexit.register(_stop, process)
-        with process.stdin:
-            process.stdin.write(task)
 
 
 def _stop(process: subprocess.Popen[bytes]) -> None:

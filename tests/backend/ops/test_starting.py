@@ -3,13 +3,16 @@
 import os
 import pickle
 import shutil
+import stat
 import subprocess
 import sys
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 import bayes_mgarch as bm
+from bayes_mgarch.inference.sampling import compile_ahead
 from bayes_mgarch.support.cache_folder import ensure_cache_folder
 
 SCRIPT = """
@@ -152,6 +155,22 @@ def test_the_second_process_lists_the_kernels_of_a_fit_and_compiles_none_meanwhi
     task = pickle.dumps(bm.Model(rates[:200], dist=bm.StudentT())._problem)
     assert {"forward", "backward", "tangent", "_stride"} <= set(python(LIST, tmp_path, input=task))
     assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_the_second_process_gets_its_whole_task_without_a_pipe_to_wait_on(rates, monkeypatch):
+    received = []
+
+    def popen(command, stdin, **_):
+        assert stat.S_ISREG(os.fstat(stdin.fileno()).st_mode)
+        with open(stdin.fileno(), "rb", closefd=False) as inherited:
+            received.append(pickle.load(inherited))
+        return Mock()
+
+    monkeypatch.setattr(compile_ahead.subprocess, "Popen", popen)
+    monkeypatch.setattr(compile_ahead.multiprocessing, "parent_process", lambda: None)
+    monkeypatch.setattr(compile_ahead, "cpu_count", lambda: 2)
+    compile_ahead._start(bm.Model(rates)._problem)
+    assert [(problem.k, problem.nobs) for problem in received] == [(3, 200)]
 
 
 def test_a_sample_does_not_import_pymc():
