@@ -53,10 +53,10 @@ def _names(text: str) -> list[str]:
         raise ArgumentTypeError(f"must be names with commas between, not {text!r}") from None
 
 
-def _lines(text: str) -> list[int]:
+def _lines(text: str) -> list[range]:
     """Numbers, and ranges such as 1-20."""
     spans = [[*map(_whole(1), part.split("-", 1))] for part in _names(text)]
-    return [line for ends in spans for line in range(ends[0], min(ends[-1], 10**7) + 1)]
+    return [range(ends[0], ends[-1] + 1) for ends in spans]
 
 
 _COUNT: dict[str, Any] = {"type": _whole(1), "metavar": "N"}

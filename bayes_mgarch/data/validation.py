@@ -132,7 +132,6 @@ def check_values(data: Observations, has_intercept: bool) -> None:
         names = [f"regressor {name!r}" for name in data.regressors]
         names += [f"column {name!r}" for name in data.series]
         check_independent(np.vstack([data.exog, data.y]), names, has_intercept)
-        warn_of_near_collinearity(data)
     if data.variance_regressors:
         names = [f"variance regressor {name!r}" for name in data.variance_regressors]
         check_independent(data.variance_exog, names, constant=True)
@@ -143,6 +142,8 @@ def check_values(data: Observations, has_intercept: bool) -> None:
             "alone, without the others or the volume.",
             DataWarning,
         )
+    else:
+        warn_of_near_collinearity(data)
     for name, y in zip(data.series, data.y, strict=True):
         if oddity := _oddity(y, data):
             warn(f"Column {name!r} {oddity}", DataWarning)

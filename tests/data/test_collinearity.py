@@ -29,7 +29,7 @@ def test_it_is_named_among_series_with_gaps(shared):
     y = y.mask(np.random.default_rng(0).random(y.shape) < 0.05)
     y.iloc[:700, 1] = y.iloc[1000 if shared else 700 :, 3] = np.nan
     with pytest.warns(bm.DataWarning, match=NAMED):
-        warn_of_near_collinearity(observe(y, None, None, "keep"))
+        bm.Model(y, missing="keep")
 
 
 @pytest.mark.parametrize("rows", [470, 495, 2000])

@@ -12,6 +12,7 @@ from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.panel.limits import is_panel
 from bayes_mgarch.core.panel.problem import Panel, PanelSpecification
 from bayes_mgarch.data import validation
+from bayes_mgarch.data.collinearity import warn_of_near_collinearity
 from bayes_mgarch.data.labelled import in_order
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.support.errors import UndefinedError
@@ -132,6 +133,7 @@ def pose(
         theta, target = read(panel, fixed, "fixed")
         panel = replace(panel, fixed=theta, target=target)
     check_margins(panel.without_priors())
+    warn_of_near_collinearity(data)
     return with_priors(panel, priors)
 
 
