@@ -10,6 +10,7 @@ from .api.comparison.ranking import compare
 from .api.comparison.restrictions import likelihood_ratio_test
 from .api.comparison.selection import Selection, select
 from .api.comparison.table import EstimatesTable, estimates_table
+from .api.covariance_forecaster import CovarianceForecaster
 from .api.fits.loading import load
 from .api.fits.panel_forecast import PanelForecast
 from .api.fits.panel_results import PanelFit, PanelPosterior
@@ -61,6 +62,7 @@ __all__ = [
     "Constant",
     "ConstantCovariance",
     "Copula",
+    "CovarianceForecaster",
     "Custom",
     "DataWarning",
     "Description",

@@ -20,6 +20,7 @@ NAMES = [
     "starting",
     "growth",
     "panel",
+    "covariance",
     "reading",
 ]
 

@@ -284,7 +284,12 @@ def test_a_backtest_takes_weights_by_date_several_steps_and_baselines(run):
     flags += " --weights weights.csv --paths 200 --baselines --csv out.csv"
     code, record = run("backtest", "prices.csv", *flags.split())
     assert code == 0
-    assert {row["model"] for row in record["ranking"]} == {"model", "ewma", "historical"}
+    assert {row["model"] for row in record["ranking"]} == {
+        "model",
+        "ewma",
+        "historical",
+        "cm-iewma",
+    }
     expected = (weights.reindex(Y.index[500:], method="ffill") * Y[500:]).sum(axis=1)
     found = pd.read_csv("out.csv")["return"]
     np.testing.assert_allclose(found, expected.to_numpy().reshape(12, 5).sum(axis=1))

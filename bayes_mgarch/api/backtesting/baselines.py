@@ -1,10 +1,13 @@
 """Forecasts that need no estimate, for a model to be judged against."""
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from bayes_mgarch.analysis.forecasting import cm_iewma
+from bayes_mgarch.analysis.risk.measures import OneStep
 from bayes_mgarch.analysis.risk.sample import Sample
 from bayes_mgarch.api.backtesting import forecasts
 from bayes_mgarch.api.backtesting.plan import Arrays, Plan, joined
@@ -16,6 +19,7 @@ from bayes_mgarch.parts.mean import Zero
 from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.parts.volatility.ewma import EWMA
 from bayes_mgarch.support import vech
+from bayes_mgarch.support.threads import single_threaded
 
 _EWMA_APART = 250
 
@@ -39,14 +43,41 @@ def _from_the_past(plan: Plan, period: int) -> Arrays:
     return forecasts.completed(plan, own, arrays)
 
 
+def _without_estimates(plan: Plan, periods: list[Arrays]) -> tuple[Plan, Arrays]:
+    """The plan and the results of a rule that starts a new window for each forecast."""
+    count = len(periods)
+    windows = {"status": np.full(count, "ok"), "note": np.full(count, "")}
+    arrays = joined(periods) | windows | {"params": np.empty((count, 0))}
+    return replace(plan, refit_every=plan.horizon), arrays
+
+
 def historical(plan: Plan) -> tuple[Plan, Arrays]:
     """Each period's return is taken to be like any run of as many rows in the window before it."""
-    plan, count = replace(plan, refit_every=plan.horizon), len(plan.periods)
     if plan.window <= plan.horizon:
         raise ValueError("Historical simulation needs a window that is longer than the horizon.")
-    arrays = joined([_from_the_past(plan, period) for period in range(count)])
-    windows = {"status": np.full(count, "ok"), "note": np.full(count, "")}
-    return plan, arrays | windows | {"params": np.empty((count, 0))}
+    return _without_estimates(plan, [_from_the_past(plan, i) for i in range(len(plan.periods))])
+
+
+def _normal(plan: Plan, period: int, covariance: np.ndarray) -> Arrays:
+    """The results of one period under a normal forecast with a zero mean."""
+    k, own, weights = len(covariance), slice(period, period + 1), forecasts.held(plan, period, None)
+    sd = np.sqrt(np.vecdot(weights @ covariance, weights))[None]
+    step = OneStep(Normal(), {}, np.zeros_like(sd), sd)
+    figures = [*step.predictive(plan.level), step.probability(weights @ plan.returns(own)[0])]
+    found = {"mean": np.zeros(k), "covariance": vech.pack(covariance, k)}
+    found["figures"] = np.column_stack(figures)
+    arrays = forecasts.completed(plan, own, {name: x[None] for name, x in found.items()})
+    log_score = -(arrays["qlike"] + k * np.log(2 * np.pi)) / 2
+    return arrays | {"log_score": log_score if plan.horizon == 1 else np.full(1, np.nan)}
+
+
+@single_threaded
+def combined_ewmas(plan: Plan) -> tuple[Plan, Arrays]:
+    """CM-IEWMA on all earlier observations, with a flat forecast over the horizon."""
+    y = plan.problem.data.y[:, : plan.periods[-1]].T
+    each = islice(cm_iewma.forecasts(y, plan.window), 0, None, plan.horizon)
+    periods = [_normal(plan, i, plan.horizon * covariance) for i, covariance in enumerate(each)]
+    return _without_estimates(replace(plan, expanding=True), periods)
 
 
 def ewma(plan: Plan) -> tuple[Plan, Arrays]:
@@ -62,4 +93,8 @@ def ewma(plan: Plan) -> tuple[Plan, Arrays]:
     return plan, joined([run_stretch(plan, stretch, 1) for stretch in plan.stretches])
 
 
-KINDS = {"ewma": ("EWMA(0.94)", ewma), "historical": ("Historical simulation", historical)}
+KINDS = {
+    "ewma": ("EWMA(0.94)", ewma),
+    "historical": ("Historical simulation", historical),
+    "cm-iewma": ("CM-IEWMA", combined_ewmas),
+}

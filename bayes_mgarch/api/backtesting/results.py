@@ -82,6 +82,8 @@ class Backtest(BacktestTables):
         kind
             "ewma" for RiskMetrics: a zero mean, `EWMA(0.94)` and normal innovations. "historical"
             for historical simulation: the returns of the window before each forecast, as they are.
+            "cm-iewma" for the combination of five moving averages of Johansson, Ogut, Pelger,
+            Schmelzer and Boyd (2023), with a zero mean and normal innovations.
 
         Returns
         -------
