@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.parameters import signs
 from bayes_mgarch.core.parameters.inverse import has_hidden_points
 from bayes_mgarch.data.labelled import in_order
 from bayes_mgarch.inference.sampling.draws import Draws, Settings
@@ -97,8 +98,9 @@ def _settled(problem: Problem, theta: np.ndarray) -> np.ndarray:
             "fixed=, matrices must be symmetric (not Cholesky factors), and a correlation matrix "
             "must have a unit diagonal."
         )
-    problem.without_priors().settle_signs(settled)
-    return settled
+    rows = settled.reshape(-1, settled.shape[-1])
+    signs.orient_draws(problem.layout, problem.without_priors().signless, rows)
+    return rows.reshape(settled.shape)
 
 
 def _check(problem: Problem, theta: np.ndarray) -> None:

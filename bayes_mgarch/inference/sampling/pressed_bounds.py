@@ -67,6 +67,8 @@ def _bounds(transform: JointTransform, points: np.ndarray) -> Iterator[Bound]:
             continue
         if isinstance(kind, Simplex):
             yield Bound(1.0, -axes[place].sum(axis=0), "upper")
+        for wall in constraint.walls:
+            yield Bound(wall[0], wall[1:] @ axes[place], "lower")
         for axis, lower, upper in zip(axes[place], *transform.bounds[:, place], strict=True):
             if np.isfinite(lower):
                 yield Bound(-lower, axis, "lower")
@@ -156,16 +158,18 @@ def pressed_bounds(likelihood: Objective, mode: np.ndarray, draws: np.ndarray) -
     involved = sizes > NEGLIGIBLE_WEIGHT * sizes.max(axis=1, keepdims=True)
     labels = problem.labels[free]
     descriptions = [bounds[i].describe(labels[involved[i]]) for i in np.flatnonzero(pressed)]
+    advice = "Look for a break, an outlier or a missing term."
+    if any("matrix of variance_slope" in description for description in descriptions):
+        advice = "If a dummy marks a calmer period, use 1 minus that dummy."
     return [
         Note(
             "On a bound of the constraints: the posterior presses against "
             f"{', and '.join(descriptions)}. The likelihood goes on rising beyond it "
             f"(likelihood ratio about {ratios.max():.0f}), so the intervals there show the "
             "constraint more than the data.",
-            "Look for a break, an outlier or a missing term, or loosen the volatility's "
-            "constraints= if it has that option.",
-            command_line="Look for a break, an outlier or a missing term, or loosen the "
-            'constraints if the model allows, as in --volatility "GARCH(constraints=none)".',
+            f"{advice} Or loosen the volatility's constraints=, if it has that option.",
+            command_line=f"{advice} Or loosen the constraints if the model allows, as in "
+            '--volatility "GARCH(constraints=none)".',
             parameter=listed(labels[involved[pressed].any(axis=0)]),
         )
     ]

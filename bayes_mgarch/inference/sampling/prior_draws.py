@@ -132,6 +132,8 @@ def _entrywise(
             points = _shared_out(problem, persistence, place, points, rng)
         lower = np.maximum(constraint.transform.bounds()[0], constraint.lower)
         inside = ((points > lower) & (points < constraint.upper)).all(axis=1)
+        if len(walls := constraint.walls):
+            inside &= (walls[:, 0] + points @ walls[:, 1:].T > 0).all(axis=1)
         return points[inside & (points.sum(axis=1) < 1 if simplex else True)]
 
     normal = not persistence and all(_is_default_normal(*each) for each in pieces)
