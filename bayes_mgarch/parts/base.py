@@ -49,7 +49,7 @@ def shape_of(x: Array) -> tuple[int, ...]:
     """Of an array, or of a tensor that is made from tensors of known shapes."""
     if namespace(x) is np:
         return x.shape
-    from pytensor.tensor.basic import infer_static_shape
+    from bayes_mgarch.backend.internals.of_pytensor import infer_static_shape
 
     return infer_static_shape(x.shape)[1] if None in x.type.shape else x.type.shape
 

@@ -56,9 +56,9 @@ def _of_preliz(value: Any, what: str) -> Description:
 
 def _number(tensor: Any, what: str) -> np.ndarray:
     import pytensor.scalar as ps
-    from pytensor.graph import Constant
-    from pytensor.graph.traversal import graph_inputs
-    from pytensor.tensor.elemwise import DimShuffle
+    from pytensor.graph import Constant, graph_inputs
+
+    from bayes_mgarch.backend.internals.of_pytensor import DimShuffle
 
     if not all(isinstance(x, Constant) for x in graph_inputs([tensor])):
         raise ValueError(
@@ -76,18 +76,19 @@ def _number(tensor: Any, what: str) -> np.ndarray:
 
 def _of_node(op: Any, inputs: list[Any], what: str) -> Description:
     import pymc as pm
-    from pymc.distributions import continuous, truncated
-    from pytensor.tensor.random.type import RandomType
+
+    from bayes_mgarch.backend.internals.of_pymc import TruncatedRV, continuous
+    from bayes_mgarch.backend.internals.of_pytensor import RandomType, distribution_name
 
     def numbers(tensors: list[Any]) -> list[np.ndarray]:
         return [_number(x, what) for x in tensors]
 
-    if isinstance(op, truncated.TruncatedRV):
+    if isinstance(op, TruncatedRV):
         return _truncated(_of_node(op.base_rv_op, inputs[:-2], what), *numbers(inputs[-2:]))
     known = [*vars(continuous).values(), pm.LKJCorr, pm.Wishart]
     kind = next((x for x in known if getattr(x, "rv_type", None) is type(op)), None)
     if kind is None or kind is pm.Interpolated:
-        name = getattr(op, "_print_name", ["an expression"])[0]
+        name = distribution_name(op) or "an expression"
         raise ValueError(
             f"{what} is {name}, which cannot be kept as a family and its numbers. Give a plain or "
             "truncated continuous distribution, pm.LKJCorr or pm.Wishart; or use "

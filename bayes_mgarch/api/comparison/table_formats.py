@@ -1,5 +1,6 @@
 """A table of text cells in blocks, written out as LaTeX or as a workbook."""
 
+import re
 from dataclasses import dataclass
 from io import BytesIO
 
@@ -28,6 +29,10 @@ class Cells:
 
     def rows(self) -> list[list[str]]:
         return [row for block in self.blocks for row in block]
+
+
+# A workbook is XML, which cannot hold these.
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 def _words(text: str) -> str:
@@ -61,7 +66,6 @@ def latex(cells: Cells) -> str:
 def workbook(cells: Cells, numbers: pd.DataFrame) -> bytes:
     """One sheet as it prints, and one of the numbers unrounded."""
     from openpyxl import Workbook
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Font
 
     book, flat = Workbook(), numbers.reset_index()
@@ -75,7 +79,7 @@ def workbook(cells: Cells, numbers: pd.DataFrame) -> bytes:
         for i, row in enumerate(rows, 1):
             for j, value in enumerate(row, 1):
                 is_text = isinstance(value, str)
-                cell = sheet.cell(i, j, ILLEGAL_CHARACTERS_RE.sub("", value) if is_text else value)
+                cell = sheet.cell(i, j, _CONTROL_CHARACTERS.sub("", value) if is_text else value)
                 cell.font = Font(bold=i == 1)
                 if is_text:  # or a name that starts with "=" would be run as a formula
                     cell.data_type = "s"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pytensor.compile.mode import Mode
+from pytensor.compile import Mode
 
 from bayes_mgarch.core.panel import full
 from bayes_mgarch.core.panel.filtering import Filtered

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 import pytensor.tensor as pt
 from pytensor.graph import graph_replace, node_rewriter, rewrite_graph
-from pytensor.graph.rewriting.basic import dfs_rewriter
-from pytensor.raise_op import CheckAndRaise
 
+from bayes_mgarch.backend.internals.of_pytensor import CheckAndRaise, dfs_rewriter
 from bayes_mgarch.backend.ops.mahalanobis import log_determinant, wall
 from bayes_mgarch.core.parameters.choice import Choice, Piece, gap_rows
 from bayes_mgarch.core.parameters.constraints import Matrix

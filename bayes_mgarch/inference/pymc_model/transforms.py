@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.logprob.transforms import Transform
 
+from bayes_mgarch.backend.internals.of_pymc import Transform
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters.joint_transform import with_slopes
 from bayes_mgarch.core.parameters.transforms import Simplex

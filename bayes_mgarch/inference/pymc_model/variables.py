@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.distribution import _support_point
-from pymc.logprob.abstract import _logprob
-from pytensor.tensor.random.op import RandomVariable
 
+from bayes_mgarch.backend.internals.of_pymc import register_log_density, register_support_point
+from bayes_mgarch.backend.internals.of_pytensor import RandomVariable
 from bayes_mgarch.parts.base import Array
 
 
@@ -57,12 +56,12 @@ class LawRV(RandomVariable):
         return drawn.reshape(batch + drawn.shape[1:])
 
 
-@_logprob.register(LawRV)
+@register_log_density(LawRV)
 def _log_density(op: LawRV, values: Any, rng: Any, size: Any, *inputs: Array, **_: Any) -> Array:
     return op.law.log_density(values[0], inputs)
 
 
-@_support_point.register(LawRV)
+@register_support_point(LawRV)
 def _start(op: LawRV, variable: Array, rng: Any, size: Any, *inputs: Array) -> Array:
     return op.law.start(inputs)
 

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from bayes_mgarch.backend.internals.of_nutpie import NutpieMismatchError
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.sampling.by_nutpie import NutpieJob
 from bayes_mgarch.inference.sampling.draws import Settings
@@ -123,7 +124,15 @@ class Chains:
 
     def begin(self, engine: Engine, doing: str = "Sampling") -> "Chains":
         starts, tune = [self._dispersed() for _ in range(self.settings.chains)], self.settings.tune
-        self.steps = self._run(engine, self._by_nutpie(), starts, tune, self._length, doing)
+        if engine.nutpie_mismatch is None:
+            try:
+                self.steps = self._run(engine, self._by_nutpie(), starts, tune, self._length, doing)
+                return self
+            except NutpieMismatchError as error:
+                engine.nutpie_mismatch = str(error)
+        kind = partial(WalnutsJob, root=np.eye(len(starts[0])))
+        self.steps = self._run(engine, kind, starts, tune, self._length, doing)
+        self.halves_steps = True
         return self
 
     def in_full(self, engine: Engine, settings: Settings, doing: str) -> "Chains":

@@ -45,6 +45,8 @@ class Engine:
     progress: bool | None = None
     # The gradients that all further runs may take together.
     allowance: float = np.inf
+    # Why nutpie cannot be used, once that has been found.
+    nutpie_mismatch: str | None = None
 
     @property
     def _shows(self) -> bool:

@@ -23,6 +23,7 @@ from bayes_mgarch.inference.sampling.strata import Stratum
 from bayes_mgarch.parts.volatility.base import Response
 from bayes_mgarch.support.checks import check_cores
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.notes import Note
 from bayes_mgarch.support.threads import single_threaded
 
 _FEW_ROWS, _MANY_PARAMETERS = 1000, 50
@@ -157,6 +158,14 @@ def _improved(mixture: Mixture, draws: Draws, asked: Settings, engine: Engine) -
     return mended
 
 
+def _note_on_fallback(reason: str) -> Note:
+    return Note(
+        f"The installed nutpie does not fit this library ({reason}), so the chains were run by "
+        "WALNUTS. The draws are as valid, but take longer.",
+        'To use nutpie, run: pip install "nutpie>=0.16.11,<0.17"',
+    )
+
+
 @single_threaded
 def sample(
     problem: Problem,
@@ -193,4 +202,6 @@ def sample(
     theta, likelihood = draws.theta.reshape(-1, len(mode)), Objective(problem.without_priors())
     notes = prior_conflict(problem, likelihood, mode, theta)
     notes += pressed_bounds(likelihood, mode, theta) + tails_too_heavy(problem, theta)
+    if engine.nutpie_mismatch is not None:
+        notes.append(_note_on_fallback(engine.nutpie_mismatch))
     return replace(draws, notes=notes + draws.notes)

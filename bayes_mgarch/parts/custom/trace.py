@@ -5,8 +5,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from pytensor.graph import graph_replace
-from pytensor.graph.traversal import ancestors
+from pytensor.graph import ancestors, graph_replace
 
 from bayes_mgarch.backend.ops.steps.step import Step, placeholder
 from bayes_mgarch.parts.base import Values

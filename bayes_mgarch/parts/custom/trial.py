@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pytensor
-from pytensor.compile.mode import Mode
+from pytensor.compile import Mode
 
 from bayes_mgarch.parts.base import Array
 from bayes_mgarch.parts.custom.written import Written

@@ -8,8 +8,7 @@ from typing import Any
 
 import pytensor.tensor as pt
 from pytensor.compile import SharedVariable
-from pytensor.graph import Constant, graph_replace
-from pytensor.graph.traversal import ancestors
+from pytensor.graph import Constant, ancestors, graph_replace
 
 from bayes_mgarch.backend.ops.steps.step import placeholder
 from bayes_mgarch.parts.base import Array, Values, shape_of

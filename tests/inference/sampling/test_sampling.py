@@ -177,3 +177,13 @@ def test_the_samplers_density_is_the_posteriors_times_the_jacobian_of_its_geomet
     slopes = [(target(x + step)[0] - target(x - step)[0]) / 2e-5 for step in steps]
     assert gradient == pytest.approx(slopes, rel=1e-4, abs=1e-5)
     assert geometry.whitened(geometry.coordinates(x)) == pytest.approx(x)
+
+
+def test_a_nutpie_whose_class_has_changed_gives_way_to_walnuts(rates, monkeypatch):
+    monkeypatch.setattr("nutpie.compile_pymc.CompiledPyMCModel", lambda other_field: None)
+    y = rates["USD"].to_numpy()[:40]
+    with pytest.warns(bm.FitWarning, match="nutpie does not fit.*WALNUTS"):
+        post = bm.Model(y, bm.Zero(), bm.ConstantCovariance(), priors="flat").sample(seed=1)
+    exact = stats.invgamma(40 / 2 - 1, scale=y @ y / 2)
+    assert post.converged
+    assert post.draws.iloc[:, 0].mean() == pytest.approx(exact.mean(), abs=4 * exact.std() / 20)
