@@ -12,9 +12,9 @@ from bayes_mgarch.files import vocabulary
 from bayes_mgarch.files.grid import Cell, Column, Texts, spelled
 from bayes_mgarch.files.numerals import is_number
 from bayes_mgarch.files.roles import (
+    counts_time,
     is_clock,
     is_counter,
-    is_unix_time,
     mostly_dates,
     repeats_itself,
     sample_of,
@@ -67,8 +67,8 @@ def find_dates(columns: list[Column], wanted: str | Literal[False] | None) -> li
         [j for j in named if j in full]
         or full
         or counted
-        or [j for j in everything[:1] if _is_months(columns[j]) or _is_serials(columns[j])]
-        or [j for j in everything if len(columns) > 1 and is_unix_time(columns[j], is_first=j == 0)]
+        or [j for j in everything[:1] if _is_months(columns[j])]
+        or [j for j in everything if len(columns) > 1 and counts_time(columns[j], is_first=j == 0)]
     )
     return [_with_clock(columns, found[0], everything)] if found else []
 
@@ -83,17 +83,6 @@ def _may_be_dates(column: Column) -> bool:
 def _is_months(column: Column) -> bool:
     months = [re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", cell) for cell in sample_of(column)]
     return len(months) >= 12 and all(months)
-
-
-def _is_serials(column: Column) -> bool:
-    """A spreadsheet's days: whole numbers that keep their order, and skip weekends or months."""
-    texts = [spelled(cell) for cell in column.cells[:200]]
-    if len(texts) < 10 or not all(re.fullmatch(r"[2-5]\d{4}", text) for text in texts):
-        return False
-    steps = np.diff([int(text) for text in texts])
-    steps *= np.sign(steps[0])
-    skips = steps.max() > 1 or key(column.name) in vocabulary.DATE
-    return bool(skips and steps.min() > 0 and steps.max() <= 31)
 
 
 def _with_clock(columns: list[Column], j: int, series: range) -> Dates:

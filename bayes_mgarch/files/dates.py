@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayes_mgarch.data.written_dates import calendar_days, read_dates, unix_unit, with_century
 from bayes_mgarch.files.grid import Column, spelled
+from bayes_mgarch.files.numerals import any_value, is_number
 
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 # Dates written as one number, each with its count of digits. All begin with the year.
@@ -131,9 +132,10 @@ def _from_counts(
     column: Column, counts_from_1904: bool, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray] | None:
     """Dates kept as plain numbers, and their offset from UTC. Their size tells their kind."""
-    try:
-        counts = np.array([float(spelled(cell).replace(",", ".")) for cell in column.cells])
-    except ValueError:
+    if not is_number(column.cells[0]):
+        return None
+    counts = np.array([any_value(cell) for cell in column.cells], float)
+    if np.isnan(counts).any():
         return None
     low, high = counts.min(), counts.max()
     if (counts == counts.round()).all():

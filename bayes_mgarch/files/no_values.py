@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from bayes_mgarch.data.symptoms import missing_codes
 from bayes_mgarch.files.grid import Column, Grid, Row, Texts, spelled
-from bayes_mgarch.files.numerals import value_of
+from bayes_mgarch.files.numerals import any_value
 from bayes_mgarch.support.wording import counted
 
 _LEGEND = re.compile(
@@ -56,7 +56,7 @@ class NoValues:
     ) -> pd.DataFrame:
         """NaN for each number that is said to mean no value. One that only seems to is refused."""
         for mark in self._marks:
-            if (code := _number(mark, decimal)) is not None:
+            if (code := any_value(mark, decimal)) is not None:
                 frame = frame.mask(frame == code)
         for code, line in _legend(remarks, decimal).items():
             if code not in self._real and (count := int((frame == code).sum().sum())):
@@ -79,12 +79,6 @@ class NoValues:
                 )
 
 
-def _number(mark: str | float, decimal: str) -> float | None:
-    """With the file's decimal mark, or else with the other."""
-    values = (value_of(mark, each) for each in (decimal, ".", ","))
-    return next((value for value in values if value is not None), None)
-
-
 def _legend(remarks: list[Row], decimal: str) -> dict[float, int]:
     """The codes that a title or a footer explains, each with its line."""
     codes: dict[float, int] = {}
@@ -92,6 +86,6 @@ def _legend(remarks: list[Row], decimal: str) -> dict[float, int]:
         # The rows of a second table are no legend, though they may have cells such as "NA".
         sentence = " ".join(spelled(cell) for cell in row.cells)
         if not sentence[:1].isdigit() and _LEGEND.search(sentence):
-            found = (_number(text, decimal) for text in _CODE.findall(sentence))
+            found = (any_value(text, decimal) for text in _CODE.findall(sentence))
             codes |= {code: row.line for code in found if code is not None}
     return codes

@@ -60,6 +60,12 @@ def value_of(cell: Cell, decimal: str) -> float | None:
     return None if parsed is None else parsed[0]
 
 
+def any_value(cell: Cell, decimal: str = ".") -> float | None:
+    """The number in a cell, read with this decimal mark or else with the other, if it has one."""
+    values = (value_of(cell, mark) for mark in (decimal, ".", ","))
+    return next((value for value in values if value is not None), None)
+
+
 def is_number(cell: Cell) -> bool:
     return not isinstance(cell, str) or bool(_parse(cell, ".") or _parse(cell, ","))
 

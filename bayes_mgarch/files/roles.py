@@ -11,7 +11,7 @@ from bayes_mgarch.files.bulk import merged
 from bayes_mgarch.files.grid import Column, Numerals, spelled, spread
 from bayes_mgarch.files.headings import field_of
 from bayes_mgarch.files.layout import Table
-from bayes_mgarch.files.numerals import is_missing, is_number
+from bayes_mgarch.files.numerals import any_value, is_missing, is_number
 from bayes_mgarch.files.vocabulary import key
 from bayes_mgarch.support.wording import quoted
 
@@ -20,8 +20,11 @@ _TENOR_OR_CODE = re.compile(r"(?i)\d{1,3} ?[a-z]{1,2}|O/?N|T/?N|S/?[NW]|SPOT|\d{
 _LEAST_DISTINCT_SHARE = 0.75
 # Whether numbers keep their order is judged from this many first rows.
 _ROWS_FOR_ORDER = 200
-# A random walk takes this many steps in one direction once in 500 tries.
-_FEWEST_STEPS_IN_ORDER = 10
+# A random walk takes this many steps in one direction once in 256 tries.
+_FEWEST_STEPS_IN_ORDER = 9
+# A spreadsheet's serial dates from 1954 to 2064.
+_SERIAL = re.compile(r"[2-5]\d{4}")
+_LONGEST_MONTH = 31
 
 
 def columns_of(table: Table) -> list[Column]:
@@ -87,23 +90,27 @@ def repeats_itself(column: Column) -> bool:
     return len(present) < _LEAST_DISTINCT_SHARE * sum(present)
 
 
-def is_unix_time(column: Column, *, is_first: bool) -> bool:
-    """Whether a column holds Unix times, judging by its numbers alone.
+def counts_time(column: Column, *, is_first: bool) -> bool:
+    """Whether a column holds Unix times or a spreadsheet's serial dates, by its numbers alone.
 
-    Other large numbers may rise too, so these must come at a regular interval, unless they stand
-    in the first column and never turn back.
+    Other numbers of that size may rise too, so these must mostly come at one interval, unless
+    they stand in the first column and never turn back. A date may repeat, as in a long table.
     """
-    texts = [spelled(cell) for cell in column.cells[:_ROWS_FOR_ORDER]]
-    if len(texts) < 3 or not all(re.fullmatch(r"\d{9,19}(\.\d+)?|1\.\d+e\+1\d", x) for x in texts):
+    texts = [text for cell in column.cells[:_ROWS_FOR_ORDER] if (text := spelled(cell))]
+    if len(texts) < 3 or not is_number(texts[0]):
         return False
-    counts = np.array(texts, float)
+    counts = np.array([any_value(text) for text in texts], float)
     steps = np.diff(counts)
     steps = steps[steps != 0]
-    if not unix_unit(counts) or len(steps) < 2:
+    is_long = len(steps) >= _FEWEST_STEPS_IN_ORDER
+    # Serial dates skip weekends or months, which tells them from a count of the rows.
+    skips = np.abs(steps).max(initial=0) > 1 or key(column.name) in vocabulary.DATE
+    are_serials = is_long and all(map(_SERIAL.fullmatch, texts)) and skips
+    are_serials = are_serials and np.median(np.abs(steps)) <= _LONGEST_MONTH
+    if len(steps) < 2 or not (are_serials or unix_unit(counts)):
         return False
     is_regular = np.unique(steps, return_counts=True)[1].max() > max(len(steps) / 2, 1)
-    is_ordered = len(steps) >= _FEWEST_STEPS_IN_ORDER and len(np.unique(np.sign(steps))) == 1
-    return bool(is_regular or (is_first and is_ordered))
+    return bool(is_regular or (is_first and is_long and len(np.unique(np.sign(steps))) == 1))
 
 
 def find_numbers(columns: list[Column], taken: list[int], notes: list[str]) -> list[int]:
@@ -133,7 +140,7 @@ def _why_no_series(column: Column, *, alone: bool) -> str | None:
         return "a name, not a series"
     if is_counter(column) and not alone:
         return "row numbers"
-    if mostly_dates(column) or (is_unix_time(column, is_first=False) and not alone):
+    if mostly_dates(column) or (counts_time(column, is_first=False) and not alone):
         return "dates"
     if any(map(is_number, cells)):
         return None

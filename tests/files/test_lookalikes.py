@@ -56,6 +56,12 @@ def test_unix_times_under_any_heading(write, unit, header, step):
     assert_same(read(write(table.to_csv(index=False, header=header))), A.set_axis(["y"], axis=1))
 
 
+def test_serial_dates_in_any_column_of_a_long_table(write):
+    long = CLEAN.melt(var_name="name", ignore_index=False).rename_axis("when").reset_index()
+    long["when"] = (long["when"] - pd.Timestamp("1899-12-30")).dt.days
+    assert_same(read(write(long[["name", "when", "value"]].to_csv(index=False))), CLEAN)
+
+
 HOURS = A[:60].set_axis(pd.date_range("2022-02-13", periods=60, freq="h"))
 MONTHS = A[:40].set_axis(pd.date_range("2010-01-01", periods=40, freq="MS"))
 QUARTERS = A[:40].set_axis(pd.date_range("2010-01-01", periods=40, freq="QS"))
