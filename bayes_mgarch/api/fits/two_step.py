@@ -44,6 +44,9 @@ class CutPosterior(Posterior):
     True
     """
 
+    # The name, among the sampler's statistics, of the correlation step's effective sample size.
+    MARK = "step_two_ess"
+
     @property
     def priors(self) -> pd.DataFrame:
         """As `Model.priors`. The draws of `corr` have none.
@@ -83,7 +86,7 @@ class CutPosterior(Posterior):
         facts, notes = joint.facts | {"Sampler": sampler}, [cut_posterior.REMARK, *joint.notes]
         table = joint.table.copy()
         # These draws are resampled from fewer points, which no check on chains would show.
-        checks = [self._draws.foreign["step_two_ess"].flat[0], np.nan, np.nan]
+        checks = [self._draws.foreign[self.MARK].flat[0], np.nan, np.nan]
         table.loc[table.index.isin(SHARED), ["ess_bulk", "ess_tail", "r_hat"]] = checks
         return replace(joint, title="Two-step posterior", table=table, facts=facts, notes=notes)
 
@@ -153,7 +156,7 @@ def posterior(
     notes, failures = (result.notes, []) if result.converged else ([], result.notes)
     assert result.table is not None
     effective = result.table["ess_bulk"].reindex(SHARED).min()
-    reported = {"step_two_ess": np.full(theta.shape[:2], effective)}
+    reported = {CutPosterior.MARK: np.full(theta.shape[:2], effective)}
     draws = Draws(theta, {}, settings, notes, failures, foreign=reported, two_step=True)
     return CutPosterior(replace(problem), draws)
 
