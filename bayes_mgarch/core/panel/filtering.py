@@ -19,7 +19,7 @@ from bayes_mgarch.parts.volatility.base import Expectation
 _LEVELS = (np.arange(32) + 0.5) / 32
 
 
-def _stand_ins(ensemble: Ensemble) -> np.ndarray:
+def stand_ins(ensemble: Ensemble) -> np.ndarray:
     """Equally likely innovations (draw, 1, point), for one that is not known.
 
     Two with the right second moments give a linear recursion's expectation exactly.
@@ -44,7 +44,7 @@ class _Group:
         together = Ensemble(each[0].problem, np.concatenate([x.theta for x in each]))
         fields = zip(*(vars(x.state).values() for x in each), strict=True)
         state = State(*([np.concatenate(x) for x in zip(*own, strict=True)] for own in fields))
-        return cls(series, Dynamics(together.problem, together.p, state), _stand_ins(together))
+        return cls(series, Dynamics(together.problem, together.p, state), stand_ins(together))
 
     def own(self, values: np.ndarray) -> np.ndarray:
         """From (series, draw, path)."""
@@ -62,7 +62,7 @@ class MarginDynamics:
     def before(cls, ensembles: list[Ensemble]) -> "MarginDynamics":
         """Before the first observation. Each series has its own presample, and so its own group."""
         groups = [
-            _Group([i], x.dynamics(at_end=False), _stand_ins(x)) for i, x in enumerate(ensembles)
+            _Group([i], x.dynamics(at_end=False), stand_ins(x)) for i, x in enumerate(ensembles)
         ]
         return cls(groups, (len(ensembles), len(ensembles[0])))
 
@@ -131,14 +131,13 @@ class MarginDynamics:
                 ]
 
 
-def _under_way(ensemble: Ensemble) -> tuple[Ensemble, int]:
-    """After as many rows as the presample reaches into, and their number."""
+def _under_way(ensemble: Ensemble, count: int) -> Ensemble:
+    """The ensemble with its state after the first `count` modelled returns."""
     inputs, dynamics = ensemble.problem.inputs, ensemble.dynamics(at_end=False)
-    count = max([1, *(parameter.lags for parameter in ensemble.problem.layout.parameters)])
     for t in range(count):
         mean, _ = dynamics.predict(inputs.exog[:, t], inputs.variance_exog[:, t])
         dynamics.advance(inputs.y[:, t, None] - mean)
-    return resumed(ensemble, dynamics), count
+    return resumed(ensemble, dynamics)
 
 
 class Filtered:
@@ -164,8 +163,8 @@ class Filtered:
             self._modelled[own, i] = panel.data.y[i, own]
             vars(ensemble)["state"] = alone.state
             if own[0] + len(own) < rows:
-                states[i], count = _under_way(ensemble)
-                starts[i] = own[count - 1] + 1
+                states[i] = _under_way(ensemble, margin.longest_lag)
+                starts[i] = own[margin.longest_lag - 1] + 1
         # What goes on from the last row.
         self.steps = MarginDynamics.after(states)
         self._bridge_gaps(starts)

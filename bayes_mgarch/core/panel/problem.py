@@ -49,17 +49,30 @@ class PanelSpecification(Specification):
 
 @dataclass(frozen=True, eq=False)
 class MarginProblem:
-    """One series on the rows that it has."""
+    """One series of a panel, as a problem of its own."""
 
+    # Its data are the observed returns, joined end to end.
     problem: Problem
-    # Which of the panel's rows those are.
-    rows: np.ndarray
+    # The same series on the panel's dates, with NaN in its gaps.
+    with_gaps: Observations
     # Each entry's place in the panel's theta; -1 if it has none.
     entries: np.ndarray
 
     @property
     def modelled(self) -> np.ndarray:
-        return self.rows[self.problem.skipped :]
+        """The positions, among the panel's dates, of the returns that are not conditioned on."""
+        return np.flatnonzero(~np.isnan(self.with_gaps.y[0]))[self.problem.skipped :]
+
+    @property
+    def longest_lag(self) -> int:
+        """The presample reaches this many returns into the sample. Gaps among them are ignored."""
+        return max([1, *(parameter.lags for parameter in self.problem.layout.parameters)])
+
+    @property
+    def recursion_dates(self) -> np.ndarray:
+        """The positions of the modelled returns, and of the gaps that the recursion crosses."""
+        first = self.modelled[: self.longest_lag]
+        return np.append(first, np.arange(first[-1], self.modelled[-1]) + 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,8 +126,8 @@ class Panel(Problem):
         return [self.margin(i, dist) for i, dist in enumerate(each)]
 
     def margin(self, i: int, dist: Innovation) -> MarginProblem:
-        rows = np.flatnonzero(~np.isnan(self.data.y[i]))
-        data: Observations = self.data.select([i]).at(rows)
+        with_gaps = self.data.select([i])
+        data = with_gaps.at(np.flatnonzero(~np.isnan(with_gaps.y[0])))
         own: Any = self.spec.volatility.margins  # type: ignore[attr-defined]
         own = own[i] if isinstance(own, tuple) else own
         spec = Specification(self.spec.mean, own, dist, data.sizes, self.spec.rule)
@@ -145,7 +158,7 @@ class Panel(Problem):
             earlier=earlier,
             has_uncentred_priors=self.has_uncentred_priors,
         )
-        return MarginProblem(problem, rows, np.concatenate(places))
+        return MarginProblem(problem, with_gaps, np.concatenate(places))
 
     def without_priors(self) -> "Panel":
         return replace(self, priors=super().without_priors().priors)

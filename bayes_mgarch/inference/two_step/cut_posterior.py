@@ -166,7 +166,7 @@ def sample(
         settings = replace(settings, seed=secrets.randbits(32))
     rng = np.random.default_rng(settings.seed)
     tasks = {
-        i: (margin.problem, replace(settings, seed=int(rng.integers(2**32))))
+        i: (margin, replace(settings, seed=int(rng.integers(2**32))))
         for i, margin in enumerate(margins)
     }
     done = dict(spread(sample_margin, bool(panel.copula), tasks, cores, client))

@@ -166,7 +166,7 @@ def estimate(
     panel: Panel, composite: bool, shrink: bool, cores: int | None = None, client: Any = None
 ) -> Result:
     panel = panel.without_priors()
-    tasks = {i: replace(margin.problem) for i, margin in enumerate(panel.margins)}
+    tasks = dict(enumerate(panel.margins))
     done = dict(spread(fit_margin, bool(panel.copula), tasks, cores, client))
     first = [done[i] for i in range(panel.k)]
     steps = both_steps(panel, panel.margins, first, composite, shrink)

@@ -1,12 +1,15 @@
 """Step one: a margin's estimate or posterior, and what step two needs to allow for its error."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from bayes_mgarch.core.likelihood import gaps
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.likelihood.spikes import collapse
+from bayes_mgarch.core.panel.filtering import stand_ins
 from bayes_mgarch.core.panel.latent import normal_scores
+from bayes_mgarch.core.panel.problem import MarginProblem
 from bayes_mgarch.core.simulation.ensemble import Ensemble
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.standard_errors import undriven, widening
@@ -35,6 +38,25 @@ class FirstStep:
     draws: Draws | None = None
 
 
+def across_gaps(margin: MarginProblem) -> Problem:
+    """The margin's problem, with a likelihood whose recursion runs across the gaps."""
+    problem, dates = replace(margin.problem), margin.recursion_dates
+    if len(dates) == problem.nobs:
+        return problem
+    # What stands in for a missing innovation depends a little on the innovation's parameters. Those
+    # are taken from a first estimate that ignores the gaps.
+    theta = problem.held
+    if problem.spec.dist.parameters(problem.spec.sizes):
+        theta = fitted(problem, margin.entries).theta
+    innovations = stand_ins(Ensemble(problem, theta[None]))[0, 0]
+    data = replace(problem.data, calendar=gaps.calendar(margin.with_gaps, dates, innovations))
+    spec = gaps.SpecificationWithGaps(
+        *(getattr(problem.spec, x.name) for x in fields(problem.spec))
+    )
+    earlier = {(spec, *key[1:]): prior for key, prior in problem.earlier.items()}
+    return replace(problem, spec=spec, data=data, earlier=earlier)
+
+
 def _slopes(problem: Problem, theta: np.ndarray, has_copula: bool) -> np.ndarray:
     def scores(at: np.ndarray) -> np.ndarray:
         resid, H = problem.likelihood.filtered(at)
@@ -47,8 +69,8 @@ def _slopes(problem: Problem, theta: np.ndarray, has_copula: bool) -> np.ndarray
 
 
 @single_threaded
-def fit_margin(has_copula: bool, problem: Problem, cores: int) -> FirstStep:
-    step = fitted(problem, np.arange(problem.layout.size))
+def fit_margin(has_copula: bool, margin: MarginProblem, cores: int) -> FirstStep:
+    step = fitted(across_gaps(margin), margin.entries)
     problem, theta, free = step.problem, step.theta, step.problem.free
     influence, lost = np.empty((0, problem.nobs)), np.zeros(len(theta), dtype=bool)
     if free.any():
@@ -69,8 +91,8 @@ def fit_margin(has_copula: bool, problem: Problem, cores: int) -> FirstStep:
 
 
 @single_threaded
-def sample_margin(has_copula: bool, task: tuple[Problem, Settings], cores: int) -> FirstStep:
-    problem, notes = nuts.with_proper_posterior(replace(task[0]))
+def sample_margin(has_copula: bool, task: tuple[MarginProblem, Settings], cores: int) -> FirstStep:
+    problem, notes = nuts.with_proper_posterior(across_gaps(task[0]))
     draws, free = nuts.sample(problem, task[1], cores, False), problem.free
     assert draws.checks is not None
     failures = draws.failures + convergence.failures(draws.checks, draws.statistics)

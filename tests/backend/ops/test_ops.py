@@ -12,6 +12,7 @@ from variants import evaluate
 import bayes_mgarch as bm
 import bayes_mgarch.backend.ops.lowering
 from bayes_mgarch.backend.ops.base import KernelOp, push_through
+from bayes_mgarch.backend.ops.columns import TakeColumns
 from bayes_mgarch.backend.ops.feedback import Feedback
 from bayes_mgarch.backend.ops.logarithm import LogProduct
 from bayes_mgarch.backend.ops.mahalanobis import Mahalanobis
@@ -252,3 +253,11 @@ def test_pytensors_numba_back_end_runs_the_kernel_without_scan_or_python(recwarn
         function(*values), evaluate(inputs, op.definition(*inputs), values)[0]
     )
     assert not [w for w in recwarn if "object mode" in str(w.message)]
+
+
+def test_taking_columns_agrees_with_its_definition():
+    x, positions = pt.dmatrix(), np.array([4.0, 0.0, 4.0, 2.0])
+    both = TakeColumns()(x, positions), TakeColumns().definition(x, pt.as_tensor(positions))[0]
+    ours, theirs = (evaluate([x], [y, pt.grad(pt.sin(y).sum(), x)], uniform((2, 6))) for y in both)
+    for a, b in zip(ours, theirs, strict=True):
+        np.testing.assert_allclose(a, b)
