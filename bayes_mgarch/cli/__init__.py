@@ -105,7 +105,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         console.fail("Out of memory. Use fewer rows, series or draws.")
     except ValueError as error:
-        console.fail(str(error))
+        console.fail(error)
     return BAD_INPUT
 
 

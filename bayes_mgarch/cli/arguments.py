@@ -2,16 +2,19 @@
 
 import csv
 from argparse import (
+    Action,
     ArgumentParser,
     ArgumentTypeError,
     BooleanOptionalAction,
     RawDescriptionHelpFormatter,
 )
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from bayes_mgarch import __version__
 
+COMMANDS = ("fit", "describe", "forecast", "update", "compare", "backtest", "report")
 _METHODS = ["mle", "map", "two-step", "nuts"]
 _EPILOG = """\
 examples:
@@ -303,3 +306,14 @@ def build_parser() -> ArgumentParser:
     add("-o", "--output", required=True, metavar="PATH", help="the HTML file")
     add("--title", help="the page's heading")
     return parser
+
+
+@cache
+def options_of(command: str) -> dict[str, list[Action]]:
+    """A command's flags, by the argument that each sets. argparse keeps their list private."""
+    commands: Any = next(x.choices for x in build_parser()._actions if x.dest == "command")
+    found: dict[str, list[Action]] = {}
+    for action in commands[command]._actions:
+        if action.option_strings:
+            found.setdefault(action.dest, []).append(action)
+    return found

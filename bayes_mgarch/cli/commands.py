@@ -13,6 +13,7 @@ import bayes_mgarch as bm
 from bayes_mgarch.cli import inputs, outputs, weights
 from bayes_mgarch.cli.console import Console, write_line
 from bayes_mgarch.cli.outputs import Result
+from bayes_mgarch.support.notes import as_note
 from bayes_mgarch.support.summary import Summary
 
 
@@ -34,7 +35,7 @@ def _saved(args: Namespace, console: Console) -> list[Any]:
     fits = [inputs.saved_fit(path) for path in args.fits]
     for path, each in zip(args.fits, fits, strict=True):
         for note in each.notes:
-            console.warn(f"{path}: {note}" if len(fits) > 1 else note)
+            console.warn(as_note(note).after(f"{path}: ") if len(fits) > 1 else note)
     return fits
 
 
@@ -57,7 +58,8 @@ def forecast(args: Namespace, console: Console) -> Result:
         "risk": risk.table,
         "notes": [*moments.notes, *risk.notes],
     }
-    table, text = pd.concat([moments.table, risk.table], axis=1), f"{moments}\n\n{risk}"
+    table = pd.concat([moments.table, risk.table], axis=1)
+    text = f"{outputs.as_text(moments, console)}\n\n{outputs.as_text(risk, console)}"
     if held is not None and len(saved.data.columns) > 1:
         parts = record["contributions"] = ahead.risk_contributions(args.level, held)
         last = parts.xs(args.horizon, level="horizon").T.rename_axis(index=None, columns=None)
@@ -114,6 +116,8 @@ def run(args: Namespace, console: Console) -> bool:
     # Standard output is for the result alone, whatever a dependency prints.
     with redirect_stdout(sys.stderr), pd.option_context("display.unicode.east_asian_width", True):
         result = _command(args.command)(args, console)
+    if "notes" in result.record:
+        result.record["notes"] = [console.reworded(note) for note in result.record["notes"]]
     writers = result.writers | {"csv": lambda path: outputs.write_csv(result.table, path)}
     try:
         for name, path in inputs.given(args, *writers).items():
@@ -121,8 +125,9 @@ def run(args: Namespace, console: Console) -> bool:
             writers[name](path)
     finally:  # a full disk must not cost the result
         if args.json:
-            write_line(outputs.as_json(result.record | {"warnings": console.warnings}), sys.stdout)
+            warnings = [console.reworded(note) for note in console.warnings]
+            write_line(outputs.as_json(result.record | {"warnings": warnings}), sys.stdout)
         elif result.text:
             write_line(result.text, sys.stdout)
-            console.already_shown(result.text)
+            console.already_shown(result.listed)
     return result.reliable

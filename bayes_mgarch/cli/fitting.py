@@ -3,7 +3,7 @@
 from __future__ import annotations  # the fits come with PyTensor, which bad input need not wait for
 
 from argparse import Namespace
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,9 @@ import bayes_mgarch as bm
 from bayes_mgarch.cli import inputs, weights
 from bayes_mgarch.cli.console import Console
 from bayes_mgarch.cli.inputs import given
-from bayes_mgarch.cli.outputs import Result, write_csv
-from bayes_mgarch.report.advice import without_advice
+from bayes_mgarch.cli.outputs import Result, as_text, write_csv
+from bayes_mgarch.cli.rewording import flag
+from bayes_mgarch.support.notes import labelled
 from bayes_mgarch.support.summary import Summary
 
 _SEARCH = ("cov", "optimizer", "max_iterations", "restarts")
@@ -28,10 +29,6 @@ _UNUSED = {
     "two-step": (*_SEARCH, *_SAMPLER, "prior"),
     "nuts": (*_SEARCH, *_TWO_STEP),
 }
-
-
-def _text_of(summary: Summary, console: Console) -> str:
-    return repr(replace(summary, notes=[console.reworded(note) for note in summary.notes]))
 
 
 def _point(model: Any, args: Namespace, console: Console) -> bm.PointFit:
@@ -93,7 +90,7 @@ def _through_time(fit: bm.PointFit | bm.Posterior) -> pd.DataFrame:
 def _warn_of_unused(args: Namespace, console: Console) -> None:
     for name in _UNUSED[args.method]:
         if getattr(args, name, None):
-            console.warn(f"{name}= has no effect with --method {args.method}.", UserWarning)
+            console.warn(f"{flag(name)} has no effect with --method {args.method}.", UserWarning)
 
 
 def fit(args: Namespace, console: Console) -> Result:
@@ -101,7 +98,7 @@ def fit(args: Namespace, console: Console) -> Result:
     earlier = len(console.warnings)
     y, notes, source = inputs.returns(args, console)
     model = inputs.model(args, y, console)
-    data_warnings = [f"Warning: {text}" for text in console.warnings[earlier:]]
+    data_warnings = labelled(console.warnings[earlier:])
     fits: dict[str, Any] = {}
     if args.method != "nuts":
         fits["point"] = _point(model, args, console)
@@ -123,14 +120,15 @@ def fit(args: Namespace, console: Console) -> Result:
         **{name: _record(each, args.prob) for name, each in fits.items()},
     }
     # The report lists the fits' own warnings, but cannot know those about the data.
-    remarks = [without_advice(note) for note in notes + data_warnings]
+    remarks = [*notes, *data_warnings]
     writers = {
         "save": lambda path: inputs.remembering(last, source).save(path),
         "series_csv": lambda path: write_csv(_through_time(last), path),
         "report": lambda path: bm.write_report(path, *fits.values(), prob=args.prob, notes=remarks),
     }
     table = _parameters(summary, last)
-    return Result(_text_of(summary, console), record, table, converged, writers)
+    listed = [note for each in fits.values() for note in each.notes]
+    return Result(as_text(summary, console), record, table, converged, writers, listed)
 
 
 def backtest(args: Namespace, console: Console) -> Result:
@@ -145,7 +143,7 @@ def backtest(args: Namespace, console: Console) -> Result:
     horizon = args.horizon or 1
     apart = -(-(args.refit_every or 1) // horizon) * horizon
     if count := len(range(window, len(y) - horizon + 1, apart)):
-        console.say(f"Estimating on {count:,} windows by {args.method}; refit_every= makes fewer.")
+        console.say(f"Estimating on {count:,} windows by {args.method}; --refit-every makes fewer.")
     found = bm.backtest(
         model,
         window,
@@ -168,7 +166,7 @@ def backtest(args: Namespace, console: Console) -> Result:
     }
     table = found.forecasts
     table.index = table.index.set_names([name or "row" for name in table.index.names])
-    text = _text_of(summary, console)
+    text = as_text(summary, console)
     if args.baselines:
         from bayes_mgarch.api.backtesting.baselines import KINDS
 
@@ -177,4 +175,4 @@ def backtest(args: Namespace, console: Console) -> Result:
         breaches = {name: x.forecasts["breach"].sum() for name, x in results.items()}
         record["ranking"] = ranking = ranking.assign(breaches=pd.Series(breaches))
         text += f"\n\n{Summary('Against baselines, best first', ranking.rename_axis(None))}"
-    return Result(text, record, table, converged)
+    return Result(text, record, table, converged, listed=found.notes)

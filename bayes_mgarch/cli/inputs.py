@@ -9,13 +9,15 @@ import pandas as pd
 
 import bayes_mgarch as bm
 from bayes_mgarch.cli import notation
-from bayes_mgarch.cli.console import Console, shell_word
+from bayes_mgarch.cli.console import Console
+from bayes_mgarch.cli.rewording import flag, shell_word
 from bayes_mgarch.data.source import Source
 from bayes_mgarch.data.validation import check_panel_size, check_size
 from bayes_mgarch.files.series import read_joined, returns_from, values_of
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.volatility.base import Volatility
+from bayes_mgarch.support.notes import Note
 
 _BUNDLED_SERIES, _BUNDLED_ROWS = ["USD", "GBP", "JPY"], 2000
 # How a user's files are spelled, which holds for all of them; and how one file is laid out.
@@ -48,7 +50,7 @@ def _columns(names: list[str] | None) -> list[str] | str | None:
 
 def _bundled(args: Namespace) -> tuple[pd.DataFrame, list[str]]:
     if stray := [*given(args, "values", *LAYOUT)]:
-        raise ValueError(f"{stray[0]}= says how to read a file, and no file was given.")
+        raise ValueError(f"{flag(stray[0])} says how to read a file, and no file was given.")
     rates = bm.datasets.ecb_rates()
     names = list(rates) if args.columns == ["all"] else args.columns or _BUNDLED_SERIES
     if unknown := [name for name in names if name not in rates]:
@@ -84,11 +86,12 @@ def returns(args: Namespace, console: Console) -> tuple[pd.DataFrame, list[str],
     values = values_of(numbers, args.values, kind, notes) if args.files else "prices"
     y = returns_from(numbers, values, kind, args.missing or "drop", notes)
     if (last := args.last or (len(y) if args.files else _BUNDLED_ROWS)) < len(y):
-        notes.append(f"Kept the latest {last:,} of {len(y):,} returns; last= changes this.")
+        notes.append(
+            Note(f"Kept the latest {last:,} of {len(y):,} returns.", "--last changes this.")
+        )
     for note in notes:
         console.say(note)
     source = Source(values, kind if values == "prices" else None, given(args, *REMEMBERED))
-    notes = [console.reworded(note) for note in notes]
     return y.iloc[-last:], notes, with_last_prices(source, numbers, y)
 
 

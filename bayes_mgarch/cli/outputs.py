@@ -4,14 +4,17 @@ import json
 import math
 import os
 from argparse import Namespace
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from bayes_mgarch.cli.console import Console
+from bayes_mgarch.cli.rewording import flag
+from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.writing import check_writable, write_atomically
 
 _FLAGS = ("save", "report", "output", "csv", "series_csv", "checkpoint")
@@ -28,6 +31,13 @@ class Result:
     reliable: bool = True
     # By the name of its flag, a function that writes each further output to a path.
     writers: dict[str, Callable[[str], None]] = field(default_factory=dict)
+    # The warnings that `text` lists, which need not be said again.
+    listed: Sequence[str] = ()
+
+
+def as_text(summary: Summary, console: Console) -> str:
+    """A summary as it prints, with flags in its advice."""
+    return repr(replace(summary, notes=[console.reworded(note) for note in summary.notes]))
 
 
 def _same(a: Path, b: Path) -> bool:
@@ -43,12 +53,12 @@ def check(args: Namespace, inputs: list[Path]) -> None:
         path = Path(text).expanduser()
         for other, role in taken.items():
             if _same(path, other):
-                raise ValueError(f"{name}= would overwrite {path}, which is {role}.")
+                raise ValueError(f"{flag(name)} would overwrite {path}, which is {role}.")
         try:
             check_writable(path)
         except OSError as error:
-            raise ValueError(f"{name}= cannot write {path}: {error.strerror}.") from None
-        taken[path] = f"the file of {name}="
+            raise ValueError(f"{flag(name)} cannot write {path}: {error.strerror}.") from None
+        taken[path] = f"the file of {flag(name)}"
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:

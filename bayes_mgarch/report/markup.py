@@ -6,8 +6,8 @@ from dataclasses import replace
 from html import escape
 from typing import Any
 
-from bayes_mgarch.report.advice import without_advice
 from bayes_mgarch.support.by_series import blocks
+from bayes_mgarch.support.notes import as_note
 from bayes_mgarch.support.summary import Summary
 
 # A table with more rows than this is folded away.
@@ -20,12 +20,13 @@ def tag(name: str, text: Any, kind: str = "") -> str:
     return f"<{name}{attribute}>{escape(str(text))}</{name}>"
 
 
-def paragraphs(texts: Iterable[str], kind: str = "note") -> str:
-    return "".join(tag("p", text, kind) for text in texts)
+def paragraphs(notes: Iterable[str | Exception], kind: str = "note") -> str:
+    """Each note without its advice, as the page's reader does not run the program."""
+    return "".join(tag("p", as_note(note).problem, kind) for note in notes)
 
 
 def undefined(reason: Exception) -> str:
-    return tag("p", without_advice(reason), "undefined")
+    return paragraphs([reason], "undefined")
 
 
 def facts(items: Mapping[str, str]) -> str:
@@ -55,7 +56,7 @@ def table(summary: Summary) -> str:
     hidden = len(summary.table) - len(cells)
     notes = [f"{hidden} more rows are left out."] * (hidden > 0) + list(summary.notes)
     body = f"<thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody>"
-    html = f'<div class="table"><table>{body}</table></div>{paragraphs(map(without_advice, notes))}'
+    html = f'<div class="table"><table>{body}</table></div>{paragraphs(notes)}'
     if len(rows) > _UNFOLDED_ROWS:
         return folded(f"{summary.title or 'The table'} ({len(rows)} rows)", html)
     return (tag("h4", summary.title) if summary.title else "") + html
@@ -65,5 +66,4 @@ def tables(summary: Summary, series: Sequence[str]) -> str:
     """A summary whose rows may be about these series: if they are many, one row for each."""
     bare = Summary("", summary.table, directions=summary.directions)
     parts = [replace(bare, title=title, table=x) for title, x in blocks(summary.table, series)]
-    notes = paragraphs(map(without_advice, summary.notes))
-    return "".join(map(table, parts)) + notes
+    return "".join(map(table, parts)) + paragraphs(summary.notes)

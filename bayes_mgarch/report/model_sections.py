@@ -6,15 +6,14 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from bayes_mgarch import plots
-from bayes_mgarch.api.comparison.estimates import compare_estimates
+from bayes_mgarch.api.comparison.estimates import side_by_side
 from bayes_mgarch.api.fits.point import PointFit
 from bayes_mgarch.api.fits.posterior import Posterior
 from bayes_mgarch.core.likelihood.prior_table import ON_PRIORS
-from bayes_mgarch.report.advice import without_advice
 from bayes_mgarch.report.figures import SMALL
 from bayes_mgarch.report.markup import facts, folded, grid, paragraphs, table, tables, tag
 from bayes_mgarch.report.sections import SEVERAL_CHARTS, Blocks, Sections
-from bayes_mgarch.report.trust import warnings_of
+from bayes_mgarch.support.notes import labelled, warnings_among
 from bayes_mgarch.support.summary import Summary
 
 _MAX_LAGS = 10
@@ -46,13 +45,13 @@ class AllSections(Sections):
 
     def _parameters(self) -> str:
         fit, beside = self.fit, self.beside
-        summary = compare_estimates(beside, fit, self.prob) if beside else fit.summary()
+        summary = side_by_side(beside, fit, self.prob) if beside else fit.summary()
         return self._estimated(summary)
 
     def _estimated(self, summary: Summary) -> str:
         # The section starts with the verdict and the warnings.
-        said = ("Warning", getattr(self.fit, "verdict", "Warning"), *self.fit.notes)
-        notes = [note for note in summary.notes if not note.startswith(said)]
+        said = {getattr(self.fit, "verdict", None), *labelled(warnings_among(self.fit.notes))}
+        notes = [note for note in summary.notes if note not in said]
         own = {name: x for name, x in summary.facts.items() if name not in self.held.facts}
         return (
             tag("h3", summary.title)
@@ -107,5 +106,5 @@ def verdict(fit: Any) -> str:
         words = "The parameters were given, not estimated."
     else:
         words = "The optimiser converged." if fit.converged else "THE OPTIMISER DID NOT CONVERGE."
-    notes = paragraphs(map(without_advice, warnings_of(fit)), "warning")
+    notes = paragraphs(warnings_among(fit.notes), "warning")
     return tag("p", words, "passed" if fit.converged else "failed") + notes

@@ -18,7 +18,7 @@ from bayes_mgarch.report.overview import overview
 from bayes_mgarch.report.panel import PanelPortfolio, PanelSections
 from bayes_mgarch.report.portfolio import Portfolio
 from bayes_mgarch.report.sections import Blocks
-from bayes_mgarch.report.trust import trust, warnings_of
+from bayes_mgarch.report.trust import trust
 from bayes_mgarch.support.checks import check_level, check_prob
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.wording import listed
@@ -70,7 +70,7 @@ def _trust(held: Portfolio) -> str:
     except UndefinedError:
         breaches = None
     method = getattr(fit, "method", "sampler")
-    words, kind = trust(method, fit.converged, warnings_of(fit), breaches, held.level)
+    words, kind = trust(method, fit.converged, fit.notes, breaches, held.level)
     return tag("p", words, f"trust {kind}")
 
 

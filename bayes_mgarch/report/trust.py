@@ -1,7 +1,6 @@
 """How far to trust the figures, in one plain sentence."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -25,15 +24,10 @@ _MEANINGS = {
 }
 
 
-def warnings_of(fit: Any) -> list[str]:
-    """A fit's notes, less the standing remarks."""
-    return [*warnings_among(fit.notes)]
-
-
-def _of_estimation(notes: Sequence[str], converged: bool) -> Iterator[str]:
+def _of_estimation(notes: Sequence[Note], converged: bool) -> Iterator[str]:
     unexplained = 0
     for note in notes:
-        if isinstance(note, Note) and note.finding in _MEANINGS:
+        if note.finding in _MEANINGS:
             for_subject = f" for {note.subject}" if note.subject else ""
             yield _MEANINGS[note.finding].format(subject=note.subject, for_subject=for_subject)
         else:
@@ -63,11 +57,11 @@ def trust(
 
     `method` is that of a point fit, or "sampler".
     """
-    faults = []
+    faults, notes = [], warnings_among(notes)
     if not converged:
         what = "sampler" if method == "sampler" else "search for the best estimates"
         faults.append(f"the {what} did not converge, so another run may give other figures")
-    if any(isinstance(note, Note) and note.finding is Finding.SPIKE for note in notes):
+    if any(note.finding is Finding.SPIKE for note in notes):
         faults.append("the estimates describe a run of equal returns, and not the market")
     doubts = ["the parameters were given, not estimated"] * (method == "fixed")
     doubts += [*_of_estimation(notes, converged), *_of_record(breaches, level)]

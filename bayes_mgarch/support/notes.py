@@ -86,9 +86,11 @@ class Note(str):
         return self.with_fields(problem=words + self.problem)
 
 
-def as_note(text: str) -> Note:
-    """Plain text counts as a warning without advice."""
-    return text if isinstance(text, Note) else Note(text)
+def as_note(message: str | Exception) -> Note:
+    """The note that a message, an error or a warning holds. Plain text is a warning, no more."""
+    if isinstance(message, Exception) and len(message.args) == 1:
+        message = message.args[0] if isinstance(message.args[0], Note) else message
+    return message if isinstance(message, Note) else Note(str(message))
 
 
 def warnings_among(notes: Iterable[str]) -> list[Note]:

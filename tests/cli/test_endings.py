@@ -15,7 +15,7 @@ import pytest
 
 from bayes_mgarch.api.backtesting import run as backtesting
 from bayes_mgarch.cli import main
-from bayes_mgarch.cli.console import shell_word
+from bayes_mgarch.cli.rewording import shell_word
 from bayes_mgarch.support.errors import WorkerDied
 from bayes_mgarch.support.workers import spread
 

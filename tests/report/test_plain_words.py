@@ -7,27 +7,25 @@ import pandas as pd
 import pytest
 
 import bayes_mgarch as bm
-from bayes_mgarch.report.advice import without_advice
+from bayes_mgarch.report.markup import paragraphs
 from bayes_mgarch.report.trust import trust
-from bayes_mgarch.support.notes import Finding, Note
+from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.notes import Finding, Note, Severity, labelled
 
 AS_EXPECTED = pd.Series(np.arange(1000) % 100 == 50)
 
 
-@pytest.mark.parametrize(
-    ("message", "left"),
-    [
-        ("It is 0.5. For intervals, use sample().", "It is 0.5."),
-        ("Two maxima. restarts= searches further; a simpler model helps.", "Two maxima."),
-        ("Kept 5 of 9 returns; --last changes this.", "Kept 5 of 9 returns."),
-        (
-            "Left out. Under StudentT() it is infinite. Use Normal().",
-            "Left out. Under StudentT it is infinite.",
-        ),
-    ],
-)
-def test_advice_in_code_is_left_out(message, left):
-    assert without_advice(message) == left
+def test_advice_is_left_out_of_a_note_and_of_an_error():
+    note = Note("It is 0.5. See above.", "For intervals, use sample().")
+    assert paragraphs([note, bm.UndefinedError(note)]) == 2 * f'<p class="note">{note.problem}</p>'
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_standing_remark_is_no_warning():
+    remark = Note("True of every such fit.", severity=Severity.REMARK)
+    warn(remark)
+    assert labelled([remark, "Doubtful."]) == ["True of every such fit.", "Warning: Doubtful."]
+    assert trust("mle", True, [remark], AS_EXPECTED, 0.01)[1] == "passed"
 
 
 @pytest.mark.parametrize(

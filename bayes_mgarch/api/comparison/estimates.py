@@ -1,5 +1,7 @@
 """Maximum likelihood beside the posterior, and why they differ where they do."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
@@ -14,6 +16,7 @@ from bayes_mgarch.inference.mle.bhhh import maximise
 from bayes_mgarch.inference.mle.estimate import BOUND
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.notes import labelled
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.threads import single_threaded
 from bayes_mgarch.support.wording import listed
@@ -130,6 +133,18 @@ def compare_estimates(mle: PointFit, post: Posterior, prob: float = 0.9) -> Summ
     >>> bm.compare_estimates(model.fit_mle(), model.sample(seed=1)).table.columns[-1]
     'flag'
     """
+    summary = side_by_side(mle, post, prob)
+    notes = [
+        post.verdict,
+        *summary.notes,
+        *labelled(mle.notes, f"Warning ({summary.table.columns[0]})"),
+        *labelled(post.notes, "Warning (posterior)"),
+    ]
+    return replace(summary, notes=notes)
+
+
+def side_by_side(mle: PointFit, post: Posterior, prob: float) -> Summary:
+    """`compare_estimates`, without the two fits' own notes."""
     check_pair(mle, post)
     draws, name = post.draws, "MLE" if mle.method == "mle" else mle.method
     lower, upper = band(draws.to_numpy(), prob)
@@ -144,13 +159,10 @@ def compare_estimates(mle: PointFit, post: Posterior, prob: float = 0.9) -> Summ
     key = [f"{flag}: {why}" for flag, why in _REASONS.items() if flag in flags]
     moved = table.index[table["flag"] == "prior"]
     notes = [
-        post.verdict,
         *([f"THE PRIOR MOVES {listed(moved)}."] if len(moved) else []),
         f"Flags mark where the two intervals differ. {'; '.join(key)}."
         if key
         else "The two intervals agree for every parameter.",
-        *(f"Warning ({name}): {note}" for note in mle.notes),
-        *(f"Warning (posterior): {note}" for note in post.notes),
     ]
     series = post._problem.data.series
     return Summary("Point estimates and posterior", table, facts, notes, post._directions, series)
