@@ -28,6 +28,14 @@ exit codes: 0 done, 2 bad input, 3 done but not converged, 4 a worker died,
             130 interrupted, 143 terminated"""
 
 
+class _Default(str):
+    """Equal to its text, but never the same object as a word that the user has typed."""
+
+
+# An update takes the saved fit's kind of returns, unless the user names one.
+DEFAULT_KIND = _Default("log")
+
+
 def _whole(least: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
         if not (text.strip().isdecimal() and int(text) >= least):
@@ -75,7 +83,7 @@ def _data(parser: ArgumentParser) -> None:
     add("--columns", **_LIST, help="the series to use, or all")
     add("--values", choices=["prices", "returns"], help="what the files hold (default: guessed)")
     kinds = ["log", "simple", "difference"]
-    add("--kind", choices=kinds, help="of returns (default: log)")
+    add("--kind", choices=kinds, default=DEFAULT_KIND, help="of returns (default: log)")
     add("--missing", choices=["drop", "keep"], help="rows with gaps (default: drop)")
     add("--last", **_COUNT, help="use the latest N returns (default: all; bundled rates, 2000)")
 

@@ -82,7 +82,7 @@ def with_last_prices(source: Source, numbers: pd.DataFrame, y: pd.DataFrame) -> 
 
 def returns(args: Namespace, console: Console) -> tuple[pd.DataFrame, list[str], Source]:
     """The returns, the sentences on how they were got (which are printed), and their source."""
-    (numbers, notes), kind = table(args), args.kind or "log"
+    (numbers, notes), kind = table(args), args.kind
     values = values_of(numbers, args.values, kind, notes) if args.files else "prices"
     y = returns_from(numbers, values, kind, args.missing or "drop", notes)
     if (last := args.last or (len(y) if args.files else _BUNDLED_ROWS)) < len(y):

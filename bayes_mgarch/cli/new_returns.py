@@ -11,6 +11,7 @@ import pandas as pd
 import bayes_mgarch as bm
 from bayes_mgarch.analysis.forecasting import overlap
 from bayes_mgarch.cli import continuity, inputs
+from bayes_mgarch.cli.arguments import DEFAULT_KIND
 from bayes_mgarch.cli.console import Console
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.data.source import Source
@@ -98,12 +99,13 @@ def _values_and_kind(args: Namespace, data: Observations, table: pd.DataFrame) -
     known = data.source or Source("")
     agreeing = _readings_that_agree(data, table, args.missing)
     own_kind = known.kind or next((kind for _, kind in agreeing if kind), None)
-    if args.kind and own_kind and args.kind != own_kind and ("prices", args.kind) not in agreeing:
+    asked = None if args.kind is DEFAULT_KIND else args.kind
+    if asked and own_kind and asked != own_kind and ("prices", asked) not in agreeing:
         raise ValueError(
-            f"The fit was made with --kind {own_kind}, so returns of --kind {args.kind} would "
+            f"The fit was made with --kind {own_kind}, so returns of --kind {asked} would "
             "differ from its own. Leave out --kind, or fit the model again."
         )
-    kind = args.kind or own_kind
+    kind = asked or own_kind
     if args.values or not args.files:
         return Source(args.values or "prices", kind)
     if agreeing:
