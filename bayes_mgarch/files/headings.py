@@ -12,6 +12,7 @@ from bayes_mgarch.data.date_spellings import is_date
 from bayes_mgarch.files import vocabulary
 from bayes_mgarch.files.shapes import is_metadata
 from bayes_mgarch.files.vocabulary import key
+from bayes_mgarch.support.notes import Note
 from bayes_mgarch.support.wording import quoted
 
 _FIELDS = vocabulary.NOT_CLOSE.union(*vocabulary.CLOSE)
@@ -145,11 +146,13 @@ def closes_by_numbers(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         reason = "as the price, as a market value is a multiple of it"
     if not closes:
         return frame
-    notes.append(
-        f"Chose {quoted(closes)} {reason}, and left out "
-        f"{quoted([name for name in frame if name not in closes])}; columns= picks others."
-    )
+    notes.append(_on_choice(closes, reason, [name for name in frame if name not in closes]))
     return frame[closes]
+
+
+def _on_choice(chosen: list[str], reason: str, rest: list[str]) -> Note:
+    problem = f"Chose {quoted(chosen)} {reason}, and left out {quoted(rest)};"
+    return Note(problem, "columns= picks others.")
 
 
 def choose(
@@ -160,10 +163,7 @@ def choose(
     if wanted is None and closes:
         chosen = [h._replace(name=h.ticker or h.name) for h in closes]
         if rest := [h.name for h in headings if h not in closes]:
-            notes.append(
-                f"Chose {quoted([h.name for h in closes])} as the closing price, and left out "
-                f"{quoted(rest)}; columns= picks others."
-            )
+            notes.append(_on_choice([h.name for h in closes], "as the closing price", rest))
     elif wanted is None or wanted == "all":
         chosen = headings
     else:

@@ -17,6 +17,7 @@ from bayes_mgarch.files.levels import Values, guess_values
 from bayes_mgarch.files.reading import read
 from bayes_mgarch.files.vocabulary import key
 from bayes_mgarch.support.errors import DataWarning, warn
+from bayes_mgarch.support.notes import Note, as_note
 from bayes_mgarch.support.wording import counted, quoted
 
 
@@ -93,16 +94,16 @@ def read_joined(
     notes = []
     for file, frame in zip(files, frames, strict=True):
         notes.append(f"{file.name}: Read {quoted([*frame], 40)}, {counted(len(frame), 'row')}.")
-        notes += [f"{file.name}: {note}" for note in frame.attrs.pop("notes")]
+        notes += [as_note(note).after(f"{file.name}: ") for note in frame.attrs.pop("notes")]
     return _joined(files, frames, notes), notes
 
 
 def values_of(table: pd.DataFrame, values: Values | None, kind: Kind, notes: list[str]) -> Values:
     """Whether the table holds prices or returns. It is guessed unless `values` or `kind` says."""
     values = values or ("prices" if kind == "difference" else None)
-    reason = "as asked" if values else "from the look of them; values= overrides this"
+    reason = ("as asked.",) if values else ("from the look of them;", "values= overrides this.")
     values = values or guess_values(table)
-    notes.append(f"Took the values for {values}, {reason}.")
+    notes.append(Note(*reason).after(f"Took the values for {values}, "))
     return values
 
 

@@ -22,7 +22,8 @@ def tag(name: str, text: Any, kind: str = "") -> str:
 
 def paragraphs(notes: Iterable[str | Exception], kind: str = "note") -> str:
     """Each note without its advice, as the page's reader does not run the program."""
-    return "".join(tag("p", as_note(note).problem, kind) for note in notes)
+    # A problem ends with a semicolon if its advice goes on in the same sentence.
+    return "".join(tag("p", re.sub(";$", ".", as_note(x).problem), kind) for x in notes)
 
 
 def undefined(reason: Exception) -> str:

@@ -1,11 +1,17 @@
 """Notes on a result, as records, so that no program has to read their wording."""
 
+import re
 from collections.abc import Iterable, Mapping
 from enum import StrEnum, auto
 from typing import Any, Self
 
 # How the only standing remark that version 0.2.0 saved begins.
 _REMARK_OF_OLD_FILES = "With many series, the full likelihood"
+
+# Versions up to 0.2.0 saved a note as text alone. Its advice began with the first sentence that
+# named a function or an argument, and they had one standing remark.
+_OLD_ADVICE = re.compile(r"(?<=\.) (?=(?:(?!\. ).)*\b[a-z_]+(?:\(\)|=))")
+_OLD_REMARK = "With many series, the full likelihood"
 
 
 class Severity(StrEnum):
@@ -120,7 +126,11 @@ def restored(results: Mapping[str, Any]) -> list[str]:
     notes: list[str] = []
     for text in map(str, results.get("notes", [])):
         name, subject = results.get("findings", {}).get(text, ("", ""))
-        fields = results.get("note_fields", {}).get(text, {"problem": text, "subject": subject})
+        if (fields := results.get("note_fields", {}).get(text)) is None:
+            problem, *advice = _OLD_ADVICE.split(text, maxsplit=1)
+            severity = Severity.REMARK if text.startswith(_OLD_REMARK) else Severity.WARNING
+            fields = {"problem": problem, "advice": "".join(advice)}
+            fields |= {"subject": subject, "severity": severity}
         if "severity" not in fields and text.startswith(_REMARK_OF_OLD_FILES):
             fields["severity"] = Severity.REMARK
         notes.append(Note(**fields | {"finding": Finding(name) if name in Finding else None}))

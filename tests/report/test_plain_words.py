@@ -10,7 +10,7 @@ import bayes_mgarch as bm
 from bayes_mgarch.report.markup import paragraphs
 from bayes_mgarch.report.trust import trust
 from bayes_mgarch.support.errors import warn
-from bayes_mgarch.support.notes import Finding, Note, Severity, labelled
+from bayes_mgarch.support.notes import Finding, Note, Severity, labelled, restored
 
 AS_EXPECTED = pd.Series(np.arange(1000) % 100 == 50)
 
@@ -18,6 +18,15 @@ AS_EXPECTED = pd.Series(np.arange(1000) % 100 == 50)
 def test_advice_is_left_out_of_a_note_and_of_an_error():
     note = Note("It is 0.5. See above.", "For intervals, use sample().")
     assert paragraphs([note, bm.UndefinedError(note)]) == 2 * f'<p class="note">{note.problem}</p>'
+
+
+def test_the_notes_of_an_earlier_release_become_records():
+    texts = ["Two maxima, at -3.5. One is shown. restarts= searches further; it is slow.", "Fine."]
+    texts.append("With many series, the full likelihood lets correlations move far less.")
+    several, plain, remark = notes = restored({"notes": texts})
+    assert notes == texts
+    assert (several.problem, plain.problem) == ("Two maxima, at -3.5. One is shown.", "Fine.")
+    assert (several.severity, remark.severity) == (Severity.WARNING, Severity.REMARK)
 
 
 @pytest.mark.filterwarnings("error")
