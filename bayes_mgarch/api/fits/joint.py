@@ -15,6 +15,7 @@ from bayes_mgarch.api.fits.point import PointFit
 from bayes_mgarch.api.fits.posterior import Posterior
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.panel.options import joint
+from bayes_mgarch.inference.mle.cautions import on_invertibility
 from bayes_mgarch.inference.mle.estimate import Estimate, estimate
 from bayes_mgarch.inference.sampling import nuts
 from bayes_mgarch.inference.sampling.draws import Settings
@@ -50,9 +51,8 @@ def at_given_values(problem: Problem, params: Any) -> PointFit:
     theta = problem.completed(problem.layout.read(params, problem.data.coords, "fix"))
     problem.check_defined(theta)
     count = int(problem.free.sum())
-    return PointFit(
-        problem, Estimate(theta, "fixed", "none", np.full(count, np.nan), None, [""] * count)
-    )
+    given = Estimate(theta, "fixed", "none", np.full(count, np.nan), None, [""] * count)
+    return _warned(PointFit(problem, replace(given, notes=[*on_invertibility(problem, theta)])))
 
 
 def posterior(

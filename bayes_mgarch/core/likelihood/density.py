@@ -7,7 +7,7 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayes_mgarch.backend.tape.tape import Run, Tape
-from bayes_mgarch.core.likelihood import graph
+from bayes_mgarch.core.likelihood import egarch_limit, graph
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.likelihood.room import rows_and_room
 from bayes_mgarch.core.parameters import joint_transform, log_prior
@@ -51,6 +51,7 @@ def _tape(
     sheared: bool,
     stretched: tuple[bool, ...],
     squeezed: bool,
+    limits_egarch: bool,
 ) -> Tape:
     x, base, matrix = pt.vector(shape=(size,)), pt.dvector(), pt.dmatrix()
     data, vector = graph.Inputs.placeholders(), pt.dvector
@@ -77,14 +78,16 @@ def _tape(
         # A flat prior is flat in the data's units, and a default one is on standardised values.
         log_volume += is_flat[0] * log_factors if layout.powered_intercept else 0.0
         inputs += [log_sd, is_flat]
+        built = graph.build(spec, p, data)
+        rows = built.rows
         if squeezed:
             rows, room = rows_and_room(spec, p, data)
             inputs.append(is_squeezed := vector())
             points = points * (1 + is_squeezed * (room - 1))
             log_volume += pt.log(room)
-        else:
-            rows = graph.build(spec, p, data).rows
         value = rows.sum()
+        if limits_egarch:
+            value -= egarch_limit.penalty(spec, p, built)
     arguments, prior = log_prior.log_density(terms, points)
     value += prior
     if volume:
@@ -110,6 +113,7 @@ def log_density(
         sheared=shear is not None,
         stretched=tuple(stretch is not None for stretch in problem.stretches),
         squeezed=squeezed,
+        limits_egarch=egarch_limit.applies(problem),
     )
     inputs = [*problem.inputs, *problem.affine, *(shear or ())]
     inputs += [array for stretch in problem.stretches for array in stretch or ()]

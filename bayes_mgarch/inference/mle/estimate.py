@@ -10,6 +10,7 @@ from bayes_mgarch.inference.mle import bounds, maxima, standard_errors
 from bayes_mgarch.inference.mle.bhhh import LAST_STEPS, LEVELLED, OptimizeResult
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.search import Search, clear_of_walls
+from bayes_mgarch.support.notes import Note
 from bayes_mgarch.support.threads import single_threaded
 from bayes_mgarch.support.wording import listed
 
@@ -120,7 +121,7 @@ def assemble(
 
 
 def withheld(
-    estimate: Estimate, entries: np.ndarray, note: str, flag: str = UNIDENTIFIED
+    estimate: Estimate, entries: np.ndarray, notes: list[Note], flag: str = UNIDENTIFIED
 ) -> Estimate:
     """Without the errors of these free entries (a mask), and with the reason."""
     matrix = estimate.covariance
@@ -129,7 +130,7 @@ def withheld(
         std_err=np.where(entries, np.nan, estimate.std_err),
         covariance=None if matrix is None else np.where(entries[:, None] | entries, np.nan, matrix),
         flags=[flag if x else old for old, x in zip(estimate.flags, entries, strict=True)],
-        notes=[*estimate.notes, note],
+        notes=[*estimate.notes, *notes],
     )
 
 
@@ -182,4 +183,4 @@ def estimate(
     if not edge.any():
         return result
     note = _edge_note(problem, edge) + f" {_LEVELLED}" * top.stalled
-    return withheld(result, edge[problem.free], note, EDGE)
+    return withheld(result, edge[problem.free], [Note(note)], EDGE)

@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from pytensor.raise_op import CheckAndRaise
 
-from bayes_mgarch.core.likelihood import graph
+from bayes_mgarch.core.likelihood import egarch_limit, graph
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.simulation.ensemble import Ensemble
 from bayes_mgarch.core.simulation.replicates import replicates
@@ -91,14 +91,17 @@ class OfReturns(Law):
         return self._split(inputs)[1]["returns"].shape[-2], self.problem.k
 
     def log_density(self, value: Array, inputs: Sequence[Array]) -> Array:
-        """Of each row."""
+        """Of each observation. Each takes an equal part of any penalty of `egarch_limit`."""
         problem, (shown, data) = self.problem, self._split(inputs)
         for name in data.keys() & {"exog", "variance_exog"}:
             data[name] = _OTHER_ROWS(data[name], pt.eq(data[name].shape[0], value.shape[0]))
         if problem.squeezed is not None:
             value = _OTHER_RETURNS(value, pt.isclose(value.var(), data["returns"].var(), 1e-12, 0))
         p = {name: x.reshape(problem.layout.index[name].shape) for name, x in shown.items()}
-        return graph.build(problem.spec, p, inputs_of(problem, data | {"returns": value})).rows
+        built = graph.build(problem.spec, p, inputs_of(problem, data | {"returns": value}))
+        if not egarch_limit.applies(problem):
+            return built.rows
+        return built.rows - egarch_limit.penalty(problem.spec, p, built) / value.shape[0]
 
     def draw(self, rng: np.random.Generator, count: int, inputs: Sequence[np.ndarray]) -> Array:
         shown, data = self._split(inputs)

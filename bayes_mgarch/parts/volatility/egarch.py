@@ -13,10 +13,13 @@ from bayes_mgarch.parts.base import Array, Values, column, namespace, stacked
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Guess, Interval, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
-from bayes_mgarch.parts.timeline import ZERO, Shocks
+from bayes_mgarch.parts.timeline import ZERO, Filter, Shocks
 from bayes_mgarch.parts.volatility.base import Expectation, Implied, Response
 from bayes_mgarch.parts.volatility.margin import BY_LAG, Margin
 from bayes_mgarch.support.polynomials import inverse_roots
+
+# Added to the error at each step, so that it never becomes a subnormal number, which is slow.
+_LEAST_ERROR = 1e-100
 
 
 @cache
@@ -38,6 +41,34 @@ def _step(arch: int, garch: int) -> ops.Step:
     )
 
 
+@cache
+def _error_step(arch: int, garch: int) -> ops.Step:
+    """The derivative of `_step`. The state is the error in ln h, latest first, and starts at 1.
+    A row holds z, latest first."""
+    start = ops.placeholder()
+    alpha, gamma, z = ([ops.placeholder() for _ in range(arch)] for _ in range(3))
+    beta = [ops.placeholder() for _ in range(garch)]
+    error = [ops.placeholder() for _ in range(max(arch, garch))]
+    memory = sum(beta[j] * error[j] for j in range(garch))
+    news = sum((alpha[i] * abs(z[i]) + gamma[i] * z[i]) * error[i] for i in range(arch))
+    following = [memory - 0.5 * news + _LEAST_ERROR, *error[:-1]]
+    return ops.Step([start, *alpha, *gamma, *beta], z, error, [start] * len(error), following)
+
+
+def log_error_growth(p: Values, z: Array, k: int, arch: int, garch: int) -> Array:
+    """The logarithm of the factor by which an error in the first ln h has grown by the end of the
+    sample, for each of the k series of the tensor `z` (series, time).
+
+    It is the Lyapunov exponent times the number of observations, unless that is below about -230.
+    """
+    time = Filter(np.ones(1))
+    coefficients = [column(p[name], 2) for name in ("alpha", "gamma", "beta") if name in p]
+    constants = stacked(np.ones((k, 1)), *coefficients)
+    row = stacked(z, *time.lags(z, arch - 1))
+    last = time.feedback(_error_step(arch, garch), constants, row, k, 0)[:, -max(arch, garch) :]
+    return 0.5 * namespace(z).log((last * last).sum(axis=1))
+
+
 @dataclass(frozen=True)
 class EGARCH(Margin):
     """A recursion in the log variance, which needs no constraint to keep the variance positive.
@@ -45,6 +76,7 @@ class EGARCH(Margin):
     ln h_t = omega + Σ alpha[i] (|z_{t-i}| - √(2/π)) + Σ gamma[i] z_{t-i} + Σ beta[j] ln h_{t-j}
 
     Under t innovations its variance beyond one step is infinite, though its quantiles exist.
+    Estimates and posterior draws are kept where the filter is invertible on the sample.
 
     Parameters
     ----------
@@ -58,6 +90,8 @@ class EGARCH(Margin):
     References
     ----------
     Nelson (1991), Conditional heteroskedasticity in asset returns: a new approach.
+    Wintenberger (2013), Continuous invertibility and stable QML estimation of the EGARCH(1,1)
+    model.
 
     Examples
     --------
