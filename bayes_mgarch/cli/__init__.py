@@ -103,16 +103,16 @@ def main(argv: Sequence[str] | None = None) -> int:
     except OSError as error:
         console.fail(f"{error.filename}: {error.strerror}." if error.filename else str(error))
     except MemoryError:
-        console.fail("Out of memory. Use fewer rows, series or draws.")
+        console.fail("Out of memory. Use fewer observations, series or draws.")
     except ValueError as error:
         console.fail(error)
     return BAD_INPUT
 
 
 def program() -> int:
-    """`main`, in a process that does nothing else."""
-    # The imports make a million lasting objects and the work next to no cycles. Left alone, the
-    # collector would spend a third of the start-up on walking them, half of that at exit.
+    """Run `main` in a process that does nothing else, and so may tune the garbage collector."""
+    # The imports make a million lasting objects, and the work makes hardly any reference cycles.
+    # With its usual thresholds the collector would take a third of a short command's time.
     gc.set_threshold(100_000, 20, 20)
     try:
         return main()

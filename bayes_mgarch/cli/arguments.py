@@ -37,6 +37,8 @@ DEFAULT_KIND = _Default("log")
 
 
 def _whole(least: int) -> Callable[[str], int]:
+    """A parser of whole numbers from `least` up to the largest that NumPy holds."""
+
     def parse(text: str) -> int:
         if not (text.strip().isdecimal() and int(text) >= least):
             raise ArgumentTypeError(f"must be a whole number of at least {least}, not {text!r}")
@@ -57,7 +59,7 @@ def _probability(text: str) -> float:
 
 
 def _names(text: str) -> list[str]:
-    """Split at commas, but for those in double quotes."""
+    """Split the text at each comma that is not inside double quotes."""
     try:
         return next(csv.reader([text], skipinitialspace=True)) or [""]
     except csv.Error:
@@ -65,15 +67,17 @@ def _names(text: str) -> list[str]:
 
 
 def _lines(text: str) -> list[range]:
-    """Numbers, and ranges such as 1-20."""
+    """Read line numbers and ranges of them, such as 3,10-20."""
     spans = [[*map(_whole(1), part.split("-", 1))] for part in _names(text)]
     return [range(ends[0], ends[-1] + 1) for ends in spans]
 
 
+# Settings of `add_argument` that many flags share.
 _COUNT: dict[str, Any] = {"type": _whole(1), "metavar": "N"}
 _ZERO_OR_MORE: dict[str, Any] = {"type": _whole(0), "metavar": "N"}
 _SEED: dict[str, Any] = _ZERO_OR_MORE | {"default": 0, "help": "default: 0"}
 _PROBABILITY: dict[str, Any] = {"type": _probability, "metavar": "P"}
+_SETS_FALSE: dict[str, Any] = {"action": "store_const", "const": False}
 _LIST: dict[str, Any] = {"type": _names, "action": "extend", "metavar": "A,B"}
 
 
@@ -83,28 +87,28 @@ def _data(parser: ArgumentParser) -> None:
     add("--columns", **_LIST, help="the series to use, or all")
     add("--values", choices=["prices", "returns"], help="what the files hold (default: guessed)")
     kinds = ["log", "simple", "difference"]
-    add("--kind", choices=kinds, default=DEFAULT_KIND, help="of returns (default: log)")
+    add(
+        "--kind",
+        choices=kinds,
+        default=DEFAULT_KIND,
+        help="how prices become returns (default: log)",
+    )
     add("--missing", choices=["drop", "keep"], help="rows with gaps (default: drop)")
     add("--last", **_COUNT, help="use the latest N returns (default: all; bundled rates, 2000)")
 
     add = parser.add_argument_group("reading, where a file is ambiguous").add_argument
     add("--date-column", metavar="NAME", help="the column of dates")
-    add("--no-dates", dest="date_column", action="store_const", const=False, help="read no dates")
+    add("--no-dates", dest="date_column", **_SETS_FALSE, help="read no dates")
     add("--ticker-column", metavar="NAME", help="in a long table, the column of securities")
-    one_security: dict[str, Any] = {
-        "dest": "ticker_column",
-        "action": "store_const",
-        "const": False,
-    }
-    add("--no-tickers", **one_security, help="all rows are of one security")
+    add("--no-tickers", dest="ticker_column", **_SETS_FALSE, help="all rows are of one security")
     add("--dayfirst", action="store_const", const=True, help="01/02 is 1 February")
-    add("--monthfirst", dest="dayfirst", action="store_const", const=False, help="it is 2 January")
+    add("--monthfirst", dest="dayfirst", **_SETS_FALSE, help="01/02 is 2 January")
     add("--date-format", metavar="FORMAT", help="such as %%d_%%m_%%y")
-    add("--timezone", metavar="ZONE", help="the market's, such as Asia/Tokyo")
+    add("--timezone", metavar="ZONE", help="the market's zone, such as Asia/Tokyo")
     add("--duplicates", choices=["first", "last"], help="which row of a repeated date to keep")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--na-values", action="append", metavar="TEXT", help="a mark for no value; may be repeated")
-    add("--keep-values", action="append", type=float, metavar="X", help="a real -99.99, say")
+    add("--keep-values", action="append", type=float, metavar="X", help="keep -99.99, say")
     add("--separator", type=lambda x: x.replace(r"\t", "\t"), metavar="CHAR", help=r"\t for a tab")
     add("--encoding", metavar="NAME", help="such as cp932")
     add("--sheet", metavar="NAME", help="a workbook's sheet")
@@ -135,31 +139,31 @@ def _model(parser: ArgumentParser) -> None:
     dists = 'StudentT or t (default), Normal, SkewT, GED or, in two steps, "Copula(SkewT)"'
     add("--dist", metavar="PART", default="t", help=dists)
     _regressor_files(add)
-    add(
-        "--presample",
-        default="sample",
-        metavar="RULE",
-        help="sample (default), first, backcast, intercept, or the first variance or covariance",
-    )
+    rules = "sample (default), first, backcast, intercept, or the first variance or covariance"
+    add("--presample", default="sample", metavar="RULE", help=rules)
     repeated: dict[str, Any] = {"action": "append", "default": [], "metavar": "NAME=VALUE"}
     add("--prior", **repeated, help='"nu=Gamma(alpha=2, beta=0.1)", nu=flat, or flat for all')
     add("--fixed", **repeated, help='nu=8, "mu[USD]=0" or "mu=[0, nan, 0]"; both may be repeated')
 
 
 def _sampler(add: Any) -> None:
-    add("--draws", **_COUNT, help="for each chain (default: 1000)")
+    add("--draws", **_COUNT, help="draws of each chain (default: 1000)")
     add("--chains", **_COUNT, help="default: 4")
     add("--tune", **_COUNT, help="warm-up draws (default: 500)")
-    add("--thin", **_COUNT, help="keep one step in N (default: to suit the model)")
-    add("--target-accept", **_PROBABILITY, help="default: to suit the model")
-    add("--max-depth", **_COUNT, help="of the sampler's trees (default: 10)")
+    add("--thin", **_COUNT, help="keep every Nth draw (default: chosen for the model)")
+    add(
+        "--target-accept",
+        **_PROBABILITY,
+        help="mean acceptance rate (default: chosen for the model)",
+    )
+    add("--max-depth", **_COUNT, help="largest depth of a NUTS tree (default: 10)")
     add("--cores", **_COUNT, help="default: all")
     add("--seed", **_SEED)
 
 
 def _two_step(add: Any) -> None:
     either = {"action": BooleanOptionalAction}
-    add("--composite", **either, help="two-step, by pairs (default: past 200 series)")
+    add("--composite", **either, help="two-step by pairs of series (default: past 200 series)")
     add("--shrink", **either, help="two-step, with a shrunk target (default: past 200 series)")
 
 
@@ -175,32 +179,35 @@ def _estimation(parser: ArgumentParser) -> None:
 
 
 def _risk(add: Any, words: str = "equal") -> None:
-    add("--level", **_PROBABILITY, default=0.01, help="of the value at risk (default: 0.01)")
     add(
-        "--weights",
-        **_LIST,
-        help=f"a portfolio: 0.5,0.5 or USD=1,JPY=-1 or a file, or {words} (default: each series)",
+        "--level",
+        **_PROBABILITY,
+        default=0.01,
+        help="probability of the value at risk (default: 0.01)",
     )
+    forms = f"a portfolio: 0.5,0.5 or USD=1,JPY=-1 or a file, or {words} (default: each series)"
+    add("--weights", **_LIST, help=forms)
 
 
 def _simulation(add: Any, paths: str) -> None:
-    add("--paths", **_COUNT, help=f"to simulate (default: {paths})")
-    add(
-        "--innovations",
-        choices=["fitted", "historical"],
-        help="historical: filtered historical simulation (default: fitted)",
-    )
+    add("--paths", **_COUNT, help=f"paths to simulate (default: {paths})")
+    meaning = "historical: filtered historical simulation (default: fitted)"
+    add("--innovations", choices=["fitted", "historical"], help=meaning)
 
 
 def _windows(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("backtest").add_argument
-    add("--window", **_COUNT, help="rows to estimate on (default: half of them, up to 1000)")
-    add("--expanding", action="store_true", help="estimate on all rows so far")
-    add("--refit-every", **_COUNT, help="rows between estimates (default: 1)")
-    add("--horizon", **_COUNT, help="rows that each forecast covers (default: 1)")
+    add("--window", **_COUNT, help="observations in a window (default: half of all, up to 1000)")
+    add("--expanding", action="store_true", help="estimate on all observations so far")
+    add("--refit-every", **_COUNT, help="periods between estimates (default: 1)")
+    add("--horizon", **_COUNT, help="periods that each forecast covers (default: 1)")
     _risk(add, "equal, minimum-variance or long-only")
     _simulation(add, "2000 for each forecast")
-    add("--baselines", action="store_true", help="compare with EWMA and historical simulation")
+    add(
+        "--baselines",
+        action="store_true",
+        help="compare with EWMA, historical simulation and CM-IEWMA",
+    )
     add("--checkpoint", metavar="PATH", help="keep finished windows here, and go on from them")
     add("--method", choices=_METHODS, default="mle", help="default: mle")
     _two_step(add)
@@ -218,19 +225,17 @@ def _forecast_flags(parser: ArgumentParser) -> None:
 def _refitting(parser: ArgumentParser) -> None:
     _regressor_files(parser.add_argument_group("regressors, if the model has any").add_argument)
     add = parser.add_argument_group("refitting", "By default, when the fit is stale.").add_argument
-    add("--refit", action=BooleanOptionalAction, help="estimate again on all rows, or never")
-    add(
-        "--refit-every",
-        **_COUNT,
-        help="once it has gained N rows (default: a tenth of a point fit's own)",
-    )
+    add("--refit", action=BooleanOptionalAction, help="estimate again now, or never")
+    when = "once N observations are new (default for a point fit: a tenth of its sample)"
+    add("--refit-every", **_COUNT, help=when)
     add("--cores", **_COUNT, help="default: all")
 
 
 def _output(parser: ArgumentParser, table: str | None, intervals: bool = False) -> Any:
+    """Add the flags on output. `table` says what --csv writes. It gives the group's `add`."""
     add = parser.add_argument_group("output").add_argument
     if intervals:
-        add("--prob", **_PROBABILITY, default=0.9, help="of intervals and bands (default: 0.9)")
+        add("--prob", **_PROBABILITY, default=0.9, help="coverage of intervals (default: 0.9)")
     add("--json", action="store_true", help="print JSON in place of text")
     add("-q", "--quiet", action="store_true", help="no notes or progress; warnings remain")
     if table:
@@ -264,14 +269,14 @@ def build_parser() -> ArgumentParser:
     for group in (_data, _model, _estimation):
         group(fit)
     add = _output(fit, "the table of estimates", intervals=True)
-    add("--series-csv", metavar="PATH", help="write each row's volatilities and correlations")
+    add("--series-csv", metavar="PATH", help="write the volatilities and correlations of each date")
     add("--save", metavar="PATH", help="write the fit (of two, the posterior) as NetCDF")
     add("--report", metavar="PATH", help="write an HTML report")
 
     describe = command(
         "describe", "[FILE ...]", "moments, tests and autocorrelations, before any model"
     )
-    describe.add_argument("--lags", **_COUNT, help="of the autocorrelations (default: 20)")
+    describe.add_argument("--lags", **_COUNT, help="lags of the autocorrelations (default: 20)")
     _data(describe)
     _output(describe, "the moments")
 
@@ -282,10 +287,10 @@ def build_parser() -> ArgumentParser:
     forecast.add_argument("--seed", **_SEED)
     _output(forecast, "the forecast of each series", intervals=True)
 
-    update = command("update", "FIT [FILE ...]", "add the rows that are new to a saved fit")
+    update = command("update", "FIT [FILE ...]", "add new observations to a saved fit")
     update.add_argument("fits", nargs=1, metavar="FIT", help="a file from fit --save, to replace")
     update.add_argument(
-        "--force", action="store_true", help="take new rows despite a hole or a doubtful unit"
+        "--force", action="store_true", help="take new data despite a hole or a doubtful unit"
     )
     _data(update)
     _refitting(update)
@@ -298,14 +303,14 @@ def build_parser() -> ArgumentParser:
     criteria = ["aic", "bic", "hqic"]
     add("--criterion", choices=criteria, default="bic", help="for point fits (default: bic)")
     add("--rows", **_COUNT, help="score posteriors on the last N (default: half, up to 1000)")
-    add("--exact", action="store_true", help="sample again for every one of those rows")
+    add("--exact", action="store_true", help="sample again for each of those observations")
     add("--cores", **_COUNT, help="default: all")
     _output(compare, "the ranking")
 
     backtest = command("backtest", "[FILE ...]", "refit through time, and test the forecasts")
     for group in (_data, _model, _windows):
         group(backtest)
-    _output(backtest, "each row's forecast and outcome")
+    _output(backtest, "each date's forecast and outcome")
 
     report = command("report", "FIT [FIT] -o PATH", "write one HTML page on a saved fit")
     report.add_argument("fits", nargs="+", metavar="FIT", help="a point fit, a posterior, or both")

@@ -2,8 +2,8 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Callable
 from contextlib import redirect_stdout
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +16,15 @@ from bayes_mgarch.cli.outputs import Result
 from bayes_mgarch.support.notes import as_note
 from bayes_mgarch.support.summary import Summary
 
+# The commands that other modules hold. They import PyTensor, which `describe` need not wait for.
+_MODULES = {"fit": "fitting", "backtest": "fitting", "update": "updating"}
+_USUAL_LAGS = 20
+
 
 def describe(args: Namespace, console: Console) -> Result:
     y, notes, _ = inputs.returns(args, console)
-    found = bm.describe(y, args.lags or max(min(20, len(y) // 4), 1))
+    # Box and Jenkins advise at most a quarter as many lags as observations.
+    found = bm.describe(y, args.lags or max(min(_USUAL_LAGS, len(y) // 4), 1))
     moments = found.moments.rename_axis("series")
     both = {"returns": found.autocorrelations, "squares": found.squared_autocorrelations}
     long = pd.DataFrame(
@@ -31,7 +36,7 @@ def describe(args: Namespace, console: Console) -> Result:
 
 
 def _saved(args: Namespace, console: Console) -> list[Any]:
-    """The fits, with their warnings said again: what follows is no better than they are."""
+    """Load the fits and repeat their warnings, which hold for all that is computed from them."""
     fits = [inputs.saved_fit(path) for path in args.fits]
     for path, each in zip(args.fits, fits, strict=True):
         for note in each.notes:
@@ -42,13 +47,13 @@ def _saved(args: Namespace, console: Console) -> list[Any]:
 def forecast(args: Namespace, console: Console) -> Result:
     from bayes_mgarch.report import forecasting
 
-    held, (saved,) = weights.read(args, console), _saved(args, console)
+    portfolio, (saved,) = weights.read(args, console), _saved(args, console)
     future = inputs.regressors(args, console)
     ahead = saved.forecast(
-        args.horizon, **future, **inputs.given(args, "paths", "seed", "innovations")
+        **inputs.given(args, "horizon", "paths", "seed", "innovations"), **future
     )
     moments = forecasting.moments(ahead, args.prob)
-    risk = forecasting.risk(ahead, args.level, held, args.prob)
+    risk = forecasting.risk(ahead, args.level, portfolio, args.prob)
     record = {
         "model": str(saved._problem.spec),
         "converged": saved.converged,
@@ -60,8 +65,8 @@ def forecast(args: Namespace, console: Console) -> Result:
     }
     table = pd.concat([moments.table, risk.table], axis=1)
     text = f"{outputs.as_text(moments, console)}\n\n{outputs.as_text(risk, console)}"
-    if held is not None and len(saved.data.columns) > 1:
-        parts = record["contributions"] = ahead.risk_contributions(args.level, held)
+    if portfolio is not None and len(saved.data.columns) > 1:
+        parts = record["contributions"] = ahead.risk_contributions(args.level, portfolio)
         last = parts.xs(args.horizon, level="horizon").T.rename_axis(index=None, columns=None)
         title = f"Contributions to the portfolio's risk, up to step {args.horizon}"
         text += f"\n\n{Summary(title, last)}"
@@ -83,39 +88,27 @@ def compare(args: Namespace, console: Console) -> Result:
     heading = [f"Best first, by {by}", *(f"{name}: {models[name]}" for name in table.index)]
     text = "\n".join([*heading, "", table.to_string(float_format="{:.2f}".format)])
     converged = all(each.converged for each in fits)
-    return Result(
-        text, {"models": models, "converged": converged, "ranking": table}, table, converged
-    )
+    record = {"models": models, "converged": converged, "ranking": table}
+    return Result(text, record, table, converged)
 
 
 def report(args: Namespace, console: Console) -> Result:
-    held, fits = weights.read(args, console), _saved(args, console)
+    portfolio, fits = weights.read(args, console), _saved(args, console)
     options = inputs.given(args, "title", "horizon", "level", "prob")
     options |= inputs.regressors(args, console)
     console.say(f"Writing {args.output}")
-    bm.write_report(args.output, *fits, weights=held, **options)
+    bm.write_report(args.output, *fits, weights=portfolio, **options)
     converged = all(each.converged for each in fits)
     return Result("", {"output": args.output, "converged": converged}, reliable=converged)
 
 
-def _command(name: str) -> Callable[[Namespace, Console], Result]:
-    if name in ("fit", "backtest"):
-        from bayes_mgarch.cli import fitting  # with PyTensor, which `describe` need not wait for
-
-        return getattr(fitting, name)
-    if name == "update":
-        from bayes_mgarch.cli.updating import update
-
-        return update
-    return {x.__name__: x for x in (describe, forecast, compare, report)}[name]
-
-
 def run(args: Namespace, console: Console) -> bool:
-    """Whether the result can be relied on."""
+    """Run the command, write its outputs, and say whether its result can be relied on."""
+    module = import_module(f"{__package__}.{_MODULES.get(args.command, 'commands')}")
     outputs.check(args, [*inputs.paths(args), *filter(None, [weights.file_of(args)])])
     # Standard output is for the result alone, whatever a dependency prints.
     with redirect_stdout(sys.stderr), pd.option_context("display.unicode.east_asian_width", True):
-        result = _command(args.command)(args, console)
+        result = getattr(module, args.command)(args, console)
     if "notes" in result.record:
         result.record["notes"] = [console.reworded(note) for note in result.record["notes"]]
     writers = result.writers | {"csv": lambda path: outputs.write_csv(result.table, path)}

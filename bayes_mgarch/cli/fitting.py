@@ -4,6 +4,7 @@ from __future__ import annotations  # the fits come with PyTensor, which bad inp
 
 from argparse import Namespace
 from dataclasses import asdict
+from math import ceil
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,9 @@ from bayes_mgarch.support.summary import Summary
 _SEARCH = ("cov", "optimizer", "max_iterations", "restarts")
 _SAMPLER = ("draws", "chains", "tune", "thin", "target_accept", "max_depth")
 _TWO_STEP = ("composite", "shrink")
-_WINDOW = 1000
+# By default a backtest estimates on four years of daily returns, if it has twice as many.
+_USUAL_WINDOW = 1000
+# The flags that have no effect, by --method.
 _UNUSED = {
     None: _TWO_STEP,
     "mle": (*_SAMPLER, *_TWO_STEP, "prior"),
@@ -42,7 +45,7 @@ def _point(model: Any, args: Namespace, console: Console) -> bm.PointFit:
 
 
 def _posterior(model: Any, args: Namespace, console: Console) -> bm.Posterior:
-    console.say("Sampling the posterior." + " --method mle skips this." * (args.method is None))
+    console.say(f"Sampling the posterior.{'' if args.method else ' --method mle skips this.'}")
     progress = False if args.quiet else None
     return model.sample(**given(args, *_SAMPLER, "cores", "seed"), progress=progress)
 
@@ -54,6 +57,7 @@ def _parameters(summary: Summary, fit: bm.PointFit | bm.Posterior) -> pd.DataFra
 
 
 def _record(fit: bm.PointFit | bm.Posterior, prob: float) -> dict[str, Any]:
+    """What --json prints about one fit."""
     if isinstance(fit, bm.Posterior):
         return {
             "converged": fit.converged,
@@ -74,6 +78,7 @@ def _record(fit: bm.PointFit | bm.Posterior, prob: float) -> dict[str, Any]:
 
 
 def _through_time(fit: bm.PointFit | bm.Posterior) -> pd.DataFrame:
+    """The table of --series-csv: the returns, volatilities and correlations of each date."""
     data, names = fit.data, list(fit.data)
     volatility = pd.DataFrame(fit.conditional_volatility).set_axis(names, axis=1)
     rows, columns = np.triu_indices(len(names), 1)
@@ -94,6 +99,7 @@ def _warn_of_unused(args: Namespace, console: Console) -> None:
 
 
 def fit(args: Namespace, console: Console) -> Result:
+    """Estimate by one method, or by maximum likelihood and then by NUTS."""
     _warn_of_unused(args, console)
     earlier = len(console.warnings)
     y, notes, source = inputs.returns(args, console)
@@ -133,15 +139,16 @@ def fit(args: Namespace, console: Console) -> Result:
 
 def backtest(args: Namespace, console: Console) -> Result:
     _warn_of_unused(args, console)
-    held = weights.read(args, console, changing=True)
+    portfolio = weights.read(args, console, changing=True)
     y, notes, _ = inputs.returns(args, console)
-    model, window = inputs.model(args, y, console), args.window or min(len(y) // 2, _WINDOW)
+    model, window = inputs.model(args, y, console), args.window or min(len(y) // 2, _USUAL_WINDOW)
     options = given(args, "expanding", "refit_every", "method", "level", "seed")
     options |= given(args, "horizon", "innovations", "paths")
     options |= given(args, *_TWO_STEP) if args.method == "two-step" else {}
     sampler = given(args, *_SAMPLER) if args.method == "nuts" else None
     horizon = args.horizon or 1
-    apart = -(-(args.refit_every or 1) // horizon) * horizon
+    # Forecasts do not overlap, so estimates are a whole number of horizons apart.
+    apart = ceil((args.refit_every or 1) / horizon) * horizon
     if count := len(range(window, len(y) - horizon + 1, apart)):
         console.say(f"Estimating on {count:,} windows by {args.method}; --refit-every makes fewer.")
     found = bm.backtest(
@@ -149,7 +156,7 @@ def backtest(args: Namespace, console: Console) -> Result:
         window,
         **options,
         **given(args, "checkpoint", "cores"),
-        weights=held,
+        weights=portfolio,
         sampler=sampler,
     )
     summary, status = found.summary(), found.windows["status"]

@@ -19,8 +19,10 @@ from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.support.notes import Note
 
-_BUNDLED_SERIES, _BUNDLED_ROWS = ["USD", "GBP", "JPY"], 2000
-# How a user's files are spelled, which holds for all of them; and how one file is laid out.
+# Without a file, a command takes about eight years of these exchange rates.
+_BUNDLED_SERIES = ["USD", "GBP", "JPY"]
+_BUNDLED_RETURNS = 2000
+# The flags in SPELLING hold for all of a user's files, and those in LAYOUT for the data files.
 _NUMBERS = ("decimal", "na_values", "keep_values")
 SPELLING = ("dayfirst", "date_format", "timezone", *_NUMBERS, "separator", "encoding")
 _COLUMNS = ("date_column", "ticker_column", "names")
@@ -85,7 +87,7 @@ def returns(args: Namespace, console: Console) -> tuple[pd.DataFrame, list[str],
     (numbers, notes), kind = table(args), args.kind
     values = values_of(numbers, args.values, kind, notes) if args.files else "prices"
     y = returns_from(numbers, values, kind, args.missing or "drop", notes)
-    if (last := args.last or (len(y) if args.files else _BUNDLED_ROWS)) < len(y):
+    if (last := args.last or (len(y) if args.files else _BUNDLED_RETURNS)) < len(y):
         notes.append(
             Note(f"Kept the latest {last:,} of {len(y):,} returns.", "--last changes this.")
         )
@@ -122,6 +124,7 @@ def regressors(args: Namespace, console: Console) -> dict[str, pd.DataFrame]:
 
 
 def _check_rows_match(y: pd.DataFrame, name: str, table: pd.DataFrame) -> None:
+    """Refuse regressors that can be matched to the returns neither by date nor by position."""
     dated = [isinstance(x.index, pd.DatetimeIndex) for x in (y, table)]
     if dated[0] != dated[1]:
         raise ValueError(f"{name}= and the returns must both have dates, or neither.")
@@ -133,6 +136,7 @@ def _check_rows_match(y: pd.DataFrame, name: str, table: pd.DataFrame) -> None:
 
 
 def model(args: Namespace, y: pd.DataFrame, console: Console) -> Any:
+    """The `Model` that the flags describe, on these returns."""
     check = check_panel_size if args.method == "two-step" else check_size
     check(*y.shape)
     kinds = {
@@ -160,6 +164,7 @@ def model(args: Namespace, y: pd.DataFrame, console: Console) -> Any:
 
 
 def saved_fit(path: str) -> Any:
+    """Load a fit. A user who gives a data file in its place is told how to fit that."""
     from bayes_mgarch.api.storage.opening import NotAFit  # here, as it imports PyTensor
 
     try:

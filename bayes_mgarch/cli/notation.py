@@ -20,7 +20,7 @@ type Builder = Callable[[str, list[Any], dict[str, Any]], Any]
 
 def _parts() -> dict[str, type[Part]]:
     """Every exported part that needs no code, so that a new one needs no change here."""
-    # By the list of exports, as to import the other names would be to wait for PyTensor.
+    # The list of exports is read as text, since importing all of its names would load PyTensor.
     exports = ast.parse(files(bm).joinpath("__init__.pyi").read_text("utf-8")).body
     imports = [line for line in exports if isinstance(line, ast.ImportFrom)]
     names = [
@@ -31,6 +31,7 @@ def _parts() -> dict[str, type[Part]]:
 
 
 def _value(node: ast.expr, build: Builder) -> Any:
+    """The value of a node of the syntax tree. `build` makes whatever a name or a call means."""
     match node:
         case ast.Constant(value=str() | int() | float() | None):
             return node.value
@@ -56,12 +57,14 @@ def _parsed(text: str, build: Builder, flag: str, example: str) -> Any:
 
 
 def _word(name: str, given: list[Any], named: dict[str, Any]) -> str:
+    """A builder for text in which a name is a plain word, and nothing may be called."""
     if given or named:
         raise SyntaxError
     return name
 
 
 def part(text: str, kind: type[Part], flag: str, example: str) -> Any:
+    """The part of class `kind` that the text names. `flag` and `example` are for errors."""
     known = _parts()
     names = ", ".join(x.__name__ for x in known.values() if issubclass(x, kind))
     unknown = f"{flag} cannot be {text!r}. It takes {names}, as in {example}."
@@ -70,7 +73,7 @@ def part(text: str, kind: type[Part], flag: str, example: str) -> Any:
         return known.get(_ALIASES.get(name.lower(), name.lower()))
 
     def as_part(value: Any) -> Any:
-        """With each word that names a part replaced by that part."""
+        """Replace each word that names a part by that part."""
         if isinstance(value, list):
             return [as_part(item) for item in value]
         return made(value, [], {}) if isinstance(value, str) and find(value) else value
@@ -104,6 +107,7 @@ def value(text: str, flag: str, example: str) -> Any:
 
 
 def _by_name(pairs: list[tuple[str, str, str]], flag: str, example: str) -> dict[str, str]:
+    """A dict from items that were split into name, equals sign and value."""
     found: dict[str, str] = {}
     for name, sign, text in pairs:
         if not (name.strip() and sign):
@@ -115,12 +119,13 @@ def _by_name(pairs: list[tuple[str, str, str]], flag: str, example: str) -> dict
 
 
 def numbers_by_name(items: list[str], flag: str, example: str) -> dict[str, Any]:
-    # From the right, as a series' name may have a "=" of its own.
+    # Each item is split at its last "=", since the name of a series may contain one.
     texts = _by_name([item.rpartition("=") for item in items], flag, example)
     return {name: value(text, flag, example) for name, text in texts.items()}
 
 
 def priors(items: list[str]) -> Any:
+    """What `Model(priors=)` takes, from the values of --prior."""
     example = '"nu=Gamma(alpha=2, beta=0.1)", nu=flat, or flat alone for all'
 
     def build(name: str, given: list[Any], named: dict[str, Any]) -> Prior:

@@ -17,7 +17,7 @@ from bayes_mgarch.cli.rewording import flag
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.writing import check_writable, write_atomically
 
-_FLAGS = ("save", "report", "output", "csv", "series_csv", "checkpoint")
+_OUTPUT_FLAGS = ("save", "report", "output", "csv", "series_csv", "checkpoint")
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
@@ -45,9 +45,9 @@ def _same(a: Path, b: Path) -> bool:
 
 
 def check(args: Namespace, inputs: list[Path]) -> None:
-    """Refuse now what could not be written after a long fit, or should not be."""
+    """Refuse, before any long work, an output that cannot be written or would replace an input."""
     taken = dict.fromkeys(inputs, "an input")
-    for name in _FLAGS:
+    for name in _OUTPUT_FLAGS:
         if (text := getattr(args, name, None)) is None:
             continue
         path = Path(text).expanduser()
@@ -62,11 +62,12 @@ def check(args: Namespace, inputs: list[Path]) -> None:
 
 
 def _flat(table: pd.DataFrame) -> pd.DataFrame:
-    """With the index as columns."""
+    """The table with its index as columns, if the index has a name."""
     return table.reset_index(allow_duplicates=True) if any(table.index.names) else table
 
 
 def _plain(value: Any) -> Any:
+    """The value in the types that JSON has."""
     if isinstance(value, pd.DataFrame):
         value = _flat(value).to_dict("records")
     if isinstance(value, Mapping):
@@ -90,12 +91,13 @@ def as_json(record: dict[str, Any]) -> str:
 
 
 def _inert(cell: Any) -> Any:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     risky = isinstance(cell, str) and cell.lstrip().startswith(_FORMULA_STARTS)
     return f"'{cell}" if risky else cell
 
 
 def write_csv(table: pd.DataFrame, path: str) -> None:
-    """For spreadsheets too: they need the mark to see UTF-8, and would run =1+1 as a formula."""
+    """Write UTF-8 with a byte-order mark, without which spreadsheets misread it."""
     table = _flat(table).rename(columns=_inert)
     for i, dtype in enumerate(table.dtypes):
         if dtype.kind == "O":

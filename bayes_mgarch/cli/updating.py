@@ -1,4 +1,4 @@
-"""The command `update`: carry a saved fit on to the rows that are new, and refit it when due."""
+"""The command `update`: add new observations to a saved fit, and estimate it again when due."""
 
 import warnings
 from argparse import Namespace
@@ -20,7 +20,7 @@ from bayes_mgarch.cli.outputs import Result
 from bayes_mgarch.support.wording import counted, plain_label
 from bayes_mgarch.support.writing import check_writable
 
-# A point fit is stale once it has gained this share of the rows that it was estimated on.
+# A point fit is stale once it has gained this share of the observations it was estimated on.
 _STALE_SHARE = 0.1
 _SAMPLER = ("draws", "chains", "tune", "thin", "target_accept", "max_depth", "seed")
 
@@ -57,6 +57,7 @@ def _is_given(fit: PointFit | Posterior) -> bool:
 
 
 def _reason_to_refit(args: Namespace, fit: PointFit | Posterior) -> str | None:
+    """Why the fit is due to be estimated again, as a clause. None if it is not."""
     data = fit._problem.data
     appended = len(data) - data.estimation_rows
     if args.refit is not None:
@@ -67,12 +68,12 @@ def _reason_to_refit(args: Namespace, fit: PointFit | Posterior) -> str | None:
         return "as the posterior is stale"
     usual = np.inf if isinstance(fit, Posterior) else _STALE_SHARE * data.estimation_rows
     if appended >= (args.refit_every or usual):
-        return f"as it has gained {counted(appended, 'row')} since it was estimated"
+        return f"as it has gained {counted(appended, 'observation')} since it was estimated"
     return None
 
 
 def _refitted(args: Namespace, fit: PointFit | Posterior) -> Any:
-    """On all rows, by the method and with the settings that made it."""
+    """Estimate on all observations, with the method and the settings that made the fit."""
     model = fit.model
     if isinstance(fit, Posterior):
         settings = {name: getattr(fit._draws.settings, name) for name in _SAMPLER}
@@ -102,20 +103,20 @@ def _updated(args: Namespace, target: Path, console: Console) -> Result:
         fit = old.append(y, **inputs.regressors(args, console)) if len(y) else old
         if added := len(fit._problem.data) - len(old._problem.data):
             fit = inputs.remembering(fit, source)
-    # Saved before any refit, so that one which fails or is interrupted costs no row.
+    # Saved before any refit, so that a refit which fails or is interrupted loses no data.
     if added or args.save:
         fit.save(target)
     last = plain_label(fit._problem.data.index[-1])
     lines = [f"Added {counted(added, 'row')}; the last is {last}."]
     refitted, converged = False, True
     if reason := _reason_to_refit(args, fit):
-        console.say(f"Estimating again on all rows, {reason}.")
+        console.say(f"Estimating again on all observations, {reason}.")
         again = _refitted(args, fit)
         if converged := again.converged:
             again.save(target)
             fit, refitted = again, True
         kept = "The refit did not converge, so the earlier parameters are kept."
-        lines.append(f"Estimated again on all rows, {reason}." if refitted else kept)
+        lines.append(f"Estimated again on all observations, {reason}." if refitted else kept)
     for note in fit.notes:
         console.warn(note)
     converged = converged and fit.converged

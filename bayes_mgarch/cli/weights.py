@@ -33,7 +33,7 @@ def file_of(args: Namespace) -> Path | None:
 
 
 def _listed(path: Path) -> dict[str, float] | None:
-    """From a file with a name and a weight on each line; None if it is laid out otherwise."""
+    """The weights in a file that has a name and a weight on each line. None for other layouts."""
     try:
         lines = path.read_text("utf-8-sig").splitlines()
     except UnicodeDecodeError:

@@ -5,7 +5,7 @@ from scipy.linalg.lapack import dpotrf, dsyevd
 
 
 def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """As `np.linalg.eigh`, for one real matrix."""
+    """The eigenvalues and eigenvectors of one real symmetric matrix, like `np.linalg.eigh`."""
     values, vectors, failed = dsyevd(matrix, lower=True)
     if failed:
         raise np.linalg.LinAlgError("Eigenvalues did not converge")
@@ -13,16 +13,16 @@ def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def is_positive(matrix: np.ndarray) -> bool:
-    """Whether it is positive definite."""
+    """Whether the matrix is positive definite."""
     return not dpotrf(matrix)[1]
 
 
 def within(matrix: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """The rows and columns of a mask."""
+    """The submatrix of the rows and columns where the mask `kept` is true."""
     return matrix.compress(kept, 0).compress(kept, 1)
 
 
 def unit_diagonal(Q: np.ndarray) -> np.ndarray:
-    """Matrices (..., k, k) as correlations."""
+    """Scale covariance matrices (..., k, k) to correlation matrices."""
     scale = 1 / np.sqrt(np.diagonal(Q, axis1=-2, axis2=-1))
     return Q * scale[..., :, None] * scale[..., None, :]

@@ -6,8 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-# Up to so many series a table is short as it is, and up to so many a matrix fits a page.
-FEW_SERIES, _MATRIX_SERIES = 5, 10
+# With up to this many series, a table with one row for each parameter is short enough.
+FEW_SERIES = 5
+# The correlation matrix of up to this many series fits across a page.
+_MOST_SERIES_IN_MATRIX = 10
 _RANKS = {"lowest": 0, "lower quartile": 0.25, "median": 0.5, "upper quartile": 0.75, "highest": 1}
 
 type Block = tuple[str, pd.DataFrame]
@@ -17,7 +19,7 @@ def blocks(table: pd.DataFrame, series: Sequence[str]) -> list[Block]:
     """Headings and tables for rows that are labelled like `alpha[USD]`."""
     if len(series) <= FEW_SERIES or not len(table):
         return [("", table)]
-    # A name may itself hold the comma that parts a label's axes.
+    # A name may itself hold the comma that separates a label's indices.
     aliases = {name: name.replace(", ", ",\0") for name in sorted(series, key=len, reverse=True)}
     with_commas = [name for name in aliases if ", " in name]
     named = {alias: name for name, alias in aliases.items()}
@@ -40,14 +42,14 @@ def blocks(table: pd.DataFrame, series: Sequence[str]) -> list[Block]:
             across.append(row)
     found = [("Shared by all series", table.iloc[shared]), *_margins(table, own, series)]
     if pairs:
-        values = table[_figures(table)[-1][0]].to_numpy()[list(pairs.values())]
+        values = table[_kept_columns(table)[-1][0]].to_numpy()[list(pairs.values())]
         found.append(correlations(pd.Series(values, list(pairs)), series))
     found.append(("Between series", table.iloc[across]))
     return [(heading, frame) for heading, frame in found if len(frame)]
 
 
-def _figures(table: pd.DataFrame) -> list[tuple[str, str | None]]:
-    """The columns that a short table keeps, each with that of its uncertainty."""
+def _kept_columns(table: pd.DataFrame) -> list[tuple[str, str | None]]:
+    """The columns of estimates that a short table keeps, each with its column of errors."""
     found: list[tuple[str, str | None]] = []
     if "std_err" in table:
         found.append((table.columns[0], "std_err"))
@@ -59,6 +61,8 @@ def _figures(table: pd.DataFrame) -> list[tuple[str, str | None]]:
 def _margins(
     table: pd.DataFrame, own: dict[str, dict[str, int]], series: Sequence[str]
 ) -> list[Block]:
+    """Tables with a row for each series. `own` gives the table's row by parameter and series."""
+
     def wide(column: str) -> pd.DataFrame:
         values = table[column].to_numpy()
         cells = {name: {x: values[row] for x, row in rows.items()} for name, rows in own.items()}
@@ -67,13 +71,14 @@ def _margins(
     if not own:
         return []
     found = []
-    for centre, spread in _figures(table):
+    for centre, spread in _kept_columns(table):
         pattern = "{:.3f}" if centre == "p" else "{:#.4g}"
         cells = wide(centre).map(pattern.format, na_action="ignore")
         if spread:
             errors = wide(spread).map("({:#.2g})".format, na_action="ignore")
             cells = cells + " " + errors.reindex(cells.index).astype(object).fillna("(-)")
-        found.append((f"Each series: {centre}" + f" ({spread})" * bool(spread), cells.fillna("-")))
+        heading = f"{centre} ({spread})" if spread else centre
+        found.append((f"Each series: {heading}", cells.fillna("-")))
     last = found[-1][1]
     if "r_hat" in table:
         last["r_hat"], last["ess_bulk"] = wide("r_hat").max(axis=1), wide("ess_bulk").min(axis=1)
@@ -89,8 +94,8 @@ def _remarks(flags: pd.Series) -> str:
 
 
 def correlations(pairs: pd.Series, series: Sequence[str]) -> Block:
-    """From values by (series, other): a lower triangle, or for many series a digest."""
-    if len(series) <= _MATRIX_SERIES:
+    """Correlations by (series, other) as a lower triangle, or for many series as quartiles."""
+    if len(series) <= _MOST_SERIES_IN_MATRIX:
         matrix = pd.DataFrame("", list(series[1:]), list(series[:-1]))
         for pair, value in pairs.items():
             first, second = sorted(pair, key=series.index)

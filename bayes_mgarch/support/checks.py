@@ -37,7 +37,7 @@ def check_level(level: float) -> None:
 
 
 def positions(names: Any, series: tuple[str, ...], argument: str) -> list[int]:
-    """Where among the series a name, or each of a list of names, is."""
+    """The positions among the series of one name, or of a list of names."""
     wanted = list(names) if np.iterable(names) and not isinstance(names, str) else [names]
     if not wanted or any(str(name) not in series for name in wanted):
         raise ValueError(f"{argument} must name one or more of {', '.join(series)}, not {names!r}.")
@@ -45,7 +45,7 @@ def positions(names: Any, series: tuple[str, ...], argument: str) -> list[int]:
 
 
 def by_series(values: Any, series: tuple[str, ...], argument: str) -> np.ndarray:
-    """A number for each series, from a list in their order or by name, where 0 is understood."""
+    """A number for each series, from a list or by name. A series that is not named gets 0."""
     given = values
     if isinstance(values, Mapping | pd.Series):
         named = {str(name): value for name, value in values.items()}

@@ -4,7 +4,7 @@ import numpy as np
 
 
 def companion(coefficients: np.ndarray) -> np.ndarray:
-    """The matrix that takes the stacked lags one step on, for C (..., lag, k, k)."""
+    """The companion matrix of a VAR whose coefficients have the shape (..., lag, k, k)."""
     *batch, lags, k, _ = coefficients.shape
     matrix = np.zeros((*batch, lags * k, lags * k), coefficients.dtype) + np.eye(lags * k, k=-k)
     if lags:
@@ -13,7 +13,7 @@ def companion(coefficients: np.ndarray) -> np.ndarray:
 
 
 def inverse_roots(coefficients: np.ndarray) -> np.ndarray:
-    """Of det(I - Σ C[j] z^(j+1)), for C (..., lag, k, k), largest modulus first.
+    """The inverse roots of det(I - Σ C[j] z^(j+1)), largest first, for C (..., lag, k, k).
 
     They are the eigenvalues of the companion matrix, and lie inside the unit circle if stable.
     """

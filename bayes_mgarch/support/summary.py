@@ -12,6 +12,7 @@ from bayes_mgarch.support.by_series import blocks
 from bayes_mgarch.support.printing import printable
 
 _FORMATS = {"ess_bulk": ".0f", "ess_tail": ".0f", "r_hat": ".3f", "t": ".2f", "p": ".3f"}
+# A longer table would flood a terminal or a notebook.
 _MAX_PRINTED = 500
 DIRECTION = "from → to"
 
@@ -41,7 +42,7 @@ class Summary:
     notes: Sequence[str] = ()
     # "source → target" by a row's label, for the rows that have a direction. It is printed first.
     directions: Mapping[str, str] = field(default_factory=dict)
-    # Those that the rows' labels name. If they are many, each is printed as one row.
+    # The series that the rows' labels name. If there are many, each series is printed as one row.
     series: Sequence[str] = ()
 
     def _parts(self) -> list["Summary"]:
@@ -49,6 +50,7 @@ class Summary:
         return [replace(self, title=title, table=table) for title, table in found]
 
     def _cells(self) -> pd.DataFrame:
+        """The table as it prints, with each number as text and without empty columns."""
         shown = self.table.iloc[:_MAX_PRINTED]
         if {"lower", "upper"} <= set(shown) and shown["lower"].equals(shown["upper"]):
             shown = shown.drop(columns=["lower", "upper"])  # a point fit has no interval
@@ -57,17 +59,19 @@ class Summary:
         return pd.DataFrame({name: c for name, c in cells.items() if any(c)}, shown.index)
 
     def _notes(self) -> list[str]:
+        """The notes, after one that says where to find what the printed table leaves out."""
         parts = self._parts()
-        hidden = sum(max(len(part.table) - _MAX_PRINTED, 0) for part in parts)
-        more = f"{hidden} more rows are in .table." if hidden else "Each entry has a row in .table."
-        return [more] * bool(hidden or parts[0].title) + list(self.notes)
+        if hidden := sum(max(len(part.table) - _MAX_PRINTED, 0) for part in parts):
+            return [f"{hidden} more rows are in .table.", *self.notes]
+        return ["Each entry has a row in .table.", *self.notes] if parts[0].title else [*self.notes]
 
     def _text(self) -> str:
-        lines = [self.title] * bool(self.title) + self._cells().to_string().splitlines()
+        lines = [*self.title.splitlines(), *self._cells().to_string().splitlines()]
         return "\n".join(line.rstrip() for line in lines)
 
     def _html(self) -> str:
-        return f"<p>{escape(self.title)}</p>" * bool(self.title) + self._cells().to_html(border=0)
+        table = self._cells().to_html(border=0)
+        return f"<p>{escape(self.title)}</p>{table}" if self.title else table
 
     def __repr__(self) -> str:
         width = max(map(len, self.facts), default=0) + 2

@@ -17,7 +17,7 @@ def _controller() -> ThreadpoolController:
 
 
 _LOCK = threading.Lock()
-_limits: dict[int, Any] = {}  # those in force, by the thread that set each
+_limits: dict[int, Any] = {}  # the limits in force, by the thread that set each
 
 
 @contextmanager
@@ -41,6 +41,8 @@ def _one_thread() -> Iterator[None]:
 
 
 def single_threaded[**P, R](function: Callable[P, R]) -> Callable[P, R]:
+    """A decorator that keeps BLAS to one thread while the function runs."""
+
     @wraps(function)
     def limited(*args: P.args, **kwargs: P.kwargs) -> R:
         with _one_thread():

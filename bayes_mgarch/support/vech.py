@@ -39,18 +39,18 @@ def diagonal(k: int) -> np.ndarray:
 
 
 def pack(matrix: Any, k: int) -> Any:
-    """(..., k, k) to (..., pair), for arrays and tensors alike."""
+    """Pack matrices (..., k, k) into (..., pair). It works for arrays and tensors alike."""
     rows, columns = indices(k)
     return matrix[..., rows, columns]
 
 
 def unpack(packed: np.ndarray) -> np.ndarray:
-    """(..., pair) to (..., k, k)."""
+    """Unpack (..., pair) into symmetric matrices (..., k, k)."""
     return packed[..., positions(order(packed.shape[-1]))]
 
 
 def unit_diagonal(packed: Any, k: int) -> Any:
-    """(..., pair, time) as correlations, for arrays and tensors alike."""
+    """Scale packed covariances (..., pair, time) to correlations, for arrays and tensors alike."""
     scale, (rows, columns) = 1 / packed[..., diagonal(k), :] ** 0.5, indices(k)
     scaled = scale[..., rows, :]
     scaled *= scale[..., columns, :]

@@ -6,10 +6,12 @@ from itertools import islice
 
 
 def counted(count: int, noun: str) -> str:
+    """The number with its noun, as in '1 lag' and '1,000 lags'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def listed(names: Collection[str], most: int = 8) -> str:
+    """The first `most` names with commas between, and a count of the rest."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(islice(names, most)) + more
 

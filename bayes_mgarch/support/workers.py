@@ -7,6 +7,8 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor
 from contextvars import copy_context
+from operator import call
+from statistics import fmean
 from typing import Any
 
 from joblib import Parallel, cpu_count, delayed
@@ -15,10 +17,10 @@ from bayes_mgarch.support.checks import check_cores
 from bayes_mgarch.support.errors import WorkerDied
 
 type Work[S, T, R] = Callable[[S, T, int], R]
-"""From what all tasks share, one task, and the number of cores that it may use, to its result."""
+"""A function of what all tasks share, one task, and the number of cores that it may use."""
 
-# A new process takes seconds to import the library, and so pays only for more work than this.
-_WORTH_SECONDS = 10.0
+# A new process takes seconds to import the library, so it pays only for more work than this.
+_SECONDS_WORTH_PROCESSES = 10.0
 # More threads than this would wait for the one that makes their tasks.
 _MOST_THREADS = 4
 # How often a worker looks whether the process that started it is still there.
@@ -65,33 +67,30 @@ def _keyed[S, T, R](work: Work[S, T, R], shared: S, key: int, task: T) -> tuple[
     return key, work(shared, task, 1)
 
 
-def _unwrapped[S](box: Callable[[], S]) -> S:
-    return box()
-
-
 def _on_cluster[S, T, R](
     work: Work[S, T, R], shared: S, tasks: Mapping[int, T], client: Any
 ) -> Iterator[tuple[int, R]]:
     from distributed import KilledWorker, as_completed
 
-    # As the result of a task, it is sent once and not with each of the others.
-    held = client.submit(_unwrapped, lambda: shared, pure=False)
-    futures = [client.submit(_keyed, work, held, *item, pure=False) for item in tasks.items()]
+    # What the tasks share is made the result of one task, so that it is sent only once.
+    common = client.submit(call, lambda: shared, pure=False)
+    futures = [client.submit(_keyed, work, common, *item, pure=False) for item in tasks.items()]
     try:
         for future in as_completed(futures, loop=client.loop):
             yield future.result()
     except KilledWorker as error:
         raise WorkerDied(_DIED) from error
     finally:
-        client.cancel([held, *futures])
+        client.cancel([common, *futures])
 
 
 def spread[S, T, R](
     work: Work[S, T, R], shared: S, tasks: Mapping[int, T], cores: int | None, client: Any
 ) -> Iterator[tuple[int, R]]:
-    """Each task's key and result, as they finish.
+    """Run `work` on every task, and yield each task's key and result as it finishes.
 
-    Without `cores` or a `client`, it starts here, and turns to all cores if much is left to do.
+    Without `cores` or a `client`, it starts in this process, and moves to one process for each core
+    if the first tasks show that much work is left.
     """
     if client is not None:
         yield from _on_cluster(work, shared, tasks, client)
@@ -102,8 +101,8 @@ def spread[S, T, R](
         if min(available, len(left)) < 2 or cores is not None:
             return min(available, len(left)) > 1
         # The first task also loads the kernels, so alone it counts only if it was long.
-        telling = durations[1:] or [x for x in durations if x > _WORTH_SECONDS]
-        return bool(telling) and sum(telling) / len(telling) * len(left) > _WORTH_SECONDS
+        typical = durations[1:] or [x for x in durations if x > _SECONDS_WORTH_PROCESSES]
+        return bool(typical) and fmean(typical) * len(left) > _SECONDS_WORTH_PROCESSES
 
     while left and not worth_processes():
         key, begun = next(iter(left)), time.perf_counter()

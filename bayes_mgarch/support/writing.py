@@ -14,7 +14,7 @@ def _refuse(code: int, path: PathLike) -> OSError:
 
 
 def _is_stream(path: Path) -> bool:
-    """A pipe or a device, which must be written to and never replaced."""
+    """Whether it is a pipe or a device, which must be written to and never replaced."""
     return path.exists() and not (path.is_file() or path.is_dir())
 
 
@@ -39,6 +39,7 @@ def check_writable(path: PathLike) -> None:
 
 
 def write_atomically(path: PathLike, *chunks: bytes | memoryview) -> None:
+    """Write the chunks to a new file, and then give that file the name `path`."""
     target = Path(path).expanduser()
     if _is_stream(target):
         with target.open("wb") as file:
