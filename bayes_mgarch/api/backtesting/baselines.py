@@ -21,7 +21,8 @@ from bayes_mgarch.parts.volatility.ewma import EWMA
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.threads import single_threaded
 
-_EWMA_APART = 250
+# The EWMA has nothing to estimate, so a window only starts its recursion. One a year will do.
+_EWMA_RESTART_EVERY = 250
 
 
 def _from_the_past(plan: Plan, period: int) -> Arrays:
@@ -52,7 +53,7 @@ def _without_estimates(plan: Plan, periods: list[Arrays]) -> tuple[Plan, Arrays]
 
 
 def historical(plan: Plan) -> tuple[Plan, Arrays]:
-    """Each period's return is taken to be like any run of as many rows in the window before it."""
+    """Each period's return is drawn from every sum of `horizon` returns in the window before it."""
     if plan.window <= plan.horizon:
         raise ValueError("Historical simulation needs a window that is longer than the horizon.")
     return _without_estimates(plan, [_from_the_past(plan, i) for i in range(len(plan.periods))])
@@ -83,12 +84,11 @@ def combined_ewmas(plan: Plan) -> tuple[Plan, Arrays]:
 def ewma(plan: Plan) -> tuple[Plan, Arrays]:
     """RiskMetrics: a zero mean, a decay of 0.94, and normal innovations."""
     data = plan.problem.data
-    check_size(min(len(data), plan.window + _EWMA_APART), len(data.series))
+    check_size(min(len(data), plan.window + _EWMA_RESTART_EVERY), len(data.series))
     none = np.empty((0, len(data)))
     data = replace(data, exog=none, variance_exog=none, regressors=(), variance_regressors=())
     problem = Problem(Specification(Zero(), EWMA(), Normal(), data.sizes), data)
-    # Nothing is estimated, so a window only starts the recursion.
-    apart = -(-_EWMA_APART // plan.horizon) * plan.horizon
+    apart = -(-_EWMA_RESTART_EVERY // plan.horizon) * plan.horizon
     plan = replace(plan, problem=problem, refit_every=apart, is_historical=False)
     return plan, joined([run_stretch(plan, stretch, 1) for stretch in plan.stretches])
 

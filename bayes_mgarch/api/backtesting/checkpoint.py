@@ -16,21 +16,26 @@ import numpy as np
 
 from bayes_mgarch.api.backtesting import fingerprint
 from bayes_mgarch.api.backtesting.plan import Arrays, Plan
+from bayes_mgarch.support.notes import Note
 
 
 def _differences(first: dict[str, str], second: dict[str, str]) -> list[str]:
+    """The keys whose values differ, or that only one of the two has."""
     return [name for name in first | second if first.get(name) != second.get(name)]
 
 
-def _under_other_defaults(path: Path, changed: list[str]) -> str:
-    return (
+def _note_on_changed_defaults(path: Path, changed: list[str]) -> Note:
+    return Note(
         f"Since {path.name} was begun, the library's {' and '.join(changed)} changed. Its finished "
-        "windows are kept, and may differ from those of a fresh run. To have every window "
-        "estimated alike, pass a new checkpoint."
+        "windows are kept, and may differ from those of a fresh run.",
+        "To have every window estimated alike, pass a new path as checkpoint=.",
+        command_line="To have every window estimated alike, give --checkpoint a new path.",
     )
 
 
 class Checkpoint:
+    """The file in which one backtest keeps its results, by the number of their stretch."""
+
     def __init__(self, path: str | os.PathLike[str], plan: Plan) -> None:
         """Start the file, or check that it is this run's. Any other file is left as it is.
 
@@ -47,10 +52,12 @@ class Checkpoint:
                 database.execute("INSERT INTO backtest VALUES (?)", [json.dumps(own)])
             [(text,)] = database.execute("SELECT fingerprint FROM backtest").fetchall()
             found = json.loads(text) if str(text).startswith("{") else None
-        if found is None:
+        if found is None:  # release 0.1.0 wrote one digest, and no JSON
             same = text == fingerprint.first_fingerprint(plan)
             unlike = [] if same else ["data, model or settings"]
-            changed = ["default search", *["default priors"] * plan.method.uses_priors]
+            changed = ["default search"]
+            if plan.method.uses_priors:
+                changed.append("default priors")
         else:
             unlike, changed = (_differences(found.get(name, {}), own[name]) for name in own)
         if unlike:
@@ -58,10 +65,11 @@ class Checkpoint:
                 f"{self.path} is the checkpoint of another run, which differs in its "
                 f"{' and '.join(unlike)}. Delete it, or pass another path."
             )
-        self.notes = [_under_other_defaults(self.path, changed)] if changed else []
+        self.notes = [_note_on_changed_defaults(self.path, changed)] if changed else []
 
     @contextmanager
     def _opened(self) -> Iterator[sqlite3.Connection]:
+        """One transaction. A file that is damaged or of another kind raises a ValueError."""
         try:
             with closing(sqlite3.connect(self.path, autocommit=False)) as database, database:
                 yield database

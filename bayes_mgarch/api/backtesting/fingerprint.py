@@ -1,7 +1,8 @@
-"""What tells one backtest from another, in a form that later releases must still recognise.
+"""Digests that tell one backtest from another, in a form that later releases must still recognise.
 
-A run is what its user asked for. An option counts only where it is off its default, so that a
-release may add options. What the library chose is kept apart, as it may change under the same call.
+A backtest is identified by what its user asked for. An option counts only if it differs from its
+default, so that a release may add options. The library's own choices get separate digests, because
+they may change from one release to the next while the call stays the same.
 """
 
 import hashlib
@@ -20,6 +21,7 @@ from bayes_mgarch.parts.custom.volatility import Custom
 # Release 0.1.0 printed these fields even at their defaults.
 _ALWAYS_PRINTED = {"arch", "garch", "ar", "ma", "margins", "form"}
 _ALWAYS_PRINTED |= {"regressors", "variance_regressors", "rule", "independent"}
+# The sampler's defaults in release 0.1.0, which went into its fingerprint.
 _FIRST_SAMPLER = {
     "draws": 1000,
     "tune": 500,
@@ -38,7 +40,7 @@ def _at_default(value: Any) -> set[str]:
 
 
 def _plain(value: Any) -> Any:
-    """Fit for JSON, and without the fields that are at their defaults."""
+    """A specification or a part as JSON values, without the fields that are at their defaults."""
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     if not is_dataclass(value):
@@ -57,13 +59,14 @@ def _digest(value: Any) -> str:
 
 
 def _plain_array(array: np.ndarray) -> Any:
+    """What stands for an array in JSON: its one number, or its shape and a digest of its bytes."""
     if np.ndim(array) == 0:
         return array.item()
     return [array.shape, hashlib.sha256(array.astype("<f8").tobytes()).hexdigest()]
 
 
 def _later_options(plan: Plan) -> dict[str, Any]:
-    """Those that release 0.1.0 did not have, where they are in use."""
+    """The options in use that release 0.1.0 did not have."""
     options = {"horizon": plan.horizon - 1, "innovations": plan.is_historical, "paths": plan.paths}
     return {name: value for name, value in options.items() if value}
 
@@ -87,7 +90,7 @@ def request(plan: Plan) -> dict[str, str]:
 
 
 def defaults(plan: Plan) -> dict[str, str]:
-    """What the library chose, where the call left it open."""
+    """The release, and a digest of each choice that the call left to the library."""
     chosen = {"release": __version__}
     if plan.method.uses_priors:
         priors = [choice.prior for choice in plan.problem.choices if choice.standardised]
@@ -100,7 +103,7 @@ def defaults(plan: Plan) -> dict[str, str]:
 def _first_repr(value: Any) -> str:
     """A specification or a part, as release 0.1.0 printed it."""
     if isinstance(value, tuple):
-        return f"({', '.join(map(_first_repr, value))}{',' * (len(value) == 1)})"
+        return f"({', '.join(map(_first_repr, value))}{',' if len(value) == 1 else ''})"
     if not is_dataclass(value):
         return repr(value)
     hidden = _at_default(value) - _ALWAYS_PRINTED

@@ -15,7 +15,7 @@ RULES = ("minimum-variance", "long-only")
 
 
 def _by_period(table: pd.DataFrame, data: Observations, periods: range) -> np.ndarray:
-    """The latest row of the table at or before each period's first row."""
+    """Weights (period, series): the latest in the table at or before the start of each period."""
     starts = data.index[periods]
     if not (table.index.is_unique and table.index.is_monotonic_increasing and len(table)):
         raise ValueError("weights must have one row for each date, oldest first. Sort its index.")
@@ -28,8 +28,8 @@ def _by_period(table: pd.DataFrame, data: Observations, periods: range) -> np.nd
         ) from None
     if places[0] < 0:
         raise ValueError(
-            f"weights starts in row {plain_label(table.index[0])}, after the first forecast, in "
-            f"row {plain_label(starts[0])}. Give earlier weights, or a longer window."
+            f"weights starts in row {plain_label(table.index[0])}, after the first forecast, which "
+            f"is for {plain_label(starts[0])}. Give earlier weights, or a longer window."
         )
     rows = {}
     for place in np.unique(places):
@@ -41,7 +41,7 @@ def _by_period(table: pd.DataFrame, data: Observations, periods: range) -> np.nd
 
 
 def checked(weights: Any, data: Observations, periods: range) -> dict[str, Holding]:
-    """As {"portfolio": holding}; or each series alone, if there are no weights."""
+    """The user's `weights` as {"portfolio": holding}. Without any, each series is a portfolio."""
     if isinstance(weights, pd.DataFrame):
         return {"portfolio": _by_period(weights, data, periods)}
     if isinstance(weights, str) and weights != "equal":
@@ -55,6 +55,7 @@ def checked(weights: Any, data: Observations, periods: range) -> dict[str, Holdi
 
 
 def is_fixed(holding: Holding) -> bool:
+    """Whether the weights are the same in every period."""
     return np.ndim(holding) == 1
 
 

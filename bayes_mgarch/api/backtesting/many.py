@@ -21,6 +21,7 @@ from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.notes import Note, warnings_among
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.wording import listed, quoted
 from bayes_mgarch.support.workers import check_workers, spread
@@ -32,7 +33,7 @@ class Fits(Mapping[str, PointFit | Posterior]):
     Attributes
     ----------
     failures : dict
-        Why any series has no fit.
+        For each series that has no fit, the reason.
 
     Examples
     --------
@@ -63,15 +64,7 @@ class Fits(Mapping[str, PointFit | Posterior]):
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row a series: estimates or posterior means, `status` and what the fit warned of.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-400:]
-        >>> bm.fit_many(y, volatility=bm.ConstantCovariance()).table["status"].tolist()
-        ['ok', 'ok']
-        """
+        """By series: estimates or posterior means, a `status`, and any warnings in `note`."""
         rows: dict[str, dict[str, Any]] = {}
         for name, fit in self.items():
             if isinstance(fit, PointFit):
@@ -112,7 +105,7 @@ def _columns(y: Any) -> dict[str, Any]:
 
 
 def _fit(how: Method, task: tuple[int, Problem], cores: int) -> Estimate | nuts.Draws | str:
-    """The result, or why there is none. Warnings are left to the caller's process."""
+    """The estimate, the draws, or why it failed. The caller's process gives the warnings."""
     number, problem = task[0], replace(task[1])
     try:
         if how.name != "nuts":
@@ -135,7 +128,7 @@ def fit_many(
     client: Any = None,
     **options: Any,
 ) -> Fits:
-    """Fit each column of `y`, or each series of a dict, alone. They may start and end apart.
+    """Fit each column of `y`, or each series of a dict, alone. Their dates may differ.
 
     Parameters
     ----------
@@ -151,7 +144,7 @@ def fit_many(
     Returns
     -------
     Fits
-        A mapping by series, with a `table`. A series that fails is reported, and loses no other.
+        A mapping by series, with a `table`. If one series fails, the others keep their fits.
 
     Examples
     --------
@@ -183,7 +176,7 @@ def fit_many(
         raise ValueError(f"No series could be fitted. For {names[0]!r}: {failures[names[0]]}")
     result = Fits(names, fits, failures)
     if failures:
-        warn(f"No fit for {listed(result.failures)}. See .failures for why.")
-    if doubtful := [name for name, fit in result.items() if fit.notes]:
-        warn(f"The fits of {listed(doubtful)} have warnings. See the notes in .table.")
+        warn(Note(f"No fit for {listed(result.failures)}.", "See .failures for the reasons."))
+    if doubtful := [name for name, fit in result.items() if warnings_among(fit.notes)]:
+        warn(Note(f"The fits of {listed(doubtful)} have warnings.", "See the notes in .table."))
     return result

@@ -13,14 +13,17 @@ from bayes_mgarch.support.checks import check_count
 
 @dataclass(frozen=True)
 class Method:
+    """An estimator by name, such as "mle" or "nuts", with its settings."""
+
     name: str
     sampler: nuts.Settings
     seed: int
-    # The settings of the sampler that the user named.
+    # The options that the user gave, which identify the run in a checkpoint.
     asked: dict[str, Any]
 
     @classmethod
     def checked(cls, name: str, known: tuple[str, ...], sampler: Any, seed: int) -> "Method":
+        """From the user's arguments. `known` holds the names that the caller accepts."""
         if name not in known:
             raise ValueError(f"method must be one of {', '.join(map(repr, known))}, not {name!r}.")
         if sampler is not None and name != "nuts":
@@ -47,6 +50,7 @@ class Method:
         return int(np.random.SeedSequence([self.seed, task]).generate_state(1)[0])
 
     def settings(self, fit: int) -> nuts.Settings:
+        """The sampler's settings for the fit with this number, which has its own seed."""
         return replace(self.sampler, seed=self.seed_of(fit))
 
 

@@ -1,6 +1,11 @@
-"""What a backtest is to do, and which rows each part of it takes.
+"""What a backtest is to do, and which observations each part of it takes.
 
-A period is the `horizon` rows that one forecast covers. Periods follow one another without overlap.
+Observations are numbered from 0. The terms used throughout this folder are:
+
+    window    the observations that one estimate is made from
+    origin    the first observation after a window, which is the first that it forecasts
+    period    the `horizon` observations that one forecast covers; periods do not overlap
+    stretch   a few successive windows: one task for a worker, and one entry of a checkpoint
 """
 
 from dataclasses import dataclass
@@ -15,18 +20,29 @@ type Arrays = dict[str, np.ndarray]
 type Holding = np.ndarray | str
 """Weights (series,) or (period, series), or the name of a rule that sets them."""
 
+# A stretch is long enough for each window to gain by starting from the estimate before it, and
+# short enough to be shared out and resumed. Checkpoints number stretches, so these must not change.
+OBSERVATIONS_IN_STRETCH = 500
+LEAST_WINDOWS_IN_STRETCH = 2
+MOST_WINDOWS_IN_STRETCH = 25
+# This limit applies to sampling and to two steps, whose windows take longer.
+MOST_SLOW_WINDOWS_IN_STRETCH = 4
+
 
 def joined(parts: list[Arrays]) -> Arrays:
+    """The results of successive parts of a backtest, joined end to end."""
     return {name: np.concatenate([x[name] for x in parts]) for name in parts[0]}
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """The checked arguments of `backtest`."""
+
     problem: Problem
     method: Method
     window: int
     expanding: bool
-    refit_every: int  # in rows, and a multiple of the horizon
+    refit_every: int  # in observations, and a multiple of the horizon
     level: float
     portfolios: dict[str, Holding]
     horizon: int = 1
@@ -35,35 +51,38 @@ class Plan:
 
     @property
     def periods(self) -> range:
-        """The first row of each."""
+        """The first observation of each period."""
         return range(self.window, len(self.problem.data) - self.horizon + 1, self.horizon)
 
     @property
     def origins(self) -> range:
-        """For each window, the first row after it."""
+        """For each window, the first observation after it."""
         return self.periods[:: self.refit_every // self.horizon]
 
     @property
     def stretches(self) -> list[range]:
-        # Long enough for the warm starts to pay, and short enough to share out and to resume.
-        # Checkpoints hold stretches by number, so this rule must stay as it is.
-        most = 4 if self.method.name in ("nuts", "two-step") else 25
-        length = int(np.clip(500 // self.refit_every, 2, most))
+        """The origins of the windows in each stretch."""
+        is_slow = self.method.name in ("nuts", "two-step")
+        most = MOST_SLOW_WINDOWS_IN_STRETCH if is_slow else MOST_WINDOWS_IN_STRETCH
+        length = min(
+            max(OBSERVATIONS_IN_STRETCH // self.refit_every, LEAST_WINDOWS_IN_STRETCH), most
+        )
         origins = range(self.window, self.periods.stop, self.refit_every)
         return [origins[i : i + length] for i in range(0, len(origins), length)]
 
     def begin(self, origin: int) -> int:
+        """The first observation of the window with this origin."""
         return 0 if self.expanding else origin - self.window
 
     def end(self, origin: int) -> int:
-        """The row after those that this window forecasts."""
+        """The first observation after those that the window with this origin forecasts."""
         return min(origin + self.refit_every, self.periods[-1] + self.horizon)
 
     def periods_of(self, first: int, last: int) -> slice:
-        """The numbers of the periods from the row `first` up to the row `last`."""
+        """The numbers of the periods from observation `first` up to, but without, `last`."""
         return slice((first - self.window) // self.horizon, (last - self.window) // self.horizon)
 
     def returns(self, periods: slice = slice(None)) -> np.ndarray:
-        """Summed over each period (period, series)."""
+        """The returns (period, series), summed over each period."""
         y = self.problem.data.y[:, self.window : self.periods[-1] + self.horizon]
         return y.reshape(len(y), -1, self.horizon)[:, periods].sum(axis=-1).T

@@ -15,16 +15,19 @@ from bayes_mgarch.api.backtesting.plan import Holding
 from bayes_mgarch.api.backtesting.tables import BacktestTables
 from bayes_mgarch.support.checks import check_level
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.notes import labelled
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.wording import quoted
 
 _LOSSES = ("qlike", "log_score", "quantile", "shortfall", "variance")
+# With fewer observations expected in the tail, neither its quantile nor a test of it is reliable.
+LEAST_IN_TAIL = 5
 
 
 class Backtest(BacktestTables):
     """Forecasts out of sample, and how they fared. Made by `backtest`.
 
-    Each forecast is labelled by the first row that it covers. Those of a failed window are NaN.
+    Each forecast is labelled by the first observation that it covers. A failed window gives NaN.
 
     Examples
     --------
@@ -41,10 +44,11 @@ class Backtest(BacktestTables):
         Parameters
         ----------
         loss
-            Of the joint forecast: "qlike", or "log_score" with its sign turned. Of the portfolio,
-            or as a mean over the series: "quantile", which judges the value at risk; "shortfall",
-            which judges it and the shortfall together (FZ0 of Patton, Ziegel and Chen 2019); or
-            "variance", the squared return, which judges weights that are meant to lower it.
+            "qlike" and "log_score" (with its sign reversed) judge the forecast of all series
+            together. The others judge the portfolio, or are a mean over the series. "quantile"
+            judges the value at risk. "shortfall" judges it together with the expected shortfall
+            (the FZ0 loss of Patton, Ziegel and Chen 2019). "variance" is the squared return, and
+            judges weights that are meant to lower it.
 
         Returns
         -------
@@ -75,7 +79,7 @@ class Backtest(BacktestTables):
         return pd.Series(values.mean(axis=0), self._index, name=loss)
 
     def baseline(self, kind: str = "ewma") -> "Backtest":
-        """A backtest of a rule of thumb, on the same rows, level, horizon and weights.
+        """A backtest of a rule of thumb, with the same dates, level, horizon and weights.
 
         Parameters
         ----------
@@ -100,7 +104,7 @@ class Backtest(BacktestTables):
         """
         if kind not in baselines.KINDS:
             raise ValueError(f"kind must be one of {quoted(baselines.KINDS)}, not {kind!r}.")
-        # Where a failed window left a rule no weights, any will do: no comparison uses those rows.
+        # A rule gives no weights in a failed window. Any will do there, as `compare` skips it.
         held: dict[str, Holding] = {x: np.nan_to_num(w, nan=1.0) for x, w in self._holdings.items()}
         title, run = baselines.KINDS[kind]
         return Backtest(*run(replace(self._plan, portfolios=held)), [], title)
@@ -116,7 +120,7 @@ class Backtest(BacktestTables):
         Returns
         -------
         DataFrame
-            As from a fit, and all "out of sample". The constant ratio is from the first window.
+            A fit's table, all "out of sample". The constant ratio comes from the first window.
 
         Examples
         --------
@@ -143,12 +147,12 @@ class Backtest(BacktestTables):
         Parameters
         ----------
         level
-            By default, the backtest's own.
+            The probability of the tail. By default it is the backtest's own.
 
         Returns
         -------
         DataFrame
-            One row a test, or by series and test: its `statistic`, `pvalue` and `null`.
+            For each test, or each series and test, the `statistic`, `pvalue` and `null`.
 
         Examples
         --------
@@ -160,7 +164,7 @@ class Backtest(BacktestTables):
         'Kupiec'
         """
         check_level(level := self.level if level is None else level)
-        if self._count("failed") == len(self._plan.origins):
+        if (self._arrays["status"] == "failed").all():
             raise UndefinedError("Every window failed, so there is nothing to test. See .windows.")
         tables = {}
         for label, pit in zip(self._plan.portfolios, self._pit, strict=True):
@@ -192,12 +196,13 @@ class Backtest(BacktestTables):
         """
         plan, known = self._plan, ~np.isnan(self._pit[0])
         kind = "expanding from" if plan.expanding else "rolling, of"
-        span = (
-            f"periods of {plan.horizon} rows" if plan.horizon > 1 else "rows, each one step ahead"
-        )
+        span = "observations, each one step ahead"
+        if plan.horizon > 1:
+            span = f"periods of {plan.horizon} observations"
         facts = {
             "Model": self._baseline or str(plan.problem.spec),
-            "Windows": f"{len(plan.origins)} {kind} {plan.window} rows, {plan.refit_every} apart",
+            "Windows": f"{len(plan.origins)} {kind} {plan.window} observations, "
+            f"{plan.refit_every} apart",
             "Forecasts": f"{known.sum()} {span}, at level {self.level:g}",
         }
         facts["Windows"] += "" if self._baseline else f", by {plan.method.name}"
@@ -215,10 +220,9 @@ class Backtest(BacktestTables):
                 facts["Mean log score"] = f"{means['log_score']:.4f} (higher is better)"
             if not np.isnan(means["qlike"]):
                 facts["Mean QLIKE"] = f"{means['qlike']:.4f} (lower is better)"
-        notes = [f"Warning: {note}" for note in self.notes]
-        notes += ["With under 5 breaches expected, p-values are rough."] * int(
-            0 < known.sum() * self.level < 5
-        )
+        notes = list[str](labelled(self.notes))
+        if 0 < known.sum() * self.level < LEAST_IN_TAIL:
+            notes.append(f"With under {LEAST_IN_TAIL} breaches expected, p-values are rough.")
         return Summary("Backtest", table, facts, notes)
 
     def __repr__(self) -> str:
@@ -229,11 +233,11 @@ class Backtest(BacktestTables):
 
     @property
     def _returns(self) -> np.ndarray:
-        """(period, portfolio)."""
+        """Each portfolio's return in each period, as (period, portfolio)."""
         return np.column_stack([np.vecdot(self._y, w) for w in self._holdings.values()])
 
     def _outcomes(self, loss: str) -> dict[str, np.ndarray]:
-        """By period, what two backtests must share for this loss to compare them."""
+        """Arrays by period that must be equal in two backtests for this loss to compare them."""
         shared = {"returns or horizon": self._y}
         if loss in ("quantile", "shortfall"):
             shared |= {"weights": self._returns, "level": np.full(len(self._y), self.level)}
@@ -244,6 +248,3 @@ class Backtest(BacktestTables):
     @property
     def _pit(self) -> np.ndarray:
         return self._arrays["figures"][..., FIGURES.index("pit")].T
-
-    def _count(self, status: str) -> int:
-        return int((self._arrays["status"] == status).sum())

@@ -1,4 +1,4 @@
-"""Backtests: refit a model through time, and forecast each row from those before it."""
+"""Backtests: refit a model through time, and forecast each observation from earlier ones."""
 
 import os
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from bayes_mgarch.api.backtesting import forecasts, holdings, panel_windows
 from bayes_mgarch.api.backtesting.checkpoint import Checkpoint
 from bayes_mgarch.api.backtesting.methods import Method
 from bayes_mgarch.api.backtesting.plan import Arrays, Plan, joined
-from bayes_mgarch.api.backtesting.results import Backtest
+from bayes_mgarch.api.backtesting.results import LEAST_IN_TAIL, Backtest
 from bayes_mgarch.api.backtesting.windows import run_stretch
 from bayes_mgarch.api.model import Model
 from bayes_mgarch.core.likelihood.options import least_rows
@@ -20,11 +20,12 @@ from bayes_mgarch.inference.mle.estimate import check_size
 from bayes_mgarch.inference.mle.two_step import correlated
 from bayes_mgarch.support.checks import check_count, check_level
 from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.notes import Note
 from bayes_mgarch.support.workers import check_workers, spread
 
 
-def _kept(store: Checkpoint, plan: Plan) -> dict[int, Arrays]:
-    """The finished stretches. Those of release 0.1.0 lack what follows from their covariances."""
+def _finished_stretches(store: Checkpoint, plan: Plan) -> dict[int, Arrays]:
+    """The checkpoint's results. Release 0.1.0 kept no QLIKE or volatility, so those are added."""
     done, stretches = store.read(), plan.stretches
     for number, arrays in done.items():
         if "qlike" not in arrays:
@@ -34,16 +35,24 @@ def _kept(store: Checkpoint, plan: Plan) -> dict[int, Arrays]:
 
 
 def _notes_on(plan: Plan) -> list[str]:
-    notes, data = [], plan.problem.data
+    """Warnings that follow from the settings alone."""
+    notes, data = list[str](), plan.problem.data
     if plan.horizon > 1 and (data.regressors or data.variance_regressors):
         notes.append(
-            f"Regressors are taken as known {plan.horizon} rows ahead. Unless they are, as a "
-            "calendar is, lag them by that much, or the forecasts see the future."
+            Note(
+                f"The regressors are taken as known {plan.horizon} observations ahead. Unless they "
+                "are, as a calendar is, the forecasts see the future.",
+                f"Lag them by {plan.horizon} observations.",
+            )
         )
-    if plan.is_historical and plan.level * plan.window < 5:
+    if plan.is_historical and plan.level * plan.window < LEAST_IN_TAIL:
         notes.append(
-            f"Fewer than 5 of a window's {plan.window} rows lie beyond the level {plan.level:g}, "
-            "so historical simulation is rough. Use a higher level or a longer window."
+            Note(
+                f"Fewer than {LEAST_IN_TAIL} of a window's {plan.window} observations lie beyond "
+                f"the level {plan.level:g}, so historical simulation is rough.",
+                "Raise level= or window=.",
+                command_line="Raise --level or --window.",
+            )
         )
     return notes
 
@@ -68,19 +77,19 @@ def backtest(
     composite: bool | None = None,
     shrink: bool | None = None,
 ) -> Backtest:
-    """Forecast the rows after the first `window` from earlier rows alone, and judge the forecasts.
+    """Forecast each observation after the first `window` from earlier ones, and judge the results.
 
     Parameters
     ----------
     model
-        The model, on all of the rows.
+        The model, on all of the observations.
     window
-        The number of rows in each estimation window or, if `expanding`, in the first.
+        The number of observations in each estimation window or, if `expanding`, in the first.
     expanding
-        Estimate on all rows so far.
+        Estimate on all observations so far.
     refit_every
-        The number of rows between estimates, rounded up to a multiple of `horizon`. In between,
-        the latest estimates filter the new rows.
+        The number of observations between estimates, rounded up to a multiple of `horizon`. In
+        between, the variances follow the new returns under the latest estimates.
     method
         "mle", "map", "two-step" or "nuts". Under "nuts", forecasts mix over the draws.
     level
@@ -92,18 +101,19 @@ def backtest(
     sampler
         For "nuts": arguments of `Model.sample`, such as `{"draws": 500}`.
     seed
-        For the sampler, and for simulated forecasts.
+        The seed of the sampler, and of simulated forecasts.
     checkpoint
         A file that keeps finished work. The same call goes on from it.
     cores, client
-        It runs on so many processes (by default all, once the job proves long enough), or on the
-        cluster of a Dask client. The numbers are the same either way.
+        The number of processes (by default one for each core, once the job proves long enough), or
+        a Dask client whose cluster does the work. The results are the same either way.
     horizon
-        Each forecast is of the sum of so many rows. They do not overlap, so that the tests hold.
+        Each forecast is of the sum of `horizon` returns. The sums do not overlap, so that the tests
+        of the value at risk stay valid.
     innovations
         "historical" for filtered historical simulation, from each window's residuals.
     paths
-        For each forecast that is simulated; by default 2,000.
+        The number of paths for each forecast that is simulated. By default it is 2,000.
     composite, shrink
         For "two-step": as for `Model.fit_two_step`.
 
@@ -140,8 +150,8 @@ def backtest(
     count = int(problem.free.sum())
     if window < (least := least_rows(problem)):
         raise ValueError(
-            f"A window of {window} rows is too short for {count} parameters. It needs {least} at "
-            "the very least, and hundreds to be of use."
+            f"A window of {window} observations is too short for {count} parameters. It needs "
+            f"{least} at the very least, and hundreds to be of use."
         )
 
     plan = Plan(problem, how, window, bool(expanding), refit_every, float(level), {}, horizon)
@@ -150,7 +160,7 @@ def backtest(
         plan, portfolios=portfolios, is_historical=is_historical(innovations), paths=paths
     )
     store = None if checkpoint is None else Checkpoint(checkpoint, plan)
-    done = {} if store is None else _kept(store, plan)
+    done = {} if store is None else _finished_stretches(store, plan)
     notes = _notes_on(plan) + (store.notes if store is not None and done else [])
     left = {number: x for number, x in enumerate(plan.stretches) if number not in done}
     work = panel_windows.run_stretch if isinstance(problem, Panel) else run_stretch

@@ -10,9 +10,18 @@ from bayes_mgarch.api.backtesting.plan import Arrays, Plan
 from bayes_mgarch.core.simulation.fit_core import named
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.notes import Note
+
+_TROUBLE_BY_STATUS = {
+    "failed": "failed, and gave no forecasts",
+    "not converged": "did not converge; their forecasts are kept",
+    "ok": "have warnings",
+}
 
 
 class BacktestTables:
+    """The half of `Backtest` that labels its arrays. `baseline` is the title of a rule of thumb."""
+
     def __init__(
         self, plan: Plan, arrays: Arrays, notes: list[str], baseline: str | None = None
     ) -> None:
@@ -21,34 +30,17 @@ class BacktestTables:
 
     @property
     def level(self) -> float:
-        """The probability of a breach that the forecasts claim.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-400:]
-        >>> model = bm.Model(y, volatility=bm.ConstantCovariance())
-        >>> result = bm.backtest(model, 300, refit_every=50, weights="equal")
-        >>> result.level
-        0.01
-        """
+        """The probability of a breach that the forecasts claim."""
         return self._plan.level
 
     @property
     def forecasts(self) -> pd.DataFrame:
-        """For the portfolio, or for each series: the `return` that came, its forecast `mean` and
-        `volatility`, `value_at_risk` and `expected_shortfall` (both positive for a loss), the
-        forecast's probability `pit` of a lower return, and whether it was a `breach`. A value at
-        risk that is simulated has its `mc_error`.
+        """Each forecast for the portfolio, or for each series, beside the `return` that came.
 
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-400:]
-        >>> model = bm.Model(y, volatility=bm.ConstantCovariance())
-        >>> result = bm.backtest(model, 300, refit_every=50, weights="equal")
-        >>> result.forecasts.shape
-        (100, 7)
+        The columns `mean`, `volatility`, `value_at_risk` and `expected_shortfall` are forecasts,
+        and the last two are positive for a loss. `pit` is the forecast probability of a lower
+        return, and `breach` says whether the loss exceeded the value at risk. A simulated value at
+        risk has its standard error in `mc_error`.
         """
         arrays, tables = self._arrays, {}
         for i, (label, w) in enumerate(self._holdings.items()):
@@ -67,21 +59,12 @@ class BacktestTables:
     @property
     @named
     def covariance(self) -> xr.DataArray:
-        """Of each row's forecast error (time, series, other).
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-400:]
-        >>> model = bm.Model(y, volatility=bm.ConstantCovariance())
-        >>> result = bm.backtest(model, 300, refit_every=50, weights="equal")
-        >>> result.covariance.shape
-        (100, 2, 2)
-        """
+        """The covariance of each forecast's error (time, series, other)."""
         if "covariance" not in self._arrays:
             raise UndefinedError(
                 f"A backtest keeps its covariances up to {MAX_KEPT:,} values, and this one has "
-                "more. Its forecasts, scores and weights are kept; or use fewer rows or series."
+                "more. Its forecasts, scores and weights are kept. For the covariances, "
+                "use fewer observations or series."
             )
         names, time = list(self._plan.problem.data.series), self._index.to_flat_index()
         coords = {"time": time.rename("time"), "series": names, "other": names}
@@ -89,35 +72,18 @@ class BacktestTables:
 
     @property
     def scores(self) -> pd.DataFrame:
-        """Of all series together, for each forecast: the log predictive density `log_score` (higher
-        is better) and the loss `qlike`, ln|H| + e′H⁻¹e (lower is better). Forecasts of several
-        steps, and historical ones, have no density.
+        """How well each forecast did for all series together.
 
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-400:]
-        >>> model = bm.Model(y, volatility=bm.ConstantCovariance())
-        >>> result = bm.backtest(model, 300, refit_every=50, weights="equal")
-        >>> list(result.scores)
-        ['log_score', 'qlike']
+        `log_score` is the log predictive density, and higher is better. `qlike` is the loss
+        ln|H| + e′H⁻¹e, and lower is better. Forecasts of several steps and those from historical
+        simulation have no density, and so no `log_score`.
         """
         columns = {name: self._arrays[name] for name in ("log_score", "qlike")}
         return pd.DataFrame(columns, self._index)
 
     @property
     def weights(self) -> pd.DataFrame:
-        """The portfolio's weights in each forecast.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-400:]
-        >>> model = bm.Model(y, volatility=bm.ConstantCovariance())
-        >>> result = bm.backtest(model, 300, refit_every=50, weights="equal")
-        >>> result.weights.iloc[0].tolist()
-        [0.5, 0.5]
-        """
+        """The portfolio's weights in each forecast."""
         if list(self._holdings) != ["portfolio"]:
             raise UndefinedError("This backtest takes each series alone. Run it with weights=.")
         values = np.broadcast_to(self._holdings["portfolio"], self._y.shape)
@@ -125,17 +91,10 @@ class BacktestTables:
 
     @property
     def windows(self) -> pd.DataFrame:
-        """Under the first row that each window forecasts: its own `first` and `last` rows, its
-        `status` ("ok", "not converged" or "failed"), and a `note` on what went wrong.
+        """Each estimation window, labelled by the first observation that it forecasts.
 
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-400:]
-        >>> model = bm.Model(y, volatility=bm.ConstantCovariance())
-        >>> result = bm.backtest(model, 300, refit_every=50, weights="equal")
-        >>> list(result.windows)
-        ['first', 'last', 'status', 'note']
+        `first` and `last` are its own ends. Its `status` is "ok", "not converged" or "failed", and
+        `note` says what went wrong.
         """
         plan, index = self._plan, self._plan.problem.data.index.to_flat_index()
         origins = np.array(plan.origins)
@@ -149,44 +108,21 @@ class BacktestTables:
 
     @property
     def params(self) -> pd.DataFrame:
-        """Each window's estimates, or posterior means.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-400:]
-        >>> model = bm.Model(y, volatility=bm.ConstantCovariance())
-        >>> result = bm.backtest(model, 300, refit_every=50, weights="equal")
-        >>> result.params.shape
-        (2, 5)
-        """
+        """Each window's estimates, or posterior means."""
         labels = [] if self._baseline else self._plan.problem.labels[self._plan.problem.free]
         return pd.DataFrame(self._arrays["params"], self.windows.index, labels, copy=True)
 
     @property
     def notes(self) -> list[str]:
-        """What the backtest warned of.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-400:]
-        >>> model = bm.Model(y, volatility=bm.ConstantCovariance())
-        >>> result = bm.backtest(model, 300, refit_every=50, weights="equal")
-        >>> result.notes
-        []
-        """
+        """What the backtest warned of."""
         notes, total = list(self._notes), len(self._plan.origins)
-        for status, words in [
-            ("failed", "failed, and their rows have no forecast"),
-            ("not converged", "did not converge; their forecasts are kept"),
-            ("ok", "have warnings"),
-        ]:
+        for status, words in _TROUBLE_BY_STATUS.items():
             own = self._arrays["note"][self._arrays["status"] == status]
-            if count := np.count_nonzero(own):
-                first = own[own != ""][0]
+            if len(reasons := own[own != ""]):
+                problem = f"{len(reasons)} of {total} windows {words}. The first: {reasons[0]}"
+                advice = "the note of each window is in .windows."
                 notes.append(
-                    f"{count} of {total} windows {words} (see .windows). The first: {first}"
+                    Note(problem, advice.capitalize(), command_line=f"In Python, {advice}")
                 )
         return notes
 

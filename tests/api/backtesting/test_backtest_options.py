@@ -35,7 +35,7 @@ def test_several_steps_are_the_closed_form_where_nothing_moves():
     assert (abs(table["value_at_risk"] + normal.ppf(0.05)) < 4 * table["mc_error"]).all()
     np.testing.assert_allclose(table["pit"], normal.cdf(came), atol=0.06)
     assert list(table["breach"]) == list(table["pit"] < 0.05)
-    assert "7 periods of 4 rows" in repr(result)
+    assert "7 periods of 4 observations" in repr(result)
 
 
 def test_several_steps_do_not_see_the_future_and_resume(tmp_path):
