@@ -30,7 +30,7 @@ _VALUE = rf"\[(?:{_TEXT}|[^]])*\]|{_TEXT}|[\w.]+{_BRACKETS}|-?\w+(?:\.\w+)*"
 _CODE = re.compile(
     # Text in quotes is a name or a cell of the user's, and is passed over.
     rf"(?<![\w=])(?:{_TEXT})"
-    rf"|(?<![\w-])(?P<function>(?:\w+\.)*\w+)(?P<arguments>{_BRACKETS})"
+    rf"|(?<![\w-])(?P<function>(?:\w+\.)*\w+)(?P<arguments>{_BRACKETS})(?P<attribute>\.\w+)?"
     rf"|(?<![\w-])(?P<name>[a-z_]+)=(?P<value>{_VALUE})?"
     r"|^(?P<subject>[a-z_]+)(?= (?:must|names|gives|needs|lacks|has|is) )"
 )
@@ -107,7 +107,7 @@ def _in_flags(message: str, command: str) -> str:
             is_option = any(match["name"] in options_of(each) for each in COMMANDS)
             return argument(match) or (f"{match[0]} in Python" if is_option else match[0])
         function, arguments = (match["function"] or "").rpartition(".")[2], match["arguments"]
-        if function in _METHODS:
+        if function in _METHODS and not match["attribute"]:
             words = [argument(x) for x in _CODE.finditer(arguments) if x["name"]]
             if all(words):
                 return " ".join(["--method", _METHODS[function], *map(str, words)])

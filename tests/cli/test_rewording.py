@@ -71,6 +71,7 @@ def test_every_flag_in_every_message_is_accepted_by_the_parser():
         ('Use conf_int(method="bootstrap").', 'Use conf_int(method="bootstrap") in Python.'),
         ('It has only method="wald".', 'It has only method="wald" in Python.'),
         ("Use fit_two_step(composite=True).", "Use --method two-step --composite."),
+        ("See fit_two_step().notes.", "See fit_two_step().notes in Python."),
         ("Pass shrink=False or dayfirst=False.", "Pass --no-shrink or --monthfirst."),
         ("Raise draws=, or use sample().", "Raise --draws, or use --method nuts."),
         ("Use volatility=DCC(GJR()).", 'Use --volatility "DCC(GJR())".'),
