@@ -129,7 +129,7 @@ def test_a_failed_window_is_reported_and_loses_no_other():
     assert list(result.windows["status"]) == ["ok", "ok", "failed", "ok"]
     missing = result.forecasts["breach"].isna()
     assert list(np.flatnonzero(missing)) == list(range(400, 600))
-    assert "600 rows" in repr(result)
+    assert "600 observations" in repr(result)
 
 
 def test_an_interrupted_run_resumes(daily, tmp_path, monkeypatch):
