@@ -183,7 +183,7 @@ def sample(
             margin.entries >= 0,
         )
         theta[:, margin.entries[kept]] = draws[:, kept]
-        shifts += (draws - found.theta)[:, free] @ response.T
+        shifts += found.deviations @ response.T
         checks.append(
             found.draws.checks[kept[free]].set_axis(panel.labels[margin.entries[free & kept]])
         )

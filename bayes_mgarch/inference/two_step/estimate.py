@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_mgarch.core.panel.filtering import Filtered
 from bayes_mgarch.core.panel.problem import MarginProblem, Panel, Shared
 from bayes_mgarch.inference.mle import maxima
 from bayes_mgarch.inference.mle.estimate import BOUND, UNIDENTIFIED
@@ -123,10 +122,10 @@ def both_steps(
     shrink: bool,
 ) -> BothSteps:
     """Step two, after this step one."""
-    theta = panel.held.copy()
-    for margin, found in zip(margins, first, strict=True):
+    theta, scores = panel.held.copy(), np.full((panel.k, len(panel.data)), np.nan).T
+    for margin, found, z in zip(margins, first, scores.T, strict=True):
+        z[margin.modelled] = found.z
         theta[margin.entries[margin.entries >= 0]] = found.theta[margin.entries >= 0]
-    scores = Filtered(panel, theta[None]).scores()
     notes = [*dict.fromkeys(note for found in first for note in found.notes)]
     notes += _notes_on_target(panel, scores)
     second = SecondStep(panel, scores, composite, shrink)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
+from scipy import special, stats
 
 from bayes_mgarch.core.likelihood import gaps
 from bayes_mgarch.core.likelihood.problem import Problem
@@ -18,24 +19,35 @@ from bayes_mgarch.inference.sampling import convergence, nuts
 from bayes_mgarch.inference.sampling.draws import Draws, Settings
 from bayes_mgarch.support.threads import single_threaded
 
+# The step of a finite difference, in standardised parameters.
 _STEP = 1e-7
+# A margin's effect on step two is a regression over this many draws. It is nearly linear, so
+# they leave far less Monte Carlo error than step two has of its own.
+_REGRESSION_DRAWS = 128
+# A margin with many parameters needs more.
+_DRAWS_PER_PARAMETER = 10
 
 
 @dataclass(frozen=True)
 class FirstStep:
-    """Arrays of two axes are (free entry, modelled row), and masks are of the free entries."""
+    """One margin's result. `influence` and `slopes` are (free parameter, modelled observation)."""
 
     theta: np.ndarray
-    # Each row's effect on the estimate.
+    # What step two takes from this margin: standardised residuals, or a copula's normal scores.
+    z: np.ndarray
+    # Each observation's effect on the estimate, and the derivatives of z in the estimate. For a
+    # posterior, the "estimate" in both is the mean of `deviations`.
     influence: np.ndarray
-    # The derivatives of what step two takes from this margin.
     slopes: np.ndarray
+    # Masks of the free parameters that are on a bound, and that the data do not identify.
     on_bound: np.ndarray
     lost: np.ndarray
     converged: bool = True
     has_rivals: bool = False
     notes: tuple[str, ...] = ()
     draws: Draws | None = None
+    # The normal score of each draw's rank (draw, free parameter).
+    deviations: np.ndarray | None = None
 
 
 def across_gaps(margin: MarginProblem) -> Problem:
@@ -57,15 +69,12 @@ def across_gaps(margin: MarginProblem) -> Problem:
     return replace(problem, spec=spec, data=data, earlier=earlier)
 
 
-def _slopes(problem: Problem, theta: np.ndarray, has_copula: bool) -> np.ndarray:
-    def scores(at: np.ndarray) -> np.ndarray:
-        resid, H = problem.likelihood.filtered(at)
-        z, p = resid[0] / np.sqrt(H.diagonal()[0]), Ensemble(problem, at[None]).innovation()
-        return normal_scores(problem.spec.dist, p, z) if has_copula else z
-
-    centre, steps = scores(theta), np.diag(_STEP * problem.units.scale)[problem.free]
-    each = [(scores(theta + step) - centre) / step.sum() for step in steps]
-    return np.reshape(each, (len(steps), problem.nobs))
+def _standardised(problem: Problem, theta: np.ndarray, has_copula: bool) -> np.ndarray:
+    resid, H = problem.likelihood.filtered(theta)
+    z = resid[0] / np.sqrt(H.diagonal()[0])
+    if not has_copula:
+        return z
+    return normal_scores(problem.spec.dist, Ensemble(problem, theta[None]).innovation(), z)
 
 
 @single_threaded
@@ -78,10 +87,13 @@ def fit_margin(has_copula: bool, margin: MarginProblem, cores: int) -> FirstStep
         influence = jacobian[free] @ inverse @ scores
     if not step.moving.all():
         influence *= widening(Objective(problem), step.top.v)[:, None]
+    z, moves = _standardised(problem, theta, has_copula), np.diag(_STEP * problem.units.scale)[free]
+    slopes = [(_standardised(problem, theta + move, has_copula) - z) / move.sum() for move in moves]
     return FirstStep(
         theta,
+        z,
         influence,
-        _slopes(problem, theta, has_copula),
+        np.reshape(slopes, influence.shape),
         step.on_bound[free],
         (lost | undriven(problem, theta))[free],
         step.top.converged,
@@ -92,23 +104,34 @@ def fit_margin(has_copula: bool, margin: MarginProblem, cores: int) -> FirstStep
 
 @single_threaded
 def sample_margin(has_copula: bool, task: tuple[MarginProblem, Settings], cores: int) -> FirstStep:
+    """A margin's posterior, and its effect on step two as a regression over the draws.
+
+    Derivatives at the posterior mean would not do. Where `nu` is near 2, say, `omega` has a long
+    tail along a curved ridge, and its mean and variance hang on a few draws. So the regressors are
+    the draws' ranks, as normal scores. An observation's effect on their posterior mean is their
+    covariance with its log likelihood (the infinitesimal jackknife).
+    """
     problem, notes = nuts.with_proper_posterior(across_gaps(task[0]))
     draws, free = nuts.sample(problem, task[1], cores, False), problem.free
     assert draws.checks is not None
     failures = draws.failures + convergence.failures(draws.checks, draws.statistics)
     pooled = draws.theta.reshape(-1, len(free))
-    theta = np.where(free, pooled.mean(axis=0), problem.held)
-    # The posterior's covariance stands in for the inverse Hessian.
-    scores = problem.likelihood.scores(theta, np.eye(len(free))[free])
-    influence = np.atleast_2d(np.cov(pooled[:, free].T, ddof=0)) @ scores
+    deviations = special.ndtri(stats.rankdata(pooled[:, free], axis=0) / (len(pooled) + 1))
+    count = max(_REGRESSION_DRAWS, _DRAWS_PER_PARAMETER * free.sum())
+    some = np.unique(np.linspace(0, len(pooled) - 1, count).astype(int))
+    regression = np.linalg.pinv(np.c_[np.ones(len(some)), deviations[some]])
+    of_z = regression @ [_standardised(problem, theta, has_copula) for theta in pooled[some]]
+    of_likelihood = regression[1:] @ [problem.likelihood.rows(theta) for theta in pooled[some]]
     none = np.zeros(free.sum(), dtype=bool)
     return FirstStep(
-        theta,
-        influence,
-        _slopes(problem, theta, has_copula),
+        np.where(free, pooled.mean(axis=0), problem.held),
+        z=of_z[0],
+        influence=deviations.T @ deviations / len(pooled) @ of_likelihood,
+        slopes=of_z[1:],
         on_bound=none,
         lost=none,
         converged=not failures,
         notes=(*notes, *draws.notes),
         draws=replace(draws, failures=failures, strata=()),
+        deviations=deviations,
     )
