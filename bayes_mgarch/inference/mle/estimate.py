@@ -6,7 +6,7 @@ import numpy as np
 
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters import signs
-from bayes_mgarch.inference.mle import bounds, maxima, standard_errors
+from bayes_mgarch.inference.mle import bounds, leverage, maxima, standard_errors
 from bayes_mgarch.inference.mle.bhhh import LAST_STEPS, LEVELLED, OptimizeResult
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.search import Search, clear_of_walls
@@ -176,9 +176,13 @@ def estimate(
     notes = maxima.notes(top)
     matrix, lost = standard_errors.covariance(objective, top, cov)
     on_bound, theta = bounds.pinned(problem, top.v)[problem.free], objective.theta(top.v)
-    result = assemble(
-        problem, theta, method, cov, matrix.diagonal(), matrix, on_bound, lost, [top], notes
-    )
+    variances = matrix.diagonal().copy()
+    if cov == "robust":
+        prior = standard_errors.prior_precision(objective, top)
+        correction = leverage.correction(problem, theta, problem.k, prior)
+        correction.add_to(problem.free, variances, matrix)
+        notes += correction.notes(problem.labels)
+    result = assemble(problem, theta, method, cov, variances, matrix, on_bound, lost, [top], notes)
     edge = objective.on_edge(top.v)
     if not edge.any():
         return result

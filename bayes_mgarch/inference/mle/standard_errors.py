@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.inference.mle.bhhh import OptimizeResult, negative_hessian
+from bayes_mgarch.inference.mle.bhhh import OptimizeResult, negative_hessian, positive
 from bayes_mgarch.inference.mle.bounds import full_sums, pinned
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.parts.innovations import Normal
@@ -138,6 +138,18 @@ def _expected_hessian(objective: Objective, v: np.ndarray, hessian: np.ndarray) 
     )
     of_mean = jacobian[:in_mean].any(axis=0)
     return information * (of_mean[:, None] == of_mean)
+
+
+def prior_precision(objective: Objective, top: OptimizeResult) -> np.ndarray | None:
+    """The curvature (entry, entry) of minus the log prior in theta, for `leverage.correction`."""
+    problem, sizes = objective.problem, objective.problem.spec.sizes
+    if not problem.log_prior.structure or not (sizes.regressors or sizes.variance_regressors):
+        return None
+    curvature = np.abs(hessian_at(objective, top))
+    in_coordinates = positive(negative_hessian(objective.log_prior, objective, top.v, curvature))
+    scale = problem.units.scale
+    to_coordinates = np.linalg.pinv(objective.linearised(top.v)[1] / scale[:, None]) / scale
+    return to_coordinates.T @ in_coordinates @ to_coordinates
 
 
 def _has_collinear_variances(objective: Objective, v: np.ndarray) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters.layout import layout_of
 from bayes_mgarch.core.simulation.ensemble import correlations
-from bayes_mgarch.inference.mle import maxima, target_errors
+from bayes_mgarch.inference.mle import leverage, maxima, target_errors
 from bayes_mgarch.inference.mle.bhhh import OptimizeResult, maximise
 from bayes_mgarch.inference.mle.bounds import pinned
 from bayes_mgarch.inference.mle.estimate import Estimate, assemble
@@ -251,6 +251,13 @@ def two_step(problem: Problem) -> Estimate:
         name for step, _ in groups if step.top.other_maxima for name in step.problem.data.series
     ]
     notes = [maxima.note_on_margins(torn)] if torn else []
+    parts = [
+        leverage.correction(s.problem, s.theta, k).placed(s.entries, slice(None), problem.nobs)
+        for s, _ in groups
+    ]
+    correction = leverage.Correction.joined(parts, problem.nobs)
+    correction.add_to(problem.free, variances, matrix)
+    notes += correction.notes(problem.labels)
     if "dcc_a" in layout.index and problem.free[layout.index["dcc_a"]]:
         notes += note_on_likelihoods(k)
     return assemble(problem, theta, "two-step", "two-step", variances, matrix, *flags, tops, notes)

@@ -10,6 +10,7 @@ from variants import BOUNDS, allowing
 
 import bayes_mgarch as bm
 from bayes_mgarch.inference.mle.target_errors import shock_gains
+from studies import placebo_days
 
 
 def test_wald_intervals_and_pvalues_are_the_benchmarks(reference):
@@ -159,3 +160,44 @@ def test_fixed_lags_that_hold_a_shared_root_in_place_leave_no_ridge():
     with allowing("nearly cancel", "different maxima", "invertibility"):
         fit = bm.Model(e, bm.VARMA(7, 7), bm.ConstantCovariance(), fixed=seasonal).fit_mle()
     assert "nearly cancel" in fit.notes[-1]
+
+
+@pytest.mark.parametrize("method", ["fit_mle", "fit_map", "fit_two_step"])
+def test_a_dummy_for_one_day_has_the_covariance_of_that_day(method):
+    y, event = ccc_paths(1000, nu=6)[0], 1.0 * (np.arange(1000) == 600)
+    model = bm.Model(y, volatility=bm.CCC(), dist=bm.StudentT(), exog=event)
+    with allowing("prior"), pytest.warns(bm.FitWarning, match="few observations decide slope"):
+        fit = getattr(model, method)()
+    slopes = fit.params.filter(like="slope").index
+    day = np.asarray(fit.conditional_covariance)[600]
+    assert_allclose(fit.param_cov.loc[slopes, slopes], day, rtol=0.25)
+
+
+def test_in_least_squares_the_model_supplies_the_weight_that_hc3_would_divide_by():
+    import statsmodels.api as sm
+
+    y, x = np.random.default_rng(0).standard_normal(400), 1.0 * (np.arange(400) % 20 == 0)
+    with allowing():
+        fit = bm.Model(y, volatility=bm.ConstantCovariance(), exog=x).fit_mle()
+    ols = sm.OLS(y, sm.add_constant(x)).fit()
+    kept = (1 - ols.get_influence().hat_matrix_diag) ** 2
+    noise = ols.resid**2 + (1 - kept) * np.mean(ols.resid**2)
+    assert_allclose(fit.std_err[:2], np.sqrt(ols.model.pinv_wexog**2 @ noise), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("design", "samples"), [("mean, t", 60), ("mean, 3 series in two steps", 20)]
+)
+def test_placebo_days_in_the_mean_are_seldom_significant(design, samples):
+    with allowing(*BOUNDS, "few observations"):
+        assert (placebo_days.p_values(design, samples) < 0.05).mean() <= 0.1
+
+
+@pytest.mark.parametrize("volatility", [bm.GARCH(1, 0), bm.EGARCH(1, 0)])
+def test_one_calm_day_is_no_significant_fall_in_the_variance(volatility):
+    # One day in six is this calm. The Hessian alone gives t-ratios of -17 and -2.3.
+    y, event = np.random.default_rng(0).standard_normal(500), 1.0 * (np.arange(500) == 300)
+    y[300], weights = 0.2, {"alpha": 0} | ({"gamma": 0} if volatility == bm.EGARCH(1, 0) else {})
+    model = bm.Model(y, bm.Zero(), volatility, variance_exog=event, fixed=weights)
+    with pytest.warns(bm.FitWarning, match="few observations decide variance_slope"):
+        assert -1.96 < model.fit_mle().tvalues.iloc[-1] < 0
