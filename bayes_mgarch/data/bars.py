@@ -1,13 +1,28 @@
-"""Open, high, low and close, told from the numbers alone."""
+"""Recognise the open, high, low and close of one security from the numbers alone."""
 
 from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
 
-_ROWS, _FEWEST_ROWS = 250, 10
-_MOSTLY = 0.97  # vendors' highs and lows have a slip now and then
-_SPAN = 20
+# A year of prices shows the layout, and fewer than ten rows could fit it by chance.
+_RECENT_ROWS = 250
+_FEWEST_ROWS = 10
+# Vendors' highs and lows have a slip now and then, so the order need hold in this share alone.
+_LEAST_SHARE_IN_ORDER = 0.97
+# One security has fewer price fields than this, which bounds the search in a wide table.
+_MOST_FIELDS = 8
+# A series whose median move exceeds this share of its level is a realized variance, say.
+_LARGEST_TYPICAL_MOVE = 0.15
+# A close moves by about a third of the range between high and low from one day to the next.
+# A yield between two others moves within their range by less than this share of it.
+_LEAST_MOVE_WITHIN_RANGE = 0.12
+# An adjusted close's returns differ from the close's by less than this share of their size.
+_LARGEST_DIFFERENCE_IN_RETURNS = 0.05
+# Prices are tied if the variance ratio of their gap, at this horizon, is below this limit. It is
+# 1 for two random walks and 1 / horizon for a gap that is white noise.
+_LONG_HORIZON = 20
+_LARGEST_VARIANCE_RATIO = 0.15
 # Two prices that differ by less than this share are equal but for rounding.
 _ROUNDING = 0.01
 # Years of dividends can put an adjusted close this far below the close.
@@ -17,7 +32,7 @@ _SMALLEST_MARKET_VALUE = 1e6
 
 
 class Bar(NamedTuple):
-    """Positions of columns."""
+    """The positions of one security's columns in a table of prices."""
 
     close: int  # the adjusted one, if there is one
     high: int
@@ -25,8 +40,11 @@ class Bar(NamedTuple):
 
 
 def find_bars(prices: np.ndarray) -> list[Bar]:
-    """Each security with a high, a low and a price between them, in (row, column), oldest first."""
-    recent = prices[-_ROWS:]
+    """Find each security that has a high, a low and a price between them.
+
+    `prices` has a row for each date, oldest first, and a column for each field.
+    """
+    recent = prices[-_RECENT_ROWS:]
     usable = (recent > 0).sum(axis=0) >= max(_FEWEST_ROWS, len(recent) / 2)
     free, bars = np.flatnonzero(usable), []
     if len(free) < 3:
@@ -35,7 +53,7 @@ def find_bars(prices: np.ndarray) -> list[Bar]:
         levels = np.nanmedian(np.where(usable, recent, 1.0), axis=0)
     for high in free[np.argsort(-levels[free], kind="stable")]:
         near = free[(levels[free] <= levels[high]) & (levels[free] > levels[high] / 2)]
-        if high not in free or not (columns := _under(recent, high, near, levels)):
+        if high not in free or not (columns := _columns_under_high(recent, high, near, levels)):
             continue
         free = np.setdiff1d(free, columns)
         close = _close(recent, columns[2:])
@@ -47,14 +65,20 @@ def find_bars(prices: np.ndarray) -> list[Bar]:
 
 
 def _never_below(upper: np.ndarray, lower: np.ndarray) -> np.ndarray:
-    return 1 - (upper < lower).mean(axis=0) >= _MOSTLY
+    """Whether `upper` is at or above `lower` in nearly all rows, for each column."""
+    return 1 - (upper < lower).mean(axis=0) >= _LEAST_SHARE_IN_ORDER
 
 
-def _under(prices: np.ndarray, high: int, near: np.ndarray, levels: np.ndarray) -> list[int]:
-    """The high, the low and the columns between them; nothing if this column is no high."""
+def _columns_under_high(
+    prices: np.ndarray, high: int, near: np.ndarray, levels: np.ndarray
+) -> list[int]:
+    """The positions of the high, its low and the prices between them, or [] if `high` is no high.
+
+    `near` lists the columns whose median level is close enough to belong to the same security.
+    """
     below = near[_never_below(prices[:, [high]], prices[:, near]) & (near != high)]
     # An adjusted close or another security may lie under the low, so the nearest goes first.
-    below = below[np.argsort(-levels[below], kind="stable")][:8]
+    below = below[np.argsort(-levels[below], kind="stable")][:_MOST_FIELDS]
     for low in below:
         inner = below[_never_below(prices[:, below], prices[:, [low]]) & (below != low)]
         columns = [int(j) for j in (high, low, *inner)]
@@ -65,21 +89,30 @@ def _under(prices: np.ndarray, high: int, near: np.ndarray, levels: np.ndarray) 
 
 
 def _is_a_range(rows: np.ndarray) -> bool:
-    """Yields of rising maturity keep their order too, but each also keeps its place in it."""
+    """Whether the columns high, low and others of `rows` describe each day's trading range.
+
+    Yields of rising maturity keep their order too, but each stays at one place between the others,
+    whereas a close jumps about between high and low. An open and a close also count if the range is
+    under four typical moves wide.
+    """
     rows = rows[rows[:, 0] > rows[:, 1]]
     if len(rows) < _FEWEST_ROWS:
         return False
     high, low, inner = rows[:, :1], rows[:, 1:2], rows[:, 2:]
     width, move = np.median(high - low), np.median(np.abs(np.diff(inner, axis=0)))
-    if move > 0.15 * np.median(inner):  # no price, but a realized variance, say
+    if move > _LARGEST_TYPICAL_MOVE * np.median(inner):
         return False
     place = (inner - low) / (high - low)
-    jumps = np.median(np.abs(np.diff(place, axis=0)), axis=0).max() > 0.12
+    jumps = np.median(np.abs(np.diff(place, axis=0)), axis=0).max() > _LEAST_MOVE_WITHIN_RANGE
     return bool(jumps or (inner.shape[1] > 1 and width < 4 * move))
 
 
 def _close(prices: np.ndarray, inner: list[int]) -> int:
-    """The close is what the next row's open is near. If that does not tell, it is the last."""
+    """The position of the close among the `inner` columns, which lie between high and low.
+
+    The close is the price that the next open is nearest to. If several come within a quarter of the
+    smallest gap, the last column is taken, as vendors put the close last.
+    """
     gaps = {
         (opening, closing): np.nanmedian(np.abs(prices[1:, opening] - prices[:-1, closing]))
         for opening, closing in permutations(sorted(inner), 2)
@@ -89,12 +122,14 @@ def _close(prices: np.ndarray, inner: list[int]) -> int:
 
 
 def _moves_alike(other: np.ndarray, close: np.ndarray) -> bool:
-    """An adjusted close is a multiple of the close, which changes at dividends and splits alone."""
+    """Whether `other` is a multiple of the close on most days, as an adjusted close is."""
     both = (other > 0) & (close > 0)
     if both.sum() < _FEWEST_ROWS:
         return False
     ours, theirs = np.diff(np.log(close[both])), np.diff(np.log(other[both]))
-    return bool(np.median(np.abs(theirs - ours)) < 0.05 * np.median(np.abs(ours)))
+    return bool(
+        np.median(np.abs(theirs - ours)) < _LARGEST_DIFFERENCE_IN_RETURNS * np.median(np.abs(ours))
+    )
 
 
 def _is_adjusted(multiple: np.ndarray, close: np.ndarray) -> bool:
@@ -113,7 +148,7 @@ def with_market_values(prices: np.ndarray) -> list[int]:
 
     The other columns must then be as large as market values and volumes are.
     """
-    recent = prices[-_ROWS:]
+    recent = prices[-_RECENT_ROWS:]
     sizes = np.nan_to_num(recent).max(axis=0, initial=0)
     large = np.flatnonzero(sizes >= _SMALLEST_MARKET_VALUE)
     small = np.flatnonzero(sizes < _SMALLEST_MARKET_VALUE).tolist()
@@ -129,15 +164,18 @@ def columns_of_one_security(values: np.ndarray) -> list[int]:
         return []
     if bars := find_bars(values):
         return bars[0].columns
-    if rows < np.clip(10 * count, 5 * _SPAN, 500):  # with fewer, some would seem so by chance
+    # The more pairs there are, the more returns it takes to rule out a tie by chance.
+    if rows < np.clip(10 * count, 5 * _LONG_HORIZON, 500):
         return []
 
     # Two securities drift apart, so the variance of the gap between their returns grows with the
     # span. What a high gains on the close in one row, it gives back in the next.
     total = np.cumsum(values[-2000:], axis=0)
-    short, long = (_gap_variances(total[span:] - total[:-span]) for span in (1, _SPAN))
-    drift = np.mean((total[_SPAN:] - total[:-_SPAN]) ** 2, axis=0)
-    tied = (long < 0.15 * _SPAN * short) & (long < np.minimum.outer(drift, drift) / 2)
+    short, long = (_gap_variances(total[span:] - total[:-span]) for span in (1, _LONG_HORIZON))
+    drift = np.mean((total[_LONG_HORIZON:] - total[:-_LONG_HORIZON]) ** 2, axis=0)
+    tied = (long < _LARGEST_VARIANCE_RATIO * _LONG_HORIZON * short) & (
+        long < np.minimum.outer(drift, drift) / 2
+    )
     np.fill_diagonal(tied, True)
     group = np.flatnonzero(tied[tied.sum(axis=1).argmax()])
     return group.tolist() if len(group) >= 3 and tied[np.ix_(group, group)].all() else []

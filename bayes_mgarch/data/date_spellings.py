@@ -64,6 +64,11 @@ _SPELLINGS = [
 
 
 class Day(NamedTuple):
+    """The numbers of a date as they were written, and their `order`, such as "ymd".
+
+    The order is "?" if the spelling does not settle it, as in 01/02/2024.
+    """
+
     parts: list[int]
     order: str
 
@@ -80,6 +85,7 @@ class Time(NamedTuple):
 
 
 def parse_day(text: str) -> Day | None:
+    """The date that this text spells, without a time of day, or None if it spells none."""
     text = _WEEKDAY.sub("", text.lower())
     for pattern, order in _SPELLINGS:
         if match := pattern.fullmatch(text):
@@ -90,7 +96,10 @@ def parse_day(text: str) -> Day | None:
 
 
 def parse_time(text: str) -> Time | None:
-    """What follows the day, with the space or "T" between them. Nothing stands for midnight."""
+    """The time of day in the text after a date, which starts with a space or a "T".
+
+    An empty text means midnight. The result is None if the text is no time.
+    """
     if not text:
         return Time(timedelta(), None)
     if not (match := _TIME.match(text)):
@@ -109,6 +118,7 @@ def parse_time(text: str) -> Time | None:
 
 
 def is_date(text: str) -> bool:
+    """Whether the text has the form of a date, perhaps with a time of day, or of a period."""
     if _DECIMAL.fullmatch(text):  # as most cells of a file are
         return False
     text = _PERIOD.sub(r"\1", unicodedata.normalize("NFKC", text))

@@ -1,4 +1,4 @@
-"""A user's arrays in the model's order: by label if they have labels, and otherwise as they are."""
+"""Put a user's values in the model's order, by their labels if they have any."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -11,6 +11,7 @@ from bayes_mgarch.support.wording import listed
 
 
 def _order(given: Sequence[Any], wanted: Sequence[Any], what: str) -> list[int]:
+    """The position among the `given` labels of each `wanted` one."""
     names, needed = [*map(str, given)], [*map(str, wanted)]
     if sorted(names) == sorted(needed):
         return [names.index(name) for name in needed]
@@ -23,7 +24,10 @@ def _order(given: Sequence[Any], wanted: Sequence[Any], what: str) -> list[int]:
 
 
 def in_order(value: Any, coords: Mapping[str, Sequence[Any]], what: str) -> np.ndarray:
-    """As floats. A wrong shape is left for the caller to find."""
+    """The value as an array of floats, with each axis in the order of `coords`.
+
+    `what` names the value in messages. A wrong shape is left for the caller to find.
+    """
     if isinstance(value, xr.DataArray) and set(coords) <= set(value.dims):
         value = value.transpose(*coords, ...)
     try:

@@ -4,8 +4,7 @@ Size is measured by a quantile of the absolute returns. The sample standard devi
 because the outliers inflate it: no return among n lies more than √n of them from the mean.
 """
 
-from dataclasses import dataclass
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,13 +32,12 @@ _LEAST_SHARE_UNDONE = 0.8
 _LONGEST_BAD_QUOTE = 5
 _SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 30, 40, 50, 100, 1000])
 # Daily returns as fractions have a standard deviation far below this.
-_LARGEST_SCALE_OF_FRACTIONS = 0.1
+LARGEST_SCALE_OF_FRACTIONS = 0.1
 # Only the largest returns are examined, which bounds the time taken on a long series.
 _MOST_CANDIDATES = 50
 
 
-@dataclass(frozen=True)
-class Outlier:
+class Outlier(NamedTuple):
     """One suspicious return.
 
     Attributes
@@ -48,16 +46,12 @@ class Outlier:
         Its place in the series.
     size
         Its distance from the median, in robust standard deviations.
-    cause
-        "bad tick" if a nearby return undoes it, "split" if the price changes by a round ratio,
-        and otherwise "unknown", which includes a real crash.
     explanation
         The likely cause, as a sentence.
     """
 
     position: int
     size: float
-    cause: Literal["bad tick", "split", "unknown"]
     explanation: str
 
 
@@ -85,15 +79,15 @@ def _as_log_returns(returns: np.ndarray, scale: float) -> list[tuple[np.ndarray,
     They may be log or simple returns, and percentages or fractions.
     """
     readings = []
-    for unit in [100, 1] if scale < _LARGEST_SCALE_OF_FRACTIONS else [100]:
+    for unit in [100, 1] if scale < LARGEST_SCALE_OF_FRACTIONS else [100]:
         readings.append((returns / unit, scale / unit))
         if returns.min() > -unit:
             readings.append((np.log1p(returns / unit), scale / unit))
     return readings
 
 
-def _judged(y: np.ndarray, position: int, size: float, scale: float) -> Outlier | None:
-    """The return at this position with its likely cause, or None if it is believable."""
+def _likely_cause(y: np.ndarray, position: int, size: float, scale: float) -> str | None:
+    """A sentence on the cause of the return at this position, or None if it is believable."""
     first = max(position - _LONGEST_BAD_QUOTE, 0)
     nearby = np.nan_to_num(y[first : position + _LONGEST_BAD_QUOTE + 1])
     readings = [(x[position - first], x, s) for x, s in _as_log_returns(nearby, scale)]
@@ -101,19 +95,17 @@ def _judged(y: np.ndarray, position: int, size: float, scale: float) -> Outlier 
         # The sum of two true returns has √2 times the standard deviation of one.
         allowed = min(_TOLERANCE * np.sqrt(2) * s, (1 - _LEAST_SHARE_UNDONE) * abs(move))
         if np.abs(move + moves).min() < allowed:
-            words = "A nearby return undoes it, so a price is probably wrong (a bad tick)."
-            return Outlier(position, size, "bad tick", words)
+            return "A nearby return undoes it, so a price is probably wrong (a bad tick)."
     for move, _, s in readings if size > _SMALLEST_SPLIT else []:
         misses = np.abs(abs(move) - np.log(_SPLIT_RATIOS))
         if misses.min() < _TOLERANCE * s:
-            words = (
+            return (
                 f"The price is about {'divided' if move < 0 else 'multiplied'} by "
                 f"{_SPLIT_RATIOS[misses.argmin()]:g}, as by an unadjusted split, a change of "
                 "unit or a bad tick."
             )
-            return Outlier(position, size, "split", words)
     words = "It may be a real jump, a bad tick or an unadjusted split."
-    return Outlier(position, size, "unknown", words) if size > _SMALLEST_UNEXPLAINED else None
+    return words if size > _SMALLEST_UNEXPLAINED else None
 
 
 def find_outliers(y: np.ndarray, start: int = 0) -> list[Outlier]:
@@ -133,8 +125,8 @@ def find_outliers(y: np.ndarray, start: int = 0) -> list[Outlier]:
         recent = np.nan_to_num(distances[end - _RECENT_OBSERVATIONS : end])
         scale = max(overall, _upper_quartile_scale(recent))
         size = distances[position] / scale
-        if size > _SMALLEST_BAD_TICK and (outlier := _judged(y, position, size, scale)):
-            found.append(outlier)
+        if size > _SMALLEST_BAD_TICK and (cause := _likely_cause(y, position, size, scale)):
+            found.append(Outlier(position, size, cause))
     return found
 
 

@@ -5,10 +5,14 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from bayes_mgarch.data.row_labels import ConvertsToPandas
 from bayes_mgarch.data.symptoms import is_persistent
 from bayes_mgarch.data.tables import Missing, as_table, row_name
 
 type Kind = Literal["log", "simple", "difference"]
+
+# Even in a bull market, a larger share of returns than this is negative.
+_LEAST_NEGATIVE_SHARE = 0.2
 
 
 def check_kind(kind: str) -> None:
@@ -22,8 +26,8 @@ def to_returns(prices: Any, kind: Kind = "log", *, missing: Missing = "raise") -
     Parameters
     ----------
     prices
-        A DataFrame, a Series or an array, with one row a date and one column a series. Incomplete
-        rows at either end are trimmed.
+        A DataFrame, a Series or an array, with a row for each date and a column for each series.
+        Incomplete rows at either end are trimmed.
     kind
         "log" for 100 log(p[t] / p[t-1]), or "simple" for 100 (p[t] / p[t-1] - 1). "difference"
         gives p[t] - p[t-1], in the prices' own unit: for interest rates, spreads, and prices that
@@ -65,12 +69,13 @@ def to_returns(prices: Any, kind: Kind = "log", *, missing: Missing = "raise") -
         return pd.Series(returns[:, 0], index=table.index[1:], name=prices.name)
     if isinstance(prices, pd.DataFrame):
         return pd.DataFrame(returns, index=table.index[1:], columns=prices.columns)
-    if isinstance(prices, dict) or hasattr(prices, "to_pandas"):
+    if isinstance(prices, dict | ConvertsToPandas):
         return pd.DataFrame(returns, index=table.index[1:], columns=table.columns)
     return returns[:, 0] if np.ndim(prices) == 1 else returns
 
 
 def _refuse_non_positive(prices: Any, table: pd.DataFrame) -> None:
+    """Raise an error that names the first price at or below zero, and the likely cure."""
     levels = table.to_numpy()
     i, j = np.argwhere(levels <= 0)[0]
     # Count rows as the user does, with those that were trimmed or dropped.
@@ -79,7 +84,7 @@ def _refuse_non_positive(prices: Any, table: pd.DataFrame) -> None:
         row = row_name(given, given.get_loc(table.index[i]))
     else:
         row = f"row {table.index[i]}"
-    if (levels[:, j] < 0).mean() > 0.2 and not is_persistent(levels[:, j]):
+    if (levels[:, j] < 0).mean() > _LEAST_NEGATIVE_SHARE and not is_persistent(levels[:, j]):
         advice = 'These look like returns already. If they are levels, pass kind="difference".'
     else:
         advice = (

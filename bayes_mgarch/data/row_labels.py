@@ -1,7 +1,7 @@
 """What a table's index says: whether its rows are in order, of one security, and evenly spaced."""
 
 import re
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,19 @@ _PART_OF_DAY_OR_YEAR = re.compile(
 )
 _SECURITIES = {"ticker", "symbol", "permno", "isin", "asset", "security"}
 _PIVOT = "Give each security its own column, with unstack() or pivot()"
+# Labels in text count as dates if this share of them are, as a few may be words like "Total".
+_LEAST_SHARE_OF_DATES = 0.9
+# Numbers up to this may be times of day, written as HHMM.
+_LATEST_CLOCK = 2400
+# Series differ in frequency if one has values about half as often as another, or less.
+_LEAST_RATIO_OF_SPACINGS = 1.9
+
+
+@runtime_checkable
+class ConvertsToPandas(Protocol):
+    """An object of Polars, Arrow or xarray. Converting it keeps its names, as NumPy would not."""
+
+    def to_pandas(self) -> Any: ...
 
 
 def row_name(index: pd.Index, position: int) -> str:
@@ -33,7 +46,7 @@ def row_name(index: pd.Index, position: int) -> str:
 
 def spells_dates(index: pd.Index) -> bool:
     """Whether the labels are dates in any form, even text or numbers such as 20200131."""
-    return bool(_readings(index))
+    return bool(_as_dates(index))
 
 
 def check_order(index: pd.Index, what: str) -> None:
@@ -41,7 +54,7 @@ def check_order(index: pd.Index, what: str) -> None:
     if isinstance(index, pd.MultiIndex):
         _check_levels(index, what)
         return
-    readings = _readings(index)
+    readings = _as_dates(index)
     if not readings or any(_rises(dates) for dates in readings):
         return
     dates = next((dates for dates in readings if _rises(dates[::-1])), readings[0])
@@ -71,10 +84,10 @@ def _rises(dates: pd.Index) -> bool:
 
 
 def _way_to_sort(index: pd.Index, dates: pd.Index, positions: np.ndarray) -> str:
-    """Text sorts by the alphabet, which suits some spellings alone."""
-    if not _holds_text(index):
-        return "sort_index()"
-    if _rises(dates[index[positions].argsort()]):
+    """The code that puts these labels in order of time. Text sorts by the alphabet, which may
+    differ.
+    """
+    if not _holds_text(index) or _rises(dates[index[positions].argsort()]):
         return "sort_index()"
     if _rises(dates[::-1]):
         return "iloc[::-1]"
@@ -85,11 +98,15 @@ def _holds_text(index: pd.Index) -> bool:
     return pd.api.types.infer_dtype(np.asarray(index[:50], dtype=object)) == "string"
 
 
-def _readings(index: pd.Index) -> list[pd.Index]:
-    """The labels as dates, in each way that they can be read. None, if they are no dates."""
+def _as_dates(index: pd.Index) -> list[pd.Index]:
+    """The labels as dates, once for each way in which they can be read, or [] if they are no dates.
+
+    There are several ways if the text leaves open whether the day or the month comes first.
+    """
     index = ordinary_index(index)
     if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
         return [index]
+    # A count of the rows starts with fewer digits than the six of YYYYMM.
     if isinstance(index, pd.RangeIndex) and abs(index[0]) < 10**5:
         return []
     if index.dtype.kind in "iuf":
@@ -98,11 +115,12 @@ def _readings(index: pd.Index) -> list[pd.Index]:
 
 
 def _from_numbers(numbers: np.ndarray) -> list[pd.Index]:
-    """20200131, 202001, 202001311600, or Unix time."""
+    """Numbers such as 20200131, 202001, 202001311600 or Unix times, as a list like `_as_dates`."""
+    # These limits are January 1600 as YYYYMM, and the year 2096 in Unix nanoseconds.
     low, high = numbers.min(), numbers.max()
     if not (low >= 160001 and high < 4e18 and (numbers == numbers.round()).all()):
         return []
-    if low >= 1e8:  # whichever of the last two they are, they rise with time
+    if low >= 1e8:  # nine digits or more rise with time, in either of those forms
         return [pd.Index(numbers)]
     stamps = (numbers * 100 + 1 if high < 10**6 else numbers).astype(np.int64)
     years = stamps // 10_000
@@ -111,6 +129,7 @@ def _from_numbers(numbers: np.ndarray) -> list[pd.Index]:
 
 
 def _from_text(index: pd.Index) -> list[pd.Index]:
+    """Text as dates, in each order of day and month that explains the most labels."""
     if not any(is_date(str(label).strip()) for label in index[:5]):
         dates = pd.to_datetime(index, format="ISO8601", errors="coerce", utc=True)
         return [] if dates.hasnans else [dates]
@@ -118,15 +137,22 @@ def _from_text(index: pd.Index) -> list[pd.Index]:
     offsets = np.where(np.isnat(written.offsets), np.timedelta64(0, "us"), written.offsets)
     readings = [pd.DatetimeIndex(stamps - offsets) for stamps in written.readings.values()]
     most = max(dates.notna().sum() for dates in readings)
-    return [dates for dates in readings if dates.notna().sum() == most >= 0.9 * len(index)]
+    return [
+        dates
+        for dates in readings
+        if dates.notna().sum() == most >= _LEAST_SHARE_OF_DATES * len(index)
+    ]
 
 
 def _check_levels(index: pd.MultiIndex, what: str) -> None:
-    """A (date, ticker) panel is no series. (date, time) and (year, month) may label one."""
+    """Refuse a MultiIndex that stacks securities, such as (date, ticker), or that is not in order.
+
+    Levels that together give a time, such as (date, hour) or (year, month), may label one series.
+    """
     levels = [index.get_level_values(i) for i in range(index.nlevels)]
     levels = [level for level in levels if level.nunique() > 1]
-    dated = [level for level in levels if _readings(level) and not _is_part_of_time(level)]
-    dated = dated or [level for level in levels if _readings(level)]
+    dated = [level for level in levels if _as_dates(level) and not _is_part_of_time(level)]
+    dated = dated or [level for level in levels if _as_dates(level)]
     parts = [level for level in levels if _is_part_of_time(level)]
     others = [level for level in levels if not any(level is x for x in (*dated, *parts))]
 
@@ -138,7 +164,7 @@ def _check_levels(index: pd.MultiIndex, what: str) -> None:
         first, second = level.unique()[:2].tolist()
         found = f"stack several securities in one column: the index has {first!r} and {second!r}"
         cure = f"{_PIVOT}, as in unstack({level.name or _position(index, level)!r})."
-        if is_named or level.dtype.kind not in "iuf" or level.max() > 2400:
+        if is_named or level.dtype.kind not in "iuf" or level.max() > _LATEST_CLOCK:
             raise ValueError(f"The {what} {found}. {cure}")
         # Small numbers may as well count the hours or the bars of a day.
         warn(f"The {what} are taken for one series, but may {found}. If so: {cure}", DataWarning)
@@ -153,6 +179,7 @@ def _position(index: pd.MultiIndex, level: pd.Index) -> int:
 
 
 def _is_part_of_time(level: pd.Index) -> bool:
+    """Whether a level's name or labels show it to be months, hours, sessions or the like."""
     if str(level.name).lower() in _PARTS_OF_TIME or isinstance(level, pd.TimedeltaIndex):
         return True
     labels = [str(label).lower() for label in level.unique()[:12]]
@@ -161,7 +188,7 @@ def _is_part_of_time(level: pd.Index) -> bool:
 
 def is_arrow_like(data: Any) -> bool:
     """Whether this is a table of Polars or Arrow."""
-    return hasattr(data, "to_pandas") and hasattr(data, "schema")
+    return isinstance(data, ConvertsToPandas) and getattr(data, "schema", None) is not None
 
 
 def with_date_index(data: Any) -> Any:
@@ -176,7 +203,7 @@ def with_date_index(data: Any) -> Any:
     if len(dated) != 1 or frame.shape[1] == 1:
         return data
     frame = frame.set_index(dated[0])
-    readings = _readings(frame.index)
+    readings = _as_dates(frame.index)
     readings = [dates for dates in readings if _rises(dates)] or readings
     if len(readings) == 1 and not isinstance(frame.index, pd.DatetimeIndex):
         frame.index = readings[0].tz_localize(None).rename(dated[0])
@@ -184,12 +211,15 @@ def with_date_index(data: Any) -> Any:
 
 
 def _holds_dates(column: pd.Index) -> bool:
-    readings = [] if column.dtype.kind in "fm" else _readings(column)
+    readings = [] if column.dtype.kind in "fm" else _as_dates(column)
     return bool(readings) and isinstance(readings[0], pd.DatetimeIndex)
 
 
 def spacings(table: pd.DataFrame) -> dict[Any, pd.Timedelta]:
-    """The usual time from one value of each column to the next. Holidays do not lengthen it."""
+    """The usual time from one value of each column to the next.
+
+    It is the lower quartile of the gaps, which weekends and holidays do not lengthen.
+    """
     if not isinstance(dates := ordinary_index(table.index), pd.DatetimeIndex):
         return {}
     stamps, present = dates.values, table.notna().to_numpy()
@@ -202,11 +232,18 @@ def unevenly_spaced(table: pd.DataFrame) -> tuple[Any, Any] | None:
     if not table.isna().to_numpy().any() or not (steps := spacings(table)):
         return None
     fine, coarse = min(steps, key=steps.__getitem__), max(steps, key=steps.__getitem__)
-    return (fine, coarse) if steps[coarse] > 1.9 * steps[fine] > pd.Timedelta(0) else None
+    return (
+        (fine, coarse)
+        if steps[coarse] > _LEAST_RATIO_OF_SPACINGS * steps[fine] > pd.Timedelta(0)
+        else None
+    )
 
 
 def check_spacing(returns: pd.DataFrame) -> None:
-    """Refuse monthly returns beside daily ones: on the dates that they share, they span others."""
+    """Refuse returns of different frequencies, such as monthly beside daily ones.
+
+    Even on the dates that they share, they cover different periods.
+    """
     if returns.shape[1] > 1 and (names := unevenly_spaced(returns)):
         steps = spacings(returns)
         fine, coarse = (str(steps[name]).removesuffix(" 00:00:00") for name in names)

@@ -1,4 +1,4 @@
-"""What the numbers of one column show about it."""
+"""Signs in one column's numbers that it holds levels, a risk-free rate or codes for no value."""
 
 import numpy as np
 
@@ -6,12 +6,18 @@ import numpy as np
 _NEGATIVE_CODES = (-66, -77, -88, -99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, -999999)
 _POSITIVE_CODES = (999, 999.9, 999.99, 9999, 9999.99, 99999, 999999)
 _CODES = (*_NEGATIVE_CODES, -9999.9, -9999.99, *_POSITIVE_CODES)
-_SMALLEST = min(map(abs, _CODES))
+_SMALLEST_CODE = min(map(abs, _CODES))
+# Fewer values than this say little about their range or their signs.
+_FEWEST_VALUES = 10
+# The variance of changes is 2 (1 - ρ) times that of the values, so this means ρ above 0.9.
+_LARGEST_CHANGE_VARIANCE = 0.2
+# A price's changes and its own returns have the same sign, apart from rounding.
+_LEAST_SHARE_OF_EQUAL_SIGNS = 0.95
 
 
 def missing_codes(values: np.ndarray) -> list[float]:
     """The common codes for no value that occur here, and lie far from the other values."""
-    if not (np.abs(values) >= _SMALLEST).any():
+    if not (np.abs(values) >= _SMALLEST_CODE).any():
         return []
     coded = np.isin(values, _CODES)
     if not coded.any():
@@ -21,21 +27,30 @@ def missing_codes(values: np.ndarray) -> list[float]:
     if len(others) == 0:
         return [code for code in found if code < 0]
     low, high = others.min(), others.max()
-    # A price may well peak at 999.99, so a positive code has to lie further out.
+    # A negative code must lie a tenth of the other values' range below them. A price may well
+    # peak at 999.99, so a positive code must lie a whole range above them.
     below = [code for code in found if code < min(0, low - (high - low) / 10)]
-    above = [code for code in found if code > max(0, high + (high - low)) and len(others) >= 10]
+    above = [
+        code
+        for code in found
+        if code > max(0, high + (high - low)) and len(others) >= _FEWEST_VALUES
+    ]
     return below + above
 
 
 def is_persistent(values: np.ndarray) -> bool:
     """Whether each value is close to the one before, as a level's is, whatever its sign."""
-    return len(values) >= 20 and np.diff(values).var() < 0.2 * values.var()
+    return (
+        len(values) >= 2 * _FEWEST_VALUES
+        and np.diff(values).var() < _LARGEST_CHANGE_VARIANCE * values.var()
+    )
 
 
 def is_small_return(values: np.ndarray, table: np.ndarray) -> bool:
-    """Whether a smooth column of a table (row, column) is a risk-free return, and no price.
+    """Whether a smooth column of a table (date, series) is a risk-free return and not a price.
 
-    It is, if it is small beside the table's returns and none of those are its own changes.
+    It is, if its typical size is below a quarter of the standard deviation of the table's returns,
+    and none of those returns are its own changes.
     """
     returns = [x for x in table.T if (x < 0).any() and not is_persistent(x[~np.isnan(x)])]
     if not returns or np.nanmedian(np.abs(values)) > max(map(np.nanstd, returns)) / 4:
@@ -43,6 +58,9 @@ def is_small_return(values: np.ndarray, table: np.ndarray) -> bool:
     changes = np.diff(values)
     for other in returns:
         both = np.isfinite(changes + other[1:]) & (changes != 0)
-        if both.sum() >= 10 and (np.sign(changes) == np.sign(other[1:]))[both].mean() > 0.95:
+        if (
+            both.sum() >= _FEWEST_VALUES
+            and (np.sign(changes) == np.sign(other[1:]))[both].mean() > _LEAST_SHARE_OF_EQUAL_SIGNS
+        ):
             return False
     return True

@@ -8,13 +8,15 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.data.date_spellings import is_date
-from bayes_mgarch.data.row_labels import check_order, row_name, with_date_index
+from bayes_mgarch.data.row_labels import ConvertsToPandas, check_order, row_name, with_date_index
 
 __all__ = ["Missing", "as_columns", "as_table", "column_names", "looks_like_prices", "row_name"]
 
 type Missing = Literal["raise", "drop", "keep"]
 
 _FLOAT = np.dtype(np.float64)
+# The median absolute log change of a price stays far below this, even in monthly data.
+_LARGEST_TYPICAL_MOVE = 0.2
 
 
 def as_columns(
@@ -63,7 +65,7 @@ def as_columns(
 
 
 def as_table(data: Any, **options: Any) -> pd.DataFrame:
-    """`as_columns`, as one table."""
+    """The result of `as_columns`, which takes the same options, as one DataFrame."""
     return pd.DataFrame(*as_columns(data, **options), copy=False)
 
 
@@ -75,17 +77,18 @@ def looks_like_prices(values: np.ndarray) -> bool:
         return False
     # Returns change sign, so a positive series that is far from zero is a level, pegged or not.
     # Positive noise, such as absolute returns, moves by about its own size at every step.
-    return bool(np.median(np.abs(np.diff(np.log(values)))) < 0.2)
+    return bool(np.median(np.abs(np.diff(np.log(values)))) < _LARGEST_TYPICAL_MOVE)
 
 
 def _as_pandas(data: Any, what: str) -> pd.DataFrame | pd.Series:
+    """A DataFrame or a Series, from any table or array of one or two dimensions."""
+    data = with_date_index(data)
     if isinstance(data, pd.DataFrame | pd.Series):
         return data
     if isinstance(data, dict):
         return pd.DataFrame(data)
-    if hasattr(data, "to_pandas"):  # Polars, Arrow and xarray, whose names are worth keeping
-        dated = with_date_index(data)
-        return _as_pandas(data.to_pandas(), what) if dated is data else dated
+    if isinstance(data, ConvertsToPandas):
+        return _as_pandas(data.to_pandas(), what)
     try:
         array = np.asanyarray(data)  # a masked array keeps its mask, which pandas reads as gaps
     except ValueError:
@@ -98,7 +101,8 @@ def _as_pandas(data: Any, what: str) -> pd.DataFrame | pd.Series:
         )
     if array.ndim > 2:
         raise ValueError(
-            f"The {what} have shape {array.shape}. Pass one row a date and one column a series."
+            f"The {what} have shape {array.shape}. Pass a row for each date and a column "
+            "for each series."
         )
     if array.dtype.kind in "US":  # one string in a list has made strings of the numbers too
         array = np.asarray(data, dtype=object)
@@ -106,6 +110,7 @@ def _as_pandas(data: Any, what: str) -> pd.DataFrame | pd.Series:
 
 
 def column_names(labels: list[Any], what: str, prefix: str = "y") -> list[str]:
+    """Distinct names for columns. Numbered columns are called `prefix`1, `prefix`2 and so on."""
     if labels == list(range(len(labels))):
         return [prefix] if len(labels) == 1 else [f"{prefix}{j + 1}" for j in labels]
     names = [" ".join(map(str, x)).strip() if isinstance(x, tuple) else str(x) for x in labels]
@@ -118,6 +123,7 @@ def column_names(labels: list[Any], what: str, prefix: str = "y") -> list[str]:
 
 
 def _floats(column: pd.Series, name: str, what: str, dummies: bool) -> np.ndarray:
+    """One column as floats, or an error that names the first cell which is not a number."""
     kind = column.dtype.kind
     if kind in "fiu" or (dummies and kind == "b"):
         return column.to_numpy(dtype=float, na_value=np.nan)
@@ -127,7 +133,9 @@ def _floats(column: pd.Series, name: str, what: str, dummies: bool) -> np.ndarra
         raise ValueError(f"Column {name!r} of the {what} holds {held}, not real numbers.{hint}")
 
     cells = column.to_numpy(dtype=object, na_value=np.nan)
-    wrong = [i for i, x in enumerate(cells) if isinstance(x, bool) or not _is_number(x)]
+    wrong = [
+        i for i, x in enumerate(cells) if isinstance(x, bool) or not isinstance(x, Real | Decimal)
+    ]
     if wrong:
         # One word makes a whole column text; the word is the cell to point at.
         numeric = pd.to_numeric(pd.Series(cells[wrong]).astype(str), errors="coerce").notna()
@@ -144,13 +152,10 @@ def _floats(column: pd.Series, name: str, what: str, dummies: bool) -> np.ndarra
     return cells.astype(float)
 
 
-def _is_number(cell: object) -> bool:
-    return isinstance(cell, Real | Decimal)
-
-
 def _complete_rows(
     values: np.ndarray, index: pd.Index, names: list[str], what: str, missing: Missing
 ) -> slice | np.ndarray:
+    """The rows to keep under the rule `missing`. Infinite values and empty columns are refused."""
     if np.isinf(values).any():
         i, j = np.argwhere(np.isinf(values))[0]
         raise ValueError(

@@ -16,16 +16,31 @@ from bayes_mgarch.support.errors import DataWarning, warn
 from bayes_mgarch.support.labels import ordinary_index
 from bayes_mgarch.support.wording import quoted
 
+# These limits keep a fit within a few gigabytes of memory.
 MAX_ROWS = 10_000_000
-# Rows times pairs of series: the size of one array of covariances, of which a fit holds several.
+# Observations times pairs of series is the size of one array of covariances. A fit holds several.
 MAX_CELLS = 100_000_000
-MAX_REGRESSORS, MAX_SERIES = 100, 200
-# CCC and DCC in two steps hold nothing larger than rows times series.
-MAX_PANEL_SERIES, MAX_PANEL_VALUES = 1000, 20_000_000
+MAX_REGRESSORS = 100
+MAX_SERIES = 200
+# CCC and DCC in two steps hold nothing larger than observations times series.
+MAX_PANEL_SERIES = 1000
+MAX_PANEL_VALUES = 20_000_000
+# A series that varies by less than this share of its level is constant but for rounding.
+_ROUNDING_ERROR = 1e-12
+# Outside these ranges, the powers of a series that the likelihood takes underflow or overflow.
+_NARROWEST_RANGE = 1e-20
+_WIDEST_RANGE = 1e25
+# A price is stale if this many returns in a row are zero, or this share of all returns.
+_STALE_RUN = 10
+_STALE_SHARE = 0.25
 
 
 def regressors_for(exog: Any, y: Any, index: pd.Index, name: str) -> pd.DataFrame | None:
-    """The rows for this index: by label if both are pandas objects, else by position."""
+    """The regressors' values on the dates of `index`, or None if there are no regressors.
+
+    They are matched to the returns `y` by label if both are pandas objects, and otherwise by
+    position. `name` is the argument that messages refer to.
+    """
     if exog is None:
         return None
     exog = with_date_index(exog)
@@ -57,7 +72,11 @@ def regressors_for(exog: Any, y: Any, index: pd.Index, name: str) -> pd.DataFram
 def observe(
     y: Any, exog: Any, variance_exog: Any, missing: Missing = "raise", *, are_new: bool = False
 ) -> Observations:
-    """Clean, aligned arrays. Rows that `are_new` to a fit with gaps may lack whole series."""
+    """Check the returns and the regressors, and align them as arrays.
+
+    `are_new` marks observations that are to be appended to a fit. If that fit has gaps, they may
+    lack whole series.
+    """
     y, as_they_are = with_date_index(y), are_new and missing == "keep"
     if isinstance(y, pd.DataFrame) and not as_they_are:
         check_spacing(y)
@@ -72,20 +91,20 @@ def observe(
 
 
 def fits_jointly(n: int, k: int) -> bool:
-    """Whether every row's covariance can be held at once."""
+    """Whether the covariances of k series on all n dates can be held in memory at once."""
     return k <= MAX_SERIES and n * k * (k + 1) // 2 <= MAX_CELLS
 
 
 def _check_upright(n: int, k: int) -> None:
     if k > n:
         raise ValueError(
-            f"The returns have {n} rows and {k} columns. If they are transposed, pass y.T: one "
-            "row a date and one column a series. Otherwise there are too few rows."
+            f"The returns have {n} rows and {k} columns. If they are transposed, pass y.T, with "
+            "a row for each date and a column for each series. Otherwise there are too few rows."
         )
 
 
 def check_panel_size(n: int, k: int) -> None:
-    """Refuse n rows of k series, if no model takes them."""
+    """Refuse n observations of k series, if even the estimation in two steps cannot take them."""
     _check_upright(n, k)
     if k > MAX_PANEL_SERIES:
         raise ValueError(f"A model takes at most {MAX_PANEL_SERIES:,} series, not {k}. Use fewer.")
@@ -97,7 +116,7 @@ def check_panel_size(n: int, k: int) -> None:
 
 
 def check_size(n: int, k: int) -> None:
-    """Refuse n rows of k series, if no joint likelihood takes them."""
+    """Refuse n observations of k series, if they are too many for a joint likelihood."""
     _check_upright(n, k)
     if k > MAX_SERIES:
         raise ValueError(
@@ -122,11 +141,12 @@ def check_shape(data: Observations) -> None:
 def check_values(data: Observations, has_intercept: bool) -> None:
     """Refuse data on which no model can be estimated, and warn of data that mislead."""
     for name, y in zip(data.series, data.y, strict=True):
-        if (width := y.max() - y.min()) <= 1e-12 * abs(y[0]):
+        if (width := y.max() - y.min()) <= _ROUNDING_ERROR * abs(y[0]):
             raise ValueError(f"Column {name!r} is constant: it has no volatility. Leave it out.")
-        if not 1e-20 < width < 1e25:
+        if not _NARROWEST_RANGE < width < _WIDEST_RANGE:
             raise ValueError(
-                f"Column {name!r} ranges over {width:.0e}; the limits are 1e-20 and 1e25."
+                f"Column {name!r} ranges over {width:.0e}; the limits are {_NARROWEST_RANGE:g} and "
+                f"{_WIDEST_RANGE:g}."
             )
     if len(data.series) + len(data.regressors) > 1:
         names = [f"regressor {name!r}" for name in data.regressors]
@@ -145,13 +165,14 @@ def check_values(data: Observations, has_intercept: bool) -> None:
     else:
         warn_of_near_collinearity(data)
     for name, y in zip(data.series, data.y, strict=True):
-        if oddity := _oddity(y, data):
-            warn(f"Column {name!r} {oddity}", DataWarning)
+        if sign := _sign_of_other_data(y, data):
+            warn(f"Column {name!r} {sign}", DataWarning)
         elif note := outlier_note(name, y, data.index):
             warn(note, DataWarning)
 
 
-def _oddity(y: np.ndarray, data: Observations) -> str | None:
+def _sign_of_other_data(y: np.ndarray, data: Observations) -> str | None:
+    """The end of a sentence on why series y may hold prices, codes or stale quotes, or None."""
     index = data.index
     if y.min() > 0 and looks_like_prices(y) and not is_small_return(y, data.y.T):
         return "looks like prices, not returns: it is positive and moves little. See to_returns()."
@@ -161,14 +182,14 @@ def _oddity(y: np.ndarray, data: Observations) -> str | None:
             'code for no value. If so, replace it with NaN and pass missing="drop".'
         )
     zeros = y == 0
-    if np.count_nonzero(zeros) >= 10:
+    if np.count_nonzero(zeros) >= _STALE_RUN:
         edges = np.flatnonzero(np.diff(zeros, prepend=False, append=False))
         lengths = edges[1::2] - edges[::2]
-        if lengths.max() >= 10 or zeros.mean() > 0.25:
+        if lengths.max() >= _STALE_RUN or zeros.mean() > _STALE_SHARE:
             return (
-                f"is zero in {zeros.mean():.0%} of rows, {lengths.max()} of them in a run from "
-                f"{row_name(index, edges[::2][lengths.argmax()])}. A peg or a stale price lets "
-                "the variance fall to zero, where the likelihood has no maximum."
+                f"is zero in {zeros.mean():.0%} of its observations, with a run of {lengths.max()} "
+                f"from {row_name(index, edges[::2][lengths.argmax()])}. A peg or a stale price "
+                "lets the variance fall to zero, where the likelihood has no maximum."
             )
     return None
 

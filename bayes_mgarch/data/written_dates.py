@@ -18,12 +18,15 @@ from bayes_mgarch.data.date_spellings import PERIOD, Day, Time, parse_day, parse
 _ISO = r"^(1[6-9]|2[01])\d\d-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?$"
 _DAY_AND_TIME = r"(?s)^(?P<day>.*?)(?P<time>(?:T|,? +|_)\d\d?:.*)?$"
 _NO_DAY = Day([2000, 0, 0], "ymd")
+# No time zone has more offsets from UTC than this in one sample.
 _MOST_OFFSETS = 4
 # Unix times are recognised from 1973 to 2096, in seconds. Over a wider span, the units overlap.
 _FIRST_UNIX_TIME = 1e8
 _LAST_UNIX_TIME = 4e9
-_LONGEST_STEP = 10  # years between rows that are in order
-_FURTHEST_AHEAD = 5  # years from today, for regressors of a forecast
+# Two-digit years are in order if no step between rows exceeds this number of years.
+_LONGEST_STEP = 10
+# The regressors of a forecast may be dated up to this number of years from today.
+_FURTHEST_AHEAD = 5
 
 
 @dataclass
@@ -40,7 +43,10 @@ class WrittenDates:
 def read_dates(
     texts: pa.Array, dayfirst: bool | None = None, series: Sequence[slice] = (slice(None),)
 ) -> WrittenDates:
-    """`series` are the rows of each, if the dates of several follow one another."""
+    """Read a column of text in each order of day, month and year that its spelling allows.
+
+    If the dates of several series follow one another, `series` gives the rows of each.
+    """
     if pc.all(pc.match_substring_regex(texts, _ISO)).as_py():
         with suppress(pa.ArrowInvalid):  # 30 February or 24:00, which the general way sorts out
             stamps = texts.cast(pa.timestamp("us")).to_numpy()
@@ -82,6 +88,7 @@ def _durations(times: list[Time | tuple[None, None]], part: int) -> np.ndarray:
 
 
 def _orders(days: list[Day], dayfirst: bool | None) -> list[str]:
+    """The orders of day, month and year that remain possible for these dates."""
     unsettled = [day for day in days if day.order == "?"]
     if dayfirst is not None or not unsettled:
         return ["dmy" if dayfirst else "mdy"]
@@ -110,10 +117,15 @@ def calendar_days(years: np.ndarray, months: np.ndarray, days: np.ndarray) -> np
 
 
 def with_century(years: np.ndarray, months: np.ndarray, days: np.ndarray) -> np.ndarray:
-    """Two-digit years in full: as the order of the rows shows, and not far in the future."""
+    """Give two-digit years their century.
+
+    If the rows are in order of time, the century changes where the years wrap around. Dates that
+    would lie far in the future are moved back by a century.
+    """
     short = years < 100
     if not short.any():
         return years
+    # By default, 00 to 49 are in this century and 50 to 99 in the last.
     usual = np.where(short, years + np.where(years < 50, 2000, 1900), years)
     steps = (np.diff(years) + 50) % 100 - 50
     in_order = (steps >= 0).all() or (steps <= 0).all()

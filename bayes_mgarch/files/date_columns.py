@@ -25,15 +25,26 @@ from bayes_mgarch.support.wording import quoted
 # Dates that are facts about a row, and do not say when its numbers were quoted.
 _OTHER_DATES = re.compile(r"settle|expir|matur|deliver|pay|record|updat|valuedate|^ex|^end|^next")
 _RANGES = {"year": (0, 2199), "quarter": (1, 4), "month": (1, 12), "day": (1, 31)}
+# A column is a part of the date despite a few bad cells, which are then reported by line.
+_LEAST_SHARE_IN_RANGE = 0.9
+# Without a heading, a column of smaller numbers is not taken for years.
+_FIRST_UNNAMED_YEAR = 1800
 
 
 class Dates(NamedTuple):
+    """A column of dates, and the part of the table that it dates."""
+
     column: Column
     positions: list[int]  # of the columns that they are put together from
     series: range  # the positions of the columns that they date
 
 
 def find_dates(columns: list[Column], wanted: str | Literal[False] | None) -> list[Dates]:
+    """The table's dates: none, one column for all series, or one column for each series.
+
+    `wanted` is the user's `date_column`. Without it, dates in parts come first, then dates in text,
+    then anything under a heading such as "Date", and last numbers that behave like dates.
+    """
     if wanted is False:
         return []
     names, everything = [key(column.name) for column in columns], range(len(columns))
@@ -81,11 +92,13 @@ def _may_be_dates(column: Column) -> bool:
 
 
 def _is_months(column: Column) -> bool:
+    """Whether a column holds at least a year of months written as YYYYMM."""
     months = [re.fullmatch(r"(19|20)\d\d(0[1-9]|1[0-2])", cell) for cell in sample_of(column)]
     return len(months) >= 12 and all(months)
 
 
 def _with_clock(columns: list[Column], j: int, series: range) -> Dates:
+    """The dates in column j, joined to the times of day if the next column holds those."""
     if j + 1 < len(columns) and is_clock(columns[j + 1]) and ":" not in str(columns[j].cells[0]):
         both = pc.binary_join_element_wise(columns[j].texts(), columns[j + 1].texts(), " ")
         cells = Texts(pc.utf8_trim_whitespace(both))
@@ -94,7 +107,11 @@ def _with_clock(columns: list[Column], j: int, series: range) -> Dates:
 
 
 def _for_each_series(columns: list[Column], candidates: list[int]) -> list[Dates]:
-    """Terminals export "Date, A, Date, B", in which a row holds different days."""
+    """The dates of each series in a layout such as "Date, A, Date, B", or [] for other layouts.
+
+    Terminals export such tables, in which one row holds different days. `candidates` are the
+    positions of the columns that look like dates.
+    """
 
     def has_numbers(span: range) -> bool:
         others = [columns[j] for j in span if j not in candidates and not is_counter(columns[j])]
@@ -114,7 +131,11 @@ def _for_each_series(columns: list[Column], candidates: list[int]) -> list[Dates
 
 
 def with_tickers_over_values(header: list[list[str]], dates: list[Dates]) -> list[list[str]]:
-    """A terminal writes a security's name over its dates, and over its values a field at most."""
+    """The header with a row that puts each ticker over its values.
+
+    A terminal writes a security's name over its dates, and over its values at most the name of a
+    field.
+    """
     if len(dates) < 2:
         return header
     for i, level in enumerate(header):
@@ -130,13 +151,15 @@ def with_tickers_over_values(header: list[list[str]], dates: list[Dates]) -> lis
 
 
 def _part_of_date(text: str) -> int:
+    """A whole number or the name of a month as a number, and -1 for any other text."""
     return int(text) if text.isdecimal() else MONTHS.get(text.lower().rstrip("."), -1)
 
 
 def _is_part(column: Column, part: str, low: int = 0) -> bool:
+    """Whether nearly all of a column could be this part of a date, and at least `low`."""
     least, most = _RANGES.get(part, (0, 60))
     values = [_part_of_date(cell) for cell in sample_of(column)]
-    return sum(max(least, low) <= x <= most for x in values) > 0.9 * len(values)
+    return sum(max(least, low) <= x <= most for x in values) > _LEAST_SHARE_IN_RANGE * len(values)
 
 
 def _parts(columns: list[Column]) -> dict[str, int]:
@@ -151,7 +174,7 @@ def _parts(columns: list[Column]) -> dict[str, int]:
         # Without an hour, "min" is a minimum.
         return {x: j for x, j in parts.items() if x in _RANGES or "hour" in parts}
     # Under other headings, or none, the numbers have to show it.
-    if len(columns) < 3 or not _is_part(columns[0], "year", 1800):
+    if len(columns) < 3 or not _is_part(columns[0], "year", _FIRST_UNNAMED_YEAR):
         return {}
     if not _is_part(columns[1], "month"):
         return {}
@@ -160,6 +183,7 @@ def _parts(columns: list[Column]) -> dict[str, int]:
 
 
 def _from_parts(columns: list[Column], parts: dict[str, int]) -> Dates:
+    """One column of ISO dates, made of the columns at the positions in `parts`."""
     first = columns[parts["year"]]
     values = {}
     for part, j in parts.items():
@@ -181,8 +205,6 @@ def _from_parts(columns: list[Column], parts: dict[str, int]) -> Dates:
     positions, joined = sorted(parts.values()), first._replace(cells=cells)
     after = positions[-1] + 1
     if "hour" not in values and after < len(columns) and is_clock(columns[after]):
-        joined, positions = (
-            _with_clock([joined, columns[after]], 0, range(0)).column,
-            [*positions, after],
-        )
+        joined = _with_clock([joined, columns[after]], 0, range(0)).column
+        positions.append(after)
     return Dates(joined, positions, range(len(columns)))

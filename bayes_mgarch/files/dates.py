@@ -1,8 +1,9 @@
-"""From a column of dates to an index: one order for the column, and one time zone."""
+"""Turn a column of dates into an index, with one order of day and month and one time zone."""
 
 import re
 from contextlib import suppress
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,26 +22,29 @@ _FIRST_SERIAL = 7306
 _LAST_SERIAL = 73051
 
 
+class DateOptions(NamedTuple):
+    """The arguments of `read` that concern dates, and the origin of a workbook's serial dates."""
+
+    dayfirst: bool | None
+    date_format: str | None
+    timezone: str | None
+    counts_from_1904: bool
+
+
 def to_dates(
-    column: Column,
-    pieces: list[slice],
-    *,
-    dayfirst: bool | None,
-    date_format: str | None,
-    timezone: str | None,
-    counts_from_1904: bool,
-    notes: list[str],
+    column: Column, pieces: list[slice], options: DateOptions, notes: list[str]
 ) -> pd.DatetimeIndex:
     """Dates without a time zone, and without the time of day if there is one row a day.
 
-    The column holds the dates of one or more series, one of these `pieces` after another.
+    The column holds the dates of one or more series, one after another. `pieces` gives the rows
+    of each series.
     """
+    dayfirst, date_format, timezone, counts_from_1904 = options
     if date_format is not None:
         stamps, offsets = _by_format(column, date_format, pieces)
-    elif counts := _from_counts(column, counts_from_1904, notes):
-        stamps, offsets = counts
     else:
-        stamps, offsets = _in_one_order(column, pieces, dayfirst, notes)
+        counted = _from_counts(column, counts_from_1904, notes)
+        stamps, offsets = counted or _in_one_order(column, pieces, dayfirst, notes)
 
     local = pd.DatetimeIndex(stamps).as_unit("us")
     zoned = not np.isnat(offsets).any()
@@ -64,7 +68,7 @@ def to_dates(
 def _by_format(
     column: Column, date_format: str, pieces: list[slice]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The times as written, and their offsets from UTC."""
+    """The times as written in the user's format, and their offsets from UTC."""
     written = []
     for i, cell in enumerate(column.cells):
         try:
@@ -84,6 +88,10 @@ def _by_format(
 def _in_one_order(
     column: Column, pieces: list[slice], dayfirst: bool | None, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The times as written, and their offsets from UTC, in the only order that fits every row.
+
+    If no order of day, month and year fits, or two do, the error names the row that shows it.
+    """
     written = read_dates(column.texts(), dayfirst, pieces)
     faults = {order: np.isnat(dates) for order, dates in written.readings.items()}
     valid = {order: dates for order, dates in written.readings.items() if not faults[order].any()}
@@ -131,7 +139,10 @@ def _turns(dates: np.ndarray) -> int:
 def _from_counts(
     column: Column, counts_from_1904: bool, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """Dates kept as plain numbers, and their offset from UTC. Their size tells their kind."""
+    """Dates that are plain numbers, and their offsets from UTC, or None for any other column.
+
+    The size of the numbers tells years and months from serial dates and from Unix times.
+    """
     if not is_number(column.cells[0]):
         return None
     counts = np.array([any_value(cell) for cell in column.cells], float)
@@ -167,7 +178,10 @@ def _in_zone(universal: pd.DatetimeIndex, timezone: str) -> pd.DatetimeIndex:
 
 
 def _refuse_shifted_week(column: Column, days: pd.DatetimeIndex) -> None:
-    """Midnight in Tokyo or Berlin, written in UTC, puts every price on the day before."""
+    """Refuse a trading week that runs from Sunday to Thursday in UTC.
+
+    Midnight in Tokyo or Berlin, written in UTC, puts every price on the day before.
+    """
     sundays, fridays = days.day_of_week == 6, days.day_of_week == 4
     if sundays.sum() > 1 and not fridays.any() and (days.day_of_week == 0).any():
         raise ValueError(

@@ -4,6 +4,7 @@ import codecs
 import re
 
 from bayes_mgarch.files import vocabulary
+from bayes_mgarch.files.grid import SAMPLE_SIZE
 
 # UTF-32 first, as its little-endian mark begins with UTF-16's.
 _MARKS = {
@@ -17,9 +18,12 @@ _CODE_PAGES = ("cp932", "gb18030", "cp949", "cp950", "euc_jp", "cp1251")
 _HEADINGS = {word for word in vocabulary.DATE.union(*vocabulary.CLOSE) if not word.isascii()}
 # In Western text, accents and signs come one or two at a time.
 _WESTERN = re.compile(r"[À-ÿŒœ]{1,2}|\xa0?[€£¥¢§©®°±²³µ·«»–—‘’“”„™…]?\xa0?|’[À-ÿ]")
+# This much of a file reaches past any title into its digits.
+_SAMPLE_BYTES = 4000
 
 
 def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
+    """The text of a file, in the given encoding or the one that it seems to have."""
     encoding = encoding or _declared(raw)
     if encoding is None:
         try:
@@ -41,21 +45,24 @@ def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
 
 
 def _declared(raw: bytes) -> str | None:
+    """The encoding that a byte-order mark or the pattern of zero bytes shows, if any."""
     for mark, encoding in _MARKS.items():
         if raw.startswith(mark):
             return encoding
     # Without a mark, UTF-16 shows in the zero byte beside each digit.
-    even, odd = raw[:4000:2], raw[1:4000:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 > odd.count(0):
-        return "utf-16-be"
+    even, odd = raw[:_SAMPLE_BYTES:2], raw[1:_SAMPLE_BYTES:2]
+    if (odd.count(0) > len(odd) / 2) != (even.count(0) > len(even) / 2):
+        return "utf-16-le" if odd.count(0) > even.count(0) else "utf-16-be"
     return None
 
 
 def _guess(raw: bytes) -> str:
-    """A price file has too few words for statistics alone, so the likely cases go first."""
-    sample = b"\n".join([line for line in raw.splitlines() if not line.isascii()][:200])
+    """The likely code page of a file that is not UTF-8.
+
+    A price file has too few words for a statistical guess, so known headings and the common code
+    pages are tried first.
+    """
+    sample = b"\n".join([line for line in raw.splitlines() if not line.isascii()][:SAMPLE_SIZE])
     for encoding in _CODE_PAGES:
         if _HEADINGS.intersection(re.findall(r"\w+", _attempt(sample, encoding).casefold())):
             return encoding

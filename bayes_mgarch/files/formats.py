@@ -9,7 +9,7 @@ import zipfile
 import zlib
 from itertools import compress
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 
@@ -20,7 +20,14 @@ from bayes_mgarch.files.splitting import split
 from bayes_mgarch.files.workbooks import xls_grid, xlsx_grid
 from bayes_mgarch.support.wording import quoted
 
-_ZIP, _XLS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+# The bytes with which each format begins. An xlsx workbook is a zip archive.
+_ZIP = b"PK\x03\x04"
+_XLS = b"\xd0\xcf\x11\xe0"
+_COMPRESSED: dict[bytes, Any] = {
+    b"\x1f\x8b": gzip.open,
+    rb"BZh\d1AY&SY": bz2.open,
+    b"\xfd7zXZ": lzma.open,
+}
 # Before version 13, a Stata file begins with its format's number, its byte order, and a 1.
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x00-\x02]\x01")
 _NO_TABLE = re.compile(r"(?i)(^|/)(__MACOSX/|\.|read_?me|licen[cs]e|notice)|\.(pdf|md|html?)$|/$")
@@ -35,6 +42,7 @@ def load_grid(
     sheet: str | int | None,
     skip: list[range],
 ) -> Grid:
+    """The cells of the file at `path`, without the lines in `skip`. See `read` for the options."""
     notes: list[str] = []
     with path.open("rb") as file:
         raw = _within_limit(file, "the file is")
@@ -73,13 +81,11 @@ def _within_limit(file: IO[bytes] | io.BufferedIOBase, subject: str) -> bytes:
 
 
 def _unpacked(raw: bytes, notes: list[str]) -> bytes:
+    """The one table in a compressed file or an archive. Any other file is returned as it is."""
     subject = "unpacked, the file is"
-    if raw.startswith(b"\x1f\x8b"):
-        return _within_limit(gzip.GzipFile(fileobj=io.BytesIO(raw)), subject)
-    if re.match(rb"BZh\d1AY&SY", raw):
-        return _within_limit(bz2.BZ2File(io.BytesIO(raw)), subject)
-    if raw.startswith(b"\xfd7zXZ"):
-        return _within_limit(lzma.LZMAFile(io.BytesIO(raw)), subject)
+    for signature, opened in _COMPRESSED.items():
+        if re.match(signature, raw):
+            return _within_limit(opened(io.BytesIO(raw)), subject)
     if not raw.startswith(_ZIP):
         return raw
 

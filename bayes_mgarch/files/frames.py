@@ -51,6 +51,7 @@ def stata_grid(raw: bytes) -> Grid:
 
 
 def _frame_grid(frame: pd.DataFrame) -> Grid:
+    """The cells of a DataFrame. Its index becomes columns, and its rows are lines from 1."""
     # An unnamed index of integers only remembers which rows were kept.
     if frame.index.names != [None] or frame.index.dtype.kind not in "iu":
         names = [name or "date" for name in frame.index.names]
@@ -68,6 +69,7 @@ def _frame_grid(frame: pd.DataFrame) -> Grid:
 
 
 def as_cell(value: object) -> Cell:
+    """A value as a float or as text. Dates become ISO text, and a missing value is empty."""
     if value is None or value is pd.NaT or value is pd.NA:
         return ""
     if isinstance(value, date | time):

@@ -11,6 +11,9 @@ import pyarrow as pa
 # A spreadsheet's numbers stay floats, so that no decimal mark has to be guessed for them.
 type Cell = str | float
 
+# The layout is judged from about this many rows, which is enough to outvote titles and footers.
+SAMPLE_SIZE = 200
+# Cells are held as Python objects, so a larger file could exhaust the memory.
 MAX_BYTES = 50_000_000
 MAX_CELLS = 10_000_000
 TOO_MANY_CELLS = (
@@ -27,6 +30,8 @@ class UncalculatedFormula(float):
 
 
 class Row(NamedTuple):
+    """The cells of one line of a file."""
+
     line: int  # as an editor or a spreadsheet numbers it
     cells: list[Cell]
 
@@ -59,8 +64,8 @@ class Texts(Sequence[Cell]):
         return found.to_pylist() if isinstance(where, slice) else found.as_py()
 
     def __iter__(self) -> Iterator[Cell]:
-        for start in range(0, len(self), 1000):
-            yield from self[start : start + 1000]
+        for start in range(0, len(self), SAMPLE_SIZE):
+            yield from self[start : start + SAMPLE_SIZE]
 
 
 class Numerals(Texts):
@@ -91,11 +96,14 @@ class Numerals(Texts):
 
 
 class Column(NamedTuple):
+    """The cells of one column, and the line that each is on."""
+
     name: str
     cells: Sequence[Cell]
     lines: np.ndarray
 
     def where(self, i: int) -> str:
+        """The start of a message about cell i, with its line, its text and its column."""
         return f"line {self.lines[i]} has {spelled(self.cells[i])!r} in column {self.name!r}"
 
     def texts(self) -> pa.Array:
@@ -110,7 +118,7 @@ class Column(NamedTuple):
 
 
 class Bulk(NamedTuple):
-    """The ordinary lines of a long text file, by column. They have no say in its layout."""
+    """The ordinary lines of a long text file, by column. They do not affect the layout."""
 
     lines: np.ndarray
     columns: list[Texts]
@@ -122,6 +130,8 @@ class Bulk(NamedTuple):
 
 @dataclass
 class Grid:
+    """All cells of a file, and what its format says about them."""
+
     rows: list[Row]
     notes: list[str] = field(default_factory=list)
     decimal: str | None = None  # where the format itself settles it
@@ -142,9 +152,10 @@ def is_among(lines: np.ndarray, ranges: Sequence[range]) -> np.ndarray:
 
 
 def spelled(cell: Cell) -> str:
+    """A cell as text. A number keeps the 15 digits that a spreadsheet shows."""
     return cell if isinstance(cell, str) else f"{cell:.15g}"
 
 
-def spread[T](items: Sequence[T], most: int = 200) -> Sequence[T]:
+def spread[T](items: Sequence[T]) -> Sequence[T]:
     """A sample from the whole length, in which titles and footers are outvoted."""
-    return items[:: len(items) // most + 1]
+    return items[:: len(items) // SAMPLE_SIZE + 1]

@@ -20,6 +20,8 @@ _UNIT = re.compile(r"[(\[].*[)\]]|in .*|[%$€£¥]|[-–]|units?|percent|index|
 
 
 class Heading(NamedTuple):
+    """The name of a column of numbers, and the field and security that it stands for."""
+
     position: int
     name: str
     field: str = ""  # "close" or "volume", say, in a vendor's layout
@@ -70,10 +72,12 @@ def _is_units(level: list[str]) -> bool:
 
 
 def _tells_apart(level: list[str], positions: list[int]) -> bool:
+    """Whether this row of the header gives each column a name of its own."""
     return len({level[j] for j in positions} - {""}) == len(positions)
 
 
 def _holds_tickers(level: list[str], positions: list[int]) -> bool:
+    """Whether this row of the header names securities, as opposed to units or one title."""
     corner = next((key(name) for j, name in enumerate(level) if j not in positions), "")
     if corner in vocabulary.TICKER:
         return True
@@ -82,7 +86,7 @@ def _holds_tickers(level: list[str], positions: list[int]) -> bool:
 
 
 def _filled(level: list[str]) -> list[str]:
-    """A merged cell is saved as its text, followed by empty cells."""
+    """A row of the header with each empty cell filled from the left, as merged cells are meant."""
     filled = level[:1]
     for name in level[1:]:
         filled.append(name or filled[-1])
@@ -123,13 +127,14 @@ def closing_prices(headings: list[Heading]) -> list[Heading]:
     fields[""] += sum(bool(vocabulary.QUANTITY.search(key(h.name))) for h in headings)
     several = any(fields[h.ticker] > 1 for h in chosen)
     only_closes = chosen == headings and all(h.field in vocabulary.CLOSE[1] for h in chosen)
-    if not (several or only_closes):
-        return []
-    return chosen
+    return chosen if several or only_closes else []
 
 
 def in_order_of_opens(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """Without dates: if the column before the high acts as the close, time runs backwards."""
+    """A table without dates, reversed if its opens and closes show that the newest row is first.
+
+    Vendors put the open before the high. If that column behaves as the close, time runs backwards.
+    """
     for bar in find_bars(frame.to_numpy())[:1]:
         if len(bar.columns) > 3 and bar.columns[:2] == [bar.close, bar.high]:
             notes.append("Each open follows the close in the row below, so the order was reversed.")
@@ -138,7 +143,10 @@ def in_order_of_opens(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 
 def closes_by_numbers(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    """The closes alone, if the numbers are opens, highs, lows and closes under unknown headings."""
+    """Only the closing prices, if the numbers show the other columns to be other fields.
+
+    This serves where the headings are unknown or absent.
+    """
     closes = [frame.columns[bar.close] for bar in find_bars(frame.to_numpy())]
     reason = "as the closing price, as it lies between a high and a low"
     if not closes:
@@ -151,6 +159,7 @@ def closes_by_numbers(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
 
 
 def _on_choice(chosen: list[str], reason: str, rest: list[str]) -> Note:
+    """The note that says which columns were chosen, and why."""
     problem = f"Chose {quoted(chosen)} {reason}, and left out {quoted(rest)};"
     return Note(problem, "columns= picks others.")
 
@@ -190,6 +199,7 @@ def choose(
 
 
 def matches(name: str, headings: list[Heading], closes: list[Heading]) -> list[Heading]:
+    """The columns that a user's name stands for: by exact name, ticker, loose spelling or field."""
     word, field = key(name), field_of(name)
     return (
         [h for h in headings if h.name == name]

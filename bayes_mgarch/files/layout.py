@@ -15,10 +15,16 @@ from bayes_mgarch.files.shapes import Shape, is_comment, is_metadata, names_date
 from bayes_mgarch.support.wording import counted
 
 _CODE = re.compile(r"\d{4,6}|\d\d?M")
+# A first or last row is compared with this many of its neighbours.
+_ROWS_COMPARED = 50
+# Where trailing zeros are dropped, this many equally long numbers in a row are a 1.5% chance.
+_FEWEST_EQUAL_DECIMALS = 40
 
 
 @dataclass
 class Table:
+    """The header and the data that were found in a grid."""
+
     header: list[list[str]]  # top row first; these and the body's rows all have the same length
     body: list[Row]
     remarks: list[Row] = field(default_factory=list)  # every row that is not data
@@ -28,6 +34,7 @@ class Table:
 
 
 def find_table(grid: Grid, header_rows: int | None) -> Table:
+    """The table in a grid. `header_rows` is None unless the user or the format has settled it."""
     table = _among(grid.rows, header_rows, grid.ends_mid_line)
     if grid.bulk is None or _takes_in(table, grid.bulk):
         return replace(table, bulk=grid.bulk)
@@ -35,7 +42,7 @@ def find_table(grid: Grid, header_rows: int | None) -> Table:
 
 
 def _takes_in(table: Table, bulk: Bulk) -> bool:
-    """Whether the lines that were set aside are all rows of this table."""
+    """Whether the lines of a long file that were set aside are all rows of this table."""
     width = len(table.body[0].cells)
     inside = table.body[0].line < bulk.lines[0] and bulk.lines[-1] < table.body[-1].line
     overhang = any(pc.any(pc.not_equal(x.array, "")).as_py() for x in bulk.columns[width:])
@@ -43,6 +50,12 @@ def _takes_in(table: Table, bulk: Bulk) -> bool:
 
 
 def _among(rows: list[Row], header_rows: int | None, ends_mid_line: bool) -> Table:
+    """The table among these rows.
+
+    The data run from the first row that has the usual shape to the last that resembles it. A
+    damaged row at either end is kept, so that it is reported and does not pass for a title or
+    footer.
+    """
     rows = [row for row in rows if any(cell != "" for cell in row.cells)]
     if not rows:
         raise ValueError("the file is empty.")
@@ -97,6 +110,7 @@ def _among(rows: list[Row], header_rows: int | None, ends_mid_line: bool) -> Tab
 
 
 def _ends_data(row: Row, shape: Shape, count: int) -> bool:
+    """Whether this row can be the last row of data, which would then have `count` rows."""
     if count == 1:
         return True
     # A company may be called Total.
@@ -113,12 +127,14 @@ def _ends_data(row: Row, shape: Shape, count: int) -> bool:
 
 
 def _is_spoiled_number(cell: Cell) -> bool:
+    """Whether a cell is a failed number, such as "1.25 est", "inf" or "#DIV/0!"."""
     text = spelled(cell)
     short = len(text.split()) < 3 and bool(re.search(r"\d[.,]\d\d", text))
     return short or bool(re.fullmatch(r"(?i:[-+]?inf(?:inity)?)|#[A-Z/0]+[!?]", text))
 
 
 def _precedes_data(rows: list[Row], i: int, shape: Shape) -> bool:
+    """Whether row i, just above the data, is itself a damaged row of data."""
     row = rows[i]
     if is_comment(row) or names_dates(row) or is_metadata(row.cells):
         return False
@@ -128,7 +144,7 @@ def _precedes_data(rows: list[Row], i: int, shape: Shape) -> bool:
 
 
 def _header(above: list[Row], shape: Shape) -> list[Row]:
-    """The unbroken run of rows, just above the data, that have something to say about it."""
+    """The header: the unbroken run of rows just above the data that have text over its columns."""
     header: list[Row] = []
     for row in reversed(above):
         if header and header[0].line - row.line > 1 and any(shape.values(x) for x in header):
@@ -148,25 +164,38 @@ def _header(above: list[Row], shape: Shape) -> list[Row]:
 
 
 def _may_be_names(body: list[Row]) -> bool:
-    """Tokyo's tickers, maturities such as 3M and pandas' default names all spell numbers."""
+    """Whether the first row may be names, although it spells numbers.
+
+    Tokyo's tickers, maturities such as 3M and pandas' default names all do. They stand out if fewer
+    than a fifth of the cells below them are whole numbers.
+    """
     first = {j: spelled(cell) for j, cell in enumerate(body[0].cells) if cell != ""}
     names = list(first.values())
     codes = all(map(_CODE.fullmatch, names)) and len(set(names)) == len(names)
     counts = names == [str(j) for j in range(len(names))]
-    alike = [spelled(row.at(j)).rstrip("M").isdigit() for row in body[1:20] for j in first]
+    alike = [
+        spelled(row.at(j)).rstrip("M").isdigit() for row in body[1:_ROWS_COMPARED] for j in first
+    ]
     return (codes or counts) and sum(alike) < len(alike) / 5
 
 
 def _refuse_cut_number(body: list[Row]) -> None:
-    """A download that broke off inside the last number leaves a row that looks whole."""
+    """Refuse a last number with fewer decimals than all those above it.
+
+    A download that broke off inside its last number leaves a row that looks whole.
+    """
     j = len(body[-1].cells) - 1
-    texts = [spelled(row.at(j)) for row in body[-50:]]
+    texts = [spelled(row.at(j)) for row in body[-_ROWS_COMPARED:]]
     if texts[-1] and is_missing(texts[-1]):
         return
     if texts[-1]:  # an empty cell is suspect only in a column without gaps
         texts = [text for text in texts if not is_missing(text)]
     places = [len(m[1]) if (m := re.search(r"[.,](\d+)$", text)) else 0 for text in texts]
-    if len(places) > 40 and len(set(places[:-1])) == 1 and places[-1] < places[0]:
+    if (
+        len(places) > _FEWEST_EQUAL_DECIMALS
+        and len(set(places[:-1])) == 1
+        and places[-1] < places[0]
+    ):
         raise ValueError(
             f"line {body[-1].line} ends the file in {texts[-1]!r}, where other rows have "
             f"{places[0]} decimals, so it seems cut short. Download it again, or pass "
@@ -175,7 +204,10 @@ def _refuse_cut_number(body: list[Row]) -> None:
 
 
 def _squared(header: list[Row], body: list[Row], shape: Shape) -> tuple[list[list[str]], list[Row]]:
-    """Give every row the same length, and refuse those whose cells may have slipped."""
+    """The header and the data with rows of one length.
+
+    A row with too few or too many fields is refused, as its cells may be in the wrong columns.
+    """
     if len(shape.every_date) > 1:  # a row may stop where a series with its own dates has ended
         ends = {j - spacer for j in shape.every_date[1:] for spacer in (0, 1)} - {1}
         full = max(len(row.cells) for row in spread(body))
@@ -210,7 +242,10 @@ def _squared(header: list[Row], body: list[Row], shape: Shape) -> tuple[list[lis
 def _headings_for_row_names(
     header: list[Row], body: list[Row], width: int, shape: Shape
 ) -> list[list[str]]:
-    """R and pandas write no heading over the row names. Any other shortfall is an error."""
+    """A header that is one name short, moved to the right.
+
+    R and pandas write no heading over the row names. Any other shortfall is an error.
+    """
     longest = max(header, key=_length)
     first = [spelled(row.at(0)) for row in body[:3]]
     labelled = shape.date == 0 or 0 not in shape.numbers or first in (list("012"), list("123"))
@@ -227,10 +262,11 @@ def _headings_for_row_names(
             f"line {longest.line} has {counted(_length(longest), 'name')}, but line "
             f"{body[0].line} has {width} fields: {body[0].quoted()}. {cure}"
         )
-    return [[""] * (not names_dates(row)) + [spelled(c) for c in row.cells] for row in header]
+    return [[*map(spelled, x.cells if names_dates(x) else ["", *x.cells])] for x in header]
 
 
 def _length(row: Row) -> int:
+    """The number of cells in a row, without the empty ones at its end."""
     length = len(row.cells)
     while length and row.cells[length - 1] == "":
         length -= 1

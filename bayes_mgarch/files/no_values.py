@@ -21,11 +21,12 @@ _CODE = re.compile(r"(?<![\w.,-])([-−]\d+(?:[.,]\d+)?|9{3,}(?:[.,]9+)?)(?![\w/
 
 
 class NoValues:
+    """The user's `na_values` and `keep_values`, and their effect on a table."""
+
     def __init__(
         self, na_values: str | float | Iterable[str | float], keep_values: float | Iterable[float]
     ) -> None:
-        marks = [na_values] if isinstance(na_values, str | float | int) else list(na_values)
-        self._marks = marks
+        self._marks = [na_values] if isinstance(na_values, str | float | int) else list(na_values)
         try:
             real = [keep_values] if np.isscalar(keep_values) else keep_values
             self._real = {float(value) for value in real}  # type: ignore[union-attr,arg-type]
@@ -33,7 +34,7 @@ class NoValues:
             raise ValueError(f"keep_values must be numbers, not {keep_values!r}.") from None
 
     def blank_out(self, grid: Grid) -> None:
-        """The user's marks, as they are spelled."""
+        """Write NA in each cell of the grid that is spelled as one of the user's marks."""
         if not (marks := set(map(spelled, self._marks))):
             return
         grid.rows = [
@@ -54,7 +55,11 @@ class NoValues:
         decimal: str,
         notes: list[str],
     ) -> pd.DataFrame:
-        """NaN for each number that is said to mean no value. One that only seems to is refused."""
+        """The table with NaN for each number that the user or the file's legend calls a code.
+
+        `remarks` are the lines above and below the table. A number that only looks like a code is
+        refused, as it might be real.
+        """
         for mark in self._marks:
             if (code := any_value(mark, decimal)) is not None:
                 frame = frame.mask(frame == code)

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -15,10 +16,13 @@ from bayes_mgarch.files.vocabulary import CURRENCIES, MISSING, MISSING_MARKS
 
 _UNIT = rf"(?:[A-Z]{{0,2}}[$€£¥₹₩₽₺]|{'|'.join(sorted(CURRENCIES))}|円|元|kr\.?|zł|Fr\.|\\)"
 _EXPONENTS = {"k": 3, "K": 3, "M": 6, "B": 9, "T": 12}
+# This many cells of a column outvote a slip in the decimal mark, which is then reported by line.
+_VOTES_PER_COLUMN = 25
 _SIGNS = str.maketrans({"−": "-", "–": "-", "▲": "-", "’": "'"})
 
 
 def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    """A regular expression for a number with this decimal mark and this mark for thousands."""
     # Groups must be well formed, which is what tells the two marks apart. India's are in twos.
     grouped = rf"[1-9]\d{{0,2}}(?:[{thousands} ']\d{{3}})+|[1-9]\d?(?:,\d\d)+,\d{{3}}(?![\d,])"
     if decimal == ",":
@@ -78,15 +82,10 @@ def decimal_mark(columns: Iterable[Column], chosen: list[Column]) -> str:
     """The file's decimal mark, from the cells that can be read in one way only."""
     votes = {".": 0, ",": 0}
     for column in columns:
-        found = 0
-        for cell in column.cells:
-            if isinstance(cell, str) and not cell.isdigit():
-                marks = [mark for mark in votes if _parse(cell, mark)]
-                if len(marks) == 1:
-                    votes[marks[0]] += 1
-                    found += 1
-                    if found == 25:  # enough to outvote a slip, which to_floats will then name
-                        break
+        texts = (x for x in column.cells if isinstance(x, str) and not x.isdigit())
+        readable = ([mark for mark in votes if _parse(text, mark)] for text in texts)
+        for (mark,) in islice((marks for marks in readable if len(marks) == 1), _VOTES_PER_COLUMN):
+            votes[mark] += 1
     if any(votes.values()):
         return max(votes, key=lambda mark: votes[mark])
 
@@ -104,7 +103,7 @@ def decimal_mark(columns: Iterable[Column], chosen: list[Column]) -> str:
 
 
 def plain_floats(cells: Texts, decimal: str) -> np.ndarray:
-    """All cells such as -12.5 at once. The others are not finite."""
+    """Convert all cells such as -12.5 at once. A cell in any other spelling is not finite."""
     if isinstance(cells, Numerals) and cells.decimal == decimal:
         return cells.values
     texts = cells.array

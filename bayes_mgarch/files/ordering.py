@@ -9,11 +9,14 @@ import pandas as pd
 import pyarrow as pa
 
 from bayes_mgarch.files.date_columns import Dates
-from bayes_mgarch.files.dates import to_dates
+from bayes_mgarch.files.dates import DateOptions, to_dates
 from bayes_mgarch.files.grid import Column, Texts
 from bayes_mgarch.support.wording import counted
 
 type Duplicates = Literal["raise", "first", "last"]
+
+# If more rows than this share repeat a date with other values, they are no slips of the pen.
+_LARGEST_SHARE_OF_SLIPS = 0.1
 
 
 class Piece(NamedTuple):
@@ -25,18 +28,17 @@ class Piece(NamedTuple):
 
 @dataclass
 class Ordering:
-    dayfirst: bool | None
-    date_format: str | None
-    timezone: str | None
+    """Dates the values of one file and sorts them, adding what it does to `notes`."""
+
+    options: DateOptions
     duplicates: Duplicates
-    counts_from_1904: bool
     notes: list[str]
     doubt: str = ""  # a note that deserves a warning
 
     def by_date(
         self, frame: pd.DataFrame, dates: list[Dates], positions: list[int]
     ) -> pd.DataFrame:
-        """`positions` are those that the frame's columns have in the file."""
+        """The table by date, oldest first. `positions` are its columns' places in the file."""
         frame = self.without_holidays(frame)
         if not dates or frame.empty:
             self.notes.append("No dates were read, so the first row is taken for the oldest.")
@@ -44,17 +46,14 @@ class Ordering:
         if len(dates) == 1:
             return self.oldest_first([Piece(frame, dates[0].column)])[0]
 
-        pieces = [
-            Piece(
-                frame.loc[:, [j in each.series for j in positions]].dropna(how="all"), each.column
-            )
-            for each in dates
-        ]
+        blocks = [frame.loc[:, [j in each.series for j in positions]] for each in dates]
+        pieces = [Piece(x.dropna(how="all"), d.column) for x, d in zip(blocks, dates, strict=True)]
         self.notes.append(f"Aligned the series by their own dates, of {len(dates)} columns.")
         frames = self.oldest_first([piece for piece in pieces if not piece.values.empty])
         return pd.concat(frames, axis=1, sort=True).reindex(columns=frame.columns)
 
     def without_holidays(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """The table without the rows that have no value at all."""
         empty = frame.isna().all(axis=1)
         if not empty.any():
             return frame
@@ -62,21 +61,17 @@ class Ordering:
         return frame[~empty]
 
     def oldest_first(self, pieces: list[Piece]) -> list[pd.DataFrame]:
-        """All dates are read together, so that one series settles the others' spelling."""
+        """Each piece indexed by its dates, oldest first.
+
+        All dates are read together, so that one series can settle the spelling of the others.
+        """
         columns = [piece.dates.take(piece.values.index.to_numpy()) for piece in pieces]
         texts = Texts(pa.concat_arrays([column.texts() for column in columns]))
         lines = np.concatenate([column.lines for column in columns])
         ends = accumulate((len(piece.values) for piece in pieces), initial=0)
         spans = [slice(*pair) for pair in pairwise(ends)]
-        index = to_dates(
-            Column(columns[0].name, texts, lines),
-            spans,
-            dayfirst=self.dayfirst,
-            date_format=self.date_format,
-            timezone=self.timezone,
-            counts_from_1904=self.counts_from_1904,
-            notes=self.notes,
-        ).rename("date")
+        joined = Column(columns[0].name, texts, lines)
+        index = to_dates(joined, spans, self.options, self.notes).rename("date")
 
         frames = [piece.values.set_axis(index[x]) for piece, x in zip(pieces, spans, strict=True)]
         frames = [self._sorted(*pair) for pair in zip(frames, columns, strict=True)]
@@ -108,12 +103,15 @@ class Ordering:
 
 
 def _refuse_duplicates(frame: pd.DataFrame, dates: Column) -> None:
+    """Raise an error for the first repeated date, with the cure that suits how many there are."""
     index = frame.index
     i = int(index.duplicated().argmax())
     found = f"{dates.where(i)}, the same date as line {dates.lines[(index == index[i]).argmax()]}"
     # Keeping one row a date suits a slip or a download pasted twice, and ruins anything else.
     copies = frame.set_axis(range(frame.shape[1]), axis=1).reset_index().duplicated().sum()
-    if (differing := index.duplicated().sum() - copies) <= max(2, len(index) / 10):
+    if (differing := index.duplicated().sum() - copies) <= max(
+        2, _LARGEST_SHARE_OF_SLIPS * len(index)
+    ):
         raise ValueError(
             f'{found}. Remove one, or pass duplicates="first" or duplicates="last" '
             "to keep that one."

@@ -1,4 +1,13 @@
-"""Read a table of prices or returns from a file, as people really save them."""
+"""Read a table of prices or returns from a file, as people really save them.
+
+`read` takes these steps, each with a module of its own. `formats` turns the file into a grid of
+cells. `layout` finds the header and the data in the grid. `date_columns`, `stacked` and `roles`
+tell the columns of dates, of tickers and of numbers apart. `headings` names the series and picks
+the closing prices. `numerals` and `dates` parse the cells, and `ordering` puts the oldest first.
+
+A guess is recorded as a sentence in the list `notes` that these functions are handed. Where two
+readings are plausible, they raise a ValueError that names the option which settles it.
+"""
 
 import os
 from collections.abc import Iterable, Sequence
@@ -10,6 +19,7 @@ import pandas as pd
 
 from bayes_mgarch.files.calendars import unrolled
 from bayes_mgarch.files.date_columns import find_dates, with_tickers_over_values
+from bayes_mgarch.files.dates import DateOptions
 from bayes_mgarch.files.formats import load_grid
 from bayes_mgarch.files.headings import choose, closes_by_numbers, in_order_of_opens, name_columns
 from bayes_mgarch.files.layout import Table, find_table
@@ -126,19 +136,15 @@ def read(
         if not positions:
             raise ValueError(f"found no column of numbers, from line {table.body[0].line} on.")
         headings = name_columns(with_tickers_over_values(table.header, dates), positions)
-        if stack:
-            picked = stack.choose(headings, columns, notes, strict=strict)
-        else:
-            picked = choose(headings, columns, notes, strict=strict)
+        picked = (stack.choose if stack else choose)(headings, columns, notes, strict=strict)
         chosen = [found[h.position]._replace(name=h.name) for h in picked]
 
         refuse_uncalculated([*chosen, *(each.column for each in dates)])
         mark = decimal or grid.decimal or decimal_mark((found[j] for j in positions), chosen)
         frame = pd.DataFrame({column.name: to_floats(column, mark, notes) for column in chosen})
         frame = no_values.without_codes(frame, chosen, table.remarks, mark, notes)
-        ordering = Ordering(
-            dayfirst, date_format, timezone, duplicates, grid.counts_from_1904, notes
-        )
+        options = DateOptions(dayfirst, date_format, timezone, grid.counts_from_1904)
+        ordering = Ordering(options, duplicates, notes)
         if stack and not frame.empty:
             frame = stack.side_by_side(frame, ordering)
         else:

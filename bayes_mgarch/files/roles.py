@@ -8,7 +8,7 @@ from bayes_mgarch.data.date_spellings import CLOCK, is_date
 from bayes_mgarch.data.written_dates import unix_unit
 from bayes_mgarch.files import vocabulary
 from bayes_mgarch.files.bulk import merged
-from bayes_mgarch.files.grid import Column, Numerals, spelled, spread
+from bayes_mgarch.files.grid import SAMPLE_SIZE, Column, Numerals, spelled, spread
 from bayes_mgarch.files.headings import field_of
 from bayes_mgarch.files.layout import Table
 from bayes_mgarch.files.numerals import any_value, is_missing, is_number
@@ -18,13 +18,15 @@ from bayes_mgarch.support.wording import quoted
 _TENOR_OR_CODE = re.compile(r"(?i)\d{1,3} ?[a-z]{1,2}|O/?N|T/?N|S/?[NW]|SPOT|\d{4,}")
 # A column with fewer distinct values than this share of its cells labels groups of rows.
 _LEAST_DISTINCT_SHARE = 0.75
-# Whether numbers keep their order is judged from this many first rows.
-_ROWS_FOR_ORDER = 200
 # A random walk takes this many steps in one direction once in 256 tries.
 _FEWEST_STEPS_IN_ORDER = 9
 # A spreadsheet's serial dates from 1954 to 2064.
 _SERIAL = re.compile(r"[2-5]\d{4}")
 _LONGEST_MONTH = 31
+# Prices may rise by exactly 1 a few times, but not in this many rows from 0 or 1, nor in the second
+# number of rows from any other start.
+_FEWEST_ROWS_OF_A_COUNT = 5
+_FEWEST_ROWS_FROM_ANY_START = 20
 
 
 def columns_of(table: Table) -> list[Column]:
@@ -35,17 +37,16 @@ def columns_of(table: Table) -> list[Column]:
         names = [level[j] for level in table.header if level[j]]
         dated = [name for name in names if key(name) in vocabulary.DATE]
         columns.append(Column((dated or names or [f"#{j + 1}"])[-1], list(cells), lines))
-    if table.bulk is None:
-        return columns
-    return merged(columns, table.bulk)
+    return columns if table.bulk is None else merged(columns, table.bulk)
 
 
 def sample_of(column: Column) -> list[str]:
+    """The text of cells from all along a column, without those that have no value."""
     return [spelled(cell) for cell in spread(column.cells) if not is_missing(cell)]
 
 
 def mostly_dates(column: Column, *, gaps: bool = False) -> bool:
-    """With `gaps`, the cells without a value do not count against it."""
+    """Whether most cells are dates. With `gaps`, cells without a value are not counted."""
     sample = sample_of(column)
     dates = [cell for cell in sample if is_date(cell)]
     # A price near 20,000,000 can spell a date now and then, but not row after row.
@@ -59,13 +60,20 @@ def is_clock(column: Column) -> bool:
 
 
 def is_counter(column: Column) -> bool:
+    """Whether a column merely numbers the rows."""
     first = spelled(column.cells[0])
     if not first.isdecimal():
         return False
     unnamed = bool(re.fullmatch(r"#1|Unnamed: 0", column.name))
-    if first not in ("0", "1") and not (unnamed and len(column.cells) >= 20):
+    if first not in ("0", "1") and not (
+        unnamed and len(column.cells) >= _FEWEST_ROWS_FROM_ANY_START
+    ):
         return False
-    if not (unnamed or len(column.cells) >= 5 or key(column.name) in vocabulary.DATE):
+    if not (
+        unnamed
+        or len(column.cells) >= _FEWEST_ROWS_OF_A_COUNT
+        or key(column.name) in vocabulary.DATE
+    ):
         return False
     counts = range(int(first), int(first) + len(column.cells))
     if isinstance(column.cells, Numerals):
@@ -96,7 +104,7 @@ def counts_time(column: Column, *, is_first: bool) -> bool:
     Other numbers of that size may rise too, so these must mostly come at one interval, unless
     they stand in the first column and never turn back. A date may repeat, as in a long table.
     """
-    texts = [text for cell in column.cells[:_ROWS_FOR_ORDER] if (text := spelled(cell))]
+    texts = [text for cell in column.cells[:SAMPLE_SIZE] if (text := spelled(cell))]
     if len(texts) < 3 or not is_number(texts[0]):
         return False
     counts = np.array([any_value(text) for text in texts], float)
@@ -130,6 +138,10 @@ def find_numbers(columns: list[Column], taken: list[int], notes: list[str]) -> l
 
 
 def _why_no_series(column: Column, *, alone: bool) -> str | None:
+    """The reason to leave a column out, or None if it is a series.
+
+    A column that is `alone` beside the dates gets the benefit of the doubt.
+    """
     sample = sample_of(column)
     numeric = any(map(is_number, sample))
     # What the sample does not show, one of the other cells may.

@@ -20,7 +20,12 @@ class SecondTable(NamedTuple):
 def end_of_first_table(
     body: list[Row], repeats: list[list[Cell]], shape: Shape
 ) -> SecondTable | None:
-    """`repeats` are the title and header, which start no new table if they come again."""
+    """Where a second table starts among the rows of `body`, or None if there is only one.
+
+    `repeats` are the title and the header, which start no new table if they come again. If the
+    second table is over twice as long as the first, it is more likely the one wanted, and the file
+    is refused.
+    """
     breaks = _breaks(body, repeats, shape)
     if (found := next(breaks, None)) is None:
         return None
@@ -43,6 +48,7 @@ def _label(row: Row, shape: Shape) -> str:
 
 
 def _turns_annual(before: str, after: str) -> bool:
+    """Whether a year follows a day or a month, as where annual figures follow monthly ones."""
     period = is_date(before) or bool(re.fullmatch(rf"{_YEAR.pattern}(0[1-9]|1[0-2])", before))
     return period and bool(_YEAR.fullmatch(after))
 
@@ -62,7 +68,7 @@ def _breaks(body: list[Row], repeats: list[list[Cell]], shape: Shape) -> Iterato
 
 
 def _starts_table(rows: list[Row], repeats: list[list[Cell]], shape: Shape) -> bool:
-    """From the rows between two of data, and those two."""
+    """Whether a new table starts between the first and the last of these rows, which are data."""
     before, *between, after = rows
     if _turns_annual(_label(before, shape), _label(after, shape)):
         return True

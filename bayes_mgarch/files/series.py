@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from bayes_mgarch.data.outliers import LARGEST_SCALE_OF_FRACTIONS
 from bayes_mgarch.data.returns import Kind, check_kind, to_returns
 from bayes_mgarch.data.row_labels import check_spacing, unevenly_spaced
 from bayes_mgarch.data.tables import as_table
@@ -129,26 +130,28 @@ def returns_from(
 
     if values == "prices":
         returns = to_returns(complete, kind=kind, missing="keep")
-        notes.append(f"Computed {described(kind)}: {_span(returns)}.")
+        unit = (
+            "differences, in the data's unit"
+            if kind == "difference"
+            else f"{kind} returns in percent"
+        )
+        notes.append(f"Computed {unit}: {_span(returns)}.")
     else:
         returns = as_table(complete, what="returns", missing="keep")
         notes.append(f"Used the returns as they are: {_span(returns)}.")
-        if (returns.std() < 0.1).all():
+        if (returns.std() < LARGEST_SCALE_OF_FRACTIONS).all():
             notes.append("They seem to be fractions, not percent; results are in the same unit.")
     if gaps := int(returns.isna().to_numpy().sum()):
-        spans = " A return that spans a gap is one of them." * (values == "prices")
+        spans = " A return that spans a gap is one of them." if values == "prices" else ""
         notes.append(f"Kept {counted(gaps, 'missing return')} as gaps.{spans}")
     return returns
 
 
-def described(kind: Kind) -> str:
-    return (
-        "differences, in the data's unit" if kind == "difference" else f"{kind} returns in percent"
-    )
-
-
 def _warn_of_periods(prices: pd.DataFrame) -> None:
-    """Monthly prices can be joined to daily ones, if they are dated when they were quoted."""
+    """Warn of monthly prices that are joined to daily ones on the first of each month.
+
+    Such a date often labels the month, and is not the day of the quote.
+    """
     if (names := unevenly_spaced(prices)) and (prices[names[1]].dropna().index.day == 1).all():
         warn(
             f"{names[1]!r} is dated on the first of a month, and was joined to {names[0]!r} on "
@@ -161,6 +164,7 @@ def _warn_of_periods(prices: pd.DataFrame) -> None:
 def _read_each(
     files: list[Path], columns: str | Sequence[str] | None, options: dict[str, Any]
 ) -> list[pd.DataFrame]:
+    """The table in each file. Each name in `columns` must be in at least one of the files."""
     if len(files) == 1 or columns is None or columns == "all":
         return [read(file, columns=columns, **options) for file in files]
 
@@ -180,6 +184,7 @@ def _read_each(
 
 
 def _joined(files: list[Path], frames: list[pd.DataFrame], notes: list[str]) -> pd.DataFrame:
+    """The files' tables side by side. A series with an unclear name is named after its file."""
     if len(frames) == 1:
         return frames[0]
     for file, frame in zip(files, frames, strict=True):
@@ -213,6 +218,7 @@ def _joined(files: list[Path], frames: list[pd.DataFrame], notes: list[str]) -> 
 
 
 def _span(rows: pd.DataFrame | pd.Series) -> str:
+    """The number of rows and, if there are dates, the first and the last, in words."""
     count = counted(len(rows), "row")
     if isinstance(rows.index, pd.DatetimeIndex) and len(rows):
         return f"{count} from {rows.index[0]:%Y-%m-%d} to {rows.index[-1]:%Y-%m-%d}"

@@ -15,7 +15,7 @@ _DECIMALS = re.compile(r"\d[.,]\d")
 
 @dataclass
 class Shape:
-    """What most rows hold: a date in one position, perhaps, and numbers in others."""
+    """The positions at which most rows have a date, numbers and text."""
 
     date: int | None
     numbers: list[int]
@@ -26,6 +26,7 @@ class Shape:
         return [row.at(j) for j in self.numbers if not is_missing(row.at(j))]
 
     def fits(self, row: Row) -> bool:
+        """Whether this is a sound row of data."""
         numeric = [is_number(cell) for cell in self.values(row)]
         if self.date is None:
             return bool(numeric) and all(numeric)
@@ -46,6 +47,11 @@ class Shape:
 
 
 def shape_of(rows: list[Row]) -> Shape:
+    """The usual shape of these rows.
+
+    A column counts as numbers if it has over a tenth as many as the fullest column has values, and
+    as the dates or as text if it has half as many.
+    """
     dates: Counter[int] = Counter()
     numbers: Counter[int] = Counter()
     texts: Counter[int] = Counter()
@@ -80,4 +86,5 @@ def is_metadata(cells: Sequence[Cell]) -> bool:
 
 
 def names_dates(row: Row) -> bool:
+    """Whether a row has a heading such as "Date"."""
     return any(vocabulary.key(spelled(cell)) in vocabulary.DATE for cell in row.cells)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from bayes_mgarch.data.date_spellings import CLOCK, MONTHS, is_date
 from bayes_mgarch.files.bulk import set_aside
-from bayes_mgarch.files.grid import Cell, Grid, Row, Texts, is_among, spread
+from bayes_mgarch.files.grid import SAMPLE_SIZE, Cell, Grid, Row, Texts, is_among, spread
 from bayes_mgarch.files.numerals import is_missing, is_number
 
 _MONTH = rf"(?i:{'|'.join(MONTHS)})\.?"
@@ -24,9 +24,14 @@ _WORD = re.compile(_WORDS)
 _WORD_OR_GROUPS = re.compile(rf"-?[1-9]\d{{0,2}}(?: \d{{3}})+,\d+(?: [%€])?|{_WORDS}")
 _RULE = re.compile(r"```\w*|[-=+|: ]*(?:----|====|--- ?\|)[-=+|: ]*")
 _QUOTED_THOUSAND = re.compile(r'"[^",]*\d\.\d{3}[^",\d]*"|"[^"]*\d,\d[^"]*"')
+# A heading may be wrapped over this many more lines. A longer field has an unclosed quote.
+_MOST_WRAPPED_LINES = 5
+# If this share of the lines could each be one number, the comma may be a decimal mark.
+_LEAST_SHARE_OF_LONE_NUMBERS = 0.9
 
 
 def split(text: str, separator: str | None, decimal: str | None, skip: Sequence[range]) -> Grid:
+    """The cells of a text file. The separator is worked out unless it is given."""
     text = text.rstrip("\x1a")  # the end-of-file mark of DOS
     if "\0" in text:
         raise ValueError(
@@ -61,7 +66,7 @@ def split(text: str, separator: str | None, decimal: str | None, skip: Sequence[
 
 
 def _lines(text: str) -> pa.Array:
-    """Each keeps its newline, so that no copy is needed. The last has none, and may be empty."""
+    """The lines of a text. Each but the last keeps its newline, so that no copy is needed."""
     for ending in "\r\n", "\r\n", "\r":  # some programs end a line with \r\r\n
         text = text.replace(ending, "\n") if "\r" in text else text
     raw = text.encode()
@@ -76,7 +81,7 @@ def _bare(lines: pa.Array) -> pa.Array:
 
 def _with_digits(lines: pa.Array) -> list[str]:
     """A sample of the lines that have a digit."""
-    for some in lines[:: len(lines) // 2000 + 1], lines:
+    for some in lines[:: len(lines) // (10 * SAMPLE_SIZE) + 1], lines:
         found = some.filter(pc.match_substring_regex(some, r"\p{Nd}"))
         if len(found) > len(some) / 2:
             break
@@ -84,12 +89,17 @@ def _with_digits(lines: pa.Array) -> list[str]:
 
 
 def _blanked(lines: pa.Array, numbers: Sequence[range]) -> pa.Array:
+    """The lines, with those of these numbers made empty so that the others keep their numbers."""
     if not numbers:
         return lines
     return pc.if_else(is_among(np.arange(1, len(lines) + 1), numbers), "\n", lines)
 
 
 def _separator(lines: pa.Array, sample: list[str], decimal: str | None) -> str:
+    """The separator that turns most cells of the `sample` into numbers or dates.
+
+    A space stands for columns that are aligned with spaces.
+    """
     # Commas and spaces also occur inside numbers and dates, so they come last.
     bare = [re.sub(r'"[^"]*"', "0", line) for line in sample]
     fitting = [mark for mark in "\t;|," if sum(mark in line for line in bare) > len(bare) / 2]
@@ -105,7 +115,7 @@ def _separator(lines: pa.Array, sample: list[str], decimal: str | None) -> str:
     if fitting == [","] and any(" " in line or "\t" in line for line in sample):
         best = max(", ", key=score)
     numbers = [line for line in sample if is_number(line.strip())]
-    if best != "," or len(numbers) < 0.9 * len(sample):
+    if best != "," or len(numbers) < _LEAST_SHARE_OF_LONE_NUMBERS * len(sample):
         return best
 
     # Is 21000,26 one column or two? A header tells.
@@ -131,6 +141,7 @@ def _fields(line: str, separator: str) -> list[str]:
 
 
 def _separated(lines: list[str], numbers: list[int], separator: str) -> list[Row]:
+    """The rows of separated lines, by the quoting rules of CSV. `numbers` numbers the lines."""
     reader = csv.reader((line + "\n" for line in lines), delimiter=separator, skipinitialspace=True)
     rows, line = [], 1
     try:
@@ -139,7 +150,7 @@ def _separated(lines: list[str], numbers: list[int], separator: str) -> list[Row
             extra = reader.line_num - line
             if fields and (extra or reader.line_num == len(lines)):
                 quotes = sum(text.count('"') for text in lines[line - 1 : reader.line_num])
-                if extra > 5 or quotes % 2:
+                if extra > _MOST_WRAPPED_LINES or quotes % 2:
                     raise csv.Error
                 fields = [field.replace("\n", " ") for field in fields]
             rows.append(Row(numbers[line - 1], [field.strip() for field in fields]))
@@ -159,6 +170,7 @@ def _words(line: str) -> list[str]:
 
 
 def _aligned(lines: list[str], numbers: list[int], width: int) -> list[Row]:
+    """The rows of lines that are aligned with spaces, where most lines have `width` words."""
     rows = []
     for number, line in zip(numbers, lines, strict=True):
         words = _words(line)

@@ -21,6 +21,8 @@ from bayes_mgarch.support.wording import counted, quoted
 
 @dataclass
 class Stack:
+    """A long table's columns of tickers and dates, and what the user has asked of it."""
+
     tickers: Column
     dates: Column
     positions: list[int]  # of the tickers, and of any other identifiers
@@ -55,7 +57,10 @@ class Stack:
         return choose(headings, fields or None, notes, strict=True) if fields or self.wanted else []
 
     def _securities(self, notes: list[str]) -> tuple[np.ndarray, list[str]]:
-        """As `_coded`, but "aaa" and "AAA." go with "AAA" if they share no date with it."""
+        """Each row's security as a position among the names, and those names.
+
+        Spellings such as "aaa" and "AAA." count as "AAA" if they share no date with it.
+        """
         codes, names = _coded(self.tickers)
         usual: dict[str, int] = {}
         for code in np.argsort(-np.bincount(codes), kind="stable").tolist():
@@ -69,6 +74,7 @@ class Stack:
         return codes, names
 
     def side_by_side(self, frame: pd.DataFrame, ordering: Ordering) -> pd.DataFrame:
+        """The long table with a row for each date and a column for each security and field."""
         codes, names = self._securities(ordering.notes)
         frame = ordering.without_holidays(frame)
         groups = {names[code]: rows for code, rows in frame.groupby(codes[frame.index], sort=False)}
@@ -104,6 +110,7 @@ class Stack:
 
 
 def _one_field(security: pd.DataFrame, notes: list[str]) -> list[str]:
+    """The name of the only field to read, in a list. Several fields without a close are refused."""
     fields = list(closes_by_numbers(security, notes))
     if len(fields) > 1:
         raise ValueError(
@@ -122,11 +129,13 @@ def _coded(column: Column) -> tuple[np.ndarray, list[str]]:
 def find_stack(
     columns: list[Column], dates: list[Dates], wanted: str | Literal[False] | None
 ) -> Stack | None:
+    """The `Stack` of a long table, or else None. `wanted` is the user's `ticker_column`."""
     if wanted is False:
         return None
     free = [j for j in range(len(columns)) if not any(j in each.positions for each in dates)]
     named = [j for j in free if key(columns[j].name) in vocabulary.TICKER and len(free) > 1]
     numbered = [j for j in free if key(columns[j].name) in vocabulary.IDENTIFIER]
+    best = None
     if isinstance(wanted, str):
         best = next((j for j in free if key(columns[j].name) == key(wanted)), None)
         if best is None:
@@ -138,8 +147,6 @@ def find_stack(
         others = [j for j in free if j in numbered or _is_text(columns[j]) or _is_code(columns[j])]
         others = [j for j in others if not _may_be_times(columns[j])]
         best = _tells_rows_apart(columns, dates[0].column, named, others)
-    else:
-        best = None
     if best is not None:
         return Stack(columns[best], dates[0].column, sorted({best, *numbered}))
     if len(dates) < 2:
@@ -170,7 +177,10 @@ def _may_be_times(column: Column) -> bool:
 def _tells_rows_apart(
     columns: list[Column], dates: Column, named: list[int], others: list[int]
 ) -> int | None:
-    """The column that best explains why dates repeat, if they do."""
+    """The position of the column that best explains why dates repeat, or None if none does.
+
+    `named` are the columns under a heading such as "Ticker", and `others` the other candidates.
+    """
     if not named and not others:
         return None
     days, distinct = _coded(dates)
@@ -178,7 +188,8 @@ def _tells_rows_apart(
     for j in dict.fromkeys(named + others):
         codes, names = _coded(columns[j])
         left = len(days) - len(pd.unique(codes * len(distinct) + days))
-        # Without a heading to go by, it has to explain much, and with few names.
+        # A column without a telling heading must explain half of the repeats, they must be a
+        # tenth of the rows or more, and each of its names must have two rows on average.
         evident = left < repeats / 2 and repeats >= len(days) / 10 and len(names) <= len(days) / 2
         if left < repeats and (j in named or evident):
             # A number that stays when a ticker changes makes fewer names, and so goes first.
@@ -188,7 +199,10 @@ def _tells_rows_apart(
 
 
 def _refuse_changing_name(named: list[Column], *, dated: bool) -> None:
-    """Where no date repeats, a new name may be a new security or the old one renamed."""
+    """Refuse a ticker that changes while no date repeats.
+
+    The new name may be another security, or the old one renamed.
+    """
     known = [[name for name in _coded(column)[1] if not is_missing(name)] for column in named]
     if not named or min(map(len, known)) < 2:
         return

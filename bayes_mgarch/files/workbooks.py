@@ -13,6 +13,7 @@ from bayes_mgarch.files.frames import as_cell
 from bayes_mgarch.files.grid import (
     MAX_BYTES,
     MAX_CELLS,
+    SAMPLE_SIZE,
     TOO_MANY_CELLS,
     Cell,
     Grid,
@@ -34,8 +35,6 @@ _MAX_XML_BYTES = 10 * MAX_BYTES
 _MAX_CELLS_AND_BLANKS = 20 * MAX_CELLS
 # Empty columns keep their places up to this one, so that `names=` counts as the user does.
 _LAST_EMPTY_COLUMN = 256
-# A sheet is taken to hold data if two of this many first rows have a number.
-_ROWS_SEARCHED = 200
 
 
 def xlsx_grid(raw: bytes, sheet: str | int | None) -> Grid:
@@ -64,7 +63,7 @@ def _sheet_with_numbers(sheets: dict[str, Sheet], counts_from_1904: bool) -> Gri
     filled = [
         name
         for name, rows in sheets.items()
-        if sum(any(map(is_number, x.values())) for x in [*rows.values()][:_ROWS_SEARCHED]) > 1
+        if sum(any(map(is_number, x.values())) for x in [*rows.values()][:SAMPLE_SIZE]) > 1
     ]
     if len(filled) > 1:
         raise ValueError(

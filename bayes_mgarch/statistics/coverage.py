@@ -1,6 +1,6 @@
 """Judge risk forecasts by what then happened.
 
-`level` is the probability of the tail: 0.01 for a "99%" value at risk. NaN marks a row that has
+`level` is the probability of the tail: 0.01 for a "99%" value at risk. NaN marks a date that has
 no forecast, such as a failed window of a backtest, and may stand anywhere.
 """
 
@@ -20,7 +20,7 @@ def kupiec(breaches: Any, level: float) -> TestResult:
     Parameters
     ----------
     breaches
-        True or false for each row.
+        For each date, whether the loss exceeded the value at risk.
     level
         The probability of a breach that the forecasts claim.
 
@@ -39,7 +39,7 @@ def kupiec(breaches: Any, level: float) -> TestResult:
     counts = np.array([np.sum(hits == 0), np.sum(hits == 1)])
     rows = int(counts.sum())
     statistic = _likelihood_ratio(counts, rows * np.array([1 - level, level]))
-    note = f"Breaches: {counts[1]} in {rows} rows, {rows * level:.1f} expected."
+    note = f"Breaches: {counts[1]} in {rows} forecasts, {rows * level:.1f} expected."
     note = f"{note} {_caution(rows, level)}".strip()
     return chi_squared("Kupiec", f"breaches occur at rate {level:g}", statistic, 1, note)
 
@@ -47,13 +47,13 @@ def kupiec(breaches: Any, level: float) -> TestResult:
 def christoffersen(breaches: Any, level: float) -> tuple[TestResult, TestResult]:
     """Christoffersen's tests of independence, and of conditional coverage.
 
-    The first asks whether a breach changes the chance of one in the next row. The second adds
+    The first asks whether a breach changes the chance of one on the next date. The second adds
     Kupiec's statistic to it, and so tests the rate too.
 
     Parameters
     ----------
     breaches
-        True or false for each row.
+        For each date, whether the loss exceeded the value at risk.
     level
         The probability of a breach that the forecasts claim.
 
@@ -77,7 +77,7 @@ def christoffersen(breaches: Any, level: float) -> tuple[TestResult, TestResult]
     statistic = _likelihood_ratio(counts, expected)
     note = _caution(int(counts.sum()), level)
     if not expected.all():
-        note = "Too few rows with, or without, a breach to say anything about clustering."
+        note = "Too few dates with, or without, a breach to say anything about clustering."
     null = "breaches are independent"
     return (
         chi_squared("Christoffersen independence", null, statistic, 1, note),
@@ -130,7 +130,7 @@ def shortfall_test(pit: Any, level: float) -> TestResult:
 
 
 def qlike(resid: Any, covariance: Any) -> np.ndarray:
-    """The QLIKE loss of each row, ln|H| + e′H⁻¹e. The true covariance has the lowest mean.
+    """The QLIKE loss on each date, ln|H| + e′H⁻¹e. The true covariance has the lowest mean.
 
     Parameters
     ----------
@@ -142,7 +142,7 @@ def qlike(resid: Any, covariance: Any) -> np.ndarray:
     Returns
     -------
     ndarray
-        (T,)
+        The T losses, with NaN where an input is missing.
 
     Examples
     --------
@@ -173,15 +173,18 @@ def qlike(resid: Any, covariance: Any) -> np.ndarray:
 
 
 def _likelihood_ratio(counts: np.ndarray, expected: np.ndarray) -> float:
+    """The likelihood-ratio statistic of observed counts against their expected values."""
     # rel_entr takes 0 ln 0 as 0, which is what a sample without breaches needs.
     return float(2 * special.rel_entr(counts, expected).sum())
 
 
 def _caution(rows: int, level: float) -> str:
+    """A caveat if the usual rule of five expected counts for a χ² test is not met."""
     return "With under 5 breaches expected, the p-value is rough." if rows * level < 5 else ""
 
 
 def _breaches(breaches: Any) -> np.ndarray:
+    """The breaches as 1 and 0, with NaN where there was no forecast."""
     hits = _column(breaches, "breaches")
     if not np.isin(hits[~np.isnan(hits)], (0, 1)).all():
         raise ValueError(
@@ -193,7 +196,7 @@ def _breaches(breaches: Any) -> np.ndarray:
 def _column(data: Any, what: str) -> np.ndarray:
     frame = pd.DataFrame(data)
     if frame.isna().to_numpy().all():
-        raise ValueError(f"{what} holds no values. Pass at least one row that has a forecast.")
+        raise ValueError(f"{what} holds no values. Pass at least one date that has a forecast.")
     if frame.shape[1] != 1:
         raise ValueError(f"{what} has {frame.shape[1]} columns. Pass one series at a time.")
     return frame.iloc[:, 0].to_numpy(dtype=float, na_value=np.nan)

@@ -25,14 +25,14 @@ class Description:
     Attributes
     ----------
     moments : DataFrame
-        One row a series.
+        The moments and extremes, with a row for each series.
     autocorrelations, squared_autocorrelations : DataFrame
-        One row a lag, and one column a series.
+        These have a row for each lag and a column for each series.
     band : float
-        2/√T: two standard errors of an autocorrelation if the rows are independent. Volatility
+        2/√T: two standard errors of an autocorrelation if the returns are independent. Volatility
         clustering makes it too narrow for the autocorrelations of the returns.
     tests : DataFrame
-        By `series` and `test`: the `statistic`, its `pvalue`, and the `null` that it is of.
+        The `statistic`, `pvalue` and `null` hypothesis of each `test` on each `series`.
 
     Examples
     --------
@@ -49,6 +49,8 @@ class Description:
     tests: pd.DataFrame
 
     def _sections(self) -> dict[str, pd.DataFrame]:
+        """The tables that are printed, by their titles."""
+
         def marked(value: float) -> str:
             return f"{value:.3f}{'*' if abs(value) > self.band else ' '}"
 
@@ -85,9 +87,9 @@ def describe(y: Any, lags: int = 20) -> Description:
     Parameters
     ----------
     y
-        Returns, one column a series.
+        The returns, with a column for each series.
     lags
-        Of the autocorrelations, and of the Ljung-Box and ARCH-LM tests.
+        The number of lags in the autocorrelations, and in the Ljung-Box and ARCH-LM tests.
 
     Returns
     -------
@@ -126,6 +128,7 @@ def describe(y: Any, lags: int = 20) -> Description:
 
 
 def _unit_root(x: pd.Series) -> TestResult:
+    """The augmented Dickey-Fuller test, with a constant and with lags chosen by BIC."""
     from statsmodels.tsa.stattools import adfuller
 
     # statsmodels 0.15 warns unless it is told which type to return, and 0.14 has no such option.
@@ -136,7 +139,10 @@ def _unit_root(x: pd.Series) -> TestResult:
 
 
 def _tests(deviations: pd.Series, lags: int) -> pd.DataFrame:
-    """One row a test. One that these rows cannot bear has no figures, and its `note` says why."""
+    """The usual tests of one series, a row each.
+
+    A test that the sample is too short for has NaN, and its `note` says why.
+    """
     tests: dict[str, Callable[[], TestResult]] = {
         "ADF": lambda: _unit_root(deviations),
         "Jarque-Bera": lambda: normality(deviations),

@@ -1,4 +1,4 @@
-"""Whether one set of forecasts is better than another, from their losses row by row."""
+"""Whether one set of forecasts is better than another, from their losses on each date."""
 
 from typing import Any
 
@@ -9,15 +9,18 @@ from scipy import special
 from bayes_mgarch.statistics.result import TestResult
 from bayes_mgarch.support.checks import check_count, check_seed
 
+# With fewer dates, neither the Newey-West variance nor a block bootstrap means anything.
 _LEAST_ROWS = 10
+# With this many bootstrap samples, a p-value near 0.1 has a standard error of 0.007.
+_BOOTSTRAP_SAMPLES = 2000
 
 
 def _complete_rows(losses: pd.DataFrame) -> pd.DataFrame:
     rows = losses.astype(float).dropna()
     if len(rows) < _LEAST_ROWS or not np.isfinite(rows.to_numpy()).all():
         raise ValueError(
-            f"This needs finite losses of every forecast in {_LEAST_ROWS} rows or more; "
-            f"{len(rows)} rows are complete. Pass more rows, and NaN for any to skip."
+            f"This needs finite losses of every forecast on {_LEAST_ROWS} dates or more; "
+            f"{len(rows)} dates have them. Pass a longer sample, with NaN for any date to skip."
         )
     return rows
 
@@ -28,14 +31,16 @@ def diebold_mariano(first: Any, second: Any, lags: int | None = None) -> TestRes
     Parameters
     ----------
     first, second
-        The losses of each, by row. Rows in which either is NaN are skipped.
+        The loss of each forecast on each date. Dates on which either is NaN are skipped.
     lags
-        Of the Newey-West variance of their mean difference. By default, 4 (T/100)^(2/9).
+        The number of lags in the Newey-West variance of the mean difference between the losses.
+        By default it is 4 (T/100)^(2/9), for T dates.
 
     Returns
     -------
     TestResult
-        Two-sided, against Student's t. A positive statistic means that `first` loses more.
+        The test is two-sided, against Student's t. A positive statistic means that `first` has the
+        higher mean loss.
 
     Examples
     --------
@@ -48,8 +53,8 @@ def diebold_mariano(first: Any, second: Any, lags: int | None = None) -> TestRes
 
     if np.ndim(first) != 1 or np.shape(first) != np.shape(second):
         raise ValueError(
-            f"The losses have shapes {np.shape(first)} and {np.shape(second)}. Pass one loss a row "
-            "for each forecast, on the same rows."
+            f"The losses have shapes {np.shape(first)} and {np.shape(second)}. Pass two series of "
+            "losses, on the same dates."
         )
     labelled = isinstance(first, pd.Series) and isinstance(second, pd.Series)
     pair = [first, second] if labelled else [np.asarray(first), np.asarray(second)]
@@ -69,19 +74,20 @@ def model_confidence_set(losses: Any, *, seed: int | None = 0) -> pd.Series:
     """P-values of the model confidence set (Hansen, Lunde and Nason 2011), by the package arch.
 
     The models whose p-value is 0.1 or more form a set that holds the best with probability 90%.
-    It uses the range statistic, and 2,000 stationary bootstrap samples with blocks of √T rows.
+    It uses the range statistic, and 2,000 stationary bootstrap samples with a mean block length
+    of √T.
 
     Parameters
     ----------
     losses
         A row for each date, and a column for each model. Rows with a NaN are skipped.
     seed
-        Of the bootstrap.
+        The seed of the bootstrap.
 
     Returns
     -------
     Series
-        By model. The one with the least mean loss has 1.
+        The p-value of each model. The model with the lowest mean loss has 1.
 
     Examples
     --------
@@ -98,7 +104,7 @@ def model_confidence_set(losses: Any, *, seed: int | None = 0) -> pd.Series:
     _, first, twins = np.unique(table.to_numpy(), True, True, axis=1)
     kept, pvalues = np.sort(first), np.ones(table.shape[1])
     if len(kept) > 1:
-        test = MCS(table.to_numpy()[:, kept], 0.1, reps=2000, seed=check_seed(seed))
+        test = MCS(table.to_numpy()[:, kept], 0.1, reps=_BOOTSTRAP_SAMPLES, seed=check_seed(seed))
         test.compute()
         pvalues[kept] = test.pvalues["Pvalue"].sort_index()
     return pd.Series(pvalues[first[twins]], table.columns, name="pvalue")

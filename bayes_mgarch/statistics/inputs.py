@@ -8,6 +8,9 @@ from scipy.special import ndtri
 
 from bayes_mgarch.data.tables import as_table
 
+# Below this share of the largest, a singular value squared is lost in rounding.
+_SMALLEST_SINGULAR_VALUE = 1e-8
+
 
 def varying_table(data: Any, what: str) -> pd.DataFrame:
     """The data without incomplete rows at either end. Every series has to vary."""
@@ -32,7 +35,7 @@ def one_series(data: Any, what: str, cure: str = "Pass one column at a time.") -
 
 
 def check_lags(lags: int, rows: int, regressors_per_lag: int = 0) -> None:
-    """Refuse lags that leave no more rows than a regression on them has coefficients."""
+    """Refuse a number of lags that leaves a regression on them without degrees of freedom."""
     if isinstance(lags, bool) or not isinstance(lags, int | np.integer) or lags < 1:
         raise ValueError(f"lags must be a whole number, 1 or more, not {lags!r}.")
     needed = lags * (1 + regressors_per_lag) + 2
@@ -45,7 +48,7 @@ def check_lags(lags: int, rows: int, regressors_per_lag: int = 0) -> None:
 
 
 def lagged(x: np.ndarray, lags: int) -> np.ndarray:
-    """The past of x[lags:], along a new last axis, newest first."""
+    """The lagged values for x[lags:], along a new last axis that starts with lag 1."""
     return np.stack([x[lags - j : -j] for j in range(1, lags + 1)], axis=-1)
 
 
@@ -59,9 +62,9 @@ def whiten(x: np.ndarray, what: str) -> np.ndarray:
     size = np.sqrt(np.mean(x**2, axis=0))
     if size.all():
         u, singular, vt = np.linalg.svd(x / size, full_matrices=False)
-        if len(singular) == x.shape[1] and singular[-1] > 1e-8 * singular[0]:
+        if len(singular) == x.shape[1] and singular[-1] > _SMALLEST_SINGULAR_VALUE * singular[0]:
             return np.sqrt(len(x)) * u @ vt
     raise ValueError(
         f"The {what} are linearly dependent. Leave out any series that the others determine, "
-        "or use more rows."
+        "or use a longer sample."
     )

@@ -44,7 +44,7 @@ def chi_squared(name: str, null: str, statistic: float, df: int, note: str = "")
 
 
 def table(results: Iterable[TestResult]) -> pd.DataFrame:
-    """One row a test, indexed by its name.
+    """A table with a row for each test, indexed by its name.
 
     Parameters
     ----------
