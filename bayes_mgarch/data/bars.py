@@ -27,8 +27,10 @@ _LARGEST_VARIANCE_RATIO = 0.15
 _ROUNDING = 0.01
 # Years of dividends can put an adjusted close this far below the close.
 _LOWEST_ADJUSTMENT = 0.5
-# Market values and turnover in currency units exceed this, and hardly any price does.
-_SMALLEST_MARKET_VALUE = 1e6
+# A market value is at least this many times its price, even if it is counted in thousands.
+_FEWEST_SHARES = 1000
+# It also exceeds this, as an exchange rate that is pegged to another hardly ever does.
+_SMALLEST_MARKET_VALUE = 1e5
 
 
 class Bar(NamedTuple):
@@ -143,18 +145,18 @@ def _is_adjusted(multiple: np.ndarray, close: np.ndarray) -> bool:
     return bool(abs(first - 1) < _ROUNDING or _LOWEST_ADJUSTMENT < last < 1 + _ROUNDING)
 
 
-def with_market_values(prices: np.ndarray) -> list[int]:
-    """The prices in (row, column) that have a market value beside them, if all of them have.
+def without_market_values(table: np.ndarray) -> list[int]:
+    """The columns of a table (date, field) to keep if a price has its market value beside it.
 
-    The other columns must then be as large as market values and volumes are.
+    A market value is a large multiple of its price. Other columns of that size, such as the
+    volume, are left out with it. The result is [] if there is no market value.
     """
-    recent = prices[-_RECENT_ROWS:]
+    recent = table[-_RECENT_ROWS:]
     sizes = np.nan_to_num(recent).max(axis=0, initial=0)
-    large = np.flatnonzero(sizes >= _SMALLEST_MARKET_VALUE)
-    small = np.flatnonzero(sizes < _SMALLEST_MARKET_VALUE).tolist()
-    if all(any(_moves_alike(recent[:, j], recent[:, i]) for j in large) for i in small):
-        return small if len(large) else []
-    return []
+    is_larger = sizes > np.maximum(_FEWEST_SHARES * sizes[:, None], _SMALLEST_MARKET_VALUE)
+    prices = {i for i, j in np.argwhere(is_larger) if _moves_alike(recent[:, j], recent[:, i])}
+    kept = [j for j in range(len(sizes)) if j in prices or not is_larger[[*prices], j].any()]
+    return kept if prices else []
 
 
 def columns_of_one_security(values: np.ndarray) -> list[int]:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 from bayes_mgarch.data.date_spellings import MONTHS
 from bayes_mgarch.files.grid import Cell, Grid, Row, spelled
@@ -15,6 +14,7 @@ _YEAR = re.compile(r"(?<![\d.,])(?:1[6-9]|2[01])\d\d(?![.,]?\d)")
 _FEWEST_HEADINGS = 3
 # The header of a calendar is looked for in this many rows from the top.
 _MOST_TITLE_ROWS = 50
+_LONG_MONTHS = {1, 3, 5, 7, 8, 10, 12}
 
 
 def _part_of_date(cell: Cell) -> tuple[str, int]:
@@ -24,15 +24,30 @@ def _part_of_date(cell: Cell) -> tuple[str, int]:
         return "month", MONTHS[text]
     if _YEAR.fullmatch(text):
         return "year", int(text)
+    if month := re.fullmatch(r"(\d\d?) ?[月월]份?", text):
+        return "month", int(month[1])
     return ("day", int(text)) if re.fullmatch(r"0?[1-9]|[12]\d|3[01]", text) else ("", 0)
 
 
-def _headings(row: Row, below: Row) -> dict[int, tuple[str, int]]:
-    """The parts of a date that head each column, if this row is the header of a calendar."""
-    down = _part_of_date(below.at(0))[0]
+def _has_short_months(days: list[Row]) -> bool:
+    """Whether these are 31 rows of days, of which the last is empty in just the short months."""
+    if [_part_of_date(row.at(0))[1] for row in days] != list(range(1, 32)):
+        return False
+    filled = {j for j in range(1, 13) if not is_missing(days[-1].at(j))}
+    return len(filled) >= _FEWEST_HEADINGS and filled <= _LONG_MONTHS
+
+
+def _headings(rows: list[Row], i: int) -> dict[int, tuple[str, int]]:
+    """The part of a date that heads each column, if row i is the header of a calendar."""
+    row, below = rows[i], rows[i + 1 : i + 32]
+    down = _part_of_date(below[0].at(0))[0] if below else ""
     if not down or _part_of_date(row.at(0))[0] == down:
         return {}
     parts = {j: _part_of_date(cell) for j, cell in enumerate(row.cells) if j > 0}
+    in_place = sum(part == ("month", j) for j, part in parts.items())
+    # Twelve months are known by their places, even if their names are not.
+    if row.at(12) != "" and (in_place >= _FEWEST_HEADINGS or _has_short_months(below)):
+        return {j: ("month", j) for j in range(1, 13)}
     for across in ("year", "day") if down == "month" else ("month",):
         headings = {j: part for j, part in parts.items() if part[0] == across}
         # A calendar may have a column of totals, but most columns are its own.
@@ -65,8 +80,7 @@ def unrolled(grid: Grid, columns: str | Sequence[str] | None) -> Grid:
     if any(name == "all" or _part_of_date(str(name))[0] for name in wanted):
         return grid
     rows = [row for row in grid.rows if any(cell != "" for cell in row.cells)]
-    top = pairwise(rows[:_MOST_TITLE_ROWS])
-    first = next((i for i, pair in enumerate(top) if _headings(*pair)), None)
+    first = next((i for i in range(len(rows))[:_MOST_TITLE_ROWS] if _headings(rows, i)), None)
     if first is None or grid.bulk is not None:
         return grid
     down = _part_of_date(rows[first + 1].at(0))[0]
@@ -74,7 +88,7 @@ def unrolled(grid: Grid, columns: str | Sequence[str] | None) -> Grid:
     for i, row in enumerate(rows[first:], start=first):
         below = rows[min(i + 1, len(rows) - 1)]
         part, number = _part_of_date(row.at(0))
-        if found := _headings(row, below):
+        if found := _headings(rows, i):
             headings = found
             has_years = "year" in (down, *(name for name, _ in headings.values()))
             known = {"day": 1} if has_years else {"year": _year_in(rows[title_start:i], row)}
@@ -98,6 +112,11 @@ def unrolled(grid: Grid, columns: str | Sequence[str] | None) -> Grid:
                     )
         elif spelled(row.at(0)).isdecimal() and not part:
             return grid  # the first column numbers the rows
+        elif title_start == i and _part_of_date(below.at(0))[0] == down:
+            raise ValueError(
+                f"line {row.line} of this calendar starts with {row.at(0)!r}, which is not known "
+                f"as a {down}. Write it in English, or pass skip_lines=[{row.line}]."
+            )
         else:
             others.append(row)
     if not dated:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from bayes_mgarch.data.bars import find_bars, with_market_values
+from bayes_mgarch.data.bars import find_bars, without_market_values
 from bayes_mgarch.data.date_spellings import is_date
 from bayes_mgarch.files import vocabulary
 from bayes_mgarch.files.shapes import is_metadata
@@ -47,12 +47,27 @@ def name_columns(header: list[list[str]], positions: list[int]) -> list[Heading]
             return _by_ticker(_filled(level), levels[-1], positions)
 
     # The row that names the dates names the rest too. Others are groups, units or sources.
-    def rank(level: list[str]) -> tuple[bool, bool, bool, bool, int]:
-        names_dates = any(key(name) in vocabulary.DATE for name in level)
-        is_fact = is_metadata(level) or all(is_date(level[j]) for j in positions)
+    def is_stamp(level: list[str]) -> bool:
+        return all(is_date(level[j]) or is_date(level[j].partition(" ")[0]) for j in positions)
+
+    def is_fact(level: list[str]) -> bool:
+        is_count = bool(level[0]) and all(re.fullmatch(r"\d", level[j]) for j in positions)
+        return is_metadata(level) or is_stamp(level) or is_count
+
+    def rank(level: list[str]) -> tuple[int, ...]:
+        names_dates = any(key(name) in vocabulary.DATE for name in level) and not is_stamp(level)
+        # Each fact has a label in the first column, where the names above them have none.
+        heads_facts = not level[0] and any(map(is_fact, levels))
         has_codes = not vocabulary.CURRENCIES.isdisjoint(level)  # USD may be a name; $ is none
-        named = sum(map(bool, level[min(positions) :]))
-        return names_dates, not is_fact, not _is_units(level), has_codes and _is_units(level), named
+        is_units, named = _is_units(level), sum(map(bool, level[min(positions) :]))
+        return (
+            names_dates,
+            not is_fact(level),
+            not is_units,
+            heads_facts,
+            has_codes and is_units,
+            named,
+        )
 
     ranked = sorted(levels, key=rank)[::-1]  # of equals, the lowest
     names = next((level for level in ranked if _tells_apart(level, positions)), None)
@@ -150,7 +165,7 @@ def closes_by_numbers(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     closes = [frame.columns[bar.close] for bar in find_bars(frame.to_numpy())]
     reason = "as the closing price, as it lies between a high and a low"
     if not closes:
-        closes = list(frame.columns[with_market_values(frame.to_numpy())])
+        closes = list(frame.columns[without_market_values(frame.to_numpy())])
         reason = "as the price, as a market value is a multiple of it"
     if not closes:
         return frame

@@ -16,6 +16,7 @@ from bayes_mgarch.files.vocabulary import key
 from bayes_mgarch.support.wording import quoted
 
 _TENOR_OR_CODE = re.compile(r"(?i)\d{1,3} ?[a-z]{1,2}|O/?N|T/?N|S/?[NW]|SPOT|\d{4,}")
+_WEEK_OR_MONTH = re.compile(r"(19|20)\d\d(0[1-9]|[1-4]\d|5[0-3])")
 # A column with fewer distinct values than this share of its cells labels groups of rows.
 _LEAST_DISTINCT_SHARE = 0.75
 # A random walk takes this many steps in one direction once in 256 tries.
@@ -82,13 +83,16 @@ def is_counter(column: Column) -> bool:
 
 
 def is_label(column: Column) -> bool:
-    """Whether cells that spell numbers are names: tenors such as 6M, or codes such as 000701."""
+    """Whether cells that spell numbers are names: a tenor 6M, a code 000701 or a week 202401."""
     sample = sample_of(column)
     if not sample or not all(map(_TENOR_OR_CODE.fullmatch, sample)) or field_of(column.name):
         return False
     is_padded = any(cell.startswith("0") for cell in sample) and len(set(map(len, sample))) == 1
     has_letters = not any(map(str.isdecimal, sample))
-    return (is_padded or has_letters) and (len(set(sample)) == 1 or repeats_itself(column))
+    is_period = all(map(_WEEK_OR_MONTH.fullmatch, sample))
+    return (is_padded or has_letters or is_period) and (
+        len(set(sample)) == 1 or repeats_itself(column)
+    )
 
 
 def repeats_itself(column: Column) -> bool:

@@ -29,7 +29,7 @@ def test_a_price_is_chosen_over_its_market_value_and_volume(write, names):
     assert_same(read(write(table.to_csv()), columns="all"), table)
 
 
-@pytest.mark.parametrize("label", ["3M", "10K", "000701"])
+@pytest.mark.parametrize("label", ["3M", "10K", "000701", "202409"])
 def test_a_label_that_spells_a_number_is_no_series(write, label):
     assert_same(read(write(CLEAN.assign(kind=label).to_csv())), CLEAN)
 
@@ -99,10 +99,16 @@ def test_a_label_of_the_month_dates_nothing(write, order):
 
 
 @pytest.mark.parametrize(
-    "facts", ["Source,ECB,Fed\nComment,,\nFactor,1.0,1.0\n", "As of,2024-03-01,2024-03-02 10:00\n"]
+    ("corner", "facts"),
+    [
+        ("Series", "Source,ECB,Fed\nComment,,\nFactor,1.0,1.0\n"),
+        ("Series", "Time,2024-03-01,2024-03-02 10:00\n"),
+        ("", "Yksikkö,euroa,dollaria\nDesimaalit,4,2\n"),
+        ("", "Muokattu,1.4.2024 klo 9.30,2.4.2024 klo 9.30\n"),
+    ],
 )
-def test_facts_under_the_names_name_nothing(write, facts):
-    assert_same(read(write(f"Series,AAA,BBB\n{facts}{CLEAN.to_csv(header=False)}")), CLEAN)
+def test_facts_under_the_names_name_nothing(write, corner, facts):
+    assert_same(read(write(f"{corner},AAA,BBB\n{facts}{CLEAN.to_csv(header=False)}")), CLEAN)
 
 
 @pytest.mark.parametrize("mark", ["···", "*", "——", "n/d"])
@@ -120,6 +126,22 @@ def as_calendar(series, down):
 def test_a_calendar_of_years_by_months(write, transposed):
     table = as_calendar(MONTHS["AAA"], "year").assign(Annual=1.5)
     assert_same(read(write("AAA\n" + (table.T if transposed else table).to_csv())), MONTHS)
+
+
+@pytest.mark.parametrize(
+    "months", ["I II III IV V VI VII VIII IX X XI XII", "1 2 3 4 5 6 7 8 9 10 11 12"]
+)
+def test_months_are_known_by_their_lengths(write, months):
+    prices = A[:250].set_axis(pd.bdate_range("2019-01-16", periods=250))
+    table = as_calendar(prices["AAA"], "day").set_axis(months.split(), axis=1)
+    assert_same(read(write(f"AAA 2019\n{table.to_csv()}")), prices)
+
+
+def test_a_month_of_unknown_name_is_not_lost(write):
+    table = as_calendar(MONTHS["AAA"], "year").rename(columns={"May": "Touko"})
+    assert_same(read(write(f"AAA\n{table.to_csv()}")), MONTHS)
+    with pytest.raises(ValueError, match="'Touko', which is not known as a month"):
+        read(write(table.T.to_csv()))
 
 
 def test_calendars_of_days_need_their_years(write):
