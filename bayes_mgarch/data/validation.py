@@ -200,5 +200,5 @@ def check_positive_regressors(values: np.ndarray, names: tuple[str, ...], index:
         column, row = np.argwhere(values < 0)[0]
         raise ValueError(
             f"Variance regressor {names[column]!r} is negative in {row_name(index, row)}, which "
-            "could make the variance negative. Square or shift it, or use EGARCH()."
+            "could make the variance negative. Square or shift it, or use DCC()."
         )

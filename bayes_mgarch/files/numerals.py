@@ -129,9 +129,10 @@ def refuse_uncalculated(columns: Iterable[Column]) -> None:
 
 def to_floats(column: Column, decimal: str, notes: list[str]) -> np.ndarray:
     """The numbers of a column in one unit, with NaN where a cell has no value."""
-    values, is_percent = np.full(len(column.cells), np.nan), np.zeros(len(column.cells), bool)
-    if isinstance(column.cells, Texts):
-        values = plain_floats(column.cells, decimal)
+    cells, is_percent = column.cells, np.zeros(len(column.cells), bool)
+    values = (
+        plain_floats(cells, decimal) if isinstance(cells, Texts) else np.full(len(cells), np.nan)
+    )
     others = np.flatnonzero(~np.isfinite(values))
     values[others], is_percent[others] = _one_by_one(column.take(others), decimal)
     if is_percent.any():

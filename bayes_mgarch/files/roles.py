@@ -22,7 +22,7 @@ _LEAST_DISTINCT_SHARE = 0.75
 # A random walk takes this many steps in one direction once in 256 tries.
 _FEWEST_STEPS_IN_ORDER = 9
 # A spreadsheet's serial dates from 1954 to 2064.
-_SERIAL = re.compile(r"[2-5]\d{4}")
+_SERIALS = range(20_000, 60_000)
 _LONGEST_MONTH = 31
 # Prices may rise by exactly 1 a few times, but not in this many rows from 0 or 1, nor in the second
 # number of rows from any other start.
@@ -108,16 +108,16 @@ def counts_time(column: Column, *, is_first: bool) -> bool:
     Other numbers of that size may rise too, so these must mostly come at one interval, unless
     they stand in the first column and never turn back. A date may repeat, as in a long table.
     """
-    texts = [text for cell in column.cells[:SAMPLE_SIZE] if (text := spelled(cell))]
-    if len(texts) < 3 or not is_number(texts[0]):
+    if (any_value(column.cells[0]) or 0) < _SERIALS.start:
         return False
+    texts = [text for cell in column.cells[:SAMPLE_SIZE] if (text := spelled(cell))]
     counts = np.array([any_value(text) for text in texts], float)
     steps = np.diff(counts)
     steps = steps[steps != 0]
     is_long = len(steps) >= _FEWEST_STEPS_IN_ORDER
     # Serial dates skip weekends or months, which tells them from a count of the rows.
     skips = np.abs(steps).max(initial=0) > 1 or key(column.name) in vocabulary.DATE
-    are_serials = is_long and all(map(_SERIAL.fullmatch, texts)) and skips
+    are_serials = is_long and all(x.isdecimal() and int(x) in _SERIALS for x in texts) and skips
     are_serials = are_serials and np.median(np.abs(steps)) <= _LONGEST_MONTH
     if len(steps) < 2 or not (are_serials or unix_unit(counts)):
         return False

@@ -171,7 +171,7 @@ def _may_be_times(column: Column) -> bool:
     codes, names = _coded(column)
     are_clocks = all(re.fullmatch(r"([01]?\d|2[0-4])([0-5]\d){1,2}", name) for name in names)
     is_named = re.search(r"(cd|code|id|no)$", key(column.name))
-    return are_clocks and not is_named and np.count_nonzero(np.diff(codes)) > len(codes) / 2
+    return are_clocks and not is_named and bool(np.mean(np.diff(codes) != 0) > 0.5)
 
 
 def _tells_rows_apart(

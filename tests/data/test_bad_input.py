@@ -37,7 +37,9 @@ REFUSED = {
     r"do not align.*'GBP'.*row 0": lambda y: bm.Model(y["USD"], exog=y["GBP"].shift()),
     r"do not align.*row 1999": lambda y: bm.Model(y["USD"], exog=y["GBP"][:-1]),
     "1999 rows and the returns 2000": lambda y: bm.Model(y, exog=wide(1999, 1)),
-    "'GBP' is negative in row": lambda y: bm.Model(y["USD"], variance_exog=y["GBP"]),
+    "'GBP' is negative in row": lambda y: bm.Model(
+        y[["USD", "JPY"]], volatility=bm.BEKK(), variance_exog=y["GBP"]
+    ),
     "variance_exog is not defined for Constant": lambda y: bm.Model(
         y, volatility=bm.ConstantCovariance(), variance_exog=wide(2000, 1) ** 2
     ),
