@@ -22,34 +22,55 @@ _EXACT_FIT = 1e-12
 
 
 class _Regression(NamedTuple):
-    """Several series on the same columns. Each array has a row for each series."""
+    """A regression on the intercept and the regressors, and then on the lags as well.
 
-    resid: np.ndarray
+    Each array has a first axis of series.
+    """
+
     y_mean: np.ndarray
-    weights: np.ndarray
-    column_means: np.ndarray
-    # The standard deviation of what the other columns leave unexplained of each; 0 if nothing.
+    x_means: np.ndarray
+    # The standard deviation of what the other regressors leave unexplained of each; 0 if nothing.
     partial_sd: np.ndarray
+    static_slope: np.ndarray
+    static_resid: np.ndarray
+    # Each lag's mean, and its own slopes (series, lag, regressor) on the regressors.
+    lag_means: np.ndarray
+    lag_slopes: np.ndarray
+    ar: np.ndarray
+    resid: np.ndarray
 
 
-def _regress(y: np.ndarray, x: np.ndarray, has_intercept: bool) -> _Regression:
-    """Regress y (series, time) on x (column, time), over the times at which nothing is missing."""
-    both = np.concatenate([y, x])
-    complete = ~np.isnan(both).any(axis=0)
-    used, count = both if complete.all() else both[:, complete], max(np.count_nonzero(complete), 1)
-    means = used.sum(axis=1) / count if has_intercept else np.zeros(len(both))
-    k, centred = len(y), both - means[:, None]
-    weights, partial_sd, resid = np.zeros((k, len(x))), np.zeros(len(x)), centred[:k]
-    if len(x):
-        targets, columns = np.split(centred[:, complete], [k])
-        norms = np.linalg.norm(columns, axis=1)
-        varies = norms > _EXACT_FIT * np.abs(means[k:])
-        inverse = np.linalg.pinv(columns[varies] / norms[varies, None])
-        weights[:, varies] = targets @ inverse / norms[varies]
-        partial_sd[varies] = norms[varies] / np.linalg.norm(inverse, axis=0) / np.sqrt(count)
-        resid = resid - weights @ centred[k:]
-    each = np.ones((k, 1))
-    return _Regression(resid, means[:k], weights, each * means[k:], each * partial_sd)
+def _project(y: np.ndarray, x: np.ndarray, floor: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The weights of y (series, time) on x (column, time), and each column's partial standard
+    deviation. A column whose root mean square is below its `floor` gets zeros."""
+    weights, partial_sd = np.zeros((len(y), len(x))), np.zeros(len(x))
+    if x.size:
+        sd = np.sqrt(np.vecdot(x, x) / x.shape[1])
+        used = sd > floor
+        inverse = np.linalg.pinv(x[used] / sd[used, None])
+        weights[:, used] = y @ inverse / sd[used]
+        partial_sd[used] = sd[used] / np.linalg.norm(inverse, axis=0) / np.sqrt(x.shape[1])
+    return weights, partial_sd
+
+
+def _regress(y: np.ndarray, lags: list[np.ndarray], x: np.ndarray, centred: bool) -> _Regression:
+    """By the Frisch-Waugh-Lovell theorem, over the times at which nothing is missing."""
+    table, k = np.concatenate([y, *lags, x]), len(y)
+    missing, cut = np.isnan(table).any(axis=0), len(table) - len(x)
+    times = ~missing if missing.any() else slice(None)
+    means = table[:, times].sum(axis=1) * (centred / max(np.count_nonzero(~missing), 1))
+    table, floor = table - means[:, None], _EXACT_FIT * np.abs(means)
+    slopes, partial_sd = _project(table[:cut, times], table[cut:, times], floor[cut:])
+    net = table[:cut] - slopes @ table[cut:] if len(x) else table
+    ar = _project(net[:k, times], net[k:, times], floor[k:cut])[0]
+    resid = net[:k] - ar @ net[k:] if lags else net
+
+    def for_each(shared: np.ndarray) -> np.ndarray:
+        return shared[None].repeat(k, axis=0)
+
+    of_regressors = for_each(means[cut:]), for_each(partial_sd), slopes[:k], net[:k]
+    of_lags = for_each(means[k:cut]), for_each(slopes[k:]), ar, resid
+    return _Regression(means[:k], *of_regressors, *of_lags)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,27 +83,23 @@ class LeastSquares:
     mean: Mean
     data: Observations
 
-    def _fit(self, lags: int) -> _Regression:
+    @cached_property
+    def _fit(self) -> _Regression:
         data, first, end = self.data, self.mean.conditioned_rows, self.data.estimation_rows
 
         def of(y: np.ndarray) -> _Regression:
-            lagged = (y[:, first - j : end - j] for j in range(1, lags + 1))
-            x = np.concatenate([data.exog[:, first:end], *lagged])
-            return _regress(y[:, first:end], x, self.mean.has_intercept)
+            lags = [y[:, first - j : end - j] for j in range(1, first + 1)]
+            return _regress(y[:, first:end], lags, data.exog[:, first:end], self.mean.has_intercept)
 
-        if self.mean.couples_series or not (lags or np.isnan(data.y).any()):
+        if self.mean.couples_series or not (first or np.isnan(data.y).any()):
             return of(data.y)
         each = [of(series[None]) for series in data.y]
         return _Regression(*map(np.concatenate, zip(*each, strict=True)))
 
-    @cached_property
-    def _whole(self) -> _Regression:
-        return self._fit(self.mean.conditioned_rows)
-
     @property
     def resid(self) -> np.ndarray:
         """The residuals (series, modelled time), with NaN in and just after a gap."""
-        return self._whole.resid
+        return self._fit.resid
 
     def _sd(self, resid: np.ndarray) -> np.ndarray:
         """The root mean square by series. After an exact fit, the series' own stands in."""
@@ -95,41 +112,36 @@ class LeastSquares:
         """The standard deviation of each series' residuals, and then that of each regressor."""
         return np.concatenate([self._sd(self.resid), self.data.scales[len(self.resid) :]])
 
-    def _by_parameter(self, array: np.ndarray) -> dict[str, np.ndarray]:
-        """An array (series, column), cut into the shapes of `slope` and `ar`."""
-        k, lags, count = len(array), self.mean.conditioned_rows, len(self.data.exog)
-        shape = (k, lags, k) if self.mean.couples_series else (k, lags)
-        return {"slope": array[:, :count], "ar": array[:, count:].reshape(shape).swapaxes(0, 1)}
-
     @cached_property
     def centre(self) -> Centre:
         """Where the default priors of the intercept and the slopes lie, and their scales."""
-        fit, k, count = self._whole, len(self.resid), len(self.data.exog)
-        sd = self.scales[:k]
-        level_sd = self._sd(self._fit(0).resid) if self.mean.conditioned_rows else sd
-        partial_sd = fit.partial_sd[:, :count]
-        partial_sd = np.where(partial_sd > 0, partial_sd, self.scales[k : k + count])
+        fit, (k, count) = self._fit, self._fit.x_means.shape
+        sd = self._sd(fit.static_resid) if self.mean.conditioned_rows else self.scales[:k]
+        partial_sd = np.where(fit.partial_sd > 0, fit.partial_sd, self.scales[k : k + count])
         return Centre(
-            offsets={"slope": fit.weights[:, :count], "mu": fit.y_mean},
-            scales={"slope": sd[:, None] / partial_sd, "mu": level_sd},
-            column_means=self._by_parameter(fit.column_means),
+            offsets={"slope": fit.static_slope, "mu": fit.y_mean},
+            scales={"slope": sd[:, None] / partial_sd, "mu": sd},
+            links={
+                ("slope", "ar"): fit.lag_slopes.mT,
+                ("mu", "ar"): fit.lag_means,
+                ("mu", "slope"): fit.x_means,
+            },
         )
 
     @cached_property
     def guess(self) -> Guess:
         """What the starting values are made from."""
-        fit, k, weights = self._whole, len(self.resid), self._by_parameter(self._whole.weights)
-        intercept = fit.y_mean - np.vecdot(fit.weights, fit.column_means)
-        ar = weights["ar"]
-        if not self.mean.couples_series:
-            ar = ar[..., None] * np.eye(k)
+        fit, k, lags = self._fit, len(self.resid), self.mean.conditioned_rows
+        slope = fit.static_slope - np.vecmat(fit.ar, fit.lag_slopes)
+        intercept = fit.y_mean - np.vecdot(slope, fit.x_means) - np.vecdot(fit.ar, fit.lag_means)
+        if self.mean.couples_series:
+            ar = fit.ar.reshape(k, lags, k).swapaxes(0, 1)
+        else:
+            ar = fit.ar.T[..., None] * np.eye(k)
         seen = ~np.isnan(fit.resid)
         scaled = np.where(seen, fit.resid, 0) / np.sqrt(np.maximum(seen.sum(axis=1), 1))[:, None]
-        of_regressors = self.scales[k + len(self.data.exog) :]
-        covariance = scaled @ scaled.T
-        return Guess(
-            intercept, ar, weights["slope"], covariance, variance_regressor_scales=of_regressors
-        )
+        scales = self.scales[k + slope.shape[1] :]
+        return Guess(intercept, ar, slope, scaled @ scaled.T, variance_regressor_scales=scales)
 
     @property
     def backcast(self) -> np.ndarray:

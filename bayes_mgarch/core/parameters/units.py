@@ -13,21 +13,23 @@ from bayes_mgarch.parts.base import Array, Values, namespace
 
 
 class Centre(NamedTuple):
-    """How the mean's coefficients are standardised. Arrays have their parameter's shape.
+    """How `mu` and `slope` are standardised, so that least squares puts them at zero.
 
-    The standardised `slope` is its distance from least squares. The standardised `mu` is the
-    conditional mean at the means of the regressors and lags, less the mean of the series.
+    The standardised `mu` is the conditional mean at the means of the regressors and lags, less the
+    mean of the series. The standardised `slope` is the regressor's whole effect, with what it has
+    through the lags, less its effect in a regression without lags.
     """
 
-    # By parameter: the value that is subtracted, and the scale that the rest is divided by.
+    # By parameter, in its shape: the value that is subtracted, and the scale of the rest.
     offsets: Values
     scales: Values
-    # By parameter: the mean of the column that each entry multiplies.
-    column_means: Values
+    # For a parameter and another one of the mean: the weights with which that one's entries in the
+    # same equation are added to it, along a last axis.
+    links: dict[tuple[str, str], np.ndarray]
 
 
 class Link(NamedTuple):
-    """An intercept whose entry of theta gains `weights` · theta[`others`]."""
+    """An entry of theta that gains `weights` · theta[`others`]."""
 
     entry: int
     others: np.ndarray
@@ -45,10 +47,10 @@ def with_true_unit(layout: Layout, p: Values, log_sd: Array) -> tuple[Values, Ar
 
 
 class Units:
-    """theta = offset + scale × standardised value, with two refinements for intercepts.
+    """theta = offset + scale × standardised value, with two refinements.
 
-    The intercept of the mean or of a log variance also moves with the other coefficients of its
-    equation (`links`). That of a power of the volatility is multiplied by `factors`.
+    `mu`, `slope` and the intercept of a log variance also move with other coefficients of their
+    equation (`links`). The intercept of a power of the volatility is multiplied by `factors`.
     """
 
     def __init__(
@@ -82,24 +84,19 @@ class Units:
                     self.links.append(Link(entry, memory[:, i], np.full(len(memory), -level)))
 
     def _centre_mean(self, centre: Centre, among: np.ndarray) -> None:
-        layout = self.layout
-        for name in (x.name for x in layout.mean_parameters if x.name in centre.offsets):
+        layout, declared = self.layout, {x.name: x for x in self.layout.mean_parameters}
+        for name in declared.keys() & centre.offsets.keys():
             chosen = among[layout.index[name]]
             entries = layout.index[name][chosen]
             self.is_centred[entries] = True
             self.offset[entries] = centre.offsets[name][chosen]
             self.scale[entries] = centre.scales[name][chosen]
-            if name == "mu":
-                self._link_intercepts(centre, chosen)
-
-    def _link_intercepts(self, centre: Centre, series: np.ndarray) -> None:
-        layout = self.layout
-        for term in (x for x in layout.mean_parameters if x.name in centre.column_means):
-            entries, means = layout.entries(term), centre.column_means[term.name]
-            axis = term.dims.index("series")
-            for i in np.flatnonzero(series):
-                others, weights = entries.take(i, axis).ravel(), -means.take(i, axis).ravel()
-                self.links.append(Link(layout.index["mu"][i], others, weights))
+        for (name, other), weights in centre.links.items():
+            if name in declared and other in declared:
+                by_series = np.moveaxis(layout.index[other], layout.dims[other].index("series"), 0)
+                for place in zip(*among[layout.index[name]].nonzero(), strict=True):
+                    entry, others = layout.index[name][place], by_series[place[0]].ravel()
+                    self.links.append(Link(entry, others, -weights[place]))
 
     def affine(self, base: np.ndarray, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Given standardised = base + matrix @ x, the base and matrix that give theta."""

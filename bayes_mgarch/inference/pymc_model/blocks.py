@@ -146,12 +146,13 @@ def _ordered_names(problem: Problem) -> list[str]:
     """As declared, but a parameter whose prior or bound is stated through others comes later."""
     layout = problem.layout
     later = {c.parameter.name for c in problem.choices if c.parameter.log_memory or c.prior._plus}
-    # The prior of the mean's intercept is stated through the other coefficients of the mean.
-    last = {"mu"} if any(x.name in ("ar", "slope") for x in layout.mean_parameters) else set()
+    # In the mean, the prior of each of these is stated through those before it.
+    of_mean = [x for x in ("ar", "slope", "mu") if x in {p.name for p in layout.mean_parameters}]
 
-    def turn(name: str) -> tuple[bool, bool]:
+    def turn(name: str) -> tuple[bool, int, bool]:
         is_squeezed = problem.squeezed in layout.index[name].ravel().tolist()
-        return is_squeezed or name in last, name in later or bool(_unit_power(problem, name))
+        place = of_mean.index(name) if name in of_mean else 0
+        return is_squeezed, place, name in later or bool(_unit_power(problem, name))
 
     return sorted((n for n, x in layout.index.items() if problem.free[x].any()), key=turn)
 
