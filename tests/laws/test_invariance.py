@@ -2,7 +2,7 @@
 changes the results in that way alone, under the default priors too."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
