@@ -1,6 +1,4 @@
 from . import datasets, plots, statistics
-from .analysis.forecasting.forecast import Forecast
-from .analysis.forecasting.scenario import Scenario
 from .analysis.spillovers.connectedness import Connectedness
 from .api.backtesting.many import Fits, fit_many
 from .api.backtesting.results import Backtest
@@ -11,12 +9,12 @@ from .api.comparison.restrictions import likelihood_ratio_test
 from .api.comparison.selection import Selection, select
 from .api.comparison.table import EstimatesTable, estimates_table
 from .api.covariance_forecaster import CovarianceForecaster
-from .api.fits.loading import load
-from .api.fits.panel_forecast import PanelForecast
-from .api.fits.panel_results import PanelFit, PanelPosterior
-from .api.fits.point import PointFit
-from .api.fits.posterior import Posterior
+from .api.fits.forecast import Forecast, PanelForecast
+from .api.fits.point import PanelFit, PointFit
+from .api.fits.posterior import PanelPosterior, Posterior
+from .api.fits.scenario import Scenario
 from .api.model import Model
+from .api.model.loading import load
 from .data.returns import to_returns
 from .files.reading import read
 from .files.series import read_returns

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 import bayes_mgarch as bm
-from bayes_mgarch.analysis.spillovers import calibration
+from bayes_mgarch.analysis.spillovers import calibration, significance
 from bayes_mgarch.inference.mle import bootstrap
 from studies import simulators
 
@@ -47,7 +47,8 @@ def replicate(name: str, nu: float | None, seed: int) -> tuple[float, float, int
     rng = np.random.default_rng([seed, int(nu or 0)])
     y = simulate(truth | ({"nu": nu} if nu else {}), BURN + ROWS, CORR, rng)[BURN:]
     fit = bm.Model(y, volatility=volatility).fix(start)
-    tester, tested = fit._tester, fit._tested("y1", "y2")[0]
+    tests = significance.SpilloverTests(fit._engine)
+    tester, tested = tests.tester, tests.tested("y1", "y2")[0]
     found, again = tester.statistic(tested), np.nan
     model, theta = calibration.null_model(tester.problem, found.null, tested)
     for drawn in next(bootstrap.samples(model, theta, 1, rng)):

@@ -38,6 +38,6 @@ def returns(k, rows=500, **options):
 def posterior_of(model, values):
     """A posterior whose draws are these, so that each figure is known from the point fits."""
     fits = {id(x): x for x in values}
-    theta = {key: model.fix(x)._ensemble.theta[0] for key, x in fits.items()}
+    theta = {key: model.fix(x)._engine.theta[0] for key, x in fits.items()}
     draws = np.array([[theta[id(x)] for x in values]])
     return bm.Posterior(model._problem, Draws(draws, {}, Settings(len(values), chains=1)))

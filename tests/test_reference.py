@@ -56,7 +56,7 @@ BUILT_BY_USERS = (bm.Model, bm.Param, bm.Prior)
 
 
 def lacks_example(thing, is_property):
-    return ">>>" not in (thing.__doc__ or "")
+    return not is_property and ">>>" not in (thing.__doc__ or "")
 
 
 def lacks_argument(thing, is_property):

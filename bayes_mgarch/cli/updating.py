@@ -11,9 +11,9 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 import bayes_mgarch as bm
-from bayes_mgarch.api.fits import two_step
 from bayes_mgarch.api.fits.point import PointFit
 from bayes_mgarch.api.fits.posterior import Posterior
+from bayes_mgarch.api.model import two_step
 from bayes_mgarch.cli import inputs, new_returns
 from bayes_mgarch.cli.console import Console
 from bayes_mgarch.cli.outputs import Result
@@ -53,7 +53,7 @@ def _is_given(fit: PointFit | Posterior) -> bool:
     """Whether its values came from the user or from another sampler, under priors unknown."""
     if isinstance(fit, Posterior):
         return not fit._draws.statistics
-    return isinstance(fit, bm.PanelPosterior) or fit.method == "fixed"
+    return fit.method == "fixed"
 
 
 def _reason_to_refit(args: Namespace, fit: PointFit | Posterior) -> str | None:

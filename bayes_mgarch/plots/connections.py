@@ -64,7 +64,7 @@ def connectedness(result: Connectedness, series: Any = None, *, ax: Any = None) 
     layout = {"height": 3.1, "width": 12, "width_ratios": [2, 3, 3]}
     figure, (matrix, total, net) = axes.panels(ax, 3, 3, **layout)
     _matrix(matrix, result.table.to_numpy(), list(labels.values()))
-    index = result._fit._problem.data.index
+    index = result._few.problem.data.index
     style.banded(total, style.time_axis(total, index), over_time["total"], label="in each row")
     total.axhline(result.total, color=style.GREY, linestyle="--", label="at the mean covariance")
     style.units(total, "% of error variance")

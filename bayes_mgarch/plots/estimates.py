@@ -12,8 +12,7 @@ from bayes_mgarch.api.comparison.estimates import compare_estimates
 from bayes_mgarch.api.fits.fit import Fit
 from bayes_mgarch.api.fits.point import PointFit
 from bayes_mgarch.api.fits.posterior import Posterior
-from bayes_mgarch.core.simulation.ensemble import band
-from bayes_mgarch.core.simulation.fit_core import FitCore
+from bayes_mgarch.core.simulation.intervals import band
 from bayes_mgarch.plots import axes, style
 from bayes_mgarch.statistics.description import describe
 from bayes_mgarch.support.errors import UndefinedError
@@ -148,7 +147,7 @@ def autocorrelations(
     >>> bm.plots.autocorrelations(y).axes[0].get_title("left")
     'USD: returns'
     """
-    fitted = isinstance(data, FitCore)
+    fitted = isinstance(data, Fit)
     if fitted:
         names, resid = list(data.data.columns), pd.DataFrame(data.resid)
     else:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from bayes_mgarch.analysis.forecasting.core import ForecastCore
+from bayes_mgarch.api.fits.forecast import Forecast
 from bayes_mgarch.plots import axes, style
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.wording import plain_label
@@ -15,7 +15,7 @@ _FAN = {0.99: "#D6E8F3", 0.9: "#A6CDE4", 0.5: "#6BADD2"}
 
 
 def forecast(
-    forecast: ForecastCore,
+    forecast: Forecast,
     series: Any = None,
     prob: float = 0.9,
     *,
@@ -50,7 +50,7 @@ def forecast(
     >>> len(bm.plots.forecast(fit.forecast(5, paths=2000)).axes)
     2
     """
-    style.check_kind(forecast, ForecastCore, "what fit.forecast(horizon) returns")
+    style.check_kind(forecast, Forecast, "what fit.forecast(horizon) returns")
     data = forecast._data
     names, cut = style.chosen(data.series, series, 6)
     factor, unit = style.volatility_units(annualise, data.index)

@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.spatial.distance import squareform
 
-from bayes_mgarch.core.simulation.ensemble import band, mean_and_band
-from bayes_mgarch.core.simulation.fit_core import FIGURES, FitCore
+from bayes_mgarch.analysis import history
+from bayes_mgarch.api.fits.fit import Fit
+from bayes_mgarch.core.simulation.intervals import MEAN_AND_BAND, band, mean_and_band
 from bayes_mgarch.plots import axes, style
 from bayes_mgarch.support.correlogram import autocorrelations
 from bayes_mgarch.support.workers import in_threads
@@ -23,7 +24,7 @@ _LAGS = 20
 _CORRELOGRAMS = ("Autocorrelation of z", "Autocorrelation of z²")
 
 
-def _is_listed(fit: FitCore, name: str) -> np.ndarray:
+def _is_listed(fit: Fit, name: str) -> np.ndarray:
     """In each row, whether the series has begun and not yet ended."""
     data = fit._problem.data
     seen = ~np.isnan(data.y[data.series.index(name)])
@@ -31,7 +32,7 @@ def _is_listed(fit: FitCore, name: str) -> np.ndarray:
 
 
 def volatility(
-    fit: FitCore,
+    fit: Fit,
     series: Any = None,
     prob: float = 0.9,
     *,
@@ -68,13 +69,13 @@ def volatility(
     >>> bm.plots.volatility(fit, annualise=True).axes[0].get_ylabel()
     "returns' units, annualised"
     """
-    style.check_kind(fit, FitCore, "a fit")
+    style.check_kind(fit, Fit, "a fit")
     data = fit._problem.data
     names, cut = style.chosen(data.series, series)
     factor, unit = style.volatility_units(annualise, data.index)
     figure, panels = axes.panels(ax, len(names))
     bands, labels = factor * fit.bands("volatility", prob), style.series_labels(data.series)
-    sizes = factor * np.abs(fit._mean_by_time("resid"))
+    sizes = factor * np.abs(history.mean(fit._engine, "resid"))
     for panel, name in zip(panels, names, strict=True):
         x, own = style.time_axis(panel, data.index), bands.sel(series=name)
         size = sizes[:, data.series.index(name)]
@@ -88,7 +89,7 @@ def volatility(
     return axes.finished(figure, ax, f"Conditional volatility{style.band_words(bands, prob)}{cut}")
 
 
-def correlation(fit: FitCore, series: Any = None, prob: float = 0.9, *, ax: Any = None) -> Figure:
+def correlation(fit: Fit, series: Any = None, prob: float = 0.9, *, ax: Any = None) -> Figure:
     """Each pair's conditional correlation, on a scale of its own.
 
     For more than five series: their spread through time, and the matrix in the last row.
@@ -116,7 +117,7 @@ def correlation(fit: FitCore, series: Any = None, prob: float = 0.9, *, ax: Any 
     >>> bm.plots.correlation(fit).axes[0].get_title("left")
     'USD and GBP'
     """
-    style.check_kind(fit, FitCore, "a fit")
+    style.check_kind(fit, Fit, "a fit")
     data = fit._problem.data
     names, _ = style.chosen(data.series, series, len(data.series))
     if len(names) < 2:
@@ -127,7 +128,7 @@ def correlation(fit: FitCore, series: Any = None, prob: float = 0.9, *, ax: Any 
         return _many_correlations(fit, places, [labels[name] for name in names], ax)
     pairs = list(combinations(names, 2))
     figure, panels = axes.panels(ax, len(pairs))
-    stretches = fit._correlations(places, len(fit._ensemble))
+    stretches = fit._engine.affordable.correlations_among(places)
     values = np.concatenate(list(in_threads(partial(mean_and_band, prob=prob), stretches)), axis=1)
     rows = slice(-values.shape[1], None)
     for panel, (first, other), figures in zip(
@@ -135,13 +136,13 @@ def correlation(fit: FitCore, series: Any = None, prob: float = 0.9, *, ax: Any 
     ):
         shown = (_is_listed(fit, first) & _is_listed(fit, other))[rows]
         # A pair that never meets has the model's correlation all the same.
-        own = dict(zip(FIGURES, np.where(shown | ~shown.any(), figures, np.nan), strict=True))
+        own = dict(zip(MEAN_AND_BAND, np.where(shown | ~shown.any(), figures, np.nan), strict=True))
         x = style.time_axis(panel, data.index)[rows]
         style.banded(panel, x, own, prob=prob, label="correlation")
         style.heading(panel, f"{labels[first]} and {labels[other]}")
         _own_scale(panel, own)
     style.legends(panels, below=ax is None)
-    words = style.band_words(dict(zip(FIGURES, values, strict=True)), prob)
+    words = style.band_words(dict(zip(MEAN_AND_BAND, values, strict=True)), prob)
     return axes.finished(figure, ax, f"Conditional correlation{words}")
 
 
@@ -152,13 +153,13 @@ def _own_scale(ax: Axes, bands: Any) -> None:
     style.units(ax, "correlation")
 
 
-def _many_correlations(fit: FitCore, places: list[int], labels: list[str], ax: Any) -> Figure:
+def _many_correlations(fit: Fit, places: list[int], labels: list[str], ax: Any) -> Figure:
     figure, (left, right) = axes.panels(ax, 2, columns=2, height=4.2, width=11)
     spreads = []
-    for stretch in fit._correlations(places, _DRAWS):
+    for stretch in fit._engine.thinned(_DRAWS).correlations_among(places):
         R = stretch.mean(axis=0)
         spreads.append([np.median(R, axis=1), *band(R, 0.8, axis=1)])
-    own = dict(zip(FIGURES, np.concatenate(spreads, axis=1), strict=True))
+    own = dict(zip(MEAN_AND_BAND, np.concatenate(spreads, axis=1), strict=True))
     x = style.time_axis(left, fit._problem.data.index)[-len(own["mean"]) :]
     style.banded(left, x, own, prob=0.8, label="median")
     style.heading(left, f"Across the {R.shape[1]:,} pairs")
@@ -194,7 +195,7 @@ def _correlogram(ax: Axes, x: np.ndarray) -> None:
     style.units(ax, x="lag")
 
 
-def residuals(fit: FitCore, series: Any = None, *, ax: Any = None) -> Figure:
+def residuals(fit: Fit, series: Any = None, *, ax: Any = None) -> Figure:
     """Standardised residuals z: through time, against the quantiles of the fitted distribution,
     and the autocorrelations of z and z² with two standard errors about zero.
 
@@ -219,16 +220,17 @@ def residuals(fit: FitCore, series: Any = None, *, ax: Any = None) -> Figure:
     >>> len(bm.plots.residuals(fit).axes)
     4
     """
-    style.check_kind(fit, FitCore, "a fit")
+    style.check_kind(fit, Fit, "a fit")
     data = fit._problem.data
     names, cut = style.chosen(data.series, series, 6)
-    labels, values = style.series_labels(data.series), fit._mean_by_time("std_resid")
+    labels, values = style.series_labels(data.series), history.mean(fit._engine, "std_resid")
     figure, panels = axes.panels(ax, 4 * len(names), 4, width=11.5, width_ratios=[2, 1, 1, 1])
     for row, name in enumerate(names):
         path, quantiles, *correlograms = panels[4 * row : 4 * row + 4]
         i = data.series.index(name)
         path.plot(style.time_axis(path, data.index), values[:, i], color=style.BLUE, linewidth=0.4)
-        z, (dist, p) = values[~np.isnan(values[:, i]), i], fit._typical_innovation(i)
+        z, own = values[~np.isnan(values[:, i]), i], fit._engine.with_innovation_of(i)
+        dist, p = own.dist, own.typical_innovation
         expected = dist.quantile(p, (np.arange(len(z)) + 0.5) / len(z))
         quantiles.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8, label="perfect fit")
         quantiles.plot(expected, np.sort(z), ".", color=style.BLUE, markersize=3)

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from bayes_mgarch.analysis.risk.methods import RiskMethods
 from bayes_mgarch.api.backtesting.results import Backtest
-from bayes_mgarch.api.fits.panel_fit import PanelAnswers
+from bayes_mgarch.api.fits.fit import Fit
 from bayes_mgarch.plots import axes, style
 from bayes_mgarch.support.wording import counted
 
@@ -16,7 +15,7 @@ _MAX_BARS = 30
 
 
 def value_at_risk(
-    result: RiskMethods | PanelAnswers | Backtest,
+    result: Fit | Backtest,
     level: float | None = None,
     weights: Any = None,
     series: Any = None,
@@ -51,7 +50,7 @@ def value_at_risk(
     >>> len(bm.plots.value_at_risk(fit).axes)
     1
     """
-    style.check_kind(result, RiskMethods | PanelAnswers | Backtest, "a fit or a backtest")
+    style.check_kind(result, Fit | Backtest, "a fit or a backtest")
     if isinstance(result, Backtest):
         if weights is not None or level not in (None, result.level):
             raise ValueError("A backtest's level and weights are set when it is run: omit them.")

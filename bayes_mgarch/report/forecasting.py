@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from bayes_mgarch.analysis.forecasting.forecast import Forecast
+from bayes_mgarch.api.fits.forecast import Forecast
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.summary import Summary
 
@@ -13,7 +13,7 @@ ON_DATES = "Dates follow the data's usual spacing, and do not know of holidays."
 
 
 def _is_posterior(forecast: Forecast) -> bool:
-    return len(forecast._ensemble) > 1
+    return len(forecast._engine) > 1
 
 
 def _interval_note(forecast: Forecast, prob: float) -> list[str]:
@@ -35,7 +35,7 @@ def moments(forecast: Forecast, prob: float) -> Summary:
     if "date" in table:
         table["date"] = table["date"].astype(str)
         notes.append(ON_DATES)
-    return Summary("Forecast", table, {"Model": str(forecast._ensemble.problem.spec)}, notes)
+    return Summary("Forecast", table, {"Model": str(forecast._engine.problem.spec)}, notes)
 
 
 def covariances(forecast: Forecast) -> pd.DataFrame | None:

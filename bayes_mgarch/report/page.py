@@ -7,15 +7,13 @@ from typing import Any
 from bayes_mgarch import __version__
 from bayes_mgarch.analysis.diagnostics.fit_warnings import reviewed
 from bayes_mgarch.api.comparison.estimates import check_pair
-from bayes_mgarch.api.fits.panel_fit import PanelAnswers
-from bayes_mgarch.api.fits.panel_results import PanelFit, PanelPosterior
-from bayes_mgarch.api.fits.point import PointFit
-from bayes_mgarch.api.fits.posterior import Posterior
+from bayes_mgarch.api.fits.point import PanelFit, PointFit
+from bayes_mgarch.api.fits.posterior import PanelPosterior, Posterior
 from bayes_mgarch.inference.mle.estimate import estimate
 from bayes_mgarch.report.markup import paragraphs, tag, undefined
 from bayes_mgarch.report.model_sections import AllSections
 from bayes_mgarch.report.overview import overview
-from bayes_mgarch.report.panel import PanelPortfolio, PanelSections
+from bayes_mgarch.report.panel import PanelSections
 from bayes_mgarch.report.portfolio import Portfolio
 from bayes_mgarch.report.sections import Blocks
 from bayes_mgarch.report.trust import trust
@@ -46,13 +44,13 @@ def _maximum_likelihood(post: Posterior) -> PointFit:
 
 def _main_and_beside(
     fits: Sequence[Any],
-) -> tuple[PointFit | Posterior | PanelAnswers, PointFit | None]:
+) -> tuple[PointFit | Posterior, PointFit | None]:
     match sorted(fits, key=lambda fit: isinstance(fit, Posterior)):
         case [PointFit() as point]:
             return point, None
-        case [PanelAnswers() as panel]:
+        case [PanelPosterior() as panel]:
             return panel, None
-        case [PanelFit(), PanelPosterior() as panel] | [PanelPosterior() as panel, PanelFit()]:
+        case [PanelFit(), PanelPosterior() as panel]:
             return panel, None
         case [Posterior() as post]:
             return post, _maximum_likelihood(post)
@@ -86,7 +84,7 @@ def _made(blocks: Blocks) -> str:
 
 def write_report(
     path: PathLike,
-    *fits: PointFit | Posterior | PanelAnswers,
+    *fits: PointFit | Posterior,
     title: str | None = None,
     horizon: int = 10,
     level: float = 0.01,
@@ -129,7 +127,7 @@ def write_report(
     ...     "Value at risk, next day" in Path(folder, "report.html").read_text("utf-8")
     True
     """
-    if isinstance(path, PointFit | Posterior | PanelAnswers):
+    if isinstance(path, PointFit | Posterior):
         raise ValueError('The path comes first: write_report("report.html", fit).')
     check_writable(path)
     check_level(level)
@@ -137,8 +135,8 @@ def write_report(
     fit, beside = _main_and_beside(fits)
     series = fit._problem.data.series
     future = {"horizon": horizon, "exog": exog, "variance_exog": variance_exog}
-    is_panel = isinstance(fit, PanelAnswers)
-    held = (PanelPortfolio if is_panel else Portfolio)(fit, weights, level, prob, future)
+    is_panel = isinstance(fit, PanelFit | PanelPosterior)
+    held = Portfolio(fit, weights, level, prob, future)
     sections = (PanelSections if is_panel else AllSections)(held, beside)
     made = {name: html for name in _SECTIONS if (html := _made(getattr(sections, name)()))}
 

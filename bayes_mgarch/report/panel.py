@@ -7,27 +7,14 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from bayes_mgarch.core.simulation.ensemble import band
 from bayes_mgarch.plots import style
 from bayes_mgarch.plots.history import correlation_matrix
 from bayes_mgarch.report.figures import SQUARE
 from bayes_mgarch.report.markup import grid, table
 from bayes_mgarch.report.model_sections import AllSections, verdict
-from bayes_mgarch.report.portfolio import Portfolio
 from bayes_mgarch.report.sections import Blocks
 from bayes_mgarch.support import by_series
 from bayes_mgarch.support.summary import Summary
-
-
-class PanelPortfolio(Portfolio):
-    @cached_property
-    def past(self) -> Any:
-        return self.fit
-
-    def _volatility_bands(self) -> pd.DataFrame:
-        sd = np.sqrt(self.fit._portfolio_variance(self.w))
-        lower, upper = band(sd, self.prob)
-        return pd.DataFrame({"mean": sd.mean(axis=0), "lower": lower, "upper": upper}, self.index)
 
 
 class PanelSections(AllSections):

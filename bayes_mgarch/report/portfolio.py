@@ -1,5 +1,6 @@
 """The figures of what the report opens with: one series, or a portfolio of several."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -7,9 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayes_mgarch.analysis.risk.measures import portfolios, variance_of
-from bayes_mgarch.analysis.risk.methods import RiskMethods
-from bayes_mgarch.parts.volatility.base import Covariance
+from bayes_mgarch.analysis.risk.in_sample import portfolio_volatility
+from bayes_mgarch.analysis.risk.measures import portfolios
 from bayes_mgarch.report import forecasting
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.frequency import rows_per_year, step_name
@@ -19,10 +19,11 @@ from bayes_mgarch.support.summary import Summary
 _BAND_DRAWS = 500
 
 
-def thinned(fit: Any) -> RiskMethods:
-    """The fit, for its series through time."""
-    few = fit._ensemble.thinned(_BAND_DRAWS)
-    return RiskMethods(few.problem, few.theta[None])
+def thinned(fit: Any) -> Any:
+    """The fit with fewer draws, for its series through time."""
+    few = copy(fit)
+    few._engine = fit._engine.thinned(_BAND_DRAWS)
+    return few
 
 
 @dataclass
@@ -78,16 +79,7 @@ class Portfolio:
     @cached_property
     def volatility(self) -> pd.DataFrame:
         """`mean`, `lower` and `upper` in each modelled row."""
-        return self.factor * self._volatility_bands()
-
-    def _volatility_bands(self) -> pd.DataFrame:
-        def own(e: np.ndarray, H: Covariance) -> np.ndarray:
-            return np.sqrt(variance_of(self.w, H.packed()))[..., None, :]
-
-        index = self.index[self.fit._problem.skipped :]
-        figures = self.past._ensemble.bands(own, self.prob)[:, 0].T
-        values = np.broadcast_to(figures, (len(index), 3))
-        return pd.DataFrame(values, index, ["mean", "lower", "upper"])
+        return self.factor * portfolio_volatility(self.past._engine, self.w, self.prob)
 
     @cached_property
     def volatility_ahead(self) -> np.ndarray:

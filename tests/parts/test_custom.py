@@ -36,7 +36,7 @@ def twins(rates, name):
 def test_value_gradient_and_scores_equal_the_built_in_models(rates, name):
     found = []
     for model in twins(rates, name):
-        theta, likelihood = model.fix(TWINS[name][2])._ensemble.theta[0], model._problem.likelihood
+        theta, likelihood = model.fix(TWINS[name][2])._engine.theta[0], model._problem.likelihood
         problem = model._problem
         directions = (problem.layout.twin == np.flatnonzero(problem.free)[:, None]).astype(float)
         value, gradient = likelihood.value_and_gradient(theta)
@@ -261,7 +261,7 @@ def test_an_operation_that_cannot_be_generated_runs_through_scan_and_says_so(rat
     with pytensor.config.change_flags(cxx="", mode=python):
         for each in (model, bm.Model(y, presample="first", fixed={"omega": 0.08, "beta": 0.82})):
             fit = each.fix(ONE)
-            theta, likelihood = fit._ensemble.theta[0], each._problem.likelihood
+            theta, likelihood = fit._engine.theta[0], each._problem.likelihood
             paths = fit.forecast(3, paths=20).paths
             found.append(
                 [*likelihood.value_and_gradient(theta), likelihood.scores(theta, np.eye(4)), paths]

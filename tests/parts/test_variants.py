@@ -97,7 +97,7 @@ def test_aparch_has_a_gradient_where_a_return_is_zero(rates):
     y.iloc[[0, 10]] = 0.0
     values = {name: APARCH[name] for name in APARCH.keys() - {"mu"}} | {"power": 0.7}
     model = bm.Model(y, bm.Zero(), bm.APARCH())
-    theta, likelihood = model.fix(values)._ensemble.theta[0], model._problem.likelihood
+    theta, likelihood = model.fix(values)._engine.theta[0], model._problem.likelihood
     steps = 1e-6 * np.eye(len(theta))
     differences = [(likelihood.rows(theta + h) - likelihood.rows(theta - h)).sum() for h in steps]
     assert_allclose(likelihood.value_and_gradient(theta)[1], np.divide(differences, 2e-6), 1e-6)

@@ -30,7 +30,13 @@ def test_a_saved_fit_gives_its_own_figures_and_saves_again(folder, name, expecte
     bm.load(folder / f"{name}.nc").save(tmp_path / "again.nc")
     for path in (folder / f"{name}.nc", tmp_path / "again.nc"):
         found = cases.figures_of_fit(bm.load(path))
-        assert found["words"] == expected["words"]
+        # Version 0.2.0 listed corr last for many series, where it now has its usual place.
+        labels, old_labels = found["words"]["labels"], expected["words"]["labels"]
+        assert labels == old_labels or isinstance(bm.load(path), bm.PanelFit | bm.PanelPosterior)
+        assert sorted(labels) == sorted(old_labels)
+        assert found["words"] | {"labels": old_labels} == expected["words"]
+        for what in found["numbers"].keys() & {"params", "std_err", "means", "last draw"}:
+            found["numbers"][what] = [found["numbers"][what][labels.index(x)] for x in old_labels]
         for what, values in expected["numbers"].items():
             np.testing.assert_allclose(found["numbers"][what], values, 1e-8, 1e-12, err_msg=what)
 

@@ -45,8 +45,9 @@ def fitted_counts(problem: Problem, lags: int) -> FittedCounts:
     counts &= ~layout.powers.any(axis=1) & (lags > 1)
     variances, correlations = np.zeros(problem.k, dtype=int), 0
     for parameter in volatility.parameters(problem.spec.sizes):
-        fitted = counts[layout.entries(parameter)]
-        if parameter.name in ("omega", "corr", "variance_slope") or not fitted.any():
+        if parameter.name in ("omega", "corr", "variance_slope"):
+            continue
+        if not (fitted := counts[layout.entries(parameter)]).any():
             continue
         if not isinstance(volatility, Correlated):
             variances[:], correlations = 1, 1

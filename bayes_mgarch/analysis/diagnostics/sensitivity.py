@@ -3,12 +3,17 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from bayes_mgarch.analysis import labels
+from bayes_mgarch.analysis.spillovers.directions import directions
 from bayes_mgarch.core.likelihood.density import log_density
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters.inverse import coordinates_of, points_of
+from bayes_mgarch.support.summary import Summary
 
+# Kallioinen and others (2024) count a sensitivity above this as notable.
 THRESHOLD = 0.05
 
 
@@ -47,3 +52,18 @@ def power_scaling(problem: Problem, theta: np.ndarray) -> np.ndarray:
                 warnings.filterwarnings("ignore", "DataTree.ds is deprecated", FutureWarning)
                 row[:] = psense(xr.DataTree.from_dict(groups), group=group)["theta"]
     return found
+
+
+def summary(problem: Problem, theta: np.ndarray) -> Summary:
+    """The table of `Posterior.prior_sensitivity`."""
+    prior, likelihood = power_scaling(problem, theta)
+    moved, informed = prior >= THRESHOLD, likelihood >= THRESHOLD
+    flags = np.select([moved & informed, moved], ["conflict", "weak data"], "")
+    columns = {"prior": prior, "likelihood": likelihood, "flag": flags}
+    note = (
+        f"A flag marks a sensitivity to the prior of {THRESHOLD} or more. "
+        "conflict: prior and data may pull apart; weak data: the prior does most of the work. "
+        "Sample again with other priors= to see whether it matters."
+    )
+    table, facts = pd.DataFrame(columns, problem.labels[problem.free]), labels.facts(problem)
+    return Summary("Sensitivity to power scaling", table, facts, [note], directions(problem))

@@ -16,7 +16,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from bayes_mgarch.core.simulation.ensemble import CHUNK
+from bayes_mgarch.core.simulation.engine import CHUNK
 from bayes_mgarch.support.algebra import unit_diagonal
 
 type HalfLives = Sequence[tuple[float, float]]

@@ -1,20 +1,25 @@
-"""Expectations of future rows that, but for a premium in the mean, need no simulation.
+"""Expectations of future returns and covariances, which mostly need no simulation.
 
 None restates a model's equations: each runs them on a few chosen shocks.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.core.simulation.dynamics import Dynamics, correlate
-from bayes_mgarch.core.simulation.ensemble import Ensemble, matching_noise
-from bayes_mgarch.core.simulation.paths import Future, check_defined, fresh_noise, in_chunks, walk
+from bayes_mgarch.core.simulation.dynamics import Steps
+from bayes_mgarch.core.simulation.engine import Engine
+from bayes_mgarch.core.simulation.paths import Future, check_defined, fresh_noise, walk
+from bayes_mgarch.parts.copula import Copula
 from bayes_mgarch.parts.volatility.base import Expectation
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
 
-# Where the risk in a future mean is simulated: so many paths in all, and at least so many a draw.
-_RISK_PATHS, _RISK_PATHS_EACH = 40_000, 50
+# A future premium in the mean is simulated on as many paths as a forecast has by default ...
+_PREMIUM_PATHS = 40_000
+# ... but each draw of a posterior gets enough for its own mean to be within a few percent.
+_LEAST_PREMIUM_PATHS_PER_DRAW = 50
 
 
 def in_logs(problem: Problem) -> np.ndarray:
@@ -27,12 +32,17 @@ def in_logs(problem: Problem) -> np.ndarray:
 
 
 def has_infinite_variances(problem: Problem) -> bool:
-    """Beyond one step."""
-    exponential = problem.spec.volatility.expectation is Expectation.EXPONENTIAL
-    return exponential and not problem.spec.dist.has_light_tails
+    """Whether some variance has no finite expectation beyond one step."""
+    if problem.spec.volatility.expectation is not Expectation.EXPONENTIAL:
+        return False
+    if isinstance(dist := problem.spec.dist, Copula):
+        margins = zip(dist.each(problem.k), in_logs(problem), strict=True)
+        return any(is_in_logs and not own.has_light_tails for own, is_in_logs in margins)
+    return not dist.has_light_tails
 
 
 def check_finite(problem: Problem, what: str, cure: str) -> None:
+    """Refuse a result that rests on an infinite variance."""
     if has_infinite_variances(problem):
         raise UndefinedError(
             f"Beyond one step, the {what} of EGARCH is infinite under {problem.spec.dist}: the "
@@ -58,99 +68,116 @@ def has_exact_covariances(problem: Problem) -> bool:
     return alone or problem.spec.volatility.expectation is Expectation.LINEAR
 
 
-def expected_covariances(ensemble: Ensemble, dynamics: Dynamics, future: Future) -> np.ndarray:
-    """E vech H (draw, step, pair), exact in step one and wherever the recursion is linear.
+def stepped(dynamics: Steps, future: Future, packed: bool) -> np.ndarray:
+    """E vech H (draw, step, pair) if `packed`, or else E h (draw, step, series).
 
-    The state of a linear recursion depends on the innovation through its second moments alone,
-    so a few points with those moments give its expectation exactly.
+    It is exact in the first step, and wherever the recursion is linear.
     """
-    noise, expected = matching_noise(ensemble), []
+    expected = []
     for step, regressors in enumerate(future):
         with np.errstate(all="ignore"):
             covariance = dynamics.predict(*regressors)[1]
-            expected.append(covariance.packed()[..., 0])
+            expected.append((covariance.packed() if packed else covariance.diagonal())[..., 0])
             if step + 1 < len(future):
-                dynamics.advance(correlate(covariance, noise))
-                dynamics.merge_paths()
+                dynamics.skip()
     return np.stack(expected, axis=1)
 
 
-def _exponential_variances(ensemble: Ensemble, future: Future) -> np.ndarray:
+def _exponential_variances(engine: Engine, future: Future) -> np.ndarray:
     """E h (draw, step, series) where ln h is linear in each past max(z, 0) and min(z, 0).
 
     Paths with a first z of 0, 1 and -1, and none after, give the slopes c on either side. For a
     symmetric z, each side then adds E[exp(c z) 1(z > 0)] to that shock's factor (Nelson 1991).
     """
-    dynamics, dist, logs = ensemble.dynamics(), ensemble.problem.spec.dist, []
+    dynamics, logs = engine.dynamics(variances_suffice=True), []
     with np.errstate(all="ignore"):
         for step, regressors in enumerate(future):
             h = dynamics.predict(*regressors)[1].diagonal()
             logs.append(np.log(h) + np.zeros(3))
             dynamics.advance(np.sqrt(h) * np.array([0, 1, -1]) * (step == 0))
         calm, *shocked = np.moveaxis(np.stack(logs, axis=1), -1, 0)
-        rises, falls = (
-            dist.log_upper_exponential(ensemble.innovation(2), c) for c in shocked - calm
-        )
-        factors = np.logaddexp(rises, falls)
-        return np.exp(calm + factors.cumsum(axis=1))
+        p = engine.innovation(2)
+        rises, falls = (engine.dist.log_upper_exponential(p, c) for c in shocked - calm)
+        return np.exp(calm + np.logaddexp(rises, falls).cumsum(axis=1))
 
 
-def covariances(ensemble: Ensemble, future: Future) -> np.ndarray:
-    """E vech H (draw, step, pair): exact in step one, and later as the two `has_exact_` say."""
-    k, logs, parts = ensemble.problem.k, in_logs(ensemble.problem), []
-    for _, part in in_chunks(ensemble, 2 * k * vech.size(k)):
-        parts.append(expected_covariances(part, part.dynamics(), future))
+def _by_chunk(engine: Engine, future: Future, packed: bool) -> Iterator[np.ndarray]:
+    """`stepped` for a few draws at a time, with the exact variances of EGARCH."""
+    k, logs = engine.problem.k, in_logs(engine.problem)
+    for _, part in engine.chunks(2 * k * (vech.size(k) if packed else k)):
+        expected = stepped(part.dynamics(variances_suffice=not packed), future, packed)
         if logs.any() and len(future) > 1:
-            variances = _exponential_variances(part, future)
-            parts[-1][:, 1:, vech.diagonal(k)[logs]] = variances[:, 1:, logs]
-    check_defined(expected := np.concatenate(parts), ensemble)
-    return expected
+            places = vech.diagonal(k)[logs] if packed else logs
+            expected[:, 1:, places] = _exponential_variances(part, future)[:, 1:, logs]
+        check_defined(expected, engine)
+        yield expected
+
+
+def covariances_by_chunk(engine: Engine, future: Future) -> Iterator[np.ndarray]:
+    """`covariances`, for a few draws at a time."""
+    return _by_chunk(engine, future, packed=True)
+
+
+def covariances(engine: Engine, future: Future) -> np.ndarray:
+    """E vech H (draw, step, pair). The two `has_exact_` functions say where it is exact."""
+    return np.concatenate(list(covariances_by_chunk(engine, future)))
+
+
+def variances(engine: Engine, future: Future) -> np.ndarray:
+    """E h (draw, step, series), which is the diagonal of `covariances`."""
+    if engine.has_separate_variances:
+        return np.concatenate(list(_by_chunk(engine, future, packed=False)))
+    return covariances(engine, future)[..., vech.diagonal(engine.problem.k)]
 
 
 def with_variances(simulated: np.ndarray, exact: np.ndarray, pooled: bool = False) -> np.ndarray:
-    """Simulated covariances (draw, step, pair), rescaled to the exact ones' diagonal.
+    """Simulated covariances (draw, step, pair), rescaled to the `exact` variances.
 
     That takes out most of their error. If `pooled`, it is the means over draws that are matched:
     a ratio from the few paths of one draw would be biased.
     """
-    k = vech.order(exact.shape[-1])
-    wanted, found = exact[..., vech.diagonal(k)], simulated[..., vech.diagonal(k)]
-    scale = np.sqrt(wanted.mean(axis=0) / found.mean(axis=0) if pooled else wanted / found)
+    k = exact.shape[-1]
+    found = simulated[..., vech.diagonal(k)]
+    scale = np.sqrt(exact.mean(axis=0) / found.mean(axis=0) if pooled else exact / found)
     rows, columns = vech.indices(k)
     return simulated * scale[..., rows] * scale[..., columns]
 
 
-def _expected_risks(ensemble: Ensemble, future: Future) -> np.ndarray:
+def _expected_risks(engine: Engine, future: Future) -> np.ndarray:
     """E √h or E h (draw, step, series), whichever the mean pays a premium for."""
-    problem, mean = ensemble.problem, ensemble.problem.spec.mean
+    problem, mean = engine.problem, engine.problem.spec.mean
     if len(future) == 1 or (mean.in_mean == "variance" and has_exact_variances(problem)):
-        return mean.risk(covariances(ensemble, future)[..., vech.diagonal(problem.k)])
-    paths = max(_RISK_PATHS // len(ensemble), _RISK_PATHS_EACH)
-    rng, risks = np.random.default_rng(0), np.empty((len(ensemble), len(future), problem.k))
-    for draws, part in in_chunks(ensemble, paths * vech.size(problem.k)):
-        steps = walk(part.dynamics(), future, fresh_noise(part, paths, rng))
-        for step, (y, H) in enumerate(steps):
-            check_defined(y, ensemble)
+        return mean.risk(variances(engine, future))
+    paths = max(_PREMIUM_PATHS // len(engine), _LEAST_PREMIUM_PATHS_PER_DRAW)
+    rng, risks = np.random.default_rng(0), np.empty((len(engine), len(future), problem.k))
+    for draws, part in engine.chunks(paths * vech.size(problem.k)):
+        dynamics = part.dynamics(variances_suffice=engine.has_separate_variances)
+        for step, (y, H) in enumerate(walk(dynamics, future, fresh_noise(part, paths, rng))):
+            check_defined(y, engine)
             risks[draws, step] = mean.risk(H.diagonal()).mean(axis=-1)
     return risks
 
 
-def mean_and_responses(ensemble: Ensemble, future: Future) -> tuple[np.ndarray, np.ndarray]:
+def mean_and_responses(engine: Engine, future: Future) -> tuple[np.ndarray, np.ndarray]:
     """E y (draw, step, series), and its response Ψ (draw, step, series, source) to the first e.
 
-    Ψ leaves out what a shock does to a premium in the mean. If that premium is paid for an infinite
-    risk, both are NaN beyond one step.
+    If no series' mean depends on another's past, Ψ holds its diagonal alone, as one column: see
+    `times`. It leaves out what a shock does to a premium in the mean. If that premium is paid for
+    an infinite risk, both results are NaN beyond one step.
     """
-    problem, k = ensemble.problem, ensemble.problem.k
-    has_premium, sd = bool(problem.spec.mean.in_mean), problem.data.scales[:k]
+    problem, k = engine.problem, engine.problem.k
+    has_premium, sd = bool(problem.spec.mean.in_mean), problem.resid_sd[:, None]
     defined = future[:1] if has_premium and has_infinite_variances(problem) else future
-    risks = _expected_risks(ensemble, defined) if has_premium else None
-    y = np.full((len(ensemble), len(future), k, k + 1), np.nan)
-    for draws, part in in_chunks(ensemble, (k + 1) * vech.size(k)):
-        dynamics = part.dynamics()
+    risks = _expected_risks(engine, defined) if has_premium else None
+    # The first path has no shock. Each other one has a shock to one series, or to all of them.
+    is_coupled = problem.spec.mean.couples_series
+    first = sd * (np.eye(k, k + 1, 1) if is_coupled else np.array([0.0, 1.0]))
+    y = np.full((len(engine), len(future), *first.shape), np.nan)
+    per_path = k if engine.has_separate_variances else vech.size(k)
+    for draws, part in engine.chunks(first.shape[1] * per_path):
+        dynamics = part.dynamics(variances_suffice=True)
         for step, regressors in enumerate(defined):
-            # The first path has no shock, and each other one a shock to one series.
-            e = np.eye(k, k + 1, 1) * sd[:, None] if step == 0 else np.zeros((k, k + 1))
+            e = first if step == 0 else np.zeros_like(first)
             risk = None if risks is None else risks[draws, step, :, None]
             with np.errstate(all="ignore"):
                 y[draws, step] = dynamics.predict(*regressors, risk)[0] + e
@@ -158,7 +185,12 @@ def mean_and_responses(ensemble: Ensemble, future: Future) -> tuple[np.ndarray, 
                     dynamics.advance(e[None])
     if not np.isfinite(y[:, : len(defined)]).all():
         raise UndefinedError("The mean is not stationary, and overflows. Use a shorter horizon.")
-    return y[..., 0], (y[..., 1:] - y[..., :1]) / sd
+    return y[..., 0], (y[..., 1:] - y[..., :1]) / (sd.T if is_coupled else sd)
+
+
+def times(responses: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """The matrix product Ψ M, where a diagonal Ψ is held as one column."""
+    return responses * matrices if responses.shape[-1] == 1 else responses @ matrices
 
 
 def convolved(responses: np.ndarray, covariances: np.ndarray) -> np.ndarray:
@@ -168,7 +200,7 @@ def convolved(responses: np.ndarray, covariances: np.ndarray) -> np.ndarray:
         psi, H = responses[:, j : j + 1], covariances[:, : steps - j]
         # Once the responses have settled, all later lags can be taken at once.
         settled = np.allclose(responses[:, j:], psi, rtol=1e-13, atol=1e-13)
-        total[:, j:] += psi @ (H.cumsum(axis=1) if settled else H) @ psi.mT
+        total[:, j:] += times(psi, times(psi, H.cumsum(axis=1) if settled else H).mT)
         if settled:
             break
     return total

@@ -13,16 +13,16 @@ from bayes_mgarch.analysis.forecasting.predictive import QUANTILES_EXIST, Predic
 from bayes_mgarch.analysis.risk.conditional import is_elliptical
 from bayes_mgarch.analysis.risk.next_row import NextRow
 from bayes_mgarch.analysis.risk.sample import Sample
-from bayes_mgarch.core.simulation.ensemble import band
+from bayes_mgarch.core.simulation.intervals import band
 from bayes_mgarch.support import vech
 
 type Measure = Callable[[NextRow | Sample], np.ndarray]
 """One of the methods that those two share, with its arguments: it gives (draw, step, ...)."""
 
 
-class Figure(NamedTuple):
-    """Each (step, ...): of the mixture over draws, its interval over them, and its Monte Carlo
-    standard error."""
+class RiskEstimate(NamedTuple):
+    """A measure of the mixture over draws, its interval over them, and its Monte Carlo standard
+    error. Each is (step, ...)."""
 
     estimate: np.ndarray
     lower: np.ndarray
@@ -35,38 +35,42 @@ class Losses:
     """The losses of a forecast, with the latest simulated paths kept."""
 
     predictive: Predictive
-    # With one, shocks are drawn from it, and not from the fitted innovation.
+    # If it is given, shocks are drawn from it, and not from the fitted innovation.
     history: PastShocks | None = None
     _latest: dict[str, tuple[np.ndarray, Sample]] = field(default_factory=dict)
 
     @cached_property
     def _next_row(self) -> NextRow:
         predictive = self.predictive
-        covariance = expectations.covariances(predictive.ensemble, predictive.future[:1])
-        return NextRow(predictive.ensemble, predictive.means[0][:, 0], covariance[:, 0])
+        covariance = expectations.covariances(predictive.engine, predictive.future[:1])
+        return NextRow(predictive.engine, predictive.means[0][:, 0], covariance[:, 0])
 
     @cached_property
     def _first_step(self) -> tuple[NextRow, NextRow] | tuple[Sample, Sample] | None:
         """The next returns, mixed over draws and under each; None if they must be simulated."""
-        row, problem = self._next_row, self.predictive.ensemble.problem
+        problem = self.predictive.engine.problem
         if self.history is not None:
-            resid = np.linalg.cholesky(vech.unpack(row.covariance)) @ self.history.shocks
-            returns = (row.mean[..., None] + resid).mT[:, :, None]
+            row = self._next_row
+            dynamics = row.engine.dynamics(variances_suffice=True)
+            mean, _ = dynamics.predict(*self.predictive.future[0])
+            shocks = np.linalg.cholesky(vech.unpack(row.covariance)) @ self.history.shocks
+            returns = (mean + dynamics.residuals(shocks)).mT[:, :, None]
             return Sample(returns).pooled(), Sample(returns, self.history.weights[..., None])
         if problem.k == 1 or is_elliptical(problem.spec.dist):
-            return row, replace(row, apart=True)
+            return self._next_row, replace(self._next_row, apart=True)
         return None
 
     @property
     def are_simulated(self) -> bool:
-        """Whether any step is."""
+        """Whether the losses of any step are simulated."""
         return len(self.predictive.future) > 1 or self._first_step is None
 
     def _simulated(self, directions: np.ndarray | None = None) -> Sample:
         predictive, history = self.predictive, self.history
-        source = tails.fitted_source(predictive.ensemble) if history is None else history.draw
+        predictive.check_paths()
+        source = tails.fitted_source(predictive.engine) if history is None else history.draw
         size = predictive.paths_each, predictive.seed
-        return tails.simulate(predictive.ensemble, predictive.future, source, *size, directions)
+        return tails.simulate(predictive.engine, predictive.future, source, *size, directions)
 
     @cached_property
     def paths(self) -> Sample:
@@ -87,21 +91,24 @@ class Losses:
 
     def _sample_for(self, portfolios: np.ndarray) -> Sample:
         """Paths that favour the losses of these portfolios (portfolio, series)."""
-        predictive, k = self.predictive, self.predictive.ensemble.problem.k
-        values = len(predictive.ensemble) * predictive.paths_each * len(predictive.future) * k
-        if tails.candidates_for(values) == 1:
+        predictive, k = self.predictive, self.predictive.engine.problem.k
+        values = len(predictive.engine) * predictive.paths_each * len(predictive.future) * k
+        is_steerable = predictive.takes_given_shocks or self.history is not None
+        if not is_steerable or tails.candidates_for(values) == 1:
             return self.paths
         return self._kept(
             "mixed", portfolios, lambda: self._simulated(self._directions(portfolios))
         )
 
     def _by_draw_for(self, portfolios: np.ndarray) -> Sample:
-        """Such paths, with enough of them under each of what may be fewer draws."""
+        """Such paths, with enough of them under each draw, of which there may be fewer."""
         if self.history is not None:
             return self._sample_for(portfolios)
 
         def make() -> Sample:
             (few, paths), predictive = self.predictive.fewer_draws, self.predictive
+            if not predictive.takes_given_shocks:
+                return Sample(predictive.simulate(few, paths, common=True).returns)
             directions = self._directions(portfolios)
             return tails.simulate_in_common(
                 few, predictive.future, paths, predictive.seed, directions
@@ -111,7 +118,7 @@ class Losses:
 
     def check_means_exist(self, w: np.ndarray) -> None:
         """Refuse a mean loss of a portfolio that has none."""
-        problem = self.predictive.ensemble.problem
+        problem = self.predictive.engine.problem
         several_steps = len(self.predictive.future) > 1
         if several_steps and self.history is None and w[expectations.in_logs(problem)].any():
             expectations.check_finite(problem, "expected shortfall", QUANTILES_EXIST)
@@ -132,11 +139,11 @@ class Losses:
         error[0] *= self._first_step is None
         return error
 
-    def figure(self, measure: Measure, portfolios: np.ndarray, prob: float) -> Figure:
+    def with_interval(self, measure: Measure, portfolios: np.ndarray, prob: float) -> RiskEstimate:
         """The estimate, with its interval and its error."""
         estimate = self.estimate(measure, portfolios)
         ends, error = band(estimate[None], prob), np.zeros_like(estimate)
-        is_posterior = len(self.predictive.ensemble) > 1
+        is_posterior = len(self.predictive.engine) > 1
         if self.are_simulated:
             error = self.error(measure, portfolios)
         if is_posterior and self.are_simulated:
@@ -145,17 +152,18 @@ class Losses:
             ends = band(measure(own) - measure(own.pooled()) + estimate, prob)
         if is_posterior and self._first_step is not None:
             ends[:, 0] = band(measure(self._first_step[1])[:, 0], prob)
-        return Figure(estimate, ends[0], ends[1], error)
+        return RiskEstimate(estimate, ends[0], ends[1], error)
 
     def return_band(self, prob: float, cumulative: bool) -> np.ndarray:
         """The ends of the predictive interval (2, step, series)."""
-        k, steps = self.predictive.ensemble.problem.k, len(self.predictive.future)
+        k, steps = self.predictive.engine.problem.k, len(self.predictive.future)
         # The probability below each end. This also checks `prob`.
         ends, levels = np.empty((2, steps, k)), band(np.array([0.0, 1.0]), prob)
-        for i, w in enumerate(np.eye(k)):
-            if self.are_simulated:
+        if self.are_simulated:
+            for i in range(k):
                 returns = self.paths.returns[..., i].reshape(-1, steps)
                 ends[..., i] = band(returns.cumsum(axis=1) if cumulative else returns, prob)
-            if self._first_step is not None:
-                ends[:, 0, i] = [-self._first_step[0].value_at_risk(w, x).item() for x in levels]
+        if self._first_step is not None:
+            each = (self._first_step[0].of_each("value_at_risk", np.eye(k), x) for x in levels)
+            ends[:, 0] = [-loss[0, 0] for loss in each]
         return ends

@@ -9,9 +9,12 @@ from math import comb
 
 import numpy as np
 
-from bayes_mgarch.core.simulation.ensemble import Ensemble
+from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.polynomials import inverse_roots
+
+# The weights of past squares in a variance are checked for a negative one up to this lag.
+_CHECKED_LAGS = 200
 
 
 def _continued(first: np.ndarray, ar: np.ndarray, count: int, driven: bool) -> np.ndarray:
@@ -34,10 +37,10 @@ class Squares:
     even_moment: Callable[[int], np.ndarray]  # E z^order
 
     @classmethod
-    def of(cls, ensemble: Ensemble) -> "Squares":
-        """Refused unless each series follows a symmetric GARCH of its own."""
-        spec = ensemble.problem.spec
-        sides = ensemble.implied.own_garch
+    def of(cls, engine: Engine) -> "Squares":
+        """It refuses a model unless each series follows a symmetric GARCH of its own."""
+        spec = engine.problem.spec
+        sides = engine.implied.own_garch
         if sides is None:
             raise UndefinedError(
                 "This model has no closed form for it: each series would have to follow a "
@@ -50,8 +53,13 @@ class Squares:
             )
         lags = max(side.shape[1] for side in sides)
         alpha, beta = (np.pad(x.mT, [(0, 0), (0, 0), (0, lags - x.shape[1])]) for x in sides)
-        p = ensemble.innovation(1)
-        return cls(alpha, beta, lambda order: np.asarray(spec.dist.even_moment(p, order)))
+        each = engine.margins if engine.has_copula else [engine]
+
+        def even_moment(order: int) -> np.ndarray:
+            ones = np.ones((len(engine), 1))
+            return np.hstack([x.dist.even_moment(x.innovation(1), order) * ones for x in each])
+
+        return cls(alpha, beta, even_moment)
 
     @property
     def ar(self) -> np.ndarray:
@@ -67,7 +75,9 @@ class Squares:
         # A negative coefficient is harmless if every past square still has a positive weight.
         doubtful = ((self.alpha < 0) | (self.beta < 0)).any(axis=-1)
         with np.errstate(over="ignore", invalid="ignore"):
-            weights = _continued(self.alpha[doubtful], self.beta[doubtful], 200, driven=True)
+            weights = _continued(
+                self.alpha[doubtful], self.beta[doubtful], _CHECKED_LAGS, driven=True
+            )
         if (weights < 0).any():
             raise UndefinedError(
                 "Negative coefficients let a large shock turn the variance negative, so the "
@@ -106,7 +116,7 @@ class Squares:
         if self.alpha[..., 1:].any() or self.beta[..., 1:].any():
             raise UndefinedError(
                 "Moments past the fourth have a closed form for GARCH(1,1) and ARCH(1) alone. "
-                "Take the figure from a long path of simulate() instead."
+                "Take the moment from a long path of simulate() instead."
             )
         self._check_positive()
         alpha, beta = self.alpha[..., 0], self.beta[..., 0]

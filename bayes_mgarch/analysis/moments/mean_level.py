@@ -28,7 +28,7 @@ def unconditional_mean(problem: Problem, thetas: np.ndarray) -> np.ndarray:
 def unconditional_mean_and_error(
     problem: Problem, theta: np.ndarray, covariance: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
-    """At an estimate on the ARMA ridge, by the delta method from its covariance, if it has one.
+    """The mean at an estimate where ar and ma cancel, and its standard error by the delta method.
 
     The chance dynamics that the ridge fits can make that error too small, so it is at least that
     of the mean of white noise.
@@ -44,5 +44,5 @@ def unconditional_mean_and_error(
     slopes, matrix = (unconditional_mean(problem, moved) - means) / steps, covariance[used][:, used]
     variances = np.vecdot(slopes.T @ np.nan_to_num(matrix), slopes.T)
     is_known = ~slopes[np.isnan(matrix.diagonal())].any(axis=0)
-    of_noise = problem.data.scales[: problem.k] ** 2 / problem.nobs
+    of_noise = problem.resid_sd**2 / problem.nobs
     return means, np.sqrt(np.where(is_known, np.maximum(variances, of_noise), np.nan))

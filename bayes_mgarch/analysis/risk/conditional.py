@@ -1,4 +1,4 @@
-"""What some residuals of a row say about the others, under normal and Student t innovations."""
+"""What some residuals of one date say about the others, under normal and Student t innovations."""
 
 from dataclasses import dataclass
 
@@ -15,8 +15,8 @@ def is_elliptical(dist: Innovation) -> bool:
 
 
 def after_seeing(p: Values, distance: np.ndarray, count: int) -> tuple[np.ndarray, Values]:
-    """So many residuals have come, with e′H⁻¹e = distance. The factor on the covariance that is
-    left for the rest, and their innovation's parameters (Ding 2016, for the t)."""
+    """The factor on the covariance that is left for the other residuals, and their innovation's
+    parameters, once `count` residuals with e′H⁻¹e = `distance` are known (Ding 2016, for the t)."""
     if "nu" not in p:
         return np.ones_like(distance), p
     nu = p["nu"]
@@ -25,7 +25,7 @@ def after_seeing(p: Values, distance: np.ndarray, count: int) -> tuple[np.ndarra
 
 @dataclass(frozen=True)
 class Conditional:
-    """A row's residuals given some of them: `mean` (draw, series), plus `root` (draw, series,
+    """The residuals given some of them. They are `mean` (draw, series), plus `root` (draw, series,
     unknown) times an innovation with the parameters `p` (draw,)."""
 
     dist: Innovation
@@ -52,6 +52,10 @@ class Conditional:
         L = L[:, np.argsort(order)]
         root = L[..., count:] * np.sqrt(factor)[:, None, None]
         return cls(dist, p, np.matvec(L[..., :count], z), root)
+
+    def __getitem__(self, draws: np.ndarray) -> "Conditional":
+        p = {name: x[draws] for name, x in self.p.items()}
+        return Conditional(self.dist, p, self.mean[draws], self.root[draws])
 
     def noise(self, p: Values, rng: np.random.Generator, pairs: int) -> np.ndarray:
         """Opposite pairs of innovations (..., unknown, 2 pairs), with p shaped to suit. Where there

@@ -7,9 +7,8 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.analysis.risk import bounded
-from bayes_mgarch.core.simulation.ensemble import CHUNK, Quantity
+from bayes_mgarch.core.simulation.engine import CHUNK, Quantity
 from bayes_mgarch.parts.volatility.base import Covariance
-from bayes_mgarch.support import vech
 from bayes_mgarch.support.checks import by_series, positions
 
 type Rule = Callable[[np.ndarray], np.ndarray]
@@ -17,27 +16,26 @@ type Bounds = tuple[np.ndarray, np.ndarray]
 
 
 def through_time(rule: Rule) -> Quantity:
-    """The rule as a quantity (..., n, time). It gets a stretch of rows at a time."""
+    """The rule as a quantity (..., n, time). It gets a block of observations at a time."""
 
     def quantity(resid: np.ndarray, covariance: Covariance) -> np.ndarray:
         *lead, k, rows = resid.shape
         length, parts = max(CHUNK // (k * k * int(np.prod(lead))), 1), []
         for begin in range(0, rows, length):
-            packed = covariance.in_rows(slice(begin, begin + length)).packed()
-            parts.append(rule(vech.unpack(packed.mT)).mT)
+            parts.append(rule(covariance.in_rows(slice(begin, begin + length)).matrices()).mT)
         return np.concatenate(parts, axis=-1)
 
     return quantity
 
 
 def asset_and_hedges(asset: Any, hedges: Any, series: tuple[str, ...]) -> tuple[int, list[int]]:
-    """Where they are among the series. By default the hedges are all the others."""
-    held, *more = positions(asset, series, "asset")
-    others = [i for i in range(len(series)) if i != held]
+    """The positions of the asset and its hedges, which by default are all the other series."""
+    own, *more = positions(asset, series, "asset")
+    others = [i for i in range(len(series)) if i != own]
     used = others if hedges is None else positions(hedges, series, "hedges")
-    if more or held in used:
+    if more or own in used:
         raise ValueError("asset must be one series, and not among the hedges.")
-    return held, used
+    return own, used
 
 
 def hedge_ratios(asset: int, hedges: list[int]) -> Rule:
@@ -56,10 +54,11 @@ def betas(market: np.ndarray) -> Rule:
 
 
 def minimum_variance(among: list[int], bounds: Bounds | None = None) -> Rule:
-    """Of these series. Without bounds it is H⁻¹ 1, scaled to sum to one."""
+    """The weights of least variance among these series. Without bounds they are H⁻¹ 1, scaled."""
 
     def weights(H: np.ndarray) -> np.ndarray:
-        H = H[..., among, :][..., among]
+        if among != list(range(H.shape[-1])):
+            H = H[..., among, :][..., among]
         if bounds is not None:
             return bounded.minimum_variance(H, *bounds)
         raw = np.linalg.solve(H, np.ones(len(among)))

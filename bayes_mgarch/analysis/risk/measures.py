@@ -1,17 +1,17 @@
-"""Value at risk and expected shortfall. Both are losses: a positive figure is a fall."""
+"""Value at risk and expected shortfall. Both are losses: a positive value is a fall."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from bayes_mgarch.core.simulation.ensemble import CHUNK, Ensemble
+from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.parts.base import Values
 from bayes_mgarch.parts.innovations import Innovation
-from bayes_mgarch.parts.volatility.base import Covariance
-from bayes_mgarch.support import vech
 from bayes_mgarch.support.checks import by_series
+from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.notes import Note
 
 
 def portfolios(
@@ -34,12 +34,29 @@ def market_weights(market: Any, series: tuple[str, ...], argument: str = "market
     return portfolios(weights, series, argument)["portfolio"]
 
 
-def variance_of(w: np.ndarray, packed: np.ndarray) -> np.ndarray:
-    """w′ H w, for packed covariances (..., pair, case)."""
-    rows, columns = vech.indices(len(w))
-    weights = w[rows] * w[columns] * (1 + (rows != columns))
-    used = np.flatnonzero(weights)
-    return weights[used] @ packed[..., used, :]
+def several(series: tuple[str, ...], what: str) -> tuple[str, ...]:
+    """The names of the series, of which there must be two or more."""
+    if len(series) == 1:
+        raise UndefinedError(f"{what} needs two or more series. Fit them together, with DCC().")
+    return series
+
+
+def by_portfolio(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+    """One portfolio's table as it is, or the tables of several series under their names."""
+    return pd.concat(tables, names=["series"]) if len(tables) > 1 else next(iter(tables.values()))
+
+
+def check_has_formula(engine: Engine, w: np.ndarray) -> None:
+    """Refuse a portfolio whose next return is no `OneStep`."""
+    if engine.has_copula and np.count_nonzero(w) > 1:
+        raise UndefinedError(
+            Note(
+                "Under a copula, a portfolio's risk must be simulated anew for each observation.",
+                'Use forecast() for the next one, or backtest(model, window, method="two-step", '
+                "weights=...).",
+                command_line="Use the backtest command, with --method two-step and --weights.",
+            )
+        )
 
 
 @dataclass(frozen=True)
@@ -52,13 +69,13 @@ class OneStep:
     sd: np.ndarray
 
     @classmethod
-    def of(
-        cls, ensemble: Ensemble, w: np.ndarray, mean: np.ndarray, variance: np.ndarray
-    ) -> "OneStep":
+    def of(cls, engine: Engine, w: np.ndarray, mean: np.ndarray, variance: np.ndarray) -> "OneStep":
         """From the mean and the variance of the portfolio with these weights."""
-        dist, p = ensemble.problem.spec.dist, ensemble.innovation(1)
+        first = np.flatnonzero(w)[0]
+        own = engine.with_innovation_of(first)
         # Innovations of several series are symmetric. A short position in one turns its skew.
-        return cls(dist, dist.mirrored(p) if w[0] < 0 else p, mean, np.sqrt(variance))
+        p = own.dist.mirrored(own.innovation(1)) if w[first] < 0 else own.innovation(1)
+        return cls(own.dist, p, mean, np.sqrt(variance))
 
     def probability(self, x: np.ndarray) -> np.ndarray:
         """The predictive probability of a return below x (case,)."""
@@ -71,12 +88,12 @@ class OneStep:
         return -(self.mean * mass + self.sd * first) / level
 
     def each(self, level: float, shortfall: bool = False) -> np.ndarray:
-        """The figure under each draw (draw, case)."""
+        """The value at risk, or the expected shortfall, under each draw (draw, case)."""
         x = self.mean + self.sd * self.dist.quantile(self.p, level)
         return self._loss_below(x, level) if shortfall else -x
 
     def quantile(self, level: float) -> np.ndarray:
-        """Of the mixture over draws (case,)."""
+        """The quantile of the mixture over draws (case,)."""
         each = -self.each(level)
         if len(each) == 1:
             return each[0]
@@ -91,23 +108,11 @@ class OneStep:
         bracket, cases = (each.min(axis=0) - room, each.max(axis=0) + room), np.arange(len(room))
         return find_root(excess, bracket, args=(cases,), tolerances={"fatol": 1e-10}).x
 
+    def mixed(self, level: float, shortfall: bool = False) -> np.ndarray:
+        """The value at risk, or the expected shortfall, of the mixture over draws (case,)."""
+        return self.predictive(level)[1] if shortfall else -self.quantile(level)
+
     def predictive(self, level: float) -> tuple[np.ndarray, np.ndarray]:
         """The value at risk and the shortfall of the mixture over draws, each (case,)."""
         x = self.quantile(level)
         return -x, self._loss_below(x, level).mean(axis=0)
-
-
-def through_time(ensemble: Ensemble, weights: list[np.ndarray]) -> Iterator[list[OneStep]]:
-    """Each portfolio's return given the rows before it, for a stretch of rows at a time."""
-    y, done, held = ensemble.problem.inputs.y, 0, []
-
-    def moments(resid: np.ndarray, covariance: Covariance) -> np.ndarray:
-        mean, packed = y[:, done : done + resid.shape[-1]] - resid, covariance.packed()
-        return np.array([(w @ mean, variance_of(w, packed)) for w in weights])
-
-    for resid, covariance in ensemble.through_time():
-        held.append(moments(resid, covariance))
-        done += resid.shape[-1]
-        if done == y.shape[1] or len(held) * held[0].size > CHUNK:
-            stretch, held = np.concatenate(held, axis=-1), []
-            yield [OneStep.of(ensemble, w, *x) for w, x in zip(weights, stretch, strict=True)]

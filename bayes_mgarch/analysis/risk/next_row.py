@@ -1,16 +1,21 @@
-"""Risk measures of the next row, in closed form. They are those of `Sample`, for one step."""
+"""Risk measures of the next returns, in closed form: the methods of `Sample`, for one step."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bayes_mgarch.analysis.risk.conditional import after_seeing
-from bayes_mgarch.analysis.risk.measures import OneStep, variance_of
-from bayes_mgarch.core.simulation.ensemble import Ensemble
+from bayes_mgarch.analysis.risk.measures import OneStep
+from bayes_mgarch.core.simulation.engine import Engine, evenly_spaced
+from bayes_mgarch.parts.volatility.base import Covariance
 from bayes_mgarch.support import vech
 
-# CoVaR takes a CDF at each node of an integral, for each draw and each step of a search.
-_NODES, _COVAR_DRAWS = 64, 200
+# The nodes of the Gauss-Legendre integral over the market's tail, in a CoVaR.
+_NODES = 64
+# That integral takes a CDF at each node for each draw, in each step of a search.
+_COVAR_DRAWS = 200
+# Half the step, in standard deviations, of the central difference that gives a density.
+_DENSITY_STEP = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +26,7 @@ class NextRow:
     of each draw.
     """
 
-    ensemble: Ensemble
+    engine: Engine
     mean: np.ndarray
     covariance: np.ndarray
     apart: bool = False
@@ -30,18 +35,20 @@ class NextRow:
         """From (draw, ...) to (mixed, case, ...), where the first axis is averaged over."""
         return x[None] if self.apart else x[:, None]
 
+    def _variance(self, w: np.ndarray) -> np.ndarray:
+        return Covariance(core=self.covariance[..., None]).variance_of(w)[:, 0]
+
     def _portfolio(self, w: np.ndarray) -> OneStep:
-        variance = variance_of(w, self.covariance[..., None])[:, 0]
-        step = OneStep.of(self.ensemble, w, *map(self._laid_out, (self.mean @ w, variance)))
+        step = OneStep.of(self.engine, w, *map(self._laid_out, (self.mean @ w, self._variance(w))))
         return replace(step, p={name: self._laid_out(x[:, 0]) for name, x in step.p.items()})
 
     def _slopes(self, w: np.ndarray, step: OneStep) -> np.ndarray:
-        """Of each series' return on the portfolio's standardised return."""
+        """The slope of each series' return on the portfolio's standardised return."""
         covariances = np.array([vech.unpack(packed) @ w for packed in self.covariance])
         return self._laid_out(covariances) / step.sd[..., None]
 
     def probability(self, w: np.ndarray, x: float) -> np.ndarray:
-        """Of a return at or below x."""
+        """The probability of a return at or below x."""
         return self._portfolio(w).probability(np.array([x]))[:, None]
 
     def value_at_risk(self, w: np.ndarray, level: float) -> np.ndarray:
@@ -52,13 +59,23 @@ class NextRow:
         """The mean loss beyond the value at risk."""
         return self._portfolio(w).predictive(level)[1][:, None]
 
+    def of_each(self, name: str, portfolios: np.ndarray, level: float) -> np.ndarray:
+        """The "value_at_risk" or "expected_shortfall" of each portfolio, along a last axis."""
+        variances = np.column_stack([self._variance(w) for w in portfolios])
+        step = OneStep.of(self.engine, portfolios[0], self.mean @ portfolios.T, variances)
+        if self.apart:
+            return step.each(level, name == "expected_shortfall")[:, None]
+        return step.mixed(level, name == "expected_shortfall")[None, None]
+
     def losses_at(self, w: np.ndarray, level: float) -> np.ndarray:
         """Each series' mean loss, given that the portfolio's is its value at risk."""
         step = self._portfolio(w)
         z = (step.quantile(level) - step.mean) / step.sd
         expected = self._laid_out(self.mean) + self._slopes(w, step) * z[..., None]
         # Each draw counts by its density there, which is the slope of its CDF.
-        below, above = (step.dist.partial_moment(step.p, 0, z + d) for d in (-1e-4, 1e-4))
+        below, above = (
+            step.dist.partial_moment(step.p, 0, z + d) for d in (-_DENSITY_STEP, _DENSITY_STEP)
+        )
         density = (above - below) / step.sd
         shares = density / density.sum(axis=0)
         return -(shares[..., None] * expected).sum(axis=0)[:, None]
@@ -73,8 +90,8 @@ class NextRow:
 
     def covar(self, w: np.ndarray, level: float, series: list[int]) -> np.ndarray:
         """The value at risk of these series, given that the portfolio is at or beyond its own."""
-        some = np.unique(np.linspace(0, len(self.mean) - 1, _COVAR_DRAWS).astype(int))
-        few = NextRow(self.ensemble[some], self.mean[some], self.covariance[some], self.apart)
+        some = evenly_spaced(len(self.mean), _COVAR_DRAWS)
+        few = NextRow(self.engine[some], self.mean[some], self.covariance[some], self.apart)
         return np.stack([few._covar(w, level, i) for i in series], axis=-1)[:, None]
 
     def _covar(self, w: np.ndarray, level: float, i: int) -> np.ndarray:

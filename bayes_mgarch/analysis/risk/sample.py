@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+# The Monte Carlo error of a measure is taken from its spread over this many batches of paths.
 _BATCHES = 20
 
 
@@ -33,7 +34,7 @@ class Sample:
     weights: np.ndarray | None = None
 
     def pooled(self, paths: slice = slice(None)) -> "Sample":
-        """With all paths, or this slice of them, under one draw."""
+        """The sample with all paths, or this slice of them, put under one draw."""
         returns = self.returns.reshape(1, -1, *self.returns.shape[2:])[:, paths]
         weights = None if self.weights is None else self.weights.reshape(1, -1, 1)[:, paths]
         return Sample(returns, weights)
@@ -59,7 +60,7 @@ class Sample:
         return np.einsum("dpt,dptk->dtk", shares, self.returns.cumsum(axis=-2))
 
     def probability(self, w: np.ndarray, x: float) -> np.ndarray:
-        """Of a return at or below x."""
+        """The probability of a return at or below x."""
         return np.minimum(self._weighted(self._totals(w) <= x).mean(axis=1), 1.0)
 
     def value_at_risk(self, w: np.ndarray, level: float) -> np.ndarray:
@@ -73,10 +74,15 @@ class Sample:
         excess = self._weighted(np.maximum(edge - totals, 0))
         return excess.mean(axis=1) / level - edge[:, 0]
 
+    def of_each(self, name: str, portfolios: np.ndarray, level: float) -> np.ndarray:
+        """The "value_at_risk" or "expected_shortfall" of each portfolio, along a last axis."""
+        return np.stack([getattr(self, name)(w, level) for w in portfolios], axis=-1)
+
     def losses_at(self, w: np.ndarray, level: float) -> np.ndarray:
         """Each series' mean loss, given that the portfolio's is its value at risk.
 
-        It is the value at that point of a straight line through the paths nearby.
+        It is the value at that point of a straight line through the paths whose ranks are within
+        75% of the quantile's.
         """
         totals = self._totals(w)
         low, edge, high = (_quantile(totals, self.weights, level * x) for x in (0.25, 1, 1.75))

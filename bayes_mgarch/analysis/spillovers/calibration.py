@@ -9,7 +9,7 @@ from scipy.special import fdtrc
 from bayes_mgarch.analysis.spillovers.statistic import Tester, is_ratio
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.inference.mle import bootstrap
-from bayes_mgarch.inference.mle.methods import criteria
+from bayes_mgarch.inference.mle.criteria import criteria
 from bayes_mgarch.inference.mle.search import Search
 from bayes_mgarch.parts.volatility.ccc import CCC
 from bayes_mgarch.parts.volatility.dcc import DCC

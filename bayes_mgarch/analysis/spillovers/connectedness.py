@@ -6,21 +6,27 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_mgarch.analysis import labels
 from bayes_mgarch.analysis.forecasting import expectations
-from bayes_mgarch.analysis.risk import hedging
-from bayes_mgarch.core.simulation.ensemble import band
-from bayes_mgarch.core.simulation.fit_core import FitCore
+from bayes_mgarch.analysis.risk import hedging, measures
+from bayes_mgarch.core.simulation.engine import Engine
+from bayes_mgarch.core.simulation.intervals import band
 from bayes_mgarch.support import vech
+from bayes_mgarch.support.checks import check_prob
 from bayes_mgarch.support.summary import Summary
 
-_DRAWS = 200
+# Each draw's covariances are filtered through the whole sample.
+_MOST_DRAWS = 200
 _DIRECTIONS = ("to_others", "from_others", "net")
 
 
 def shares(responses: np.ndarray, H: np.ndarray) -> np.ndarray:
     """The generalised variance decomposition in percent (..., target, source), from the mean's
     moving-average matrices P (step, ..., k, k): θ_ij = Σ_h (P_h H)_ij² / H_jj, scaled by row."""
-    theta = sum(np.square(P @ H) for P in responses) / np.diagonal(H, 0, -2, -1)[..., None, :]
+    theta = (
+        sum(np.square(expectations.times(P, H)) for P in responses)
+        / np.diagonal(H, 0, -2, -1)[..., None, :]
+    )
     return 100 * theta / theta.sum(axis=-1, keepdims=True)
 
 
@@ -38,7 +44,7 @@ def _total(table: np.ndarray) -> np.ndarray:
 class Connectedness:
     """Diebold and Yilmaz's (2012) measures, in percent. Made by a fit's `connectedness`.
 
-    From a posterior, each figure is a mean over at most 200 draws.
+    From a posterior, each number is a mean over at most 200 draws.
 
     Attributes
     ----------
@@ -61,16 +67,17 @@ class Connectedness:
     ['to_others', 'from_others', 'net']
     """
 
-    def __init__(self, fit: FitCore, horizon: int, prob: float) -> None:
-        self._fit, self._horizon, self._prob = fit, horizon, prob
-        self._few = few = fit._ensemble.thinned(_DRAWS)
+    def __init__(self, engine: Engine, horizon: int, prob: float) -> None:
+        measures.several(engine.problem.data.series, "Connectedness")
+        check_prob(prob)
+        self._horizon, self._prob = horizon, prob
+        self._few = few = engine.thinned(_MOST_DRAWS)
         responses = expectations.mean_and_responses(few, [few.usual_regressors] * horizon)[1]
         if np.isnan(responses).any():
             expectations.check_finite(few.problem, "premium in the mean", "Use horizon=1.")
         self._responses = np.array([P for P in responses.swapaxes(0, 1) if P.any()])
-        filtered = map(few.problem.likelihood.filtered, few.theta)
-        usual = vech.unpack(np.array([H.packed().mean(axis=-1) for _, H in filtered]))
-        self._tables = shares(self._responses, usual)
+        sums = [sum(H.packed().sum(axis=-1) for _, H in few.filtered(i)) for i in range(len(few))]
+        self._tables = shares(self._responses, vech.unpack(np.array(sums)) / few.problem.nobs)
         names = few.problem.data.series
         axes = pd.Index(names, name="target"), pd.Index(names, name="source")
         self.table = pd.DataFrame(self._tables.mean(axis=0), *axes)
@@ -100,7 +107,7 @@ class Connectedness:
 
     @cached_property
     def through_time(self) -> dict[str, xr.Dataset]:
-        """With each row's covariance H_t in place of the mean one: `mean`, `lower` and `upper` of
+        """With each date's covariance H_t in place of the mean one: `mean`, `lower` and `upper` of
         "total" (time), and of "to_others", "from_others" and "net" (time, series).
 
         Examples
@@ -111,23 +118,19 @@ class Connectedness:
         >>> fit.connectedness(10).through_time["net"]["mean"].shape
         (300, 2)
         """
-        fit, k = self._fit, len(self.table)
+        problem, k = self._few.problem, len(self.table)
 
-        def figures(H: np.ndarray) -> np.ndarray:
+        def measured(H: np.ndarray) -> np.ndarray:
             table = shares(self._responses[:, :, None], H)
             directional = _by_direction(table).reshape(*H.shape[:2], -1)
             return np.concatenate([directional, _total(table)[..., None]], axis=-1)
 
-        values = self._few.bands(hedging.through_time(figures), self._prob)
-        ends = zip(("mean", "lower", "upper"), values, strict=True)
-        padded = {end: fit._padded(x) for end, x in ends}
-        totals = {end: ("time", x[:, -1]) for end, x in padded.items()}
-        found = {"total": xr.Dataset(totals, fit._coords("time"))}
+        values = self._few.bands(hedging.through_time(measured), self._prob)
+        values = np.array([labels.padded(problem, x) for x in values])
+        found = {"total": labels.banded(values[..., -1], ("time",), labels.coords(problem, "time"))}
         for i, name in enumerate(_DIRECTIONS):
-            own = {
-                end: (("time", "series"), x[:, i * k : (i + 1) * k]) for end, x in padded.items()
-            }
-            found[name] = xr.Dataset(own, fit._coords("time", "series"))
+            own, dims = values[..., i * k : (i + 1) * k], ("time", "series")
+            found[name] = labels.banded(own, dims, labels.coords(problem, *dims))
         return found
 
     def _summary(self) -> Summary:
@@ -154,7 +157,7 @@ class Connectedness:
         if not self._few.problem.spec.mean.couples_series:
             notes.append(
                 "In this mean no series depends on another's past, so the table reflects "
-                "same-row correlation alone and shows no lead. For leads, use a VARMA mean."
+                "contemporaneous correlation alone and shows no lead. For leads, use a VARMA mean."
             )
         return Summary("Connectedness, from column → to row", table, facts, notes)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.core.simulation.ensemble import Ensemble
+from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.support.errors import UndefinedError
 
 
@@ -21,15 +21,15 @@ def channels(problem: Problem) -> np.ndarray:
     return masks
 
 
-def effects(ensemble: Ensemble, masks: np.ndarray) -> np.ndarray:
+def effects(engine: Engine, masks: np.ndarray) -> np.ndarray:
     """(draw, source, target): how far the source moves the target's variance, as a share of it.
 
     The source's part is what the variance loses when its entries are set to zero. Its size is its
-    mean absolute deviation over the rows: a steady part moves nothing, and stands in for omega.
+    mean absolute deviation over the sample: a steady part moves nothing, and stands in for omega.
     """
-    filtered = ensemble.problem.likelihood.filtered
-    shares = np.zeros((len(ensemble), *masks.shape[:2]))
-    for share, theta in zip(shares, ensemble.theta, strict=True):
+    filtered = engine.problem.likelihood.filtered
+    shares = np.zeros((len(engine), *masks.shape[:2]))
+    for share, theta in zip(shares, engine.theta, strict=True):
         whole = filtered(theta)[1].diagonal()
         for source, target in np.argwhere(masks.any(axis=-1)):
             h, cut = whole[target], filtered(theta * ~masks[source, target])[1].diagonal()[target]

@@ -8,14 +8,14 @@ from scipy.special import logsumexp
 
 from bayes_mgarch.analysis.forecasting import expectations, historical
 from bayes_mgarch.analysis.forecasting.losses import Losses
-from bayes_mgarch.analysis.forecasting.predictive import Predictive
+from bayes_mgarch.analysis.forecasting.predictive import predictive_of
 from bayes_mgarch.analysis.risk import measures
 from bayes_mgarch.analysis.risk.conditional import is_elliptical
 from bayes_mgarch.api.backtesting import holdings
-from bayes_mgarch.api.backtesting.plan import Arrays, Plan
+from bayes_mgarch.api.backtesting.plan import Arrays, Plan, joined
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.core.simulation.ensemble import Ensemble
-from bayes_mgarch.core.simulation.resuming import resumed
 from bayes_mgarch.statistics.coverage import qlike
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
@@ -86,7 +86,7 @@ def _all_at_once(plan: Plan, problem: Problem, rows: slice, theta: np.ndarray) -
     for draw, values in enumerate(theta):
         resid, H = problem.likelihood.filtered(values)
         packed, means[draw] = H.in_rows(rows).packed(), y - resid[:, rows]
-        variances[:, draw] = [measures.variance_of(w, packed) for w in weights]
+        variances[:, draw] = [H.in_rows(rows).variance_of(w) for w in weights]
         covariance += packed / len(theta)
     ensemble, figures = Ensemble(problem, theta), []
     for w, variance in zip(weights, variances, strict=True):
@@ -126,32 +126,35 @@ def _one_period(plan: Plan, period: int, losses: Losses) -> Arrays:
     return found | {"covariance": vech.pack(covariance, k)}
 
 
-def _one_by_one(plan: Plan, origin: int, theta: np.ndarray) -> Arrays:
-    """A forecast for each period, from the state that the rows before it leave."""
-    data, start = (
-        plan.problem.data,
-        Ensemble(plan.problem.window(plan.begin(origin), origin), theta),
-    )
+def one_by_one(plan: Plan, origin: int, start: Engine) -> Arrays:
+    """A forecast for each period of the window, from the engine at the window's origin."""
+    data = plan.problem.data
     start = start.thinned(historical.MAX_DRAWS) if plan.is_historical else start
     history = historical.PastShocks.of(start, plan.method.seed) if plan.is_historical else None
-    dynamics, each, found = start.dynamics(), -(-(plan.paths or PATHS) // len(start)), []
+    dynamics, found = start.dynamics(), []
     for first in range(origin, plan.end(origin), plan.horizon):
         rows = range(first, first + plan.horizon)
         future = [(data.exog[:, t], data.variance_exog[:, t]) for t in rows]
-        now = start if first == origin else resumed(start, dynamics)
-        predictive = Predictive(now, future, each, plan.method.seed_of(first))
-        found.append(_one_period(plan, plan.periods.index(first), Losses(predictive, history)))
+        now = start if first == origin else start.resumed(dynamics)
+        predictive = predictive_of(now, future, plan.paths or PATHS, plan.method.seed_of(first))
+        period = plan.periods.index(first)
+        own = _one_period(plan, period, Losses(predictive, history))
+        # At once, so that no more than one covariance of many series is held.
+        found.append(
+            completed(plan, slice(period, period + 1), {n: x[None] for n, x in own.items()})
+        )
         for t, regressors in zip(rows, future, strict=True):
-            mean, _ = dynamics.predict(*regressors)
-            dynamics.advance(data.y[:, t, None] - mean)
-    return {name: np.array([x[name] for x in found]) for name in found[0]}
+            dynamics.predict(*regressors)
+            dynamics.observe(data.y[:, t])
+    return joined(found)
 
 
 def forecast(plan: Plan, origin: int, last: int, theta: np.ndarray) -> Arrays:
     """Mixed over the draws (draw, entry). The row `last` ends this window's stretch."""
     begin, end = plan.begin(origin), plan.end(origin)
+    start = Ensemble(plan.problem.window(begin, origin), theta)
     if plan.horizon > 1 or plan.is_historical:  # such forecasts have no density
-        found = _one_by_one(plan, origin, theta)
+        found = one_by_one(plan, origin, start)
     else:
         # Each new length of data costs a recording, so expanding windows share that of their
         # stretch. The filter never looks ahead, and takes its presample from the estimation rows.
@@ -159,7 +162,9 @@ def forecast(plan: Plan, origin: int, last: int, theta: np.ndarray) -> Arrays:
         rows = slice(origin - begin - problem.skipped, end - begin - problem.skipped)
         found = {"log_score": _log_scores(problem, theta, rows)}
         if _has_exact_steps(plan) and all(map(holdings.is_fixed, plan.portfolios.values())):
-            found |= _all_at_once(plan, problem, rows, theta)
+            found |= completed(
+                plan, plan.periods_of(origin, end), _all_at_once(plan, problem, rows, theta)
+            )
         else:
-            found |= _one_by_one(plan, origin, theta)
-    return completed(plan, plan.periods_of(origin, end), found)
+            found |= one_by_one(plan, origin, start)
+    return found

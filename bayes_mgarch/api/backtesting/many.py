@@ -168,10 +168,10 @@ def fit_many(
         if isinstance(found, str):
             failures[names[number]] = found
         elif isinstance(found, Estimate):
-            fits[names[number]] = PointFit(problems[number], found)
+            fits[names[number]] = PointFit(problems[number], found)._made_by(Model._from_problem)
         else:
             draws = replace(found, notes=notes[number] + found.notes)
-            fits[names[number]] = Posterior(problems[number], draws)
+            fits[names[number]] = Posterior(problems[number], draws)._made_by(Model._from_problem)
     if not fits:
         raise ValueError(f"No series could be fitted. For {names[0]!r}: {failures[names[0]]}")
     result = Fits(names, fits, failures)

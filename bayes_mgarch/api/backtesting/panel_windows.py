@@ -1,41 +1,36 @@
 """A backtest's windows for a panel, whose forecasts hold one k × k matrix at a time."""
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from bayes_mgarch.analysis.panel.ahead import Ahead, Origin
-from bayes_mgarch.api.backtesting import forecasts, holdings
+from bayes_mgarch.api.backtesting import forecasts
 from bayes_mgarch.api.backtesting.methods import Method, reason
 from bayes_mgarch.api.backtesting.plan import Arrays, Plan, joined
 from bayes_mgarch.api.backtesting.windows import NOT_CONVERGED, check_window
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.core.panel.filtering import Filtered
+from bayes_mgarch.core.panel.engine import PanelEngine
 from bayes_mgarch.core.panel.options import as_panel, chosen
 from bayes_mgarch.core.panel.problem import Panel
 from bayes_mgarch.core.panel.scoring import log_likelihood
 from bayes_mgarch.inference.two_step.estimate import estimate
-from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.threads import single_threaded
 
 
 def posed(
-    problem: Problem, how: Method, composite: bool | None, shrink: bool | None, historical: bool
+    problem: Problem, how: Method, composite: bool | None, shrink: bool | None
 ) -> tuple[Problem, Method]:
-    """As a panel, with its options, if the model or those options call for one."""
+    """The problem as a panel, and the method with its options, if either calls for that."""
     composite, shrink = chosen(problem, composite, shrink)
     if not (composite or shrink or isinstance(problem, Panel)):
         return problem, how
     panel = as_panel(problem)
     if how.name != "two-step":
         raise UndefinedError('This model, composite= and shrink= need method="two-step".')
-    if historical:
-        raise UndefinedError('This model has no historical simulation. Use innovations="fitted".')
     if panel.has_gaps:
         raise UndefinedError(
-            "A backtest needs every series' return in each row that it judges. Use "
+            "A backtest needs every series' return in each period that it judges. Use "
             'missing="drop", or the series without gaps.'
         )
     # What a method was asked for is in a checkpoint's fingerprint.
@@ -43,49 +38,22 @@ def posed(
     return panel, replace(how, asked=asked)
 
 
-def _one_period(plan: Plan, period: int, ahead: Ahead) -> Arrays:
-    k, own = plan.problem.k, slice(period, period + 1)
-    rule = next((x for x in plan.portfolios.values() if isinstance(x, str)), None)
-    covariance, found = np.full((k, k), np.nan), {}
-    with suppress(*[] if rule else [UndefinedError]):
-        covariance = ahead.cumulative_covariance()[-1]
-    if rule:
-        found["weights"] = holdings.by_rule(rule, covariance)
-    weights = found["weights"][None] if rule else forecasts.held(plan, period, None)
-    value_at_risk, errors = ahead.risk("value_at_risk", weights, plan.level)
-    shortfall = np.full(len(weights), np.nan)
-    if ahead.has_shortfall():
-        shortfall = ahead.risk("expected_shortfall", weights, plan.level)[0][:, -1]
-    pit = ahead.probability(weights, plan.returns(own)[0])
-    found["figures"] = np.column_stack([value_at_risk[:, -1], shortfall, pit])
-    found |= {"mean": ahead.means[0].sum(axis=0), "covariance": vech.pack(covariance, k)}
-    found |= {"mc_error": errors[:, -1]} if ahead.is_simulated else {}
-    return forecasts.completed(plan, own, {name: x[None] for name, x in found.items()})
-
-
 def _window(plan: Plan, origin: int) -> Arrays:
     panel, begin, end = as_panel(plan.problem), plan.begin(origin), plan.end(origin)
-    past, data = panel.window(begin, origin), panel.data
+    past = panel.window(begin, origin)
     check_window(past)
     result = estimate(past, plan.method.asked["composite"], plan.method.asked["shrink"], cores=1)
-    theta, each = result.theta, []
-    now = Origin.at_end(Filtered(past, theta[None]), [panel.dynamics(theta)], result.targets)
-    for first in range(origin, end, plan.horizon):
-        rows = range(first, first + plan.horizon)
-        future = [(data.exog[:, t], data.variance_exog[:, t]) for t in rows]
-        ahead = Ahead(now, future, plan.paths or forecasts.PATHS, plan.method.seed_of(first))
-        each.append(_one_period(plan, plan.periods.index(first), ahead))
-        for t, regressors in zip(rows, future, strict=True):
-            now.observe(data.y[:, t], *regressors)
-    log_score = np.full(len(each), np.nan)
-    if plan.horizon == 1:
+    theta = result.theta
+    found = forecasts.one_by_one(plan, origin, PanelEngine.of(past, theta, result.targets))
+    log_score = np.full((end - origin) // plan.horizon, np.nan)
+    if plan.horizon == 1 and not plan.is_historical:
         longer = panel.window(begin, end, origin - begin)
         log_score = log_likelihood(longer, theta, result.targets[0], origin - begin)
-    return joined(each) | {
+    return found | {
         "log_score": log_score,
         "params": theta[panel.free][None],
         "status": np.array(["ok" if result.converged else "not converged"]),
-        "note": np.array([NOT_CONVERGED * (not result.converged)]),
+        "note": np.array(["" if result.converged else NOT_CONVERGED]),
     }
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayes_mgarch import statistics
 from bayes_mgarch.analysis.risk import effectiveness
-from bayes_mgarch.analysis.risk.methods import by_portfolio
+from bayes_mgarch.analysis.risk.measures import by_portfolio
 from bayes_mgarch.api.backtesting import baselines
 from bayes_mgarch.api.backtesting.forecasts import FIGURES
 from bayes_mgarch.api.backtesting.plan import Holding

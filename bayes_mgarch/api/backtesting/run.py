@@ -133,7 +133,7 @@ def backtest(
         raise ValueError(f"backtest takes a Model, not {type(model).__name__}: pass Model(y, ...).")
     how = Method.checked(method, ("mle", "map", "two-step", "nuts"), sampler, seed)
     problem, notes = how.posed(replace(model._problem))
-    problem, how = panel_windows.posed(problem, how, composite, shrink, is_historical(innovations))
+    problem, how = panel_windows.posed(problem, how, composite, shrink)
     window = check_count("window", window, len(problem.data) - 1)
     refit_every = check_count("refit_every", refit_every, MAX_ROWS)
     horizon = check_count("horizon", horizon, len(problem.data) - window)

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_mgarch.analysis.risk.methods import by_portfolio
+from bayes_mgarch.analysis.labels import named
+from bayes_mgarch.analysis.risk.measures import by_portfolio
 from bayes_mgarch.api.backtesting.forecasts import FIGURES, MAX_KEPT
 from bayes_mgarch.api.backtesting.plan import Arrays, Plan
-from bayes_mgarch.core.simulation.fit_core import named
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.notes import Note

@@ -7,11 +7,10 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayes_mgarch.api.comparison.inputs import check_same_data
-from bayes_mgarch.api.fits.panel_fit import PanelAnswers
-from bayes_mgarch.api.fits.point import PointFit
-from bayes_mgarch.api.fits.posterior import Posterior
+from bayes_mgarch.api.fits.point import PanelFit, PointFit
+from bayes_mgarch.api.fits.posterior import PanelPosterior, Posterior
 from bayes_mgarch.core.parameters.constraints import violation
-from bayes_mgarch.core.simulation.ensemble import band
+from bayes_mgarch.core.simulation.intervals import band
 from bayes_mgarch.inference.mle.bhhh import maximise
 from bayes_mgarch.inference.mle.estimate import BOUND
 from bayes_mgarch.inference.mle.objective import Objective
@@ -37,7 +36,7 @@ _REASONS = {
 
 
 def check_pair(mle: PointFit, post: Posterior) -> None:
-    if isinstance(mle, PanelAnswers) or isinstance(post, PanelAnswers):
+    if isinstance(mle, PanelFit) or isinstance(post, PanelPosterior):
         raise UndefinedError(
             "The reasons why a point fit and a posterior differ come from the joint likelihood, "
             "which a panel lacks. To see the two side by side, use estimates_table()."

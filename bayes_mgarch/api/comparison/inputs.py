@@ -4,13 +4,13 @@ from collections.abc import Collection
 
 import numpy as np
 
+from bayes_mgarch.api.fits.fit import Fit
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.core.simulation.fit_core import FitCore
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.wording import listed
 
 
-def check_same_data(first: FitCore, second: FitCore, names: str) -> None:
+def check_same_data(first: Fit, second: Fit, names: str) -> None:
     a, b = first._problem.data, second._problem.data
     if a.y.shape != b.y.shape or not np.allclose(a.y, b.y, rtol=1e-12, atol=0, equal_nan=True):
         raise ValueError(

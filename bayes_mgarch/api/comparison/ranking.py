@@ -10,10 +10,9 @@ from scipy.special import softmax
 
 from bayes_mgarch.api.comparison.backtests import Backtested, by_loss
 from bayes_mgarch.api.comparison.inputs import check_rankable, check_same_data, modelled_returns
-from bayes_mgarch.api.fits.panel_results import PanelFit, PanelPosterior
 from bayes_mgarch.api.fits.point import PointFit
-from bayes_mgarch.api.fits.posterior import Posterior
-from bayes_mgarch.inference.mle.methods import criteria
+from bayes_mgarch.api.fits.posterior import PanelPosterior, Posterior
+from bayes_mgarch.inference.mle.criteria import criteria
 from bayes_mgarch.support.checks import check_count
 from bayes_mgarch.support.errors import UndefinedError, warn
 
@@ -41,17 +40,13 @@ def check_criterion(criterion: str) -> None:
         raise ValueError(f'criterion must be "aic", "bic" or "hqic", not {criterion!r}.')
 
 
-def _log_likelihoods(fit: PointFit | PanelFit) -> np.ndarray:
-    return fit._log_likelihoods if isinstance(fit, PanelFit) else fit._ensemble.log_likelihood()[0]
-
-
-def _by_criteria(fits: Mapping[str, PointFit | PanelFit], criterion: str) -> pd.DataFrame:
+def _by_criteria(fits: Mapping[str, PointFit], criterion: str) -> pd.DataFrame:
     check_rankable([fit._problem for fit in fits.values()])
     rows, table = min(fit.nobs for fit in fits.values()), {}
     for name, fit in fits.items():
         if not fit.converged:
             warn(f"The fit {name!r} did not converge, so it may rank too low.")
-        loglik = float(_log_likelihoods(fit)[-rows:].sum())
+        loglik = float(fit._log_likelihoods[-rows:].sum())
         own = {"loglik": loglik, "parameters": len(fit.params), "rows": rows}
         table[name] = own | criteria(loglik, len(fit.params), rows)
     frame = pd.DataFrame.from_dict(table, "index").sort_values(criterion, kind="stable")
@@ -111,7 +106,7 @@ def compare(
     fits
         Two or more of one kind, by name.
     criterion
-        Point fits, a `PanelFit` among them, are ranked by "aic", "bic" or "hqic".
+        Point fits are ranked by "aic", "bic" or "hqic".
     rows
         Posteriors are ranked by `elpd`, the log density of each of the last so many rows given
         those before it: by default half the rows, up to 1,000. Each model is sampled again on the
@@ -156,7 +151,7 @@ def compare(
             "Posteriors are ranked by sampling the joint posterior again, which a PanelPosterior "
             'lacks. Compare fits from fit_two_step(), or backtests with method="two-step".'
         )
-    points = all(isinstance(fit, PointFit | PanelFit) for fit in fits.values())
+    points = all(isinstance(fit, PointFit) for fit in fits.values())
     if not points and not all(isinstance(fit, Posterior) for fit in fits.values()):
         kinds = ", ".join(f"{name!r} is a {type(fit).__name__}" for name, fit in fits.items())
         raise ValueError(f"Pass point fits alone, or posteriors alone, or backtests: {kinds}.")

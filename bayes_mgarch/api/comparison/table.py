@@ -12,11 +12,10 @@ import pandas as pd
 from bayes_mgarch.api.comparison import table_formats
 from bayes_mgarch.api.comparison.inputs import modelled_returns
 from bayes_mgarch.api.comparison.table_formats import Cells
-from bayes_mgarch.api.fits.fit import Fit
-from bayes_mgarch.api.fits.panel_results import PanelFit, PanelPosterior
 from bayes_mgarch.api.fits.point import PointFit
 from bayes_mgarch.api.fits.posterior import Posterior
-from bayes_mgarch.core.simulation.ensemble import band
+from bayes_mgarch.core.panel.problem import Panel
+from bayes_mgarch.core.simulation.intervals import band
 from bayes_mgarch.support.checks import check_count, check_prob
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.printing import printable
@@ -31,15 +30,15 @@ _TESTED_ALONE = 4
 # With more series, a panel's entries of corr would bury the rest.
 _WITH_CORR = 30
 
-type AnyFit = PointFit | Posterior | PanelFit | PanelPosterior
+type AnyFit = PointFit | Posterior
 
 
 def _omits_corr(fit: AnyFit) -> bool:
-    return isinstance(fit, PanelFit | PanelPosterior) and fit._problem.k > _WITH_CORR
+    return isinstance(fit._problem, Panel) and fit._problem.k > _WITH_CORR
 
 
 def _estimates(fit: AnyFit, prob: float) -> pd.DataFrame:
-    if isinstance(fit, Posterior | PanelPosterior):
+    if isinstance(fit, Posterior):
         draws = fit.draws
         lower, upper = band(draws.to_numpy(), prob)
         table = draws.mean().to_frame("estimate").assign(lower=lower, upper=upper)
@@ -51,12 +50,12 @@ def _estimates(fit: AnyFit, prob: float) -> pd.DataFrame:
 
 def _statistics(fit: AnyFit, lags: int | None) -> dict[str, float]:
     found = {"Rows": float(fit.nobs)}
-    if isinstance(fit, PointFit | PanelFit):
+    if isinstance(fit, PointFit):
         found |= {label: getattr(fit, name) for label, name in _CRITERIA.items()}
     elif isinstance(fit, Posterior) and len(fit.data) == fit._problem.data.estimation_rows:
         with suppress(UndefinedError):  # as under a flat prior
             found["Log evidence"] = float(fit.log_evidence)
-    if lags is not None and isinstance(fit, Fit):
+    if lags is not None:
         for test, p in fit.diagnostics(lags).table["p"].items():
             if test.startswith(_TESTS) and ("[" not in test or fit._problem.k <= _TESTED_ALONE):
                 found[f"{test}, p"] = p
@@ -110,7 +109,7 @@ class EstimatesTable:
         return estimate + stars, f"({error})"
 
     def _notes(self) -> list[str]:
-        points = [fit for fit in self._fits.values() if isinstance(fit, PointFit | PanelFit)]
+        points = [fit for fit in self._fits.values() if isinstance(fit, PointFit)]
         notes = []
         if points:
             each = {fit._result.cov for fit in points} - {"none"}
@@ -136,7 +135,8 @@ class EstimatesTable:
         keys = {(label, directions[name].get(label, "")): None for name, label in self.table.index}
         arrays = list(dict.fromkeys(label.partition("[")[0] for label, _ in keys))
         # The innovation's come last, whichever model names them first.
-        last = {name for fit in self._fits.values() for name in fit._ensemble.innovation()}
+        specs = [fit._problem.spec for fit in self._fits.values()]
+        last = {x.name for spec in specs for x in spec.dist.parameters(spec.sizes)}
         arrays.sort(key=lambda name: name in last)
         top, bottom = [], []
         for label, way in sorted(keys, key=lambda key: arrays.index(key[0].partition("[")[0])):
@@ -307,7 +307,7 @@ def estimates_table(
     if not isinstance(fits, Mapping) or not fits:
         raise ValueError('estimates_table takes fits by name: {"BEKK": fit, "DCC": other}.')
     for name, fit in fits.items():
-        if not isinstance(fit, PointFit | Posterior | PanelFit | PanelPosterior):
+        if not isinstance(fit, PointFit | Posterior):
             raise ValueError(
                 f"{name!r} is a {type(fit).__name__}, not a fit. Pass what fit_mle() or sample() "
                 "returns."

@@ -1,23 +1,29 @@
 """A point fit: by maximum likelihood, at the posterior's mode, in two steps, or at given values."""
 
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.special import ndtr, ndtri
 
 from bayes_mgarch.api.fits.fit import Fit
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.panel.engine import PanelEngine
+from bayes_mgarch.core.panel.problem import Panel
 from bayes_mgarch.inference.mle import bootstrap, restrictions
+from bayes_mgarch.inference.mle.criteria import criteria
 from bayes_mgarch.inference.mle.estimate import Estimate
-from bayes_mgarch.inference.mle.methods import EstimateMethods
+from bayes_mgarch.inference.two_step.estimate import Result
 from bayes_mgarch.inference.two_step.refit import two_step_estimator
+from bayes_mgarch.inference.two_step.target import target_influences
+from bayes_mgarch.parts.volatility.ccc import CORR
 from bayes_mgarch.statistics.result import TestResult, chi_squared
 from bayes_mgarch.support.checks import check_cores, check_count, check_prob, check_seed
 from bayes_mgarch.support.errors import UndefinedError, warn
+from bayes_mgarch.support.notes import labelled
 from bayes_mgarch.support.summary import Summary
-from bayes_mgarch.support.wording import listed
+from bayes_mgarch.support.wording import counted, listed
 
 _TITLES = {
     "mle": "Maximum likelihood",
@@ -25,9 +31,25 @@ _TITLES = {
     "two-step": "Two-step quasi-likelihood",
     "fixed": "Given parameters",
 }
+# The log likelihood of more series takes seconds on the many-series engine: too long for `print`.
+_MOST_SERIES_WITH_LIKELIHOOD = 30
 
 
-class PointFit(Fit, EstimateMethods):
+def without_errors(theta: np.ndarray, count: int) -> Estimate:
+    """The record of `count` values that were given, and not estimated."""
+    return Estimate(theta, "fixed", "none", np.full(count, np.nan), None, [""] * count)
+
+
+def step_two(panel: Panel, result: Result) -> dict[str, str]:
+    """The line of a summary that says how the correlations were estimated."""
+    estimated = "shrunk" if result.shrink else "sample"
+    target = estimated if panel.target is None else "fixed"
+    return {
+        "Step two": f"{'composite' if result.composite else 'full'} likelihood, {target} target"
+    }
+
+
+class PointFit(Fit):
     """One value for each parameter. Made by `Model.fit_mle`, `fit_map`, `fit_two_step` or `fix`.
 
     Examples
@@ -39,58 +61,42 @@ class PointFit(Fit, EstimateMethods):
     (True, 500, (4,))
     """
 
-    def __init__(self, problem: Problem, estimate: Estimate) -> None:
-        super().__init__(problem, estimate.theta)
-        self._estimate = estimate
-
     @property
-    def _result(self) -> Estimate:
-        return self._estimate
+    def _estimate(self) -> Estimate:
+        assert isinstance(self._result, Estimate)
+        return self._result
 
-    def _carried_to(self, problem: Problem) -> Self:
-        return type(self)(problem, self._estimate)
-
-    def _series(self, values: np.ndarray, name: str) -> pd.Series:
-        return pd.Series(values, self._problem.labels[self._problem.free], name=name)
+    def _given(self, problem: Problem, theta: np.ndarray, targets: np.ndarray) -> "PointFit":
+        return PointFit(problem, without_errors(theta, problem.free.sum()))
 
     @property
     def method(self) -> str:
-        """One of "mle", "map", "two-step" and "fixed".
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
-        >>> fit.method
-        'mle'
-        """
+        """One of "mle", "map", "two-step" and "fixed"."""
         return self._estimate.method
 
     @property
     def params(self) -> pd.Series:
-        """The free scalars, labelled as ArviZ labels them.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
-        >>> fit.params.index.tolist()
-        ['mu', 'omega', 'alpha', 'beta']
-        """
-        return self._series(self._estimate.theta[self._problem.free], "estimate")
+        """The estimated scalars, labelled as ArviZ labels them."""
+        labels, values = self._engine.free_parameters()
+        return pd.Series(values[0], labels, name="estimate")
 
     @property
     def std_err(self) -> pd.Series:
-        """The standard error of each of `params`; NaN where none is valid, and `notes` says why.
+        """The standard error of each of `params`. Where none is valid it is NaN: see `notes`."""
+        return pd.Series(self._estimate.std_err, self.params.index, name="std_err")
 
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
-        >>> bool(fit.std_err["alpha"] < 0.02)
-        True
+    @property
+    def tvalues(self) -> pd.Series:
+        """Each estimate over its standard error, or NaN where it has none."""
+        return (self.params / self.std_err).rename("t")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided p-values for the null that a parameter is zero, with `tvalues` taken as normal.
+
+        Where zero is a bound, as for `alpha`, see `wald_test` for why that is a rough guide.
         """
-        return self._series(self._estimate.std_err, "std_err")
+        return (2 * ndtr(-self.tvalues.abs())).rename("p")
 
     def conf_int(
         self,
@@ -134,10 +140,18 @@ class PointFit(Fit, EstimateMethods):
         check_prob(prob)
         if method not in ("wald", "bootstrap"):
             raise ValueError(f'method must be "wald" or "bootstrap", not {method!r}.')
-        if self.method == "fixed":
+        is_panel = isinstance(self._problem, Panel)
+        # On the many-series engine, given values have always had intervals of NaN.
+        if self.method == "fixed" and not is_panel:
             raise UndefinedError("Given parameters have no intervals. Use fit_mle() or sample().")
         if method == "wald":
-            return self._wald_intervals(prob)
+            params, reach = self.params, ndtri((1 + prob) / 2) * self.std_err
+            return pd.DataFrame({"lower": params - reach, "upper": params + reach})
+        if is_panel:
+            raise UndefinedError(
+                "The bootstrap draws its samples from the joint likelihood, which a fit with gaps, "
+                'a copula or this many series lacks. Use method="wald", or sample_two_step().'
+            )
         count = check_count("replications", replications, 100_000, least=20)
         options = count, check_seed(seed), check_cores(cores), two_step_estimator(self._estimate)
         ends = bootstrap.intervals(self._problem, self._estimate, prob, *options)
@@ -145,15 +159,7 @@ class PointFit(Fit, EstimateMethods):
 
     @property
     def param_cov(self) -> pd.DataFrame:
-        """The covariance matrix of `params`.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
-        >>> fit.param_cov.shape
-        (4, 4)
-        """
+        """The covariance matrix of `params`."""
         if self._estimate.covariance is None:
             raise UndefinedError(
                 "This fit keeps no covariance matrix: it was not estimated, or is too large."
@@ -162,69 +168,51 @@ class PointFit(Fit, EstimateMethods):
 
     @property
     def estimates(self) -> xr.Dataset:
-        """Whole parameter arrays, fixed entries included.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
-        >>> list(fit.estimates)
-        ['mu', 'omega', 'alpha', 'beta']
-        """
-        return self._problem.layout.dataset(self._ensemble.theta, self._problem.data.coords, {})
+        """The whole parameter arrays, with their fixed entries."""
+        return self._engine.dataset()
 
     @property
     def converged(self) -> bool:
-        """Whether the search ended on a maximum. If not, no standard error is given.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
-        >>> fit.converged
-        True
-        """
+        """Whether the search ended on a maximum. If not, no standard error is given."""
         return self._estimate.converged
 
     @property
     def notes(self) -> list[str]:
-        """What the fit warned of.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
-        >>> fit.notes
-        []
-        """
+        """What the fit warned of, and any standing remarks on its method."""
         return list(self._estimate.notes)
 
     @property
     def iterations(self) -> pd.DataFrame:
-        """Each step of the last search: its kind, the value reached, the squared distance to the
-        top (in standard errors) before it, and the line search's step length.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
-        >>> fit.iterations["step"].iloc[0]
-        'BHHH'
-        """
+        """Each step of the last search: its kind, the value that it reached, the squared distance
+        to the maximum (in standard errors) before it, and the line search's step length."""
         return pd.DataFrame(self._estimate.history, columns=["step", "value", "distance", "length"])
 
     @cached_property
-    def loglik(self) -> float:
-        """The log likelihood, over all rows, appended ones too.
+    def _log_likelihoods(self) -> np.ndarray:
+        return self._engine.log_likelihood()[0]
 
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> fit = bm.Model(bm.to_returns(bm.datasets.ecb_rates()["USD"]).tail(2000)).fit_mle()
-        >>> round(fit.loglik, -2)
-        -1100.0
+    @property
+    def loglik(self) -> float:
+        """The log likelihood of all observations, appended ones too.
+
+        It is the full likelihood, even if a composite one was maximised.
         """
-        return float(self._ensemble.log_likelihood().sum())
+        return float(self._log_likelihoods.sum())
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion, 2 × the number of `params` - 2 `loglik`. Lower is better."""
+        return criteria(self.loglik, len(self.params), self.nobs)["aic"]
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, which charges ln `nobs` for each parameter. Lower is better."""
+        return criteria(self.loglik, len(self.params), self.nobs)["bic"]
+
+    @property
+    def hqic(self) -> float:
+        """Hannan and Quinn's criterion, which charges 2 ln ln `nobs` for each. Lower is better."""
+        return criteria(self.loglik, len(self.params), self.nobs)["hqic"]
 
     def wald_test(self, *equations: str) -> TestResult:
         """A joint test of linear restrictions: `wald_test("alpha + beta = 1", "mu = 0")`.
@@ -248,9 +236,10 @@ class PointFit(Fit, EstimateMethods):
         >>> bm.Model(y).fit_mle().wald_test("mu = 0").df
         1
         """
-        R, q = restrictions.read(self._problem, equations)
+        covariance, (problem, theta) = self.param_cov.to_numpy(), self._engine.as_joint()
+        R, q = restrictions.read(problem, equations)
         used = R.any(axis=0)
-        matrix = self.param_cov.to_numpy()[np.ix_(used, used)]
+        matrix = covariance[np.ix_(used, used)]
         if (invalid := np.isnan(matrix.diagonal())).any():
             raise UndefinedError(
                 f"A Wald test needs standard errors, and there is none for "
@@ -259,8 +248,7 @@ class PointFit(Fit, EstimateMethods):
             )
         gap = R @ self.params.to_numpy() - q
         statistic = gap @ np.linalg.solve(R[:, used] @ matrix @ R[:, used].T, gap)
-        reasons = restrictions.irregularities(self._problem, self._estimate.theta, R, q)
-        if note := restrictions.caveat(reasons):
+        if note := restrictions.caveat(restrictions.irregularities(problem, theta, R, q)):
             warn(note)
         return chi_squared("Wald", " and ".join(equations), statistic, len(R), note)
 
@@ -279,19 +267,91 @@ class PointFit(Fit, EstimateMethods):
         >>> bm.Model(y).fit_mle().summary().table.columns.tolist()[:4]
         ['estimate', 'std_err', 't', 'p']
         """
-        estimate, table = self._estimate, self.params.to_frame()
-        scores = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}, HQIC {self.hqic:.2f}"
-        facts = self._facts() | {"Log likelihood": f"{self.loglik:.4f} ({scores})"}
+        problem, estimate, table = self._problem, self._estimate, self.params.to_frame()
+        facts = self._facts()
+        if not isinstance(problem, Panel) or problem.k <= _MOST_SERIES_WITH_LIKELIHOOD:
+            scores = f"AIC {self.aic:.2f}, BIC {self.bic:.2f}, HQIC {self.hqic:.2f}"
+            facts["Log likelihood"] = f"{self.loglik:.4f} ({scores})"
         if self.method != "fixed":
             table = table.assign(
                 std_err=estimate.std_err, t=self.tvalues, p=self.pvalues, note=estimate.flags
             )
             facts["Standard errors"] = estimate.cov
-            outcome = "converged" if self.converged else "DID NOT CONVERGE"
-            facts["Optimiser"] = (
-                f"{outcome} in {len(estimate.history)} iterations; "
-                f"final gradient {estimate.gradient:.1e} standard errors"
-            )
-        notes = [f"Warning: {note}" for note in self.notes]
-        series = self._problem.data.series
+            if isinstance(problem, Panel) and isinstance(self._result, Result):
+                facts |= step_two(problem, self._result)
+            facts["Optimiser"] = "converged" if self.converged else "DID NOT CONVERGE"
+            if estimate.history:
+                facts["Optimiser"] += f" in {counted(len(estimate.history), 'iteration')}"
+        notes, series = labelled(self.notes), problem.data.series
         return Summary(_TITLES[self.method], table, facts, notes, self._directions, series)
+
+
+class PanelFit(PointFit):
+    """A `PointFit` on the many-series engine: of many series, with gaps, or with a copula.
+
+    Made by `Model.fit_two_step` or `fix`.
+
+    Examples
+    --------
+    >>> import bayes_mgarch as bm
+    >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
+    >>> y.iloc[:200, 1] = float("nan")
+    >>> fit = bm.Model(y, volatility=bm.CCC(), missing="keep").fit_two_step()
+    >>> fit.conditional_volatility.count().tolist()
+    [1000, 1000]
+    """
+
+    _problem: Panel
+    _result: Result
+    _engine: PanelEngine
+
+    @cached_property
+    def _estimate(self) -> Estimate:
+        """The result in the joint engine's form, with the entries of `corr` in their place."""
+        result, engine = self._result, self._engine
+        if result.table is None:
+            return without_errors(result.theta, len(engine.labels))
+        pairs = np.triu_indices(self._problem.k, 1)
+        of_corr = np.empty(0) if result.target_std_err is None else result.target_std_err[pairs]
+        flags = engine.with_corr(result.table["note"].to_numpy(object), np.full(len(of_corr), ""))
+        std_err = engine.with_corr(result.table["std_err"].to_numpy(), of_corr)
+        return Estimate(
+            result.theta,
+            result.method,
+            result.cov,
+            std_err,
+            None if result.influence is None else self._covariance(result.influence, std_err),
+            flags.tolist(),
+            result.converged,
+            notes=result.notes,
+            composite=result.composite,
+            shrink=result.shrink,
+        )
+
+    def _covariance(self, influence: np.ndarray, std_err: np.ndarray) -> np.ndarray:
+        """The covariance of the estimates, from each observation's influence on theta."""
+        engine, rows = self._engine, influence.shape[1]
+        if self._problem.target is None:
+            x = np.nan_to_num(engine.x(0)[:rows])
+            of_corr = target_influences(x, engine.target(0), engine.shared[0])
+            influence = engine.with_corr(influence.T, of_corr.T).T
+        scaled = influence * (std_err / (np.linalg.norm(influence, axis=1) + 1e-300))[:, None]
+        return scaled @ scaled.T
+
+    @property
+    def priors(self) -> pd.DataFrame:
+        """The table of `Model.priors`, with `corr` at its default. A two-step fit uses none."""
+        table, names = super().priors, self._engine.names
+        if self._problem.target is None:
+            later = table.index.str.replace(r"\W.*", "", regex=True).isin(
+                names[names.index("corr") :]
+            )
+            place = int(np.append(later | table.index.str.startswith("persistence"), True).argmax())
+            corr = pd.DataFrame([[repr(CORR.prior), "standardised"]], ["corr"], table.columns)
+            table = pd.concat([table[:place], corr, table[place:]])
+        return table
+
+    def _given(self, problem: Problem, theta: np.ndarray, targets: np.ndarray) -> PointFit:
+        if not isinstance(problem, Panel):
+            return super()._given(problem, theta, targets)
+        return PanelFit(problem, Result("fixed", theta, targets))

@@ -11,9 +11,8 @@ import numpy as np
 from bayes_mgarch.core.likelihood.evaluation import State
 from bayes_mgarch.core.panel.latent import normal_scores
 from bayes_mgarch.core.panel.problem import Panel
-from bayes_mgarch.core.simulation.dynamics import Dynamics
-from bayes_mgarch.core.simulation.ensemble import Ensemble, matching_noise
-from bayes_mgarch.core.simulation.resuming import copied, resumed
+from bayes_mgarch.core.simulation.dynamics import Dynamics, matching_noise
+from bayes_mgarch.core.simulation.ensemble import Ensemble
 from bayes_mgarch.parts.volatility.base import Expectation
 
 _LEVELS = (np.arange(32) + 0.5) / 32
@@ -26,7 +25,7 @@ def stand_ins(ensemble: Ensemble) -> np.ndarray:
     """
     spec = ensemble.problem.spec
     if spec.volatility.expectation is Expectation.LINEAR:
-        points = matching_noise(ensemble)
+        points = matching_noise(ensemble.problem, ensemble.p)
     else:
         points = spec.dist.quantile(ensemble.innovation(2), _LEVELS)
         points = points / np.sqrt(np.mean(points**2, axis=-1, keepdims=True))
@@ -77,7 +76,7 @@ class MarginDynamics:
 
     def copy(self) -> "MarginDynamics":
         return MarginDynamics(
-            [replace(x, dynamics=copied(x.dynamics)) for x in self.groups], self.shape
+            [replace(x, dynamics=x.dynamics.copy()) for x in self.groups], self.shape
         )
 
     def __getitem__(self, draws: slice | np.ndarray) -> "MarginDynamics":
@@ -85,7 +84,7 @@ class MarginDynamics:
         kept, groups = np.arange(self.shape[1])[draws], []
         for group in self.groups:
             own = (self.shape[1] * np.arange(len(group.series))[:, None] + kept).ravel()
-            groups.append(_Group(group.series, copied(group.dynamics, own), group.stand_ins[own]))
+            groups.append(_Group(group.series, group.dynamics.copy(own), group.stand_ins[own]))
         return MarginDynamics(groups, (self.shape[0], len(kept)))
 
     def predict(
@@ -137,7 +136,7 @@ def _under_way(ensemble: Ensemble, count: int) -> Ensemble:
     for t in range(count):
         mean, _ = dynamics.predict(inputs.exog[:, t], inputs.variance_exog[:, t])
         dynamics.advance(inputs.y[:, t, None] - mean)
-    return resumed(ensemble, dynamics)
+    return ensemble.resumed(dynamics)
 
 
 class Filtered:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg, signal
 
 from bayes_mgarch.core.panel.problem import Shared
-from bayes_mgarch.core.simulation.ensemble import CHUNK
+from bayes_mgarch.core.simulation.engine import CHUNK
 from bayes_mgarch.parts.innovations import StudentT
 from bayes_mgarch.support.algebra import unit_diagonal
 

@@ -1,60 +1,43 @@
-"""A model on its data, with a batch of parameter values."""
+"""The engine of a model that has a joint likelihood."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
-from itertools import batched, chain
+from math import prod
 
 import numpy as np
 
 from bayes_mgarch.core.likelihood.evaluation import State
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.simulation.dynamics import Dynamics
-from bayes_mgarch.core.simulation.selection import select_ends
-from bayes_mgarch.parts.base import Array, Values
-from bayes_mgarch.parts.volatility.base import Covariance, Implied
-from bayes_mgarch.support.checks import check_prob
-from bayes_mgarch.support.workers import in_threads
+from bayes_mgarch.core.simulation.engine import CHUNK, Block, Engine
+from bayes_mgarch.parts.base import Array
+from bayes_mgarch.parts.timeline import Stepper
+from bayes_mgarch.parts.volatility.base import Covariance
+from bayes_mgarch.support import vech
 
-type Quantity = Callable[[np.ndarray, Covariance], np.ndarray]
-"""From residuals (..., series, time) and their covariances to an array (..., row, time)."""
-
-type Moments = tuple[np.ndarray, Covariance]
-"""Residuals and their covariances, in a stretch of rows."""
-
-# How many numbers one working array may hold.
-CHUNK = 500_000
-# The kernels filter a draw through all rows many times as fast as NumPy steps it. So all draws are
-# filtered anew for each block of so many numbers, if that takes at most so many passes.
-_HELD, _PASSES = 25_000_000, 8
-
+# The compiled filter takes a draw through the whole sample far faster than NumPy steps it. So all
+# draws are filtered anew for each block of this many numbers (200 MB) ...
+_VALUES_PER_PASS = 25_000_000
+# ... unless that takes more passes than this, from where stepping is quicker.
+_MOST_PASSES = 8
 
 correlations = Covariance.correlations
 
 
-def band(draws: np.ndarray, prob: float, axis: int = 0) -> np.ndarray:
-    """The two ends of the equal-tailed interval."""
-    check_prob(prob)
-    return select_ends(np.array(np.moveaxis(draws, axis, -1), float, order="C"), prob)
-
-
-def mean_and_band(draws: np.ndarray, prob: float) -> np.ndarray:
-    """The mean over the first axis, and then the two ends of its `band`."""
-    return np.stack([draws.mean(axis=0), *band(draws, prob)])
-
-
 def _within(arrays: list[Array], rows: slice) -> list[Array]:
-    """Each in these rows, unless it is None or has one column for all rows."""
+    """Each array in these observations, unless it is None or is the same in all of them."""
     return [x if x is None or x.shape[-1] == 1 else x[..., rows] for x in arrays]
 
 
-@dataclass(frozen=True, eq=False)
-class Ensemble:
-    problem: Problem
-    theta: np.ndarray  # (draw, entry)
+class Ensemble(Engine):
+    """The joint engine. It filters all series at once, by the likelihood's compiled program."""
 
-    def __len__(self) -> int:
-        return len(self.theta)
+    @classmethod
+    def of(cls, problem: Problem, theta: np.ndarray) -> "Ensemble":
+        """From theta (entry,) or (chain, draw, entry)."""
+        chains = theta.shape[:-1]
+        return cls(problem, theta.reshape(prod(chains), theta.shape[-1]), chains=chains)
 
     def __getitem__(self, draws: slice | np.ndarray) -> "Ensemble":
         part = Ensemble(self.problem, self.theta[draws])
@@ -62,137 +45,97 @@ class Ensemble:
             vars(part)["state"] = self.state[draws]
         return part
 
-    def thinned(self, most: int) -> "Ensemble":
-        """At most so many draws, evenly spaced."""
-        return self if len(self) <= most else self[np.linspace(0, len(self) - 1, most).astype(int)]
-
-    @cached_property
-    def p(self) -> Values:
-        """Parameter arrays by name, each with a leading axis of draws."""
-        return self.problem.layout.split(self.theta)
-
-    def innovation(self, axes: int = 0) -> Values:
-        """The innovation's parameters, with so many axes of length one after the draws."""
-        spec = self.problem.spec
-        names = [parameter.name for parameter in spec.dist.parameters(spec.sizes)]
-        return {name: self.p[name].reshape(-1, *[1] * axes) for name in names}
-
-    @cached_property
-    def typical_innovation(self) -> Values:
-        """The medians of the innovation's parameters."""
-        return {name: np.median(x) for name, x in self.innovation().items()}
-
-    @cached_property
-    def downside(self) -> Array:
-        """E min(z, 0)² of each draw."""
-        return self.problem.spec.dist.downside(self.innovation())
+    def chunks(self, values: int) -> Iterator[tuple[slice, "Ensemble"]]:
+        self.state  # noqa: B018 (it is computed once, and the chunks share it)
+        return super().chunks(values)
 
     @cached_property
     def state(self) -> State:
+        """What the recursions need of the data in order to go on, under each draw."""
         return self.problem.likelihood.state(self.theta)
 
-    @cached_property
-    def usual_regressors(self) -> tuple[np.ndarray, np.ndarray]:
-        """The regressors of the mean and of the variance, averaged over the estimation sample."""
-        data = self.problem.data
-        exog, variance_exog = (
-            x[:, : data.estimation_rows] for x in (data.exog, data.variance_exog)
-        )
-        return exog.mean(axis=1), variance_exog.mean(axis=1)
+    def dynamics(self, at_end: bool = True, variances_suffice: bool = False) -> Dynamics:
+        return Dynamics(self.problem, self.p, self.state, at_end, variances_suffice)
 
-    @cached_property
-    def implied(self) -> Implied:
-        """By the volatility's formulas, with its regressors at their averages."""
-        spec = self.problem.spec
-        exog = self.usual_regressors[1][:, None] if spec.sizes.variance_regressors else None
-        return spec.volatility.implied(self.p, spec.dist, exog)
+    def resumed(self, dynamics: Dynamics, problem: Problem | None = None) -> "Ensemble":
+        def histories(time: Stepper) -> list[np.ndarray]:
+            none = np.empty((len(self), 1, 0))
+            wide = ([x + np.zeros((len(self), 1, 1)) for x in h] for h in time.histories)
+            return [np.concatenate(np.broadcast_arrays(*h), axis=-1) if h else none for h in wide]
 
-    def dynamics(self, at_end: bool = True) -> Dynamics:
-        return Dynamics(self.problem, self.p, self.state, at_end)
-
-    def noise(self, rng: np.random.Generator, paths: int) -> np.ndarray:
-        """Standardised innovations (draw, series, path)."""
-        return self.problem.spec.dist.draw(
-            self.innovation(2), rng, (len(self), self.problem.k, paths)
-        )
+        later = Ensemble(problem or self.problem, self.theta)
+        past = histories(dynamics.mean_time), histories(dynamics.time)
+        vars(later)["state"] = State(self.state.averages, *past)
+        return later
 
     def log_likelihood(self, first_row: int = 0) -> np.ndarray:
-        """(draw, modelled row), from this modelled row on."""
         rows = np.empty((len(self), self.problem.nobs - first_row))
         for out, theta in zip(rows, self.theta, strict=True):
             out[:] = self.problem.likelihood.rows(theta)[first_row:]
         return rows
 
-    def mean_of(self, quantity: Quantity) -> np.ndarray:
-        """The mean over draws (row, modelled row), taking one draw at a time."""
-        each = (quantity(*self.problem.likelihood.filtered(theta)) for theta in self.theta)
-        return np.asarray(sum(each)) / len(self)
+    def filtered(self, draw: int, variances_suffice: bool = False) -> Iterator[Block]:
+        yield self.problem.likelihood.filtered(self.theta[draw])
 
-    def through_time(self, variances_suffice: bool = False) -> Iterator[Moments]:
-        """Residuals and covariances (draw, row, time) of all draws, a stretch of rows at a time.
+    def portfolio_moments(self, weights: np.ndarray) -> Iterator[np.ndarray]:
+        y, done, blocks = self.returns, 0, []
+        for resid, covariance in self.through_time((np.count_nonzero(weights, axis=1) == 1).all()):
+            mean = y[:, done : done + resid.shape[-1]] - resid
+            blocks.append(
+                [np.broadcast_arrays(w @ mean, covariance.variance_of(w)) for w in weights]
+            )
+            done += resid.shape[-1]
+            # A block may be a single observation, which is too little for the work that follows.
+            if done == y.shape[1] or 2 * len(blocks) * len(weights) * mean[:, 0].size > CHUNK:
+                yield np.concatenate(blocks, axis=-1)
+                blocks = []
 
-        If `variances_suffice`, the covariances between series may be left out.
-        """
-        first = self._filtered(self.theta[0], variances_suffice)
+    def correlations_among(self, series: list[int]) -> Iterator[np.ndarray]:
+        pairs = vech.positions(self.problem.k)[np.ix_(series, series)]
+        distinct = pairs[np.triu_indices(len(series), 1)]
+        for _, covariance in self.through_time():
+            yield covariance.correlations()[:, distinct].mT
+
+    def through_time(self, variances_suffice: bool = False) -> Iterator[Block]:
+        first = self._arrays(self.theta[0], variances_suffice)
         per_row = len(self) * sum(len(x) for x in first if x is not None)
-        held, length = max(_HELD // per_row, 1), max(CHUNK // per_row, 1)
+        per_pass, length = max(_VALUES_PER_PASS // per_row, 1), max(CHUNK // per_row, 1)
         if len(self) == 1:
             h, core = (x if x is None else x[None] for x in first[1:])
             yield first[0][None], Covariance(h, core)
-        elif self.problem.nobs > _PASSES * held:
+        elif self.problem.nobs > _MOST_PASSES * per_pass:
             yield from self.row_by_row(variances_suffice)
         else:
-            for begin in range(0, self.problem.nobs, held):
-                block = self._block(slice(begin, begin + held), variances_suffice)
-                for start in range(0, block[0].shape[-1], length):
-                    resid, h, core = _within(block, slice(start, start + length))
+            for begin in range(0, self.problem.nobs, per_pass):
+                arrays = self._one_pass(slice(begin, begin + per_pass), variances_suffice)
+                for start in range(0, arrays[0].shape[-1], length):
+                    resid, h, core = _within(arrays, slice(start, start + length))
                     yield resid, Covariance(h, core)
 
-    def _filtered(self, theta: np.ndarray, variances_suffice: bool) -> list[Array]:
-        """One draw's residuals, variances and core, of which either of the last may be None."""
+    def _arrays(self, theta: np.ndarray, variances_suffice: bool) -> list[Array]:
+        """One draw's residuals, variances and core. Either of the last two may be None."""
         resid, H = self.problem.likelihood.filtered(theta)
         return [resid, H.diagonal(), None] if variances_suffice else [resid, H.variances, H.core]
 
-    def _block(self, rows: slice, variances_suffice: bool) -> list[Array]:
-        """Those of all draws, in these rows."""
-        block: list[Array] = []
+    def _one_pass(self, rows: slice, variances_suffice: bool) -> list[Array]:
+        """The `_arrays` of all draws, cut to these observations."""
+        stacked: list[Array] = []
         for draw, theta in enumerate(self.theta):
-            own = _within(self._filtered(theta, variances_suffice), rows)
-            block = block or [x if x is None else np.empty((len(self), *x.shape)) for x in own]
-            for whole, x in zip(block, own, strict=True):
+            own = _within(self._arrays(theta, variances_suffice), rows)
+            stacked = stacked or [x if x is None else np.empty((len(self), *x.shape)) for x in own]
+            for whole, x in zip(stacked, own, strict=True):
                 if x is not None:
                     whole[draw] = x
-        return block
+        return stacked
 
-    def row_by_row(self, variances_suffice: bool = False) -> Iterator[Moments]:
-        """As `through_time`, by one step of all draws for each row. It holds one row alone."""
+    def row_by_row(self, variances_suffice: bool = False) -> Iterator[Block]:
+        """As `through_time`, by stepping all draws together. It holds one observation at a time."""
         # With the draws side by side in memory, each of NumPy's inner loops runs over all of them.
         p = {name: np.asfortranarray(x) for name, x in self.p.items()}
         state = replace(self.state, averages=list(map(np.asfortranarray, self.state.averages)))
         dynamics = Dynamics(self.problem, p, state, False, variances_suffice)
-        inputs = self.problem.inputs
-        for y, exog, variance_exog in zip(
-            inputs.y.T, inputs.exog.T, inputs.variance_exog.T, strict=True
-        ):
-            mean, covariance = dynamics.predict(exog, variance_exog)
+        for y, regressors in zip(self.returns.T, self.regressors, strict=True):
+            mean, covariance = dynamics.predict(*regressors)
             resid = np.subtract(y[:, None], mean, order="F")
             yield resid, covariance
             dynamics.advance(resid)
-
-    def bands(self, quantity: Quantity, prob: float, variances_suffice: bool = False) -> np.ndarray:
-        """The mean and the interval's two ends (3, row, modelled row), exactly, over all draws."""
-        check_prob(prob)
-
-        def figures(stretches: tuple[Moments, ...]) -> list[np.ndarray]:
-            return [mean_and_band(quantity(*stretch), prob) for stretch in stretches]
-
-        # A few at a time, or waking a thread would cost as much as its work.
-        each = in_threads(figures, batched(self.through_time(variances_suffice), 4))
-        return np.concatenate(list(chain.from_iterable(each)), axis=-1)
-
-
-def matching_noise(ensemble: Ensemble) -> np.ndarray:
-    """2k equally likely innovations with the right E z z′ and the right E min(z, 0)²."""
-    k, downside = ensemble.problem.k, np.reshape(ensemble.downside, (-1, 1, 1))
-    falls, rises = -np.sqrt(2 * k * downside), np.sqrt(2 * k * (1 - downside))
-    return np.concatenate([falls * np.eye(k), rises * np.eye(k)], axis=-1)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_mgarch.core.simulation.dynamics import Dynamics, correlate
-from bayes_mgarch.core.simulation.ensemble import CHUNK, Ensemble
+from bayes_mgarch.core.simulation.dynamics import Steps, correlate
+from bayes_mgarch.core.simulation.engine import CHUNK, Engine
 from bayes_mgarch.parts.volatility.base import Covariance
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
@@ -17,64 +17,71 @@ type Future = list[tuple[np.ndarray, np.ndarray]]
 type Noise = Callable[[], np.ndarray]
 """Gives the next step's standardised innovations (draw, series, path)."""
 
+# The joint engine takes no more series than this. Simulating Q for each path then takes minutes.
+MOST_SERIES_WITH_MATRICES = 200
 
-def walk(
-    dynamics: Dynamics, future: Future, noise: Noise
-) -> Iterator[tuple[np.ndarray, Covariance]]:
+
+def walk(dynamics: Steps, future: Future, noise: Noise) -> Iterator[tuple[np.ndarray, Covariance]]:
     """Each step's returns (draw, series, path) and their conditional covariance."""
     for regressors in future:
         # A path may explode or lose definiteness; it then turns to NaN, which callers look for.
         with np.errstate(all="ignore"):
             mean, covariance = dynamics.predict(*regressors)
-            e = correlate(covariance, noise())
-            dynamics.advance(e)
+            shocks = correlate(covariance, noise())
+            e = dynamics.residuals(shocks)
+            dynamics.advance(e, shocks)
         yield mean + e, covariance
 
 
-def fresh_noise(ensemble: Ensemble, paths: int, rng: np.random.Generator) -> Noise:
-    return lambda: ensemble.noise(rng, paths)
+def fresh_noise(engine: Engine, paths: int, rng: np.random.Generator) -> Noise:
+    """New random numbers for every draw, path and step."""
+    return lambda: engine.noise(rng, paths)
 
 
-def common_noise(ensemble: Ensemble, paths: int, seed: int | None) -> Noise:
+def common_noise(engine: Engine, paths: int, seed: int | None) -> Noise:
     """The same random numbers for every draw, so that draws differ by their parameters alone.
 
     Each step shuffles one stratified sample, so `paths` should be in the thousands.
     """
-    rng, k = np.random.default_rng(seed), ensemble.problem.k
+    rng, k = np.random.default_rng(seed), engine.problem.k
     strata = rng.permuted(np.tile(np.arange(paths), (k + 1, 1)), axis=1)
     uniforms = (strata + rng.uniform(1e-9, 1, strata.shape)) / paths
-    block = ensemble.problem.spec.dist.from_uniforms(ensemble.innovation(2), uniforms)
+    block = engine.dist.from_uniforms(engine.innovation(2), uniforms)
     # The sample's chance correlations would build up from step to step. Innovations of several
     # series are symmetric, so fresh signs may break them.
     signs = [-1.0, 1.0] if k > 1 else [1.0]
     return lambda: block[..., rng.permutation(paths)] * rng.choice(signs, (k, paths))
 
 
-def check_defined(values: np.ndarray, ensemble: Ensemble) -> None:
+def check_few_series(engine: Engine, what: str) -> None:
+    """Refuse a result that needs a k × k matrix for each of many paths or shocks."""
+    if engine.problem.k > MOST_SERIES_WITH_MATRICES:
+        raise UndefinedError(
+            f"{what} would take too much time and memory for {engine.problem.k} series. Take it "
+            f"from subset(series), with at most {MOST_SERIES_WITH_MATRICES} of them."
+        )
+
+
+def check_defined(values: np.ndarray, engine: Engine) -> None:
+    """Refuse simulated values that are not finite."""
     if not np.isfinite(values).all():
         raise UndefinedError(
-            f"Future covariances of {ensemble.problem.spec.volatility} overflow or cease to be "
+            f"Future covariances of {engine.problem.spec.volatility} overflow or cease to be "
             "positive definite at these parameters. Use a shorter horizon, or constraints that "
             "keep the model positive and stationary."
         )
 
 
-def in_chunks(ensemble: Ensemble, values: int) -> Iterator[tuple[slice, Ensemble]]:
-    """The draws, a few at a time, for work that holds so many values for each."""
-    height = max(CHUNK // values, 1)
-    ensemble.state  # noqa: B018 (computed once, and shared by the chunks)
-    for top in range(0, len(ensemble), height):
-        yield slice(top, top + height), ensemble[top : top + height]
-
-
 @dataclass(frozen=True)
 class Paths:
+    """Simulated returns, and the mean of their conditional covariances."""
+
     returns: np.ndarray  # (draw, path, step, series)
     covariance: np.ndarray  # (draw, step, pair): the mean over each draw's paths
 
 
 def simulate(
-    ensemble: Ensemble,
+    engine: Engine,
     future: Future,
     paths: int,
     seed: int | None,
@@ -82,22 +89,22 @@ def simulate(
     skip: int = 0,
     keep_returns: bool = True,
 ) -> Paths:
-    """So many paths for each draw, from the ensemble's state.
+    """Simulate `paths` paths for each draw, from the engine's state.
 
     With `common`, all draws share their random numbers, and the first `skip` steps' are unused.
     """
-    k, draws, rng = ensemble.problem.k, len(ensemble), np.random.default_rng(seed)
+    k, draws, rng = engine.problem.k, len(engine), np.random.default_rng(seed)
     returns = np.empty((draws, paths, len(future) * keep_returns, k))
     covariance = np.zeros((draws, len(future), vech.size(k)))
     width = min(paths, max(CHUNK // vech.size(k), 1))
     for left in range(0, paths, width):
         count, shared = min(width, paths - left), int(rng.integers(2**32))
-        for rows, part in in_chunks(ensemble, vech.size(k) * width):
+        for rows, part in engine.chunks(vech.size(k) * width):
             noise = common_noise(part, count, shared) if common else fresh_noise(part, count, rng)
             for _ in range(skip):
                 noise()
             for step, (y, H) in enumerate(walk(part.dynamics(), future, noise)):
-                check_defined(y, ensemble)
+                check_defined(y, engine)
                 covariance[rows, step] += H.packed().mean(axis=-1) * (count / paths)
                 if keep_returns:
                     returns[rows, left : left + count, step] = y.mT
@@ -105,11 +112,11 @@ def simulate(
 
 
 def decorrelated(resid: np.ndarray, covariance: Covariance) -> np.ndarray:
-    """L_t⁻¹ e_t (series, row), with the Cholesky factor by which a simulation puts H back in."""
+    """L_t⁻¹ e_t (series, time), with the Cholesky factor by which a simulation puts H back in."""
     k, rows = resid.shape
     length, shocks = max(CHUNK // (k * k), 1), np.empty((rows, k))
     for begin in range(0, rows, length):
-        stretch = slice(begin, begin + length)
-        L = np.linalg.cholesky(vech.unpack(covariance.in_rows(stretch).packed().T))
-        shocks[stretch] = np.linalg.solve(L, resid.T[stretch, :, None])[..., 0]
+        block = slice(begin, begin + length)
+        L = np.linalg.cholesky(covariance.in_rows(block).matrices())
+        shocks[block] = np.linalg.solve(L, resid.T[block, :, None])[..., 0]
     return shocks.T

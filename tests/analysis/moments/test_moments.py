@@ -124,7 +124,7 @@ def test_simulated_persistence_finds_that_of_a_symmetric_bekk(stretch, scale):
     p = BEKK | {"B": stretch * BEKK["B"], "omega": BEKK["omega"] * scale**2}
     fit = given(bm.BEKK(), bm.StudentT(), 2, scale, nu=6, **p)
     radius = np.abs(np.linalg.eigvals(sum(np.kron(p[n], p[n]) for n in "AB"))).max()
-    assert long_run.growth_rate(fit._ensemble) == pytest.approx(radius, abs=1e-3)
+    assert long_run.growth_rate(fit._engine) == pytest.approx(radius, abs=1e-3)
 
 
 def test_asymmetric_diagonal_bekk_has_gjr_variances():

@@ -197,7 +197,7 @@ def test_filtered_historical_simulation_draws_whole_rows():
         assert (abs(found.iloc[:, 0] - expected) <= 4 * found["mc_error"] + 1e-9).all()
     drawn = forecast.paths[:50, 0].to_numpy() - 0.02
     assert np.isclose(drawn[:, None], first).all(axis=2).any(axis=1).all()
-    with pytest.warns(bm.FitWarning, match="Fewer than 5 of the 500 past rows"):
+    with pytest.warns(bm.FitWarning, match="Fewer than 5 of the 500 past observations"):
         forecast.value_at_risk(0.001)
 
 

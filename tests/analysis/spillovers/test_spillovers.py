@@ -213,6 +213,7 @@ def test_bekk_is_bootstrapped_from_the_model_that_fits_the_covariances():
         (np.array(bekk_path(2000)), bm.BEKK()),
     ]:
         fit = bm.Model(np.asarray(y), volatility=bm.BEKK()).fix(BEKK)
-        tester, tested = fit._tester, fit._tested("y2", "y1")[0]
+        tests = significance.SpilloverTests(fit._engine)
+        tester, tested = tests.tester, tests.tested("y2", "y1")[0]
         model, _ = calibration.null_model(tester.problem, tester.statistic(tested).null, tested)
         assert model.spec.volatility == expected

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import bayes_mgarch as bm
-from bayes_mgarch.api.fits.two_step import at_given_values
+from bayes_mgarch.api.model.two_step import at_given_values
 from bayes_mgarch.core.panel.options import as_panel
 from studies.panels import TRUTH, ragged, simulated, target, truths
 

@@ -68,7 +68,7 @@ REFUSALS = {
     "every series' return": lambda: bm.backtest(
         bm.Model(Y, missing="keep"), 200, method="two-step"
     ),
-    "has no spillovers": lambda: given(Y).spillovers(),
+    "no series enters the variance": lambda: given(Y).spillovers(),
     "True, False or None": lambda: bm.Model(Y, missing="drop").fit_two_step(shrink=0.5),
     "lacks corr": lambda: bm.Model(Y, missing="keep").fix(TRUTH),
 }

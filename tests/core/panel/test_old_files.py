@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 import bayes_mgarch as bm
-from bayes_mgarch.api.fits.two_step import refitted
+from bayes_mgarch.api.model.two_step import refitted
 from bayes_mgarch.support.notes import Severity, restored
 from studies.panels import simulated
 

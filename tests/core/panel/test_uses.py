@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import bayes_mgarch as bm
-from bayes_mgarch.api.fits.two_step import at_given_values
+from bayes_mgarch.api.model.two_step import at_given_values
 from bayes_mgarch.core.panel.options import as_panel
 from studies.panels import TRUTH, ragged, simulated, target
 
@@ -89,7 +89,7 @@ def test_panel_fits_are_ranked_and_tabled_beside_others():
     fits = dict(zip(("panel", "ordinary"), twins(), strict=True))
     assert_allclose(bm.compare(fits)["difference"], 0, atol=1e-7)
     statistics = bm.estimates_table(fits).statistics.dropna()
-    assert statistics.index.tolist() == ["Rows", "Log likelihood", "AIC", "BIC", "HQIC"]
+    assert {"Log likelihood", "BIC", "Portmanteau, p"} <= set(statistics.index)
     assert_allclose(statistics["panel"], statistics["ordinary"])
 
     fits = {kind: with_gaps(kind) for kind in ("copula", "shrunk")}

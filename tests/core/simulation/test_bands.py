@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from variants import VARIANTS
 
 import bayes_mgarch as bm
-from bayes_mgarch.core.simulation import ensemble
+from bayes_mgarch.core.simulation import ensemble, intervals
 
 
 @pytest.mark.parametrize("count", [1, 2, 21, 500])
@@ -16,14 +16,14 @@ def test_selection_gives_numpys_quantiles(count, prob):
     draws[0], draws[1, 0, 0] = draws[0].round(), np.nan
     given = draws.copy()
     expected = np.quantile(draws, [(1 - prob) / 2, (1 + prob) / 2], axis=1)
-    assert_allclose(ensemble.band(draws, prob, axis=1), expected, atol=1e-14)
+    assert_allclose(intervals.band(draws, prob, axis=1), expected, atol=1e-14)
     np.testing.assert_array_equal(draws, given)
 
 
 @pytest.mark.parametrize("name", ["dcc-asymmetric", "ccc-all", "constant-t", "bekk-t"])
 @pytest.mark.parametrize("passes", [0, 100], ids=["stepped", "in blocks"])
 def test_bands_are_the_quantiles_of_each_draws_own_series(name, passes, monkeypatch):
-    for constant, value in {"_PASSES": passes, "_HELD": 3000, "CHUNK": 500}.items():
+    for constant, value in {"_MOST_PASSES": passes, "_VALUES_PER_PASS": 3000, "CHUNK": 500}.items():
         monkeypatch.setattr(ensemble, constant, value)
     variant = VARIANTS[name]
     model = variant.model(variant.simulate(301))

@@ -6,17 +6,16 @@ Each fit gets a copy of the problem, so that it holds none of the search's worki
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from bayes_mgarch.analysis.diagnostics.fit_warnings import reviewed, reviewed_draws
 from bayes_mgarch.api.fits.inference_data import prior_tree
-from bayes_mgarch.api.fits.point import PointFit
+from bayes_mgarch.api.fits.point import PointFit, without_errors
 from bayes_mgarch.api.fits.posterior import Posterior
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.panel.options import joint
 from bayes_mgarch.inference.mle.cautions import on_invertibility
-from bayes_mgarch.inference.mle.estimate import Estimate, estimate
+from bayes_mgarch.inference.mle.estimate import estimate
 from bayes_mgarch.inference.sampling import nuts
 from bayes_mgarch.inference.sampling.draws import Settings
 from bayes_mgarch.inference.sampling.foreign_draws import read_draws
@@ -24,7 +23,8 @@ from bayes_mgarch.support.checks import check_count
 from bayes_mgarch.support.errors import warn
 
 
-def _warned[F: (PointFit, Posterior)](fit: F) -> F:
+def warned[F: (PointFit, Posterior)](fit: F) -> F:
+    """The fit, after a warning for each of its notes that is more than a remark."""
     for note in fit.notes:
         warn(note)
     return fit
@@ -43,16 +43,15 @@ def point_fit(
     max_iterations = check_count("max_iterations", max_iterations, 10**6)
     restarts = check_count("restarts", restarts, 10**4, least=0)
     found = estimate(searched, method, cov, optimizer, max_iterations, restarts, seed)
-    return _warned(PointFit(replace(problem), reviewed(searched, found)))
+    return warned(PointFit(replace(problem), reviewed(searched, found)))
 
 
 def at_given_values(problem: Problem, params: Any) -> PointFit:
     problem = replace(problem)
     theta = problem.completed(problem.layout.read(params, problem.data.coords, "fix"))
     problem.check_defined(theta)
-    count = int(problem.free.sum())
-    given = Estimate(theta, "fixed", "none", np.full(count, np.nan), None, [""] * count)
-    return _warned(PointFit(problem, replace(given, notes=[*on_invertibility(problem, theta)])))
+    given = without_errors(theta, int(problem.free.sum()))
+    return warned(PointFit(problem, replace(given, notes=[*on_invertibility(problem, theta)])))
 
 
 def posterior(
@@ -61,12 +60,12 @@ def posterior(
     problem, notes = nuts.with_proper_posterior(replace(joint(problem)))
     found = nuts.sample(problem, settings, cores, progress)
     found = reviewed_draws(problem, replace(found, notes=notes + found.notes))
-    return _warned(Posterior(replace(problem), found))
+    return warned(Posterior(replace(problem), found))
 
 
 def from_draws(problem: Problem, draws: Any) -> Posterior:
     problem = replace(joint(problem))
-    return _warned(Posterior(problem, reviewed_draws(problem, read_draws(problem, draws))))
+    return warned(Posterior(problem, reviewed_draws(problem, read_draws(problem, draws))))
 
 
 def prior(problem: Problem, draws: int, seed: int | None, predictive: bool) -> xr.DataTree:

@@ -1,39 +1,35 @@
-"""Hedges, betas and weights: the same methods on a fit, by row, and on a forecast, by step."""
+"""Hedges, betas and weights: the same methods on a fit, by date, and on a forecast, by step."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import xarray as xr
 
 from bayes_mgarch.analysis.risk import hedging, measures
-from bayes_mgarch.core.simulation.ensemble import Ensemble
+from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.support.checks import check_prob, positions
-from bayes_mgarch.support.errors import UndefinedError
 
-# Bounded weights take a search for each draw and row.
-_SEARCH_DRAWS = 200
-
-
-def several(ensemble: Ensemble, what: str) -> tuple[str, ...]:
-    """The names of the series, of which there must be two or more."""
-    if ensemble.problem.k == 1:
-        raise UndefinedError(f"{what} needs two or more series. Fit them together, with DCC().")
-    return ensemble.problem.data.series
+# Bounded weights take a search for each draw and covariance matrix.
+_MOST_SEARCHED_DRAWS = 200
 
 
-class PositionMethods:
-    """Hedges, betas and weights, from the covariances of a fit or of a forecast."""
+class Positions(ABC):
+    """What a fit and a forecast both derive from their covariances."""
 
-    _ensemble: Ensemble
+    _engine: Engine
 
+    @abstractmethod
     def _applied(self, rule: hedging.Rule, prob: float, draws: int) -> xr.Dataset:
-        """`mean`, `lower` and `upper` of the rule over at most so many draws, along `series`."""
-        raise NotImplementedError
+        """`mean`, `lower` and `upper` of the rule over at most `draws` draws, along `series`."""
+
+    def _several(self, what: str) -> tuple[str, ...]:
+        return measures.several(self._engine.problem.data.series, what)
 
     def _positions(
         self, rule: hedging.Rule, prob: float, names: Any, what: str, draws: int | None = None
     ) -> xr.Dataset:
         check_prob(prob)
-        found = self._applied(rule, prob, draws or len(self._ensemble))
+        found = self._applied(rule, prob, draws or len(self._engine))
         return found.assign_coords(series=list(names)).assign_attrs(prob=prob, quantity=what)
 
     def hedge_ratios(self, asset: str, hedges: Any = None, prob: float = 0.9) -> xr.Dataset:
@@ -62,10 +58,10 @@ class PositionMethods:
         >>> fit.forecast(5).hedge_ratios("GBP")["mean"].shape
         (5, 1)
         """
-        series = several(self._ensemble, "A hedge")
-        held, used = hedging.asset_and_hedges(asset, hedges, series)
-        names, what = [series[i] for i in used], f"units sold to hedge one of {series[held]}"
-        return self._positions(hedging.hedge_ratios(held, used), prob, names, what)
+        series = self._several("A hedge")
+        own, used = hedging.asset_and_hedges(asset, hedges, series)
+        names, what = [series[i] for i in used], f"units sold to hedge one of {series[own]}"
+        return self._positions(hedging.hedge_ratios(own, used), prob, names, what)
 
     def betas(self, market: Any, prob: float = 0.9) -> xr.Dataset:
         """Each series' conditional beta on the market.
@@ -90,7 +86,7 @@ class PositionMethods:
         >>> round(fit.forecast().betas("USD")["mean"].sel(series="USD").item(), 6)
         1.0
         """
-        series = several(self._ensemble, "A beta")
+        series = self._several("A beta")
         rule = hedging.betas(measures.market_weights(market, series))
         name = market if isinstance(market, str) and market in series else "the market"
         return self._positions(rule, prob, series, f"beta on {name}")
@@ -125,14 +121,13 @@ class PositionMethods:
         >>> round(weights.sum().item(), 6), round(weights.max().item(), 6)
         (1.0, 0.4)
         """
-        known = several(self._ensemble, "A portfolio")
+        known = self._several("A portfolio")
         among = positions(known if series is None else series, known, "series")
         names = tuple(known[i] for i in among)
         limits = hedging.checked_bounds(long_only, bounds, names)
-        rule, draws = hedging.minimum_variance(among, limits), limits and _SEARCH_DRAWS
-        return self._positions(
-            rule, prob, names, "weight in the portfolio of least variance", draws
-        )
+        draws = None if limits is None else _MOST_SEARCHED_DRAWS
+        what = "weight in the portfolio of least variance"
+        return self._positions(hedging.minimum_variance(among, limits), prob, names, what, draws)
 
     def two_asset_weights(self, first: str, second: str, prob: float = 0.9) -> xr.Dataset:
         """The long-only weights of least variance in two series (Kroner and Ng 1998).
@@ -159,7 +154,6 @@ class PositionMethods:
         >>> fit.two_asset_weights("USD", "JPY")["mean"].shape
         (300, 2)
         """
-        known = several(self._ensemble, "A portfolio")
-        if len(positions([first, second], known, "first and second")) != 2:
+        if len(positions([first, second], self._several("A portfolio"), "first and second")) != 2:
             raise ValueError(f"first and second are both {first!r}. Name two different series.")
         return self.minimum_variance_weights(prob, long_only=True, series=[first, second])

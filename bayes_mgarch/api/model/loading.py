@@ -3,10 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from bayes_mgarch.api.fits.panel_results import PanelFit, PanelPosterior
-from bayes_mgarch.api.fits.point import PointFit
-from bayes_mgarch.api.fits.posterior import Posterior
-from bayes_mgarch.api.fits.two_step import CutPosterior
+from bayes_mgarch.api.fits.point import PanelFit, PointFit
+from bayes_mgarch.api.fits.posterior import CutPosterior, PanelPosterior, Posterior
+from bayes_mgarch.api.model import Model
 from bayes_mgarch.api.storage.loading import read_fit
 from bayes_mgarch.api.storage.opening import opened
 from bayes_mgarch.api.storage.panel import holds_panel, read_panel
@@ -14,7 +13,7 @@ from bayes_mgarch.inference.sampling.draws import Draws
 from bayes_mgarch.support.writing import PathLike
 
 
-def load(path: PathLike, custom: Any = None) -> PointFit | Posterior | PanelFit | PanelPosterior:
+def load(path: PathLike, custom: Any = None) -> PointFit | Posterior:
     """A fit that `save` wrote, in this release or an earlier one. No code in the file is run.
 
     Parameters
@@ -26,7 +25,7 @@ def load(path: PathLike, custom: Any = None) -> PointFit | Posterior | PanelFit 
 
     Returns
     -------
-    PointFit, Posterior, PanelFit or PanelPosterior
+    PointFit or Posterior
 
     Examples
     --------
@@ -41,10 +40,14 @@ def load(path: PathLike, custom: Any = None) -> PointFit | Posterior | PanelFit 
     """
     path = Path(path).expanduser()
     tree = opened(path)
+    fit: PointFit | Posterior
     if holds_panel(tree):
         panel, found = read_panel(path, tree)
-        return PanelPosterior(panel, found) if found.method == "cut" else PanelFit(panel, found)
-    problem, result = read_fit(path, tree, custom)
-    if isinstance(result, Draws) and result.two_step:
-        return CutPosterior(problem, result)
-    return Posterior(problem, result) if isinstance(result, Draws) else PointFit(problem, result)
+        fit = PanelPosterior(panel, found) if found.method == "cut" else PanelFit(panel, found)
+    else:
+        problem, result = read_fit(path, tree, custom)
+        if isinstance(result, Draws):
+            fit = CutPosterior(problem, result) if result.two_step else Posterior(problem, result)
+        else:
+            fit = PointFit(problem, result)
+    return fit._made_by(Model._from_problem)
