@@ -115,8 +115,8 @@ def counts_time(column: Column, *, is_first: bool) -> bool:
     steps = np.diff(counts)
     steps = steps[steps != 0]
     is_long = len(steps) >= _FEWEST_STEPS_IN_ORDER
-    # Serial dates skip weekends or months, which tells them from a count of the rows.
-    skips = np.abs(steps).max(initial=0) > 1 or key(column.name) in vocabulary.DATE
+    # Consecutive numbers without a heading are more likely to count the rows than the days.
+    skips = np.abs(steps).max(initial=0) > 1 or not is_counter(column)
     are_serials = is_long and all(x.isdecimal() and int(x) in _SERIALS for x in texts) and skips
     are_serials = are_serials and np.median(np.abs(steps)) <= _LONGEST_MONTH
     if len(steps) < 2 or not (are_serials or unix_unit(counts)):
