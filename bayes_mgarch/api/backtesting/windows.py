@@ -1,7 +1,8 @@
-"""The work of a backtest: estimate on each window, and forecast the rows up to the next.
+"""The work of a backtest: estimate on each window, and forecast the observations up to the next.
 
-Windows are taken in stretches. The first of a stretch starts cold, and each other one from the
-window before it. The stretches depend on the plan alone, so no number depends on who ran which.
+Every window is estimated afresh, just as a fit to its observations alone would be. A start at the
+estimate of the window before would be quicker, but it can stay on a maximum that has since become
+the lower one, and only the full search can show that it has not.
 """
 
 from dataclasses import dataclass
@@ -13,79 +14,61 @@ from bayes_mgarch.api.backtesting.methods import reason
 from bayes_mgarch.api.backtesting.plan import Arrays, Plan
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.likelihood.spikes import collapse
-from bayes_mgarch.inference.mle.bhhh import OptimizeResult, maximise
-from bayes_mgarch.inference.mle.objective import Objective
-from bayes_mgarch.inference.mle.search import Search
+from bayes_mgarch.inference.mle import cautions
+from bayes_mgarch.inference.mle.search import Search, clear_of_walls
 from bayes_mgarch.inference.mle.two_step import two_step
 from bayes_mgarch.inference.sampling import convergence, nuts
 from bayes_mgarch.support.threads import single_threaded
 
-# About a ten-thousandth of a standard error.
-_TOLERANCE = 1e-8
-_WARM_ITERATIONS = 200
 NOT_CONVERGED = "The optimiser did not converge."
 
 
 @dataclass(frozen=True)
-class _Found:
+class _WindowFit:
     theta: np.ndarray  # (draw, entry)
     # What is wrong with the estimate, if it did not converge.
     failure: str = ""
-    top: OptimizeResult | None = None
-    # What else the sampler warned of: a prior in conflict with the data, or several modes.
+    # Other warnings that bear on the forecasts, such as a nu near 2 or several modes.
     notes: tuple[str, ...] = ()
 
 
-def _maximum(problem: Problem, previous: _Found | None) -> _Found:
-    top = None
-    if previous is not None and previous.top is not None:
-        objective = Objective(problem)
-        # The coordinates are standardised, and so mean nearly the same in the next window.
-        v = np.clip(previous.top.v, objective.lower, objective.upper)
-        top = maximise(
-            objective,
-            v,
-            curvature=previous.top.curvature,
-            verify=False,
-            tolerance=_TOLERANCE,
-            max_iterations=_WARM_ITERATIONS,
-        )
-    if top is None or not top.converged:
-        top = Search(options={"tolerance": _TOLERANCE}).best(problem)
-    if not top.converged:
-        return _Found(problem.theta(top.v)[None], NOT_CONVERGED)
-    return _Found(problem.theta(top.v)[None], top=top)
+def _point_fit(problem: Problem, in_two_steps: bool) -> _WindowFit:
+    if in_two_steps:
+        estimate = two_step(problem)
+        theta, converged = estimate.theta, estimate.converged
+    else:
+        problem = clear_of_walls(problem)
+        optimum = Search().best(problem)
+        theta, converged = problem.theta(optimum.v), optimum.converged
+    notes = tuple(cautions.on_estimate(problem, theta))
+    return _WindowFit(theta[None], "" if converged else NOT_CONVERGED, notes)
 
 
-def _sample(
-    problem: Problem, settings: nuts.Settings, previous: _Found | None, cores: int
-) -> _Found:
-    start = None if previous is None else previous.theta[-1]
-    draws = nuts.sample(problem, settings, cores, False, start)
+def _posterior(problem: Problem, settings: nuts.Settings, cores: int) -> _WindowFit:
+    draws = nuts.sample(problem, settings, cores, False)
     assert draws.checks is not None
     failures = draws.failures + convergence.failures(draws.checks, draws.statistics)
     theta = draws.theta.reshape(-1, problem.layout.size)
-    return _Found(theta, " ".join(failures), notes=tuple(draws.notes))
+    return _WindowFit(theta, " ".join(failures), (*draws.notes, *cautions.on_draws(problem, theta)))
 
 
 def check_window(problem: Problem) -> None:
+    """Refuse a window in which a series does not vary."""
     if (constant := np.ptp(problem.data.y, axis=1) == 0).any():
         name = problem.data.series[constant.argmax()]
         raise ValueError(f"Column {name!r} is constant in this window.")
 
 
-def _estimate(plan: Plan, origin: int, previous: _Found | None, cores: int) -> _Found:
+def _estimate(plan: Plan, origin: int, cores: int) -> _WindowFit:
+    """Fit the window that ends before the observation `origin`, by the plan's method."""
     problem = plan.problem.window(plan.begin(origin), origin)
     check_window(problem)
     if not problem.free.any():
-        found = _Found(problem.held[None])
+        found = _WindowFit(problem.held[None])
     elif plan.method.name == "nuts":
-        found = _sample(problem, plan.method.settings(origin), previous, cores)
-    elif plan.method.name == "two-step":
-        steps = two_step(problem)
-        found = _Found(steps.theta[None], NOT_CONVERGED * (not steps.converged))
+        found = _posterior(problem, plan.method.settings(origin), cores)
     else:
-        found = _maximum(problem, previous)
+        found = _point_fit(problem, plan.method.name == "two-step")
     if spike := collapse(problem, found.theta[-1]):
         raise ValueError(spike)
     return found
@@ -93,19 +76,21 @@ def _estimate(plan: Plan, origin: int, previous: _Found | None, cores: int) -> _
 
 @single_threaded
 def run_stretch(plan: Plan, origins: range, cores: int) -> Arrays:
-    """Arrays by period, and by window. They are NaN where a window failed."""
+    """Estimate and forecast for the windows that end before each of `origins`.
+
+    The arrays run over the periods or over the windows, and are NaN where a window failed.
+    """
     last = plan.end(origins[-1])
     count = (last - origins[0]) // plan.horizon
     by_period = {name: np.full((count, *x), np.nan) for name, x in forecasts.shapes(plan).items()}
     params = np.full((len(origins), plan.problem.free.sum()), np.nan)
-    found, statuses, notes = None, [], []
+    statuses, notes = [], []
     for i, origin in enumerate(origins):
         try:
             with np.errstate(all="ignore"):  # what is not finite is found, and reported
-                found = _estimate(plan, origin, found, cores)
+                found = _estimate(plan, origin, cores)
                 forecast = forecasts.forecast(plan, origin, last, found.theta)
         except Exception as error:  # whatever it is, it must not cost the other windows
-            found = None
             statuses.append("failed")
             notes.append(reason(error))
             continue
