@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from variants import VARIANTS
 
 import bayes_mgarch as bm
@@ -119,3 +120,9 @@ def test_a_point_fit_obeys(name, law, method):
             kept &= ~(fit.params.index.str.match("slope") & (law == "signal"))
             np.testing.assert_allclose(other.params[kept], fit.params[kept], atol=2e-3)
             np.testing.assert_allclose(other.std_err[kept], fit.std_err[kept], rtol=0.02)
+
+
+@pytest.mark.parametrize(("name", "law"), for_each_variant(["location"]))
+def test_in_a_large_sample_the_posterior_mode_is_in_the_confidence_region_of_the_mle(name, law):
+    mle, mode = (results(Data(name, **LAWS[law]), method)[0] for method in ("fit_mle", "fit_map"))
+    assert -1e-6 < 2 * (mle.loglik - mode.loglik) < stats.chi2.ppf(0.9, len(mle.params))

@@ -99,3 +99,15 @@ def test_a_checkpoint_outlives_a_new_version_a_new_field_and_new_priors(tmp_path
     assert "release and default priors changed" in later.notes[0]
     with pytest.raises(ValueError, match="differs in its model"):
         resumed(StudentT(option=1))
+
+
+@pytest.mark.parametrize("release", ["0.1.0", "0.2.0"])
+def test_an_earlier_fit_keeps_priors_that_are_not_centred(release, tmp_path):
+    """Its prior of mu was Normal(0, 2.5 sd). Today's is centred on the mean of the series."""
+    bm.load(HERE / release / "gjr_posterior.nc").save(tmp_path / "again.nc")
+    post = bm.load(tmp_path / "again.nc")
+    y = post.data.squeeze()
+    today = bm.Model(y, post.model.mean, post.model.volatility, post.model.dist)
+    for model, centre in [(post.model, 0.0), (today, y.mean())]:
+        shown = [x.eval() for x in model.to_pymc()["mu"].owner.inputs[2:4]]
+        np.testing.assert_allclose(shown, [centre, 2.5 * y.std(ddof=0)], atol=1e-12)

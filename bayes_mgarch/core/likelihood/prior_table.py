@@ -6,7 +6,8 @@ from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.support.wording import listed
 
 ON_PRIORS = (
-    "Standardised priors apply to series and regressors divided by their standard deviations. "
+    "Standardised priors apply to the parameters of the centred and scaled data: mu and slope are "
+    "measured from least squares, and each series in standard deviations of its residuals. "
     "Every prior is cut off at the model's constraints."
 )
 
