@@ -4,6 +4,7 @@
 
 from types import ModuleType
 
+from pytensor.compile import ViewOp
 from pytensor.graph import Op
 from pytensor.graph.rewriting.basic import dfs_rewriter
 from pytensor.graph.traversal import toposort
@@ -31,6 +32,10 @@ from pytensor.tensor.subtensor import (
     Subtensor,
     indices_from_subtensor,
 )
+
+# Operations that give their first argument back, and those that only move its entries about.
+Unchanging = ViewOp | SpecifyShape | CheckAndRaise | ScalarFromTensor
+Rearranging = DimShuffle | Reshape | Subtensor | AdvancedSubtensor | ExtractDiag | Split
 
 
 def numba_dispatch() -> ModuleType:

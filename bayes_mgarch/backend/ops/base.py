@@ -8,10 +8,8 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import DisconnectedType, disconnected_type, pullback, pushforward
 from pytensor.graph import Apply, Op, graph_replace
-from pytensor.graph.traversal import toposort
-from pytensor.tensor.basic import Join
-from pytensor.tensor.math import Dot
 
+from bayes_mgarch.backend.internals.of_pytensor import Dot, Join, toposort
 from bayes_mgarch.backend.ops.jit import kernel_routine, run_routine
 
 type Tensor = Any

@@ -12,7 +12,8 @@ from typing import Any
 import numba
 import pytensor
 from numba.core import event
-from numba.core.caching import FunctionCache
+
+from bayes_mgarch.backend.internals.of_numba import FunctionCache
 
 
 @dataclass

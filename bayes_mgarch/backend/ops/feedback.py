@@ -9,8 +9,8 @@ import pytensor.tensor as pt
 from pytensor.compile import optdb
 from pytensor.gradient import disconnected_type, pushforward
 from pytensor.graph import Apply, graph_replace, node_rewriter
-from pytensor.graph.rewriting.basic import dfs_rewriter
 
+from bayes_mgarch.backend.internals.of_pytensor import dfs_rewriter
 from bayes_mgarch.backend.ops.base import KernelOp, Shape, Tensor, is_zero, or_zeros, pull_through
 from bayes_mgarch.backend.ops.jit import kernel_routine
 from bayes_mgarch.backend.ops.steps import kernels

@@ -11,8 +11,8 @@ import numba
 import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic
-from pytensor.link.numba.cache import compile_numba_function_src
 
+from bayes_mgarch.backend.internals.of_pytensor import compile_numba_function_src
 from bayes_mgarch.backend.ops.compiling import compiled
 from bayes_mgarch.backend.ops.sources import imported_source
 

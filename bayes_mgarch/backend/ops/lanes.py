@@ -11,9 +11,10 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from bayes_mgarch.backend.internals.of_numba import cgutils
 from bayes_mgarch.backend.ops.jit import inlined
 
 WIDTH = 16

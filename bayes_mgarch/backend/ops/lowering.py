@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 from pytensor.graph import Apply
-from pytensor.link.numba.cache import compile_numba_function_src
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
+from bayes_mgarch.backend.internals.of_pytensor import compile_numba_function_src, numba_dispatch
 from bayes_mgarch.backend.ops.base import KernelOp
 from bayes_mgarch.backend.ops.jit import helper, source_hash
 
 
-@register_funcify_and_cache_key(KernelOp)
+@numba_dispatch().register_funcify_and_cache_key(KernelOp)
 def _funcify(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
     kernel, names = op.kernel(*node.inputs), [f"x{i}" for i in range(len(node.inputs))]
     lengths = [tuple(f"x{i}.shape[{j}]" for j in range(x.ndim)) for i, x in enumerate(node.inputs)]
@@ -30,4 +29,4 @@ def _funcify(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
         source, "call_kernel", {"__name__": __name__, "kernel": helper(kernel), "np": np}
     )
     key = f"{source_hash(kernel.__module__)} {kernel.__name__} {source}"
-    return numba_njit(function), sha256(key.encode()).hexdigest()
+    return numba_dispatch().numba_njit(function), sha256(key.encode()).hexdigest()

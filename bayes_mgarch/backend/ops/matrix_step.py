@@ -10,9 +10,9 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 from numba.extending import intrinsic
 
+from bayes_mgarch.backend.internals.of_numba import cgutils
 from bayes_mgarch.backend.ops.jit import helper
 
 WIDEST = 16

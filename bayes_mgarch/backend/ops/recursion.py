@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pytensor.tensor.basic import infer_static_shape
 
+from bayes_mgarch.backend.internals.of_pytensor import infer_static_shape
 from bayes_mgarch.backend.ops import recursion_kernels as kernels
 from bayes_mgarch.backend.ops.base import KernelOp, Shape, Tensor, is_zero, pull_through
 

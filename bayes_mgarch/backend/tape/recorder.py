@@ -5,21 +5,10 @@ from typing import Any
 
 import numpy as np
 import pytensor.scalar as ps
-from pytensor.compile.ops import ViewOp
+from pytensor.compile import ViewOp
 from pytensor.graph import Apply, Constant, Op
-from pytensor.tensor.basic import Alloc, Join, MakeVector, Split
-from pytensor.tensor.blockwise import Blockwise
-from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
-from pytensor.tensor.math import Dot
-from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
-from pytensor.tensor.subtensor import (
-    AdvancedIncSubtensor,
-    AdvancedSubtensor,
-    IncSubtensor,
-    Subtensor,
-    indices_from_subtensor,
-)
 
+from bayes_mgarch.backend.internals import of_pytensor as internal
 from bayes_mgarch.backend.ops.base import KernelOp, Tensor
 from bayes_mgarch.backend.tape import routines
 from bayes_mgarch.backend.tape.views import Instruction, View, runs
@@ -30,7 +19,9 @@ _SIGNS = {ps.Add: "+", ps.Sub: "-", ps.Mul: "*", ps.AND: "*", ps.TrueDiv: "/"}
 
 
 def _index(op: Any, arguments: list[Any]) -> tuple[Any, ...]:
-    return tuple(indices_from_subtensor([a[()] for a in map(np.asarray, arguments)], op.idx_list))
+    return tuple(
+        internal.indices_from_subtensor([a[()] for a in map(np.asarray, arguments)], op.idx_list)
+    )
 
 
 class Recorder(Writer):
@@ -48,7 +39,7 @@ class Recorder(Writer):
     def record(self, node: Apply) -> None:
         """Write the node's instructions, or compute it now if its inputs are known."""
         arguments = [self.value(x) for x in node.inputs]
-        if isinstance(node.op, Shape | Shape_i):
+        if isinstance(node.op, internal.Shape | internal.Shape_i):
             arguments = [np.broadcast_to(0.0, arguments[0].shape)]
         if any(isinstance(x, View) for x in arguments):
             results = self._lower(node.op, node, *arguments)
@@ -63,7 +54,7 @@ class Recorder(Writer):
         raise ValueError(f"The operation {op} is not supported here. Use Model.to_pymc().")
 
     @_lower.register
-    def _(self, op: SpecifyShape | ViewOp, node: Apply, *arguments: Any) -> list[Value]:
+    def _(self, op: internal.SpecifyShape | ViewOp, node: Apply, *arguments: Any) -> list[Value]:
         return [arguments[0]]
 
     @_lower.register
@@ -83,7 +74,7 @@ class Recorder(Writer):
         return self.results[key]
 
     @_lower.register
-    def _(self, op: Elemwise, node: Apply, *arguments: Any) -> list[Value]:
+    def _(self, op: internal.Elemwise, node: Apply, *arguments: Any) -> list[Value]:
         scalar, shape = op.scalar_op, np.broadcast_shapes(*(x.shape for x in arguments))
         if isinstance(scalar, ps.Second | ps.Identity | ps.Cast):
             last = arguments[-1]
@@ -104,7 +95,7 @@ class Recorder(Writer):
         return [reduce(partial(self.combine, sign), views).broadcast(shape)]
 
     @_lower.register
-    def _(self, op: CAReduce, node: Apply, *arguments: Any) -> list[Value]:
+    def _(self, op: internal.CAReduce, node: Apply, *arguments: Any) -> list[Value]:
         x = arguments[0]
         axes = tuple(range(len(x.shape))) if op.axis is None else op.axis
         if isinstance(op.scalar_op, ps.AND):
@@ -115,35 +106,35 @@ class Recorder(Writer):
         return [self.total(x, axes)]
 
     @_lower.register
-    def _(self, op: Dot | Blockwise, node: Apply, *arguments: Any) -> list[Value]:
-        if not isinstance(getattr(op, "core_op", op), Dot):
+    def _(self, op: internal.Dot | internal.Blockwise, node: Apply, *arguments: Any) -> list[Value]:
+        if not isinstance(getattr(op, "core_op", op), internal.Dot):
             return self._lower(None, node)
         a, b = (self.view(x) for x in arguments)
         lead = (slice(None),) * (len(a.shape) - 2)
         return [self.contract([a[*lead, :, :, None], b[*lead, None]], (len(lead) + 1,))]
 
     @_lower.register
-    def _(self, op: DimShuffle, node: Apply, *arguments: Any) -> list[Value]:
+    def _(self, op: internal.DimShuffle, node: Apply, *arguments: Any) -> list[Value]:
         x = arguments[0]
         axes = [(1, 0) if a == "x" else (x.shape[a], x.strides[a]) for a in op.new_order]
         return [View(x.buffer, tuple(n for n, _ in axes), tuple(s for _, s in axes), x.offset)]
 
     @_lower.register
-    def _(self, op: Reshape, node: Apply, *arguments: Any) -> list[Value]:
+    def _(self, op: internal.Reshape, node: Apply, *arguments: Any) -> list[Value]:
         x = self.dense(arguments[0])
         shape = np.empty(x.size, "V0").reshape(arguments[1]).shape
         return [View(x.buffer, shape, View.new(shape, 0).strides, x.offset)]
 
     @_lower.register
-    def _(self, op: Alloc, node: Apply, *arguments: Any) -> list[Value]:
+    def _(self, op: internal.Alloc, node: Apply, *arguments: Any) -> list[Value]:
         return [arguments[0].broadcast(tuple(map(int, arguments[1:])))]
 
     @_lower.register
-    def _(self, op: Subtensor, node: Apply, *arguments: Any) -> list[Value]:
+    def _(self, op: internal.Subtensor, node: Apply, *arguments: Any) -> list[Value]:
         return [arguments[0][_index(op, list(arguments[1:]))]]
 
     @_lower.register
-    def _(self, op: AdvancedSubtensor, node: Apply, *arguments: Any) -> list[Value]:
+    def _(self, op: internal.AdvancedSubtensor, node: Apply, *arguments: Any) -> list[Value]:
         source = arguments[0].positions()[_index(op, list(arguments[1:]))]
         out = self.new(source.shape, arguments[0])
         if out.size:
@@ -152,19 +143,24 @@ class Recorder(Writer):
 
     @_lower.register
     def _(
-        self, op: IncSubtensor | AdvancedIncSubtensor, node: Apply, *arguments: Any
+        self,
+        op: internal.IncSubtensor | internal.AdvancedIncSubtensor,
+        node: Apply,
+        *arguments: Any,
     ) -> list[Value]:
         x, y, index = arguments[0], self.view(arguments[1]), _index(op, list(arguments[2:]))
         out, add = self.copy(x, y), not op.set_instead_of_inc
-        if isinstance(op, IncSubtensor):
+        if isinstance(op, internal.IncSubtensor):
             self.loop(routines.formula("a", 1, add), out[index], y)
         elif (to := out.positions()[index]).size:
             self.move(out, y, runs(to, y.broadcast(to.shape).positions()), add)
         return [out]
 
     @_lower.register
-    def _(self, op: Join | MakeVector, node: Apply, *arguments: Any) -> list[Value]:
-        pieces = [self.view(x)[(None,) * isinstance(op, MakeVector)] for x in arguments]
+    def _(
+        self, op: internal.Join | internal.MakeVector, node: Apply, *arguments: Any
+    ) -> list[Value]:
+        pieces = [self.view(x)[(None,) * isinstance(op, internal.MakeVector)] for x in arguments]
         axis, shape, begin = getattr(op, "axis", 0), list(pieces[0].shape), 0
         shape[axis] = sum(x.shape[axis] for x in pieces)
         out = self.new(tuple(shape), *pieces)
@@ -174,6 +170,6 @@ class Recorder(Writer):
         return [out]
 
     @_lower.register
-    def _(self, op: Split, node: Apply, *arguments: Any) -> list[Value]:
+    def _(self, op: internal.Split, node: Apply, *arguments: Any) -> list[Value]:
         x, ends = arguments[0], np.cumsum(arguments[-1])
         return [x.like(piece) for piece in np.split(x.placeholder(), ends[:-1], op.axis)]

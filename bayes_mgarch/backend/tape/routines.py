@@ -7,6 +7,7 @@ import numpy as np
 import pytensor.scalar as ps
 from pytensor.graph import Apply
 
+from bayes_mgarch.backend.internals.of_pytensor import numba_dispatch
 from bayes_mgarch.backend.ops.jit import ROUTINE, call, callback, helper, shifted
 
 # Truth values are 0.0 and 1.0.
@@ -105,11 +106,9 @@ def scalar_function(node: Apply) -> Any:
         return formula(_FORMULAS[type(op)], len(node.inputs))
     dtypes = tuple(x.dtype for x in node.inputs)
     if (op, dtypes) not in _borrowed:
-        from pytensor.link.numba.dispatch import numba_funcify
-
         scalar_node = op.make_node(*(ps.get_scalar_type(dtype)() for dtype in dtypes))
         typed = [f"np.{dtype}({name})" for dtype, name in zip(dtypes, "abcdef", strict=False)]
-        function = numba_funcify(op, node=scalar_node)
+        function = numba_dispatch().numba_funcify(op, node=scalar_node)
         text = f"function({', '.join(typed)})"
         _borrowed[op, dtypes] = _loops(text, len(dtypes), False, tag=str(op), function=function)
     return _borrowed[op, dtypes]

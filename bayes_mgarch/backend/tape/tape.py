@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 import numpy as np
-from pytensor.graph.traversal import toposort
 
+from bayes_mgarch.backend.internals.of_pytensor import toposort
 from bayes_mgarch.backend.ops.base import Tensor
 from bayes_mgarch.backend.ops.jit import from_python
 from bayes_mgarch.backend.tape import routines

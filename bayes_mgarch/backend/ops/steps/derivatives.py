@@ -8,8 +8,8 @@ import numpy as np
 import pytensor.scalar as ps
 import pytensor.tensor as pt
 from pytensor.gradient import NullTypeGradError
-from pytensor.tensor.elemwise import Elemwise
 
+from bayes_mgarch.backend.internals.of_pytensor import Elemwise
 from bayes_mgarch.backend.ops.base import Tensor
 from bayes_mgarch.backend.ops.steps.scalars import Number, Scalar, apply
 from bayes_mgarch.backend.ops.steps.unrolling import CannotUnroll, unroll

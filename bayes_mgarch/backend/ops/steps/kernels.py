@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 import pytensor.scalar as ps
-from pytensor.link.numba.cache import compile_numba_function_src
 
+from bayes_mgarch.backend.internals.of_pytensor import compile_numba_function_src, numba_dispatch
 from bayes_mgarch.backend.ops.steps.derivatives import pull, push
 from bayes_mgarch.backend.ops.steps.program import Program
 from bayes_mgarch.backend.ops.steps.scalars import (
@@ -99,9 +99,8 @@ def _compiled_operation(op: Any, arity: int) -> Any:
     name = getattr(op, "nfunc_spec", None) and op.nfunc_spec[0]
     if name and "." not in name and not isinstance(op, ps.Switch):
         return getattr(np, name)
-    from pytensor.link.numba.dispatch import numba_funcify
-
-    return numba_funcify(op, node=op.make_node(*(ps.float64() for _ in range(arity))))
+    node = op.make_node(*(ps.float64() for _ in range(arity)))
+    return numba_dispatch().numba_funcify(op, node=node)
 
 
 def _formula(scalar: Scalar) -> str:

@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
-from pytensor.graph import Constant, graph_replace, vectorize_graph
-from pytensor.graph.traversal import ancestors
+from pytensor.graph import Constant, ancestors, graph_replace, vectorize_graph
 
 from bayes_mgarch.backend.ops.base import Tensor
 from bayes_mgarch.backend.ops.steps.derivatives import slopes

@@ -6,23 +6,10 @@ from typing import Any
 
 import numpy as np
 import pytensor.scalar as ps
-from pytensor.compile.builders import OpFromGraph
-from pytensor.compile.ops import ViewOp
+from pytensor import OpFromGraph
 from pytensor.graph import Apply, Constant, Op
-from pytensor.graph.traversal import toposort
-from pytensor.raise_op import CheckAndRaise
-from pytensor.tensor.basic import Alloc, ExtractDiag, Join, MakeVector, ScalarFromTensor, Split
-from pytensor.tensor.blockwise import Blockwise
-from pytensor.tensor.elemwise import CAReduce, DimShuffle, Elemwise
-from pytensor.tensor.math import Dot
-from pytensor.tensor.shape import Reshape, Shape, Shape_i, SpecifyShape
-from pytensor.tensor.subtensor import (
-    AdvancedIncSubtensor,
-    AdvancedSubtensor,
-    IncSubtensor,
-    Subtensor,
-)
 
+from bayes_mgarch.backend.internals import of_pytensor as internal
 from bayes_mgarch.backend.ops.base import Tensor
 from bayes_mgarch.backend.ops.steps.scalars import Number, apply
 
@@ -38,7 +25,7 @@ def unroll(outputs: Sequence[Tensor], given: dict[Tensor, np.ndarray]) -> list[n
     def value(x: Tensor) -> np.ndarray:
         return x.data if isinstance(x, Constant) else known[x]
 
-    for node in toposort(outputs, blockers=list(given)):
+    for node in internal.toposort(outputs, blockers=list(given)):
         known.update(zip(node.outputs, _results(node, list(map(value, node.inputs))), strict=True))
     return [np.asarray(value(x), dtype=object) for x in outputs]
 
@@ -54,7 +41,7 @@ def _performed(node: Apply, arguments: Sequence[Any]) -> list[Any]:
 
 
 def _results(node: Apply, arguments: list[Any]) -> list[Any]:
-    if isinstance(node.op, Shape | Shape_i):
+    if isinstance(node.op, internal.Shape | internal.Shape_i):
         return _performed(node, arguments)
     if any(map(_is_unknown, arguments)):
         return [np.asarray(x, dtype=object) for x in _unrolled(node.op, node, *arguments)]
@@ -74,7 +61,7 @@ def _on_floats(op: Any, dtype: str, *arguments: Number) -> Number:
             return apply({ps.AND: ps.mul, ps.OR: ps.maximum, ps.XOR: ps.neq}[type(op)], *arguments)
         case ps.Add() | ps.Mul() | ps.Maximum() | ps.Minimum():
             return reduce(partial(apply, op), arguments)
-    is_compound = isinstance(op, ps.basic.ScalarInnerGraphOp | ps.UnaryBitOp | ps.BinaryBitOp)
+    is_compound = isinstance(op, ps.ScalarInnerGraphOp | ps.UnaryBitOp | ps.BinaryBitOp)
     if is_compound or not type(op).__module__.startswith("pytensor."):
         raise CannotUnroll(op)
     return apply(op, *arguments)
@@ -86,13 +73,13 @@ def _unrolled(op: Op, node: Apply, *arguments: Any) -> list[Any]:
 
 
 @_unrolled.register
-def _(op: Elemwise, node: Apply, *arguments: Any) -> list[Any]:
+def _(op: internal.Elemwise, node: Apply, *arguments: Any) -> list[Any]:
     each = partial(_on_floats, op.scalar_op, node.inputs[0].dtype)
     return [np.frompyfunc(each, len(arguments), 1)(*arguments)]
 
 
 @_unrolled.register
-def _(op: CAReduce, node: Apply, *arguments: Any) -> list[Any]:
+def _(op: internal.CAReduce, node: Apply, *arguments: Any) -> list[Any]:
     x = arguments[0]
     if not x.size:
         return _performed(node, [x.astype(node.inputs[0].dtype)])
@@ -103,30 +90,28 @@ def _(op: CAReduce, node: Apply, *arguments: Any) -> list[Any]:
 
 
 @_unrolled.register
-def _(op: Dot, node: Apply, *arguments: Any) -> list[Any]:
+def _(op: internal.Dot, node: Apply, *arguments: Any) -> list[Any]:
     left, right = (x.astype(object) for x in arguments)
     return [left @ right]
 
 
 @_unrolled.register
-def _(op: Join, node: Apply, *arguments: Any) -> list[Any]:
+def _(op: internal.Join, node: Apply, *arguments: Any) -> list[Any]:
     return [np.concatenate(arguments, axis=op.axis, dtype=object)]
 
 
 @_unrolled.register
-def _(op: MakeVector, node: Apply, *arguments: Any) -> list[Any]:
+def _(op: internal.MakeVector, node: Apply, *arguments: Any) -> list[Any]:
     return [np.stack(arguments, dtype=object)]
 
 
 @_unrolled.register
-def _(op: Alloc, node: Apply, *arguments: Any) -> list[Any]:
+def _(op: internal.Alloc, node: Apply, *arguments: Any) -> list[Any]:
     return [np.broadcast_to(arguments[0], tuple(map(int, arguments[1:])))]
 
 
 @_unrolled.register
-def _(
-    op: ViewOp | SpecifyShape | CheckAndRaise | ScalarFromTensor, node: Apply, *arguments: Any
-) -> list[Any]:
+def _(op: internal.Unchanging, node: Apply, *arguments: Any) -> list[Any]:
     return [arguments[0]]
 
 
@@ -138,16 +123,14 @@ def _rearranged(node: Apply, arrays: Sequence[Any], indices: Sequence[Any]) -> l
 
 
 @_unrolled.register
-def _(
-    op: DimShuffle | Reshape | Subtensor | AdvancedSubtensor | ExtractDiag | Split,
-    node: Apply,
-    *arguments: Any,
-) -> list[Any]:
+def _(op: internal.Rearranging, node: Apply, *arguments: Any) -> list[Any]:
     return _rearranged(node, arguments[:1], arguments[1:])
 
 
 @_unrolled.register
-def _(op: IncSubtensor | AdvancedIncSubtensor, node: Apply, *arguments: Any) -> list[Any]:
+def _(
+    op: internal.IncSubtensor | internal.AdvancedIncSubtensor, node: Apply, *arguments: Any
+) -> list[Any]:
     return _rearranged(node, arguments[:2], arguments[2:])
 
 
@@ -157,7 +140,7 @@ def _(op: OpFromGraph, node: Apply, *arguments: Any) -> list[Any]:
 
 
 @_unrolled.register
-def _(op: Blockwise, node: Apply, *arguments: Any) -> list[Any]:
+def _(op: internal.Blockwise, node: Apply, *arguments: Any) -> list[Any]:
     leading = op.batch_ndim(node)
     core = op.core_op.make_node(*(x[(0,) * leading] for x in node.inputs))
     batch = np.broadcast_shapes(*(x.shape[:leading] for x in arguments))
