@@ -24,7 +24,7 @@ def is_zero(derivative: Tensor) -> bool:
 
 
 def or_zeros(derivatives: Sequence[Tensor], likes: Sequence[Tensor]) -> list[Tensor]:
-    """The derivatives, with zeros for the absent ones."""
+    """The derivatives, with zeros shaped as `likes` in place of the absent ones."""
     return [pt.zeros_like(x) if is_zero(d) else d for d, x in zip(derivatives, likes, strict=True)]
 
 
@@ -41,6 +41,8 @@ def pull_through(
 
 
 def _push_by_pullback(node: Apply, tangents: list[Tensor]) -> list[Tensor]:
+    """The pushforward of an op that has none of its own, which PyTensor derives from its
+    pullback."""
     dummies = [x.type() for x in node.inputs]
     moving = {x: d for x, d in zip(dummies, tangents, strict=True) if not is_zero(d)}
     found = pushforward(node.op.make_node(*dummies).outputs, list(moving), list(moving.values()))
@@ -74,14 +76,19 @@ def _blank(kind: type) -> Any:
 
 
 class KernelOp(Op):
-    """An op on float64 arrays. Its `__props__` are integers, passed on to the kernel."""
+    """An op on float64 arrays, defined by a graph and run by a compiled kernel.
+
+    A subclass gives its `definition`, `kernel` and `shapes`, and for speed its `pullback` and
+    `pushforward`. Its `__props__` are integers, which are passed on to the kernel.
+    """
 
     __props__: tuple[str, ...] = ()
     # Outputs that the kernel skips if it is given an empty array for them.
     optional: tuple[int, ...] = ()
 
     def definition(self, *inputs: Tensor) -> list[Tensor]:
-        """The outputs in plain PyTensor: what the kernel is held to, and second derivatives."""
+        """The outputs in plain PyTensor. Tests compare the kernel with it, and second
+        derivatives use it."""
         raise NotImplementedError
 
     def kernel(self, *inputs: Tensor) -> Callable[..., None]:
@@ -89,10 +96,11 @@ class KernelOp(Op):
         raise NotImplementedError
 
     def shapes(self, *shapes: Shape) -> list[Shape]:
-        """Of the outputs, given those of the inputs: numbers or tensors alike."""
+        """The shapes of the outputs, given those of the inputs as numbers or as tensors."""
         raise NotImplementedError
 
     def output_types(self, *inputs: Tensor) -> list[Any]:
+        """The PyTensor type of each output. By default there is one matrix."""
         return [pt.dmatrix]
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -107,9 +115,11 @@ class KernelOp(Op):
 
     @property
     def integers(self) -> list[int]:
+        """The op's settings, as the kernel's last arguments."""
         return [int(getattr(self, name)) for name in self.__props__]
 
     def routine(self, node: Apply) -> Any:
+        """The kernel as a C function that a tape can call."""
         ranks = tuple(x.ndim for x in [*node.inputs, *node.outputs])
         return kernel_routine(self.kernel(*node.inputs), ranks, len(self.__props__))
 

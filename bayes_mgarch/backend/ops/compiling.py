@@ -18,7 +18,7 @@ from bayes_mgarch.backend.internals.of_numba import FunctionCache
 
 @dataclass
 class _FirstCompile(event.Listener):
-    """Says so when Numba has to compile. Loading from the disk cache passes in silence."""
+    """Tells the user, and calls `then`, the first time that Numba has to compile."""
 
     said: bool = False
     then: Callable[[], None] | None = None
@@ -64,6 +64,10 @@ def listing() -> Iterator[list[Callable[[], Any]]]:
 
 
 def compiled(function: Callable[..., Any], signature: Any, **options: Any) -> Any:
+    """The function as a C function, loaded from the cache on disk if it is there.
+
+    The `options` go to `numba.cfunc`. Inside `listing`, nothing is compiled.
+    """
     if _lists:
         _lists[-1].append(partial(compiled, function, signature, **options))
         return _Idle()
@@ -77,6 +81,7 @@ def compiled(function: Callable[..., Any], signature: Any, **options: Any) -> An
 
 
 def _cached(function: Callable[..., Any], signature: Any, options: dict[str, Any]) -> Any:
+    """Load or compile the function. A damaged file in the cache is discarded."""
     build = numba.cfunc(signature, cache=True, **options)
     try:
         return build(function)

@@ -11,17 +11,23 @@ from bayes_mgarch.backend.ops.jit import pair_of
 from bayes_mgarch.backend.ops.products import OfSeries
 from bayes_mgarch.support import vech
 
+# Larger entries could overflow inside LAPACK, where an error cannot be caught.
+_MAX_ENTRY = 1e100
+# R is a correlation matrix, so an eigenvalue below this is rounding error.
+_MIN_EIGENVALUE = 1e-14
+
 
 def _largest(N: Any, R: Any, root: Any, slopes: Any, k: int) -> None:
+    """Fill in the largest eigenvalue of R⁻¹ N and its slopes; NaN if R is not positive definite."""
     top, bottom, finite = np.empty((k, k)), np.empty((k, k)), True
     for i in range(k):
         for j in range(k):
             top[i, j], bottom[i, j] = N[pair_of(i, j, k), 0], R[pair_of(i, j, k), 0]
-            finite &= abs(top[i, j]) + abs(bottom[i, j]) < 1e100
+            finite &= abs(top[i, j]) + abs(bottom[i, j]) < _MAX_ENTRY
     w, root[0] = np.zeros(k), np.nan
     if finite:
         values, whitener = np.linalg.eigh(bottom)
-        if values[0] > 1e-14:
+        if values[0] > _MIN_EIGENVALUE:
             whitener = np.ascontiguousarray(whitener / np.sqrt(values))
             values, vectors = np.linalg.eigh(whitener.T @ top @ whitener)
             w, root[0] = whitener @ np.ascontiguousarray(vectors[:, -1]), values[-1]
@@ -31,7 +37,7 @@ def _largest(N: Any, R: Any, root: Any, slopes: Any, k: int) -> None:
 
 
 class LargestEigenvalue(OfSeries):
-    """Of R⁻¹ N, from packed N and R (pair, 1); and its slopes in N, for the derivatives."""
+    """The largest eigenvalue of R⁻¹ N, from packed N and R (pair, 1), and its derivative in N."""
 
     def output_types(self, *inputs: Tensor) -> list[Any]:
         return [pt.dvector, pt.dcol]

@@ -25,6 +25,7 @@ _by_scan = cache(ScanRoutine)
 
 @cache
 def _kernel(printer: Printer, step: Step) -> Callable[..., None]:
+    """The kernel that `printer` writes for this step."""
     return printer(step.program())
 
 
@@ -51,10 +52,12 @@ class OfStep(KernelOp):
         return kernel_routine(self.kernel(), ranks, len(self.integers))
 
     def _path(self, u: Tensor, theta: Tensor) -> list[Tensor]:
+        """The path of the step's result, by `scan`."""
         return Feedback(self.step, self.width, self.hold).definition(u, theta)[:1]
 
     @property
     def _shown(self) -> int:
+        """The number of rows of that path."""
         return entries(self.step.state[:1]) * self.width
 
 
@@ -142,6 +145,7 @@ class FeedbackPushforward(OfStep):
 
 @node_rewriter([OfStep])
 def _scan_where_there_is_no_kernel(_: Any, node: Apply) -> list[Tensor] | None:
+    """A rewrite that replaces a step with no generated kernel by its `scan` definition."""
     if not node.op.step.obstacle:
         return None
     outputs = node.op.definition(*node.inputs)

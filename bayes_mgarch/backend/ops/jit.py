@@ -16,19 +16,23 @@ from bayes_mgarch.backend.internals.of_pytensor import compile_numba_function_sr
 from bayes_mgarch.backend.ops.compiling import compiled
 from bayes_mgarch.backend.ops.sources import imported_source
 
-DOUBLES, WORDS = numba.types.CPointer(numba.float64), numba.types.CPointer(numba.int64)
-# A routine works on a block of memory, at the places and sizes that its words give.
+DOUBLES = numba.types.CPointer(numba.float64)
+WORDS = numba.types.CPointer(numba.int64)
+# A routine is a C function of a block of memory and of a list of integers, its words, which give
+# the offsets and sizes of its arrays in that memory.
 ROUTINE = numba.void(DOUBLES, WORDS)
 
 # No flag here assumes finite numbers: an undefined likelihood must stay recognisable.
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 
-# The modules whose helpers other modules' kernels call.
-_SHARED = ("lanes", "logarithm", "matrix_step")
+# Every kernel may call helpers in these modules, so their source is part of every cache key.
+_SHARED_MODULES = ("lanes", "logarithm", "matrix_step")
 
+# Decorators for functions that kernels call.
 helper = numba.njit(fastmath={"contract"}, **_OPTIONS)
-# For what takes or gives vector registers, which a call would have to save.
+# This one is for functions of vector registers, which a real call would have to save.
 inlined = numba.njit(fastmath={"contract"}, forceinline=True, **_OPTIONS)
+# This one may reorder a sum, so that it vectorises.
 reduction = numba.njit(fastmath={"contract", "reassoc"}, **_OPTIONS)
 
 
@@ -70,6 +74,7 @@ def add_multiple(out: Any, factor: float, a: Any) -> None:
 
 @helper
 def clear(matrix: Any) -> None:
+    """Set every entry of a matrix to zero."""
     for r in range(matrix.shape[0]):
         for t in range(matrix.shape[1]):
             matrix[r, t] = 0.0
@@ -89,14 +94,14 @@ def copy(out: Any, a: Any) -> None:
 
 @inlined
 def pair_of(i: int, j: int, k: int) -> int:
-    """Where entry (i, j) of a symmetric matrix of order k is, once packed."""
+    """The position of entry (i, j) in the vech of a symmetric matrix of order k."""
     low, high = min(i, j), max(i, j)
     return low * k - (low * (low + 1) >> 1) + high
 
 
 @intrinsic
 def shifted(_: Any, pointer: Any, count: Any) -> Any:
-    """The pointer, so many elements on."""
+    """The pointer, advanced by `count` elements."""
     return pointer(pointer, count), lambda _, builder, __, args: builder.gep(args[0], [args[1]])
 
 
@@ -114,15 +119,19 @@ def call(_: Any, address: Any, arguments: Any) -> Any:
 
 @cache
 def source_hash(module: str) -> str:
-    """Of a module and the shared helpers. Numba's own key misses edits to a function's callees."""
-    names = {module, __name__, *(f"{__package__}.{name}" for name in _SHARED)}
+    """A hash of a module's source and that of the shared helpers.
+
+    Numba's own cache key would miss an edit to a function that a kernel calls.
+    """
+    names = {module, __name__, *(f"{__package__}.{name}" for name in _SHARED_MODULES)}
     return sha256(" ".join(map(imported_source, sorted(names))).encode()).hexdigest()
 
 
 def callback(source: str, signature: Any, module: str, tag: str = "", **scope: Any) -> Any:
-    """The function `run` in this source, as a C function, cached on disk.
+    """Compile the function `run` in `source` as a C function, and cache it on disk.
 
-    `module` holds the code that it calls, and `tag` tells apart equal sources.
+    `scope` holds the names that the source uses, and `module` names the module in which they are
+    defined. `tag` tells apart equal sources whose scopes differ.
     """
     key = sha256(f"{source} {tag} {source_hash(module)}".encode()).hexdigest()
     scope |= {
@@ -141,7 +150,11 @@ def callback(source: str, signature: Any, module: str, tag: str = "", **scope: A
 
 @cache
 def kernel_routine(kernel: Callable[..., None], ranks: tuple[int, ...], integers: int) -> Any:
-    """A routine for a kernel. Its words are each array's offset and shape, then the integers."""
+    """A routine that calls a kernel on arrays with these numbers of axes, then on `integers`
+    integers.
+
+    Its words are each array's offset and shape, and then the integers.
+    """
     arguments, at = [], 0
     for rank in ranks:
         shape = "".join(f"words[{at + 1 + axis}], " for axis in range(rank))
@@ -154,12 +167,12 @@ def kernel_routine(kernel: Callable[..., None], ranks: tuple[int, ...], integers
 
 @cache
 def from_python(routine: Any) -> Callable[[Any, Any], None]:
-    """A routine as a function of two addresses."""
+    """Wrap a routine for Python, which passes it the addresses of its memory and its words."""
     return ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p)(routine.address)
 
 
 def run_routine(routine: Any, arrays: Sequence[np.ndarray], integers: Sequence[int]) -> None:
-    """Outside any tape, on contiguous arrays of floats."""
+    """Run a routine outside any tape, on C-contiguous arrays of floats."""
     words = []
     for array in arrays:
         assert array.flags.c_contiguous and array.dtype.char == "d"
@@ -172,7 +185,7 @@ def run_routine(routine: Any, arrays: Sequence[np.ndarray], integers: Sequence[i
 def run_kernel(
     kernel: Callable[..., None], *arrays: np.ndarray, integers: Sequence[int] = ()
 ) -> None:
-    """`run_routine`, with the routine that suits these arguments."""
+    """Compile a kernel for these arguments if need be, and run it on them."""
     run_routine(
         kernel_routine(kernel, tuple(x.ndim for x in arrays), len(integers)), arrays, integers
     )

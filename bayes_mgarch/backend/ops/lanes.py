@@ -17,6 +17,7 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from bayes_mgarch.backend.internals.of_numba import cgutils
 from bayes_mgarch.backend.ops.jit import inlined
 
+# The observations in one value. This fills two or four vector registers, whose work then overlaps.
 WIDTH = 16
 _DOUBLES, _LONGS, _INTS = (
     ir.VectorType(kind, WIDTH) for kind in (ir.DoubleType(), ir.IntType(64), ir.IntType(32))
@@ -33,6 +34,7 @@ register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind
 
 
 def _spread(builder: Any, number: Any) -> Any:
+    """LLVM code that puts one number in every lane."""
     one = builder.insert_element(ir.VectorType(number.type, WIDTH)(None), number, _LONG(0))
     return builder.shuffle_vector(one, one, _INTS(None))
 
@@ -47,11 +49,13 @@ def _vector(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 def _call(builder: Any, name: str, result: Any, *arguments: Any) -> Any:
     """One of LLVM's own functions, in its form for these vectors."""
     kind = ir.FunctionType(result, [x.type for x in arguments])
-    name = f"llvm.{name}.v{WIDTH}f64" + ".p0" * name.startswith("masked")
+    name = f"llvm.{name}.v{WIDTH}f64" + (".p0" if name.startswith("masked") else "")
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:
+    """Make a Python operator on lanes, or on lanes and a number, one LLVM instruction."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         both = (_vector(context, builder, *x) for x in zip(signature.args, arguments, strict=True))
         return getattr(builder, instruction)(*both, flags=["contract"])
@@ -68,11 +72,13 @@ for _name in ("add", "sub", "mul", "truediv"):
 
 @intrinsic
 def repeat(_: Any, number: Any) -> Any:
+    """The number in every lane."""
     return LANES(number), lambda context, builder, _, args: _vector(context, builder, number, *args)
 
 
 @intrinsic
 def lane(_: Any, x: Any, i: Any) -> Any:
+    """The number in lane i."""
     return numba.float64(x, numba.int64), lambda _, builder, __, args: builder.extract_element(
         *args
     )
@@ -80,6 +86,7 @@ def lane(_: Any, x: Any, i: Any) -> Any:
 
 @inlined
 def lane_sum(x: Any) -> float:
+    """The sum over the lanes."""
     total = 0.0
     for i in range(WIDTH):
         total += lane(x, i)
@@ -88,6 +95,7 @@ def lane_sum(x: Any) -> float:
 
 @intrinsic
 def sqrt(_: Any, x: Any) -> Any:
+    """The square root of each lane."""
     return LANES(x), lambda _, builder, __, args: _call(builder, "sqrt", _DOUBLES, *args)
 
 
@@ -120,7 +128,7 @@ def split(_: Any, x: Any) -> Any:
     """m and n of x = m 2^n, with m from √½ to √2. n is inf unless x is positive and normal."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        (value,), shift = arguments, _LONGS([52] * WIDTH)
+        (value,), shift = arguments, _LONGS([np.finfo(float).nmant] * WIDTH)
         bits, root = builder.bitcast(value, _LONGS), np.float64(0.5**0.5).view(np.int64)
         n = builder.ashr(builder.sub(bits, _LONGS([int(root)] * WIDTH)), shift)
         m = builder.bitcast(builder.sub(bits, builder.shl(n, shift)), _DOUBLES)
@@ -182,19 +190,20 @@ def store(_: Any, array: Any, r: Any, t: Any, x: Any) -> Any:
 
 
 @inlined
-def stretched(array: Any, r: int, t: int) -> Any:
+def load_or_repeat(array: Any, r: int, t: int) -> Any:
     """As `load`, but one column stands for all times."""
     return repeat(array[r, 0]) if array.shape[1] == 1 else load(array, r, t)
 
 
 @inlined
 def workspace(count: int) -> Any:
-    """Room for so many values of this type, for `get` and `put`. Each starts a cache line."""
+    """Room for `count` values of this type, for `get` and `put`. It starts at a cache line."""
     room = np.empty(count * WIDTH + 8)
     return room[-np.int64(room.ctypes.data) // 8 % 8 :]
 
 
 def _slot(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """LLVM code for `get` or, given a value, for `put`."""
     room = context.make_array(signature.args[0])(context, builder, arguments[0]).data
     place = builder.gep(builder.bitcast(room, _DOUBLES.as_pointer()), [arguments[1]])
     if len(arguments) == 2:
@@ -205,9 +214,11 @@ def _slot(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 @intrinsic
 def get(_: Any, room: Any, i: Any) -> Any:
+    """Value i of a `workspace`."""
     return LANES(room, numba.int64), _slot
 
 
 @intrinsic
 def put(_: Any, room: Any, i: Any, x: Any) -> Any:
+    """Store x as value i of a `workspace`."""
     return numba.void(room, numba.int64, LANES), _slot

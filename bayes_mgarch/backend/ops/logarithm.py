@@ -32,6 +32,7 @@ def log(x: Any, exponent: Any) -> Any:
 
 
 def _log_product(x: Any, out: Any) -> None:
+    """out[t] = Σ_r ln x[r, t], with one logarithm for each t."""
     for t in range(0, x.shape[1], WIDTH):
         first = load(x, 0, t)
         product, exponent = split(first) if x.shape[0] > 1 else (first, repeat(0.0))

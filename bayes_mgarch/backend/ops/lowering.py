@@ -13,6 +13,7 @@ from bayes_mgarch.backend.ops.jit import helper, source_hash
 
 @numba_dispatch().register_funcify_and_cache_key(KernelOp)
 def _funcify(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
+    """A Numba function that allocates the op's outputs and calls its kernel, and its cache key."""
     kernel, names = op.kernel(*node.inputs), [f"x{i}" for i in range(len(node.inputs))]
     lengths = [tuple(f"x{i}.shape[{j}]" for j in range(x.ndim)) for i, x in enumerate(node.inputs)]
     shapes = ["".join(f"{n}, " for n in shape) for shape in op.shapes(*lengths)]

@@ -14,6 +14,7 @@ from bayes_mgarch.support import vech
 
 
 def _over_time(packed: Tensor, n: Tensor) -> Tensor:
+    """The matrix with n columns: as it is, or its one column repeated."""
     return packed[:, pt.minimum(pt.arange(n), packed.shape[1] - 1)]
 
 
@@ -77,6 +78,8 @@ class Mahalanobis(_OfMatrices):
 
 
 class MahalanobisPullback(_OfMatrices):
+    """The cotangents of H and e, from what `Mahalanobis` kept, e, and its results' cotangents."""
+
     def output_types(self, *inputs: Tensor) -> list[Any]:
         return [inputs[0].type, inputs[1].type]
 
@@ -98,6 +101,8 @@ class MahalanobisPullback(_OfMatrices):
 
 
 class MahalanobisPushforward(OfSeries):
+    """The tangents of ln|H_t| and of the quadratic form, from those of H and e."""
+
     def output_types(self, *inputs: Tensor) -> list[Any]:
         return [pt.dvector, pt.dvector]
 

@@ -11,12 +11,12 @@ from bayes_mgarch.backend.ops.lanes import (
     if_finite,
     lane_sum,
     load,
+    load_or_repeat,
     put,
     repeat,
     split,
     sqrt,
     store,
-    stretched,
     workspace,
 )
 from bayes_mgarch.backend.ops.logarithm import log
@@ -40,6 +40,7 @@ def _sweep(matrix: Any, p: int, k: int) -> None:
 
 @inlined
 def _invert(arrays: Any, k: int, unit: int) -> None:
+    """Invert the matrices of WIDTH observations at a time, and fill in all of the outputs."""
     H, e, logdet, quad, slopes, w, scales = arrays
     pairs, matrices = k * (k + 1) // 2, H.shape[1]
     u = workspace(3 * k + pairs)
@@ -48,7 +49,7 @@ def _invert(arrays: Any, k: int, unit: int) -> None:
     for t in range(0, e.shape[1], WIDTH):
         if t < matrices:
             for pair in range(pairs):
-                put(matrix, pair, stretched(H, pair, t))
+                put(matrix, pair, load_or_repeat(H, pair, t))
             for i in range(k if unit else 0):
                 own = get(matrix, pair_of(i, i, k))
                 put(roots, i, sqrt(own))
@@ -82,6 +83,7 @@ def _invert(arrays: Any, k: int, unit: int) -> None:
 def forward(
     H: Any, e: Any, logdet: Any, quad: Any, slopes: Any, w: Any, scales: Any, k: int, unit: int
 ) -> None:
+    """The kernel of `Mahalanobis`."""
     arrays = H, e, logdet, quad, slopes, w, scales
     # The commonest orders get copies of their own, in which the loops are unrolled.
     if k == 2:
@@ -104,6 +106,7 @@ def backward(
     k: int,
     unit: int,
 ) -> None:
+    """The kernel of `MahalanobisPullback`."""
     pairs, matrices = slopes.shape
     solved, sums = workspace(k), workspace(pairs if matrices == 1 else 0)
     sums[:] = 0.0
@@ -114,14 +117,14 @@ def backward(
         for j in range(k):
             pull, through_scale = on_quad * get(solved, j), repeat(0.0)
             if unit:
-                scale = stretched(scales, j, t)
+                scale = load_or_repeat(scales, j, t)
                 through_scale = pull * load(e, j, t) / scale
                 store(g_e, j, t, 2.0 * pull * scale)
             else:
                 store(g_e, j, t, 2.0 * pull)
             for i in range(j, k):
                 pair = pair_of(i, j, k)
-                g = on_logdet * stretched(slopes, pair, t) - pull * get(solved, i)
+                g = on_logdet * load_or_repeat(slopes, pair, t) - pull * get(solved, i)
                 g += through_scale if i == j else g
                 if matrices == 1:
                     put(sums, pair, get(sums, pair) + g)
@@ -138,6 +141,7 @@ def _add_product(out: Any, factor: float, a: Any, b: Any) -> None:
 
 
 def tangent(slopes: Any, w: Any, dH: Any, de: Any, d_logdet: Any, d_quad: Any, k: int) -> None:
+    """The kernel of `MahalanobisPushforward`."""
     n = w.shape[1]
     d_logdet[:] = d_quad[:] = 0.0
     for j in range(k):

@@ -15,11 +15,16 @@ from numba.extending import intrinsic
 from bayes_mgarch.backend.internals.of_numba import cgutils
 from bayes_mgarch.backend.ops.jit import helper
 
-WIDEST = 16
+# The most rows that are kept in registers. It covers the vech of five series.
+MAX_ROWS = 16
 
 
 def _accumulator(width: int) -> Callable[..., None]:
-    """(flat s, padded B′, offset of each row, first t, steps, step), for up to `width` rows."""
+    """The loop over time for a state of up to `width` rows.
+
+    It takes the flattened s, B′ padded to `width`, each row's offset in s, the first t, the number
+    of steps, and their direction.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         s, columns, offsets = (
@@ -60,14 +65,14 @@ def _accumulator(width: int) -> Callable[..., None]:
     return accumulate
 
 
-_four, _eight, _sixteen = _accumulator(4), _accumulator(8), _accumulator(WIDEST)
+_four, _eight, _sixteen = _accumulator(4), _accumulator(8), _accumulator(MAX_ROWS)
 
 
 @helper
 def accumulate_columns(s: Any, B: Any, first: int, last: int, step: int) -> None:
     """s[:, t] += B s[:, t - step] in place, for t after `first` up to and including `last`."""
     rows, n = s.shape
-    width = 4 if rows <= 4 else 8 if rows <= 8 else WIDEST
+    width = 4 if rows <= 4 else 8 if rows <= 8 else MAX_ROWS
     columns, offsets = np.zeros((width, width)), np.zeros(width, np.int64)
     for r in range(rows):
         offsets[r] = r * n

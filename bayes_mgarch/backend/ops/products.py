@@ -83,6 +83,8 @@ class OuterPushforward(OfSeries):
 
 
 class OuterPullback(OfSeries):
+    """The cotangent of a, from a and the cotangent of vech(a_t a_t′)."""
+
     def output_types(self, *inputs: Tensor) -> list[Any]:
         return [inputs[0].type]
 

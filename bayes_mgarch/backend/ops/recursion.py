@@ -17,7 +17,7 @@ def _recent(before: Tensor, lags: Tensor) -> Tensor:
     return before.T[pt.minimum(pt.arange(lags), before.shape[1] - 1)]
 
 
-def _stretched(x: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
+def _broadcast(x: Tensor, rows: Tensor, columns: Tensor) -> Tensor:
     """x broadcast to this shape, whether or not its type says that it has axes of length one."""
     return _recent(_recent(x, columns), rows)
 
@@ -55,9 +55,9 @@ class Recursion(KernelOp):
             B = B.reshape((B.shape[0], rows, rows))  # an empty B may have any shape
         lags = B.shape[0] + 1
         # Column t of this holds u_{t-1-i} for each lag i.
-        history = pt.concatenate([_stretched(u0, u.shape[0], A.shape[0])[:, ::-1], u], axis=1)
+        history = pt.concatenate([_broadcast(u0, u.shape[0], A.shape[0])[:, ::-1], u], axis=1)
         lagged = history[:, A.shape[0] - 1 - pt.arange(A.shape[0])[:, None] + pt.arange(n)]
-        drive = _stretched(x, rows, n) + (
+        drive = _broadcast(x, rows, n) + (
             _matrices(A, rows).transpose(1, 2, 0)[..., None] * lagged
         ).sum(axis=(1, 2))
 
@@ -67,7 +67,7 @@ class Recursion(KernelOp):
             s_t = pt.switch(t < self.hold, past[0], s_t)
             return state.type.filter_variable(pt.concatenate([s_t, past[:-1].ravel()]))
 
-        start = _stretched(s0, rows, lags).T.ravel()
+        start = _broadcast(s0, rows, lags).T.ravel()
         states = pytensor.scan(
             step,
             sequences=[pt.arange(n), _typed(drive.T)],

@@ -24,28 +24,31 @@ from bayes_mgarch.backend.ops.lanes import (
     lane,
     lane_sum,
     load,
+    load_or_repeat,
     repeat,
     store,
-    stretched,
     workspace,
 )
-from bayes_mgarch.backend.ops.matrix_step import WIDEST, accumulate_columns
+from bayes_mgarch.backend.ops.matrix_step import MAX_ROWS, accumulate_columns
 
 
 @helper
 def _clip(index: int, length: int) -> int:
+    """The index, or the last one if it is past the end. So an axis of length one broadcasts."""
     return min(index, length - 1)
 
 
 @helper
 def _row(x: Any, r: int) -> Any:
+    """Row r of x, or its only row."""
     return x[_clip(r, x.shape[0])]
 
 
-def _first_order(one: int) -> tuple[Any, Any]:
+def _first_order(direction: int) -> tuple[Any, Any]:
     """s_t = x_t + b s_{t-1} on lanes, for time running forwards (1) or backwards (-1)."""
-    two, four, eight, far_end = 2 * one, 4 * one, 8 * one, (1 - WIDTH) * one
-    last = WIDTH - 1 if one > 0 else 0
+    one, two, four, eight = (steps * direction for steps in (1, 2, 4, 8))
+    far_end = (1 - WIDTH) * direction
+    last = WIDTH - 1 if direction > 0 else 0
 
     @inlined
     def from_zero(x: Any, b: float) -> Any:
@@ -102,6 +105,7 @@ def _pull_presample(
 
 
 def diagonal_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, hold: int) -> None:
+    """The kernel of `Recursion` when each series depends on its own past alone."""
     rows, n = u.shape
     reach = min(hold + max(A.shape[0], B.shape[0]), n)
     for r in range(rows):
@@ -115,7 +119,7 @@ def diagonal_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, h
         memory = b[0] if b.size == 1 else 0.0
         carry, powers = 0.0, _powers(memory)
         for t in range(hold, n, WIDTH):
-            value = stretched(x, _clip(r, x.shape[0]), t)
+            value = load_or_repeat(x, _clip(r, x.shape[0]), t)
             if t < reach:
                 value += load(head, 0, t)
             for i in range(a.size):
@@ -131,6 +135,7 @@ def diagonal_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, h
 
 @helper
 def _pull_drive(adjoint: Any, g_x: Any) -> None:
+    """Add the adjoint to the gradient of x, summed over time if x is one column."""
     if g_x.size == 1:
         g_x[0] += total(adjoint)
     else:
@@ -138,6 +143,11 @@ def _pull_drive(adjoint: Any, g_x: Any) -> None:
 
 
 def diagonal_backward(*arguments: Any) -> None:
+    """The pullback of `diagonal_forward`.
+
+    The adjoint, a_t = g_t + Σ_j B[j] a_{t+1+j}, is the derivative of the log likelihood in s_t
+    through all later observations. Every gradient is a sum of it times a lagged series.
+    """
     _, A, u, u0, B, s0, s, g, g_x, g_A, g_u, g_u0, g_B, g_s0, hold = arguments
     rows, n = u.shape
     for gradient in (g_x, g_A, g_u0, g_B, g_s0):
@@ -205,7 +215,7 @@ def _inner_products(out: Any, a: Any, rows: Any, begin: int) -> None:
 def _accumulate_matrices(s: Any, B: Any, first: int, last: int, step: int) -> None:
     """s[:, t] += Σ_j B[j] s[:, t - step (1 + j)] in place, for t from `first` on to `last`."""
     rows = s.shape[0]
-    if B.shape[0] == 1 and rows <= WIDEST:
+    if B.shape[0] == 1 and rows <= MAX_ROWS:
         accumulate_columns(s, B[0], first, last, step)
         return
     for t in range(first, last + step, step):
@@ -219,6 +229,7 @@ def _accumulate_matrices(s: Any, B: Any, first: int, last: int, step: int) -> No
 
 
 def matrix_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, hold: int) -> None:
+    """The kernel of `Recursion` with full matrices of coefficients."""
     rows, n = A.shape[1], u.shape[1]
     for r in range(rows):
         copy(s[r], _row(x, r))
@@ -236,6 +247,7 @@ def matrix_forward(x: Any, A: Any, u: Any, u0: Any, B: Any, s0: Any, s: Any, hol
 
 
 def matrix_backward(*arguments: Any) -> None:
+    """The pullback of `matrix_forward`, by the adjoint as in `diagonal_backward`."""
     _, A, u, u0, B, s0, s, g, g_x, g_A, g_u, g_u0, g_B, g_s0, hold = arguments
     rows, n = s.shape
     for gradient in (g_x, g_u, g_u0, g_s0):

@@ -63,6 +63,8 @@ class Standardise(KernelOp):
 
 
 class StandardisePullback(KernelOp):
+    """The cotangents of e and h, from z, 1 / √h, and the cotangents of z and the log sum."""
+
     def output_types(self, *inputs: Tensor) -> list[Any]:
         return [pt.dmatrix] * 2
 
@@ -78,12 +80,14 @@ class StandardisePullback(KernelOp):
 
 
 class Scaled(NamedTuple):
+    """The standardised residuals z, and the sum over series of the log variances."""
+
     z: Any
     logdet: Any
 
 
 def standardise(e: Any, h: Any) -> Scaled:
-    """For tensors; or for arrays, which have no use for the logarithms."""
+    """Divide residuals by their standard deviations. Arrays, unlike tensors, get no `logdet`."""
     if isinstance(h, np.ndarray):
         return Scaled(e / np.sqrt(h), None)
     return Scaled(*Standardise()(e, h)[:2])

@@ -19,6 +19,7 @@ _SIGNS = {ps.Add: "+", ps.Sub: "-", ps.Mul: "*", ps.AND: "*", ps.TrueDiv: "/"}
 
 
 def _index(op: Any, arguments: list[Any]) -> tuple[Any, ...]:
+    """The NumPy index that an indexing op and its arguments stand for."""
     return tuple(
         internal.indices_from_subtensor([a[()] for a in map(np.asarray, arguments)], op.idx_list)
     )
@@ -33,7 +34,7 @@ class Recorder(Writer):
         self._used = used
 
     def value(self, variable: Tensor) -> Value:
-        """Of a constant, or of a variable that has been recorded."""
+        """The value of a constant, or of a variable that has been recorded."""
         return variable.data if isinstance(variable, Constant) else self.values[variable]
 
     def record(self, node: Apply) -> None:
@@ -51,6 +52,8 @@ class Recorder(Writer):
 
     @singledispatchmethod
     def _lower(self, op: Op, node: Apply, *arguments: Any) -> list[Value]:
+        """Write the instructions for one node, and return its outputs. Each kind of op has its
+        rule."""
         raise ValueError(f"The operation {op} is not supported here. Use Model.to_pymc().")
 
     @_lower.register
@@ -160,7 +163,8 @@ class Recorder(Writer):
     def _(
         self, op: internal.Join | internal.MakeVector, node: Apply, *arguments: Any
     ) -> list[Value]:
-        pieces = [self.view(x)[(None,) * isinstance(op, internal.MakeVector)] for x in arguments]
+        new_axes = (None,) if isinstance(op, internal.MakeVector) else ()
+        pieces = [self.view(x)[new_axes] for x in arguments]
         axis, shape, begin = getattr(op, "axis", 0), list(pieces[0].shape), 0
         shape[axis] = sum(x.shape[axis] for x in pieces)
         out = self.new(tuple(shape), *pieces)

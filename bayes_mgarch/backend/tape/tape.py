@@ -21,10 +21,14 @@ from bayes_mgarch.backend.tape.views import (
     View,
 )
 
-_LINE = 8  # doubles in a cache line
+# Each buffer starts at a cache line, so that no vector load straddles two.
+_DOUBLES_PER_CACHE_LINE = 8
+# A graph keeps its recordings for this many shapes of data, such as a backtest's windows.
+_MAX_RECORDINGS = 8
 
 
 def _needed(instructions: list[Instruction], outputs: list[View]) -> list[Instruction]:
+    """The instructions on which the outputs depend, those that run least often first."""
     wanted, kept = {view.buffer for view in outputs}, []
     for instruction in reversed(instructions):
         if not wanted.isdisjoint(instruction.writes):
@@ -46,14 +50,14 @@ def _place(instructions: list[Instruction], ends: list[View]) -> tuple[int, list
     size, spare = 0, dict[int, list[int]]()
 
     def lines(buffer: Buffer) -> int:
-        return -(-buffer.size // _LINE)
+        return -(-buffer.size // _DOUBLES_PER_CACHE_LINE)
 
     def take(buffer: Buffer) -> None:
         nonlocal size
         if buffer.offset < 0 and buffer not in lasting and spare.get(lines(buffer)):
             buffer.offset = spare[lines(buffer)].pop()
         elif buffer.offset < 0:
-            buffer.offset, size = size, size + _LINE * lines(buffer)
+            buffer.offset, size = size, size + _DOUBLES_PER_CACHE_LINE * lines(buffer)
 
     for buffer in [*constants, *(view.buffer for view in ends)]:
         take(buffer)
@@ -103,9 +107,9 @@ class Run:
 
     def __init__(self, recording: Recording, data: Sequence[np.ndarray]) -> None:
         self.recording, self.lock = recording, threading.Lock()
-        block = np.empty(recording.size + _LINE)
+        block = np.empty(recording.size + _DOUBLES_PER_CACHE_LINE)
         address = block.ctypes.data
-        skipped = -address // 8 % _LINE
+        skipped = -address // 8 % _DOUBLES_PER_CACHE_LINE
         self.memory, self._address = block[skipped:], address + 8 * skipped
         self.memory[: len(recording.constants)] = recording.constants
         own_data, varying, outputs = recording.arrays
@@ -119,17 +123,22 @@ class Run:
 
     @property
     def places(self) -> tuple[int, ...]:
-        """For compiled code that runs a value and its gradient itself: the addresses of player,
-        memory and code; the places in memory of x, value and gradient; the gradient's stride."""
+        """Where compiled code finds what it needs to run a value and its gradient by itself.
+
+        These are the addresses of the player, the memory and the code; the offsets in memory of x,
+        the value and the gradient; and the gradient's stride.
+        """
         recording = self.recording
         views = recording.varying[0], *recording.outputs
         addresses = routines.player().address, self._address, recording.addresses[PARAMETERS]
         return *addresses, *(x.buffer.offset + x.offset for x in views), views[2].strides[0]
 
     def _play(self, level: int) -> None:
+        """Run the instructions of one level."""
         self._player(self._address, self.recording.addresses[level])
 
     def __call__(self, x: np.ndarray) -> list[np.ndarray]:
+        """The graph's outputs at x."""
         with self.lock:
             self._varying[0][...] = x
             self._play(PARAMETERS)
@@ -157,8 +166,8 @@ class Tape:
         self.data, self.varying, self.outputs = data, varying, outputs
         self.nodes = list(toposort(outputs, blockers=[*data, *varying]))
         self.used = {x for node in self.nodes for x in node.inputs} | set(outputs)
-        self._recording = lru_cache(maxsize=8)(lambda shapes: Recording(self, shapes))
+        self._recording = lru_cache(maxsize=_MAX_RECORDINGS)(lambda shapes: Recording(self, shapes))
 
     def load(self, *data: np.ndarray) -> Run:
-        """Ready to run on these arrays. It is recorded once for each set of shapes."""
+        """Load these arrays as the data. The graph is recorded once for each set of shapes."""
         return Run(self._recording(tuple(x.shape for x in data)), data)

@@ -11,12 +11,15 @@ from numpy.lib.stride_tricks import as_strided
 CONSTANT, DATA, PARAMETERS, TANGENTS = range(4)
 """Levels, by how often a value changes. Each has its own list of instructions."""
 
+# A loop of this length or less is over before vector instructions pay.
+SHORT_LOOP = 8
+
 _NOWHERE = np.zeros(1)
 
 
 @dataclass(eq=False)
 class Buffer:
-    """A stretch of memory. Its level says how often it changes."""
+    """A block of memory. Its level says how often it changes."""
 
     size: int
     level: int
@@ -26,7 +29,7 @@ class Buffer:
 
 @dataclass(frozen=True)
 class View:
-    """Offsets and strides count doubles."""
+    """An array inside a buffer. Its offset and strides count doubles, not bytes."""
 
     buffer: Buffer
     shape: tuple[int, ...]
@@ -41,7 +44,7 @@ class View:
 
     @property
     def level(self) -> int:
-        """That of its buffer."""
+        """How often its buffer changes."""
         return self.buffer.level
 
     @property
@@ -91,7 +94,7 @@ class View:
         return self[tuple(0 if axis in axes else slice(None) for axis in range(len(self.shape)))]
 
     def positions(self) -> np.ndarray:
-        """Of each element, from the view's offset."""
+        """The position of each element in the buffer, counted from the view's offset."""
         grids = np.indices(self.shape, sparse=True)
         return sum((g * s for g, s in zip(grids, self.strides, strict=True)), np.zeros((), int))
 
@@ -114,16 +117,16 @@ class Instruction:
 
     @property
     def level(self) -> int:
-        """That of what it writes."""
+        """How often it has to run, which is how often its result changes."""
         return self.writes[0].level
 
     @property
     def buffers(self) -> list[Buffer]:
-        """Those that it reads or writes."""
+        """The buffers that it reads or writes."""
         return [word.buffer for word in self.words if isinstance(word, View)]
 
     def encoded(self) -> np.ndarray:
-        """As `routines.play` reads it."""
+        """The instruction as the integers that `routines.play` reads."""
         words = [w.buffer.offset + w.offset if isinstance(w, View) else w for w in self.words]
         return np.append(
             [self.routine.address, 2 + len(words) + len(self.table), *words], self.table
@@ -139,7 +142,7 @@ def loop_words(views: list[View]) -> list[list[Any]]:
         elif n != 1:
             axes.append((n, tuple(strides)))
     # Innermost goes the axis that vectorises, or else the longest.
-    axes.sort(key=lambda axis: (axis[0] > 8 and set(axis[1]) <= {0, 1}, axis[0]))
+    axes.sort(key=lambda axis: (axis[0] > SHORT_LOOP and set(axis[1]) <= {0, 1}, axis[0]))
     axes = [(1, (0,) * len(views))] * (3 - len(axes)) + axes
     lists = []
     for position in np.ndindex(*(n for n, _ in axes[:-3])):
@@ -152,7 +155,7 @@ def loop_words(views: list[View]) -> list[list[Any]]:
 
 
 def runs(to: np.ndarray, source: np.ndarray) -> np.ndarray:
-    """(to, from, length) for each stretch along which both positions advance by one."""
+    """(to, from, length) for each run of elements along which both positions advance by one."""
     to, source = to.ravel(), source.ravel()
     starts = np.flatnonzero((np.diff(to, prepend=to[0]) != 1) | (np.diff(source, prepend=0) != 1))
     return np.column_stack([to[starts], source[starts], np.diff(starts, append=len(to))])

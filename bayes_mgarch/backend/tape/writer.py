@@ -12,7 +12,7 @@ type Value = View | np.ndarray
 """An array if constants and shapes settle it, and otherwise a `View`."""
 
 # A sum of more terms than this is worth taking apart.
-_LONG = 64
+_LONG_SUM = 64
 
 
 def is_all(value: Value, number: float) -> bool:
@@ -21,7 +21,8 @@ def is_all(value: Value, number: float) -> bool:
 
 
 class Writer:
-    """Equal work is written once. What ends up unused is dropped later, by the tape."""
+    """Collects instructions. Equal work is written once, and the tape later drops what is
+    unused."""
 
     def __init__(self) -> None:
         self.instructions: list[Instruction] = []
@@ -30,7 +31,7 @@ class Writer:
         self._origins: dict[View, tuple[str, View, View]] = {}
 
     def view(self, value: Value) -> View:
-        """As it is, or as a constant in the tape's memory."""
+        """The value as a view. An array becomes a constant in the tape's memory."""
         if isinstance(value, View):
             return value
         array = kept = np.asarray(value, dtype=float)
@@ -58,14 +59,14 @@ class Writer:
         return out
 
     def dense(self, value: Value) -> View:
-        """As it is if contiguous, and otherwise a copy."""
+        """The value as a contiguous view, which is a copy only if it must be."""
         view = self.view(value)
         if not view.is_contiguous and view not in self.results:
             self.results[view] = self.copy(view)
         return self.results.get(view, view)
 
     def move(self, out: View, source: View, table: np.ndarray, accumulate: bool) -> None:
-        """Copy or add the stretches that `runs` lists."""
+        """Copy or add the runs of elements that `runs` lists."""
         words = [out, source, len(table)]
         self.instructions.append(
             Instruction(routines.indexed(accumulate), words, [out.buffer], table.ravel())
@@ -86,7 +87,7 @@ class Writer:
         """left + right, or the same for another of the four signs."""
         a, b = self.view(left), self.view(right)
         formula, arguments = f"a {sign} b", [a, b]
-        for made, other in [(a, b), (b, a)] * (sign == "+"):
+        for made, other in [(a, b), (b, a)] if sign == "+" else []:
             inner, *operands = self._origin(made)
             # What is smaller than the sum, or changes less often, is better made apart.
             alike = made.compact().shape == other.compact().shape and made.level >= other.level
@@ -97,6 +98,7 @@ class Writer:
         return result
 
     def _origin(self, x: View) -> tuple[str, View, View]:
+        """The sign and the operands that made x; an empty sign if `combine` did not make it."""
         return self._origins.get(x, ("", x, x))
 
     def total(self, x: View, axes: tuple[int, ...]) -> View:
@@ -104,7 +106,7 @@ class Writer:
         count, (sign, a, b) = prod(x.shape[axis] for axis in axes), self._origin(x)
         if count == 1:
             return x.first(axes)
-        if count > _LONG:
+        if count > _LONG_SUM:
             if x.repeats(axes):
                 return self.combine("*", np.array(count), x.first(axes))
             if sign in ("+", "-"):

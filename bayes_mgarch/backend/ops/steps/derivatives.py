@@ -27,6 +27,7 @@ def _rule(op: Any, arity: int, position: int) -> tuple[list[Tensor], Tensor]:
 
 
 def _slope(scalar: Scalar, position: int) -> Number:
+    """The derivative of an expression in its argument at this position."""
     # Arithmetic is most of a step, and is done here in the fewest divisions.
     match scalar.op:
         case ps.Add():

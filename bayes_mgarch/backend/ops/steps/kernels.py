@@ -73,19 +73,22 @@ def kernel(u, theta, before, d_u, d_theta, d_path, hold, width):
 
 
 def _cell(array: str, entry: int, column: str = "t") -> str:
+    """The source for one entry of a packed array."""
     return f"{array}[{entry} * width + b, {column}]"
 
 
 def _stored(array: str, values: Iterable[Number], column: str = "t") -> list[str]:
+    """Statements that store the values in successive entries of an array."""
     return [f"{_cell(array, i, column)} = {x}" for i, x in enumerate(values)]
 
 
 def _cells(array: str, inputs: Iterable[Scalar], column: str = "t") -> dict[Scalar, str]:
+    """For each input, the source that reads it from an array."""
     return {x: _cell(array, i, column) for i, x in enumerate(inputs)}
 
 
 def _assigned(inputs: Sequence[Scalar], values: Sequence[Number]) -> list[str]:
-    """All at once: a value may be one of the inputs, as where a lag moves down."""
+    """Statements that assign all values at once, as one may be another input, such as a lag."""
     pairs = list(zip(inputs, values, strict=True))
     moved = [x for x in inputs if x in values]
     return [f"old_{x} = {x}" for x in moved] + [
@@ -104,6 +107,7 @@ def _compiled_operation(op: Any, arity: int) -> Any:
 
 
 def _formula(scalar: Scalar) -> str:
+    """The source of one expression, in the names of its arguments."""
     op, arguments = scalar.op, list(map(str, scalar.arguments))
     if type(op) in _SIGNS:
         return f" {_SIGNS[type(op)]} ".join(arguments)
@@ -134,10 +138,12 @@ def _function(
 
 
 def _given(program: Program) -> dict[Scalar, str]:
+    """Where the constants and the row are read from."""
     return _cells("theta", program.constants, "0") | _cells("u", program.row)
 
 
 def forward(program: Program) -> Callable[..., None]:
+    """The kernel that runs the recursion, and keeps the state before each observation."""
     state = program.state
     return _function(
         _FORWARD,
@@ -152,6 +158,7 @@ def forward(program: Program) -> Callable[..., None]:
 
 
 def pullback(program: Program) -> Callable[..., None]:
+    """The kernel that runs backwards in time, for the gradient in the rows and the constants."""
     table, work = program.table, program.work
     steady = [x for x in work if x.stage == BEFORE_LOOP]
     moving = [x for x in work if x.stage == IN_LOOP]
@@ -184,6 +191,7 @@ def pullback(program: Program) -> Callable[..., None]:
 
 
 def pushforward(program: Program) -> Callable[..., None]:
+    """The kernel that carries a tangent of the rows and constants forwards in time."""
     table = program.table
     d_constants = table.inputs("d_constant", len(program.constants), BEFORE_LOOP)
     d_row = table.inputs("d_row", len(program.row), IN_LOOP)

@@ -20,11 +20,12 @@ class Program:
     state: list[Scalar]
     first: list[Number]
     following: list[Number]
-    # So many entries at the top of the state are the recursion's result.
+    # The number of entries, at the top of the state, that are the recursion's result.
     shown: int
 
     @property
     def work(self) -> list[Scalar]:
+        """The expressions that the step needs, each after its arguments."""
         return self.table.needed_for([*self.first, *self.following])
 
     def __str__(self) -> str:
@@ -40,8 +41,10 @@ class Program:
         return any(isinstance(op, _CORNERS) or gives_truth(op) for op in moving)
 
     def is_linear_in_squares(self, residuals: int) -> bool:
-        """Whether the step is affine in the state and in products of two residuals, which are so
-        many entries at the top of the row."""
+        """Whether the step is affine in the state and in products of two residuals.
+
+        The residuals are the first `residuals` entries of the row.
+        """
         # Each polynomial's degrees in the residuals, where the state counts as a square.
         degrees: dict[Number, set[int]] = {x: {2} for x in self.state}
         degrees |= {x: {1} for x in self.row[:residuals]}

@@ -41,6 +41,7 @@ class Table(dict[Any, Scalar]):
     """Every expression so far. Each comes after its arguments."""
 
     def inputs(self, prefix: str, count: int, stage: int) -> list[Scalar]:
+        """`count` named inputs, which are known from this `stage` on."""
         names = [f"{prefix}{i}" for i in range(count)]
         return [self.setdefault(name, Scalar(self, name, stage)) for name in names]
 
@@ -64,6 +65,7 @@ def on_arrays(op: Any) -> Callable[..., Any]:
 
 
 def gives_truth(op: Any) -> bool:
+    """Whether the operation is a comparison, or a test such as isnan."""
     return isinstance(op, ps.LogicalComparison | ps.FixedLogicalComparison)
 
 
@@ -90,7 +92,7 @@ def _simpler(op: Any, *arguments: Number) -> Number | None:
 
 
 def apply(op: Any, *given: Any) -> Number:
-    """The operation on numbers or expressions."""
+    """The operation on numbers or expressions: a number if all are known, else an expression."""
     arguments = tuple(x if isinstance(x, Scalar) else float(x) for x in given)
     if (simpler := _simpler(op, *arguments)) is not None:
         return simpler

@@ -21,15 +21,17 @@ from bayes_mgarch.backend.ops.steps.program import Program
 from bayes_mgarch.backend.ops.steps.scalars import BEFORE_LOOP, IN_LOOP, Evaluator, Scalar, Table
 from bayes_mgarch.backend.ops.steps.unrolling import CannotUnroll, unroll
 
-# Past so many operations, Numba would take minutes over the loops.
+# Numba would take minutes to compile a step with more scalar operations than this.
 MAX_OPERATIONS = 3000
 
 
 def placeholder(*shape: int) -> Tensor:
+    """A symbolic tensor of floats with this shape."""
     return pt.tensor(dtype="float64", shape=shape)
 
 
 def entries(placeholders: Sequence[Tensor]) -> int:
+    """The number of scalars in all of these tensors together."""
     return sum(prod(x.type.shape) for x in placeholders)
 
 
@@ -94,7 +96,11 @@ class Step:
         return Step, (self.constants, self.row, self.state, self.first, self.following)
 
     def program(self) -> Program:
-        """A new one each time, so that what is printed does not depend on what was before."""
+        """The step as scalar expressions.
+
+        Each call makes them anew, so that the names in a printed kernel do not depend on earlier
+        calls.
+        """
         table = Table()
         constants = table.inputs("constant", entries(self.constants), BEFORE_LOOP)
         row = table.inputs("row", entries(self.row), IN_LOOP)
@@ -107,6 +113,7 @@ class Step:
         return Program(table, constants, row, state, first, following, entries(self.state[:1]))
 
     def _listing(self) -> str:
+        """The step's scalar operations as text, by which equal steps are recognised."""
         program = self.program()
         listing, work = str(program), program.work
         if len(work) > MAX_OPERATIONS:
@@ -117,6 +124,7 @@ class Step:
         return listing
 
     def _graph_listing(self) -> str:
+        """The same for a step that cannot be taken apart into scalars."""
         graph = [*self.constants, *self.row, *self.state, *self.first, *self.following]
         numbers = [np.asarray(x.data).tolist() for x in ancestors(graph) if isinstance(x, Constant)]
         return f"{pytensor.dprint(graph, file='str', print_type=True)} {numbers}"
@@ -140,6 +148,7 @@ class Step:
         return self._run(1, width, constants, row, state)
 
     def _run(self, which: int, width: int, *packed: Any) -> Any:
+        """Evaluate `first` (if `which` is 0) or `following` (if 1) on packed tensors or arrays."""
         if not isinstance(packed[0], np.ndarray):
             groups = zip(packed, (self.constants, self.row, self.state), strict=False)
             values = [x[0] for y, group in groups for x in unpack(pt.as_tensor(y), group, width)]
@@ -169,6 +178,7 @@ class Step:
         ]
 
     def _compiled(self, outputs: list[Tensor], placeholders: list[Tensor]) -> Callable[..., Any]:
+        """These outputs as a function of an array for each entry, compiled by PyTensor."""
         packed = pt.dmatrix()
         found = self.on(outputs, unpack(packed, placeholders, 1))
         function = pytensor.function([packed], pack(found, self.state, 1))

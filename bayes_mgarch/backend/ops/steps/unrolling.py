@@ -15,7 +15,7 @@ from bayes_mgarch.backend.ops.steps.scalars import Number, apply
 
 
 class CannotUnroll(Exception):
-    """Its message names the operation."""
+    """An operation cannot be written as scalar code. The message names it."""
 
 
 def unroll(outputs: Sequence[Tensor], given: dict[Tensor, np.ndarray]) -> list[np.ndarray]:
@@ -31,16 +31,20 @@ def unroll(outputs: Sequence[Tensor], given: dict[Tensor, np.ndarray]) -> list[n
 
 
 def _is_unknown(x: Any) -> bool:
+    """Whether x holds expressions, and not just numbers."""
     return isinstance(x, np.ndarray) and x.dtype == object
 
 
 def _performed(node: Apply, arguments: Sequence[Any]) -> list[Any]:
+    """The node's outputs, by its op's own NumPy code."""
     storage: list[list[Any]] = [[None] for _ in node.outputs]
     node.op.perform(node, list(arguments), storage)
     return [cell[0] for cell in storage]
 
 
 def _results(node: Apply, arguments: list[Any]) -> list[Any]:
+    """The node's outputs: numbers if its arguments or their shapes settle them, else
+    expressions."""
     if isinstance(node.op, internal.Shape | internal.Shape_i):
         return _performed(node, arguments)
     if any(map(_is_unknown, arguments)):
@@ -49,7 +53,7 @@ def _results(node: Apply, arguments: list[Any]) -> list[Any]:
 
 
 def _on_floats(op: Any, dtype: str, *arguments: Number) -> Number:
-    """The scalar operation, whose first argument has this type, where every number is a float."""
+    """Apply a scalar operation to floats, with the meaning that it has for the type `dtype`."""
     match op:
         case ps.Cast() if op.o_type.dtype == "bool":
             return apply(ps.neq, *arguments, 0.0)
@@ -69,6 +73,7 @@ def _on_floats(op: Any, dtype: str, *arguments: Number) -> Number:
 
 @singledispatch
 def _unrolled(op: Op, node: Apply, *arguments: Any) -> list[Any]:
+    """The outputs of one node as arrays of expressions. Each kind of op registers its rule."""
     raise CannotUnroll(type(op).__name__)
 
 
