@@ -24,7 +24,7 @@ EXPRESSIONS = {
     "choices": lambda M, v: pt.switch(v > 0.5, v**3, -v) + pt.clip(M, 0.3, 0.6) + pt.sign(v - 0.5),
     "powers": lambda M, v: v**M + v**-0.5 + 2**v + pt.sqrt(v) / M + abs(v - M) ** 1.5,
     "logs": lambda M, v: pt.log1p(v) * pt.tanh(M) + pt.sigmoid(v) + pt.softplus(M) + pt.expm1(v),
-    "special": lambda M, v: pt.gammaln(v) + pt.erf(M) + pt.gamma(v) + pt.erfc(v),
+    "special": lambda M, v: pt.gammaln(v) + pt.erf(M) + pt.gamma(v) + pt.erfc(v) + pt.psi(v),
     "softmax": lambda M, v: pt.special.softmax(v, axis=0) + pt.logsumexp(M),
 }
 
@@ -37,9 +37,14 @@ def as_step(expression):
     return Step([M], [v], [placeholder()], [pt.zeros(())], [result])
 
 
+@pytest.mark.parametrize("rewritten", [False, True])
 @pytest.mark.parametrize("name", EXPRESSIONS)
-def test_value_and_gradient_equal_pytensors(name):
-    step, numbers = as_step(EXPRESSIONS[name]), np.array([0.7, 0.25, 0.45, 0.55, 0.35, 0.8])
+def test_value_and_gradient_equal_pytensors(name, rewritten):
+    def expression(M, v):
+        # A logistic function that is written out has the whole step rewritten.
+        return EXPRESSIONS[name](M, v) / (1 + pt.exp(v[0]) if rewritten else 1)
+
+    step, numbers = as_step(expression), np.array([0.7, 0.25, 0.45, 0.55, 0.35, 0.8])
     inputs, result = [*step.constants, *step.row], step.following[0]
     values = [numbers[:4].reshape(2, 2), numbers[4:]]
     expected = evaluate(inputs, [result, *pt.grad(result, inputs)], values)

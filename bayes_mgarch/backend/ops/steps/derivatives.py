@@ -39,6 +39,9 @@ def _slope(scalar: Scalar, position: int) -> Number:
         case ps.TrueDiv():
             inverse = apply(ps.true_div, 1.0, scalar.arguments[1])
             return -1.0 * scalar * inverse if position else inverse
+        case ps.PolyGamma():
+            order, x = scalar.arguments
+            return apply(scalar.op, order + 1.0, x)
     inputs, rule = _rule(scalar.op, len(scalar.arguments), position)
     arguments = (np.array(x, dtype=object) for x in scalar.arguments)
     return unroll([rule], dict(zip(inputs, arguments, strict=True)))[0].item()
@@ -51,17 +54,30 @@ def slopes(scalar: Scalar) -> Iterator[tuple[Scalar, Number]]:
             yield argument, _slope(scalar, position)
 
 
-def push(work: list[Scalar], given: Iterable[tuple[Scalar, Number]]) -> dict[Number, Number]:
-    """The tangent of each expression, from those of the inputs."""
+def _chained(slope: Number, derivative: Number, guarded: bool) -> Number:
+    """The chain rule's product. If `guarded`, a factor of zero wins over an infinity or a NaN, so
+    that a value which does not reach the result cannot spoil its derivative."""
+    product = slope * derivative
+    if guarded and isinstance(slope, Scalar) and isinstance(derivative, Scalar):
+        return apply(ps.switch, slope, apply(ps.switch, derivative, product, 0.0), 0.0)
+    return product
+
+
+def push(
+    work: list[Scalar], given: Iterable[tuple[Scalar, Number]], guarded: bool = False
+) -> dict[Number, Number]:
+    """The tangent of each expression, from those of the inputs. For `guarded`, see `_chained`."""
     tangents: dict[Number, Number] = dict(given)
     for scalar in work:
         if scalar.op:
-            terms = (slope * tangents.get(x, 0.0) for x, slope in slopes(scalar))
+            terms = (_chained(slope, tangents.get(x, 0.0), guarded) for x, slope in slopes(scalar))
             tangents[scalar] = sum(terms, 0.0)
     return tangents
 
 
-def pull(work: list[Scalar], given: Iterable[tuple[Number, Number]]) -> dict[Number, Number]:
+def pull(
+    work: list[Scalar], given: Iterable[tuple[Number, Number]], guarded: bool = False
+) -> dict[Number, Number]:
     """The cotangent of each expression and of each of their arguments, from those of results."""
     cotangents: dict[Number, Number] = {}
 
@@ -72,5 +88,5 @@ def pull(work: list[Scalar], given: Iterable[tuple[Number, Number]]) -> dict[Num
         add(result, cotangent)
     for scalar in reversed(work):
         for x, slope in slopes(scalar):
-            add(x, slope * cotangents.get(scalar, 0.0))
+            add(x, _chained(slope, cotangents.get(scalar, 0.0), guarded))
     return cotangents

@@ -4,6 +4,7 @@ A kernel runs `width` recursions of the same form, one after another. Entry i of
 row i × width + b of each array. The state stays as it starts for the first `hold` rows.
 """
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
 from hashlib import sha256
@@ -13,6 +14,7 @@ import numpy as np
 import pytensor.scalar as ps
 
 from bayes_mgarch.backend.internals.of_pytensor import compile_numba_function_src, numba_dispatch
+from bayes_mgarch.backend.ops.jit import helper
 from bayes_mgarch.backend.ops.steps.derivatives import pull, push
 from bayes_mgarch.backend.ops.steps.program import Program
 from bayes_mgarch.backend.ops.steps.scalars import (
@@ -96,9 +98,35 @@ def _assigned(inputs: Sequence[Scalar], values: Sequence[Number]) -> list[str]:
     ]
 
 
+# B_2k / (2k)! for k = 1 to 5, which are the weights of the Euler-Maclaurin series.
+_BERNOULLI_TERMS = (1 / 12, -1 / 720, 1 / 30240, -1 / 1209600, 1 / 47900160)
+# From this x plus twice the order, those terms are exact to rounding.
+_SERIES_FROM = 20
+# The recurrence takes a step for each unit of x, so it is not run from further down than this.
+_LOWEST_ARGUMENT = -1e6
+
+
+@helper
+def _polygamma(n: float, x: float) -> float:
+    """For n ≥ 1, as (-1)^(n+1) n! ζ(n + 1, x). Numba has no version of SciPy's function."""
+    if not x > _LOWEST_ARGUMENT:
+        return np.nan
+    zeta = 0.0
+    while x < _SERIES_FROM + 2 * n:
+        zeta, x = zeta + x ** -(n + 1), x + 1
+    zeta += x**-n * (1 / n + 0.5 / x)
+    term, order = (n + 1) * x ** -(n + 2), n + 2
+    for weight in _BERNOULLI_TERMS:
+        zeta += weight * term
+        term, order = term * order * (order + 1) / (x * x), order + 2
+    return (-1.0) ** (n + 1) * math.gamma(n + 1) * zeta
+
+
 @cache
 def _compiled_operation(op: Any, arity: int) -> Any:
     """NumPy's function, which Numba knows, or else PyTensor's own translation."""
+    if isinstance(op, ps.PolyGamma):
+        return _polygamma
     name = getattr(op, "nfunc_spec", None) and op.nfunc_spec[0]
     if name and "." not in name and not isinstance(op, ps.Switch):
         return getattr(np, name)
@@ -159,12 +187,12 @@ def forward(program: Program) -> Callable[..., None]:
 
 def pullback(program: Program) -> Callable[..., None]:
     """The kernel that runs backwards in time, for the gradient in the rows and the constants."""
-    table, work = program.table, program.work
+    table, work, guarded = program.table, program.work, program.may_discard_infinities
     steady = [x for x in work if x.stage == BEFORE_LOOP]
     moving = [x for x in work if x.stage == IN_LOOP]
 
     g_state = table.inputs("g_state", len(program.state), IN_LOOP)
-    in_row = pull(moving, zip(program.following, g_state, strict=True))
+    in_row = pull(moving, zip(program.following, g_state, strict=True), guarded)
     g_earlier, g_row = ([in_row.get(x, 0.0) for x in xs] for xs in (program.state, program.row))
 
     # What depends on the constants alone sums its cotangent over the rows, and passes it on once.
@@ -173,7 +201,7 @@ def pullback(program: Program) -> Callable[..., None]:
     grown = [total + in_row[x] for total, x in zip(totals, gathering, strict=True)]
     carried, updated = [*g_state, *totals], [*g_earlier, *grown]
     final = table.inputs("final", len(carried), AFTER_LOOP)
-    at_end = pull(steady, zip([*program.first, *gathering], final, strict=True))
+    at_end = pull(steady, zip([*program.first, *gathering], final, strict=True), guarded)
     g_constants = [at_end.get(x, 0.0) for x in program.constants]
 
     cells = _given(program) | _cells("before", program.state)
@@ -197,7 +225,8 @@ def pushforward(program: Program) -> Callable[..., None]:
     d_row = table.inputs("d_row", len(program.row), IN_LOOP)
     d_state = table.inputs("d_state", len(program.state), IN_LOOP)
     inputs = [*program.constants, *program.row, *program.state]
-    tangents = push(program.work, zip(inputs, [*d_constants, *d_row, *d_state], strict=True))
+    given = zip(inputs, [*d_constants, *d_row, *d_state], strict=True)
+    tangents = push(program.work, given, program.may_discard_infinities)
     d_first = [tangents.get(x, 0.0) for x in program.first]
     d_following = [tangents.get(x, 0.0) for x in program.following]
 

@@ -10,6 +10,10 @@ from bayes_mgarch.backend.ops.steps.scalars import IN_LOOP, Number, Scalar, Tabl
 _CORNERS = ps.Abs | ps.Sign | ps.Maximum | ps.Minimum | ps.Switch | ps.Floor | ps.Ceil | ps.Trunc
 
 
+def _is_exponential(x: Number) -> bool:
+    return isinstance(x, Scalar) and isinstance(x.op, ps.Exp)
+
+
 @dataclass(frozen=True)
 class Program:
     """The state starts at `first`, and each row takes it to `following`."""
@@ -39,6 +43,16 @@ class Program:
         """Whether the step may fail to be differentiable in the state or the row."""
         moving = [x.op for x in self.work if x.stage == IN_LOOP]
         return any(isinstance(op, _CORNERS) or gives_truth(op) for op in moving)
+
+    @property
+    def may_discard_infinities(self) -> bool:
+        """Whether an infinity or a NaN may arise on the way to a finite result: in a branch that is
+        not taken, past a limit, or in an exponential that is added to a denominator."""
+        return any(
+            isinstance(x.op, ps.Switch | ps.Maximum | ps.Minimum)
+            or (isinstance(x.op, ps.Add) and any(map(_is_exponential, x.arguments)))
+            for x in self.work
+        )
 
     def is_linear_in_squares(self, residuals: int) -> bool:
         """Whether the step is affine in the state and in products of two residuals.

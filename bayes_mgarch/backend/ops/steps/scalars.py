@@ -86,6 +86,12 @@ def _simpler(op: Any, *arguments: Number) -> Number | None:
             return -1.0 * x
         case (ps.Clip(), x, lower, upper):
             return apply(ps.minimum, apply(ps.maximum, x, lower), upper)
+        case (ps.PolyGamma(), 0, x):
+            return apply(ps.psi, x)
+        case (ps.TriGamma(), x):
+            return apply(ps.polygamma, 1.0, x)
+        case (ps.NEQ(), Scalar() as x, 0) if gives_truth(x.op):
+            return x
         case (ps.Switch(), float(condition), x, y):
             return x if condition else y
     return None

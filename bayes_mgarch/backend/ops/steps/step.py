@@ -12,8 +12,16 @@ from typing import Any
 
 import numpy as np
 import pytensor
+import pytensor.scalar as ps
 import pytensor.tensor as pt
-from pytensor.graph import Constant, ancestors, graph_replace, vectorize_graph
+from pytensor.graph import (
+    Constant,
+    ancestors,
+    clone_replace,
+    graph_replace,
+    rewrite_graph,
+    vectorize_graph,
+)
 
 from bayes_mgarch.backend.ops.base import Tensor
 from bayes_mgarch.backend.ops.steps.derivatives import slopes
@@ -58,6 +66,18 @@ def pack(tensors: Sequence[Tensor], placeholders: Sequence[Tensor], width: int) 
     return flat.T.reshape((entries(placeholders) * width, columns))
 
 
+def _scalar_op(x: Tensor) -> Any:
+    """The elementwise operation or reduction that made x, if any did."""
+    return getattr(x.owner and x.owner.op, "scalar_op", None)
+
+
+def _may_overflow(x: Tensor) -> bool:
+    """Whether x is a sum or a logarithm of an exponential or of a logistic function."""
+    return isinstance(_scalar_op(x), ps.Add | ps.Sub | ps.Log | ps.Log1p) and any(
+        isinstance(_scalar_op(argument), ps.Exp | ps.Sigmoid) for argument in x.owner.inputs
+    )
+
+
 class Step:
     """`first`, a graph of the `constants`, starts the `state`. `following` is the next state, a
     graph of all three lists of placeholders. The first tensor of the state is the result.
@@ -95,6 +115,16 @@ class Step:
     def __reduce__(self) -> tuple[Any, ...]:
         return Step, (self.constants, self.row, self.state, self.first, self.following)
 
+    @cached_property
+    def _stable(self) -> list[Tensor]:
+        """`first` and `following`, with forms such as 1 / (1 + exp(-x)) and ln(1 + exp(x)) replaced
+        by functions that do not overflow, as PyTensor does when it compiles a `scan`."""
+        outputs = [*self.first, *self.following]
+        if not any(map(_may_overflow, ancestors(outputs))):
+            return outputs  # the rewrites take a fifth of a second to load
+        # The graph is rewritten in place, so it is copied first.
+        return rewrite_graph(clone_replace(outputs), include=("canonicalize", "stabilize"))
+
     def program(self) -> Program:
         """The step as scalar expressions.
 
@@ -107,7 +137,7 @@ class Step:
         state = table.inputs("state", entries(self.state), IN_LOOP)
         placeholders = [*self.constants, *self.row, *self.state]
         arrays = _split(np.array([*constants, *row, *state]), placeholders)
-        found = unroll([*self.first, *self.following], dict(zip(placeholders, arrays, strict=True)))
+        found = unroll(self._stable, dict(zip(placeholders, arrays, strict=True)))
         flat = [x if isinstance(x, Scalar) else float(x) for array in found for x in array.flat]
         first, following = flat[: len(state)], flat[len(state) :]
         return Program(table, constants, row, state, first, following, entries(self.state[:1]))
@@ -172,9 +202,11 @@ class Step:
             ]
         program = self.program()
         inputs = [*program.constants, *program.row, *program.state]
+        # NumPy works out both branches of a switch, and would warn of the one that is not taken.
+        quiet = np.errstate(all="ignore" if program.may_discard_infinities else None)
         return [
-            Evaluator(program.table, program.constants, program.first),
-            Evaluator(program.table, inputs, program.following),
+            quiet(Evaluator(program.table, program.constants, program.first)),
+            quiet(Evaluator(program.table, inputs, program.following)),
         ]
 
     def _compiled(self, outputs: list[Tensor], placeholders: list[Tensor]) -> Callable[..., Any]:

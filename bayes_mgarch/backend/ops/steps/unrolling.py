@@ -11,7 +11,7 @@ from pytensor.graph import Apply, Constant, Op
 
 from bayes_mgarch.backend.internals import of_pytensor as internal
 from bayes_mgarch.backend.ops.base import Tensor
-from bayes_mgarch.backend.ops.steps.scalars import Number, apply
+from bayes_mgarch.backend.ops.steps.scalars import Number, Scalar, apply
 
 
 class CannotUnroll(Exception):
@@ -47,9 +47,13 @@ def _results(node: Apply, arguments: list[Any]) -> list[Any]:
     expressions."""
     if isinstance(node.op, internal.Shape | internal.Shape_i):
         return _performed(node, arguments)
-    if any(map(_is_unknown, arguments)):
-        return [np.asarray(x, dtype=object) for x in _unrolled(node.op, node, *arguments)]
-    return _performed(node, arguments)
+    if not any(map(_is_unknown, arguments)):
+        return _performed(node, arguments)
+    results = _unrolled(node.op, node, *arguments)
+    if node.outputs[0].dtype == "bool":
+        # A sum of truth values that is itself a truth value is their "or", as in NumPy.
+        results = [np.frompyfunc(lambda x: apply(ps.neq, x, 0.0), 1, 1)(x) for x in results]
+    return [np.asarray(x, dtype=object) for x in results]
 
 
 def _on_floats(op: Any, dtype: str, *arguments: Number) -> Number:
@@ -65,6 +69,10 @@ def _on_floats(op: Any, dtype: str, *arguments: Number) -> Number:
             return apply({ps.AND: ps.mul, ps.OR: ps.maximum, ps.XOR: ps.neq}[type(op)], *arguments)
         case ps.Add() | ps.Mul() | ps.Maximum() | ps.Minimum():
             return reduce(partial(apply, op), arguments)
+        case ps.PolyGamma() if isinstance(arguments[0], Scalar):
+            raise CannotUnroll("a polygamma function whose order is not a constant")
+        case ps.RoundHalfAwayFromZero() | ps.Complex():
+            raise CannotUnroll(op)
     is_compound = isinstance(op, ps.ScalarInnerGraphOp | ps.UnaryBitOp | ps.BinaryBitOp)
     if is_compound or not type(op).__module__.startswith("pytensor."):
         raise CannotUnroll(op)
@@ -136,7 +144,9 @@ def _(op: internal.Rearranging, node: Apply, *arguments: Any) -> list[Any]:
 def _(
     op: internal.IncSubtensor | internal.AdvancedIncSubtensor, node: Apply, *arguments: Any
 ) -> list[Any]:
-    return _rearranged(node, arguments[:2], arguments[2:])
+    (result,) = _rearranged(node, arguments[:2], arguments[2:])
+    # NumPy stores an array with no axes in one of objects as it is, so it is unwrapped.
+    return [np.frompyfunc(lambda x: np.asarray(x).item(), 1, 1)(result)]
 
 
 @_unrolled.register
