@@ -18,8 +18,6 @@ class NutpieJob(Job):
     """Without a `target_accept`, the step size is fixed."""
 
     target_accept: float | None
-    # Whether warm-up may learn correlations too, which costs a little in every step.
-    rotate: bool
 
     def _count(self, chains: list[Any]) -> None:
         self.done, self.spent = chains[0].finished_draws, chains[0].total_num_steps
@@ -36,7 +34,7 @@ class NutpieJob(Job):
             tune=self.tune,
             seed=self.seed,
             maxdepth=self.max_depth,
-            adaptation="low_rank" if self.rotate else "diag",
+            adaptation="diag",
             progress_bar=False,
             progress_callback=self._count if counted or self.most_gradients < np.inf else None,
             **step,

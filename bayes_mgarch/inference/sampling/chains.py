@@ -1,6 +1,6 @@
 """Chains that start near one mode, and that can be made to go on."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -11,8 +11,7 @@ from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.sampling.by_nutpie import NutpieJob
 from bayes_mgarch.inference.sampling.draws import Settings
 from bayes_mgarch.inference.sampling.engine import Engine, Job, Steps, TooCostlyError
-from bayes_mgarch.inference.sampling.geometry import Geometry
-from bayes_mgarch.inference.sampling.modes import Mode, is_bent
+from bayes_mgarch.inference.sampling.modes import Mode
 from bayes_mgarch.inference.sampling.straighten import straightening
 from bayes_mgarch.inference.sampling.target import Target, target_of
 from bayes_mgarch.inference.sampling.walnuts import WalnutsJob, metric_root
@@ -62,6 +61,7 @@ class Chains:
         self.shear = straightening(objective, self.geometry)
         self.steps: list[Steps] = []
         self.halves_steps = False
+        self._positions: list[np.ndarray] = []
         self._rng = np.random.default_rng(settings.seed)
 
     def _coordinates(self, x: np.ndarray) -> np.ndarray:
@@ -76,45 +76,35 @@ class Chains:
             x *= 0.8
         return x
 
-    def _whiten_again(self) -> np.ndarray:
-        """Fit the geometry to the draws so far, and give them (chain, step, coordinate) in it."""
-        v = by_chain(self.steps)["v"]
-        if self.shear:
-            v = np.array([self.shear.undone(chain) for chain in v])
-        self.geometry = Geometry.of_draws(self.objective, v.reshape(-1, v.shape[-1]))
-        margin = 1e-9 * self.geometry.sd
-        return self.geometry.whitened(
-            np.clip(v, self.geometry.lower + margin, self.geometry.upper - margin)
-        )
-
     def _target(self) -> Target:
         return target_of(self.objective.problem, self.geometry, self.shear)
 
-    def _by_nutpie(self) -> Callable[..., Job]:
-        accept, bent = self.settings.target_accept, is_bent(self.objective.problem)
-        return partial(NutpieJob, target_accept=accept, rotate=bent)
-
-    def _by_walnuts(self, x: np.ndarray) -> Callable[..., Job]:
-        draws = x.reshape(-1, x.shape[-1])
-        few = draws[:: max(len(draws) // _FOR_THE_METRIC, 1)]
+    def _sampler(self) -> Callable[..., Job]:
+        if not self.halves_steps:
+            return partial(NutpieJob, target_accept=self.settings.target_accept)
+        if not self._positions:
+            return partial(WalnutsJob, root=np.eye(len(self.mode.top.v)))
+        x = np.concatenate(self._positions)
+        few = x[:: max(len(x) // _FOR_THE_METRIC, 1)]
         return partial(WalnutsJob, root=metric_root(self._target(), few))
 
-    def _run(
-        self,
-        engine: Engine,
-        kind: Callable[..., Job],
-        starts: Iterable[np.ndarray],
-        tune: int,
-        count: int,
-        doing: str,
-    ) -> list[Steps]:
-        job = partial(kind, tune=tune, steps=count, max_depth=self.settings.max_depth)
+    def _run(self, engine: Engine, count: int, doing: str) -> list[Steps]:
+        settings = self.settings
+        starts, tune = [x[-1] for x in self._positions], _RETUNE
+        if not starts:
+            starts, tune = [self._dispersed() for _ in range(settings.chains)], settings.tune
+        job = partial(self._sampler(), tune=tune, steps=count, max_depth=settings.max_depth)
         jobs = [
             job(target=self._target(), start=x, seed=int(self._rng.integers(2**63))) for x in starts
         ]
-        chains = engine.run(jobs, doing)
-        for chain in chains:
-            chunks = np.array_split(chain.pop("x"), count // _CHUNK + 1)
+        try:
+            chains = engine.run(jobs, doing)
+        except NutpieMismatchError as error:
+            engine.nutpie_mismatch, self.halves_steps = str(error), True
+            return self._run(engine, count, doing)
+        self._positions = [chain.pop("x") for chain in chains]
+        for chain, x in zip(chains, self._positions, strict=True):
+            chunks = np.array_split(x, count // _CHUNK + 1)
             chain["v"] = np.concatenate([self._coordinates(chunk) for chunk in chunks])
         return chains
 
@@ -123,22 +113,13 @@ class Chains:
         return self.settings.draws * (self.settings.thin or 1)
 
     def begin(self, engine: Engine, doing: str = "Sampling") -> "Chains":
-        starts, tune = [self._dispersed() for _ in range(self.settings.chains)], self.settings.tune
-        if engine.nutpie_mismatch is None:
-            try:
-                self.steps = self._run(engine, self._by_nutpie(), starts, tune, self._length, doing)
-                return self
-            except NutpieMismatchError as error:
-                engine.nutpie_mismatch = str(error)
-        kind = partial(WalnutsJob, root=np.eye(len(starts[0])))
-        self.steps = self._run(engine, kind, starts, tune, self._length, doing)
-        self.halves_steps = True
+        self.steps = self._run(engine, self._length, doing)
         return self
 
     def in_full(self, engine: Engine, settings: Settings, doing: str) -> "Chains":
         """Begin again, as a scout no longer."""
         self.settings = replace(settings, seed=self.settings.seed)
-        self.is_scout = self.halves_steps = False
+        self.is_scout, self.halves_steps, self._positions = False, False, []
         return self.begin(engine, doing)
 
     @property
@@ -149,17 +130,14 @@ class Chains:
         """Until the chains are so many times as long."""
         if (factor - 1) * sum(chain["n_steps"].sum() for chain in self.steps) > engine.allowance:
             raise TooCostlyError
-        x, more = self._whiten_again(), (factor - 1) * self._length
-        kind = self._by_walnuts(x) if self.halves_steps else self._by_nutpie()
-        later = self._run(engine, kind, x[:, -1], _RETUNE, more, "Sampling for longer")
+        later = self._run(engine, (factor - 1) * self._length, "Sampling for longer")
         self.steps = [joined(list(both)) for both in zip(self.steps, later, strict=True)]
         self.settings = replace(self.settings, thin=factor * (self.settings.thin or 1))
 
     def again(self, engine: Engine) -> None:
         """By WALNUTS, in place of steps that diverged and so may have missed a part."""
-        x, doing = self._whiten_again(), "Sampling in smaller steps"
-        self.steps = self._run(engine, self._by_walnuts(x), x[:, -1], _RETUNE, self._length, doing)
         self.halves_steps = True
+        self.begin(engine, "Sampling in smaller steps")
 
     def kept(self) -> Steps:
         """Arrays (chain, draw, ...)."""

@@ -26,8 +26,8 @@ def diagnose(problem: Problem, theta: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame(columns, index=labels)
 
 
-def least_ess(table: pd.DataFrame) -> float:
-    return float(table[["ess_bulk", "ess_tail"]].to_numpy().min())
+def least_ess(table: pd.DataFrame) -> np.ndarray:
+    return table[["ess_bulk", "ess_tail"]].to_numpy().min(axis=1)
 
 
 def failures(table: pd.DataFrame, statistics: dict[str, np.ndarray]) -> list[str]:
@@ -38,7 +38,7 @@ def failures(table: pd.DataFrame, statistics: dict[str, np.ndarray]) -> list[str
         statistics.get(x, np.zeros(0)) for x in ("diverging", "reached_max_treedepth")
     )
     total = max(diverging.size, deepest.size)
-    r_hat, ess = table["r_hat"].to_numpy(), table[["ess_bulk", "ess_tail"]].to_numpy().min(axis=1)
+    r_hat, ess = table["r_hat"].to_numpy(), least_ess(table)
     if np.isnan(r_hat).any():
         found.append("R-hat cannot be computed: it needs two or more chains that move.")
     elif r_hat.max() > MAX_R_HAT:

@@ -6,8 +6,7 @@ One coordinate after another, those nearest a bound first:
 
 `bend` is linear clear of a bound and logarithmic next to it, so a ridge that is straight in the
 parameters stays straight. Regressing on v, not z, keeps a coordinate that is deep in its
-logarithmic tail from dragging the others along. One with a long tail away from its bound would do
-the same, and so enters the regression by the logarithm of its distance from a `pole`.
+logarithmic tail from dragging the others along.
 """
 
 from dataclasses import dataclass
@@ -36,11 +35,6 @@ def bend(z: Any, lower: Any, upper: Any, width: Any) -> tuple[Any, Any, Any]:
     return v, above * below * -np.expm1(-(upper - lower) / width), (below - above) / width
 
 
-def regressor(shift: Any, pole: Any) -> Any:
-    """Near the mode it is the shift itself, and its slope is exp(regressor / pole)."""
-    return -pole * np.log1p(-shift / pole)
-
-
 def unbend(v: Any, lower: np.ndarray, upper: np.ndarray, width: np.ndarray) -> Any:
     """The inverse of `bend`, for arrays or tensors."""
     low, high = (np.log(-np.expm1(-gap / width)) for gap in (v - lower, upper - v))
@@ -58,12 +52,6 @@ def _logarithmic_reach(objective: Objective) -> np.ndarray:
     return np.select([is_memory, cap < objective.upper], [span, cap])
 
 
-def _poles(objective: Objective, v: np.ndarray) -> np.ndarray:
-    """From v to a little past the bound of each coordinate with a long tail."""
-    bound = np.where(objective.upper < np.inf, objective.upper, objective.lower)
-    return np.where(_logarithmic_reach(objective) > 0, 1.25 * (bound - v), _FAR)
-
-
 @dataclass(frozen=True)
 class Geometry:
     mode: np.ndarray
@@ -72,7 +60,6 @@ class Geometry:
     lower: np.ndarray
     upper: np.ndarray
     width: np.ndarray
-    pole: np.ndarray
     order: np.ndarray
     regression: np.ndarray  # (coordinate, earlier coordinate)
     covariance: np.ndarray
@@ -85,17 +72,6 @@ class Geometry:
     def at(cls, objective: Objective, mode: OptimizeResult) -> "Geometry":
         """From the curvature at the interior mode."""
         return cls.around(objective, mode.v, np.linalg.inv(positive(hessian_at(objective, mode))))
-
-    @classmethod
-    def of_draws(cls, objective: Objective, v: np.ndarray) -> "Geometry":
-        """From draws (draw, coordinate), which know the posterior's bulk better than its mode."""
-        centre = np.median(v, axis=0)
-        # A few draws from a heavy tail must not set the scale.
-        shifts = regressor(v - centre, _poles(objective, centre))
-        clipped = np.clip(shifts, *np.quantile(shifts, [0.005, 0.995], axis=0))
-        return cls.around(
-            objective, centre, np.atleast_2d(np.cov(clipped.T)) + 1e-24 * np.eye(len(centre))
-        )
 
     @classmethod
     def around(cls, objective: Objective, v: np.ndarray, covariance: np.ndarray) -> "Geometry":
@@ -118,7 +94,6 @@ class Geometry:
             lower,
             upper,
             width,
-            _poles(objective, v),
             order,
             regression / slope[:, None],
             covariance,
@@ -130,14 +105,8 @@ class Geometry:
         for i in self.order:
             z = self.centre[i] + self.scale[i] * x[..., i] + moved @ self.regression[i]
             v[..., i] = bend(z, self.lower[i], self.upper[i], self.width[i])[0]
-            moved[..., i] = regressor(v[..., i] - self.mode[i], self.pole[i])
+            moved[..., i] = v[..., i] - self.mode[i]
         return v
-
-    def whitened(self, v: np.ndarray) -> np.ndarray:
-        """The inverse of `coordinates`."""
-        z = unbend(v, self.lower, self.upper, self.width)
-        moved = regressor(v - self.mode, self.pole)
-        return (z - self.centre - moved @ self.regression.T) / self.scale
 
     @cached_property
     def root(self) -> np.ndarray:
@@ -146,7 +115,7 @@ class Geometry:
         return np.linalg.solve(np.eye(len(slope)) - self.regression * slope, np.diag(self.scale))
 
     def packed(self) -> np.ndarray:
-        """One array (8 + coordinate, coordinate), for compiled code."""
+        """One array (7 + coordinate, coordinate), for compiled code."""
         vectors = [
             self.centre,
             self.scale,
@@ -155,6 +124,5 @@ class Geometry:
             self.width,
             self.mode,
             self.order,
-            self.pole,
         ]
         return np.ascontiguousarray(np.vstack([*vectors, self.regression]))

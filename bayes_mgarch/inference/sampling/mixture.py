@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy.special import softmax
 
 from bayes_mgarch.core.likelihood.problem import Problem
@@ -126,6 +127,11 @@ class Mixture:
         w = np.array([self.weights.get(int(part), 0.0) for part in parts])
         return bool((np.abs(visits - w) > REAL_MASS / 2 + w * (1 - w) / 2).any())
 
+    @property
+    def in_use(self) -> dict[int, Chains]:
+        parts = (self.weights or range(len(self.groups))) if self.is_needed else [0]
+        return {part: self.groups[part] for part in parts}
+
     @cached_property
     def unmixed(self) -> dict[int, float]:
         """The parts that fail their checks, with their R-hat. Mixed draws look well mixed, so each
@@ -136,7 +142,7 @@ class Mixture:
             kept = v[:, :: max(v.shape[1] // asked, 1)]
             checks = convergence.diagnose(self.problem, self.problem.theta_of_chains(kept))
             limit = _LESSER_R_HAT if rank else convergence.MAX_R_HAT
-            enough = convergence.least_ess(checks) >= weight * convergence.MIN_ESS
+            enough = convergence.least_ess(checks).min() >= weight * convergence.MIN_ESS
             if not (checks["r_hat"].max() <= limit and enough and v.shape[1] >= weight * asked):
                 found[part] = checks["r_hat"].max()
         return found
@@ -158,8 +164,11 @@ class Mixture:
         errors = np.array([self._masses[part].error for part in self.weights])
         return float(np.linalg.norm((np.diag(w) - np.outer(w, w)) * errors, axis=1).max())
 
-    def _note(self, thetas: list[np.ndarray]) -> str:
+    def _note(self) -> str:
         free = self.problem.free
+        thetas = [
+            self.problem.theta(np.concatenate(self.strata[i].v[:, ::10])) for i in self.weights
+        ]
         means = np.array([theta.mean(axis=0)[free] for theta in thetas])
         apart = np.ptp(means, axis=0) / (thetas[0].std(axis=0)[free] + 1e-300)
         most = np.argsort(-apart)[:3]
@@ -174,7 +183,7 @@ class Mixture:
             subject=str(len(means)),
         )
 
-    def draws(self) -> Draws:
+    def _mixed_steps(self) -> Steps:
         settings = self.groups[0].settings
         rng = np.random.default_rng(settings.seed)
         edges = np.round(np.cumsum([0, *self.weights.values()]) * settings.draws).astype(int)
@@ -187,14 +196,28 @@ class Mixture:
             turns = rng.permutation(np.repeat(np.arange(len(own)), list(counts.values())))
             order = np.argsort(np.argsort(turns, kind="stable"))
             chains.append({name: x[order] for name, x in joined(own).items()})
-        kept = by_chain(chains)
+        return by_chain(chains)
+
+    @cached_property
+    def draws(self) -> Draws:
+        main, notes, failures = self.groups[0], [], []
+        if self.is_needed and self.weights:
+            kept, failures = self._mixed_steps(), self._failures()
+            strata = tuple(self.strata[part] for part in self.weights)
+            notes = [self._note()] if len(strata) > 1 else []
+        else:
+            kept = main.kept()
+            strata = (Stratum(kept["v"], self._like, main.shear),)
+        if self.is_needed and not self.weights:
+            failures = [
+                f"The posterior has {len(self.groups)} modes that could not be weighed against each "
+                "other, so the draws may show one alone. Raise draws=, or simplify the model."
+            ]
         theta = self.problem.theta_of_chains(kept.pop("v"))
-        strata = tuple(self.strata[part] for part in self.weights)
-        notes = []
-        if len(strata) > 1:
-            notes.append(
-                self._note(
-                    [self.problem.theta(x.v[:, ::10].reshape(-1, x.v.shape[-1])) for x in strata]
-                )
-            )
-        return Draws(theta, kept, settings, notes, self._failures(), strata=strata)
+        checks = convergence.diagnose(self.problem, theta)
+        return Draws(theta, kept, main.settings, notes, failures, checks, strata)
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        assert self.draws.checks is not None
+        return self.draws.checks

@@ -5,8 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.core.parameters.transforms import Cone
 from bayes_mgarch.inference.mle.bhhh import OptimizeResult, maximise
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.race import race
@@ -36,12 +34,6 @@ class Mode:
         geometry = Geometry.at(objective, top)
         log_volume = np.linalg.slogdet(geometry.covariance)[1] / 2
         return cls(top, geometry, float(objective.density(top.v)[0] + log_volume))
-
-
-def is_bent(problem: Problem) -> bool:
-    """Spillovers and semidefinite matrices make a posterior unlike its curvature at the mode."""
-    coupled = problem.k > 1 and bool(problem.spec.volatility.spillovers(problem.k))
-    return coupled or any(isinstance(kind, Cone) for kind, _ in problem.transform.structure)
 
 
 def interior_mode(objective: Objective, start: np.ndarray | None = None) -> OptimizeResult:
@@ -84,7 +76,7 @@ def find_modes(objective: Objective, start: np.ndarray | None = None) -> list[Mo
     problem, top = objective.problem, interior_mode(objective, start)
     thetas = alternatives(problem, problem.theta(top.v), most=_STARTS)
     starts = [problem.coordinates(theta, 1e-3) for theta in thetas]
-    if starts and not (is_bent(problem) or problem.spec.mean.ridge):
+    if starts:
         # Nearly all will join the known mode, and rough climbs show that soonest.
         starts = [v for _, v in race(objective, starts, top.value, top.v, _HOPELESS)]
     return with_more(objective, [Mode.at(objective, top)], starts)

@@ -8,6 +8,7 @@ import numpy as np
 from joblib import cpu_count
 
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.parameters.transforms import Cone
 from bayes_mgarch.inference.mle.estimate import check_size
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.sampling import convergence
@@ -16,10 +17,9 @@ from bayes_mgarch.inference.sampling.convergence import MAX_R_HAT, MIN_ESS
 from bayes_mgarch.inference.sampling.draws import Draws, Settings
 from bayes_mgarch.inference.sampling.engine import Engine, TooCostlyError
 from bayes_mgarch.inference.sampling.mixture import Mixture, steps_to_stay
-from bayes_mgarch.inference.sampling.modes import Mode, find_modes, is_bent, with_more
+from bayes_mgarch.inference.sampling.modes import Mode, find_modes, with_more
 from bayes_mgarch.inference.sampling.pressed_bounds import pressed_bounds, tails_too_heavy
 from bayes_mgarch.inference.sampling.prior_conflict import prior_conflict
-from bayes_mgarch.inference.sampling.strata import Stratum
 from bayes_mgarch.parts.volatility.base import Response
 from bayes_mgarch.support.checks import check_cores
 from bayes_mgarch.support.errors import UndefinedError
@@ -63,7 +63,8 @@ def with_proper_posterior(problem: Problem) -> tuple[Problem, list[str]]:
 def _acceptance(problem: Problem) -> float:
     """Small steps suit a bent posterior, and few rows bend one too. With many parameters it is
     their number that limits the step, and a high rate would only double the orbits' cost."""
-    if is_bent(problem):
+    coupled = problem.k > 1 and problem.spec.volatility.spillovers(problem.k)
+    if coupled or any(isinstance(kind, Cone) for kind, _ in problem.transform.structure):
         return 0.95
     if problem.nobs < _FEW_ROWS:
         return 0.98
@@ -83,77 +84,51 @@ def _completed(settings: Settings, problem: Problem) -> Settings:
     )
 
 
-def _checked(problem: Problem, draws: Draws) -> Draws:
-    return replace(draws, checks=convergence.diagnose(problem, draws.theta))
+def _weighed(groups: list[Chains], settings: Settings, engine: Engine) -> Mixture:
+    mixture = Mixture.of(groups[0].objective.problem, groups)
+    if scouts := [chains for chains in mixture.in_use.values() if chains.is_scout]:
+        for chains in scouts:
+            chains.in_full(engine, settings, _ANOTHER)
+        return _weighed(mixture.groups, settings, engine)
+    return mixture
 
 
-def _alone(chains: Chains) -> Draws:
-    problem, kept = chains.objective.problem, chains.kept()
-    v = kept.pop("v")
-    strata = (Stratum(v, chains.mode.top.v, chains.shear),)
-    return _checked(
-        problem, Draws(problem.theta_of_chains(v), kept, chains.settings, strata=strata)
-    )
-
-
-def _mixed(mixture: Mixture) -> Draws:
-    if not mixture.is_needed:
-        return _alone(mixture.groups[0])
-    if mixture.weights:
-        return _checked(mixture.problem, mixture.draws())
-    failure = (
-        f"The posterior has {len(mixture.groups)} modes that could not be weighed against each "
-        "other, so the draws may show one alone. Raise draws=, or simplify the model."
-    )
-    return replace(_alone(mixture.groups[0]), failures=[failure])
-
-
-def _explored(main: Chains, others: list[Mode], engine: Engine) -> Mixture:
-    """Short chains tell each other mode's mass. Those that count then get chains in full."""
+def _scouts(main: Chains, others: list[Mode], engine: Engine) -> list[Chains]:
     problem, settings = main.objective.problem, main.settings
-    # So long that a mode is left with too few steps only if its chains have moved away.
     length = max(500, steps_to_stay(problem, settings.chains))
     short = replace(settings, chains=2, draws=length, tune=min(settings.tune, 300), thin=1)
-    scouts = [
-        Chains(main.objective, mode, replace(short, seed=(settings.seed or 0) + 2**32 * i), True)
+    return [
+        Chains(
+            main.objective, mode, replace(short, seed=(settings.seed or 0) + 2**32 * i), True
+        ).begin(engine, _ANOTHER)
         for i, mode in enumerate(others, 1)
     ]
-    mixture = Mixture.of(problem, [main, *(x.begin(engine, _ANOTHER) for x in scouts)])
-    wanted = [mixture.groups[part] for part in mixture.weights] if mixture.is_needed else []
-    in_full = [x.in_full(engine, settings, _ANOTHER) for x in wanted if x.is_scout]
-    return Mixture.of(problem, mixture.groups) if in_full else mixture
 
 
-def _lengthening(draws: Draws) -> int:
+def _lengthening(mixture: Mixture) -> int:
     """By how much the chains must grow to pass; 1 if they do, or if no length would."""
-    assert draws.checks is not None
-    r_hat, ess = draws.checks["r_hat"].max(), convergence.least_ess(draws.checks)
-    if r_hat < _HOPELESS and (draws.failures or r_hat > MAX_R_HAT or ess < MIN_ESS):
+    r_hat, ess = mixture.checks["r_hat"].max(), convergence.least_ess(mixture.checks).min()
+    if r_hat < _HOPELESS and (mixture.draws.failures or r_hat > MAX_R_HAT or ess < MIN_ESS):
         return 2 if ess > MIN_ESS / 3 else 4
     return 1
 
 
-def _improved(mixture: Mixture, draws: Draws, asked: Settings, engine: Engine) -> bool:
+def _improved(mixture: Mixture, asked: Settings, engine: Engine) -> bool:
     """Mend what failed, within what the user left open. False if there is nothing to be done."""
-    main = mixture.groups[0]
-    parts = list(mixture.weights or range(len(mixture.groups))) if mixture.is_needed else [0]
+    diverged = [chains for chains in mixture.in_use.values() if chains.has_diverged]
     # A step across a jump in the likelihood is not made accurate by halving it.
-    may_halve = main.settings.target_accept and not asked.target_accept
-    if may_halve and draws.statistics["diverging"].any():
-        diverged = [x for x in (mixture.groups[part] for part in parts) if x.has_diverged]
+    may_halve = mixture.groups[0].settings.target_accept and not asked.target_accept
+    if may_halve and mixture.draws.statistics["diverging"].any():
         if any(chains.halves_steps for chains in diverged):
             return False
         for chains in diverged:
             chains.again(engine)
         return True
-    factor, mended = 1 if asked.thin else _lengthening(draws), False
-    for part in (mixture.is_needed and mixture.unmixed) or parts:
+    factor, mended = 1 if asked.thin else _lengthening(mixture), False
+    for part in (mixture.is_needed and mixture.unmixed) or mixture.in_use:
         chains = mixture.groups[part]
         if (own := min(factor, _MOST_THIN // (chains.settings.thin or 1))) > 1:
-            if chains.is_scout:
-                chains.in_full(engine, replace(main.settings, thin=1), _ANOTHER)
-            else:
-                chains.go_on(engine, own)
+            chains.go_on(engine, own)
             mended = True
     return mended
 
@@ -180,22 +155,21 @@ def sample(
     objective = Objective(replace(problem, stretched=True), interior=True)
     engine = Engine(check_cores(cores) or cpu_count(), progress)
     modes = find_modes(objective, start)
-    main = Chains(objective, modes[0], _completed(settings, problem)).begin(engine)
-    draws, mixture = _alone(main), Mixture(objective.problem, [main])
-    assert draws.checks is not None
-    if draws.checks["r_hat"].max() > _APART:
+    used = _completed(settings, problem)
+    main = Chains(objective, modes[0], used).begin(engine)
+    mixture = _weighed([main], used, engine)
+    if mixture.checks["r_hat"].max() > _APART:
         modes = with_more(objective, modes, (chain["v"][-1] for chain in main.steps))
         if modes[0] is not main.mode:
-            main = Chains(objective, modes[0], main.settings).begin(engine, _ANOTHER)
-            draws, mixture = _alone(main), Mixture(objective.problem, [main])
-    if len(modes) > 1:
-        draws = _mixed(mixture := _explored(main, modes[1:], engine))
+            main = Chains(objective, modes[0], used).begin(engine, _ANOTHER)
+    if len(modes) > 1 or main is not mixture.groups[0]:
+        mixture = _weighed([main, *_scouts(main, modes[1:], engine)], used, engine)
     engine.allowance = _ALLOWANCE * settings.draws * settings.chains
+    draws = mixture.draws
     with suppress(TooCostlyError):  # the draws so far stand, with the checks that they fail
-        while settings.draws * settings.chains >= _TRIAL and _improved(
-            mixture, draws, settings, engine
-        ):
-            draws = _mixed(mixture := Mixture.of(objective.problem, mixture.groups))
+        while settings.draws * settings.chains >= _TRIAL and _improved(mixture, settings, engine):
+            mixture = _weighed(mixture.groups, used, engine)
+            draws = mixture.draws
     if problem.muted is not None:
         return draws
     mode = objective.problem.theta(main.mode.top.v)

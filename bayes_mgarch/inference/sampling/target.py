@@ -22,7 +22,7 @@ from bayes_mgarch.backend.tape.routines import play
 from bayes_mgarch.core.likelihood.density import Shear, log_density
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.inference.sampling import geometry as geometry_module
-from bayes_mgarch.inference.sampling.geometry import Geometry, bend, regressor
+from bayes_mgarch.inference.sampling.geometry import Geometry, bend
 
 # The table that the function is given: addresses, then places in the tape's memory.
 _GEOMETRY, _MEMORY, _CODE, _INPUT, _VALUE, _GRADIENT, _STRIDE = range(7)
@@ -34,30 +34,29 @@ def _pointer(_: Any, address: Any, like: Any) -> Any:
     return like(address, like), lambda _, builder, __, args: builder.inttoptr(args[0], args[1].type)
 
 
-_bend, _regressor = helper(bend), helper(regressor)
+_bend = helper(bend)
 
 
 def _evaluate(n: int, x: Any, gradient: Any, value: Any, table: Any) -> int:
     memory = _pointer(table[_MEMORY], x)
-    g = numba.carray(_pointer(table[_GEOMETRY], x), (8 + n, n))
+    g = numba.carray(_pointer(table[_GEOMETRY], x), (7 + n, n))
     centre, scale, lower, upper, width, mode, order = g[0], g[1], g[2], g[3], g[4], g[5], g[6]
-    pole, on_moved = g[7], np.zeros(n)
+    on_moved = np.zeros(n)
     moved, slope, curve = np.zeros(n), np.empty(n), np.empty(n)
     total = 0.0
     for turn in range(n):
         i = int(order[turn])
-        z = centre[i] + scale[i] * x[i] + dot(g[8 + i], moved)
+        z = centre[i] + scale[i] * x[i] + dot(g[7 + i], moved)
         v, slope[i], curve[i] = _bend(z, lower[i], upper[i], width[i])
-        memory[table[_INPUT] + i], moved[i] = v, _regressor(v - mode[i], pole[i])
+        memory[table[_INPUT] + i], moved[i] = v, v - mode[i]
         total += np.log(slope[i])
     play(memory, _pointer(table[_CODE], table))
     value[0] = total = total + memory[table[_VALUE]]
     for turn in range(n - 1, -1, -1):
         i = int(order[turn])
-        on_v = memory[table[_GRADIENT] + i * table[_STRIDE]]
-        on_v += on_moved[i] * np.exp(moved[i] / pole[i])
+        on_v = memory[table[_GRADIENT] + i * table[_STRIDE]] + on_moved[i]
         on_z = curve[i] + slope[i] * on_v
-        add_multiple(on_moved, on_z, g[8 + i])
+        add_multiple(on_moved, on_z, g[7 + i])
         gradient[i] = scale[i] * on_z
         total += on_z
     return 0 if np.isfinite(total) else _RECOVERABLE
@@ -89,7 +88,7 @@ class Target:
     memory: Any = None
 
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
-        x, gradient, value = np.ascontiguousarray(x), np.empty(len(x)), np.empty(1)
+        x, gradient, value = np.array(x), np.empty(len(x)), np.empty(1)
         arrays = map(np.ctypeslib.as_ctypes, (x, gradient, value, self.table))
         return (-np.inf if self.function.ctypes(len(x), *arrays) else value[0]), gradient
 

@@ -176,7 +176,6 @@ def test_the_samplers_density_is_the_posteriors_times_the_jacobian_of_its_geomet
     assert value == pytest.approx(expected, abs=1e-5)
     slopes = [(target(x + step)[0] - target(x - step)[0]) / 2e-5 for step in steps]
     assert gradient == pytest.approx(slopes, rel=1e-4, abs=1e-5)
-    assert geometry.whitened(geometry.coordinates(x)) == pytest.approx(x)
 
 
 def test_a_nutpie_whose_class_has_changed_gives_way_to_walnuts(rates, monkeypatch):
