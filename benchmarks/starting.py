@@ -16,14 +16,14 @@ ARCH = DATA + "import arch; print(arch.arch_model(y).fit(disp='off').loglikeliho
 MAIN_JOB = """
 import contextlib, io, sys, time
 from bayes_mgarch.cli import program
-from bayes_mgarch.inference.sampling.engine import Engine
-run, spent = Engine.run, []
+from bayes_mgarch.inference.sampling.runner import Runner
+run, spent = Runner.run, []
 def timed(*arguments):
     begin = time.perf_counter()
     result = run(*arguments)
     spent.append(time.perf_counter() - begin)
     return result
-Engine.run, sys.argv = timed, ["bayes-mgarch", "fit"]
+Runner.run, sys.argv = timed, ["bayes-mgarch", "fit"]
 with contextlib.redirect_stdout(io.StringIO()):
     assert program() == 0
 print(*spent)

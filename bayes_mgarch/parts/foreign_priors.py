@@ -12,7 +12,7 @@ _IN_YOUR_OWN_MODEL = "Use Model.log_likelihood inside a PyMC model of your own."
 
 
 def read(value: Any, what: str) -> Description:
-    """`what` names the value at the start of an error."""
+    """The family and arguments of a distribution. `what` names it at the start of an error."""
     from pytensor.graph import Variable
 
     if isinstance(value, Variable) and value.owner:
@@ -27,6 +27,7 @@ def read(value: Any, what: str) -> Description:
 
 
 def _truncated(base: Description, lower: Any, upper: Any) -> Description:
+    """The distribution `base`, cut off at these bounds as well as at its own."""
     family, arguments = base
     if {"lower", "upper"} & arguments.keys() and family not in ("Uniform", "TruncatedNormal"):
         raise ValueError(f"A truncated {family} cannot be a prior here. {_IN_YOUR_OWN_MODEL}")
@@ -38,6 +39,7 @@ def _truncated(base: Description, lower: Any, upper: Any) -> Description:
 
 
 def _of_preliz(value: Any, what: str) -> Description:
+    """Read a distribution of PreliZ, whose families and arguments mostly have PyMC's names."""
     family = type(value).__name__
     if not value.is_frozen:
         raise ValueError(f"{what} is a {family} without values for its parameters. Give them.")
@@ -55,6 +57,7 @@ def _of_preliz(value: Any, what: str) -> Description:
 
 
 def _number(tensor: Any, what: str) -> np.ndarray:
+    """The value of a distribution's argument, which must be a constant."""
     import pytensor.scalar as ps
     from pytensor.graph import Constant, graph_inputs
 
@@ -75,6 +78,7 @@ def _number(tensor: Any, what: str) -> np.ndarray:
 
 
 def _of_node(op: Any, inputs: list[Any], what: str) -> Description:
+    """Read a distribution of PyMC from the op and the inputs of its random variable."""
     import pymc as pm
 
     from bayes_mgarch.backend.internals.of_pymc import TruncatedRV, continuous
@@ -101,7 +105,7 @@ def _of_node(op: Any, inputs: list[Any], what: str) -> Description:
 
 
 def _as_dist_takes(family: str, found: dict[str, np.ndarray]) -> Description:
-    """A few families keep other arguments than those that they are given."""
+    """The arguments as `dist` takes them. A few families store others than they are given."""
     match family:
         case "Gamma":
             return family, {"alpha": found["alpha"], "beta": 1 / found["scale"]}

@@ -38,10 +38,12 @@ def _support(family: str, arguments: dict[str, np.ndarray]) -> tuple[Any, Any]:
 
 
 def _frozen(value: Any) -> Any:
+    """Nested lists as nested tuples, which can be hashed."""
     return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
 def _shown(value: Any) -> str:
+    """An argument as short text: one number if all of its entries are equal."""
     distinct = np.unique(value)
     if distinct.size == 1:
         return f"{distinct[0]:.4g}"
@@ -54,6 +56,7 @@ def _shown(value: Any) -> str:
 
 
 def _of_pymc(family: str) -> Any:
+    """PyMC's class for the family of this name."""
     import pymc as pm
 
     found = getattr(pm, str(family), None)
@@ -69,6 +72,7 @@ def _of_pymc(family: str) -> Any:
 
 
 def _argument_names(family: str) -> tuple[str, ...]:
+    """The names of a family's arguments, in the order in which it takes them."""
     if family in _OWN_FAMILIES:
         return _OWN_FAMILIES[family]
     names = inspect.signature(_of_pymc(family).dist).parameters
@@ -76,6 +80,7 @@ def _argument_names(family: str) -> tuple[str, ...]:
 
 
 def _by_name(family: str, values: tuple[Any, ...], named: dict[str, Any]) -> dict[str, Any]:
+    """Positional and named arguments together, all by name."""
     names = _argument_names(family)
     if len(values) > len(names) or named.keys() & names[: len(values)]:
         raise ValueError(
@@ -109,13 +114,13 @@ class Prior:
 
     family: str
     _arguments: tuple[tuple[str, Any], ...]
-    # As they were passed: labels on them are matched to a model's when it is built.
+    # The arguments as they were passed. Their labels are matched to a model's when it is built.
     _given: dict[str, Any] = field(compare=False)
-    # Defaults alone have these: the prior of the terms across series, if they have another; and a
-    # parameter that is added to this one, the prior being of their sum.
+    # Only default priors have the next three. This is another prior for the terms across series.
     _across: "Prior | None" = None
+    # The name of a second parameter, if the prior is on the sum of the two.
     _plus: str | None = None
-    # Or a lag polynomial's weights, the prior being of this over the size of I - their sum.
+    # The name of a lag polynomial's weights, if the prior is on the parameter over |I - Σ weights|.
     _over: str | None = None
 
     def __init__(self, family: str, *values: Any, **arguments: Any) -> None:
@@ -145,6 +150,7 @@ class Prior:
     def _with(
         self, across: "Prior | None" = None, plus: str | None = None, over: str | None = None
     ) -> "Prior":
+        """A copy with the extras that default priors may have."""
         extended = copy(self)
         object.__setattr__(extended, "_across", across)
         object.__setattr__(extended, "_plus", plus)
@@ -153,38 +159,17 @@ class Prior:
 
     @property
     def arguments(self) -> dict[str, np.ndarray]:
-        """By name.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> float(bm.Prior("Gamma", alpha=2, beta=0.1).arguments["beta"])
-        0.1
-        """
+        """The arguments by name, as arrays."""
         return {name: np.asarray(value) for name, value in self._arguments}
 
     @property
     def is_flat(self) -> bool:
-        """Whether it is uniform over all that the constraints allow.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> bm.Prior("Flat").is_flat
-        True
-        """
+        """Whether it is uniform over all that the constraints allow."""
         return self.family == "Flat"
 
     @property
     def is_for_matrices(self) -> bool:
-        """Whether it is of a whole matrix, and not of each entry.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> bm.Prior("LKJ", eta=2).is_for_matrices
-        True
-        """
+        """Whether it is a prior of a whole matrix, and not of each entry."""
         return self.family in _MATRIX_FAMILIES
 
     def bounds(self) -> tuple[Any, Any]:
@@ -193,7 +178,7 @@ class Prior:
         Returns
         -------
         tuple
-            The lower and the upper one.
+            The lower bound and the upper bound.
 
         Examples
         --------
@@ -214,7 +199,7 @@ class Prior:
         Parameters
         ----------
         **arguments
-            Of the family's `dist`, in place of the prior's own.
+            Arguments of the family's `dist`, in place of the prior's own.
 
         Returns
         -------
@@ -265,7 +250,10 @@ FLAT = Prior("Flat")
 
 
 def as_prior(value: Any, what: str = "A prior") -> Prior:
-    """From a `Prior`, "flat", a distribution of PyMC or one of PreliZ. `what` starts an error."""
+    """A `Prior` from a `Prior`, "flat", or a distribution of PyMC or PreliZ.
+
+    `what` names the value at the start of an error.
+    """
     if isinstance(value, Prior):
         return value
     if isinstance(value, str) and value == "flat":

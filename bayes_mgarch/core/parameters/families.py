@@ -11,7 +11,7 @@ from bayes_mgarch.parts.base import Array
 
 
 class Family(NamedTuple):
-    """`log_density(x, **arguments)` up to a constant, and `draw(rng, size, **arguments)`."""
+    """A family's `log_density(x, **arguments)`, up to a constant, and `draw(rng, size, ...)`."""
 
     log_density: Callable[..., Array]
     draw: Callable[..., np.ndarray]
@@ -59,7 +59,7 @@ def is_built_in(family: str, names: Iterable[str]) -> bool:
 def learned_directions(V: np.ndarray) -> list[np.ndarray]:
     """The projectors onto the subspaces that each have a scale of their own under "WishartT".
 
-    X = S W S, where W is Wishart(nu, V) and S stretches each subspace by √(df / χ²(df)). They are
+    X = S W S, where W is Wishart(nu, V) and S scales each subspace by √(df / χ²(df)). They are
     the axes that V ties to no other, and V's eigenspaces among the rest: so the order of the
     series does not matter.
     """

@@ -1,29 +1,36 @@
-"""Chains that start near one mode, and that can be made to go on."""
+"""A group of chains that start near one mode, and that can be extended or run again."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Self
 
 import numpy as np
 
 from bayes_mgarch.backend.internals.of_nutpie import NutpieMismatchError
 from bayes_mgarch.inference.mle.objective import Objective
-from bayes_mgarch.inference.sampling.by_nutpie import NutpieJob
+from bayes_mgarch.inference.sampling.by_nutpie import NutpieJob, note_on_mismatch
+from bayes_mgarch.inference.sampling.compiled_density import CompiledDensity, compiled_density
 from bayes_mgarch.inference.sampling.draws import Settings
-from bayes_mgarch.inference.sampling.engine import Engine, Job, Steps, TooCostlyError
-from bayes_mgarch.inference.sampling.modes import Mode
+from bayes_mgarch.inference.sampling.modes import PosteriorMode
+from bayes_mgarch.inference.sampling.runner import Iterations, Job, OutOfGradientsError, Runner
 from bayes_mgarch.inference.sampling.straighten import straightening
-from bayes_mgarch.inference.sampling.target import Target, target_of
 from bayes_mgarch.inference.sampling.walnuts import WalnutsJob, metric_root
 
-# Chains start this many posterior standard deviations apart, so that R-hat can tell if they meet.
-_SPREAD = 2.0
-# A chain that goes on is in the posterior already, and has but its step size to find again.
-_RETUNE = 200
-_CHUNK = 500
-_FOR_THE_METRIC = 2000
-# Trouble in a step that is not kept still counts.
-_OVER_STEPS = {
+# The starts are spread this many times as widely as the posterior, so that R-hat can tell whether
+# the chains have met.
+START_SPREAD = 2.0
+# A chain that continues is in the posterior already, and needs this much warm-up for its step size.
+WARM_UP_TO_CONTINUE = 200
+# A pilot run is two short chains, as it only has to tell whether a mode's mass counts.
+PILOT_DRAWS = 500
+PILOT_WARM_UP = 300
+# This many draws are transformed at a time, as the shear's products would otherwise fill memory.
+DRAWS_PER_CHUNK = 500
+# WALNUTS's metric takes a gradient for each draw that it is fitted to, so it uses about this many.
+DRAWS_FOR_METRIC = 2000
+# How a statistic is carried over the iterations that thinning drops: trouble in them still counts.
+_COMBINED_BY = {
     "diverging": np.logical_or,
     "reached_max_treedepth": np.logical_or,
     "n_steps": np.add,
@@ -31,114 +38,134 @@ _OVER_STEPS = {
 }
 
 
-def thinned(steps: Steps, count: int) -> Steps:
-    """So many of one chain's steps, evenly spaced."""
-    edges = np.arange(count + 1) * len(steps["v"]) // max(count, 1)
+def thinned(chain: Iterations, count: int) -> Iterations:
+    """`count` evenly spaced iterations of one chain."""
+    edges = np.arange(count + 1) * len(chain["v"]) // max(count, 1)
     return {
-        name: _OVER_STEPS[name].reduceat(x, edges[:-1]) if name in _OVER_STEPS else x[edges[1:] - 1]
-        for name, x in steps.items()
+        name: _COMBINED_BY[name].reduceat(x, edges[:-1])
+        if name in _COMBINED_BY
+        else x[edges[1:] - 1]
+        for name, x in chain.items()
     }
 
 
-def joined(pieces: list[Steps]) -> Steps:
-    return {name: np.concatenate([piece[name] for piece in pieces]) for name in pieces[0]}
+def joined(
+    pieces: list[Iterations], join: Callable[..., np.ndarray] = np.concatenate
+) -> Iterations:
+    """The pieces end to end or, with `np.stack`, side by side as chains."""
+    return {name: join([piece[name] for piece in pieces]) for name in pieces[0]}
 
 
-def by_chain(chains: list[Steps]) -> Steps:
-    return {name: np.stack([chain[name] for chain in chains]) for name in chains[0]}
+def iterations_to_stay(size: int, chains: int) -> int:
+    """Chains with fewer iterations than this near a mode of `size` coordinates have left it. So
+    few could not give the mode a covariance, or each chain a share."""
+    return 8 * (size + chains)
 
 
+@dataclass(eq=False)
 class Chains:
-    """`steps` holds each chain's statistics, and its coordinates "v"."""
+    """The chains at one mode. `start` runs them, and `iterations` then holds each one's record."""
 
-    def __init__(
-        self, objective: Objective, mode: Mode, settings: Settings, is_scout: bool = False
-    ) -> None:
-        # A scout's short chains tell a mode's mass, and where its part of the space is.
-        self.is_scout = is_scout
-        self.objective, self.mode, self.settings = objective, mode, settings
-        self.geometry = mode.geometry
-        self.shear = straightening(objective, self.geometry)
-        self.steps: list[Steps] = []
-        self.halves_steps = False
-        self._positions: list[np.ndarray] = []
-        self._rng = np.random.default_rng(settings.seed)
+    objective: Objective
+    mode: PosteriorMode
+    settings: Settings
+    runner: Runner
+    # Whether the chains are short ones, which only tell a mode's mass and extent.
+    is_pilot_run: bool = False
+    uses_walnuts: bool = False
+    iterations: list[Iterations] = field(default_factory=list)
+    # Each chain's whitened positions (iteration, coordinate) in the latest run.
+    _positions: list[np.ndarray] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.shear = straightening(self.objective, self.mode.geometry)
+        self._rng = np.random.default_rng(self.settings.seed)
 
     def _coordinates(self, x: np.ndarray) -> np.ndarray:
-        v = self.geometry.coordinates(x)
+        """v from the whitened x."""
+        v = self.mode.geometry.coordinates(x)
         return self.shear(v) if self.shear else v
 
-    def _dispersed(self) -> np.ndarray:
-        x = _SPREAD * self._rng.standard_normal(len(self.mode.top.v))
-        # Where the posterior is far from normal, that far out may be no place to start.
-        floor = self.mode.top.value - _SPREAD**2 * (len(x) + 10)
+    def _dispersed_start(self) -> np.ndarray:
+        """A random x. It is drawn in toward the mode while its log density is more than twice as
+        far down as a normal posterior's would usually be, as a chain could stick there."""
+        x = START_SPREAD * self._rng.standard_normal(len(self.mode.v))
+        floor = self.mode.height - START_SPREAD**2 * (len(x) + 10)
         while self.objective(self._coordinates(x))[0] < floor:
             x *= 0.8
         return x
 
-    def _target(self) -> Target:
-        return target_of(self.objective.problem, self.geometry, self.shear)
+    def _density(self) -> CompiledDensity:
+        return compiled_density(self.objective.problem, self.mode.geometry, self.shear)
 
     def _sampler(self) -> Callable[..., Job]:
-        if not self.halves_steps:
+        """The class of job that runs a chain, with its own options filled in."""
+        if not self.uses_walnuts:
             return partial(NutpieJob, target_accept=self.settings.target_accept)
         if not self._positions:
-            return partial(WalnutsJob, root=np.eye(len(self.mode.top.v)))
+            return partial(WalnutsJob, root=np.eye(len(self.mode.v)))
         x = np.concatenate(self._positions)
-        few = x[:: max(len(x) // _FOR_THE_METRIC, 1)]
-        return partial(WalnutsJob, root=metric_root(self._target(), few))
+        few = x[:: max(len(x) // DRAWS_FOR_METRIC, 1)]
+        return partial(WalnutsJob, root=metric_root(self._density(), few))
 
-    def _run(self, engine: Engine, count: int, doing: str) -> list[Steps]:
-        settings = self.settings
-        starts, tune = [x[-1] for x in self._positions], _RETUNE
+    def _run(self, multiple: int, activity: str) -> list[Iterations]:
+        """Run each chain for a multiple of its length, from where it is or from a new start."""
+        settings, length = self.settings, multiple * self.settings.draws * (self.settings.thin or 1)
+        starts, tune = [x[-1] for x in self._positions], WARM_UP_TO_CONTINUE
         if not starts:
-            starts, tune = [self._dispersed() for _ in range(settings.chains)], settings.tune
-        job = partial(self._sampler(), tune=tune, steps=count, max_depth=settings.max_depth)
-        jobs = [
-            job(target=self._target(), start=x, seed=int(self._rng.integers(2**63))) for x in starts
-        ]
+            starts, tune = [self._dispersed_start() for _ in range(settings.chains)], settings.tune
+        job = partial(self._sampler(), tune=tune, length=length, max_depth=settings.max_depth)
+        seeds = [int(self._rng.integers(2**63)) for _ in starts]
+        jobs = [job(density=self._density(), start=x, seed=seeds[i]) for i, x in enumerate(starts)]
         try:
-            chains = engine.run(jobs, doing)
+            chains = self.runner.run(jobs, activity)
         except NutpieMismatchError as error:
-            engine.nutpie_mismatch, self.halves_steps = str(error), True
-            return self._run(engine, count, doing)
+            self.runner.notes.append(note_on_mismatch(error))
+            self.uses_walnuts = True
+            return self._run(multiple, activity)
         self._positions = [chain.pop("x") for chain in chains]
         for chain, x in zip(chains, self._positions, strict=True):
-            chunks = np.array_split(x, count // _CHUNK + 1)
+            chunks = np.array_split(x, length // DRAWS_PER_CHUNK + 1)
             chain["v"] = np.concatenate([self._coordinates(chunk) for chunk in chunks])
         return chains
 
-    @property
-    def _length(self) -> int:
-        return self.settings.draws * (self.settings.thin or 1)
-
-    def begin(self, engine: Engine, doing: str = "Sampling") -> "Chains":
-        self.steps = self._run(engine, self._length, doing)
+    def start(self, activity: str = "Sampling") -> Self:
+        """Run the chains, in place of any earlier run. `activity` is shown with the progress."""
+        self.iterations = self._run(1, activity)
         return self
 
-    def in_full(self, engine: Engine, settings: Settings, doing: str) -> "Chains":
-        """Begin again, as a scout no longer."""
+    def pilot_run(self, mode: PosteriorMode, number: int) -> "Chains":
+        """Short chains at another mode. Each mode's `number` gives it a seed of its own."""
+        asked = self.settings
+        draws = max(PILOT_DRAWS, iterations_to_stay(len(mode.v), asked.chains))
+        short = replace(asked, chains=2, draws=draws, tune=min(asked.tune, PILOT_WARM_UP), thin=1)
+        short = replace(short, seed=(asked.seed or 0) + 2**32 * number)
+        return Chains(self.objective, mode, short, self.runner, True).start("Sampling another mode")
+
+    def promote(self, settings: Settings) -> None:
+        """Replace a pilot run by full chains with these settings."""
         self.settings = replace(settings, seed=self.settings.seed)
-        self.is_scout, self.halves_steps, self._positions = False, False, []
-        return self.begin(engine, doing)
+        self.is_pilot_run, self._positions = False, []
+        self.start("Sampling another mode")
 
     @property
     def has_diverged(self) -> bool:
-        return any(chain["diverging"].any() for chain in self.steps)
+        return any(chain["diverging"].any() for chain in self.iterations)
 
-    def go_on(self, engine: Engine, factor: int) -> None:
-        """Until the chains are so many times as long."""
-        if (factor - 1) * sum(chain["n_steps"].sum() for chain in self.steps) > engine.allowance:
-            raise TooCostlyError
-        later = self._run(engine, (factor - 1) * self._length, "Sampling for longer")
-        self.steps = [joined(list(both)) for both in zip(self.steps, later, strict=True)]
+    def extend(self, factor: int) -> None:
+        """Make the chains `factor` times as long, and thin them by as much more."""
+        spent = sum(chain["n_steps"].sum() for chain in self.iterations)
+        if (factor - 1) * spent > self.runner.gradients_left:
+            raise OutOfGradientsError
+        later = self._run(factor - 1, "Sampling for longer")
+        self.iterations = [joined(list(both)) for both in zip(self.iterations, later, strict=True)]
         self.settings = replace(self.settings, thin=factor * (self.settings.thin or 1))
 
-    def again(self, engine: Engine) -> None:
-        """By WALNUTS, in place of steps that diverged and so may have missed a part."""
-        self.halves_steps = True
-        self.begin(engine, "Sampling in smaller steps")
+    def rerun_by_walnuts(self) -> None:
+        """Replace chains that diverged, and so may have missed a part of the posterior."""
+        self.uses_walnuts = True
+        self.start("Sampling in smaller steps")
 
-    def kept(self) -> Steps:
-        """Arrays (chain, draw, ...)."""
-        return by_chain([thinned(chain, self.settings.draws) for chain in self.steps])
+    def kept(self) -> Iterations:
+        """The draws that remain after thinning, as arrays (chain, draw, ...)."""
+        return joined([thinned(chain, self.settings.draws) for chain in self.iterations], np.stack)

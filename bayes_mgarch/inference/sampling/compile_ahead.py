@@ -26,24 +26,28 @@ from bayes_mgarch.backend.ops.compiling import first_compile, listing
 from bayes_mgarch.core.likelihood.density import log_density
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.inference.mle import quasi_newton
-from bayes_mgarch.inference.sampling import target
+from bayes_mgarch.inference.sampling import compiled_density
 
-_ROWS = 200  # the kernels do not depend on the number of rows
-_MOST_SERIES = 10  # more are fitted in two steps, by other kernels
-_KNOWN = ("bayes_mgarch", "builtins", "datetime", "numpy", "pandas", "pyarrow", "zoneinfo")
+# The kernels do not depend on the number of observations, so the task holds only this many.
+OBSERVATIONS_SENT = 200
+# More series than this are fitted in two steps, by other kernels.
+MAX_SERIES = 10
+# The packages whose classes the second process may import.
+_PACKAGES = ("bayes_mgarch", "builtins", "datetime", "numpy", "pandas", "pyarrow", "zoneinfo")
 
 
 def expect(problem: Problem) -> None:
-    """If this process comes to compile anything, it will be for this problem."""
+    """Name the problem whose kernels a second process is to compile, if this one has to compile."""
     latest = weakref.ref(problem)
     first_compile.then = lambda: _start(latest())
 
 
 def _start(problem: Problem | None) -> None:
+    """Start the second process, where that is safe and there is a core for it."""
     # In an application that embeds Python, the executable is the application.
     is_python = Path(sys.executable or "").name.lower().startswith("python")
     is_worker = multiprocessing.parent_process() is not None
-    if problem is None or problem.k > _MOST_SERIES or is_worker or not is_python or cpu_count() < 2:
+    if problem is None or problem.k > MAX_SERIES or is_worker or not is_python or cpu_count() < 2:
         return
     # The task goes by a file. A write to a pipe would wait for the reader once the pipe's buffer
     # is full, and on Windows that holds a few kilobytes.
@@ -51,7 +55,7 @@ def _start(problem: Problem | None) -> None:
         suppress(OSError, pickle.PicklingError, AttributeError, TypeError),
         TemporaryFile() as task,
     ):
-        pickle.dump(problem.window(0, min(len(problem.data), _ROWS)), task)
+        pickle.dump(problem.window(0, min(len(problem.data), OBSERVATIONS_SENT)), task)
         task.seek(0)
         process = subprocess.Popen(
             [sys.executable, "-P", "-c", f"from {__name__} import work; work()"],
@@ -68,17 +72,17 @@ def _stop(process: subprocess.Popen[bytes]) -> None:
     process.wait()
 
 
-class _LibraryAlone(pickle.Unpickler):
-    """A part of the user's own is not followed: importing its module would run their program."""
+class _LibraryUnpickler(pickle.Unpickler):
+    """Refuses a class of the user's own, as importing its module would run their program."""
 
     def find_class(self, module: str, name: str) -> Any:
-        if module.partition(".")[0] not in _KNOWN:
+        if module.partition(".")[0] not in _PACKAGES:
             raise pickle.UnpicklingError(f"{module}.{name} is the user's.")
         return super().find_class(module, name)
 
 
 def compilations_for(problem: Problem) -> list[Callable[[], Any]]:
-    """In the order in which a fit and then a sample need them."""
+    """A function for each compilation that a fit and then a sample need, in their order."""
     with listing() as compilations:
         theta = np.zeros(problem.layout.size)
         problem.likelihood.rows(theta)
@@ -86,12 +90,12 @@ def compilations_for(problem: Problem) -> list[Callable[[], Any]]:
         problem.likelihood.scores(theta, theta[None])
         quasi_newton.prepare()
         log_density(problem, volume=True)
-        target.callbacks()
+        compiled_density.callbacks()
     return compilations
 
 
 def work() -> None:
-    """The second process."""
+    """The second process's program. It reads the problem from its standard input."""
     gc.disable()
-    for compile_one in reversed(compilations_for(_LibraryAlone(sys.stdin.buffer).load())):
+    for compile_one in reversed(compilations_for(_LibraryUnpickler(sys.stdin.buffer).load())):
         compile_one()

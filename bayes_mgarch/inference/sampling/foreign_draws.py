@@ -22,12 +22,12 @@ _STATISTICS = {
 }
 # Draws may have been kept in single precision.
 _TOLERANCE = 1e-5
-# To find whether a full VECH is positive takes a search, so only so many draws are tried.
-_SEARCHED = 10
+# It takes a search to find whether a full VECH is positive, so only this many draws are checked.
+DRAWS_CHECKED_BY_SEARCH = 10
 
 
 def _groups(draws: Any) -> tuple[Mapping[Any, Any], Mapping[Any, Any]]:
-    """The parameters, and the sample statistics."""
+    """The parameters and the sample statistics, each by name, from any form of draws."""
     if isinstance(draws, xr.DataTree):
         if draws.children and "posterior" not in draws.children:
             raise ValueError(
@@ -46,7 +46,7 @@ def _groups(draws: Any) -> tuple[Mapping[Any, Any], Mapping[Any, Any]]:
 
 
 def _array(problem: Problem, name: str, value: Any) -> np.ndarray:
-    """(chain, draw, entry of this parameter)."""
+    """One parameter's draws as (chain, draw, entry), in the model's order."""
     layout = problem.layout
     coords = layout.coords_of(name, problem.data.coords)
     if isinstance(value, xr.DataArray):
@@ -68,6 +68,7 @@ def _array(problem: Problem, name: str, value: Any) -> np.ndarray:
 
 
 def _theta(problem: Problem, values: Mapping[Any, Any]) -> np.ndarray:
+    """Theta (chain, draw, entry) from arrays by name, with the fixed entries filled in."""
     layout = problem.layout
     needed = [name for name, entries in layout.index.items() if problem.free[entries].any()]
     if not needed:
@@ -87,7 +88,7 @@ def _theta(problem: Problem, values: Mapping[Any, Any]) -> np.ndarray:
 
 
 def _settled(problem: Problem, theta: np.ndarray) -> np.ndarray:
-    """With fixed entries exact, matrices symmetric, and open signs as results show them."""
+    """Theta with fixed entries exact, matrices symmetric, and open signs as results show them."""
     if (undefined := ~np.isfinite(theta).all(axis=(0, 1))).any():
         raise ValueError(f"Some draws of {listed(problem.labels[undefined])} are not finite.")
     settled = np.where(np.isnan(problem.held), theta[..., problem.layout.twin], problem.held)
@@ -104,8 +105,9 @@ def _settled(problem: Problem, theta: np.ndarray) -> np.ndarray:
 
 
 def _check(problem: Problem, theta: np.ndarray) -> None:
+    """Refuse a draw that breaks the constraints or has no likelihood."""
     searched = has_hidden_points(problem.transform)
-    step = max(theta[..., 0].size // _SEARCHED, 1) if searched else 1
+    step = max(theta[..., 0].size // DRAWS_CHECKED_BY_SEARCH, 1) if searched else 1
     for i, (chain, draw) in enumerate(np.ndindex(theta.shape[:2])):
         where = f"Draw {draw} of chain {chain}"
         if i % step == 0:
@@ -117,7 +119,7 @@ def _check(problem: Problem, theta: np.ndarray) -> None:
 
 
 def read_draws(problem: Problem, draws: Any) -> Draws:
-    """From a DataTree, a Dataset or a dict. Names that the model does not have are passed over."""
+    """Read a DataTree, a Dataset or a dict of draws. Names that the model lacks are ignored."""
     values, reported = _groups(draws)
     theta = _settled(problem, _theta(problem, values))
     _check(problem, theta)

@@ -19,12 +19,15 @@ from bayes_mgarch.inference.mle.bhhh import OptimizeResult, positive
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.standard_errors import hessian_at
 
-# Stands for a bound that is absent.
-_FAR = 1e30
+# This stands for an absent bound, as `bend` needs finite ones.
+NO_BOUND = 1e30
 
 
 def bend(z: Any, lower: Any, upper: Any, width: Any) -> tuple[Any, Any, Any]:
-    """v, dv/dz and d ln(dv/dz)/dz, for numbers, arrays or tensors. The bounds are finite."""
+    """Map z smoothly into (lower, upper), leaving it as it is beyond `width` from both bounds.
+
+    It returns v, dv/dz and d ln(dv/dz)/dz, for numbers, arrays or tensors. The bounds are finite.
+    """
     a, b = (z - lower) / width, (z - upper) / width
     tail_a, tail_b = np.exp(-np.abs(a)), np.exp(-np.abs(b))
     clipped = z * (a >= 0) * (b <= 0) + lower * (a < 0) + upper * (b > 0)
@@ -54,7 +57,13 @@ def _logarithmic_reach(objective: Objective) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Geometry:
-    mode: np.ndarray
+    """The map from x to v, as this module's opening gives it.
+
+    It takes x = 0 to `origin`, and near there a standard normal x gives v the `covariance`. `order`
+    lists the coordinates as they are worked out, and `width` is how far from a bound each is bent.
+    """
+
+    origin: np.ndarray
     centre: np.ndarray
     scale: np.ndarray
     lower: np.ndarray
@@ -69,60 +78,46 @@ class Geometry:
         return np.sqrt(self.covariance.diagonal())
 
     @classmethod
-    def at(cls, objective: Objective, mode: OptimizeResult) -> "Geometry":
-        """From the curvature at the interior mode."""
-        return cls.around(objective, mode.v, np.linalg.inv(positive(hessian_at(objective, mode))))
+    def at(cls, objective: Objective, optimum: OptimizeResult) -> "Geometry":
+        """The geometry that the curvature at an interior mode gives."""
+        covariance = np.linalg.inv(positive(hessian_at(objective, optimum)))
+        return cls.around(objective, optimum.v, covariance)
 
     @classmethod
     def around(cls, objective: Objective, v: np.ndarray, covariance: np.ndarray) -> "Geometry":
-        lower, upper = np.maximum(objective.lower, -_FAR), np.minimum(objective.upper, _FAR)
+        """The geometry for a posterior that is centred at v with this covariance."""
+        lower, upper = np.maximum(objective.lower, -NO_BOUND), np.minimum(objective.upper, NO_BOUND)
         claimed = np.sqrt(np.abs(covariance.diagonal()))
+        # A flat direction's curvature may claim a spread that is wider than makes sense.
         sd = np.minimum(claimed, np.minimum(1 + np.abs(v), upper - lower))
         order = np.argsort(np.minimum(v - lower, upper - v) / sd, kind="stable")
         # The inverse of a nearly singular curvature may have lost its definiteness to rounding.
         covariance = positive(covariance / np.outer(claimed, claimed), 1e-12) * np.outer(sd, sd)
         root = np.linalg.cholesky(covariance[order][:, order])
-        back, given = np.argsort(order), root.diagonal()
-        regression = np.tril(-given[:, None] * np.linalg.inv(root), -1)[back][:, back]
-        width = np.maximum(given[back], _logarithmic_reach(objective))
+        back, conditional_sd = np.argsort(order), root.diagonal()
+        regression = np.tril(-conditional_sd[:, None] * np.linalg.inv(root), -1)[back][:, back]
+        width = np.maximum(conditional_sd[back], _logarithmic_reach(objective))
         centre = unbend(v, lower, upper, width)
         slope = bend(centre, lower, upper, width)[1]
-        return cls(
-            v,
-            centre,
-            given[back] / slope,
-            lower,
-            upper,
-            width,
-            order,
-            regression / slope[:, None],
-            covariance,
-        )
+        scale, regression = conditional_sd[back] / slope, regression / slope[:, None]
+        return cls(v, centre, scale, lower, upper, width, order, regression, covariance)
 
     def coordinates(self, x: np.ndarray) -> np.ndarray:
-        """For x (coordinate,) or (draw, coordinate)."""
+        """v from x, which is (coordinate,) or (draw, coordinate)."""
         v, moved = np.empty_like(x), np.zeros_like(x)
         for i in self.order:
             z = self.centre[i] + self.scale[i] * x[..., i] + moved @ self.regression[i]
             v[..., i] = bend(z, self.lower[i], self.upper[i], self.width[i])[0]
-            moved[..., i] = v[..., i] - self.mode[i]
+            moved[..., i] = v[..., i] - self.origin[i]
         return v
 
     @cached_property
     def root(self) -> np.ndarray:
-        """dz/dx at the mode."""
+        """dz/dx at the origin."""
         slope = bend(self.centre, self.lower, self.upper, self.width)[1]
         return np.linalg.solve(np.eye(len(slope)) - self.regression * slope, np.diag(self.scale))
 
     def packed(self) -> np.ndarray:
         """One array (7 + coordinate, coordinate), for compiled code."""
-        vectors = [
-            self.centre,
-            self.scale,
-            self.lower,
-            self.upper,
-            self.width,
-            self.mode,
-            self.order,
-        ]
-        return np.ascontiguousarray(np.vstack([*vectors, self.regression]))
+        vectors = self.centre, self.scale, self.lower, self.upper, self.width, self.origin
+        return np.ascontiguousarray(np.vstack([*vectors, self.order, self.regression]))

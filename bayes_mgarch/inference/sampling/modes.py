@@ -1,7 +1,8 @@
-"""The posterior's modes, as far as climbs from the likely places find them."""
+"""The posterior's modes, as far as searches from the likely starting points find them."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,71 +13,81 @@ from bayes_mgarch.inference.mle.search import Search
 from bayes_mgarch.inference.mle.starts import alternatives
 from bayes_mgarch.inference.sampling.geometry import Geometry
 
-_TOLERANCE = 1e-4
-_STARTS, _ITERATIONS, _MODES = 12, 150, 4
-# A normal approximation is rough, so modes are visited down to a tenth of the mass that counts.
-_SLIGHT = np.log(1e-3)
+# A mode only centres the chains, so a hundredth of a standard deviation (squared) is close enough.
+TOLERANCE = 1e-4
+# These bound the search's cost to a small part of the chains'.
+MAX_STARTS = 12
+MAX_ITERATIONS = 150
+MAX_MODES = 4
+# A normal approximation is rough, so modes are kept down to a tenth of the mass that counts.
+MIN_LOG_MASS_RATIO = np.log(1e-3)
 # No width makes up for a log density this far below the highest.
-_HOPELESS = 15.0
-# In standard deviations of some coordinate.
-_APART = 0.75
+MAX_HEIGHT_DEFICIT = 15.0
+# Two maxima are one mode if no coordinate differs by this many standard deviations.
+SAME_MODE_SDS = 0.75
 
 
-@dataclass(frozen=True)
-class Mode:
-    top: OptimizeResult
+class PosteriorMode(NamedTuple):
+    """A local maximum of the posterior density, at the coordinates `v`."""
+
+    v: np.ndarray
+    # The objective's value there.
+    height: float
     geometry: Geometry
     # By Laplace's approximation, up to a constant.
     log_mass: float
 
     @classmethod
-    def at(cls, objective: Objective, top: OptimizeResult) -> "Mode":
-        geometry = Geometry.at(objective, top)
-        log_volume = np.linalg.slogdet(geometry.covariance)[1] / 2
-        return cls(top, geometry, float(objective.density(top.v)[0] + log_volume))
+    def at(cls, objective: Objective, optimum: OptimizeResult) -> Self:
+        geometry = Geometry.at(objective, optimum)
+        log_mass = objective.density(optimum.v)[0] + np.linalg.slogdet(geometry.covariance)[1] / 2
+        return cls(optimum.v, optimum.value, geometry, float(log_mass))
 
 
 def interior_mode(objective: Objective, start: np.ndarray | None = None) -> OptimizeResult:
-    """The mode on a log scale from each bound. `start` is a theta near it, if one is known."""
+    """The posterior's mode when each coordinate is on a log scale from its bounds.
+
+    That mode is never on a bound. `start` is a theta near it, if one is known.
+    """
     if start is not None:
-        mode = maximise(objective, objective.problem.coordinates(start, 1e-4), tolerance=_TOLERANCE)
+        mode = maximise(objective, objective.problem.coordinates(start, 1e-4), tolerance=TOLERANCE)
         if mode.converged:
             return mode
-    return Search(interior=True, options={"tolerance": _TOLERANCE}).best(objective.problem)
+    return Search(interior=True, options={"tolerance": TOLERANCE}).best(objective.problem)
 
 
-def with_more(objective: Objective, modes: list[Mode], starts: Iterable[np.ndarray]) -> list[Mode]:
-    """These modes and the others that climbs from the starts reach, if they may hold any mass.
-    The heaviest is first."""
+def with_modes_from(
+    objective: Objective, modes: list[PosteriorMode], starts: Iterable[np.ndarray]
+) -> list[PosteriorMode]:
+    """The known `modes`, and any others that a search from these coordinates reaches.
+
+    Only those that may hold some mass are returned, the heaviest first.
+    """
     problem, found = objective.problem, list(modes)
+    search = partial(maximise, objective, max_iterations=MAX_ITERATIONS)
 
-    def is_known(top: OptimizeResult) -> bool:
-        gaps = (np.abs(problem.folded(top.v, x.top.v) - x.top.v) / x.geometry.sd for x in found)
-        return any(gap.max() < _APART for gap in gaps)
+    def is_new(v: np.ndarray) -> bool:
+        gaps = (np.abs(problem.folded(v, mode.v) - mode.v) / mode.geometry.sd for mode in found)
+        return not any(gap.max() < SAME_MODE_SDS for gap in gaps)
 
     for v in starts:
-        top = maximise(objective, v, verify=False, tolerance=1e-3, max_iterations=_ITERATIONS)
-        if top.value > max(mode.top.value for mode in found) - _HOPELESS and not is_known(top):
-            top = maximise(
-                objective,
-                top.v,
-                tolerance=_TOLERANCE,
-                curvature=top.curvature,
-                max_iterations=_ITERATIONS,
-            )
-            # A climb that is still far from its top has met a knife's edge, which holds no mass.
-            if top.gain < 1 and not is_known(top):
-                found.append(Mode.at(objective, top))
+        rough = search(v, verify=False, tolerance=10 * TOLERANCE)
+        if rough.value > max(x.height for x in found) - MAX_HEIGHT_DEFICIT and is_new(rough.v):
+            optimum = search(rough.v, tolerance=TOLERANCE, curvature=rough.curvature)
+            # A search that is still a standard deviation short is on a spike, which has no mass.
+            if optimum.gain < 1 and is_new(optimum.v):
+                found.append(PosteriorMode.at(objective, optimum))
     found.sort(key=lambda mode: -mode.log_mass)
-    return [mode for mode in found[:_MODES] if mode.log_mass > found[0].log_mass + _SLIGHT]
+    return [x for x in found[:MAX_MODES] if x.log_mass > found[0].log_mass + MIN_LOG_MASS_RATIO]
 
 
-def find_modes(objective: Objective, start: np.ndarray | None = None) -> list[Mode]:
-    """The heaviest first."""
-    problem, top = objective.problem, interior_mode(objective, start)
-    thetas = alternatives(problem, problem.theta(top.v), most=_STARTS)
+def find_modes(objective: Objective, start: np.ndarray | None = None) -> list[PosteriorMode]:
+    """The modes that may hold some mass, the heaviest first. `start` is a theta near one."""
+    problem, first = objective.problem, interior_mode(objective, start)
+    thetas = alternatives(problem, problem.theta(first.v), most=MAX_STARTS)
     starts = [problem.coordinates(theta, 1e-3) for theta in thetas]
-    if starts:
-        # Nearly all will join the known mode, and rough climbs show that soonest.
-        starts = [v for _, v in race(objective, starts, top.value, top.v, _HOPELESS)]
-    return with_more(objective, [Mode.at(objective, top)], starts)
+    # Nearly all starts lead back to the first mode, and rough searches show that soonest.
+    survivors = race(objective, starts, first.value, first.v, MAX_HEIGHT_DEFICIT) if starts else []
+    return with_modes_from(
+        objective, [PosteriorMode.at(objective, first)], (v for _, v in survivors)
+    )

@@ -17,15 +17,23 @@ from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.wording import listed
 
-# Rejection gives up after about so many tries for each draw.
-_TRIES = 3000
-_LARGEST_ROUND = 200_000
+# Rejection sampling gives up when it accepts fewer than about one proposal in this many.
+MAX_TRIES_PER_DRAW = 3000
+# One round proposes at most this many draws, to bound its memory.
+MAX_TRIES_PER_ROUND = 200_000
 
 
-def _until(count: int, accepted: Callable[[int], np.ndarray], labels: np.ndarray) -> np.ndarray:
+def _by_rejection(
+    count: int, accepted: Callable[[int], np.ndarray], labels: np.ndarray
+) -> np.ndarray:
+    """`count` draws, where `accepted(n)` makes n proposals and returns those that it accepts.
+
+    The `labels` name the parameters in the error, if hardly any proposal is accepted.
+    """
     found, kept, tried = [], 0, 0
-    while tried < _TRIES * (kept + 100):
-        tries = min(int(1.2 * (count - kept) * (tried + 1) / (kept + 1)) + 100, _LARGEST_ROUND)
+    while tried < MAX_TRIES_PER_DRAW * (kept + 100):
+        # Propose a fifth more than the rate so far asks for, so that one round usually suffices.
+        tries = min(int(1.2 * (count - kept) * (tried + 1) / (kept + 1)) + 100, MAX_TRIES_PER_ROUND)
         found.append(accepted(tries))
         kept, tried = kept + len(found[-1]), tried + tries
         if kept >= count:
@@ -36,7 +44,7 @@ def _until(count: int, accepted: Callable[[int], np.ndarray], labels: np.ndarray
 
 
 def _wishart(nu: float, V: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """By Bartlett's decomposition, for all draws at once; SciPy loops over them."""
+    """Wishart matrices by Bartlett's decomposition, all at once. SciPy would loop over them."""
     k = len(V)
     triangle = np.tril(rng.standard_normal((count, k, k)), -1)
     triangle[:, np.arange(k), np.arange(k)] = np.sqrt(rng.chisquare(nu - np.arange(k), (count, k)))
@@ -45,6 +53,7 @@ def _wishart(nu: float, V: np.ndarray, count: int, rng: np.random.Generator) -> 
 
 
 def _matrices(problem: Problem, found: Matrix, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Draws of the points of one correlation matrix or semidefinite matrix."""
     choice = next(c for c in problem.choices if c.parameter is found.parameter)
     k, arguments = vech.order(found.weights.shape[1]), choice.prior.arguments
     if choice.prior.family in ("Wishart", "WishartT"):
@@ -70,7 +79,7 @@ def _matrices(problem: Problem, found: Matrix, count: int, rng: np.random.Genera
 def _values(
     prior: Prior, arguments: dict[str, np.ndarray], size: tuple[int, int], rng: np.random.Generator
 ) -> np.ndarray:
-    """Before any constraint cuts them off. NaN where the prior's own truncation does."""
+    """Draws from a prior before any constraint cuts it off; NaN outside its own truncation."""
     if is_built_in(prior.family, arguments):
         return FAMILIES[prior.family].draw(rng, size, **arguments)
     import pymc as pm
@@ -88,7 +97,7 @@ def _shared_out(
     points: np.ndarray,
     rng: np.random.Generator,
 ) -> np.ndarray:
-    """The points, of which those that share out a persistence's rest are drawn here."""
+    """The points, with a drawn persistence shared out among the terms that have no prior."""
     transform, prior, n = problem.transform, persistence.prior, len(points)
     weights = persistence.rest(transform)[place]
     sharing = weights > 0
@@ -103,6 +112,7 @@ def _shared_out(
 def _entrywise(
     problem: Problem, constraint: Constraint, count: int, rng: np.random.Generator
 ) -> np.ndarray:
+    """Draws of one constraint's points, where each entry has a prior of its own."""
     among = np.isin(np.arange(problem.layout.size), constraint.entries)
     pieces = [(c, x) for c in problem.choices for x in c.pieces(problem.layout, among)]
     persistence = next((x for x in problem.persistences if x.sharing[among].any()), None)
@@ -138,7 +148,7 @@ def _entrywise(
 
     normal = not persistence and all(_is_default_normal(*each) for each in pieces)
     accepted = from_simplex if simplex and normal else from_priors
-    return _until(count, accepted, problem.labels[constraint.entries])
+    return _by_rejection(count, accepted, problem.labels[constraint.entries])
 
 
 def _is_default_normal(choice: Choice, piece: Piece) -> bool:
@@ -147,6 +157,7 @@ def _is_default_normal(choice: Choice, piece: Piece) -> bool:
 
 
 def _check_proper(problem: Problem) -> None:
+    """Refuse a prior that cannot be drawn from."""
     layout = problem.layout
     priors = {x.label: x.prior for x in problem.persistences} | {
         choice.label or choice.parameter.name: choice.prior
@@ -161,7 +172,10 @@ def _check_proper(problem: Problem) -> None:
 
 
 def draw_points(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
-    """(draw, coordinate). An array whose sign is open has the sign that its prior is stated for."""
+    """Draws (draw, coordinate) of the transform's points.
+
+    A matrix whose sign is open has the sign for which its prior is stated.
+    """
     _check_proper(problem)
     transform, layout = problem.transform, problem.layout
     matrices = {found.constraint: found for found in transform.matrices}
@@ -197,12 +211,12 @@ def draw_points(problem: Problem, count: int, rng: np.random.Generator) -> np.nd
 
 
 def draw_coordinates(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
-    """(draw, coordinate), from the prior alone, which knows no data."""
+    """Draws (draw, coordinate) of v from the prior, without the constraints that the data set."""
     return coordinates_of(problem.transform, draw_points(problem, count, rng))
 
 
 def theta_at(problem: Problem, points: np.ndarray) -> np.ndarray:
-    """As `Problem.theta`, but from points (draw, coordinate) that are not squeezed into a room."""
+    """Theta from points (draw, coordinate), without rescaling to a bound that the data set."""
     theta = problem.affine[0] + points @ problem.affine[1].T
     problem.settle_signs(theta)
     return theta * problem.units.factors(theta)
@@ -218,4 +232,4 @@ def defined_points(problem: Problem, count: int, rng: np.random.Generator) -> np
         rows = map(problem.likelihood.rows, theta_at(problem, points))
         return points[[np.isfinite(each).all() for each in rows]]
 
-    return _until(count, defined, problem.labels[problem.free])
+    return _by_rejection(count, defined, problem.labels[problem.free])

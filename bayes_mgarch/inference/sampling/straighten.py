@@ -16,12 +16,14 @@ from bayes_mgarch.core.parameters.transforms import Cone
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.sampling.geometry import Geometry
 
-# In standard deviations: this far from a bound, a coordinate may be moved.
-_FAR = 6.0
+# The shear knows no bounds, so it moves only coordinates this many standard deviations from one.
+MIN_SDS_FROM_BOUND = 6.0
 # A direction whose standard deviation is below this has a square too small to bend anything.
-_TIGHT = 0.015
-_MOST_LOOSE = 24
-_STEP = 0.2
+TIGHT_SD = 0.015
+# The cost grows with the square of the number of loose directions, so at most this many are used.
+MAX_LOOSE_DIRECTIONS = 24
+# The step of the second differences, in standard deviations. It must stay inside the bounds.
+DIFFERENCE_STEP = 0.2
 
 
 def _squared(problem: Problem) -> np.ndarray:
@@ -37,15 +39,15 @@ def _squared(problem: Problem) -> np.ndarray:
 
 
 def straightening(objective: Objective, geometry: Geometry) -> Shear | None:
-    """At a mode; None if nothing there is both squared and tight."""
-    v, squared = geometry.mode, _squared(objective.problem)
+    """The shear that straightens the ridges at a mode; None if nothing is squared and tight."""
+    v, squared = geometry.origin, _squared(objective.problem)
     if not squared.any():
         return None
     precision = np.linalg.inv(geometry.covariance)
     gaps = np.minimum(v - objective.lower, objective.upper - v)
-    movable = squared & (gaps > _FAR * geometry.sd)
+    movable = squared & (gaps > MIN_SDS_FROM_BOUND * geometry.sd)
     curvatures, directions = np.linalg.eigh(precision[np.ix_(movable, movable)])
-    is_tight = curvatures > _TIGHT**-2
+    is_tight = curvatures > TIGHT_SD**-2
     if not is_tight.any():
         return None
     axes = np.eye(len(v))
@@ -56,8 +58,8 @@ def straightening(objective: Objective, geometry: Geometry) -> Shear | None:
     # Independent standard scores of the loose directions, those that move squares most first.
     reader = loose @ np.linalg.inv(np.linalg.cholesky(loose.T @ geometry.covariance @ loose)).T
     turn = np.linalg.svd((geometry.covariance @ reader)[squared], full_matrices=False)[2]
-    reader = reader @ turn[:_MOST_LOOSE].T
-    steps, count = _STEP * (geometry.covariance @ reader).T, reader.shape[1]
+    reader = reader @ turn[:MAX_LOOSE_DIRECTIONS].T
+    steps, count = DIFFERENCE_STEP * (geometry.covariance @ reader).T, reader.shape[1]
 
     def bend(step: np.ndarray) -> np.ndarray:
         """How far the ridge is from the straight line, a step away on either side."""
@@ -70,5 +72,5 @@ def straightening(objective: Objective, geometry: Geometry) -> Shear | None:
     along = [bend(step) for step in steps]
     for i, j in combinations_with_replacement(range(count), 2):
         both = along[i] if i == j else (bend(steps[i] + steps[j]) - along[i] - along[j]) / 2
-        quadratic[i, j] = quadratic[j, i] = both / _STEP**2
+        quadratic[i, j] = quadratic[j, i] = both / DIFFERENCE_STEP**2
     return Shear(v, reader, quadratic.reshape(count**2, -1), tight.T)

@@ -10,56 +10,66 @@ from threading import Event
 import numpy as np
 
 from bayes_mgarch.inference.sampling import orbit
-from bayes_mgarch.inference.sampling.engine import Job, Steps, TooCostlyError
-from bayes_mgarch.inference.sampling.target import Target
+from bayes_mgarch.inference.sampling.compiled_density import CompiledDensity
+from bayes_mgarch.inference.sampling.runner import Iterations, Job, OutOfGradientsError
 
-# Warm-up aims at this share of steps that are halved.
-_HALVED = 0.1
-_FIRST_STEP = 0.2
-# Orbits of one length could come full circle unnoticed.
-_JITTER = 0.2
-_USUAL = 0.9
+# Warm-up aims at this share of halved steps: the bulk then sets the step size, and a neck does not.
+HALVED_SHARE = 0.1
+# In posterior standard deviations. It is small, as warm-up soon raises a step that is too short.
+FIRST_STEP_SIZE = 0.2
+# The step size varies by this share, as orbits of one length could come full circle unnoticed.
+JITTER = 0.2
+# Draws further out than this quantile are pulled in to it before the metric is fitted.
+WINSORISED_QUANTILE = 0.9
 
 
-def metric_root(target: Target, x: np.ndarray) -> np.ndarray:
-    """A root of the covariance under which draws x and their gradients are most nearly standard
-    normal: the geometric mean of cov(x) and cov(gradient)⁻¹ (Seyboldt, Carlson and Carpenter)."""
+def metric_root(density: CompiledDensity, x: np.ndarray) -> np.ndarray:
+    """A root of the inverse mass matrix for WALNUTS, from draws x (draw, coordinate).
 
-    def usual_covariance(rows: np.ndarray) -> np.ndarray:
+    The matrix is the geometric mean of cov(x) and cov(gradient)⁻¹, under which the draws and their
+    gradients are most nearly standard normal (Seyboldt, Carlson and Carpenter).
+    """
+
+    def robust_covariance(rows: np.ndarray) -> np.ndarray:
         # A few draws from a neck, or from a heavy tail, must not set the scale.
         rows = rows - np.median(rows, axis=0)
         lengths = np.linalg.norm(rows, axis=1, keepdims=True)
-        rows = rows * np.minimum(1, np.quantile(lengths, _USUAL) / (lengths + 1e-300))
+        rows = rows * np.minimum(1, np.quantile(lengths, WINSORISED_QUANTILE) / (lengths + 1e-300))
         return (rows.T @ rows + np.eye(x.shape[1])) / (len(rows) + 1)
 
-    values, gradients = map(np.array, zip(*map(target, x), strict=True))
-    root = np.linalg.cholesky(usual_covariance(x))
+    values, gradients = map(np.array, zip(*map(density, x), strict=True))
+    root = np.linalg.cholesky(robust_covariance(x))
     stiffness, axes = np.linalg.eigh(
-        root.T @ usual_covariance(gradients[np.isfinite(values)]) @ root
+        root.T @ robust_covariance(gradients[np.isfinite(values)]) @ root
     )
     return root @ axes * stiffness**-0.25
 
 
 class Orbits:
-    """The transitions of one chain."""
+    """The transitions of one chain. An orbit is the leapfrog path from which a draw is taken."""
 
-    def __init__(self, target: Target, root: np.ndarray, max_depth: int, seed: int) -> None:
+    def __init__(
+        self, density: CompiledDensity, root: np.ndarray, max_depth: int, seed: int
+    ) -> None:
         self.n, self.max_depth, self.rng = len(root), max_depth, np.random.default_rng(seed)
-        self.target, self.root = target, np.ascontiguousarray(root)
+        self.density, self.root = density, np.ascontiguousarray(root)
         self.tally, self._spare = np.zeros(4, np.int64), np.empty((3, self.n))
-        arrays = [target.table, self.root, *self._spare, self.tally]
-        self._addresses = [target.function.address, *(array.ctypes.data for array in arrays)]
+        arrays = [density.table, self.root, *self._spare, self.tally]
+        self._addresses = [density.function.address, *(array.ctypes.data for array in arrays)]
 
     def state_at(self, x: np.ndarray) -> np.ndarray:
-        value, gradient = self.target(x)
+        """The state at x, laid out as in `orbit`, with no momentum yet."""
+        value, gradient = self.density(x)
         position = np.linalg.solve(self.root, x)
         return np.concatenate([position, np.zeros(self.n), gradient @ self.root, [value]])
 
     def _energy(self, states: np.ndarray) -> np.ndarray:
+        """The Hamiltonian of each state."""
         momentum = states[..., self.n : 2 * self.n]
         return 0.5 * np.vecdot(momentum, momentum) - states[..., -1]
 
     def _extended(self, end: np.ndarray, step: float, count: int) -> tuple[int, np.ndarray]:
+        """Take `count` steps from one end of the orbit. Return how they ended, and their states."""
         path = np.empty((count + 2, len(end)))
         path[1] = end
         outcome = orbit.extender()(self.n, len(path), step, path.ctypes.data, *self._addresses)
@@ -100,23 +110,24 @@ class Orbits:
 
 @dataclass(kw_only=True)
 class WalnutsJob(Job):
-    """Warm-up has but the step size to find."""
+    """A chain of WALNUTS under the metric `root`. Warm-up adapts the step size alone."""
 
     root: np.ndarray
 
-    def run(self, stop: Event, counted: bool) -> Steps:
-        orbits = Orbits(self.target, self.root, self.max_depth, self.seed)
-        state, step, rows = orbits.state_at(self.start), _FIRST_STEP, []
-        while self.done < self.tune + self.steps:
-            self.done += 1
-            jitter = 1 + _JITTER * orbits.rng.uniform(-1, 1)
+    def run(self, stop: Event, shows_progress: bool) -> Iterations:
+        orbits = Orbits(self.density, self.root, self.max_depth, self.seed)
+        state, step, rows = orbits.state_at(self.start), FIRST_STEP_SIZE, []
+        while self.iterations_done < self.tune + self.length:
+            self.iterations_done += 1
+            jitter = 1 + JITTER * orbits.rng.uniform(-1, 1)
             state, statistics = orbits.transition(state, step * jitter)
-            self.spent += int(statistics["n_steps"])
-            if stop.is_set() or self.spent > self.most_gradients:
-                raise TooCostlyError
-            if self.done <= self.tune:
+            self.gradients_spent += int(statistics["n_steps"])
+            if stop.is_set() or self.gradients_spent > self.max_gradients:
+                raise OutOfGradientsError
+            if self.iterations_done <= self.tune:
                 halved = orbits.tally[orbit.HALVED] / orbits.tally[orbit.STEPS]
-                step *= np.exp((_HALVED - halved) * 2 / (self.done + 10) ** 0.75)
+                # Robbins and Monro's rule, on the logarithm of the step size.
+                step *= np.exp((HALVED_SHARE - halved) * 2 / (self.iterations_done + 10) ** 0.75)
             else:
                 rows.append(statistics | {"x": self.root @ state[: orbits.n]})
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}

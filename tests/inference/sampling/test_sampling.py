@@ -19,9 +19,9 @@ from variants import BOUNDS, SHORT_RUN, allowing
 import bayes_mgarch as bm
 from bayes_mgarch.core.likelihood.density import log_density
 from bayes_mgarch.inference.mle.objective import Objective
+from bayes_mgarch.inference.sampling.compiled_density import compiled_density
 from bayes_mgarch.inference.sampling.geometry import Geometry, bend
 from bayes_mgarch.inference.sampling.modes import interior_mode
-from bayes_mgarch.inference.sampling.target import target_of
 
 
 def test_the_main_job_converges_and_works_in_arviz(rates):
@@ -165,10 +165,10 @@ def test_the_samplers_density_is_the_posteriors_times_the_jacobian_of_its_geomet
     objective = Objective(replace(model._problem, stretched=True), interior=True)
     geometry = Geometry.at(objective, interior_mode(objective))
     target, density = (
-        target_of(objective.problem, geometry, None),
+        compiled_density(objective.problem, geometry, None),
         log_density(objective.problem, True),
     )
-    x = 1.5 * np.random.default_rng(0).standard_normal(len(geometry.mode))
+    x = 1.5 * np.random.default_rng(0).standard_normal(len(geometry.origin))
     steps = 1e-5 * np.eye(len(x))
     jacobian = (geometry.coordinates(x + steps) - geometry.coordinates(x - steps)) / 2e-5
     expected = density(geometry.coordinates(x))[0] + np.linalg.slogdet(jacobian / geometry.scale)[1]

@@ -10,7 +10,7 @@ from variants import allowing
 
 import bayes_mgarch as bm
 from bayes_mgarch.inference.sampling import mixture
-from bayes_mgarch.inference.sampling.engine import Engine
+from bayes_mgarch.inference.sampling.runner import Runner
 
 
 def two_modes():
@@ -102,14 +102,14 @@ def test_chains_that_are_too_short_go_on(monkeypatch):
         first = model().sample(thin=1, **options)
     least = first.summary().table[["ess_bulk", "ess_tail"]].min(axis=None)
     monkeypatch.setattr("bayes_mgarch.inference.sampling.nuts.MIN_ESS", 1.1 * least)
-    monkeypatch.setattr("bayes_mgarch.inference.sampling.nuts._MOST_THIN", 2)
-    lengths, run = [], Engine.run
+    monkeypatch.setattr("bayes_mgarch.inference.sampling.nuts.MAX_THIN", 2)
+    lengths, run = [], Runner.run
 
     def counted(self, jobs, doing):
-        lengths.append(jobs[0].steps)
+        lengths.append(jobs[0].length)
         return run(self, jobs, doing)
 
-    monkeypatch.setattr(Engine, "run", counted)
+    monkeypatch.setattr(Runner, "run", counted)
     longer = model().sample(**options)
     assert lengths == [400, 400]
     assert np.array_equal(longer.draws.loc[0][:200], first.draws.loc[0][1::2])
@@ -119,7 +119,7 @@ def test_an_attempt_that_costs_too_much_leaves_the_first_run_and_its_warning(mon
     model = bm.Model(returns(1))
     monkeypatch.setattr("bayes_mgarch.inference.sampling.nuts.MIN_ESS", 10**6)
     monkeypatch.setattr("bayes_mgarch.inference.sampling.convergence.MIN_ESS", 10**6)
-    monkeypatch.setattr("bayes_mgarch.inference.sampling.nuts._ALLOWANCE", 1)
+    monkeypatch.setattr("bayes_mgarch.inference.sampling.nuts.RETRY_GRADIENTS_PER_DRAW", 1)
     with pytest.warns(bm.FitWarning, match="effective sample size"):
         given_up, first = (model.sample(400, seed=1, thin=thin) for thin in (None, 1))
     assert given_up.draws.equals(first.draws)

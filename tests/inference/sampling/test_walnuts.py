@@ -13,7 +13,7 @@ from variants import allowing
 
 import bayes_mgarch as bm
 from bayes_mgarch.backend.ops.jit import DOUBLES, WORDS
-from bayes_mgarch.inference.sampling.target import Target
+from bayes_mgarch.inference.sampling.compiled_density import CompiledDensity
 from bayes_mgarch.inference.sampling.walnuts import WalnutsJob, metric_root
 
 FUNNEL, CUSP = 0, 1
@@ -32,9 +32,9 @@ def density(n, x, gradient, value, table):
 
 
 def chain(shape, start, steps, tune=200):
-    target = Target(density, np.array([shape]))
-    options = {"seed": 1, "tune": tune, "steps": steps, "max_depth": 8}
-    job = WalnutsJob(target=target, start=np.array(start), root=np.eye(len(start)), **options)
+    target = CompiledDensity(density, np.array([shape]))
+    options = {"seed": 1, "tune": tune, "length": steps, "max_depth": 8}
+    job = WalnutsJob(density=target, start=np.array(start), root=np.eye(len(start)), **options)
     return job.run(Event(), False)
 
 

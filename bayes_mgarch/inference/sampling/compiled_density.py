@@ -26,11 +26,13 @@ from bayes_mgarch.inference.sampling.geometry import Geometry, bend
 
 # The table that the function is given: addresses, then places in the tape's memory.
 _GEOMETRY, _MEMORY, _CODE, _INPUT, _VALUE, _GRADIENT, _STRIDE = range(7)
-_RECOVERABLE = 4
+# nutpie's code for a density that is not finite, which it counts as a divergence and survives.
+_NOT_FINITE = 4
 
 
 @intrinsic
 def _pointer(_: Any, address: Any, like: Any) -> Any:
+    """An address as a pointer of the same type as `like`."""
     return like(address, like), lambda _, builder, __, args: builder.inttoptr(args[0], args[1].type)
 
 
@@ -38,9 +40,14 @@ _bend = helper(bend)
 
 
 def _evaluate(n: int, x: Any, gradient: Any, value: Any, table: Any) -> int:
+    """Fill in the log density of x, up to a constant, and its gradient.
+
+    The first loop is `Geometry.coordinates` with its Jacobian, the tape then gives the density of
+    v, and the second loop is the chain rule back to x.
+    """
     memory = _pointer(table[_MEMORY], x)
     g = numba.carray(_pointer(table[_GEOMETRY], x), (7 + n, n))
-    centre, scale, lower, upper, width, mode, order = g[0], g[1], g[2], g[3], g[4], g[5], g[6]
+    centre, scale, lower, upper, width, origin, order = g[0], g[1], g[2], g[3], g[4], g[5], g[6]
     on_moved = np.zeros(n)
     moved, slope, curve = np.zeros(n), np.empty(n), np.empty(n)
     total = 0.0
@@ -48,7 +55,7 @@ def _evaluate(n: int, x: Any, gradient: Any, value: Any, table: Any) -> int:
         i = int(order[turn])
         z = centre[i] + scale[i] * x[i] + dot(g[7 + i], moved)
         v, slope[i], curve[i] = _bend(z, lower[i], upper[i], width[i])
-        memory[table[_INPUT] + i], moved[i] = v, v - mode[i]
+        memory[table[_INPUT] + i], moved[i] = v, v - origin[i]
         total += np.log(slope[i])
     play(memory, _pointer(table[_CODE], table))
     value[0] = total = total + memory[table[_VALUE]]
@@ -59,12 +66,12 @@ def _evaluate(n: int, x: Any, gradient: Any, value: Any, table: Any) -> int:
         add_multiple(on_moved, on_z, g[7 + i])
         gradient[i] = scale[i] * on_z
         total += on_z
-    return 0 if np.isfinite(total) else _RECOVERABLE
+    return 0 if np.isfinite(total) else _NOT_FINITE
 
 
 @cache
 def callbacks() -> tuple[Any, Any]:
-    """The log density, and the function that stores a draw as it is."""
+    """Two C functions: the log density, and the one with which nutpie stores a draw."""
     density = callback(
         "def run(n, x, gradient, value, table): return evaluate(n, x, gradient, value, table)",
         types.int64(types.int64, DOUBLES, DOUBLES, DOUBLES, WORDS),
@@ -79,7 +86,7 @@ def callbacks() -> tuple[Any, Any]:
 
 
 @dataclass(frozen=True)
-class Target:
+class CompiledDensity:
     """A C function (n, x, gradient, value, table), which returns 0 where the density is finite."""
 
     function: Any
@@ -88,13 +95,14 @@ class Target:
     memory: Any = None
 
     def __call__(self, x: np.ndarray) -> tuple[float, np.ndarray]:
+        """The log density at x, and its gradient."""
         x, gradient, value = np.array(x), np.empty(len(x)), np.empty(1)
         arrays = map(np.ctypeslib.as_ctypes, (x, gradient, value, self.table))
         return (-np.inf if self.function.ctypes(len(x), *arrays) else value[0]), gradient
 
 
-def target_of(problem: Problem, geometry: Geometry, shear: Shear | None) -> Target:
-    """For one chain, which has the memory to itself."""
+def compiled_density(problem: Problem, geometry: Geometry, shear: Shear | None) -> CompiledDensity:
+    """The log posterior of x for one chain, with working memory of its own."""
     run, packed = log_density(problem, volume=True, shear=shear), geometry.packed()
     table = np.array([packed.ctypes.data, *run.places[1:]], np.int64)
-    return Target(callbacks()[0], table, (run, packed))
+    return CompiledDensity(callbacks()[0], table, (run, packed))
