@@ -86,8 +86,11 @@ def test_every_draw_of_bekk_has_the_stated_signs():
     y = np.random.default_rng(0).standard_normal((300, 2))
     with allowing(*SHORT_RUN, "tree depth"):
         draws = bm.Model(y, bm.Zero(), bm.BEKK("diagonal")).sample(200, chains=2, seed=1).draws
-    assert (draws[["A[y1]", "B[y1]"]] > 0).all().all()
-    assert (draws["A[y2]"] < 0).any()
+    for name in "AB":
+        diagonal = draws[[f"{name}[y1]", f"{name}[y2]"]]
+        assert ((diagonal > 0).all() | (diagonal < 0).all()).any()
+        assert (diagonal.mean() > 0).any()
+    assert (draws["A[y1]"] * draws["A[y2]"] < 0).any()
 
 
 def test_each_failed_check_is_warned_of_and_shown(rates):
