@@ -7,7 +7,7 @@ gives one step of the whole model, and its loops are generated like those of any
 from typing import Any
 
 import pytensor.tensor as pt
-from pytensor.graph.traversal import ancestors
+from pytensor.graph import ancestors
 
 from bayes_mgarch.backend.ops.steps.step import Step, placeholder
 from bayes_mgarch.core.parameters.layout import layout_of

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pytensor.raise_op import CheckAndRaise
 
+from bayes_mgarch.backend.internals.of_pytensor import CheckAndRaise
 from bayes_mgarch.core.likelihood import egarch_limit, graph
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.simulation.ensemble import Ensemble
