@@ -343,7 +343,8 @@ class Model:
         seed
             The same one gives the same draws on any number of `cores`.
         thin
-            One step in so many is kept. Left open, it rises as chains that are too short go on.
+            Keep every `thin`-th draw. By default, chains that fail the R-hat or ESS check are
+            extended and thinned.
         target_accept
             Left open, it suits the model, and rises if a step diverges.
         max_depth
