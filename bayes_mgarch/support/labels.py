@@ -1,5 +1,6 @@
 """The labels of observations, whichever of pandas' containers holds them."""
 
+import numpy as np
 import pandas as pd
 
 
@@ -22,3 +23,14 @@ def ordinary_index(index: pd.Index) -> pd.Index:
 def has_dates(index: pd.Index) -> bool:
     """Whether an ordinary index holds dates, times or periods."""
     return isinstance(index, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def as_coordinate(index: pd.Index) -> np.ndarray:
+    """The nearest labels that NetCDF and ArviZ have: dates in UTC, numbers, or text."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+        index = index.tz_convert(None)
+    if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufmM":
+        return index.to_numpy()
+    return np.array([str(label) for label in index], dtype=object)

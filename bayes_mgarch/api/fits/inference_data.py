@@ -7,7 +7,6 @@ import xarray as xr
 
 from bayes_mgarch.analysis import labels
 from bayes_mgarch.analysis.diagnostics.sensitivity import log_priors
-from bayes_mgarch.api.storage.stored_index import as_coordinate
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters.inverse import has_hidden_points
 from bayes_mgarch.core.simulation.engine import Engine
@@ -17,6 +16,7 @@ from bayes_mgarch.inference.sampling.draws import Draws
 from bayes_mgarch.inference.sampling.prior_draws import defined_points, theta_at
 from bayes_mgarch.support.checks import check_count, check_seed
 from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.labels import as_coordinate
 from bayes_mgarch.support.notes import Note
 
 # `idata` holds each observation's log likelihood from the start, up to this many values (200 MB).

@@ -19,6 +19,7 @@ from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.inference.mle.estimate import Estimate
 from bayes_mgarch.inference.sampling.draws import Draws, draw_groups
 from bayes_mgarch.parts.priors import Prior
+from bayes_mgarch.support.labels import as_coordinate
 from bayes_mgarch.support.notes import recorded
 from bayes_mgarch.support.writing import PathLike, write_atomically
 
@@ -67,7 +68,7 @@ def _model(problem: Problem) -> dict[str, Any]:
 
 
 def _data(data: Observations) -> tuple[dict[str, Any], Groups]:
-    time = stored_index.as_coordinate(data.index)
+    time = as_coordinate(data.index)
 
     def table(name: str, values: np.ndarray, dim: str) -> xr.DataArray:
         coords = {"time": time, dim: data.coords[dim]}

@@ -165,14 +165,3 @@ def unpack(plain: Plain, arrays: dict[str, np.ndarray]) -> pd.Index:
     if plain["kind"] == "levels":
         return pd.MultiIndex.from_arrays([unpack(level, arrays) for level in plain["levels"]])
     return _unnamed(plain, arrays).rename(_label(plain["name"]))
-
-
-def as_coordinate(index: pd.Index) -> np.ndarray:
-    """The nearest that NetCDF has, for other programs: dates in UTC, numbers, or text."""
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp()
-    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        index = index.tz_convert(None)
-    if isinstance(index.dtype, np.dtype) and index.dtype.kind in "iufmM":
-        return index.to_numpy()
-    return np.array([str(label) for label in index], dtype=object)

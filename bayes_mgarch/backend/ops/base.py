@@ -1,7 +1,6 @@
 """What the ops share: a definition in plain PyTensor, and a kernel that computes the same."""
 
 from collections.abc import Callable, Sequence
-from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -69,9 +68,16 @@ def push_through(output: Tensor, tangents: dict[Tensor, Tensor]) -> Tensor:
     return known[output] if output in known else pt.zeros_like(output)
 
 
+def lower_to_numba() -> None:
+    """Let PyTensor's Numba back end call the kernels. That back end is slow to import."""
+    from bayes_mgarch.backend.ops import lowering
+
+    lowering.register(KernelOp)
+
+
 def _blank(kind: type) -> Any:
     """An op to unpickle into. A spawned worker has imported nothing that lowers it to Numba."""
-    import_module("bayes_mgarch.backend.ops.lowering")
+    lower_to_numba()
     return object.__new__(kind)
 
 

@@ -1,5 +1,6 @@
-"""Teach PyTensor's Numba back end to call the kernels. Importing this module does it."""
+"""Teach PyTensor's Numba back end to call the kernels."""
 
+from functools import cache
 from hashlib import sha256
 from typing import Any
 
@@ -7,12 +8,10 @@ import numpy as np
 from pytensor.graph import Apply
 
 from bayes_mgarch.backend.internals.of_pytensor import compile_numba_function_src, numba_dispatch
-from bayes_mgarch.backend.ops.base import KernelOp
 from bayes_mgarch.backend.ops.jit import helper, source_hash
 
 
-@numba_dispatch().register_funcify_and_cache_key(KernelOp)
-def _funcify(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
+def _funcify(op: Any, node: Apply, **_: Any) -> tuple[Any, str]:
     """A Numba function that allocates the op's outputs and calls its kernel, and its cache key."""
     kernel, names = op.kernel(*node.inputs), [f"x{i}" for i in range(len(node.inputs))]
     lengths = [tuple(f"x{i}.shape[{j}]" for j in range(x.ndim)) for i, x in enumerate(node.inputs)]
@@ -31,3 +30,9 @@ def _funcify(op: KernelOp, node: Apply, **_: Any) -> tuple[Any, str]:
     )
     key = f"{source_hash(kernel.__module__)} {kernel.__name__} {source}"
     return numba_dispatch().numba_njit(function), sha256(key.encode()).hexdigest()
+
+
+@cache
+def register(kind: type) -> None:
+    """Have Numba's back end call the `kernel` of every op of this class."""
+    numba_dispatch().register_funcify_and_cache_key(kind)(_funcify)

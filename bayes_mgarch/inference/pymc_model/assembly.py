@@ -6,7 +6,6 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayes_mgarch.api.storage.stored_index import as_coordinate
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.likelihood.room import rows_and_room
 from bayes_mgarch.inference.pymc_model.blocks import Block, blocks_of
@@ -22,6 +21,7 @@ from bayes_mgarch.inference.pymc_model.transforms import (
 )
 from bayes_mgarch.inference.pymc_model.variables import variable
 from bayes_mgarch.parts.base import Array, Values
+from bayes_mgarch.support.labels import as_coordinate
 
 
 def _coords(problem: Problem) -> dict[str, Any]:

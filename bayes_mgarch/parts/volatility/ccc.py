@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from bayes_mgarch.parts.base import Array, Embedding, Values
-from bayes_mgarch.parts.custom.volatility import Custom
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Correlation, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
@@ -20,7 +19,7 @@ from bayes_mgarch.parts.volatility.base import (
 )
 from bayes_mgarch.parts.volatility.garch import GARCH
 from bayes_mgarch.parts.volatility.gjr import GJR
-from bayes_mgarch.parts.volatility.margin import Margin, Mixed, Variances
+from bayes_mgarch.parts.volatility.margin import Mixed, Variances
 from bayes_mgarch.parts.volatility.spillover import FullSpillover, VarianceSpillover
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
@@ -34,14 +33,14 @@ CORR = Parameter(
 class Correlated(Volatility):
     """H_t = D_t R_t D_t: variances from the margins, and correlations of their own."""
 
-    margins: Margin | Custom | Sequence[Margin | Custom] = GARCH()  # noqa: RUF009 (it is immutable)
+    margins: Variances | Sequence[Variances] = GARCH()  # noqa: RUF009 (it is immutable)
     spillover: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         if isinstance(self.margins, list):
             object.__setattr__(self, "margins", tuple(self.margins))
         each = self.margins if isinstance(self.margins, tuple) else (self.margins,)
-        if not each or not all(isinstance(margin, Margin | Custom) for margin in each):
+        if not each or not all(isinstance(margin, Variances) for margin in each):
             raise ValueError(
                 f"margins must be GARCH(), GJR(), EGARCH(), APARCH() or a Custom volatility, or a "
                 f"list with one of them for each series, not {self.margins!r}."

@@ -10,8 +10,7 @@ from scipy import special
 from variants import evaluate
 
 import bayes_mgarch as bm
-import bayes_mgarch.backend.ops.lowering
-from bayes_mgarch.backend.ops.base import KernelOp, push_through
+from bayes_mgarch.backend.ops.base import KernelOp, lower_to_numba, push_through
 from bayes_mgarch.backend.ops.columns import TakeColumns
 from bayes_mgarch.backend.ops.feedback import Feedback
 from bayes_mgarch.backend.ops.logarithm import LogProduct
@@ -245,6 +244,7 @@ def test_the_samplers_density_runs_the_kernels(rates):
 
 
 def test_pytensors_numba_back_end_runs_the_kernel_without_scan_or_python(recwarn):
+    lower_to_numba()
     op, values = CASES["diagonal"]
     inputs = [pt.dmatrix() for _ in values]
     function = pytensor.function(inputs, op(*inputs), mode="NUMBA")
