@@ -57,7 +57,7 @@ class Copula(Innovation):
 
     @property
     def joint(self) -> Innovation:
-        """The distribution of x."""
+        """The joint distribution of x, the quantiles that Q_t runs on."""
         return StudentT() if self.kind == "t" else Normal()
 
     def each(self, k: int) -> tuple[Innovation, ...]:

@@ -1,6 +1,6 @@
 """The two ways in which a part's equations run.
 
-A part writes its equations once, on arrays whose last two axes are (row, time), and reaches
+A part writes its equations once, on arrays whose last two axes are (series, time), and reaches
 into the past through a `Timeline` alone. On a `Filter` they build a PyTensor graph over the
 whole sample. On a `Stepper` they take one NumPy step; the last axis then holds simulated
 paths, and a leading axis holds draws.
@@ -45,7 +45,7 @@ class Timeline(Protocol):
         """The result of a recursion that is not linear, for `width` of them side by side.
 
         The constants and the row are packed as the step takes them. Its state stays as it starts
-        for the first `hold` rows.
+        for the first `hold` observations.
         """
 
     def lags(self, u: Array, count: int, before: Array = ZERO) -> list[Array]:
@@ -55,13 +55,13 @@ class Timeline(Protocol):
         """The mean over the estimation sample, as one column."""
 
     def first(self, x: Array) -> Array:
-        """The first row's value. It is of use to start a recursion, and no later."""
+        """The value at the first observation. It serves to start a recursion, and no later."""
 
     def outer(self, x: Array, k: int) -> Array:
         """vech(x_t x_t′), of a series that comes from the residuals."""
 
     def steady(self, make: Callable[[], Array]) -> Array:
-        """What is the same in every row, and so need be made just once."""
+        """The result of `make`, which does not change over time and so is computed once."""
 
 
 class Filter:
@@ -112,19 +112,20 @@ class Filter:
 
 
 def _latest(x: Array, count: Array) -> Array:
+    """The last `count` values, latest first."""
     return x[:, ::-1][:, :count]
 
 
 class Stepper:
-    """A `Timeline` on which each row runs the equations twice.
+    """A `Timeline` on which the equations run twice for each observation.
 
-    After `predict()`, they run with any stand-in for the current row, which their result does
-    not depend on. After `advance()`, they run with the row itself, which is then remembered.
-    Arrays are (draw, row, path). On single columns of tensors, it traces one step of the model.
+    After `predict()`, they run with any stand-in for the observation, which their result does
+    not depend on. After `advance()`, they run with the observation, which is then remembered.
+    Arrays are (draw, series, path). On single columns of tensors, it traces one step of the model.
     """
 
     def __init__(self, averages: list[Array], histories: list[np.ndarray] | None) -> None:
-        """Without `histories` (draw, row, lag), it starts before the sample's first row."""
+        """Without `histories` (draw, series, lag), it starts before the first observation."""
         self._averages = averages
         self.histories = [[h[..., j, None] for j in range(h.shape[-1])] for h in histories or []]
         self.row_number: Any = 0 if histories is None else np.inf
@@ -132,6 +133,7 @@ class Stepper:
         self._steady: dict[Any, Array] = {}
 
     def predict(self) -> Stepper:
+        # Each recursion's value at this observation. Advancing hands them back in the same order.
         self.results: list[Array] = []
         self._rewind(advancing=False)
         return self
@@ -145,9 +147,9 @@ class Stepper:
         return self
 
     def merge_paths(self) -> None:
-        """From the next row on, follow the mean of the paths.
+        """From the next observation on, follow the mean of the paths.
 
-        The mean is taken after that row's equations have run, as they may square a residual.
+        The mean is taken after its equations have run, as they may square a residual.
         """
         self._merging = True
 
@@ -176,6 +178,7 @@ class Stepper:
         return past
 
     def _result(self, value: Array, s0: Array, hold: int) -> Array:
+        """Record a recursion's value, which is s0 for the first `hold` observations."""
         is_held = hold and self.row_number < hold
         if not isinstance(is_held, int):
             value = namespace(is_held).where(is_held, s0[..., :1], value)
@@ -252,6 +255,7 @@ class Shocks:
     plain: Array | None = None
 
     def select(self, series: np.ndarray) -> Shocks:
+        """The shocks of these series alone."""
         pairs = vech.pack(vech.positions(self.k)[np.ix_(series, series)], len(series))
         e = self.e[..., series, :]
         plain = None if self.plain is None else self.plain[..., series, :]
@@ -277,5 +281,5 @@ class Shocks:
         return 0.5 * (self.e - abs(self.e))
 
     def hold(self, lags: int) -> int:
-        """For how many rows the rule sets the variance outright."""
+        """For how many observations the rule sets the variance outright."""
         return lags if self.rule in ("first", "given") else 0

@@ -330,13 +330,16 @@ class PanelFit(PointFit):
 
     def _covariance(self, influence: np.ndarray, std_err: np.ndarray) -> np.ndarray:
         """The covariance of the estimates, from each observation's influence on theta."""
-        engine, rows = self._engine, influence.shape[1]
+        engine, (count, rows) = self._engine, influence.shape
         if self._problem.target is None:
             x = np.nan_to_num(engine.x(0)[:rows])
-            of_corr = target_influences(x, engine.target(0), engine.shared[0])
-            influence = engine.with_corr(influence.T, of_corr.T).T
-        scaled = influence * (std_err / (np.linalg.norm(influence, axis=1) + 1e-300))[:, None]
-        return scaled @ scaled.T
+            influence = np.r_[influence, target_influences(x, engine.target(0), engine.shared[0])]
+        matrix = influence @ influence.T
+        if (correction := self._result.correction) is not None:
+            correction.add_to(self._problem.free, np.zeros(count), matrix)
+        order = engine.with_corr(np.arange(count), np.arange(count, len(matrix)))
+        scale = std_err / np.sqrt(matrix.diagonal()[order] + 1e-300)
+        return matrix[np.ix_(order, order)] * np.outer(scale, scale)
 
     @property
     def priors(self) -> pd.DataFrame:

@@ -42,7 +42,7 @@ def load(path: PathLike, custom: Any = None) -> PointFit | Posterior:
     tree = opened(path)
     fit: PointFit | Posterior
     if holds_panel(tree):
-        panel, found = read_panel(path, tree)
+        panel, found = read_panel(path, tree, custom)
         fit = PanelPosterior(panel, found) if found.method == "cut" else PanelFit(panel, found)
     else:
         problem, result = read_fit(path, tree, custom)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.panel.problem import Panel
 from bayes_mgarch.parts.custom.volatility import Custom
 from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.support.errors import Mistake
@@ -13,8 +14,11 @@ _CURE = "Pass the class as it was when the fit was saved, or fit the model again
 
 
 def _log_likelihood(problem: Problem, theta: np.ndarray) -> float:
-    """At the estimate, or the first draw."""
-    return float(problem.likelihood.rows(theta.reshape(-1, theta.shape[-1])[0]).sum())
+    """At the estimate, or the first draw. For many series, it is that of the margins alone."""
+    theta = theta.reshape(-1, theta.shape[-1])[0]
+    if isinstance(problem, Panel):
+        return sum(_log_likelihood(x.problem, theta[x.entries]) for x in problem.margins)
+    return float(problem.likelihood.rows(theta).sum())
 
 
 def _names(spec: Specification) -> list[str]:

@@ -6,11 +6,13 @@ Every later release must open these files, so nothing in them is stored by posit
 import json
 from dataclasses import asdict, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from bayes_mgarch.api.storage import custom_classes
 from bayes_mgarch.api.storage.loading import in_order, read_problem, read_theta
 from bayes_mgarch.api.storage.opening import reading, require
 from bayes_mgarch.api.storage.saving import write
@@ -41,7 +43,8 @@ def save(panel: Panel, result: Result, path: PathLike) -> None:
         groups["table"] = xr.Dataset(columns, {"parameter": panel.labels[panel.free]})
     record = {name: getattr(result, name) for name in _RECORDED}
     record["settings"] = result.settings and asdict(result.settings)
-    write(path, (FORMAT, FORMAT_VERSION), panel, record, groups, {})
+    custom = custom_classes.record(panel, result.theta)
+    write(path, (FORMAT, FORMAT_VERSION), panel, record, groups, custom)
 
 
 def holds_panel(tree: xr.DataTree) -> bool:
@@ -77,10 +80,12 @@ def _result(tree: xr.DataTree, panel: Panel) -> Result:
     )
 
 
-def read_panel(path: Path, tree: xr.DataTree) -> tuple[Panel, Result]:
-    """What `save` was given."""
+def read_panel(path: Path, tree: xr.DataTree, custom: Any) -> tuple[Panel, Result]:
+    """What `save` was given. `custom` has the user's classes that the file names."""
     with reading(path, tree, FORMAT_VERSION):
-        panel = read_problem(tree, Panel, PanelSpecification)
+        panel = read_problem(tree, Panel, PanelSpecification, custom)
         if "fixed" in tree["corr"].data_vars:
             panel = replace(panel, target=_matrix(tree, panel, "fixed"))
-        return panel, _result(tree, panel)
+        result, saved = _result(tree, panel), json.loads(tree.attrs["model"]).get("custom")
+        custom_classes.check_unchanged(panel, result.theta, saved)
+        return panel, result

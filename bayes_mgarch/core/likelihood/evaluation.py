@@ -1,4 +1,4 @@
-"""The likelihood in numbers: value, gradient, per-row scores and filtered series."""
+"""The likelihood in numbers: value, gradient, each observation's scores and filtered series."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -14,12 +14,13 @@ from bayes_mgarch.core.parameters.layout import layout_of
 from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.parts.volatility.base import Covariance
 
-_LARGE = 2**26
+# A program whose working memory passes this many bytes, 64 MB, is dropped when another is loaded.
+_MOST_BYTES_KEPT = 2**26
 
 
 @dataclass(frozen=True)
 class State:
-    """What a `Stepper` needs, for the mean and for the volatility, to go on from the last row."""
+    """What a `Stepper` needs, for the mean and for the volatility, to go on after the sample."""
 
     averages: list[np.ndarray]
     mean_histories: list[np.ndarray]
@@ -38,6 +39,7 @@ def _symbolic(spec: Specification) -> tuple[graph.Inputs, Any, graph.Graph]:
 
 @lru_cache(maxsize=1024)
 def _tape(spec: Specification, what: str) -> Tape:
+    """The program for "gradient", "scores", "rows", "filtered" or "state"."""
     data, theta, built = _symbolic(spec)
     if what == "gradient":
         total = built.rows.sum()
@@ -64,26 +66,25 @@ class Likelihood:
 
     def _run(self, what: str) -> Run:
         if what not in self._runs:
-            # Many series need much memory; keep that of the latest use alone.
-            self._runs = {k: run for k, run in self._runs.items() if run.memory.nbytes < _LARGE}
+            self._runs = {k: x for k, x in self._runs.items() if x.memory.nbytes < _MOST_BYTES_KEPT}
             self._runs[what] = _tape(self.spec, what).load(*self.inputs)
         return self._runs[what]
 
     def rows(self, theta: np.ndarray) -> np.ndarray:
-        """The log likelihood of each modelled row."""
+        """The log likelihood of each modelled observation."""
         return self._run("rows")(theta)[0]
 
     def value_and_gradient(self, theta: np.ndarray) -> tuple[float, np.ndarray]:
-        """Of the sum over rows."""
+        """The total log likelihood and its gradient."""
         value, gradient = self._run("gradient")(theta)
         return float(value), gradient
 
     def scores(self, theta: np.ndarray, directions: np.ndarray) -> np.ndarray:
-        """The derivative of each row along each direction (direction, entry): (direction, row)."""
+        """The derivatives (direction, observation) of `rows`, along each of (direction, entry)."""
         return self._run("scores").along(theta, directions)
 
     def filtered(self, theta: np.ndarray) -> tuple[np.ndarray, Covariance]:
-        """The residuals (series, row) and their covariances."""
+        """The residuals (series, observation) and their covariances."""
         resid, *moments = self._run("filtered")(theta)
         if _symbolic(self.spec)[2].covariance.variances is None:
             return resid, Covariance(
@@ -92,7 +93,7 @@ class Likelihood:
         return resid, Covariance(moments[0], moments[1] if len(moments) > 1 else None)
 
     def state(self, thetas: np.ndarray) -> State:
-        """At the end of the data, for each of (draw, entry), with the draws leading."""
+        """The state at the end of the data, for each of thetas (draw, entry)."""
         built = _symbolic(self.spec)[2]
         each = map(self._run("state"), thetas)
         stacked = [np.stack(x) for x in zip(*each, strict=True)]

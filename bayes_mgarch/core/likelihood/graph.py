@@ -1,4 +1,4 @@
-"""The per-row log likelihood as a PyTensor graph. Everything else is derived from this one."""
+"""Each observation's log likelihood as a PyTensor graph. Everything else is derived from it."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -20,8 +20,8 @@ from bayes_mgarch.parts.volatility.base import Covariance
 class Inputs(NamedTuple):
     """The data as a graph takes them, so that no number in them is ever compiled in."""
 
-    y: Array  # (series, modelled row)
-    y0: Array  # (series, lag): the conditioned rows, latest first
+    y: Array  # (series, modelled observation)
+    y0: Array  # (series, lag): the returns that are conditioned on, latest first
     exog: Array
     variance_exog: Array
     presample: Array  # (pair, 1)
@@ -38,7 +38,7 @@ class Inputs(NamedTuple):
 
 @dataclass(frozen=True)
 class Graph:
-    """Each row's log likelihood and moments, and the timelines that hold the final state."""
+    """Each observation's log likelihood and moments, and the timelines with the final state."""
 
     rows: Array
     resid: Array
@@ -48,6 +48,7 @@ class Graph:
 
 
 def _rows(e: Array, covariance: Covariance, k: int) -> Standardised:
+    """ln|H_t| and e_t′ H_t⁻¹ e_t, by the cheapest way that the covariance's form allows."""
     h, core = covariance.variances, covariance.core
     if k == 1 and h is None and core is not None:
         h, core = core + pt.zeros_like(e), None

@@ -1,12 +1,14 @@
 """The many-series model's equations, one observation at a time: the margins, and then Q."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
 from bayes_mgarch.core.panel import full
 from bayes_mgarch.core.panel.filtering import MarginDynamics
+from bayes_mgarch.core.panel.problem import Shared
 from bayes_mgarch.parts.volatility.base import Covariance
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.algebra import unit_diagonal
@@ -51,7 +53,10 @@ class SquareCovariance(Covariance):
 class StepTwo(Protocol):
     """What the dynamics need of their engine. Arrays are (draw, series, path)."""
 
-    def q_recursion(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]: ...
+    @property
+    def shared(self) -> list[Shared]: ...
+    def target(self, draw: int) -> np.ndarray: ...
+    def q_recursion(self) -> tuple[Shared, np.ndarray]: ...
     def to_latent(self, z: np.ndarray) -> np.ndarray: ...
     def from_latent(self, x: np.ndarray) -> np.ndarray: ...
 
@@ -84,17 +89,17 @@ class PanelDynamics:
         sd = np.sqrt(self._h)
         return sd * self.engine.to_latent(e / sd)
 
-    def _move_q(self, products: np.ndarray) -> None:
-        """One step of Q, given x x′ or its expectation (draw, path, k, k)."""
-        intercept, a, b = (x[:, None] for x in self.engine.q_recursion())
-        self.Q = intercept + a * products + b * self.Q
+    @cached_property
+    def _recursion(self) -> tuple[Shared, np.ndarray]:
+        return self.engine.q_recursion()
 
     def advance(self, e: np.ndarray, shocks: np.ndarray | None = None) -> None:
         e = np.broadcast_to(e, (*self._h.shape[:2], e.shape[-1]))
         self.margins.advance(e.swapaxes(0, 1))
         if self.Q is not None:
             x = ((self.shocks(e) if shocks is None else shocks) / np.sqrt(self._h)).mT
-            self._move_q(x[..., :, None] * x[..., None, :])
+            p, targets = self._recursion
+            self.Q = p.intercept(targets) + p.shock(x) + p.dcc_b * self.Q
 
     def observe(self, y: np.ndarray) -> None:
         e = np.where(self.waits > 0, np.nan, y)[:, None] - self._mean
@@ -103,14 +108,18 @@ class PanelDynamics:
         self.waits = self.waits - 1
         if self.Q is not None:
             x = self.engine.to_latent(e / np.sqrt(self._h))[..., 0]
-            self._move_q(np.array(list(map(full.expected_products, self.Q[:, 0], x)))[:, None])
+            targets = map(self.engine.target, range(len(x)))
+            each = map(full.next_q, self.Q[:, 0], x, targets, self.engine.shared)
+            self.Q = np.array(list(each))[:, None]
 
     def skip(self) -> None:
         h = self._h.swapaxes(0, 1)
         self.margins.observe(np.full_like(h, np.nan), h)
         if self.Q is not None:
-            # Q stands in for the expectation of x x′, as in Engle and Sheppard (2001).
-            self._move_q(self.Q)
+            # Q stands in for the expectation of x x′, as in Engle and Sheppard (2001). The
+            # asymmetric term is taken at its mean, which is zero.
+            p, targets = self._recursion
+            self.Q = (1 - p.persistence) * targets + p.persistence * self.Q
 
     def merge_paths(self) -> None:
         for group in self.margins.groups:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.panel import full, scoring
+from bayes_mgarch.core.panel.asymmetry import with_sample
 from bayes_mgarch.core.panel.dynamics import PanelDynamics, SquareCovariance
 from bayes_mgarch.core.panel.filtering import Filtered, MarginDynamics
 from bayes_mgarch.core.panel.latent import latent, quantile_grid
@@ -92,15 +93,25 @@ class PanelEngine(Engine):
     @cached_property
     def shared(self) -> list[Shared]:
         """The parameters of the correlation step under each draw."""
-        return list(map(self.problem.dynamics, self.theta))
+        each = list(map(self.problem.dynamics, self.theta))
+        if "dcc_g" not in self.problem.shared:
+            return each
+        if self.source:
+            return [self.source[0].shared[i] for i in self.source[1]]
+        x = (latent(self.problem, self._filtered.scores(i), p.nu) for i, p in enumerate(each))
+        return [with_sample(p, self.problem, next(x), self.target(i)) for i, p in enumerate(each)]
 
     def target(self, draw: int) -> np.ndarray:
         return self.targets[self.target_of[draw]]
 
-    def q_recursion(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The intercept (draw, k, k) of Q, and dcc_a and dcc_b (draw, 1, 1)."""
-        a, b = np.array([(p.dcc_a, p.dcc_b) for p in self.shared]).T[..., None, None]
-        return (1 - a - b) * self.targets[self.target_of], a, b
+    def q_recursion(self) -> tuple[Shared, np.ndarray]:
+        """The parameters of Q and the targets, as arrays that broadcast to (draw, path, k, k)."""
+        names = ("dcc_a", "dcc_b", "dcc_g", "negative_mean")
+        each = {name: [np.atleast_2d(getattr(p, name)) for p in self.shared] for name in names}
+        arrays: dict[str, Any] = {
+            name: np.array(np.broadcast_arrays(*x))[:, None] for name, x in each.items()
+        }
+        return Shared(**arrays), self.targets[self.target_of, None]
 
     @cached_property
     def margins(self) -> list[Ensemble]:
@@ -234,6 +245,8 @@ class PanelEngine(Engine):
     ) -> Iterator[tuple[slice, np.ndarray]]:
         """Blocks of the modelled observations, each with its Q (time, series, other)."""
         target, p = self.target(draw)[series][:, series], self.shared[draw]
+        if p.dcc_g:
+            p = replace(p, negative_mean=p.negative_mean[series][:, series])
         return full.through_time(x[:, series], target, p, length, self.problem.skipped)
 
     def filtered(

@@ -1,4 +1,4 @@
-"""The margins' means and variances on the panel's calendar, and onward from its last row.
+"""The margins' means and variances on each of the panel's dates, and onward from the last.
 
 Margins of one form take their steps together, laid side by side as if they were draws.
 """
@@ -15,11 +15,12 @@ from bayes_mgarch.core.simulation.dynamics import Dynamics, matching_noise
 from bayes_mgarch.core.simulation.ensemble import Ensemble
 from bayes_mgarch.parts.volatility.base import Expectation
 
+# The probabilities of the quantiles that stand in for a missing innovation in a nonlinear model.
 _LEVELS = (np.arange(32) + 0.5) / 32
 
 
 def stand_ins(ensemble: Ensemble) -> np.ndarray:
-    """Equally likely innovations (draw, 1, point), for one that is not known.
+    """Equally likely innovations (draw, 1, point) that stand in for a missing one.
 
     Two with the right second moments give a linear recursion's expectation exactly.
     """
@@ -34,6 +35,8 @@ def stand_ins(ensemble: Ensemble) -> np.ndarray:
 
 @dataclass(frozen=True)
 class _Group:
+    """Margins of one form. Its dynamics have one "draw" for each series and draw."""
+
     series: list[int]
     dynamics: Dynamics
     stand_ins: np.ndarray
@@ -46,13 +49,13 @@ class _Group:
         return cls(series, Dynamics(together.problem, together.p, state), stand_ins(together))
 
     def own(self, values: np.ndarray) -> np.ndarray:
-        """From (series, draw, path)."""
+        """This group's part of an array (series, draw, path), as its dynamics take it."""
         return values[self.series].reshape(-1, 1, values.shape[-1])
 
 
 @dataclass
 class MarginDynamics:
-    """All margins, a row at a time. Arrays are (series, draw, path)."""
+    """All margins, one date at a time. Arrays are (series, draw, path)."""
 
     groups: list[_Group]
     shape: tuple[int, int]
@@ -67,7 +70,7 @@ class MarginDynamics:
 
     @classmethod
     def after(cls, ensembles: list[Ensemble]) -> "MarginDynamics":
-        """From the state of each."""
+        """After the last observation, from each series' state there."""
         alike: dict[Any, list[int]] = {}
         for i, ensemble in enumerate(ensembles):
             alike.setdefault(ensemble.problem.spec, []).append(i)
@@ -140,9 +143,9 @@ def _under_way(ensemble: Ensemble, count: int) -> Ensemble:
 
 
 class Filtered:
-    """`mean` and the variances `h` (draw, row, series), under each of theta (draw, entry).
+    """The conditional `mean` and variance `h` (draw, date, series), for theta (draw, entry).
 
-    Before a series begins, its moments are those of its first row.
+    Before a series begins, its moments are those of its first return.
     """
 
     def __init__(self, panel: Panel, theta: np.ndarray) -> None:
@@ -152,7 +155,8 @@ class Filtered:
         self._modelled = np.full((panel.k, rows), np.nan).T
         starts, states = np.full(panel.k, rows), list(self.ensembles)
         for i, (margin, ensemble) in enumerate(zip(panel.margins, self.ensembles, strict=True)):
-            # A copy, whose working memory goes with it.
+            # First with the returns joined end to end, which is right up to the first gap. The
+            # problem is copied so that its working memory is freed afterwards.
             alone, own = Ensemble(replace(margin.problem), ensemble.theta), margin.modelled
             for draw, values in enumerate(alone.theta):
                 resid, H = alone.problem.likelihood.filtered(values)
@@ -164,7 +168,7 @@ class Filtered:
             if own[0] + len(own) < rows:
                 states[i] = _under_way(ensemble, margin.longest_lag)
                 starts[i] = own[margin.longest_lag - 1] + 1
-        # What goes on from the last row.
+        # The margins' state, which ends up after the last date.
         self.steps = MarginDynamics.after(states)
         self._bridge_gaps(starts)
 
@@ -173,7 +177,7 @@ class Filtered:
         return self._modelled - self.mean[draws]
 
     def _bridge_gaps(self, starts: np.ndarray) -> None:
-        """Filter again, on the calendar, each series from its row in `starts`."""
+        """Filter each series again, date by date and across its gaps, from its date in `starts`."""
         data, first = self.panel.data, self.steps.copy()
         for t in range(starts.min(), len(data)):
             if (starts == t).any():
@@ -185,16 +189,17 @@ class Filtered:
         self.steps.restart(starts == len(data), first)
 
     def innovation(self, i: int, draw: int) -> tuple[Any, dict[str, np.ndarray]]:
-        """Of series i, with its parameters."""
+        """The innovation of series i, and its parameters in this draw."""
         ensemble = self.ensembles[i]
         return ensemble.problem.spec.dist, {n: x[draw] for n, x in ensemble.innovation().items()}
 
     def as_scores(self, z: np.ndarray, draw: int) -> np.ndarray:
-        """Standardised residuals (row, series) as `latent` takes them."""
+        """Standardised residuals (date, series), or under a copula their normal scores."""
         if self.panel.copula is None:
             return z
         each = [normal_scores(*self.innovation(i, draw), own) for i, own in enumerate(z.T)]
         return np.array(each).T
 
     def scores(self, draw: int = 0) -> np.ndarray:
+        """`as_scores` of the sample's own standardised residuals."""
         return self.as_scores(self.e(draw) / np.sqrt(self.h[draw]), draw)

@@ -1,4 +1,7 @@
-"""Which models are panels, and which are too large for either engine. It needs no PyTensor."""
+"""Which models go to the many-series engine, and which are too large for either engine.
+
+This module imports no PyTensor, so that a refusal comes at once.
+"""
 
 from typing import Any
 

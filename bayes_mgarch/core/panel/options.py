@@ -1,6 +1,7 @@
-"""A user's options for a panel."""
+"""Check a user's options for the many-series engine, and build its problem."""
 
-from dataclasses import fields, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,9 @@ import pandas as pd
 from bayes_mgarch.core.likelihood import options
 from bayes_mgarch.core.likelihood.prior_options import with_priors
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.panel.asymmetry import with_sample
+from bayes_mgarch.core.panel.filtering import Filtered
+from bayes_mgarch.core.panel.latent import latent
 from bayes_mgarch.core.panel.limits import is_panel
 from bayes_mgarch.core.panel.problem import Panel, PanelSpecification
 from bayes_mgarch.data import validation
@@ -17,8 +21,9 @@ from bayes_mgarch.data.labelled import in_order
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.support.errors import UndefinedError
 
-# With gaps or a copula, the full likelihood is the default up to so many series.
-_FEW = 25
+# With gaps or a copula, the full likelihood is the default up to this many series. It inverts a
+# matrix for each date, which is slow for more.
+_MOST_FOR_FULL_LIKELIHOOD = 25
 
 
 def joint(problem: Problem) -> Problem:
@@ -29,22 +34,23 @@ def joint(problem: Problem) -> Problem:
 
 
 def chosen(problem: Problem, composite: bool | None, shrink: bool | None) -> tuple[bool, bool]:
-    """`composite` and `shrink`, with what was left open settled by the model's size."""
+    """`composite` and `shrink`, where None is settled by the model's size."""
     for name, value in (("composite", composite), ("shrink", shrink)):
         if value not in (None, False, True):
             raise ValueError(f"{name} must be True, False or None, not {value!r}.")
-    many = isinstance(problem, Panel) and problem.k > _FEW
+    many = isinstance(problem, Panel) and problem.k > _MOST_FOR_FULL_LIKELIHOOD
     return many if composite is None else bool(composite), many if shrink is None else bool(shrink)
 
 
 def target_labels(series: tuple[str, ...]) -> list[str]:
-    """Of the entries of `corr` above its diagonal, row by row."""
+    """The labels of the entries of `corr` above its diagonal, row by row."""
     return [
         f"corr[{first}, {other}]" for i, first in enumerate(series) for other in series[i + 1 :]
     ]
 
 
 def _checked_target(target: np.ndarray, argument: str) -> np.ndarray | None:
+    """The correlation matrix that the user gave in this `argument`, or None if it is all NaN."""
     k = len(target)
     if np.isnan(target[np.triu_indices(k, 1)]).all():
         return None
@@ -60,7 +66,7 @@ def _checked_target(target: np.ndarray, argument: str) -> np.ndarray | None:
 
 def read(panel: Panel, values: Any, argument: str) -> tuple[np.ndarray, np.ndarray | None]:
     """Theta and the target from arrays by name, or entries by label. NaN where not given."""
-    if not hasattr(values, "items"):
+    if not isinstance(values, Mapping | pd.Series):
         raise ValueError(f'{argument} takes values by name, such as {{"nu": 8}}.')
     given, series, k = dict(values.items()), panel.data.series, panel.k
     target = np.where(np.eye(k), 1.0, np.nan)
@@ -73,7 +79,7 @@ def read(panel: Panel, values: Any, argument: str) -> tuple[np.ndarray, np.ndarr
     elif any(str(name).startswith("corr[") for name in given):
         i, j = np.triu_indices(k, 1)
         target[i, j] = target[j, i] = [given.pop(name, np.nan) for name in target_labels(series)]
-    # The layout would search all of its labels for each of thousands.
+    # Single entries are placed here, as the layout's own search is slow for thousands of them.
     single = {name: given.pop(name) for name in panel.labels if "[" in name and name in given}
     theta = panel.layout.read(given, panel.data.coords, argument)
     places = pd.Index(panel.labels).get_indexer(list(single))
@@ -86,13 +92,20 @@ def at_given(panel: Panel, params: Any) -> tuple[np.ndarray, np.ndarray]:
     """Theta and the target, from the given values and the fixed ones."""
     theta, target = read(panel, params, "fix")
     target = panel.target if target is None else target
-    theta = panel.completed(theta, ["corr"] * (target is None))
+    theta = panel.completed(theta, ["corr"] if target is None else [])
     assert target is not None
+    if (p := panel.dynamics(theta)).dcc_g:
+        x = latent(panel, Filtered(panel, theta[None]).scores(), p.nu)
+        if (most := with_sample(p, panel, x, target).dcc_g) < p.dcc_g:
+            raise ValueError(
+                f"fix gives dcc_g = {p.dcc_g:g}, but on these data the intercept of Q is positive "
+                f"definite only below {most:.3g}. Lower dcc_g, dcc_a or dcc_b."
+            )
     return theta, target
 
 
 def check_priors(panel: Panel) -> None:
-    """Refuse those that a margin cannot take for its own."""
+    """Refuse priors that cannot be handed to each margin as they are."""
     for name, prior in panel.priors.items():
         is_alike = name in panel.layout.index and not any(map(np.ndim, prior.arguments.values()))
         if not (is_alike or (name == "corr" and prior.is_flat)):
@@ -103,6 +116,7 @@ def check_priors(panel: Panel) -> None:
 
 
 def check_margins(panel: Panel) -> None:
+    """Refuse a series whose margin cannot be estimated."""
     for margin in panel.margins:
         own = margin.problem
         own.spec.check()
@@ -138,10 +152,10 @@ def pose(
 
 
 def as_panel(problem: Problem) -> Panel:
-    """The same model, with nothing cached."""
+    """The same model for the many-series engine, with nothing cached."""
     if isinstance(problem, Panel):
         return replace(problem)
-    spec = PanelSpecification(*(getattr(problem.spec, x.name) for x in fields(problem.spec)))
+    spec = PanelSpecification(**vars(problem.spec))
     spec.check()
     held = problem.layout.split(problem.held)
     panel = Panel(spec, problem.data, None, problem.priors, problem.first_covariance)

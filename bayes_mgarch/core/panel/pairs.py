@@ -5,20 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.backend.ops.jit import run_kernel
-from bayes_mgarch.core.panel.full import log_constant
+from bayes_mgarch.backend.ops.jit import helper, run_kernel
+from bayes_mgarch.core.panel.latent import log_constant
 from bayes_mgarch.core.panel.problem import Shared
 
-# All pairs are used up to about so many. Past that, each series has at least twice _REACH partners.
-_PAIRS, _REACH = 1250, 5
-# A logarithm costs more than the rest of a row, so one is taken for so many pairs at once.
-_TOGETHER = 8
+# All pairs are used up to about this many, which is 51 series. More add little precision.
+_MOST_PAIRS = 1250
+# Past that the series stand in a ring, and each is paired with at least this many on either side.
+_LEAST_NEIGHBOURS = 5
+# A logarithm costs more than the rest of a step, so one is taken of the product of this many pairs.
+_PAIRS_PER_LOGARITHM = 8
 
 
 def choose_pairs(x: np.ndarray) -> np.ndarray:
-    """(pair, 2). The choice follows from the data, and not from the order of their columns."""
+    """The pairs of series (pair, 2). They follow from the data, not from the columns' order."""
     k = x.shape[1]
-    reach = max(_PAIRS // k, _REACH)
+    reach = max(_MOST_PAIRS // k, _LEAST_NEIGHBOURS)
     if 2 * reach >= k - 1:
         return np.transpose(np.triu_indices(k, 1))
     # Any statistic would give an order. Shuffling it parts the series that are alike.
@@ -26,14 +28,37 @@ def choose_pairs(x: np.ndarray) -> np.ndarray:
     return np.vstack([np.column_stack([ring, np.roll(ring, -j)]) for j in range(1, reach + 1)])
 
 
-def _kernel(x: Any, pairs: Any, p: Any, rows: Any, dx: Any, dtarget: Any) -> None:
-    """Add each pair's log density, but for its constant, to `rows`.
+@helper
+def negative_moments(mean: float, variance: float) -> tuple[float, float, float]:
+    """P(x < 0), E min(x, 0) and E min(x, 0)², for a normal x."""
+    chance = math.erfc(mean / math.sqrt(2 * variance)) / 2
+    first = mean * chance - math.sqrt(variance / (2 * math.pi)) * math.exp(
+        -(mean**2) / variance / 2
+    )
+    return chance, first, mean * first + variance * chance
 
-    x is (series, row), and each of `pairs` is i, j and their target. If `dtarget` has room, it and
-    `dx` get the slopes of the sum. Those take what stands in for a gap as given.
+
+@helper
+def _negative_products(x1: float, x2: float, rho: float) -> tuple[float, float, float]:
+    """m1², m2² and m1 m2, for m = min(x, 0). If one x is missing, their means given the other."""
+    m1, m2 = min(x1, 0.0), min(x2, 0.0)
+    square1, square2 = m1 * m1, m2 * m2
+    if math.isnan(x1):
+        _, m1, square1 = negative_moments(rho * x2, 1 - rho * rho)
+    elif math.isnan(x2):
+        _, m2, square2 = negative_moments(rho * x1, 1 - rho * rho)
+    return square1, square2, m1 * m2
+
+
+def _kernel(x: Any, pairs: Any, p: Any, rows: Any, dx: Any, dpairs: Any) -> None:
+    """Add each pair's log density, without its constant, to each date's entry of `rows`.
+
+    x is (series, date). A row of `pairs` holds i, j, their target, and the means of m_i², m_j² and
+    m_i m_j. Unless they are empty, `dx` gets the derivatives of the total in x, and `dpairs` those
+    in the target's entries ii, jj and ij. The derivatives take what stands in for a gap as given.
     """
-    a, b, nu, n = p[0], p[1], p[2], x.shape[1]
-    is_normal, with_slopes, tail_scale = math.isinf(nu), dtarget.size > 0, 1 / (nu - 2)
+    a, b, g, nu, n = p[0], p[1], p[2], p[3], x.shape[1]
+    is_normal, with_slopes, tail_scale = math.isinf(nu), dpairs.size > 0, 1 / (nu - 2)
     determinants, tails, dQ = np.ones(n), np.ones(n), np.zeros((n, 3))
     for pair in range(len(pairs)):
         i, j, target = int(pairs[pair, 0]), int(pairs[pair, 1]), pairs[pair, 2]
@@ -66,51 +91,65 @@ def _kernel(x: Any, pairs: Any, p: Any, rows: Any, dx: Any, dtarget: Any) -> Non
             q11 = 1 - a - b + a * s11 + b * q11
             q22 = 1 - a - b + a * s22 + b * q22
             q12 = (1 - a - b) * target + a * s12 + b * q12
-        if (pair + 1) % _TOGETHER == 0 or pair + 1 == len(pairs):
+            if g and not (math.isnan(x1) and math.isnan(x2)):
+                s11, s22, s12 = _negative_products(x1, x2, rho)
+                q11 += g * (s11 - pairs[pair, 3])
+                q22 += g * (s22 - pairs[pair, 4])
+                q12 += g * (s12 - pairs[pair, 5])
+        if (pair + 1) % _PAIRS_PER_LOGARITHM == 0 or pair + 1 == len(pairs):
             for t in range(n):
                 rows[t] -= math.log(determinants[t]) / 2
                 if not is_normal:
                     rows[t] -= (nu + 2) / 2 * math.log(tails[t])
                 determinants[t] = tails[t] = 1.0
-        # The slopes in the next row's Q, through all the rows that follow.
+        # Backwards: the derivatives in the next date's Q, through all the dates that follow.
         d11 = d22 = d12 = 0.0
         for t in range(n - 1 if with_slopes else -1, -1, -1):
             x1, x2 = x[i, t], x[j, t]
             if not math.isnan(x1 * x2):
-                dx[i, t] += a * (2 * d11 * x1 + d12 * x2)
-                dx[j, t] += a * (2 * d22 * x2 + d12 * x1)
+                m1, m2 = min(x1, 0.0), min(x2, 0.0)
+                dx[i, t] += 2 * d11 * (a * x1 + g * m1) + d12 * (a * x2 + g * m2 * (x1 < 0))
+                dx[j, t] += 2 * d22 * (a * x2 + g * m2) + d12 * (a * x1 + g * m1 * (x2 < 0))
             d11, d22, d12 = dQ[t, 0] + b * d11, dQ[t, 1] + b * d22, dQ[t, 2] + b * d12
-            dtarget[pair] += (1 - a - b if t else 1.0) * d12
+            share = 1 - a - b if t else 1.0
+            dpairs[pair, 0] += share * d11
+            dpairs[pair, 1] += share * d22
+            dpairs[pair, 2] += share * d12
             dQ[t, 0] = dQ[t, 1] = dQ[t, 2] = 0.0
 
 
 class Composite:
-    """A pair is scored in the rows that have both of its series."""
+    """The composite likelihood of x (date, series). A pair counts on the dates that have both."""
 
     def __init__(self, x: np.ndarray, pairs: np.ndarray) -> None:
         self.pairs, seen = pairs, ~np.isnan(x)
-        # How many times each value is scored.
+        # In how many pairs each value counts.
         self.counts = np.zeros(x.shape, order="F")
         for i, j in pairs:
             both = seen[:, i] & seen[:, j]
             self.counts[:, i] += both
             self.counts[:, j] += both
-        self._scored = self.counts.sum(axis=1) / 2
+        self._pairs_by_date = self.counts.sum(axis=1) / 2
 
     def _run(self, x: np.ndarray, target: np.ndarray, p: Shared, *slopes: np.ndarray) -> np.ndarray:
-        pairs, rows = np.c_[self.pairs, target[*self.pairs.T]], np.zeros(len(x))
-        given = map(np.ascontiguousarray, (x.T, pairs, [p.dcc_a, p.dcc_b, p.nu]))
+        (i, j), mean = self.pairs.T, np.broadcast_to(p.negative_mean, target.shape)
+        pairs, rows = (
+            np.c_[i, j, target[i, j], mean[i, i], mean[j, j], mean[i, j]],
+            np.zeros(len(x)),
+        )
+        given = map(np.ascontiguousarray, (x.T, pairs, [p.dcc_a, p.dcc_b, p.dcc_g, p.nu]))
         run_kernel(_kernel, *given, rows, *slopes)
         return rows
 
     def rows(self, x: np.ndarray, target: np.ndarray, p: Shared) -> np.ndarray:
-        rows = self._run(x, target, p, np.zeros((0, 0)), np.zeros(0))
-        return rows + self._scored * log_constant(p.nu, 2)
+        """Each date's log likelihood."""
+        rows = self._run(x, target, p, np.zeros((0, 0)), np.zeros((0, 0)))
+        return rows + self._pairs_by_date * log_constant(p.nu, 2)
 
     def slopes(self, x: np.ndarray, target: np.ndarray, p: Shared) -> tuple[np.ndarray, np.ndarray]:
-        """Of the sum of the rows, in x and in each entry of the target."""
-        dx, of_pairs = np.zeros(x.T.shape), np.zeros(len(self.pairs))
-        self._run(x, target, p, dx, of_pairs)
-        dtarget = np.zeros_like(target)
-        dtarget[*self.pairs.T] = of_pairs
+        """The derivatives of the total log likelihood, in x and in each entry of the target."""
+        dx, dpairs = np.zeros(x.T.shape), np.zeros((len(self.pairs), 3))
+        self._run(x, target, p, dx, dpairs)
+        dtarget = np.diag(np.bincount(self.pairs.ravel(), dpairs[:, :2].ravel(), len(target)))
+        dtarget[*self.pairs.T] = dpairs[:, 2]
         return dx.T, (dtarget + dtarget.T) / 2

@@ -2,6 +2,7 @@
 
 A path's Q is a matrix that all paths share, plus a weighted sum of the path's own past x x′. So a
 draw with covariance Q is a draw from the shared matrix, plus each past x times a normal number.
+Asymmetric DCC adds each past min(x, 0) in the same way.
 """
 
 from collections.abc import Iterator
@@ -37,19 +38,24 @@ def _walk(
     keep_returns: bool,
 ) -> Iterator[np.ndarray]:
     """Each step's returns (draw, series, path), or else its mean covariance (draw, k, k)."""
-    (intercept, a, b), shared = engine.q_recursion(), engine.dynamics().Q
+    (recursion, targets), shared = engine.q_recursion(), engine.dynamics().Q
+    intercept = recursion.intercept(targets)[:, 0]
+    a, b, g = (x[:, 0] for x in (recursion.dcc_a, recursion.dcc_b, recursion.dcc_g))
     nu = np.array([p.nu for p in engine.shared])[:, None, None]
     assert shared is not None
     shared, margins = shared[:, 0], engine.dynamics(variances_suffice=True)
     k, streams = engine.problem.k, 1 if common else len(engine)
-    remembered = full.memory(b.max(), len(future)) if a.any() else 0
+    remembered = full.memory(b.max(), len(future)) if (a + g).any() else 0
     x, t_factors = (
         np.empty((len(future), len(engine), k, paths)),
         _t_factors(nu, paths, rng, common),
     )
     for step, regressors in enumerate(future):
         past = x[max(step - remembered, 0) : step]
-        weights = a[..., 0] * b[..., 0] ** np.arange(len(past))[::-1, None, None]
+        decay = b[..., 0] ** np.arange(len(past))[::-1, None, None]
+        weights = a[..., 0] * decay
+        if g.any():
+            past, weights = np.r_[past, np.fmin(past, 0)], np.r_[weights, g[..., 0] * decay]
         numbers = np.sqrt(weights) * rng.standard_normal((len(past), streams, paths))
         draws = np.linalg.cholesky(shared) @ rng.standard_normal((streams, k, paths))
         draws += np.einsum("sdip,sdp->dip", past, numbers)

@@ -1,6 +1,10 @@
-"""A CCC or DCC as one-series problems and a correlation step, with `corr` kept out of theta."""
+"""A CCC or DCC as a problem for each series, and a correlation step that they share.
 
-from dataclasses import dataclass, replace
+This is the model of the many-series engine. Its theta leaves out `corr`, which may have half a
+million entries.
+"""
+
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -11,19 +15,33 @@ from bayes_mgarch.core.parameters.layout import layout_of
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.parts.copula import Copula, margin_name
 from bayes_mgarch.parts.innovations import Innovation, Normal
-from bayes_mgarch.parts.parameters import Parameter
+from bayes_mgarch.parts.parameters import Parameter, Sizes
 from bayes_mgarch.parts.specification import Specification
+from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.parts.volatility.ccc import Correlated
+from bayes_mgarch.parts.volatility.dcc import DCC
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.wording import listed
 
 # The parameters of step two, beside the target.
-SHARED = ("dcc_a", "dcc_b", "nu")
+SHARED = ("dcc_a", "dcc_g", "dcc_b", "nu")
 
 
 @dataclass(frozen=True)
 class PanelSpecification(Specification):
     def parameters(self) -> list[Parameter]:
         return [parameter for parameter in super().parameters() if parameter.name != "corr"]
+
+    def _with_traces(self) -> Volatility:
+        """Under a copula, a user's step sees the parameters of a margin's innovation."""
+        dist = self.margin_dists[0] if isinstance(self.dist, Copula) else self.dist
+        return Specification(**vars(self) | {"dist": dist}).volatility
+
+    @property
+    def margin_dists(self) -> tuple[Innovation, ...]:
+        """The innovation under which each margin is filtered: the copula's, or else the normal."""
+        k = self.sizes.series
+        return self.dist.each(k) if isinstance(self.dist, Copula) else (Normal(),) * k
 
     def check(self) -> None:
         """Refuse what ties the margins together, and what step two has no equations for."""
@@ -34,13 +52,16 @@ class PanelSpecification(Specification):
                 f"{what} are for CCC and DCC of two or more series, not for {volatility} of {k}. "
                 'Use DCC(), or missing="drop" and an innovation other than Copula.'
             )
+        self._check_customs()
+        read = {name for custom in self._customs for name in custom._traced.of_innovation}
+        offered = ({x.name for x in dist.parameters(Sizes(1))} for dist in self.margin_dists)
         obstacles = {
             "a mean that couples the series: use VARMA(diagonal=True)": self.mean.couples_series,
             "spillovers: leave out spillover=": volatility.spillover,
-            "asymmetric=True: use DCC(GJR())": getattr(volatility, "asymmetric", False),
-            "smoothing=True: use DCC()": getattr(volatility, "smoothing", False),
-            "Custom margins: use GARCH, GJR, EGARCH or APARCH": self._customs,
+            "smoothing=True: use DCC()": isinstance(volatility, DCC) and volatility.smoothing,
             f"{self.dist} for several series: use Copula({self.dist})": k > self.dist.max_series,
+            f"a Custom margin that reads {listed(sorted(read))}, unless each series has its own: "
+            "use a Copula, such as Copula(StudentT())": not all(read <= own for own in offered),
         }
         for words, applies in obstacles.items():
             if applies:
@@ -77,9 +98,10 @@ class MarginProblem:
 
 @dataclass(frozen=True, eq=False)
 class Panel(Problem):
-    """Its returns may have gaps, as NaN. It has no joint likelihood graph."""
+    """A model that is estimated in two steps. Its returns may have gaps, as NaN."""
 
-    # `corr`, if the user holds it.
+    spec: PanelSpecification
+    # `corr`, if the user has fixed it.
     target: np.ndarray | None = None
 
     @property
@@ -93,7 +115,7 @@ class Panel(Problem):
         elif self.has_gaps:
             reason = 'with gaps there is only a quasi-likelihood (missing="drop" removes them)'
         else:
-            reason = f"{len(self.data):,} rows of {self.k} series are too many for it"
+            reason = f"{len(self.data):,} observations of {self.k} series are too many for it"
         raise UndefinedError(
             f"{what} is not available, as {reason}. Use fit_two_step() or sample_two_step()."
         )
@@ -117,48 +139,15 @@ class Panel(Problem):
         return {name: int(self.layout.index[name]) for name in SHARED if name in self.layout.index}
 
     def dynamics(self, theta: np.ndarray) -> "Shared":
+        """Step two's parameters. Asymmetric DCC also needs `asymmetry.with_sample`."""
         return Shared(**{name: float(theta[entry]) for name, entry in self.shared.items()})
 
     @cached_property
     def margins(self) -> list[MarginProblem]:
-        """As they filter the data: with the copula's innovations, or else as normal."""
-        each = self.copula.each(self.k) if self.copula else (Normal(),) * self.k
-        return [self.margin(i, dist) for i, dist in enumerate(each)]
+        return [self.margin(i, dist) for i, dist in enumerate(self.spec.margin_dists)]
 
     def margin(self, i: int, dist: Innovation) -> MarginProblem:
-        with_gaps = self.data.select([i])
-        data = with_gaps.at(np.flatnonzero(~np.isnan(with_gaps.y[0])))
-        own: Any = self.spec.volatility.margins  # type: ignore[attr-defined]
-        own = own[i] if isinstance(own, tuple) else own
-        spec = Specification(self.spec.mean, own, dist, data.sizes, self.spec.rule)
-        places, fixed, priors, earlier = list[Any](), list[Any](), {}, {}
-        for parameter in layout_of(spec).parameters:
-            name = margin_name(parameter.name) if self.copula else parameter.name
-            whole = self.layout.index[name]
-            if name in self.shared:  # this margin's own estimate of it is used for nothing else
-                places.append([-1])
-                fixed.append([self.held[whole]])
-            else:
-                whole = whole[: parameter.lags or None]
-                places.append(whole.take([i], self.layout.dims[name].index("series")).ravel())
-                fixed.append(self.held[places[-1]])
-            if name in self.priors:
-                priors[parameter.name] = self.priors[name]
-            for (_, of, series), prior in self.earlier.items():
-                if of == name and i in (series or [i]):
-                    earlier[spec, parameter.name, parameter.series] = prior
-        first = self.first_covariance
-        first = None if first is None else first[i : i + 1, i : i + 1]
-        problem = Problem(
-            spec,
-            data,
-            np.concatenate(fixed),
-            priors,
-            first,
-            earlier=earlier,
-            has_uncentred_priors=self.has_uncentred_priors,
-        )
-        return MarginProblem(problem, with_gaps, np.concatenate(places))
+        return margin_of(self, i, dist)
 
     def without_priors(self) -> "Panel":
         return replace(self, priors=super().without_priors().priors)
@@ -167,18 +156,74 @@ class Panel(Problem):
         return replace(self, data=self.data.window(begin, end, estimation_rows))
 
 
+def margin_of(whole: Problem, i: int, dist: Innovation) -> MarginProblem:
+    """Series i of a CCC or DCC under the innovation `dist`, with its fixed values and priors."""
+    with_gaps, layout = whole.data.select([i]), whole.layout
+    data = with_gaps.at(np.flatnonzero(~np.isnan(with_gaps.y[0])))
+    own: Any = whole.spec.volatility.margins  # type: ignore[attr-defined]
+    own = own[i] if isinstance(own, tuple) else own
+    spec = Specification(whole.spec.mean, own, dist, data.sizes, whole.spec.rule, is_derived=True)
+    places, fixed, priors, earlier = list[Any](), list[Any](), {}, {}
+    for parameter in layout_of(spec).parameters:
+        name = (
+            margin_name(parameter.name) if isinstance(whole.spec.dist, Copula) else parameter.name
+        )
+        entries = layout.index[name]
+        if "series" in layout.dims[name]:
+            entries = entries[: parameter.lags or None]
+            places.append(entries.take([i], layout.dims[name].index("series")).ravel())
+            fixed.append(whole.held[places[-1]])
+        else:  # the multivariate t's nu, of which this margin's own estimate is not reported
+            places.append([-1])
+            fixed.append([whole.held[entries]])
+        if name in whole.priors:
+            priors[parameter.name] = whole.priors[name]
+        for (_, of, series), prior in whole.earlier.items():
+            if of == name and i in (series or [i]):
+                earlier[spec, parameter.name, parameter.series] = prior
+    first = whole.first_covariance
+    problem = Problem(
+        spec,
+        data,
+        np.concatenate(fixed),
+        priors,
+        None if first is None else first[i : i + 1, i : i + 1],
+        earlier=earlier,
+        has_uncentred_priors=whole.has_uncentred_priors,
+    )
+    return MarginProblem(problem, with_gaps, np.concatenate(places))
+
+
 @dataclass(frozen=True)
 class Shared:
-    """Step two's parameters. CCC has no dynamics, and the normal no `nu`."""
+    """Step two's parameters. CCC has no dynamics, and the normal has `nu` = inf.
 
-    dcc_a: float = 0.0
-    dcc_b: float = 0.0
+    Q_t = intercept + shock(x_{t-1}) + dcc_b Q_{t-1}
+    """
+
+    # Numbers, or for many draws at once, arrays that broadcast against Q.
+    dcc_a: Any = 0.0
+    dcc_b: Any = 0.0
     nu: float = np.inf
+    dcc_g: Any = 0.0
+    # The sample mean of m m′, for m = min(x, 0), if dcc_g is not zero.
+    negative_mean: Any = field(default=0.0, compare=False)
 
     @property
-    def persistence(self) -> float:
+    def persistence(self) -> Any:
         return self.dcc_a + self.dcc_b
 
     @property
     def innovation(self) -> dict[str, float]:
         return {"nu": self.nu}
+
+    def intercept(self, target: np.ndarray) -> np.ndarray:
+        return (1 - self.persistence) * target - self.dcc_g * self.negative_mean
+
+    def shock(self, x: np.ndarray) -> np.ndarray:
+        """dcc_a x x′ + dcc_g m m′, from x (..., series) without gaps."""
+        shock = self.dcc_a * x[..., :, None] * x[..., None, :]
+        if np.any(self.dcc_g):
+            m = np.fmin(x, 0)
+            shock += self.dcc_g * m[..., :, None] * m[..., None, :]
+        return shock

@@ -1,4 +1,4 @@
-"""A panel's log likelihood, row by row: the full one, of the series that each row has."""
+"""A panel's log likelihood, date by date: the full one, of the series that each date has."""
 
 from functools import lru_cache
 from typing import Any
@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 from pytensor.compile import Mode
 
 from bayes_mgarch.core.panel import full
+from bayes_mgarch.core.panel.asymmetry import with_sample
 from bayes_mgarch.core.panel.filtering import Filtered
 from bayes_mgarch.core.panel.latent import latent, own_log_density
 from bayes_mgarch.core.panel.problem import Panel, Shared
@@ -18,7 +19,7 @@ from bayes_mgarch.parts.parameters import Sizes
 
 @lru_cache(maxsize=8)
 def _log_density(dist: Innovation) -> Any:
-    """As a function of z and the innovation's parameters."""
+    """The log density, as a function of z and the innovation's parameters."""
     z, p = pt.dvector(), {x.name: pt.dscalar() for x in dist.parameters(Sizes(1))}
     density = dist.log_density(p, Standardised(1, 0.0, z * z, z))
     return pytensor.function([z, *p.values()], density, mode=Mode("py", None))
@@ -27,7 +28,7 @@ def _log_density(dist: Innovation) -> Any:
 def log_likelihood(
     panel: Panel, theta: np.ndarray, target: np.ndarray, first: int = 0
 ) -> np.ndarray:
-    """From the `first` row on."""
+    """The log likelihood of each date, from the `first` on."""
     return of_draw(Filtered(panel, theta[None]), 0, panel.dynamics(theta), target, first)
 
 
@@ -41,6 +42,6 @@ def of_draw(filtered: Filtered, draw: int, p: Shared, target: np.ndarray, first:
         for i, column in enumerate(np.nan_to_num(z).T):
             dist, values = filtered.innovation(i, draw)
             own[:, i] += _log_density(dist)(column, *values.values())
-    stretches = full.through_time(x, target, p, first=first)
-    joint = np.concatenate([full.log_densities(x[rows], Q, p.nu) for rows, Q in stretches])
+    blocks = full.through_time(x, target, with_sample(p, panel, x, target), first=first)
+    joint = np.concatenate([full.log_densities(x[rows], Q, p.nu) for rows, Q in blocks])
     return joint + np.where(np.isnan(z), 0.0, own)[first:].sum(axis=1)

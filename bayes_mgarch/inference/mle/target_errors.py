@@ -4,18 +4,18 @@ import numpy as np
 
 from bayes_mgarch.core.likelihood.problem import Problem
 
-# That bias is (1 + 3 root) / rows.
+# A root near 1 is estimated too low by (1 + 3 root) / T, about 4 / T, if the mean is estimated too.
 _BIAS = 4.0
 
 
 def shock_gains(
     problem: Problem, theta: np.ndarray, influence: np.ndarray | None = None
 ) -> np.ndarray:
-    """For each row, the total effect on Σ z z′ of a unit shock to its own z z′.
+    """For each date, the total effect on Σ z z′ of a unit shock to its own z z′.
 
-    The shock returns j rows later with weight dcc_a (dcc_a + dcc_b)^(j-1), for as many rows as are
-    left. The sum goes as 1 / gap, with gap = 1 - dcc_a - dcc_b, and the gap is often known to no
-    better than half of itself. So, given each row's `influence` on the free entries, the gap is
+    The shock returns j dates later with weight dcc_a (dcc_a + dcc_b)^(j-1), until the sample
+    ends. The sum goes as 1 / gap, with gap = 1 - dcc_a - dcc_b, and the gap is often known to no
+    better than half of itself. So, given each date's `influence` on the free entries, the gap is
     narrowed by its variance over itself, which gives the mean of 1 / gap to second order. Before
     that it loses the bias that a root near 1 has when the mean is estimated too.
     """
@@ -43,7 +43,7 @@ def gains(a: float, gap: float, rows: int) -> np.ndarray:
 
 
 def effects(z: np.ndarray, corr: np.ndarray) -> np.ndarray:
-    """Each row's direct effect (pair, row) on the sample correlations above the diagonal, from z
-    (series, row) and their correlations (pair, row or 1)."""
+    """Each date's direct effect (pair, date) on the sample correlations above the diagonal, from z
+    (series, date) and their correlations (pair, date or 1)."""
     i, j = np.triu_indices(len(z), 1)
     return (z[i] * z[j] - corr * (z[i] ** 2 + z[j] ** 2) / 2) / z.shape[1]

@@ -24,7 +24,7 @@ from bayes_mgarch.inference.two_step.first_step import sample_margin
 from bayes_mgarch.inference.two_step.second_step import SecondStep
 from bayes_mgarch.inference.two_step.target import estimate_target, row_gains
 from bayes_mgarch.support.errors import UndefinedError
-from bayes_mgarch.support.notes import Note, Severity
+from bayes_mgarch.support.notes import Note, Severity, as_note
 from bayes_mgarch.support.threads import single_threaded
 from bayes_mgarch.support.wording import listed
 from bayes_mgarch.support.workers import spread
@@ -36,16 +36,38 @@ REMARK = Note(
     severity=Severity.REMARK,
 )
 
-_POINTS, _ROUNDS, _ENOUGH, _TOO_FEW = 256, 6, 100, 40
+# Each point of the importance sample costs a pass over the data. Sobol' points want a power of 2.
+_POINTS = 256
+# The proposal adapts for at most this many rounds, until the effective sample size is this large.
+_MOST_ROUNDS = 6
+_WANTED_ESS = 100
+# Below this effective sample size, the posterior fails its checks.
+_LEAST_ESS = 40
+# The proposal needs heavier tails than the posterior.
 _PROPOSAL = stats.t(4)
+# Uniform numbers stay this far from 0 and 1, where the proposal's quantiles are infinite.
+_LEAST_TAIL = 1e-6
+# Logits stay within this size, so that no share rounds to 0 or 1.
+_LARGEST_LOGIT = 20
+# Without a sandwich, the first proposal is centred within this size, with this variance.
+_LARGEST_CENTRE = 4
+_WIDE_VARIANCE = 4
+# The sandwich is trusted only while each logit's variance is below this. Past it, the parameter
+# is near a bound or barely identified, and the likelihood is far from quadratic.
+_MOST_VARIANCE = 1.0
+# Step two keeps at least this share of the sandwich as its own, whatever the margins bring.
+_LEAST_OWN_SHARE = 0.25
 # The width of the kernel that smooths resampled points, in standard deviations.
 _SMOOTHING = 0.25
-# Draws of the target hold at most so many values, or are so many.
-_TARGET_VALUES, _LEAST_TARGETS = 4_000_000, 20
+# The draws of the target hold at most this many numbers, 32 MB, unless they would be too few.
+_MOST_TARGET_VALUES = 4_000_000
+_LEAST_TARGETS = 20
+# A date's bootstrap weight stays above this, so that no pair is left without observations.
+_LEAST_WEIGHT = 1e-6
 
 
 def _log_prior(second: SecondStep, u: np.ndarray) -> np.ndarray:
-    """Of step two's parameters, at points (point, coordinate)."""
+    """The log prior density of step two's parameters, at each of u (point, logit)."""
     values, total = np.array([second.values(point) for point in u]).T, np.zeros(len(u))
     declared = {x.name: second.panel.default(x) for x in second.panel.layout.parameters}
     for name, x in zip(second.names, values, strict=True):
@@ -67,11 +89,12 @@ def _log_prior(second: SecondStep, u: np.ndarray) -> np.ndarray:
 def _weighted_points(
     second: SecondStep, power: float, mean: np.ndarray, covariance: np.ndarray, rng: Any
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Points and their weights, from a proposal that adapts until they are even enough."""
+    """An importance sample (point, logit) and its weights, for the prior times the likelihood to
+    this `power`. The proposal starts at this mean and covariance, and adapts."""
     sobol = stats.qmc.Sobol(len(mean), rng=rng)
-    for _ in range(_ROUNDS):
-        noise = _PROPOSAL.ppf(sobol.random(_POINTS).clip(1e-6, 1 - 1e-6))
-        u = (mean + noise @ np.linalg.cholesky(covariance).T).clip(-20, 20)
+    for _ in range(_MOST_ROUNDS):
+        noise = _PROPOSAL.ppf(sobol.random(_POINTS).clip(_LEAST_TAIL, 1 - _LEAST_TAIL))
+        u = (mean + noise @ np.linalg.cholesky(covariance).T).clip(-_LARGEST_LOGIT, _LARGEST_LOGIT)
         volumes = np.linalg.slogdet([second.jacobian(point) for point in u])[1]
         log_likelihood = second.scale * np.array([second.value(point) for point in u])
         log_weights = power * log_likelihood + _log_prior(second, u) + volumes
@@ -81,7 +104,7 @@ def _weighted_points(
                 "Widen them, or hold those parameters with fixed=."
             )
         weights = special.softmax(log_weights - _PROPOSAL.logpdf(noise).sum(axis=1))
-        if (effective := 1 / (weights @ weights)) >= _ENOUGH:
+        if (effective := 1 / (weights @ weights)) >= _WANTED_ESS:
             break
         mean = weights @ u
         spread_of_points = (u - mean).T * weights @ (u - mean)
@@ -97,25 +120,28 @@ def _pull_of_target(second: SecondStep, u: np.ndarray) -> np.ndarray:
     """
     if second.panel.target is not None:
         return np.zeros(len(u))
-    rows = len(second.scores)
+    rows = len(second.z)
     pairs = second.likelihood.counts.sum() / (2 * rows)
     return pairs * optimize.approx_fprime(
-        u, lambda at: np.log(row_gains(second.shared(at), rows).mean()), 1e-6
+        u, lambda at: np.log(row_gains(second.shared(at), rows).mean())
     )
 
 
 def _step_two(steps: BothSteps, shifts: np.ndarray, rng: Any) -> tuple[np.ndarray, float, bool]:
     """Draws (draw, parameter), their effective number, and whether the sandwich could be used.
 
-    `shifts` (draw, moving coordinate) are what the margins' draws do to the maximum.
+    `shifts` (draw, moving logit) are what the margins' draws do to the maximum.
     """
-    second, top, sandwich = steps.second, steps.top, steps.influence @ steps.influence.T
-    is_regular = bool(top.moving.all() and top.converged and (sandwich.diagonal() < 1).all())
+    second, optimum, sandwich = steps.second, steps.optimum, steps.influence @ steps.influence.T
+    is_regular = bool(
+        optimum.moving.all() and optimum.converged and (sandwich.diagonal() < _MOST_VARIANCE).all()
+    )
     # Where there is no sandwich, each value counts once, however many pairs it is in.
-    power, mean, covariance = 1 / second.scale, top.u.clip(-4, 4), 4 * np.eye(len(top.u))
+    power, mean = 1 / second.scale, optimum.u.clip(-_LARGEST_CENTRE, _LARGEST_CENTRE)
+    covariance = _WIDE_VARIANCE * np.eye(len(mean))
     if is_regular:
-        power = len(top.u) / np.trace(sandwich @ top.curvature)
-        mean, covariance = top.u, np.linalg.inv(power * top.curvature)
+        power = len(optimum.u) / np.trace(sandwich @ optimum.curvature)
+        mean, covariance = optimum.u, np.linalg.inv(power * optimum.curvature)
     points, weights = _weighted_points(second, power, mean, covariance, rng)
 
     resampled, centre = rng.choice(points, len(shifts), p=weights), weights @ points
@@ -126,34 +152,36 @@ def _step_two(steps: BothSteps, shifts: np.ndarray, rng: Any) -> tuple[np.ndarra
         of_shifts = shifts.T @ shifts / len(shifts)
         shares, axes = linalg.eigh(sandwich - of_shifts, sandwich)
         back = sandwich @ axes
-        rest = back * np.maximum(shares, 0.25) @ back.T
-        stretch = linalg.sqrtm(rest) @ linalg.sqrtm(power * top.curvature)
+        rest = back * np.maximum(shares, _LEAST_OWN_SHARE) @ back.T
+        stretch = linalg.sqrtm(rest) @ linalg.sqrtm(power * optimum.curvature)
         deviations = deviations @ stretch.T + shifts
         # The prior and the skew pull the mean off the maximum in proportion to the covariance.
-        centre = top.u + sandwich @ (power * top.curvature) @ (centre - top.u)
-        centre += np.linalg.solve(top.curvature, _pull_of_target(second, top.u))
-    u = (centre + deviations).clip(-20, 20)
+        centre = optimum.u + sandwich @ (power * optimum.curvature) @ (centre - optimum.u)
+        centre += np.linalg.solve(optimum.curvature, _pull_of_target(second, optimum.u))
+    u = (centre + deviations).clip(-_LARGEST_LOGIT, _LARGEST_LOGIT)
     u = np.where(np.isfinite(_log_prior(second, u))[:, None], u, resampled)
     return np.array([second.values(point) for point in u]), 1 / (weights @ weights), is_regular
 
 
 def _targets(steps: BothSteps, draws: int, rng: Any) -> np.ndarray:
-    """The estimator under random weights on the rows, whose variance is the square of its gain."""
+    """Draws of the target: its estimator under random weights on the dates. A weight's variance
+    is the square of its date's gain, which allows for the persistence of Q."""
     second, shared = steps.second, steps.for_target
-    x, target, _ = second.inputs(shared.nu)
+    x, target, *_ = second.sample(shared.nu)
     if second.panel.target is not None:
         return target[None]
-    count = min(max(_TARGET_VALUES // target.size, _LEAST_TARGETS), draws)
-    # Where Q has no long-run level the gains have no bound, and a few rows would get all weight.
+    count = min(max(_MOST_TARGET_VALUES // target.size, _LEAST_TARGETS), draws)
+    # Where Q has no long-run level the gains have no bound, and a few dates would get all weight.
     variances = np.minimum(row_gains(shared, len(x)) ** 2, len(x) / (2 * len(target)))
     weights = (rng.gamma(1 / variances, variances) for _ in range(count))
-    return np.array([estimate_target(x, second.shrink, np.maximum(w, 1e-6)) for w in weights])
+    return np.array([estimate_target(x, second.shrink, w.clip(_LEAST_WEIGHT)) for w in weights])
 
 
 @single_threaded
 def sample(
     panel: Panel, settings: Settings, shrink: bool, cores: int | None, client: Any
 ) -> Result:
+    """The cut posterior. The margins are spread over `cores` or a Dask `client`."""
     check_priors(panel)
     count = settings.draws * settings.chains
     settings.check_room(panel.layout.size)
@@ -173,16 +201,12 @@ def sample(
     first = [done[i] for i in range(panel.k)]
     steps = both_steps(panel, margins, first, composite=True, shrink=shrink)
 
-    theta, shifts = np.tile(steps.theta, (count, 1)), np.zeros((count, steps.top.moving.sum()))
+    theta, shifts = np.tile(steps.theta, (count, 1)), np.zeros((count, steps.optimum.moving.sum()))
     checks, failures, notes = [], {}, list(steps.notes)
     for margin, found, response in zip(margins, first, steps.responses, strict=True):
         assert found.draws is not None and found.draws.checks is not None
-        draws, free, kept = (
-            found.draws.theta.reshape(count, -1),
-            margin.problem.free,
-            margin.entries >= 0,
-        )
-        theta[:, margin.entries[kept]] = draws[:, kept]
+        free, kept = margin.problem.free, margin.entries >= 0
+        theta[:, margin.entries[kept]] = found.draws.theta.reshape(count, -1)[:, kept]
         shifts += found.deviations @ response.T
         checks.append(
             found.draws.checks[kept[free]].set_axis(panel.labels[margin.entries[free & kept]])
@@ -190,26 +214,30 @@ def sample(
         if found.draws.failures:
             failures[margin.problem.data.series[0]] = found.draws.failures[0]
     if failures:
-        notes.append(
-            f"The sampler did not pass its checks for {listed(list(failures))}. The first: "
-            f"{next(iter(failures.values()))}"
-        )
+        start = f"The sampler did not pass its checks for {listed(list(failures))}. The first: "
+        notes.append(as_note(next(iter(failures.values()))).after(start))
     table, effective = pd.concat(checks).reindex(panel.labels[panel.free]), np.inf
     if names := steps.second.names:
         values, effective, is_regular = _step_two(steps, shifts, rng)
         theta[:, [panel.shared[name] for name in names]] = values
         table.loc[names, "ess_bulk"] = min(effective, count)
         if not is_regular:
-            notes.append(
+            problem = (
                 f"Some of {listed(names)} are near a bound or barely identified. Their draws count "
-                "each return once, which may be too wide, and do not follow the margins' draws."
+                "each return once and do not follow the margins' draws, so their spread is rough."
             )
-    if effective < _TOO_FEW:
+            notes.append(Note(problem, parameter=listed(names)))
+    if effective < _LEAST_ESS:
         notes.append(
-            f"The draws of {listed(names)} rest on about {effective:.0f} points. Use a simpler "
-            "model, such as CCC(), or hold some of them with fixed=."
+            Note(
+                f"The effective sample size of {listed(names)} is only about {effective:.0f}.",
+                "Use a simpler model, such as CCC(), or hold some of them with fixed=.",
+                command_line="Use --volatility ccc, or hold some of them with --fixed.",
+                severity=Severity.FAILURE,
+                parameter=listed(names),
+            )
         )
     theta = theta.reshape(settings.chains, settings.draws, -1)
-    converged = not failures and bool(effective >= _TOO_FEW)
+    converged = not failures and bool(effective >= _LEAST_ESS)
     targets = _targets(steps, count, rng)
     return Result("cut", theta, targets, True, shrink, converged, notes, table, settings=settings)

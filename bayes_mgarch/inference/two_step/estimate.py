@@ -1,4 +1,10 @@
-"""Both steps of a panel, with errors that carry step one into step two, as in `mle.two_step`."""
+"""The many-series engine's two-step estimate, with errors that carry step one into step two.
+
+To first order, an estimate's error is a sum over dates of each date's influence. Influences pass
+from the margins and the target into step two by the chain rule, and their sum of squares is the
+variance (Engle and Sheppard 2001). `mle.two_step` does the same on the joint likelihood's graph,
+which also takes margins that are coupled, but neither gaps nor hundreds of series.
+"""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -7,31 +13,34 @@ import numpy as np
 import pandas as pd
 
 from bayes_mgarch.core.panel.problem import MarginProblem, Panel, Shared
-from bayes_mgarch.inference.mle import maxima
+from bayes_mgarch.inference.mle import leverage, maxima
 from bayes_mgarch.inference.mle.estimate import BOUND, UNIDENTIFIED
 from bayes_mgarch.inference.mle.target_errors import narrowed
 from bayes_mgarch.inference.mle.two_step import note_on_likelihoods
 from bayes_mgarch.inference.sampling.draws import Settings
 from bayes_mgarch.inference.two_step import target as targets
 from bayes_mgarch.inference.two_step.first_step import FirstStep, fit_margin
-from bayes_mgarch.inference.two_step.second_step import SecondStep, Top
-from bayes_mgarch.support.notes import Note
+from bayes_mgarch.inference.two_step.second_step import Optimum, SecondStep
+from bayes_mgarch.support.notes import Note, Severity
 from bayes_mgarch.support.threads import single_threaded
 from bayes_mgarch.support.wording import listed
 from bayes_mgarch.support.workers import spread
 
 # An adjustment to a correlation gets a note if it shows in the second decimal.
 _NOTICEABLE_CHANGE = 0.01
+# A correlation above this is 1 but for the optimiser's tolerance.
+_COLLINEAR = 1 - 1e-7
 
 
 @dataclass(frozen=True)
 class Result:
     """A point estimate, given values or a posterior."""
 
+    # "two-step", "fixed" or "cut".
     method: str
-    # (entry,) or (chain, draw, entry).
+    # The parameters but `corr`: (entry,), or (chain, draw, entry) for a posterior.
     theta: np.ndarray
-    # (count, k, k). A posterior's draws take these in turn.
+    # The values of `corr` (count, k, k). A posterior's draws take them in turn.
     targets: np.ndarray
     composite: bool = False
     shrink: bool = False
@@ -40,9 +49,12 @@ class Result:
     # By free entry: std_err and note, or a posterior's checks on convergence.
     table: pd.DataFrame | None = None
     target_std_err: np.ndarray | None = None
-    # Each row's effect on the free entries. It is not saved.
+    # Each date's influence on the free entries, and what that misses. Neither is saved.
     influence: np.ndarray | None = None
+    correction: leverage.Correction | None = None
     settings: Settings | None = None
+    # The covariance of the estimates, with those of `corr`, for a few series.
+    covariance: np.ndarray | None = None
 
     @property
     def cov(self) -> str:
@@ -55,29 +67,34 @@ class Result:
 
 @dataclass(frozen=True)
 class BothSteps:
+    """Step two's optimum, and how the errors of step one reach it."""
+
     theta: np.ndarray
     second: SecondStep
-    top: Top
-    # For each margin, how step two's moving coordinates follow its free entries.
+    optimum: Optimum
+    # For each margin, the derivatives of step two's moving logits in its free parameters.
     responses: list[np.ndarray]
-    # Each row's effect on those coordinates, by all routes.
+    # Each date's influence on those logits, by all routes.
     influence: np.ndarray
     notes: list[str]
 
     @property
     def for_target(self) -> Shared:
-        """The dynamics that set the target's error, which allow for their own error."""
-        second, top = self.second, self.top
-        shared, in_sum = second.shared(top.u), [name != "nu" for name in second.names]
-        of_sum = second.jacobian(top.u)[in_sum].sum(axis=0)[top.moving] @ self.influence
+        """The dynamics for the target's error, with the persistence raised to allow for its own."""
+        second, optimum = self.second, self.optimum
+        shared, in_sum = (
+            second.shared(optimum.u),
+            [name in ("dcc_a", "dcc_b") for name in second.names],
+        )
+        of_sum = second.jacobian(optimum.u)[in_sum].sum(axis=0)[optimum.moving] @ self.influence
         gap = narrowed(1 - shared.persistence, of_sum @ of_sum)
         return replace(shared, dcc_b=1 - shared.dcc_a - gap)
 
 
-def _notes_on_target(panel: Panel, scores: np.ndarray) -> list[str]:
-    """It refuses returns that are collinear."""
-    corr, series, notes = targets.sample_correlation(scores), panel.data.series, []
-    if len(twins := np.argwhere(np.triu(np.abs(corr) > 1 - 1e-7, 1))):
+def _notes_on_target(panel: Panel, z: np.ndarray) -> list[str]:
+    """Notes on correlations that are not the sample's own. Collinear returns are refused."""
+    corr, series, notes = targets.sample_correlation(z), panel.data.series, []
+    if len(twins := np.argwhere(np.triu(np.abs(corr) > _COLLINEAR, 1))):
         first, other = (series[i] for i in twins[0])
         raise ValueError(f"Column {other!r} is collinear with {first!r}. Leave one of them out.")
     if panel.target is not None:
@@ -98,9 +115,9 @@ def _notes_on_target(panel: Panel, scores: np.ndarray) -> list[str]:
                 parameter="corr",
             )
         )
-    moved = np.abs(targets.estimate_target(scores, shrink=False) - corr) > _NOTICEABLE_CHANGE
+    moved = np.abs(targets.estimate_target(z, shrink=False) - corr) > _NOTICEABLE_CHANGE
     if moved.any():
-        lengths = np.isfinite(scores).sum(axis=0)
+        lengths = np.isfinite(z).sum(axis=0)
         shorter = np.flatnonzero((moved & (lengths[:, None] <= lengths)).any(axis=1))
         notes.append(
             Note(
@@ -121,83 +138,100 @@ def both_steps(
     composite: bool,
     shrink: bool,
 ) -> BothSteps:
-    """Step two, after this step one."""
-    theta, scores = panel.held.copy(), np.full((panel.k, len(panel.data)), np.nan).T
-    for margin, found, z in zip(margins, first, scores.T, strict=True):
-        z[margin.modelled] = found.z
+    """Run step two on the results of step one."""
+    theta, z = panel.held.copy(), np.full((panel.k, len(panel.data)), np.nan).T
+    for margin, found, own in zip(margins, first, z.T, strict=True):
+        own[margin.modelled] = found.z
         theta[margin.entries[margin.entries >= 0]] = found.theta[margin.entries >= 0]
     notes = [*dict.fromkeys(note for found in first for note in found.notes)]
-    notes += _notes_on_target(panel, scores)
-    second = SecondStep(panel, scores, composite, shrink)
-    top = second.maximum()
-    theta[[panel.shared[name] for name in second.names]] = second.values(top.u)
+    notes += _notes_on_target(panel, z)
+    second = SecondStep(panel, z, composite, shrink)
+    optimum = second.maximum()
+    theta[[panel.shared[name] for name in second.names]] = second.values(optimum.u)
 
-    with_scores, through_target = second.cross(top)
-    inverse, responses = np.linalg.inv(top.curvature), []
-    influence = inverse @ (top.scores + through_target)
+    in_z, through_target = second.cross_derivatives(optimum)
+    inverse, responses = np.linalg.inv(optimum.curvature), []
+    influence = inverse @ (optimum.scores + through_target)
     for i, (margin, found) in enumerate(zip(margins, first, strict=True)):
-        responses.append(inverse @ with_scores[:, margin.modelled, i] @ found.slopes.T)
+        responses.append(inverse @ in_z[:, margin.modelled, i] @ found.slopes.T)
         influence[:, margin.modelled] += responses[-1] @ found.influence
-    return BothSteps(theta, second, top, responses, influence, notes)
+    return BothSteps(theta, second, optimum, responses, influence, notes)
 
 
-def _notes(panel: Panel, first: list[FirstStep], top: Top, flags: pd.Series) -> list[str]:
-    margins, notes = list(zip(panel.data.series, first, strict=True)), []
+def _notes(panel: Panel, first: list[FirstStep], optimum: Optimum, flags: pd.Series) -> list[str]:
+    """Notes on the searches, and on the parameters that these `flags` leave without an error."""
+    margins, notes = list(zip(panel.data.series, first, strict=True)), list[str]()
     stuck = [name for name, found in margins if not found.converged]
-    if stuck := stuck + ["the correlation step"] * (not top.converged):
+    if not optimum.converged:
+        stuck.append("the correlation step")
+    if stuck:
         notes.append(
-            f"The optimiser did not converge for {listed(stuck)}, so no errors are given there. "
-            "Use a simpler model, leave those series out, or use sample_two_step()."
+            Note(
+                f"The optimiser did not converge for {listed(stuck)}, so no standard errors are "
+                "given there.",
+                "Use a simpler model, leave those series out, or use sample_two_step().",
+                command_line="Use a simpler model, or leave those series out.",
+                severity=Severity.FAILURE,
+            )
         )
-    if torn := [name for name, found in margins if found.has_rivals]:
+    if torn := [name for name, found in margins if found.has_other_maxima]:
         notes.append(maxima.note_on_margins(torn))
     for flag, words in [(BOUND, "On a bound of the constraints"), (UNIDENTIFIED, "Not identified")]:
-        if (flags == flag).any():
+        if names := listed(flags.index[flags == flag].tolist()):
             notes.append(
-                f"{words}: {listed(flags.index[flags == flag].tolist())}. No standard error is "
-                "valid there. For intervals, use sample_two_step()."
+                Note(
+                    f"{words}: {names}. No standard error is valid there.",
+                    "For intervals, use sample_two_step().",
+                    command_line="In Python, sample_two_step() gives intervals.",
+                    parameter=names,
+                )
             )
-    return notes + note_on_likelihoods(panel.k) * ("dcc_a" in flags)
+    return notes + note_on_likelihoods(panel.k) if "dcc_a" in flags else notes
 
 
 @single_threaded
 def estimate(
     panel: Panel, composite: bool, shrink: bool, cores: int | None = None, client: Any = None
 ) -> Result:
+    """Both steps by maximum likelihood. The margins are spread over `cores` or a Dask `client`."""
     panel = panel.without_priors()
     tasks = dict(enumerate(panel.margins))
-    done = dict(spread(fit_margin, bool(panel.copula), tasks, cores, client))
+    done = dict(spread(fit_margin, (bool(panel.copula), panel.k), tasks, cores, client))
     first = [done[i] for i in range(panel.k)]
     steps = both_steps(panel, panel.margins, first, composite, shrink)
-    second, top, place = steps.second, steps.top, np.cumsum(panel.free) - 1
+    second, optimum, place = steps.second, steps.optimum, np.cumsum(panel.free) - 1
 
-    influence = np.zeros((panel.free.sum(), len(panel.data)))
-    on_bound, lost, stuck = np.zeros((3, len(influence)), dtype=bool)
+    influence, parts = np.zeros((panel.free.sum(), len(panel.data))), []
+    flags, stuck = np.full(len(influence), "", dtype=object), np.zeros(len(influence), dtype=bool)
     for margin, found in zip(panel.margins, first, strict=True):
+        assert found.correction is not None
         own = place[margin.entries[margin.problem.free]]
         influence[np.ix_(own, margin.modelled)] = found.influence
-        on_bound[own], lost[own], stuck[own] = found.on_bound, found.lost, not found.converged
+        flags[own], stuck[own] = found.flags, not found.converged
+        parts.append(found.correction.placed(margin.entries, margin.modelled, len(panel.data)))
     own = place[[panel.shared[name] for name in second.names]]
-    influence[own] = second.jacobian(top.u)[:, top.moving] @ steps.influence
-    on_bound[own], lost[own], stuck[own] = top.on_bound, top.lost, not top.converged
+    influence[own] = second.jacobian(optimum.u)[:, optimum.moving] @ steps.influence
+    flags[own] = np.select([optimum.on_bound, optimum.lost], [BOUND, UNIDENTIFIED], "")
+    stuck[own] = not optimum.converged
 
-    std_err = np.sqrt(np.vecdot(influence, influence))
-    lost |= ~(std_err > 0)
-    columns = {
-        "std_err": np.where(on_bound | lost | stuck, np.nan, std_err),
-        "note": np.select([on_bound, lost], [BOUND, UNIDENTIFIED], ""),
-    }
-    table, shared = pd.DataFrame(columns, panel.labels[panel.free]), steps.for_target
-    x, target, _ = second.inputs(shared.nu)
+    variances = np.vecdot(influence, influence)
+    correction = leverage.Correction.joined(parts, len(panel.data))
+    correction.add_to(panel.free, variances, None)
+    flags[~(variances > 0) & (flags == "")] = UNIDENTIFIED
+    std_err = np.where((flags != "") | stuck, np.nan, np.sqrt(variances))
+    table = pd.DataFrame({"std_err": std_err, "note": flags.astype(str)}, panel.labels[panel.free])
+    x, target, *_ = second.sample((shared := steps.for_target).nu)
+    notes = steps.notes + correction.notes(panel.labels)
     return Result(
         "two-step",
         steps.theta,
         target[None],
         composite,
         shrink,
-        top.converged and all(found.converged for found in first),
-        steps.notes + _notes(panel, first, top, table["note"]),
+        optimum.converged and all(found.converged for found in first),
+        notes + _notes(panel, first, optimum, table["note"]),
         table,
         targets.target_std_err(x, target, shared) if panel.target is None else None,
         influence,
+        correction,
     )

@@ -1,26 +1,24 @@
 """Step one: a margin's estimate or posterior, and what step two needs to allow for its error."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special, stats
 
-from bayes_mgarch.core.likelihood import gaps
+from bayes_mgarch.core.likelihood import egarch_limit, gaps
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.likelihood.spikes import collapse
 from bayes_mgarch.core.panel.filtering import stand_ins
 from bayes_mgarch.core.panel.latent import normal_scores
 from bayes_mgarch.core.panel.problem import MarginProblem
 from bayes_mgarch.core.simulation.ensemble import Ensemble
-from bayes_mgarch.inference.mle.objective import Objective
-from bayes_mgarch.inference.mle.standard_errors import undriven, widening
-from bayes_mgarch.inference.mle.two_step import fitted
+from bayes_mgarch.inference.mle import cautions, leverage
+from bayes_mgarch.inference.mle.estimate import BOUND, EDGE, UNIDENTIFIED
+from bayes_mgarch.inference.mle.two_step import STEP, fitted, standardised
 from bayes_mgarch.inference.sampling import convergence, nuts
 from bayes_mgarch.inference.sampling.draws import Draws, Settings
 from bayes_mgarch.support.threads import single_threaded
 
-# The step of a finite difference, in standardised parameters.
-_STEP = 1e-7
 # A margin's effect on step two is a regression over this many draws. It is nearly linear, so
 # they leave far less Monte Carlo error than step two has of its own.
 _REGRESSION_DRAWS = 128
@@ -39,12 +37,13 @@ class FirstStep:
     # posterior, the "estimate" in both is the mean of `deviations`.
     influence: np.ndarray
     slopes: np.ndarray
-    # Masks of the free parameters that are on a bound, and that the data do not identify.
-    on_bound: np.ndarray
-    lost: np.ndarray
+    # For each free parameter, why it has no standard error, or "".
+    flags: np.ndarray | None = None
     converged: bool = True
-    has_rivals: bool = False
+    has_other_maxima: bool = False
     notes: tuple[str, ...] = ()
+    # What the influences miss where a few observations decide a regressor's slope.
+    correction: leverage.Correction | None = None
     draws: Draws | None = None
     # The normal score of each draw's rank (draw, free parameter).
     deviations: np.ndarray | None = None
@@ -62,43 +61,35 @@ def across_gaps(margin: MarginProblem) -> Problem:
         theta = fitted(problem, margin.entries).theta
     innovations = stand_ins(Ensemble(problem, theta[None]))[0, 0]
     data = replace(problem.data, calendar=gaps.calendar(margin.with_gaps, dates, innovations))
-    spec = gaps.SpecificationWithGaps(
-        *(getattr(problem.spec, x.name) for x in fields(problem.spec))
-    )
+    spec = gaps.SpecificationWithGaps(**vars(problem.spec))
     earlier = {(spec, *key[1:]): prior for key, prior in problem.earlier.items()}
     return replace(problem, spec=spec, data=data, earlier=earlier)
 
 
-def _standardised(problem: Problem, theta: np.ndarray, has_copula: bool) -> np.ndarray:
-    resid, H = problem.likelihood.filtered(theta)
-    z = resid[0] / np.sqrt(H.diagonal()[0])
-    if not has_copula:
-        return z
-    return normal_scores(problem.spec.dist, Ensemble(problem, theta[None]).innovation(), z)
+def _z(problem: Problem, theta: np.ndarray, has_copula: bool) -> np.ndarray:
+    z, p = standardised(problem, theta)[0], Ensemble(problem, theta[None]).innovation
+    return normal_scores(problem.spec.dist, p(), z) if has_copula else z
 
 
 @single_threaded
-def fit_margin(has_copula: bool, margin: MarginProblem, cores: int) -> FirstStep:
-    step = fitted(across_gaps(margin), margin.entries)
+def fit_margin(context: tuple[bool, int], margin: MarginProblem, cores: int) -> FirstStep:
+    """A margin by maximum likelihood. The `context` says whether the model has a copula, and how
+    many series."""
+    (has_copula, k), step = context, fitted(across_gaps(margin), margin.entries)
     problem, theta, free = step.problem, step.theta, step.problem.free
-    influence, lost = np.empty((0, problem.nobs)), np.zeros(len(theta), dtype=bool)
-    if free.any():
-        jacobian, inverse, scores, lost = step.linearise()
-        influence = jacobian[free] @ inverse @ scores
-    if not step.moving.all():
-        influence *= widening(Objective(problem), step.top.v)[:, None]
-    z, moves = _standardised(problem, theta, has_copula), np.diag(_STEP * problem.units.scale)[free]
-    slopes = [(_standardised(problem, theta + move, has_copula) - z) / move.sum() for move in moves]
+    z, moves = _z(problem, theta, has_copula), np.diag(STEP * problem.units.scale)[free]
+    slopes = [(_z(problem, theta + move, has_copula) - z) / move.sum() for move in moves]
+    on_edge, spike = egarch_limit.on_edge(problem, theta[None])[0, free], collapse(problem, theta)
     return FirstStep(
         theta,
         z,
-        influence,
-        np.reshape(slopes, influence.shape),
-        step.on_bound[free],
-        (lost | undriven(problem, theta))[free],
-        step.top.converged,
-        bool(step.top.other_maxima),
-        tuple(filter(None, [collapse(problem, theta)])),
+        step.influence() * step.widening,
+        np.reshape(slopes, (len(moves), len(z))),
+        np.select([step.on_bound, on_edge, step.lost], [BOUND, EDGE, UNIDENTIFIED], ""),
+        step.optimum.converged,
+        bool(step.optimum.other_maxima),
+        (spike,) if spike else tuple(cautions.on_estimate(problem, theta)),
+        leverage.correction(problem, theta, k),
     )
 
 
@@ -120,18 +111,15 @@ def sample_margin(has_copula: bool, task: tuple[MarginProblem, Settings], cores:
     count = max(_REGRESSION_DRAWS, _DRAWS_PER_PARAMETER * free.sum())
     some = np.unique(np.linspace(0, len(pooled) - 1, count).astype(int))
     regression = np.linalg.pinv(np.c_[np.ones(len(some)), deviations[some]])
-    of_z = regression @ [_standardised(problem, theta, has_copula) for theta in pooled[some]]
+    of_z = regression @ [_z(problem, theta, has_copula) for theta in pooled[some]]
     of_likelihood = regression[1:] @ [problem.likelihood.rows(theta) for theta in pooled[some]]
-    none = np.zeros(free.sum(), dtype=bool)
     return FirstStep(
         np.where(free, pooled.mean(axis=0), problem.held),
         z=of_z[0],
         influence=deviations.T @ deviations / len(pooled) @ of_likelihood,
         slopes=of_z[1:],
-        on_bound=none,
-        lost=none,
         converged=not failures,
-        notes=(*notes, *draws.notes),
+        notes=(*notes, *draws.notes, *cautions.on_draws(problem, draws.theta)),
         draws=replace(draws, failures=failures, strata=()),
         deviations=deviations,
     )

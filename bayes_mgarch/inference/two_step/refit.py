@@ -1,4 +1,4 @@
-"""The panel's estimates for a few complete series, whose fit is an ordinary one."""
+"""Carry the many-series engine's estimates over to the joint model of a few complete series."""
 
 from functools import partial
 
@@ -13,7 +13,7 @@ from bayes_mgarch.inference.two_step.estimate import Result, estimate
 
 
 def whole_theta(problem: Problem, panel: Panel, result: Result) -> np.ndarray:
-    """With `corr` in it: (draw, entry)."""
+    """The result as theta (draw, entry) of the joint `problem`, which includes `corr`."""
     draws = result.theta.reshape(-1, panel.layout.size)
     theta = np.empty((len(draws), problem.layout.size))
     corr = result.targets[np.arange(len(draws)) % len(result.targets)]
@@ -29,7 +29,7 @@ def _theta(composite: bool, shrink: bool, problem: Problem) -> np.ndarray | None
 
 
 def two_step_estimator(found: Estimate) -> TwoStep:
-    """With the options that gave this estimate, for a bootstrap's samples."""
+    """The estimator that gave this estimate, to be run on a bootstrap's samples."""
     if found.composite or found.shrink:
         return partial(_theta, found.composite, found.shrink)
     return plain_two_step

@@ -45,7 +45,7 @@ def sample_correlation(x: np.ndarray) -> np.ndarray:
 
 
 def shrunk_eigenvalues(values: np.ndarray, n: float) -> np.ndarray:
-    """The analytical nonlinear shrinkage of Ledoit and Wolf (2020), for n rows."""
+    """The analytical nonlinear shrinkage of Ledoit and Wolf (2020), for n observations."""
     c, root5 = min(len(values) / n, 1.0), np.sqrt(5)
     widths = values * n ** (-1 / 3)
     u = (values[:, None] - values) / widths
@@ -169,12 +169,12 @@ def estimate_target(x: np.ndarray, shrink: bool, weights: np.ndarray | None = No
 
 
 def row_gains(shared: Shared, rows: int) -> np.ndarray:
-    """How far Q's memory magnifies each row's shock in a sample mean."""
+    """How far Q's memory magnifies each date's shock in a sample mean."""
     return gains(shared.dcc_a, 1 - shared.persistence, rows)
 
 
 def _moments(x: np.ndarray, shared: Shared) -> tuple[np.ndarray, ...]:
-    """x with zeros in its gaps, where it has none, the overlaps, and each row's gain."""
+    """x with zeros in its gaps, a mask of its returns, the overlaps, and each date's gain."""
     gain = row_gains(shared, len(x))
     return np.nan_to_num(x), 1.0 * ~np.isnan(x), np.maximum(overlaps(x), 1), gain
 
@@ -182,9 +182,9 @@ def _moments(x: np.ndarray, shared: Shared) -> tuple[np.ndarray, ...]:
 def target_influence(
     x: np.ndarray, target: np.ndarray, shared: Shared, slopes: np.ndarray
 ) -> np.ndarray:
-    """Each row's effect on Σ slopes ∘ target, for symmetric slopes.
+    """Each date's influence on Σ slopes ∘ target, for symmetric slopes.
 
-    Its effect on one correlation is gain (x_i x_j - corr (x_i² + x_j²) / 2) / overlap.
+    Its influence on one correlation is gain (x_i x_j - corr (x_i² + x_j²) / 2) / overlap.
     """
     filled, seen, overlap, gain = _moments(x, shared)
     weights, weighted = slopes / overlap, slopes / overlap * target
@@ -195,14 +195,13 @@ def target_influence(
 
 
 def target_influences(x: np.ndarray, target: np.ndarray, shared: Shared) -> np.ndarray:
-    """Those effects (pair, row), above the diagonal, for a few series without gaps."""
-    return effects(x.T, target[np.triu_indices(len(target), 1)][:, None]) * row_gains(
-        shared, len(x)
-    )
+    """The influences (pair, date) on each correlation, for a few series without gaps."""
+    corr = target[np.triu_indices(len(target), 1)]
+    return effects(x.T, corr[:, None]) * row_gains(shared, len(x))
 
 
 def target_std_err(x: np.ndarray, target: np.ndarray, shared: Shared) -> np.ndarray:
-    """The root sum of squares of those effects, (k, k). NaN where a pair shares too few rows."""
+    """The standard errors (k, k) from those influences; NaN where a pair shares too little."""
     filled, seen, overlap, gain = _moments(x, shared)
     squares = (filled * gain[:, None]) ** 2
     m22, m31, m40 = (

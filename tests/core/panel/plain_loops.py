@@ -19,8 +19,11 @@ def garch(y, mu, omega, alpha, beta, gamma=0.0):
     return h
 
 
-def dcc(x, target, a, b, nu=np.inf, least=1):
-    """The log density of each row that has `least` series, and R in the next."""
+def dcc(x, target, a, b, nu=np.inf, least=1, g=0.0, offset=0.0):
+    """The log density of each row that has `least` series, and R in the next.
+
+    With g, at most one series may be missing in a row that has any.
+    """
     Q, rows = target, np.zeros(len(x))
     for t in range(len(x) + 1):
         R = Q / np.sqrt(np.outer(Q.diagonal(), Q.diagonal()))
@@ -35,3 +38,11 @@ def dcc(x, target, a, b, nu=np.inf, least=1):
         gain = R[:, o] @ np.linalg.inv(seen)
         mean = gain @ x[t, o]
         Q = (1 - a - b) * target + a * (np.outer(mean, mean) + R - gain @ R[o]) + b * Q
+        if g and o.any():
+            m = np.minimum(mean, 0)
+            products = np.outer(m, m)
+            for i in np.flatnonzero(~o):
+                given = stats.norm(mean[i], np.sqrt((R - gain @ R[o])[i, i]))
+                products[i] = products[:, i] = m * given.expect(lambda x: x, ub=0)
+                products[i, i] = given.expect(lambda x: x * x, ub=0)
+            Q = Q + g * (products - offset)

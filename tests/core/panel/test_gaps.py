@@ -60,7 +60,10 @@ REFUSALS = {
     "quasi-likelihood.*sample_two_step": lambda: bm.Model(Y, missing="keep").sample(),
     "for CCC and DCC": lambda: bm.Model(Y, volatility=bm.BEKK(), missing="keep"),
     "diagonal=True": lambda: bm.Model(Y, bm.VARMA(ar=1), missing="keep"),
-    "asymmetric": lambda: bm.Model(Y, volatility=bm.DCC(asymmetric=True), missing="keep"),
+    "smoothing": lambda: bm.Model(Y, volatility=bm.DCC(smoothing=True), missing="keep"),
+    "positive definite only below": lambda: bm.Model(
+        Y, volatility=bm.DCC(asymmetric=True), missing="keep"
+    ).fix(TRUTH | {"corr": 0.0, "dcc_g": 0.059}),
     "'new' has 3 returns": lambda: bm.Model(Y.assign(new=Y["s0"].dropna()[-3:]), missing="keep"),
     "'twin' is collinear with 's0'": lambda: bm.Model(
         Y.assign(twin=2 * Y["s0"]), missing="keep"

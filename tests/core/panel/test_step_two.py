@@ -8,13 +8,14 @@ from scipy import integrate
 
 import bayes_mgarch as bm
 from bayes_mgarch.core.panel import full
+from bayes_mgarch.core.panel.asymmetry import negative_mean
 from bayes_mgarch.core.panel.options import as_panel
 from bayes_mgarch.core.panel.pairs import Composite, choose_pairs
 from bayes_mgarch.core.panel.problem import Shared
 from bayes_mgarch.inference.two_step import second_step
 from bayes_mgarch.inference.two_step.estimate import estimate
 from bayes_mgarch.inference.two_step.target import estimate_target, shrunk_eigenvalues
-from studies.panels import ragged, simulated, target, truths
+from studies.panels import TRUTH, ragged, simulated, target, truths
 
 pytestmark = pytest.mark.filterwarnings("ignore::bayes_mgarch.FitWarning")
 
@@ -33,9 +34,30 @@ def test_both_likelihoods_match_a_plain_loop(nu, gaps):
     assert_allclose(Composite(x, pairs).rows(x, corr, p), sum(each), atol=1e-10)
 
 
-@pytest.mark.parametrize("nu", [np.inf, 6.0])
-def test_slopes_match_differences(nu):
-    x, corr, p = simulated(50, 4, 0).to_numpy(), target(4), Shared(0.07, 0.85, nu)
+def test_asymmetric_likelihoods_match_a_plain_loop_with_gaps():
+    x, corr = simulated(40, 3, 0).to_numpy(copy=True), target(3)
+    x[[5, 6, 20], [0, 2, 1]] = x[30] = np.nan
+    offset = negative_mean(x, corr)
+    p, own = Shared(0.05, 0.85, 6.0, 0.08, offset), {"nu": 6.0, "g": 0.08}
+    rows, last = dcc(x, corr, 0.05, 0.85, offset=offset, **own)
+    assert_allclose(full.Full(x).rows(x, corr, p), rows, atol=1e-8)
+    assert_allclose(full.unit_diagonal(full.last_q(x, corr, p)), last, atol=1e-8)
+    pair = np.ix_([0, 2], [0, 2])
+    rows = dcc(x[:, ::2], corr[pair], 0.05, 0.85, least=2, offset=offset[pair], **own)[0]
+    assert_allclose(Composite(x, np.array([[0, 2]])).rows(x, corr, p), rows, atol=1e-8)
+
+
+def test_a_gap_counts_in_the_mean_of_negative_products_as_normal_returns_would():
+    x = np.random.default_rng(0).multivariate_normal(np.zeros(3), target(3), 200_000)
+    m = np.minimum(x, 0)
+    x[10:, 0] = np.nan
+    assert_allclose(negative_mean(x, target(3)), m.T @ m / len(m), atol=0.01)
+
+
+@pytest.mark.parametrize(("nu", "g"), [(np.inf, 0.0), (6.0, 0.0), (6.0, 0.05)])
+def test_slopes_match_differences(nu, g):
+    x, corr = simulated(50, 4, 0).to_numpy(), target(4)
+    p = Shared(0.07, 0.85, nu, g, negative_mean(x, corr))
     along_x, along_corr = simulated(50, 4, 1).to_numpy(), corr - np.eye(4)
     for likelihood in (full.Full(x), Composite(x, choose_pairs(x))):
         dx, dcorr = likelihood.slopes(x, corr, p)
@@ -44,8 +66,15 @@ def test_slopes_match_differences(nu):
             assert_allclose((dx * u).sum() + (dcorr * v).sum(), (up - down) / 2e-6, rtol=1e-5)
 
 
-def test_the_full_likelihood_gives_the_graphs_estimates_and_errors(rates):
-    model = bm.Model(rates, dist=bm.StudentT())
+@pytest.mark.parametrize("asymmetric", [False, True])
+def test_the_full_likelihood_gives_the_graphs_estimates_and_errors(rates, asymmetric):
+    y = rates
+    if asymmetric:
+        given = TRUTH | {"corr": target(3), "dcc_a": 0.02, "dcc_g": 0.06, "dcc_b": 0.9}
+        y = bm.Model(y, volatility=bm.DCC(asymmetric=True)).fix(given).simulate(2000, seed=0)
+    model = bm.Model(
+        y, volatility=bm.DCC(asymmetric=asymmetric), dist=bm.StudentT() if y is rates else None
+    )
     panel, expected = as_panel(model._problem), model.fit_two_step()
     found = bm.PanelFit(panel, estimate(panel, composite=False, shrink=False))
     labels = expected.params.index
@@ -129,3 +158,13 @@ def test_constant_correlations_leave_the_dynamics_without_errors():
     assert fit.params["dcc_a"] == 0
     assert np.isnan(fit.std_err["dcc_a"])
     assert any("bound" in note and "dcc_a" in note for note in fit.notes)
+
+
+def test_a_dummy_for_one_day_gets_that_days_volatility_as_its_error():
+    y, day = simulated(600, 3, 0), np.eye(600)[300]
+    y.iloc[10::25, 0] = np.nan
+    fit = bm.Model(y, volatility=bm.CCC(), exog=day, missing="keep").fit_two_step(cores=1)
+    errors = fit.std_err.filter(like="slope")
+    assert_allclose(errors, fit.conditional_volatility.iloc[300], rtol=0.1)
+    covariance = fit.param_cov.loc[errors.index, errors.index].to_numpy()
+    assert_allclose(full.unit_diagonal(covariance), fit.estimates["corr"], atol=0.2)
