@@ -24,21 +24,22 @@ _LEAST_ERROR = 1e-100
 
 @cache
 def _step(arch: int, garch: int) -> ops.Step:
-    """The state is ln h, latest first. A row holds the intercept, and the lagged residuals."""
+    """The state is ln h, latest first. A row holds the intercept, the lagged residuals, and
+    the sizes of all but the latest."""
     start, level = ops.placeholder(), ops.placeholder()
     alpha, gamma, e = ([ops.placeholder() for _ in range(arch)] for _ in range(3))
     beta = [ops.placeholder() for _ in range(garch)]
     log_h = [ops.placeholder() for _ in range(max(arch, garch))]
+    older_sizes = [ops.placeholder() for _ in range(arch - 1)]
 
-    xp = namespace(level)
+    xp, size = namespace(level), [abs(e[0]), *older_sizes]
     memory = sum(beta[j] * log_h[j] for j in range(garch))
     news = sum(
-        (alpha[i] * abs(e[i]) + gamma[i] * e[i]) * xp.exp(-0.5 * log_h[i]) for i in range(arch)
+        (alpha[i] * size[i] + gamma[i] * e[i]) * xp.exp(-0.5 * log_h[i]) for i in range(arch)
     )
     following = [level + memory + news, *log_h[:-1]]
-    return ops.Step(
-        [start, *alpha, *gamma, *beta], [level, *e], log_h, [start] * len(log_h), following
-    )
+    constants, row = [start, *alpha, *gamma, *beta], [level, *e, *older_sizes]
+    return ops.Step(constants, row, log_h, [start] * len(log_h), following)
 
 
 @cache
@@ -133,7 +134,9 @@ class EGARCH(Margin):
 
         coefficients = [column(p[name], 2) for name in ("alpha", "gamma", "beta") if name in p]
         constants = stacked(start, *coefficients)
-        row = stacked(level, *time.lags(e, self.arch))
+        # A missing residual is remembered by its mean, zero, so its size needs a memory of its own.
+        older_sizes = time.lags(abs(e), self.arch)[1:] if self.arch > 1 else []
+        row = stacked(level, *time.lags(e, self.arch), *older_sizes)
         step = _step(self.arch, self.garch)
         return xp.exp(time.feedback(step, constants, row, shocks.k, shocks.hold(self.lags)))
 

@@ -103,6 +103,15 @@ def test_likelihood_and_scores_match_a_plain_loop_and_the_fitted_variances(loop)
     assert_allclose(afterwards**2, problem.likelihood.filtered(theta)[1].diagonal()[0])
 
 
+def test_a_second_egarch_lag_remembers_the_size_of_a_missing_shock():
+    y = simulated(200, 2, 0)
+    y.iloc[100, 0] = np.nan
+    given = {"omega": 0.0, "alpha": [[0.0], [0.2]] * np.ones(2), "gamma": 0.0, "corr": 0.0}
+    model = bm.Model(y, bm.Zero(), bm.CCC(bm.EGARCH(arch=2, garch=0)), missing="keep")
+    expected = 0.2 * (np.abs(POINTS).mean() - np.sqrt(2 / np.pi))
+    assert_allclose(np.log(model.fix(given).conditional_volatility.iloc[102, 0] ** 2), expected)
+
+
 def test_the_estimate_maximises_the_plain_loops_likelihood():
     y = with_gaps(simulated(600, 2, 0), 0.2)
     fit = bm.Model(y, volatility=bm.CCC(), missing="keep").fit_two_step(cores=1)
