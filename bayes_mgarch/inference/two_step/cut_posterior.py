@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from pytensor.compile.mode import Mode
+from pytensor.compile import Mode
 from pytensor.tensor import as_tensor
 from scipy import linalg, optimize, special, stats
 
