@@ -3,6 +3,7 @@ from .analysis.spillovers.connectedness import Connectedness
 from .api.backtesting.many import Fits, fit_many
 from .api.backtesting.results import Backtest
 from .api.backtesting.run import backtest
+from .api.combining import combine
 from .api.comparison.estimates import compare_estimates
 from .api.comparison.ranking import compare
 from .api.comparison.restrictions import likelihood_ratio_test
@@ -86,6 +87,7 @@ __all__ = [
     "UndefinedError",
     "Zero",
     "backtest",
+    "combine",
     "compare",
     "compare_estimates",
     "datasets",

@@ -204,7 +204,16 @@ class CovarianceForecaster:
         return float(np.mean(scores))
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The arguments of this estimator by name. `deep` changes nothing: none is an estimator.
+        """The arguments of this estimator by name.
+
+        Parameters
+        ----------
+        deep
+            Ignored, as no argument is itself an estimator.
+
+        Returns
+        -------
+        dict
 
         Examples
         --------
@@ -216,6 +225,16 @@ class CovarianceForecaster:
 
     def set_params(self, **params: Any) -> Self:
         """Change arguments by name. They take effect at the next `fit` or `partial_fit`.
+
+        Parameters
+        ----------
+        **params
+            Any of the arguments of this class.
+
+        Returns
+        -------
+        CovarianceForecaster
+            This estimator.
 
         Examples
         --------

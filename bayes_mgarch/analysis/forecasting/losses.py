@@ -1,6 +1,7 @@
 """Any measure of a forecast's losses: exact in the first step, and simulated in the later ones."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -11,10 +12,12 @@ from bayes_mgarch.analysis.forecasting import expectations, tails
 from bayes_mgarch.analysis.forecasting.historical import PastShocks
 from bayes_mgarch.analysis.forecasting.predictive import QUANTILES_EXIST, Predictive
 from bayes_mgarch.analysis.risk.conditional import is_elliptical
+from bayes_mgarch.analysis.risk.mixture import Marginals
 from bayes_mgarch.analysis.risk.next_row import NextRow
-from bayes_mgarch.analysis.risk.sample import Sample
+from bayes_mgarch.analysis.risk.sample import Outcomes, Sample
 from bayes_mgarch.core.simulation.intervals import band
 from bayes_mgarch.support import vech
+from bayes_mgarch.support.errors import UndefinedError
 
 type Measure = Callable[[NextRow | Sample], np.ndarray]
 """One of the methods that those two share, with its arguments: it gives (draw, step, ...)."""
@@ -122,6 +125,20 @@ class Losses:
         several_steps = len(self.predictive.future) > 1
         if several_steps and self.history is None and w[expectations.in_logs(problem)].any():
             expectations.check_finite(problem, "expected shortfall", QUANTILES_EXIST)
+
+    def marginals(self, portfolios: np.ndarray) -> Marginals:
+        """The distribution of each portfolio's return over all steps, mixed over the draws."""
+        if self._first_step is not None and not self.are_simulated:
+            if isinstance(first := self._first_step[0], Sample):
+                return Outcomes.of(first, portfolios)
+            return first.marginals(portfolios)
+        has_mean = np.zeros(len(portfolios), dtype=bool)
+        for i, w in enumerate(portfolios):
+            with suppress(UndefinedError):
+                self.check_means_exist(w)
+                has_mean[i] = True
+        sample = self._sample_for(portfolios)
+        return Outcomes.of(sample, portfolios, is_simulated=True, has_mean=has_mean)
 
     def estimate(self, measure: Measure, portfolios: np.ndarray) -> np.ndarray:
         """The measure (step, ...) of the mixture over draws, in the tails of these portfolios."""

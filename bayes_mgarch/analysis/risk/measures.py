@@ -87,6 +87,16 @@ class OneStep:
         )
         return -(self.mean * mass + self.sd * first) / level
 
+    def mean_excess(self, x: np.ndarray) -> np.ndarray:
+        """The predictive mean of max(x − return, 0), for x (case,)."""
+        z = (x - self.mean) / self.sd
+        mass, first = (self.dist.partial_moment(self.p, n, z) for n in (0, 1))
+        return (self.sd * (z * mass - first)).mean(axis=0)
+
+    def quantile_error(self, level: float) -> np.ndarray:
+        """Nothing is simulated, so there is no Monte Carlo error."""
+        return np.zeros(self.sd.shape[1])
+
     def each(self, level: float, shortfall: bool = False) -> np.ndarray:
         """The value at risk, or the expected shortfall, under each draw (draw, case)."""
         x = self.mean + self.sd * self.dist.quantile(self.p, level)

@@ -1,5 +1,6 @@
 """Risk measures of the next returns, in closed form: the methods of `Sample`, for one step."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,22 +48,14 @@ class NextRow:
         covariances = np.array([vech.unpack(packed) @ w for packed in self.covariance])
         return self._laid_out(covariances) / step.sd[..., None]
 
-    def probability(self, w: np.ndarray, x: float) -> np.ndarray:
-        """The probability of a return at or below x."""
-        return self._portfolio(w).probability(np.array([x]))[:, None]
-
-    def value_at_risk(self, w: np.ndarray, level: float) -> np.ndarray:
-        """The loss that is exceeded with probability `level`."""
-        return -self._portfolio(w).quantile(level)[:, None]
-
-    def expected_shortfall(self, w: np.ndarray, level: float) -> np.ndarray:
-        """The mean loss beyond the value at risk."""
-        return self._portfolio(w).predictive(level)[1][:, None]
+    def marginals(self, portfolios: np.ndarray) -> OneStep:
+        """The returns of these portfolios (portfolio, series), each as one case."""
+        variances = np.column_stack([self._variance(w) for w in portfolios])
+        return OneStep.of(self.engine, portfolios[0], self.mean @ portfolios.T, variances)
 
     def of_each(self, name: str, portfolios: np.ndarray, level: float) -> np.ndarray:
         """The "value_at_risk" or "expected_shortfall" of each portfolio, along a last axis."""
-        variances = np.column_stack([self._variance(w) for w in portfolios])
-        step = OneStep.of(self.engine, portfolios[0], self.mean @ portfolios.T, variances)
+        step = self.marginals(portfolios)
         if self.apart:
             return step.each(level, name == "expected_shortfall")[:, None]
         return step.mixed(level, name == "expected_shortfall")[None, None]
@@ -88,16 +81,18 @@ class NextRow:
         within = self._laid_out(self.mean) * mass + self._slopes(w, step) * first
         return -within.mean(axis=0)[:, None] / level
 
+    def thinned(self) -> "NextRow":
+        """The same returns, under as few draws as a CoVaR can afford."""
+        some = evenly_spaced(len(self.mean), _COVAR_DRAWS)
+        return NextRow(self.engine[some], self.mean[some], self.covariance[some], self.apart)
+
     def covar(self, w: np.ndarray, level: float, series: list[int]) -> np.ndarray:
         """The value at risk of these series, given that the portfolio is at or beyond its own."""
-        some = evenly_spaced(len(self.mean), _COVAR_DRAWS)
-        few = NextRow(self.engine[some], self.mean[some], self.covariance[some], self.apart)
+        few = self.thinned()
         return np.stack([few._covar(w, level, i) for i in series], axis=-1)[:, None]
 
-    def _covar(self, w: np.ndarray, level: float, i: int) -> np.ndarray:
-        """The loss c at which P(series i is below -c, the portfolio is in its tail) = level²."""
-        from scipy.optimize.elementwise import find_root
-
+    def joint_tail(self, w: np.ndarray, level: float, i: int) -> Callable[..., np.ndarray]:
+        """P(series i is below x, the portfolio is in its tail), as a function of x and the case."""
         market, own = self._portfolio(w), self._portfolio(np.eye(len(w))[i])
         dist, slope = market.dist, self._slopes(w, market)[..., i]
         mass = dist.partial_moment(market.p, 0, (market.quantile(level) - market.mean) / market.sd)
@@ -110,10 +105,21 @@ class NextRow:
         centre = own.mean + slope * z
         sd = np.sqrt(factor * np.maximum(own.sd**2 - slope**2, 1e-12 * own.sd**2))
 
-        def excess(x: np.ndarray, case: np.ndarray) -> np.ndarray:
+        def probability(x: np.ndarray, case: np.ndarray) -> np.ndarray:
             at_cases = {name: values[:, case] for name, values in p.items()}
             below = dist.partial_moment(at_cases, 0, (x - centre[..., case]) / sd[..., case])
-            return (shares[..., case] * below).sum(axis=0).mean(axis=0) / level**2 - 1
+            return (shares[..., case] * below).sum(axis=0).mean(axis=0)
+
+        return probability
+
+    def _covar(self, w: np.ndarray, level: float, i: int) -> np.ndarray:
+        """The loss c at which P(series i is below -c, the portfolio is in its tail) = level²."""
+        from scipy.optimize.elementwise import find_root
+
+        joint, own = self.joint_tail(w, level, i), self._portfolio(np.eye(len(w))[i])
+
+        def excess(x: np.ndarray, case: np.ndarray) -> np.ndarray:
+            return joint(x, case) / level**2 - 1
 
         # Just outside the losses that perfect dependence, either way, would give.
         bracket = -own.each(level**2 / 2).max(axis=0), -own.each(1 - level / 2).min(axis=0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -59,10 +60,6 @@ class Sample:
         """Σ over paths of shares (draw, path, step) times each series' return up to that step."""
         return np.einsum("dpt,dptk->dtk", shares, self.returns.cumsum(axis=-2))
 
-    def probability(self, w: np.ndarray, x: float) -> np.ndarray:
-        """The probability of a return at or below x."""
-        return np.minimum(self._weighted(self._totals(w) <= x).mean(axis=1), 1.0)
-
     def value_at_risk(self, w: np.ndarray, level: float) -> np.ndarray:
         """The loss that is exceeded with probability `level`."""
         return -_quantile(self._totals(w), self.weights, level)[:, 0]
@@ -110,3 +107,42 @@ class Sample:
         distress /= distress.mean(axis=1, keepdims=True)
         own = (self.returns[..., i].cumsum(axis=-1) for i in series)
         return -np.stack([_quantile(x, distress, level)[:, 0] for x in own], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """Several portfolios' returns (path, portfolio), as the `Marginals` of `mixture.py`."""
+
+    returns: np.ndarray
+    # Importance weights (path, 1) of mean one.
+    weights: np.ndarray | None = None
+    # Past observations have no Monte Carlo error, and simulated paths do.
+    is_simulated: bool = False
+    # Whether each portfolio's true distribution has a mean. A sample always has one.
+    has_mean: np.ndarray | bool = True
+
+    @classmethod
+    def of(cls, sample: Sample, portfolios: np.ndarray, **facts: Any) -> "Outcomes":
+        """The returns of these portfolios (portfolio, series) over all steps of the sample."""
+        sample = sample.pooled()
+        weights = None if sample.weights is None else sample.weights[0]
+        return cls(sample.returns[0].sum(axis=1) @ portfolios.T, weights, **facts)
+
+    def _mean(self, x: np.ndarray) -> np.ndarray:
+        return (x if self.weights is None else x * self.weights).mean(axis=0)
+
+    def probability(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(self._mean(self.returns <= x), 1.0)
+
+    def quantile(self, level: float) -> np.ndarray:
+        return _quantile(self.returns, self.weights, level)[0]
+
+    def mean_excess(self, x: np.ndarray) -> np.ndarray:
+        return np.where(self.has_mean, self._mean(np.maximum(x - self.returns, 0)), np.nan)
+
+    def quantile_error(self, level: float) -> np.ndarray:
+        if not self.is_simulated:
+            return np.zeros(self.returns.shape[1])
+        sample = Sample(self.returns[None, :, None], self.weights)
+        errors = sample.error(lambda batch: _quantile(batch.returns[:, :, 0], batch.weights, level))
+        return errors[0]

@@ -1,7 +1,7 @@
 """One window's forecasts, up to the next window, as arrays by period."""
 
-from contextlib import suppress
-from operator import methodcaller
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import logsumexp
@@ -11,19 +11,37 @@ from bayes_mgarch.analysis.forecasting.losses import Losses
 from bayes_mgarch.analysis.forecasting.predictive import predictive_of
 from bayes_mgarch.analysis.risk import measures
 from bayes_mgarch.analysis.risk.conditional import is_elliptical
+from bayes_mgarch.analysis.risk.mixture import Marginals, value_at_risk_and_shortfall
 from bayes_mgarch.api.backtesting import holdings
 from bayes_mgarch.api.backtesting.plan import Arrays, Plan, joined
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.core.simulation.engine import Engine
+from bayes_mgarch.core.simulation.engine import Engine, evenly_spaced
 from bayes_mgarch.core.simulation.ensemble import Ensemble
 from bayes_mgarch.statistics.coverage import qlike
 from bayes_mgarch.support import vech
-from bayes_mgarch.support.errors import UndefinedError
 
 FIGURES = ("value_at_risk", "expected_shortfall", "pit")
 PATHS = 2000
 # Every period's covariance is kept only up to so many values (160 MB).
 MAX_KEPT = 20_000_000
+# A window keeps at most this number of its posterior's draws, from which `combine` forecasts again.
+MAX_KEPT_DRAWS = 1000
+
+
+@dataclass(frozen=True)
+class PeriodForecast:
+    """The distribution of the returns over one period."""
+
+    mean: np.ndarray
+    covariance: np.ndarray
+    # From weights (portfolio, series) to the distributions of those portfolios' returns.
+    marginals: Callable[[np.ndarray], Marginals]
+
+
+def kept_draws(each: list[np.ndarray]) -> Arrays:
+    """The draws (draw, entry) of several windows, end to end. A failed window has none."""
+    each = [theta[evenly_spaced(len(theta), MAX_KEPT_DRAWS)] for theta in each]
+    return {"draws": np.concatenate(each), "draw_counts": np.array([len(x) for x in each])}
 
 
 def _has_exact_steps(plan: Plan) -> bool:
@@ -101,52 +119,48 @@ def _all_at_once(plan: Plan, problem: Problem, rows: slice, theta: np.ndarray) -
     }
 
 
-def _one_period(plan: Plan, period: int, losses: Losses) -> Arrays:
-    predictive, k = losses.predictive, plan.problem.k
-    rule = next((x for x in plan.portfolios.values() if isinstance(x, str)), None)
-    covariance, found = np.full((k, k), np.nan), {}
-    if plan.horizon == 1 or rule or not expectations.has_infinite_variances(plan.problem):
-        covariance = predictive.error_covariance(cumulative=True)[-1]
-    if rule:
-        found["weights"] = holdings.by_rule(rule, covariance)
+def judged(plan: Plan, period: int, forecast: PeriodForecast, with_error: bool) -> Arrays:
+    """All arrays of one period but its log score. `with_error` adds the Monte Carlo error."""
+    own, k = slice(period, period + 1), plan.problem.k
+    found = {"mean": forecast.mean, "covariance": vech.pack(forecast.covariance, k)}
+    if rule := next((x for x in plan.portfolios.values() if isinstance(x, str)), None):
+        found["weights"] = holdings.by_rule(rule, forecast.covariance)
     weights = found["weights"][None] if rule else held(plan, period, None)
-    came = plan.returns(slice(period, period + 1))[0]
-    figures, errors = np.full((len(weights), len(FIGURES)), np.nan), np.zeros(len(weights))
-    for i, w in enumerate(weights):
-        value_at_risk = methodcaller("value_at_risk", w, plan.level)
-        figures[i, 0] = losses.estimate(value_at_risk, weights)[-1]
-        with suppress(UndefinedError):
-            losses.check_means_exist(w)
-            shortfall = methodcaller("expected_shortfall", w, plan.level)
-            figures[i, 1] = losses.estimate(shortfall, weights)[-1]
-        figures[i, 2] = losses.estimate(methodcaller("probability", w, w @ came), weights)[-1]
-        errors[i] = losses.error(value_at_risk, weights)[-1] if is_simulated(plan) else 0.0
-    found |= {"mean": predictive.means[0].sum(axis=1).mean(axis=0), "figures": figures}
-    found |= {"mc_error": errors} if is_simulated(plan) else {}
-    return found | {"covariance": vech.pack(covariance, k)}
+    returns = forecast.marginals(weights)
+    pit = returns.probability(weights @ plan.returns(own)[0])
+    found["figures"] = np.column_stack([*value_at_risk_and_shortfall(returns, plan.level), pit])
+    if with_error:
+        found["mc_error"] = returns.quantile_error(plan.level)
+    return completed(plan, own, {name: x[None] for name, x in found.items()})
+
+
+def by_period(plan: Plan, origin: int, start: Engine) -> Iterator[PeriodForecast]:
+    """A window's forecasts, from the engine at its origin. Use each before asking for the next."""
+    data, k = plan.problem.data, plan.problem.k
+    start = start.thinned(historical.MAX_DRAWS) if plan.is_historical else start
+    history = historical.PastShocks.of(start, plan.method.seed) if plan.is_historical else None
+    has_rule = any(isinstance(holding, str) for holding in plan.portfolios.values())
+    dynamics = start.dynamics()
+    for first in range(origin, plan.end(origin), plan.horizon):
+        steps = range(first, first + plan.horizon)
+        future = [(data.exog[:, t], data.variance_exog[:, t]) for t in steps]
+        now = start if first == origin else start.resumed(dynamics)
+        predictive = predictive_of(now, future, plan.paths or PATHS, plan.method.seed_of(first))
+        covariance = np.full((k, k), np.nan)
+        # A rule needs the covariance, so it is asked for even if that must raise an error.
+        if plan.horizon == 1 or has_rule or not expectations.has_infinite_variances(plan.problem):
+            covariance = predictive.error_covariance(cumulative=True)[-1]
+        mean = predictive.means[0].sum(axis=1).mean(axis=0)
+        yield PeriodForecast(mean, covariance, Losses(predictive, history).marginals)
+        for t, regressors in zip(steps, future, strict=True):
+            dynamics.predict(*regressors)
+            dynamics.observe(data.y[:, t])
 
 
 def one_by_one(plan: Plan, origin: int, start: Engine) -> Arrays:
-    """A forecast for each period of the window, from the engine at the window's origin."""
-    data = plan.problem.data
-    start = start.thinned(historical.MAX_DRAWS) if plan.is_historical else start
-    history = historical.PastShocks.of(start, plan.method.seed) if plan.is_historical else None
-    dynamics, found = start.dynamics(), []
-    for first in range(origin, plan.end(origin), plan.horizon):
-        rows = range(first, first + plan.horizon)
-        future = [(data.exog[:, t], data.variance_exog[:, t]) for t in rows]
-        now = start if first == origin else start.resumed(dynamics)
-        predictive = predictive_of(now, future, plan.paths or PATHS, plan.method.seed_of(first))
-        period = plan.periods.index(first)
-        own = _one_period(plan, period, Losses(predictive, history))
-        # At once, so that no more than one covariance of many series is held.
-        found.append(
-            completed(plan, slice(period, period + 1), {n: x[None] for n, x in own.items()})
-        )
-        for t, regressors in zip(rows, future, strict=True):
-            dynamics.predict(*regressors)
-            dynamics.observe(data.y[:, t])
-    return joined(found)
+    """The arrays of a window's periods, made with no more than one k × k covariance at a time."""
+    each = enumerate(by_period(plan, origin, start), plan.periods.index(origin))
+    return joined([judged(plan, period, x, is_simulated(plan)) for period, x in each])
 
 
 def forecast(plan: Plan, origin: int, last: int, theta: np.ndarray) -> Arrays:

@@ -10,10 +10,13 @@ from bayes_mgarch.api.backtesting.plan import Arrays, Plan, joined
 from bayes_mgarch.api.backtesting.windows import NOT_CONVERGED, check_window
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.panel.engine import PanelEngine
+from bayes_mgarch.core.panel.filtering import Filtered
+from bayes_mgarch.core.panel.latent import latent
 from bayes_mgarch.core.panel.options import as_panel, chosen
 from bayes_mgarch.core.panel.problem import Panel
 from bayes_mgarch.core.panel.scoring import log_likelihood
 from bayes_mgarch.inference.two_step.estimate import estimate
+from bayes_mgarch.inference.two_step.target import estimate_target
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.threads import single_threaded
 
@@ -38,6 +41,15 @@ def posed(
     return panel, replace(how, asked=asked)
 
 
+def engine_at(plan: Plan, origin: int, theta: np.ndarray) -> PanelEngine:
+    """A window's engine, from its estimate. The target is too large to keep, and is made again."""
+    past = as_panel(plan.problem).window(plan.begin(origin), origin)
+    if (target := past.target) is None:
+        x = latent(past, Filtered(past, theta).scores(), past.dynamics(theta[0]).nu)
+        target = estimate_target(x, plan.method.asked["shrink"])
+    return PanelEngine.of(past, theta[0], target[None])
+
+
 def _window(plan: Plan, origin: int) -> Arrays:
     panel, begin, end = as_panel(plan.problem), plan.begin(origin), plan.end(origin)
     past = panel.window(begin, origin)
@@ -49,6 +61,7 @@ def _window(plan: Plan, origin: int) -> Arrays:
     if plan.horizon == 1 and not plan.is_historical:
         longer = panel.window(begin, end, origin - begin)
         log_score = log_likelihood(longer, theta, result.targets[0], origin - begin)
+    found |= forecasts.kept_draws([theta[None]])
     return found | {
         "log_score": log_score,
         "params": theta[panel.free][None],
@@ -61,6 +74,7 @@ def _failed(plan: Plan, origin: int, error: Exception) -> Arrays:
     count = (plan.end(origin) - origin) // plan.horizon
     blank = {name: np.full((count, *x), np.nan) for name, x in forecasts.shapes(plan).items()}
     blank["params"] = np.full((1, plan.problem.free.sum()), np.nan)
+    blank |= forecasts.kept_draws([np.empty((0, plan.problem.layout.size))])
     return blank | {"status": np.array(["failed"]), "note": np.array([reason(error)])}
 
 

@@ -30,8 +30,12 @@ MOST_SLOW_WINDOWS_IN_STRETCH = 4
 
 
 def joined(parts: list[Arrays]) -> Arrays:
-    """The results of successive parts of a backtest, joined end to end."""
-    return {name: np.concatenate([x[name] for x in parts]) for name in parts[0]}
+    """The results of successive parts of a backtest, joined end to end.
+
+    An array is left out if any part lacks it, as one from the checkpoint of an earlier release may.
+    """
+    names = [name for name in parts[0] if all(name in part for part in parts)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in names}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,8 @@
 """A backtest, and the ways to judge its forecasts."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,12 @@ import pandas as pd
 from bayes_mgarch import statistics
 from bayes_mgarch.analysis.risk import effectiveness
 from bayes_mgarch.analysis.risk.measures import by_portfolio
-from bayes_mgarch.api.backtesting import baselines
-from bayes_mgarch.api.backtesting.forecasts import FIGURES
+from bayes_mgarch.api.backtesting import baselines, forecasts, panel_windows
+from bayes_mgarch.api.backtesting.forecasts import FIGURES, PeriodForecast
 from bayes_mgarch.api.backtesting.plan import Holding
 from bayes_mgarch.api.backtesting.tables import BacktestTables
+from bayes_mgarch.core.panel.problem import Panel
+from bayes_mgarch.core.simulation.ensemble import Ensemble
 from bayes_mgarch.support.checks import check_level
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.notes import labelled
@@ -106,8 +110,8 @@ class Backtest(BacktestTables):
             raise ValueError(f"kind must be one of {quoted(baselines.KINDS)}, not {kind!r}.")
         # A rule gives no weights in a failed window. Any will do there, as `compare` skips it.
         held: dict[str, Holding] = {x: np.nan_to_num(w, nan=1.0) for x, w in self._holdings.items()}
-        title, run = baselines.KINDS[kind]
-        return Backtest(*run(replace(self._plan, portfolios=held)), [], title)
+        plan, arrays = baselines.run(kind, replace(self._plan, portfolios=held))
+        return Backtest(plan, arrays, [], baselines.KINDS[kind])
 
     def hedging_effectiveness(self, asset: str | None = None, hedges: Any = None) -> pd.DataFrame:
         """The share of an asset's variance that hedges from the forecast covariances removed.
@@ -200,13 +204,13 @@ class Backtest(BacktestTables):
         if plan.horizon > 1:
             span = f"periods of {plan.horizon} observations"
         facts = {
-            "Model": self._baseline or str(plan.problem.spec),
+            "Model": self._title or str(plan.problem.spec),
             "Windows": f"{len(plan.origins)} {kind} {plan.window} observations, "
             f"{plan.refit_every} apart",
             "Forecasts": f"{known.sum()} {span}, at level {self.level:g}",
         }
-        facts["Windows"] += "" if self._baseline else f", by {plan.method.name}"
-        if plan.is_historical and not self._baseline:
+        facts["Windows"] += "" if self._title else f", by {plan.method.name}"
+        if plan.is_historical and not self._title:
             facts["Forecasts"] += ", by filtered historical simulation"
         breaches = {"breaches": (self._pit < self.level).sum(axis=1)}
         table = pd.DataFrame(breaches, list(plan.portfolios)).assign(
@@ -230,6 +234,32 @@ class Backtest(BacktestTables):
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+    @property
+    def _is_baseline(self) -> bool:
+        return self._title in baselines.KINDS.values()
+
+    def _forecasts(self) -> Iterator[PeriodForecast | None]:
+        """Each period's forecast, made again from the kept estimates. A failed one is None."""
+        plan, arrays = self._plan, self._arrays
+        if self._title in baselines.RULES:
+            yield from baselines.RULES[self._title](plan)
+            return
+        if "draws" not in arrays:
+            raise UndefinedError(
+                "This backtest was resumed from the checkpoint of an earlier release, which did "
+                "not keep each window's draws. To combine it, run it with a new checkpoint."
+            )
+        each = np.split(arrays["draws"], arrays["draw_counts"].cumsum()[:-1])
+        for origin, theta in zip(plan.origins, each, strict=True):
+            if not len(theta):
+                yield from repeat(None, (plan.end(origin) - origin) // plan.horizon)
+            elif isinstance(plan.problem, Panel):
+                engine = panel_windows.engine_at(plan, origin, theta)
+                yield from forecasts.by_period(plan, origin, engine)
+            else:
+                past = plan.problem.window(plan.begin(origin), origin)
+                yield from forecasts.by_period(plan, origin, Ensemble(past, theta))
 
     @property
     def _returns(self) -> np.ndarray:

@@ -20,12 +20,12 @@ _TROUBLE_BY_STATUS = {
 
 
 class BacktestTables:
-    """The half of `Backtest` that labels its arrays. `baseline` is the title of a rule of thumb."""
+    """The half of `Backtest` that labels its arrays. A baseline or a mixture has a `title`."""
 
     def __init__(
-        self, plan: Plan, arrays: Arrays, notes: list[str], baseline: str | None = None
+        self, plan: Plan, arrays: Arrays, notes: list[str], title: str | None = None
     ) -> None:
-        self._plan, self._arrays, self._notes, self._baseline = plan, arrays, notes, baseline
+        self._plan, self._arrays, self._notes, self._title = plan, arrays, notes, title
         self._index, self._y = plan.problem.data.index[plan.periods], plan.returns()
 
     @property
@@ -109,7 +109,7 @@ class BacktestTables:
     @property
     def params(self) -> pd.DataFrame:
         """Each window's estimates, or posterior means."""
-        labels = [] if self._baseline else self._plan.problem.labels[self._plan.problem.free]
+        labels = [] if self._title else self._plan.problem.labels[self._plan.problem.free]
         return pd.DataFrame(self._arrays["params"], self.windows.index, labels, copy=True)
 
     @property

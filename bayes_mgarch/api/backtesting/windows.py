@@ -85,6 +85,7 @@ def run_stretch(plan: Plan, origins: range, cores: int) -> Arrays:
     by_period = {name: np.full((count, *x), np.nan) for name, x in forecasts.shapes(plan).items()}
     params = np.full((len(origins), plan.problem.free.sum()), np.nan)
     statuses, notes = [], []
+    draws = [np.empty((0, plan.problem.layout.size))] * len(origins)
     for i, origin in enumerate(origins):
         try:
             with np.errstate(all="ignore"):  # what is not finite is found, and reported
@@ -98,6 +99,8 @@ def run_stretch(plan: Plan, origins: range, cores: int) -> Arrays:
         for name, values in forecast.items():
             by_period[name][first : first + len(values)] = values
         params[i] = found.theta[:, plan.problem.free].mean(axis=0)
+        draws[i] = found.theta
         statuses.append("not converged" if found.failure else "ok")
         notes.append(" ".join(filter(None, [found.failure, *found.notes])))
-    return by_period | {"params": params, "status": np.array(statuses), "note": np.array(notes)}
+    by_window = {"params": params, "status": np.array(statuses), "note": np.array(notes)}
+    return by_period | by_window | forecasts.kept_draws(draws)
