@@ -59,7 +59,7 @@ def forecast(args: Namespace, console: Console) -> Result:
         "converged": saved.converged,
         **inputs.given(args, "horizon", "level", "prob"),
         "forecast": moments.table,
-        "covariance": forecasting.covariances(ahead),
+        "covariance": forecasting.covariances(ahead) if args.json else None,
         "risk": risk.table,
         "notes": [*moments.notes, *risk.notes],
     }

@@ -67,9 +67,6 @@ def _record(fit: bm.PointFit | bm.Posterior, prob: float) -> dict[str, Any]:
             "prob": prob,
             "parameters": _parameters(fit.summary(prob), fit),
         }
-    if isinstance(fit, bm.PanelFit):
-        table = fit.summary().table.rename_axis("parameter")
-        return {"method": fit.method, "converged": fit.converged, "parameters": table}
     names = ("method", "converged", "loglik", "aic", "bic", "hqic")
     return {name: getattr(fit, name) for name in names} | {
         "cov": fit._estimate.cov,

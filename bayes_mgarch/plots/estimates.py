@@ -56,7 +56,7 @@ def estimates(mle: PointFit, post: Posterior, params: Any = None, *, ax: Any = N
     2
     """
     table, draws = compare_estimates(mle, post).table, post.draws
-    labels, cut = _wanted(list(table.index), params)
+    labels, cut = _wanted(list(draws), params)
     columns = len(labels) if len(labels) <= 4 else 3 if len(labels) in (5, 6, 9) else 4
     figure, panels = axes.panels(ax, len(labels), columns, height=1.7)
     for panel, name in zip(panels, labels, strict=True):
@@ -125,8 +125,7 @@ def autocorrelations(
     ----------
     data
         Returns or a fit. For a fit they are of its residuals, and where each series follows a
-        symmetric GARCH, those that the parameters imply are drawn over the squares. For a
-        panel's fit they are not.
+        symmetric GARCH, those that the parameters imply are drawn over the squares.
     lags
         The last lag.
     series

@@ -17,7 +17,10 @@ from bayes_mgarch.plots import axes, style
 from bayes_mgarch.support.correlogram import autocorrelations
 from bayes_mgarch.support.workers import in_threads
 
+# With up to this many series, each pair gets a panel.
 PAIRED_SERIES = 5
+# The work grows with the square of the number of series.
+_MOST_CORRELATED = 100
 # Enough for a mean that is only looked at.
 _DRAWS = 40
 _LAGS = 20
@@ -99,7 +102,7 @@ def correlation(fit: Fit, series: Any = None, prob: float = 0.9, *, ax: Any = No
     fit
         A point fit or a posterior.
     series
-        Two or more; by default all.
+        Two or more; by default the first 100.
     prob
         The probability of a posterior's band.
     ax
@@ -119,13 +122,13 @@ def correlation(fit: Fit, series: Any = None, prob: float = 0.9, *, ax: Any = No
     """
     style.check_kind(fit, Fit, "a fit")
     data = fit._problem.data
-    names, _ = style.chosen(data.series, series, len(data.series))
+    names, cut = style.chosen(data.series, series, _MOST_CORRELATED)
     if len(names) < 2:
         raise ValueError("A correlation needs two or more series.")
     places = [data.series.index(name) for name in names]
     labels = style.series_labels(data.series)
     if len(names) > PAIRED_SERIES:
-        return _many_correlations(fit, places, [labels[name] for name in names], ax)
+        return _many_correlations(fit, places, [labels[name] for name in names], cut, ax)
     pairs = list(combinations(names, 2))
     figure, panels = axes.panels(ax, len(pairs))
     stretches = fit._engine.affordable.correlations_among(places)
@@ -153,7 +156,7 @@ def _own_scale(ax: Axes, bands: Any) -> None:
     style.units(ax, "correlation")
 
 
-def _many_correlations(fit: Fit, places: list[int], labels: list[str], ax: Any) -> Figure:
+def _many_correlations(fit: Fit, places: list[int], labels: list[str], cut: str, ax: Any) -> Figure:
     figure, (left, right) = axes.panels(ax, 2, columns=2, height=4.2, width=11)
     spreads = []
     for stretch in fit._engine.thinned(_DRAWS).correlations_among(places):
@@ -166,7 +169,7 @@ def _many_correlations(fit: Fit, places: list[int], labels: list[str], ax: Any) 
     _own_scale(left, own)
     style.legends([left], below=False)
     correlation_matrix(right, squareform(R[-1]), labels, "In the last row")
-    return axes.finished(figure, ax, "Conditional correlation")
+    return axes.finished(figure, ax, f"Conditional correlation{cut}")
 
 
 def correlation_matrix(ax: Axes, matrix: np.ndarray, labels: list[str], title: str) -> None:

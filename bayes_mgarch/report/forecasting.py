@@ -6,6 +6,7 @@ import pandas as pd
 
 from bayes_mgarch.api.fits.forecast import Forecast
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.notes import as_note
 from bayes_mgarch.support.summary import Summary
 
 _AXES = ["series", "horizon"]
@@ -31,7 +32,7 @@ def moments(forecast: Forecast, prob: float) -> Summary:
             table = table.join(bands[["lower", "upper"]].add_prefix("volatility_"))
         notes = _interval_note(forecast, prob)
     except UndefinedError as error:
-        notes = [str(error)]
+        notes = [as_note(error)]
     if "date" in table:
         table["date"] = table["date"].astype(str)
         notes.append(ON_DATES)
@@ -57,7 +58,7 @@ def risk(forecast: Forecast, level: float, weights: Any, prob: float) -> Summary
     try:
         tables["ES"] = forecast.expected_shortfall(level, weights, prob, mc_error=True)
     except UndefinedError as error:
-        notes.append(str(error))
+        notes.append(as_note(error))
     named = [
         x.set_axis([name, *(f"{name}_{end}" for end in x.columns[1:])], axis=1)
         for name, x in tables.items()

@@ -13,7 +13,7 @@ from bayes_mgarch.core.likelihood.prior_table import ON_PRIORS
 from bayes_mgarch.report.figures import SMALL
 from bayes_mgarch.report.markup import facts, folded, grid, paragraphs, table, tables, tag
 from bayes_mgarch.report.sections import SEVERAL_CHARTS, Blocks, Sections
-from bayes_mgarch.support.notes import labelled, warnings_among
+from bayes_mgarch.support.notes import Severity, as_note, warnings_among
 from bayes_mgarch.support.summary import Summary
 
 _MAX_LAGS = 10
@@ -33,7 +33,7 @@ class AllSections(Sections):
         known = {name: x for name, x in self.held.facts.items() if name != "Data"}
         yield lambda: facts(known | {"Presample": rule})
         yield lambda: tag("pre", "\n".join(problem.spec.equations()))
-        if getattr(self.fit, "method", "sampler") in ("sampler", "map"):
+        if self.held.method in ("sampler", "map"):
             yield lambda: table(Summary("Priors", self.fit.priors, notes=[ON_PRIORS]))
 
     def estimates(self) -> Blocks:
@@ -44,25 +44,16 @@ class AllSections(Sections):
         yield lambda: self._titled(self.fit.implied(self.prob))
 
     def _parameters(self) -> str:
-        fit, beside = self.fit, self.beside
-        summary = side_by_side(beside, fit, self.prob) if beside else fit.summary()
-        return self._estimated(summary)
-
-    def _estimated(self, summary: Summary) -> str:
-        # The section starts with the verdict and the warnings.
-        said = {getattr(self.fit, "verdict", None), *labelled(warnings_among(self.fit.notes))}
-        notes = [note for note in summary.notes if note not in said]
+        summary = side_by_side(self.beside, self.fit, self.prob) if self.beside else None
+        # A point fit's own notes are left out, as the section starts with them.
+        summary = summary or replace(self.fit.summary(), notes=[])
         own = {name: x for name, x in summary.facts.items() if name not in self.held.facts}
-        return (
-            tag("h3", summary.title)
-            + facts(own)
-            + tables(replace(summary, notes=notes), self.held.series)
-        )
+        return tag("h3", summary.title) + facts(own) + tables(summary, self.held.series)
 
     def _densities(self) -> str:
         assert self.beside
         point = self._drawer.drawable(self.beside)
-        labels = list(point.params.index)
+        labels = list(self._drawn.draws)
         if len(labels) > _MAX_DENSITIES:
             labels = sorted(labels, key=lambda label: "[" in label)[:_MAX_DENSITIES]
 
@@ -98,13 +89,11 @@ class AllSections(Sections):
 def verdict(fit: Any) -> str:
     if isinstance(fit, Posterior):
         words = fit.verdict
-    elif not hasattr(fit, "method"):
-        words = (
-            "The sampler converged." if fit.converged else "THE SAMPLER DID NOT PASS ITS CHECKS."
-        )
     elif fit.method == "fixed":
         words = "The parameters were given, not estimated."
     else:
         words = "The optimiser converged." if fit.converged else "THE OPTIMISER DID NOT CONVERGE."
-    notes = paragraphs(warnings_among(fit.notes), "warning")
-    return tag("p", words, "passed" if fit.converged else "failed") + notes
+    warnings = warnings_among(fit.notes)
+    remarks = [note for note in fit.summary().notes if as_note(note).severity is Severity.REMARK]
+    heading = tag("p", words, "passed" if fit.converged else "failed")
+    return heading + paragraphs(warnings, "warning") + paragraphs(remarks)

@@ -59,7 +59,7 @@ def _breaches(held: Portfolio) -> Tile:
     if appended.any():
         since = breaches[appended].sum()
         words += f"; {since} came in the {appended.sum():,} since the model was fitted."
-    elif getattr(held.fit, "method", "") == "fixed":
+    elif held.method == "fixed":
         words += "."
     else:
         words += ". The model was fitted to these, which flatters it."

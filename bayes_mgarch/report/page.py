@@ -1,5 +1,6 @@
 """Put the report together, and write it."""
 
+import warnings
 from collections.abc import Sequence
 from importlib.resources import files
 from typing import Any
@@ -7,18 +8,19 @@ from typing import Any
 from bayes_mgarch import __version__
 from bayes_mgarch.analysis.diagnostics.fit_warnings import reviewed
 from bayes_mgarch.api.comparison.estimates import check_pair
-from bayes_mgarch.api.fits.point import PanelFit, PointFit
-from bayes_mgarch.api.fits.posterior import PanelPosterior, Posterior
+from bayes_mgarch.api.fits.point import PointFit
+from bayes_mgarch.api.fits.posterior import Posterior
+from bayes_mgarch.api.model import two_step
+from bayes_mgarch.core.panel.problem import Panel
 from bayes_mgarch.inference.mle.estimate import estimate
 from bayes_mgarch.report.markup import paragraphs, tag, undefined
 from bayes_mgarch.report.model_sections import AllSections
 from bayes_mgarch.report.overview import overview
-from bayes_mgarch.report.panel import PanelSections
 from bayes_mgarch.report.portfolio import Portfolio
 from bayes_mgarch.report.sections import Blocks
 from bayes_mgarch.report.trust import trust
 from bayes_mgarch.support.checks import check_level, check_prob
-from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.errors import FitWarning, UndefinedError
 from bayes_mgarch.support.wording import listed
 from bayes_mgarch.support.writing import PathLike, check_writable, write_atomically
 
@@ -36,24 +38,26 @@ _SECTIONS = (
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
-def _maximum_likelihood(post: Posterior) -> PointFit:
-    """Of the posterior's model, on the rows that it was sampled on."""
+def _point_fit(post: Posterior) -> PointFit:
+    """The MLE of the posterior's model, or without a joint likelihood its two-step estimate.
+
+    It is estimated on the observations that the posterior was sampled on.
+    """
     own = post._problem.without_appended_rows()
+    # The page lists this fit's warnings.
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        if isinstance(own, Panel):
+            return two_step.point_fit(own, None, None, None, None)._carried_to(post._problem)
     return PointFit(post._problem, reviewed(own, estimate(own.without_priors(), "mle", "robust")))
 
 
-def _main_and_beside(
-    fits: Sequence[Any],
-) -> tuple[PointFit | Posterior, PointFit | None]:
+def _main_and_beside(fits: Sequence[Any]) -> tuple[PointFit | Posterior, PointFit | None]:
+    """The fit that the page is about, and the point fit to show beside it if it is a posterior."""
     match sorted(fits, key=lambda fit: isinstance(fit, Posterior)):
         case [PointFit() as point]:
             return point, None
-        case [PanelPosterior() as panel]:
-            return panel, None
-        case [PanelFit(), PanelPosterior() as panel]:
-            return panel, None
         case [Posterior() as post]:
-            return post, _maximum_likelihood(post)
+            return post, _point_fit(post)
         case [PointFit() as point, Posterior() as post]:
             check_pair(point, post)
             return post, point
@@ -67,8 +71,7 @@ def _trust(held: Portfolio) -> str:
         breaches = held.record["breach"]
     except UndefinedError:
         breaches = None
-    method = getattr(fit, "method", "sampler")
-    words, kind = trust(method, fit.converged, fit.notes, breaches, held.level)
+    words, kind = trust(held.method, fit.converged, fit.notes, breaches, held.level)
     return tag("p", words, f"trust {kind}")
 
 
@@ -104,7 +107,7 @@ def write_report(
     path
         The file, which is replaced if it exists.
     fits
-        For a posterior alone, the MLE is found here. A panel's posterior is shown alone.
+        For a posterior alone, the MLE is found here, or else the two-step estimate.
     title
         By default it names the series.
     horizon, exog, variance_exog
@@ -135,9 +138,8 @@ def write_report(
     fit, beside = _main_and_beside(fits)
     series = fit._problem.data.series
     future = {"horizon": horizon, "exog": exog, "variance_exog": variance_exog}
-    is_panel = isinstance(fit, PanelFit | PanelPosterior)
     held = Portfolio(fit, weights, level, prob, future)
-    sections = (PanelSections if is_panel else AllSections)(held, beside)
+    sections = AllSections(held, beside)
     made = {name: html for name in _SECTIONS if (html := _made(getattr(sections, name)()))}
 
     subject = listed(series) if len(series) <= 4 else f"{len(series)} series"

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayes_mgarch.analysis.risk.in_sample import portfolio_volatility
 from bayes_mgarch.analysis.risk.measures import portfolios
+from bayes_mgarch.api.fits.point import PointFit
 from bayes_mgarch.report import forecasting
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.frequency import rows_per_year, step_name
@@ -40,6 +41,7 @@ class Portfolio:
 
     def __post_init__(self) -> None:
         data = self.fit._problem.data
+        self.method = self.fit.method if isinstance(self.fit, PointFit) else "sampler"
         self.series, self.index, self.step = data.series, data.index, step_name(data.index)
         held = "equal" if self.weights is None else self.weights
         self.w = portfolios(held, data.series)["portfolio"]

@@ -15,7 +15,7 @@ from bayes_mgarch.analysis.forecasting.expectations import has_infinite_variance
 from bayes_mgarch.plots.history import PAIRED_SERIES
 from bayes_mgarch.report import charts, forecasting
 from bayes_mgarch.report.figures import CARD, SQUARE, Drawer, Size
-from bayes_mgarch.report.markup import folded, grid, table, undefined
+from bayes_mgarch.report.markup import folded, grid, paragraphs, table, undefined
 from bayes_mgarch.report.portfolio import Portfolio, rank, thinned
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.summary import Summary
@@ -23,8 +23,12 @@ from bayes_mgarch.support.wording import plain_label
 
 type Blocks = Iterator[Callable[[], str]]
 
-# So many series get a chart of their own, or several.
-_ONE_CHART, SEVERAL_CHARTS = 6, 3
+# The most series that get one chart each, and the most that get several each.
+_ONE_CHART = 6
+SEVERAL_CHARTS = 3
+# The names of this many series can be read beside a correlation matrix.
+_SERIES_IN_MATRIX = 30
+# A day, a week, two weeks and a month of trading days.
 _STEPS = (1, 5, 10, 20)
 _ON_RANK = "The rank is the share of the history in which volatility was below its latest figure."
 
@@ -176,10 +180,15 @@ class Sections:
         return table(Summary(f"Risk of each series, next {held.step}", frame, notes=[note]))
 
     def correlation(self) -> Blocks:
-        def draw(axes: list[Axes]) -> None:
-            plots.correlation(self._past, prob=self.prob, ax=axes)
+        if self.k > 1:
+            yield self._correlation_charts
 
-        if self.k > PAIRED_SERIES:
-            yield lambda: grid(self._figure("Correlation", 2, draw, SQUARE))
-        elif self.k > 1:
-            yield lambda: grid(self._figure("Correlation", comb(self.k, 2), draw))
+    def _correlation_charts(self) -> str:
+        names, words = self._chosen(_SERIES_IN_MATRIX)
+
+        def draw(axes: list[Axes]) -> None:
+            plots.correlation(self._past, names, self.prob, ax=axes)
+
+        count, size = (2, SQUARE) if self.k > PAIRED_SERIES else (comb(self.k, 2), CARD)
+        notes = [f"The charts show {words}."] if len(names) < self.k else []
+        return grid(self._figure("Correlation", count, draw, size)) + paragraphs(notes)

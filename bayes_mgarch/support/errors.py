@@ -3,7 +3,7 @@
 import os
 import warnings
 
-from bayes_mgarch.support.notes import Severity, as_note
+from bayes_mgarch.support.notes import Note, Severity, as_note
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -17,6 +17,10 @@ class UndefinedError(ValueError):
     >>> issubclass(bm.UndefinedError, ValueError)
     True
     """
+
+    def __init__(self, problem: str = "", advice: str = "") -> None:
+        """Advice in code is given apart, so that the report can leave it out."""
+        super().__init__(Note(problem, advice) if advice else problem)
 
 
 class Mistake(ValueError):

@@ -152,5 +152,16 @@ def test_a_panel_with_gaps_has_a_report(tmp_path, without_figures, dist):
     page = page_on(tmp_path, fit, horizon=1)
     loss = fit.forecast().value_at_risk(0.01, "equal").iloc[0, 0]
     assert f"<td>{loss:#.4g}</td>" in page.section("risk")
+    assert "Ljung-Box" in page.section("diagnostics")
+    assert "persistence" in page.section("estimates")
     assert ("in 500 days" if dist == "StudentT" else "has no record") in page.source
     assert not re.search(r"forecast\(\)|backtest\(|has no \w+\. It has", page.source)
+
+
+def test_a_report_on_many_series_says_what_it_leaves_out(tmp_path, without_figures):
+    y = np.random.default_rng(0).standard_normal((150, 32))
+    y[:10, 0] = np.nan
+    fit = bm.Model(y, volatility=bm.CCC(), missing="keep").fix(GARCH | {"corr": 0.1})
+    page = page_on(tmp_path, fit, horizon=1)
+    assert "30 of the 32 series" in page.section("correlation")
+    assert "3 of the 32 series" in page.section("diagnostics")

@@ -17,6 +17,7 @@ from bayes_mgarch.statistics.inputs import check_lags
 from bayes_mgarch.statistics.result import TestResult, chi_squared
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.notes import as_note
 from bayes_mgarch.support.summary import Summary
 
 type Test = tuple[str, Callable[[], TestResult]]
@@ -93,7 +94,7 @@ def diagnostics(engine: Engine, lags: int) -> Summary:
     try:
         wanted += _of_all_series(engine, lags) if problem.k > 1 else []
     except UndefinedError as reason:
-        notes.append(str(reason))
+        notes.append(as_note(reason))
     for name, test in wanted:
         try:
             result = test()

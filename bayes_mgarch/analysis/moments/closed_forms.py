@@ -44,12 +44,14 @@ class Squares:
         if sides is None:
             raise UndefinedError(
                 "This model has no closed form for it: each series would have to follow a "
-                "symmetric GARCH of its own. Take it from a long path of simulate() instead."
+                "symmetric GARCH of its own.",
+                "Take it from a long path of simulate() instead.",
             )
         if spec.sizes.variance_regressors:
             raise UndefinedError(
                 "With variance_exog, the squares' moments and autocorrelations depend on those of "
-                "the regressors. Take them from a long path of simulate() instead."
+                "the regressors.",
+                "Take them from a long path of simulate() instead.",
             )
         lags = max(side.shape[1] for side in sides)
         alpha, beta = (np.pad(x.mT, [(0, 0), (0, 0), (0, lags - x.shape[1])]) for x in sides)
@@ -81,7 +83,8 @@ class Squares:
         if (weights < 0).any():
             raise UndefinedError(
                 "Negative coefficients let a large shock turn the variance negative, so the "
-                'process has no higher moments. Use constraints="stationary" or "positive".'
+                "process has no higher moments.",
+                'Use constraints="stationary" or "positive".',
             )
 
     def _autocovariances(self) -> np.ndarray:
@@ -115,8 +118,8 @@ class Squares:
             return self.kurtosis()
         if self.alpha[..., 1:].any() or self.beta[..., 1:].any():
             raise UndefinedError(
-                "Moments past the fourth have a closed form for GARCH(1,1) and ARCH(1) alone. "
-                "Take the moment from a long path of simulate() instead."
+                "Moments past the fourth have a closed form for GARCH(1,1) and ARCH(1) alone.",
+                "Take the moment from a long path of simulate() instead.",
             )
         self._check_positive()
         alpha, beta = self.alpha[..., 0], self.beta[..., 0]

@@ -127,7 +127,8 @@ class LongRun:
         if not (engine.implied.has_persistence and isinstance(engine, Ensemble)):
             raise UndefinedError(
                 f"{engine.problem.spec.volatility} is not linear in its state and in e², so its "
-                "persistence and long-run level are not known. See forecast() at a long horizon."
+                "persistence and long-run level are not known.",
+                "See forecast() at a long horizon.",
             )
         return growth_rate(engine) if self._few is self else self._few.persistence
 
@@ -150,7 +151,8 @@ class LongRun:
         if has_infinite_variances(engine.problem):
             raise UndefinedError(
                 f"Under {spec.dist} innovations the unconditional variance of {spec.volatility} is "
-                "in general infinite, as E exp(c |z|) is. Use quantiles of a forecast, or Normal()."
+                "in general infinite, as E exp(c |z|) is.",
+                "Use quantiles of a forecast, or Normal().",
             )
         if (level := engine.implied.long_run) is None:
             return None
@@ -202,7 +204,8 @@ class LongRun:
         if k > 1 and memory is not None and (memory >= 1).all():
             raise UndefinedError(
                 "The correlations have persistence 1, as under smoothing, EWMA or on a bound, so "
-                "they return to no level. See unconditional_volatility and conditional_correlation."
+                "they return to no level.",
+                "See unconditional_volatility and conditional_correlation.",
             )
         if self._formula is not None and self._formula.shape[1] == vech.size(k):
             variances, matrix = self.variances, vech.unpack(self._formula)

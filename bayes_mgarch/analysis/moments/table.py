@@ -13,6 +13,7 @@ from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.parts.volatility.base import Expectation
 from bayes_mgarch.support.checks import check_prob
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.notes import as_note
 from bayes_mgarch.support.summary import Summary
 
 # With more series than this, their pairs would bury the rest of the table.
@@ -85,7 +86,7 @@ def summary(engine: Engine, prob: float) -> Summary:
         try:
             rows.extend(group(engine))
         except UndefinedError as reason:
-            notes.append(f"{what} is left out. {reason}")
+            notes.append(as_note(reason).after(f"{what} is left out. "))
     for name, values, holds in rows:
         each = values.reshape(len(values), -1).T
         shares = np.full(len(each), np.nan) if holds is None else holds.mean(axis=0).ravel()

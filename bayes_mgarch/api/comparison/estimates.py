@@ -7,14 +7,13 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bayes_mgarch.api.comparison.inputs import check_same_data
-from bayes_mgarch.api.fits.point import PanelFit, PointFit
-from bayes_mgarch.api.fits.posterior import PanelPosterior, Posterior
+from bayes_mgarch.api.fits.point import PointFit
+from bayes_mgarch.api.fits.posterior import Posterior
+from bayes_mgarch.core.panel.problem import Panel
 from bayes_mgarch.core.parameters.constraints import violation
-from bayes_mgarch.core.simulation.intervals import band
 from bayes_mgarch.inference.mle.bhhh import maximise
 from bayes_mgarch.inference.mle.estimate import BOUND
 from bayes_mgarch.inference.mle.objective import Objective
-from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.notes import labelled
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.threads import single_threaded
@@ -24,6 +23,7 @@ from bayes_mgarch.support.wording import listed
 # prior may move the mode. Monte Carlo error in an end is about 0.1 at an ESS of 400.
 _APART, _PULL = 0.5, 0.5
 _SKEWED = 0.3
+_PARTS = ("mean", "volatility", "dist", "sizes", "rule")
 _REASONS = {
     "prior": "the prior moves the mode by over half a standard deviation",
     "bound": "the estimate is on one of its constraints",
@@ -36,22 +36,24 @@ _REASONS = {
 
 
 def check_pair(mle: PointFit, post: Posterior) -> None:
-    if isinstance(mle, PanelFit) or isinstance(post, PanelPosterior):
-        raise UndefinedError(
-            "The reasons why a point fit and a posterior differ come from the joint likelihood, "
-            "which a panel lacks. To see the two side by side, use estimates_table()."
-        )
     if not (isinstance(mle, PointFit) and isinstance(post, Posterior)):
         raise ValueError(
             f"This takes a point fit and then a posterior, not {type(mle).__name__} and "
             f"{type(post).__name__}. Pass model.fit_mle(), model.sample()."
         )
     check_same_data(mle, post, "The point fit and the posterior")
-    if mle._problem.spec != post._problem.spec or not mle.params.index.equals(post.draws.columns):
+    # The two engines have a class of specification each, with the same fields.
+    parts = [[getattr(x._problem.spec, name) for name in _PARTS] for x in (mle, post)]
+    if parts[0] != parts[1] or not mle.params.index.equals(post._table(0.5).index):
         raise ValueError(
             f"The fits differ in their parts, presample rule or fixed values ({mle._problem.spec}; "
             f"{post._problem.spec}). Take both from one Model, or rank models with compare()."
         )
+
+
+def _are_joint(*fits: PointFit | Posterior) -> bool:
+    """Whether they have a joint likelihood, with one vector of all parameters."""
+    return not any(isinstance(fit._problem, Panel) for fit in fits)
 
 
 def _reaches_bound(mle: PointFit, reach: np.ndarray, asked: np.ndarray) -> np.ndarray:
@@ -98,9 +100,9 @@ def _flags(mle: PointFit, post: Posterior, table: pd.DataFrame, prob: float) -> 
     reasons = {
         "bound": np.array(mle._estimate.flags) == BOUND,
         "prior": pull > _PULL * sd,
-        "near bound": _reaches_bound(mle, reach, apart),
+        "near bound": _are_joint(mle, post) and _reaches_bound(mle, reach, apart),
         "no error": unknown,
-        "skew": post.draws.skew().abs().to_numpy() > _SKEWED,
+        "skew": post.draws.skew().reindex(table.index).abs().to_numpy() > _SKEWED,
     }
     reasons["spread"] = np.abs(2 * reach - (upper - lower)) / 2 > np.abs(centre - mean)
     flags = np.select(list(reasons.values()), list(reasons), "shift")
@@ -145,15 +147,14 @@ def compare_estimates(mle: PointFit, post: Posterior, prob: float = 0.9) -> Summ
 def side_by_side(mle: PointFit, post: Posterior, prob: float) -> Summary:
     """`compare_estimates`, without the two fits' own notes."""
     check_pair(mle, post)
-    draws, name = post.draws, "MLE" if mle.method == "mle" else mle.method
-    lower, upper = band(draws.to_numpy(), prob)
-    columns = {name: mle.params, "std_err": mle.std_err, "mean": draws.mean(), "sd": draws.std()}
-    table = pd.DataFrame(columns | {"lower": lower, "upper": upper})
-    flags = _flags(mle, post, table, prob)
-    table = table.join(post._checks[["ess_bulk", "r_hat"]]).assign(flag=flags)
+    posterior, name = post._table(prob), "MLE" if mle.method == "mle" else mle.method
+    table = pd.DataFrame({name: mle.params, "std_err": mle.std_err})
+    table = table.join(posterior[["mean", "sd", "lower", "upper", "ess_bulk", "r_hat"]])
+    table["flag"] = flags = _flags(mle, post, table, prob)
+    errors, count = f"{mle._estimate.cov} standard errors", len(post._engine)
     facts = post._facts() | {
-        name: f"log likelihood {mle.loglik:.4f}, {mle._estimate.cov} standard errors",
-        "Posterior": f"mean, sd and {prob * 100:g}% equal-tailed interval of {len(draws)} draws",
+        name: f"log likelihood {mle.loglik:.4f}, {errors}" if _are_joint(mle, post) else errors,
+        "Posterior": f"mean, sd and {prob * 100:g}% equal-tailed interval of {count} draws",
     }
     key = [f"{flag}: {why}" for flag, why in _REASONS.items() if flag in flags]
     moved = table.index[table["flag"] == "prior"]

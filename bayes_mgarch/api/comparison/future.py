@@ -1,22 +1,33 @@
 """Leave-future-out cross-validation of one posterior, by ArviZ."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import replace
+from math import ceil
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from arviz_stats import SamplingWrapper, lfo_cv
+from scipy.special import logsumexp
 
 from bayes_mgarch.api.fits.posterior import Posterior
+from bayes_mgarch.api.model.two_step import posterior
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.simulation.ensemble import Ensemble
 from bayes_mgarch.inference.sampling import convergence, nuts
+from bayes_mgarch.inference.two_step.estimate import Result
+from bayes_mgarch.support.errors import FitWarning
+
+type Scores = tuple[np.ndarray, list[float]]
+"""The log predictive density of each scored observation, and the largest R-hat of each refit."""
 
 _LEAD = ("chain", "draw")
+# With the default of half the sample, no estimate is then more than a quarter out of date.
+_TWO_STEP_REFITS = 4
 
 
 def _log_likelihood(problem: Problem, theta: np.ndarray, first: int) -> xr.DataArray:
-    """Of the data's rows from `first` on, under draws (chain, draw, entry)."""
+    """The log likelihood of each observation from `first` on, under draws (chain, draw, entry)."""
     ensemble = Ensemble(problem, theta.reshape(-1, theta.shape[-1]))
     rows = ensemble.log_likelihood(first - problem.skipped).reshape(*theta.shape[:2], -1)
     return xr.DataArray(rows, {"time": np.arange(first, len(problem.data))}, (*_LEAD, "time"))
@@ -53,17 +64,33 @@ class _Refits(SamplingWrapper):
         return _log_likelihood(problem, self.theta, excluded_obs)
 
 
-@dataclass(frozen=True)
-class Scores:
-    rows: np.ndarray  # the log predictive density of each scored row, given those before it
-    r_hats: list[float]  # the largest of each refit
+def _in_two_steps(post: Posterior, rows: int, exact: bool, cores: int | None) -> Scores:
+    """Sample on the past at equal intervals, and keep the draws until the next time.
+
+    A two-step posterior is not proportional to the likelihood, so new data cannot reweight it.
+    """
+    problem, total = post._problem, len(post._problem.data)
+    step, scores, r_hats = 1 if exact else ceil(rows / _TWO_STEP_REFITS), [], []
+    shrink = post._result.shrink if isinstance(post._result, Result) else None
+    for begin in range(total - rows, total, step):
+        # The caller warns of chains that disagree, and the rest would repeat the fit's own notes.
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            past = posterior(problem.window(0, begin), post._draws.settings, shrink, cores, None)
+            longer = past._problem.data.followed_by(problem.data.window(begin, begin + step))
+            engine = past._carried_to(replace(past._problem, data=longer))._engine.affordable
+        densities = engine.log_likelihood(begin - problem.skipped)
+        scores.append(logsumexp(densities, axis=0) - np.log(len(densities)))
+        r_hats.append(past._checks["r_hat"].max())
+    return np.concatenate(scores), r_hats
 
 
 def leave_future_out(post: Posterior, rows: int, exact: bool, cores: int | None) -> Scores:
-    """Score the last so many rows."""
+    """Score the last `rows` observations, each by the posterior of those before it."""
+    if post._draws.two_step:
+        return _in_two_steps(post, rows, exact, cores)
     problem, refits = post._problem, _Refits(post, cores)
-    # ArviZ wants the whole fit's likelihood too, for a figure that is not used: one draw will do.
+    # ArviZ also wants the whole fit's likelihood, for an unused number. One draw will do.
     whole = _log_likelihood(problem, post._draws.theta[:1, :1], len(problem.data) - rows - 1)
     tree = xr.DataTree.from_dict({"log_likelihood": whole.to_dataset(name="y")})
     found = lfo_cv(tree, refits, 1, 1, pointwise=True, method="exact" if exact else "approx")
-    return Scores(found.elpd_i.to_numpy(), refits.r_hats)
+    return found.elpd_i.to_numpy(), refits.r_hats

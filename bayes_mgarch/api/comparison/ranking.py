@@ -11,7 +11,7 @@ from scipy.special import softmax
 from bayes_mgarch.api.comparison.backtests import Backtested, by_loss
 from bayes_mgarch.api.comparison.inputs import check_rankable, check_same_data, modelled_returns
 from bayes_mgarch.api.fits.point import PointFit
-from bayes_mgarch.api.fits.posterior import PanelPosterior, Posterior
+from bayes_mgarch.api.fits.posterior import Posterior
 from bayes_mgarch.inference.mle.criteria import criteria
 from bayes_mgarch.support.checks import check_count
 from bayes_mgarch.support.errors import UndefinedError, warn
@@ -41,7 +41,6 @@ def check_criterion(criterion: str) -> None:
 
 
 def _by_criteria(fits: Mapping[str, PointFit], criterion: str) -> pd.DataFrame:
-    check_rankable([fit._problem for fit in fits.values()])
     rows, table = min(fit.nobs for fit in fits.values()), {}
     for name, fit in fits.items():
         if not fit.converged:
@@ -64,14 +63,14 @@ def _by_prediction(
     rows = min(shared // 2, _ROWS) if rows is None else rows
     rows, each, refits = check_count("rows", rows, shared - _LEAST_PAST, least=2), {}, {}
     for name, fit in fits.items():
-        found = leave_future_out(fit, rows, exact, cores)
-        each[name], refits[name] = found.rows, len(found.r_hats)
-        if not np.isfinite(found.rows).all():
+        each[name], r_hats = leave_future_out(fit, rows, exact, cores)
+        refits[name] = len(r_hats)
+        if not np.isfinite(each[name]).all():
             raise UndefinedError(
                 f"{name!r} gives a later row no density: its covariance ceases to be positive "
                 "definite. Use constraints that keep it so, or leave that model out."
             )
-        if unsettled := [r for r in found.r_hats if r > _MAX_R_HAT]:
+        if unsettled := [r for r in r_hats if r > _MAX_R_HAT]:
             warn(
                 f"In {len(unsettled)} of {refits[name]} refits of {name!r} the chains disagree "
                 f"(R-hat up to {max(unsettled):.2f}). Sample it with more draws, or lower rows=."
@@ -110,7 +109,8 @@ def compare(
     rows
         Posteriors are ranked by `elpd`, the log density of each of the last so many rows given
         those before it: by default half the rows, up to 1,000. Each model is sampled again on the
-        past alone, with its own settings and seed, whenever importance sampling fails.
+        past alone, with its own settings and seed, whenever importance sampling fails. A two-step
+        posterior cannot be reweighted, and is sampled again four times at equal intervals.
     exact
         Sample again for every one of those rows.
     cores
@@ -146,11 +146,6 @@ def compare(
         return by_loss(fits, loss or "qlike", prob).rename_axis("model")
     if loss is not None:
         raise ValueError("loss= is for backtests alone. Pass what backtest() returns.")
-    if any(isinstance(fit, PanelPosterior) for fit in fits.values()):
-        raise UndefinedError(
-            "Posteriors are ranked by sampling the joint posterior again, which a PanelPosterior "
-            'lacks. Compare fits from fit_two_step(), or backtests with method="two-step".'
-        )
     points = all(isinstance(fit, PointFit) for fit in fits.values())
     if not points and not all(isinstance(fit, Posterior) for fit in fits.values()):
         kinds = ", ".join(f"{name!r} is a {type(fit).__name__}" for name, fit in fits.items())
@@ -162,5 +157,6 @@ def compare(
             check_same_data(fits[first], fits[name], f"{first!r} and {name!r}")
     if points and (rows is not None or exact):
         raise ValueError("rows= and exact= are for posteriors. To test point fits, see backtest().")
+    check_rankable([fit._problem for fit in fits.values()])
     table = _by_criteria(fits, criterion) if points else _by_prediction(fits, rows, exact, cores)
     return table.rename_axis("model")

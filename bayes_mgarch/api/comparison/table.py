@@ -15,7 +15,6 @@ from bayes_mgarch.api.comparison.table_formats import Cells
 from bayes_mgarch.api.fits.point import PointFit
 from bayes_mgarch.api.fits.posterior import Posterior
 from bayes_mgarch.core.panel.problem import Panel
-from bayes_mgarch.core.simulation.intervals import band
 from bayes_mgarch.support.checks import check_count, check_prob
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.printing import printable
@@ -39,12 +38,9 @@ def _omits_corr(fit: AnyFit) -> bool:
 
 def _estimates(fit: AnyFit, prob: float) -> pd.DataFrame:
     if isinstance(fit, Posterior):
-        draws = fit.draws
-        lower, upper = band(draws.to_numpy(), prob)
-        table = draws.mean().to_frame("estimate").assign(lower=lower, upper=upper)
+        table = fit._table(prob)[["mean", "lower", "upper"]].rename(columns={"mean": "estimate"})
     else:
-        pvalues = fit.summary().table.get("p", np.nan)
-        table = pd.DataFrame({"estimate": fit.params, "std_err": fit.std_err, "pvalue": pvalues})
+        table = pd.concat([fit.params, fit.std_err, fit.pvalues.rename("pvalue")], axis=1)
     return table[~table.index.str.startswith("corr[")] if _omits_corr(fit) else table
 
 
@@ -52,7 +48,7 @@ def _statistics(fit: AnyFit, lags: int | None) -> dict[str, float]:
     found = {"Rows": float(fit.nobs)}
     if isinstance(fit, PointFit):
         found |= {label: getattr(fit, name) for label, name in _CRITERIA.items()}
-    elif isinstance(fit, Posterior) and len(fit.data) == fit._problem.data.estimation_rows:
+    elif len(fit.data) == fit._problem.data.estimation_rows:
         with suppress(UndefinedError):  # as under a flat prior
             found["Log evidence"] = float(fit.log_evidence)
     if lags is not None:
@@ -112,7 +108,7 @@ class EstimatesTable:
         points = [fit for fit in self._fits.values() if isinstance(fit, PointFit)]
         notes = []
         if points:
-            each = {fit._result.cov for fit in points} - {"none"}
+            each = {fit._estimate.cov for fit in points} - {"none"}
             kinds = " or ".join(sorted(each))
             notes.append(f"Standard errors ({kinds or 'none'}) are in parentheses.")
             notes.append("*, ** and *** mark p-values below 0.1, 0.05 and 0.01.")
@@ -277,8 +273,8 @@ def estimates_table(
     """Several fits in columns, with the likelihood, criteria and diagnostics below.
 
     A point fit has its standard errors and stars, and a posterior its intervals and its
-    `log_evidence`. Each coefficient between series shows which way it runs. A panel's fit has no
-    diagnostics, and past 30 series its entries of `corr` are left out.
+    `log_evidence`. Each coefficient between series shows which way it runs. The entries of
+    `corr` of a `PanelFit` or `PanelPosterior` are left out past 30 series.
 
     Parameters
     ----------

@@ -57,8 +57,8 @@ def check_few_series(engine: Engine, what: str) -> None:
     """Refuse a result that needs a k × k matrix for each of many paths or shocks."""
     if engine.problem.k > MOST_SERIES_WITH_MATRICES:
         raise UndefinedError(
-            f"{what} would take too much time and memory for {engine.problem.k} series. Take it "
-            f"from subset(series), with at most {MOST_SERIES_WITH_MATRICES} of them."
+            f"{what} would take too much time and memory for {engine.problem.k} series.",
+            f"Take it from subset(series), with at most {MOST_SERIES_WITH_MATRICES} of them.",
         )
 
 

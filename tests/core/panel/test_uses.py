@@ -99,12 +99,30 @@ def test_panel_fits_are_ranked_and_tabled_beside_others():
     assert_allclose(table.table.loc["posterior", "estimate"], with_gaps("posterior").draws.mean())
 
 
-def test_what_needs_the_joint_likelihood_is_refused():
-    fit, post = with_gaps("shrunk"), with_gaps("posterior")
-    with pytest.raises(bm.UndefinedError, match="fit_two_step"):
-        bm.compare({"one": post, "other": post})
-    with pytest.raises(bm.UndefinedError, match="estimates_table"):
-        bm.plots.estimates(fit, post)
+def test_a_two_step_posterior_is_set_beside_its_point_fit():
+    post = with_gaps("posterior")
+    fit = post.model.fit_two_step(cores=1)
+    table = bm.compare_estimates(fit, post).table
+    assert_allclose(table["two-step"], fit.params)
+    assert_allclose(table["mean"], post.draws.mean())
+    assert len(bm.plots.estimates(fit, post, ["dcc_a", "corr"]).axes) == 4
+
+
+def test_two_step_posteriors_are_scored_by_samples_of_the_past():
+    y = with_gaps("shrunk").data.iloc[:, :2]
+    options = {"draws": 30, "tune": 60, "chains": 2, "seed": 0, "cores": 1}
+    post, past = (bm.Model(x, missing="keep").sample_two_step(**options) for x in (y, y[:-2]))
+    # The first of the two scores is the mean density under the posterior of all before it.
+    first = np.exp(past.append(y[-2:-1]).log_likelihood()["y"][..., -1]).mean()
+    later = bm.Model(y[:-1], missing="keep").sample_two_step(**options).append(y[-1:])
+    second = np.exp(later.log_likelihood()["y"][..., -1]).mean()
+    table = bm.compare({"one": post, "other": post}, rows=2, cores=1)
+    assert_allclose(table["elpd"], np.log(first * second))
+    assert table["refits"].tolist() == [2, 2]
+
+
+def test_likelihoods_of_different_returns_are_not_ranked():
+    fit = with_gaps("shrunk")
     lagged = bm.Model(fit.data, bm.VARMA(ar=1, diagonal=True), bm.CCC(), missing="keep")
     with pytest.raises(bm.UndefinedError, match="one AR order"):
         bm.compare({"constant": fit, "lagged": lagged.fit_two_step(cores=1)})
