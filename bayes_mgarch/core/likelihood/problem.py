@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -347,14 +347,14 @@ class Problem:
             theta[self.layout.entries(parameter)] = value
         return theta * self.units.factors(self.with_held(theta))
 
-    def window(self, begin: int, end: int, estimation_rows: int | None = None) -> "Problem":
+    def window(self, begin: int, end: int, estimation_rows: int | None = None) -> Self:
         """On these rows of the data, all of them for estimation unless fewer are named."""
         return replace(self, data=self.data.window(begin, end, estimation_rows))
 
     def without_appended_rows(self) -> "Problem":
         return self.window(0, self.data.estimation_rows)
 
-    def without_priors(self) -> "Problem":
+    def without_priors(self) -> Self:
         """For maximum likelihood."""
         return replace(self, priors=dict.fromkeys(self.layout.index, FLAT))
 

@@ -78,9 +78,7 @@ class MarginDynamics:
         return cls(groups, (len(ensembles), len(ensembles[0])))
 
     def copy(self) -> "MarginDynamics":
-        return MarginDynamics(
-            [replace(x, dynamics=x.dynamics.copy()) for x in self.groups], self.shape
-        )
+        return self[:]
 
     def __getitem__(self, draws: slice | np.ndarray) -> "MarginDynamics":
         """A copy that follows only these draws."""
@@ -133,15 +131,6 @@ class MarginDynamics:
                 ]
 
 
-def _under_way(ensemble: Ensemble, count: int) -> Ensemble:
-    """The ensemble with its state after the first `count` modelled returns."""
-    inputs, dynamics = ensemble.problem.inputs, ensemble.dynamics(at_end=False)
-    for t in range(count):
-        mean, _ = dynamics.predict(inputs.exog[:, t], inputs.variance_exog[:, t])
-        dynamics.advance(inputs.y[:, t, None] - mean)
-    return ensemble.resumed(dynamics)
-
-
 class Filtered:
     """The conditional `mean` and variance `h` (draw, date, series), for theta (draw, entry).
 
@@ -149,7 +138,7 @@ class Filtered:
     """
 
     def __init__(self, panel: Panel, theta: np.ndarray) -> None:
-        self.panel, rows = panel, len(panel.data)
+        self.panel, data, rows = panel, panel.data, len(panel.data)
         self.ensembles = [Ensemble(x.problem, theta[:, x.entries]) for x in panel.margins]
         self.mean, self.h = np.empty((2, len(theta), panel.k, rows)).mT
         self._modelled = np.full((panel.k, rows), np.nan).T
@@ -163,10 +152,14 @@ class Filtered:
                 mean = alone.problem.inputs.y[0] - resid[0]
                 self.mean[draw, :, i] = np.interp(np.arange(rows), own, mean)
                 self.h[draw, :, i] = np.interp(np.arange(rows), own, H.diagonal()[0])
-            self._modelled[own, i] = panel.data.y[i, own]
+            self._modelled[own, i] = data.y[i, own]
             vars(ensemble)["state"] = alone.state
             if own[0] + len(own) < rows:
-                states[i] = _under_way(ensemble, margin.longest_lag)
+                dynamics = ensemble.dynamics(at_end=False)
+                for t in own[: margin.longest_lag]:
+                    mean, _ = dynamics.predict(data.exog[:, t], data.variance_exog[:, t])
+                    dynamics.advance(data.y[i, t] - mean)
+                states[i] = ensemble.resumed(dynamics)
                 starts[i] = own[margin.longest_lag - 1] + 1
         # The margins' state, which ends up after the last date.
         self.steps = MarginDynamics.after(states)

@@ -4,7 +4,7 @@ This is the model of the many-series engine. Its theta leaves out `corr`, which 
 million entries.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -148,12 +148,6 @@ class Panel(Problem):
 
     def margin(self, i: int, dist: Innovation) -> MarginProblem:
         return margin_of(self, i, dist)
-
-    def without_priors(self) -> "Panel":
-        return replace(self, priors=super().without_priors().priors)
-
-    def window(self, begin: int, end: int, estimation_rows: int | None = None) -> "Panel":
-        return replace(self, data=self.data.window(begin, end, estimation_rows))
 
 
 def margin_of(whole: Problem, i: int, dist: Innovation) -> MarginProblem:

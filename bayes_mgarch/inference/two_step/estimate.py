@@ -81,12 +81,9 @@ class BothSteps:
     @property
     def for_target(self) -> Shared:
         """The dynamics for the target's error, with the persistence raised to allow for its own."""
-        second, optimum = self.second, self.optimum
-        shared, in_sum = (
-            second.shared(optimum.u),
-            [name in ("dcc_a", "dcc_b") for name in second.names],
-        )
-        of_sum = second.jacobian(optimum.u)[in_sum].sum(axis=0)[optimum.moving] @ self.influence
+        u, moving, names = self.optimum.u, self.optimum.moving, self.second.names
+        shared, slopes = self.second.shared(u), self.second.jacobian(u)
+        of_sum = slopes[np.isin(names, ["dcc_a", "dcc_b"])].sum(axis=0)[moving] @ self.influence
         gap = narrowed(1 - shared.persistence, of_sum @ of_sum)
         return replace(shared, dcc_b=1 - shared.dcc_a - gap)
 
@@ -107,14 +104,12 @@ def _notes_on_target(panel: Panel, z: np.ndarray) -> list[str]:
             )
         return []
     if len(apart := np.argwhere(np.triu(np.isnan(corr), 1))):
-        pairs = listed([f"{series[i]}:{series[j]}" for i, j in apart])
-        notes.append(
-            Note(
-                f"These pairs share fewer than {targets.LEAST_OVERLAP} observations, so their "
-                f"correlations are inferred from those of the other series: {pairs}.",
-                parameter="corr",
-            )
+        problem = (
+            f"These pairs share fewer than {targets.LEAST_OVERLAP} observations, so their "
+            "correlations are inferred from those of the other series: "
+            f"{listed([f'{series[i]}:{series[j]}' for i, j in apart])}."
         )
+        notes.append(Note(problem, parameter="corr"))
     moved = np.abs(targets.estimate_target(z, shrink=False) - corr) > _NOTICEABLE_CHANGE
     if moved.any():
         lengths = np.isfinite(z).sum(axis=0)

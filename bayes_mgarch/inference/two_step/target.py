@@ -173,12 +173,6 @@ def row_gains(shared: Shared, rows: int) -> np.ndarray:
     return gains(shared.dcc_a, 1 - shared.persistence, rows)
 
 
-def _moments(x: np.ndarray, shared: Shared) -> tuple[np.ndarray, ...]:
-    """x with zeros in its gaps, a mask of its returns, the overlaps, and each date's gain."""
-    gain = row_gains(shared, len(x))
-    return np.nan_to_num(x), 1.0 * ~np.isnan(x), np.maximum(overlaps(x), 1), gain
-
-
 def target_influence(
     x: np.ndarray, target: np.ndarray, shared: Shared, slopes: np.ndarray
 ) -> np.ndarray:
@@ -186,8 +180,8 @@ def target_influence(
 
     Its influence on one correlation is gain (x_i x_j - corr (x_i² + x_j²) / 2) / overlap.
     """
-    filled, seen, overlap, gain = _moments(x, shared)
-    weights, weighted = slopes / overlap, slopes / overlap * target
+    filled, seen, gain = np.nan_to_num(x), 1.0 * ~np.isnan(x), row_gains(shared, len(x))
+    weighted = (weights := slopes / np.maximum(overlaps(x), 1)) * target
     if np.count_nonzero(slopes) < _SPARSE * slopes.size:  # a composite likelihood's pairs
         weights, weighted = sparse.csr_array(weights), sparse.csr_array(weighted)
     products = np.einsum("it,ti->t", weights @ filled.T, filled)
@@ -202,12 +196,9 @@ def target_influences(x: np.ndarray, target: np.ndarray, shared: Shared) -> np.n
 
 def target_std_err(x: np.ndarray, target: np.ndarray, shared: Shared) -> np.ndarray:
     """The standard errors (k, k) from those influences; NaN where a pair shares too little."""
-    filled, seen, overlap, gain = _moments(x, shared)
-    squares = (filled * gain[:, None]) ** 2
-    m22, m31, m40 = (
-        squares.T @ filled**2,
-        (squares * filled).T @ filled,
-        (squares * filled**2).T @ seen,
-    )
+    filled, overlap = np.nan_to_num(x), np.maximum(overlaps(x), 1)
+    squares = (filled * row_gains(shared, len(x))[:, None]) ** 2
+    m22, m31 = squares.T @ filled**2, (squares * filled).T @ filled
+    m40 = (squares * filled**2).T @ ~np.isnan(x)
     total = m22 * (1 + target**2 / 2) - target * (m31 + m31.T) + target**2 * (m40 + m40.T) / 4
     return np.where(overlap >= LEAST_OVERLAP, np.sqrt(np.maximum(total, 0)) / overlap, np.nan)
