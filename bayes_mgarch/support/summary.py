@@ -87,3 +87,16 @@ class Summary:
         notes = "".join(f"<p>{escape(note)}</p>" for note in self._notes())
         table = "".join(part._html() for part in self._parts())
         return f"<div><p><b>{escape(self.title)}</b>{facts}</p>{table}{notes}</div>"
+
+
+class Printed:
+    """A result that prints as its `_summary`, as text or as HTML."""
+
+    def _summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return repr(self._summary())
+
+    def _repr_html_(self) -> str:
+        return self._summary()._repr_html_()

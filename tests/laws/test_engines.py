@@ -193,10 +193,12 @@ def test_predictive_checks_agree_within_their_error(kind):
     assert_same(ours["p"], theirs["p"], atol=4 * 0.023)
 
 
-def test_estimated_fits_agree():
+def test_estimated_fits_agree(tmp_path):
     model = bm.Model(Y, volatility=bm.CCC(), fixed={"beta": 0.8})
     joint, panel = model.fit_two_step(composite=True, cores=1), as_panel(model._problem)
     ours = bm.Model._from_problem(panel).fit_two_step(composite=True, cores=1)
+    ours.save(tmp_path / "fit.nc")
+    ours = bm.load(tmp_path / "fit.nc")
     assert isinstance(ours, bm.PanelFit)
     for name in ("params", "std_err", "param_cov", "conf_int", "wald_test", "summary", "bic"):
         assert not isinstance(results(ours, name)[0], bm.UndefinedError)
@@ -235,7 +237,7 @@ def test_later_steps_agree_within_their_error(kind, name):
     else:
         # With exact variances, a simulated correlation has an error below 0.001.
         assert_same(ours, theirs, atol=0.005, rtol=0.005)
-    if name not in ("covariance", "correlation") and "value_at_risk" in name:
+    if name == "value_at_risk":
         assert_same(*(results(x, name) for x in forecasts(kind, 3, "historical")))
 
 
@@ -291,3 +293,69 @@ def test_every_member_works_or_says_why(case, kind):
             check_works_or_says_why(*both, name, case)
     if kind == "posterior":
         assert np.isfinite(fit.sample_predictive(seed=1).posterior_predictive["y"]).all()
+
+
+@pytest.mark.parametrize("name", ["scenario", "impulse_responses", "diagnostics", "simulate"])
+def test_a_normal_copula_of_normal_margins_is_the_normal_model(name):
+    """It takes every step that a copula takes, to quantiles and back."""
+    dists, mean = (bm.Copula(bm.Normal(), "normal"), bm.Normal()), bm.VARMA(1, diagonal=True)
+    ours, theirs = (bm.Model(Y, mean, dist=dist).fix(VALUES) for dist in dists)
+    # The scenario's ranges are simulated on 40,000 paths, with an error of 0.01 or so.
+    assert_same(
+        results(ours, name), results(theirs, name), atol=0.04 if name == "scenario" else 1e-7
+    )
+    if name == "scenario":  # beyond the grid of quantiles
+        crash = (fit.scenario(dict.fromkeys(Y, -15.0)).afterwards for fit in (ours, theirs))
+        assert_same(*(x.covariance for x in crash))
+        past = (x.forecast(2, paths=2000, innovations="historical") for x in (ours, theirs))
+        assert_same(*(x.expected_shortfall(0.1, W) for x in past))
+
+
+def test_a_copulas_margins_give_the_moments_of_their_own_models():
+    fit = special("copula", "point")
+    for name, dist, own in [("s0", bm.SkewT(), {"nu": 7, "skew": -0.2}), ("s2", bm.Normal(), {})]:
+        values = {x: VALUES[x] for x in ("mu", "ar", "omega", "alpha", "beta")} | own
+        alone = bm.Model(Y[name], bm.VARMA(1), dist=dist).fix(values)
+        assert_allclose(fit.kurtosis.sel(series=name), alone.kurtosis)
+        assert_same(fit.value_at_risk(0.05, {name: -1}), alone.value_at_risk(0.05, [-1]))
+        tests = fit.diagnostics().table.filter(like=f"[{name}]", axis=0)
+        assert_allclose(tests["p"], alone.diagnostics().table["p"])
+
+
+def test_gaps_are_left_out_of_tests_hedges_and_past_shocks():
+    fit = special("gaps", "point")
+    z, y = fit.std_resid["s1"].dropna(), fit.data[["s0", "s1"]][1:].dropna()
+    found = fit.diagnostics().table.loc["Ljung-Box[s1]", "statistic"]
+    assert found == pytest.approx(bm.statistics.ljung_box(z).statistic)
+    hedged = y["s0"] - fit.hedge_ratios("s0", "s1")["mean"].to_pandas()["s1"][y.index] * y["s1"]
+    row = fit.hedging_effectiveness("s0", "s1").iloc[0]
+    assert (row["effectiveness"], row["rows"]) == pytest.approx(
+        (1 - hedged.var() / y["s0"].var(), len(y))
+    )
+    past = fit.forecast(innovations="historical")
+    assert f"of {len(fit.resid.dropna())} observations" in repr(past)
+    # The first series' shock is its standardised residual, whatever the correlations.
+    worst = fit.std_resid.dropna()["s0"].min() * past.volatility[0, 0] + past.mean[0, 0]
+    assert past.value_at_risk(0.001, {"s0": 1}).iloc[0, 0] == pytest.approx(-worst.item())
+
+
+@pytest.mark.parametrize("kind", ["point", "posterior"])
+def test_a_subset_has_the_whole_fits_covariances(kind):
+    for fit in (*twins(kind), special("copula", kind)):
+        names = {"series": ["s2", "s0"], "other": ["s2", "s0"]}
+        part = fit.subset(names["series"])
+        assert_same(part.conditional_covariance, fit.conditional_covariance.sel(names))
+        assert_same(part.forecast().covariance, fit.forecast().covariance.sel(names))
+    with pytest.raises(bm.UndefinedError, match="CCC and DCC without spillovers"):
+        bm.Model(Y, volatility=bm.EWMA()).fix({"mu": 0}).subset(["s0", "s1"])
+
+
+@pytest.mark.filterwarnings("ignore::bayes_mgarch.DataWarning")  # of the short sample
+def test_what_needs_too_much_memory_asks_for_a_subset():
+    y = pd.DataFrame(np.random.default_rng(0).standard_normal((250, 201))).add_prefix("s")
+    fit = bm.Model(y).fix(TRUTH | {"corr": 0.0})
+    with pytest.raises(bm.UndefinedError, match="subset"):
+        fit.impulse_responses({"s0": -3})
+    with pytest.raises(ValueError, match="subset"):
+        fit.forecast(5000).covariance  # noqa: B018
+    assert fit.subset(["s0", "s9"]).impulse_responses({"s0": -3}, 2)["mean"].shape == (2, 2, 2)

@@ -7,7 +7,6 @@ import pandas as pd
 import xarray as xr
 
 from bayes_mgarch.analysis import labels
-from bayes_mgarch.analysis.spillovers.directions import directions
 from bayes_mgarch.core.likelihood.density import log_density
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters.inverse import coordinates_of, points_of
@@ -66,4 +65,4 @@ def summary(problem: Problem, theta: np.ndarray) -> Summary:
         "Sample again with other priors= to see whether it matters."
     )
     table, facts = pd.DataFrame(columns, problem.labels[problem.free]), labels.facts(problem)
-    return Summary("Sensitivity to power scaling", table, facts, [note], directions(problem))
+    return Summary("Sensitivity to power scaling", table, facts, [note], labels.directions(problem))

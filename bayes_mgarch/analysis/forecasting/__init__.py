@@ -1,1 +1,1 @@
-"""Forecasts: exact expectations, simulated paths, and rows past the data's end."""
+"""Forecasts: exact expectations, simulated paths, and observations past the data's end."""

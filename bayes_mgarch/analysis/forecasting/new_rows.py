@@ -1,4 +1,4 @@
-"""Rows past the end of a fit's data: new returns, and future regressors."""
+"""Observations past the end of a fit's data: new returns, and future regressors."""
 
 from dataclasses import replace
 from typing import Any
@@ -180,7 +180,7 @@ def far_from(data: Observations, y: np.ndarray) -> str | None:
 def extended(
     problem: Problem, new_rows: Any, exog: Any, variance_exog: Any, missing: Missing = "raise"
 ) -> Problem:
-    """The problem with the rows added that it lacks. Its estimation sample stays as it is."""
+    """The problem with the observations added that it lacks. Its estimation sample is kept."""
     data = problem.data
     new_rows = _with_columns(new_rows, data.series, "new_rows")
     exog = _with_columns(exog, data.regressors, "exog")

@@ -1,14 +1,17 @@
 """Weights of least variance within bounds, for many covariance matrices at once.
 
 It is the primal active-set method (Nocedal and Wright 2006, section 16.5). A general solver would
-take the matrices one at a time, and there is one for each row and draw.
+take the matrices one at a time, and there is one for each observation and draw.
 """
 
 import numpy as np
 
 from bayes_mgarch.support.errors import UndefinedError
 
+# A move or a gain below this is rounding error, as the matrices are scaled to a mean variance of 1.
 _TOLERANCE = 1e-11
+# The method takes about one iteration for each weight that it moves to a bound or frees again.
+_ITERATIONS_PER_SERIES = 20
 
 
 def _feasible(lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
@@ -43,7 +46,7 @@ def minimum_variance(matrices: np.ndarray, lower: np.ndarray, upper: np.ndarray)
     weights = np.tile(_feasible(lower, upper), (len(scaled), 1))
     # -1 for a weight that is held at its lower bound, 1 at its upper, and 0 for a free one.
     sides, left = np.zeros(weights.shape), np.arange(len(scaled))
-    for _ in range(20 * k):
+    for _ in range(_ITERATIONS_PER_SERIES * k):
         H, w, side, each = scaled[left], weights[left], sides[left], np.arange(len(left))
         move, shared = _best_move(H, w, side == 0)
         # Go as far as the first bound in the way, and hold that weight there.
@@ -64,6 +67,6 @@ def minimum_variance(matrices: np.ndarray, lower: np.ndarray, upper: np.ndarray)
         if not len(left):
             return np.clip(weights, lower, upper).reshape(matrices.shape[:-1])
     raise UndefinedError(
-        "The search for bounded weights did not end, as a covariance is all but singular. Leave "
+        "The search for bounded weights did not end, as a covariance is nearly singular. Leave "
         "out any series that the others determine."
     )

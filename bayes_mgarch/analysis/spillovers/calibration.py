@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import fdtrc
 
-from bayes_mgarch.analysis.spillovers.statistic import Tester, is_ratio
+from bayes_mgarch.analysis.spillovers.statistic import SEARCH_OPTIONS, Tester, is_ratio
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.inference.mle import bootstrap
 from bayes_mgarch.inference.mle.criteria import criteria
@@ -19,7 +19,7 @@ from bayes_mgarch.support.workers import spread
 # By default the samples double from the first number until the p-value is clear of the range
 # beside it: the fewer they are, the further from 0.05 it must be.
 _STAGES = {12: (1e-4, 0.4), 24: (2e-3, 0.2), 48: (0.015, 0.11), 96: (0.0, 0.0)}
-# In the variance of the bootstrap statistics, that of a scaled χ² counts as so many samples.
+# In the variance of the bootstrap statistics, that of a scaled χ² counts as this many samples.
 _PRIOR_SAMPLES = 20
 
 
@@ -36,15 +36,15 @@ def null_model(
     if not is_ratio(problem, tested):
         return problem, null
 
-    def bic(model: Problem, theta: np.ndarray, held: int = 0) -> float:
+    def bic(model: Problem, theta: np.ndarray, zeros: int = 0) -> float:
         loglik = model.likelihood.rows(theta).sum()
-        return criteria(loglik, int(model.free.sum()) - held, model.nobs)["bic"]
+        return criteria(loglik, int(model.free.sum()) - zeros, model.nobs)["bic"]
 
     candidates = [(bic(problem, null, tested.sum()), problem, null)]
     for volatility in (CCC(), DCC()):
         spec = replace(problem.spec, volatility=volatility)
         rival = Problem(spec, problem.data, None, {}, problem.first_covariance).without_priors()
-        theta = rival.theta(Search(options={"verify": False, "tolerance": 1e-4}).best(rival).v)
+        theta = rival.theta(Search(options=SEARCH_OPTIONS).best(rival).v)
         candidates.append((bic(rival, theta), rival, theta))
     return min(candidates, key=lambda candidate: candidate[0])[1:]
 
@@ -60,7 +60,7 @@ class Null:
 
 @single_threaded
 def resampled_statistic(null: Null, y: np.ndarray, cores: int) -> float:
-    """NaN if it is not defined on this sample."""
+    """The statistic of one bootstrap sample, or NaN if it is not defined there."""
     try:
         return Tester(bootstrap.on_sample(null.problem, y), null.theta).statistic(null.tested).value
     except ValueError:
@@ -82,8 +82,11 @@ def tail(value: float | np.ndarray, statistics: np.ndarray, df: int) -> np.ndarr
 def staged_pvalue(
     value: float, df: int, first: Callable[[int], np.ndarray], replications: int | None = None
 ) -> tuple[float, int]:
-    """From the `first` so many bootstrap statistics, of which more are asked for until it is clear.
-    Also the number that it rests on. It is NaN if too few of them are defined."""
+    """The p-value, and the number of samples that it rests on. It is NaN if too few are defined.
+
+    `first(count)` gives that many bootstrap statistics. More are asked for until the p-value is
+    clearly on one side of 0.05.
+    """
     stages, pvalue = _STAGES if replications is None else {replications: (0.0, 0.0)}, np.nan
     for count, (low, high) in stages.items():
         statistics = first(count)

@@ -13,7 +13,7 @@ from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.core.simulation.intervals import band
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.checks import check_prob
-from bayes_mgarch.support.summary import Summary
+from bayes_mgarch.support.summary import Printed, Summary
 
 # Each draw's covariances are filtered through the whole sample.
 _MOST_DRAWS = 200
@@ -41,7 +41,7 @@ def _total(table: np.ndarray) -> np.ndarray:
     return 100 - np.diagonal(table, 0, -2, -1).mean(axis=-1)
 
 
-class Connectedness:
+class Connectedness(Printed):
     """Diebold and Yilmaz's (2012) measures, in percent. Made by a fit's `connectedness`.
 
     From a posterior, each number is a mean over at most 200 draws.
@@ -160,9 +160,3 @@ class Connectedness:
                 "contemporaneous correlation alone and shows no lead. For leads, use a VARMA mean."
             )
         return Summary("Connectedness, from column → to row", table, facts, notes)
-
-    def __repr__(self) -> str:
-        return repr(self._summary())
-
-    def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()

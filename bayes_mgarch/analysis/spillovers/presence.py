@@ -23,6 +23,7 @@ _MOST_DIRECTIONS = 30
 _UNSURE = 0.15
 # No model gains more than this in log evidence by dropping one direction.
 _GAIN = 7.5
+# The error of a probability is its spread over this many perturbations of the Bayes factors.
 _PERTURBATIONS = 400
 
 
@@ -38,12 +39,12 @@ def _rival(problem: Problem) -> Problem | None:
     own, layout = {p.name for p in bekk.parameters(sizes)}, layout_of(spec)
     shared = {name: x for name, x in problem.layout.split(problem.held).items() if name not in own}
     priors = {name: x for name, x in problem.priors.items() if name.partition("[")[0] in shared}
-    held = layout.join(layout.split(layout.structural) | shared)
-    return replace(problem, spec=spec, fixed=held, priors=priors)
+    fixed = layout.join(layout.split(layout.structural) | shared)
+    return replace(problem, spec=spec, fixed=fixed, priors=priors)
 
 
 def _on_rival(rival: Problem, weight: float | None) -> str:
-    """What a reader must know of it, given BEKK's weight if the two could be weighed."""
+    """A note on the rival model, with BEKK's weight if the two could be weighed."""
     why = "BEKK's terms drive the covariances too, so one may be needed for their sake alone."
     if weight is None:
         return f"{why} Check a finding against {rival.spec.volatility}."
@@ -71,6 +72,8 @@ def averaged(log_evidence: np.ndarray, log_factors: np.ndarray) -> tuple[np.ndar
 
 @dataclass(frozen=True)
 class Presence:
+    """The probabilities of a posterior's spillovers, from its evidence."""
+
     evidence: Evidence
 
     @cached_property
@@ -86,7 +89,8 @@ class Presence:
             return None
 
     def _factors(self, model: Evidence, behind: float) -> np.ndarray:
-        """(direction, 2): each log Bayes factor and its error; even odds if it cannot matter."""
+        """Each direction's log Bayes factor and its error (direction, 2). A model that is too far
+        `behind` in log evidence to matter gets even odds."""
         masks, problem = channels(model.problem), model.problem
         if behind < _GAIN * len(self._directions):
             return np.array([model.against_zero(masks[i, j]) for i, j in self._directions])
@@ -113,7 +117,7 @@ class Presence:
 
     @cached_property
     def table(self) -> tuple[np.ndarray, list[str]]:
-        """(source, target): the probability of any spillover; and the notes that go with it."""
+        """The probability of any spillover (source, target), and the notes that go with it."""
         k = self.evidence.problem.k
         present = np.full((k, k), np.nan)
         if len(self._directions) > _MOST_DIRECTIONS:

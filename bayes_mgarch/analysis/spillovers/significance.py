@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.analysis.spillovers import restricted
 from bayes_mgarch.analysis.spillovers.calibration import Null, bootstrap_pvalue
 from bayes_mgarch.analysis.spillovers.effects import channels
-from bayes_mgarch.analysis.spillovers.statistic import Tester, is_ratio
+from bayes_mgarch.analysis.spillovers.statistic import Tester, is_ratio, with_fat_tails
 from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.statistics.result import TestResult, chi_squared
 from bayes_mgarch.support.checks import positions
@@ -50,7 +49,7 @@ class SpilloverTests:
         channels(engine.problem)  # which refuses a model without spillovers
         theta, self.series = engine.theta, engine.problem.data.series
         distances = np.abs((theta - theta.mean(axis=0)) / engine.problem.units.scale).sum(axis=1)
-        problem, start = restricted.with_fat_tails(engine.problem, theta[distances.argmin()])
+        problem, start = with_fat_tails(engine.problem, theta[distances.argmin()])
         self.tester = Tester(problem.without_priors(), start)
 
     def tested(self, source: Any, target: Any) -> tuple[np.ndarray, str]:

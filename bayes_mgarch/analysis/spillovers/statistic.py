@@ -6,14 +6,71 @@ from typing import Any
 
 import numpy as np
 
-from bayes_mgarch.analysis.spillovers import restricted
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.parameters.layout import layout_of
 from bayes_mgarch.inference.mle.bhhh import OptimizeResult, maximise
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.search import Search
+from bayes_mgarch.parts.innovations import StudentT
 from bayes_mgarch.support.errors import UndefinedError
 
-_OPTIONS: dict[str, Any] = {"verify": False, "tolerance": 1e-4}
+# A statistic needs each maximum to a small part of a standard error, and no check of its curvature.
+SEARCH_OPTIONS: dict[str, Any] = {"verify": False, "tolerance": 1e-4}
+# How far from zero, in standardised units, the entries may stay: first loosely, then tightly.
+_SLACK = (1e-2, 1e-4)
+# A search starts this far inside the bounds, where it can move in every direction.
+_START_MARGIN = 1e-4
+# A weight counts as negative if it is significantly so at the 5% level.
+_CRITICAL_VALUE = 1.96
+
+
+class _Pinned(Objective):
+    """The likelihood, less a penalty on the entries. Fixing them would not do: an entry of a
+    semidefinite matrix cannot be fixed at zero and leave the others room to move."""
+
+    is_bare = False
+
+    def __init__(self, problem: Problem, entries: np.ndarray) -> None:
+        super().__init__(problem)
+        self.entries, self.slack = entries, _SLACK[0]
+
+    def _distance(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        theta, jacobian = (x[self.entries] for x in self.linearised(v))
+        unit = self.slack * self.problem.units.scale[self.entries]
+        return theta / unit, jacobian / unit[:, None]
+
+    def __call__(self, v: np.ndarray) -> tuple[float, np.ndarray]:
+        (value, gradient), (distance, slopes) = super().__call__(v), self._distance(v)
+        return value - distance @ distance / 2, gradient - distance @ slopes
+
+    def outer_product(self, v: np.ndarray) -> np.ndarray:
+        slopes = self._distance(v)[1]
+        return super().outer_product(v) + slopes.T @ slopes
+
+
+def with_fat_tails(problem: Problem, theta: np.ndarray) -> tuple[Problem, np.ndarray]:
+    """The problem and theta with t innovations in place of normal ones. Under the normal, a test on
+    fat-tailed returns rejects about twice as often as it should."""
+    if not problem.spec.dist.has_light_tails:
+        return problem, theta
+    spec = replace(problem.spec, dist=StudentT())
+    held, theta = (layout_of(spec).join(problem.layout.split(x)) for x in (problem.held, theta))
+    wider = replace(problem, spec=spec, fixed=held)
+    return wider, np.where(np.isnan(theta), wider.start(wider.guess), theta)
+
+
+def _restricted(
+    problem: Problem, entries: np.ndarray, start: np.ndarray
+) -> tuple[np.ndarray, OptimizeResult]:
+    """Theta of the highest likelihood with these entries (a mask) at zero, from one near it."""
+    objective, v = (
+        _Pinned(problem, entries & problem.free),
+        problem.coordinates(start, _START_MARGIN),
+    )
+    for objective.slack in _SLACK:
+        optimum = maximise(objective, v, **SEARCH_OPTIONS)
+        v = optimum.v
+    return problem.theta(v) * ~entries, optimum
 
 
 @dataclass(frozen=True)
@@ -62,7 +119,7 @@ def score_statistic(problem: Problem, theta: np.ndarray, tested: np.ndarray) -> 
     # One Newton step from the null, free of the constraints.
     step = covariance @ total
     is_square = (problem.layout.powers[tested] == -2).any(axis=1)
-    is_negative = is_square & (step < -1.96 * np.sqrt(covariance.diagonal()))
+    is_negative = is_square & (step < -_CRITICAL_VALUE * np.sqrt(covariance.diagonal()))
     return float(total @ step), bool(is_negative.any())
 
 
@@ -75,15 +132,17 @@ class Tester:
 
     @cached_property
     def _search(self) -> Search:
-        return Search(options=_OPTIONS)
+        return Search(options=SEARCH_OPTIONS)
 
-    def _climbed(self, problem: Problem, theta: np.ndarray) -> OptimizeResult:
-        return maximise(Objective(problem), problem.coordinates(theta, 1e-4), **_OPTIONS)
+    def _maximum_near(self, problem: Problem, theta: np.ndarray) -> OptimizeResult:
+        return maximise(
+            Objective(problem), problem.coordinates(theta, _START_MARGIN), **SEARCH_OPTIONS
+        )
 
     def _highest(self, problem: Problem, start: np.ndarray) -> OptimizeResult:
-        """The search of `fit_mle`, and one more climb."""
-        tops = self._search.best(problem), self._climbed(problem, start)
-        return max(tops, key=lambda top: top.value)
+        """The search of `fit_mle`, and one more run from `start`."""
+        maxima = self._search.best(problem), self._maximum_near(problem, start)
+        return max(maxima, key=lambda optimum: optimum.value)
 
     @cached_property
     def _full(self) -> OptimizeResult:
@@ -95,15 +154,15 @@ class Tester:
         if not without.free.any():
             gain = full.value - problem.likelihood.rows(without.held).sum()
             return Statistic(2 * gain, without.held, True)
-        top = self._highest(without, problem.theta(full.v))
-        null = without.theta(top.v)
-        highest = max(full.value, self._climbed(problem, null).value)
-        return Statistic(2 * (highest - top.value), null, top.converged or top.gain < 1)
+        optimum = self._highest(without, problem.theta(full.v))
+        null = without.theta(optimum.v)
+        highest = max(full.value, self._maximum_near(problem, null).value)
+        return Statistic(2 * (highest - optimum.value), null, optimum.converged or optimum.gain < 1)
 
     def statistic(self, tested: np.ndarray) -> Statistic:
-        """For the null that these entries (a mask) are zero."""
+        """The statistic for the null that these entries (a mask) are zero."""
         if is_ratio(self.problem, tested):
             return self._ratio(tested)
-        null, top = restricted.without(self.problem, tested, self.start)
+        null, optimum = _restricted(self.problem, tested, self.start)
         value, is_negative = score_statistic(self.problem, null, tested)
-        return Statistic(value, null, top.converged or top.gain < 1, is_negative)
+        return Statistic(value, null, optimum.converged or optimum.gain < 1, is_negative)

@@ -22,12 +22,12 @@ from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.support.errors import warn
 from bayes_mgarch.support.notes import Note, warnings_among
-from bayes_mgarch.support.summary import Summary
+from bayes_mgarch.support.summary import Printed, Summary
 from bayes_mgarch.support.wording import listed, quoted
 from bayes_mgarch.support.workers import check_workers, spread
 
 
-class Fits(Mapping[str, PointFit | Posterior]):
+class Fits(Printed, Mapping[str, PointFit | Posterior]):
     """The fits by series. Made by `fit_many`.
 
     Attributes
@@ -81,12 +81,6 @@ class Fits(Mapping[str, PointFit | Posterior]):
         table, spec = self.table, next(iter(self.values()))._problem.spec
         notes = [f"{name}: {note}" for name, note in table["note"].items() if note]
         return Summary(f"Separate fits of {spec}", table.drop(columns="note"), notes=notes)
-
-    def __repr__(self) -> str:
-        return repr(self._summary())
-
-    def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()
 
 
 def _columns(y: Any) -> dict[str, Any]:

@@ -23,7 +23,6 @@ from bayes_mgarch.analysis.risk import effectiveness, hedging, in_sample
 from bayes_mgarch.analysis.spillovers import response_tables
 from bayes_mgarch.analysis.spillovers import table as spillover_table
 from bayes_mgarch.analysis.spillovers.connectedness import Connectedness
-from bayes_mgarch.analysis.spillovers.directions import directions
 from bayes_mgarch.analysis.spillovers.presence import Presence
 from bayes_mgarch.api.fits.forecast import Forecast, forecast_of
 from bayes_mgarch.api.fits.positions import Positions
@@ -42,7 +41,7 @@ from bayes_mgarch.inference.two_step.estimate import Result
 from bayes_mgarch.statistics.result import TestResult
 from bayes_mgarch.support.checks import check_cores, check_count, check_seed
 from bayes_mgarch.support.errors import UndefinedError
-from bayes_mgarch.support.summary import Summary
+from bayes_mgarch.support.summary import Printed, Summary
 from bayes_mgarch.support.writing import PathLike
 
 if TYPE_CHECKING:
@@ -52,7 +51,7 @@ type ModelFactory = Callable[[Problem], Model]
 """A Model makes fits, so it lies above them and hands them this way back to itself."""
 
 
-class Fit(Positions):
+class Fit(Positions, Printed):
     """A model on its data, with one value of each parameter or with draws of them.
 
     From a posterior, a series through time is a mean over the draws, and what the parameters imply
@@ -92,7 +91,7 @@ class Fit(Positions):
 
     @property
     def _directions(self) -> dict[str, str]:
-        return directions(self._problem)
+        return labels.directions(self._problem)
 
     @property
     def _presence(self) -> Presence | None:
@@ -102,11 +101,8 @@ class Fit(Positions):
     def _applied(self, rule: hedging.Rule, prob: float, draws: int) -> xr.Dataset:
         return in_sample.positions(self._engine.thinned(draws), rule, prob)
 
-    def __repr__(self) -> str:
-        return repr(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+    def _summary(self) -> Summary:
+        return self.summary()
 
     # The model and its data.
 
@@ -229,8 +225,8 @@ class Fit(Positions):
         Returns
         -------
         Dataset
-            `mean`, `lower` and `upper`. The three coincide for a point fit. They are of all of a
-            `Posterior`'s draws, and of at most 200 of a `PanelPosterior`'s.
+            `mean`, `lower` and `upper`. The three coincide for a point fit. They come from all of
+            a `Posterior`'s draws, but from at most 200 of a `PanelPosterior`'s.
 
         Examples
         --------
@@ -312,9 +308,9 @@ class Fit(Positions):
         Returns
         -------
         DataFrame
-            By `asset`, `hedges` and `sample`: "in sample", and "out of sample" for rows that were
-            appended. `effectiveness` is 1 - var(hedged) / var(unhedged), and `constant_ratio` is
-            the same for a ratio that least squares fixes on the estimation sample.
+            By `asset`, `hedges` and `sample`: "in sample", and "out of sample" for appended
+            observations. `effectiveness` is 1 - var(hedged) / var(unhedged), and `constant_ratio`
+            is the same for a ratio that least squares fixes on the estimation sample.
 
         Examples
         --------
@@ -348,18 +344,17 @@ class Fit(Positions):
             The values of any regressors, one row a step. Their dates, if they have any, label the
             forecast.
         paths
-            How many are simulated for what has no closed form: 40,000 unless the model is large.
+            The number of paths for what has no closed form: 40,000 unless the model is large.
         seed
             The same one gives the same paths.
         innovations
-            "historical" draws whole rows of past standardised residuals in place of the "fitted"
+            "historical" draws the standardised residuals of past dates in place of the "fitted"
             distribution (filtered historical simulation). It changes paths, ranges of returns and
-            risk figures, and uses at most 100 draws of a posterior.
+            risk measures. It uses dates without a gap, and at most 100 draws of a posterior.
 
         Returns
         -------
         Forecast
-            From a `PanelFit` or a `PanelPosterior`, a `PanelForecast`.
 
         Examples
         --------
@@ -391,9 +386,9 @@ class Fit(Positions):
         given
             Returns by name, in the data's units, such as `{"USD": -3.0}`.
         horizon
-            The number of rows to forecast after the scenario's own.
+            The number of steps to forecast after the scenario's own.
         exog, variance_exog
-            The values of any regressors, for the scenario's row and for each step after it.
+            The values of any regressors, for the scenario's own step and for each step after it.
         paths, seed
             As for `forecast`.
 
@@ -430,10 +425,10 @@ class Fit(Positions):
         Parameters
         ----------
         n
-            The number of rows.
+            The number of returns.
         burn
-            So many steps are run first and dropped, with regressors at their means, so that the
-            path forgets the sample.
+            The number of steps that are run first and dropped, with regressors at their means, so
+            that the path forgets the sample.
         exog, variance_exog
             The values of any regressors, one row a step.
         seed
@@ -460,10 +455,10 @@ class Fit(Positions):
         Parameters
         ----------
         new_rows
-            Returns. Rows that the fit has already are passed over, with a `DataWarning` if a value
-            in them has changed. They may have gaps if the fit's own data have any.
+            Returns. Dates that the fit has already are passed over, with a `DataWarning` if a value
+            has changed there. They may have gaps if the fit's own data have any.
         exog, variance_exog
-            The values of any regressors in those rows.
+            The values of any regressors on those dates.
 
         Returns
         -------
@@ -610,7 +605,7 @@ class Fit(Positions):
         Parameters
         ----------
         lags
-            How many.
+            The number of lags.
 
         Returns
         -------
@@ -643,7 +638,7 @@ class Fit(Positions):
         Returns
         -------
         Summary
-            One row a figure.
+            Its `table` has a row for each result.
 
         Examples
         --------
@@ -665,7 +660,7 @@ class Fit(Positions):
         Parameters
         ----------
         lags
-            How many lags each test takes.
+            The number of lags in each test.
 
         Returns
         -------
@@ -759,19 +754,20 @@ class Fit(Positions):
         ----------
         shock
             In standard deviations, such as `{"USD": -3}`. Without it, the shock is the one that
-            did strike in row `at`. One that is smaller than usual lowers the expected variance.
+            did strike at `at`. One that is smaller than usual lowers the expected variance.
         horizon
-            The number of later rows.
+            The number of later steps.
         at
-            The label of the row in which the shock strikes. By default, just after the data.
+            The date on which the shock strikes. By default it strikes just after the data.
         prob
             The probability of a posterior's interval.
         seed
-            For responses that are simulated.
+            The seed of any responses that are simulated.
         others
-            What the series that `shock` leaves out do. With "average", the named residuals are so
-            many of their own standard deviations, and the rest follow as the model expects (Koop,
-            Pesaran and Potter 1996). With "zero", the residuals are H^½ z, with z = 0 for the rest
+            What the series that `shock` leaves out do. With "average", each named residual is
+            `shock` times its own standard deviation, and the rest follow as the model expects
+            (Koop, Pesaran and Potter 1996).
+            With "zero", the residuals are H^½ z, with z = 0 for the rest
             (Hafner and Herwartz 2006): that is calmer than usual, so their variances may fall.
 
         Returns
@@ -877,7 +873,7 @@ class Fit(Positions):
             The samples of a parametric bootstrap, or 0 for the χ² p-value. By default 12 to 96 are
             drawn, more as the p-value nears 0.05; and none if χ²'s is above 0.2 already.
         seed
-            Of the bootstrap.
+            The seed of the bootstrap.
         cores
             Processes for the bootstrap. By default all, once there is enough work to pay for them.
 

@@ -24,7 +24,7 @@ from bayes_mgarch.parts.volatility.base import Covariance
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.checks import check_seed
 from bayes_mgarch.support.errors import UndefinedError
-from bayes_mgarch.support.summary import Summary
+from bayes_mgarch.support.summary import Printed, Summary
 from bayes_mgarch.support.wording import plain_label
 
 # A printed forecast shows these steps and its last: a day, a week and a month of daily data.
@@ -38,7 +38,7 @@ def _as_correlations(packed: np.ndarray) -> np.ndarray:
     return Covariance(core=packed.mT).correlations().mT
 
 
-class Forecast(Positions):
+class Forecast(Positions, Printed):
     """Results for steps 1 to `horizon`. From a posterior, they are mixed over the draws.
 
     Made by a fit's `forecast`. Each result is computed when it is first asked for.
@@ -163,14 +163,14 @@ class Forecast(Positions):
         prob
             The probability of a posterior's interval.
         mc_error
-            Whether to add a last column `mc_error`: each figure's standard error over seeds, which
+            Whether to add a last column `mc_error`: each result's standard error over seeds, which
             is 0 where a step is exact.
 
         Returns
         -------
         DataFrame
-            By horizon, or by series and horizon. A positive figure is a loss, in the data's units.
-            From a posterior, `lower` and `upper` bound the figure at the true parameters. Its
+            By horizon, or by series and horizon. A positive value is a loss, in the data's units.
+            From a posterior, `lower` and `upper` bound its value at the true parameters. Its
             `attrs["largest_mc_error"]` bounds the standard errors that simulation brings.
 
         Examples
@@ -221,7 +221,7 @@ class Forecast(Positions):
     ) -> pd.DataFrame:
         """Each series' part of a portfolio's value at risk, expected shortfall and volatility.
 
-        The parts are Euler's, w_i ∂risk/∂w_i, and sum to the portfolio's figure (Tasche 2008). A
+        The parts are Euler's, w_i ∂risk/∂w_i, and sum to the portfolio's risk (Tasche 2008). A
         negative one is that of a series that hedges the rest.
 
         Parameters
@@ -345,12 +345,6 @@ class Forecast(Positions):
         except UndefinedError as error:
             notes.append(str(error))
         return Summary("Forecast, by steps ahead", table.rename_axis(None), self._facts(), notes)
-
-    def __repr__(self) -> str:
-        return repr(self._summary())
-
-    def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()
 
     @cached_property
     def _dates(self) -> pd.Index | None:

@@ -1,5 +1,6 @@
 """Draws as the groups that ArviZ takes: of a posterior, and of a prior."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 from bayes_mgarch.analysis import labels
 from bayes_mgarch.analysis.diagnostics.sensitivity import log_priors
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.panel.options import joint
 from bayes_mgarch.core.parameters.inverse import has_hidden_points
 from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.core.simulation.ensemble import Ensemble
@@ -72,7 +74,7 @@ def posterior_tree(engine: Engine, draws: Draws) -> xr.DataTree:
 
 def prior_tree(problem: Problem, draws: int, seed: int | None, predictive: bool) -> xr.DataTree:
     """The work of `Model.sample_prior`."""
-    rng = np.random.default_rng(check_seed(seed))
+    problem, rng = replace(joint(problem)), np.random.default_rng(check_seed(seed))
     points = defined_points(problem, check_count("draws", draws, 10**6), rng)
     engine = Ensemble.of(problem, theta_at(problem, points)[None])
     groups = {"prior": engine.dataset()}

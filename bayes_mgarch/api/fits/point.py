@@ -16,7 +16,6 @@ from bayes_mgarch.inference.mle.criteria import criteria
 from bayes_mgarch.inference.mle.estimate import Estimate
 from bayes_mgarch.inference.two_step.estimate import Result
 from bayes_mgarch.inference.two_step.refit import two_step_estimator
-from bayes_mgarch.inference.two_step.target import target_influences
 from bayes_mgarch.parts.volatility.ccc import CORR
 from bayes_mgarch.statistics.result import TestResult, chi_squared
 from bayes_mgarch.support.checks import check_cores, check_count, check_prob, check_seed
@@ -114,13 +113,13 @@ class PointFit(Fit):
         prob
             The probability that an interval holds the truth.
         method
-            "wald" is the estimate plus and minus so many standard errors, and NaN where there is
-            none. "bootstrap" fits the model again to samples drawn from it, each from the estimate.
+            "wald" takes the estimate as normal, and gives NaN where there is no standard error.
+            "bootstrap" fits the model again to samples drawn from it, each from the estimate.
             It holds on a bound too, and stays within each entry's own bounds.
         replications
             The number of bootstrap samples.
         seed
-            Of the samples. It gives the same intervals on any number of cores.
+            The seed of the samples. It gives the same intervals on any number of cores.
         cores
             Processes for the bootstrap. By default all, once there is enough work to pay for them.
 
@@ -314,32 +313,18 @@ class PanelFit(PointFit):
         pairs = np.triu_indices(self._problem.k, 1)
         of_corr = np.empty(0) if result.target_std_err is None else result.target_std_err[pairs]
         flags = engine.with_corr(result.table["note"].to_numpy(object), np.full(len(of_corr), ""))
-        std_err = engine.with_corr(result.table["std_err"].to_numpy(), of_corr)
         return Estimate(
             result.theta,
             result.method,
             result.cov,
-            std_err,
-            None if result.influence is None else self._covariance(result.influence, std_err),
+            engine.with_corr(result.table["std_err"].to_numpy(), of_corr),
+            result.covariance,
             flags.tolist(),
             result.converged,
             notes=result.notes,
             composite=result.composite,
             shrink=result.shrink,
         )
-
-    def _covariance(self, influence: np.ndarray, std_err: np.ndarray) -> np.ndarray:
-        """The covariance of the estimates, from each observation's influence on theta."""
-        engine, (count, rows) = self._engine, influence.shape
-        if self._problem.target is None:
-            x = np.nan_to_num(engine.x(0)[:rows])
-            influence = np.r_[influence, target_influences(x, engine.target(0), engine.shared[0])]
-        matrix = influence @ influence.T
-        if (correction := self._result.correction) is not None:
-            correction.add_to(self._problem.free, np.zeros(count), matrix)
-        order = engine.with_corr(np.arange(count), np.arange(count, len(matrix)))
-        scale = std_err / np.sqrt(matrix.diagonal()[order] + 1e-300)
-        return matrix[np.ix_(order, order)] * np.outer(scale, scale)
 
     @property
     def priors(self) -> pd.DataFrame:

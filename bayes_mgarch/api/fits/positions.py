@@ -48,7 +48,7 @@ class Positions(ABC):
         -------
         Dataset
             `mean`, `lower` and `upper`: (time, series) from a fit, and (horizon, series) from a
-            forecast. Each is of that row's or that step's covariance (Kroner and Sultan 1993).
+            forecast. Each comes from that date's covariance (Kroner and Sultan 1993).
 
         Examples
         --------

@@ -86,7 +86,7 @@ class Posterior(Fit):
 
     @property
     def draws(self) -> pd.DataFrame:
-        """The estimated scalars, one row a draw. Past 44 series, see `corr_draws` for `corr`."""
+        """The estimated scalars, one row a draw. Past 44 series, `corr` is in `corr_draws`."""
         (labels, values), lead = self._engine.free_parameters(), self._engine.lead
         return pd.DataFrame(
             values, pd.MultiIndex.from_product(lead.values(), names=list(lead)), labels
@@ -249,7 +249,7 @@ class Posterior(Fit):
         seed : int, optional
             The same seed gives the same replicates.
         conditional : bool
-            Draw each row given the observed rows before it, as `az.loo_pit` needs. If False, a
+            Draw each return given the observed ones before it, as `az.loo_pit` needs. If False, a
             replicate is a path of its own, from the presample of the data.
 
         Returns

@@ -12,10 +12,10 @@ from bayes_mgarch.api.fits.forecast import Forecast, forecast_of
 from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.core.simulation.paths import Future
 from bayes_mgarch.support.errors import UndefinedError
-from bayes_mgarch.support.summary import Summary
+from bayes_mgarch.support.summary import Printed, Summary
 
 
-class Scenario:
+class Scenario(Printed):
     """The next returns given some of them, and the forecast after that. Made by a fit's `scenario`.
 
     The parameters stay as they were estimated: a scenario is a supposition, and not data.
@@ -91,9 +91,3 @@ class Scenario:
         known = ", ".join(f"{problem.data.series[i]} {given.y[i]:+g}" for i in given.known)
         facts = {"Model": str(problem.spec), "Given": f"next returns of {known}", "Ranges": "90%"}
         return Summary("Scenario", table, facts, notes)
-
-    def __repr__(self) -> str:
-        return repr(self._summary())
-
-    def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()

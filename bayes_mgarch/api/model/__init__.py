@@ -16,7 +16,7 @@ from bayes_mgarch.data.validation import observe
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
 from bayes_mgarch.parts.volatility.base import Volatility
-from bayes_mgarch.support.summary import Summary
+from bayes_mgarch.support.summary import Printed, Summary
 from bayes_mgarch.support.wording import listed
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from bayes_mgarch.core.likelihood.problem import Problem
 
 
-class Model:
+class Model(Printed):
     """mean × volatility × innovation, on returns in any units.
 
     Parameters
@@ -42,17 +42,17 @@ class Model:
     dist
         The innovation, by default `Normal()`.
     exog, variance_exog
-        Regressors of the mean and of the variance. Row t enters the equations of row t, so lag them
-        yourself. pandas objects are aligned by their index.
+        Regressors of the mean and of the variance. The value at time t enters the equations of
+        time t, so lag them yourself. pandas objects are aligned by their index.
     presample
-        "sample", "first", "backcast", "intercept", or the first row's covariance.
+        "sample", "first", "backcast", "intercept", or the covariance of the first observation.
     priors
         "flat", or priors by the name of a parameter, by the label of an entry, or for
         "persistence": each a `Prior`, or a distribution of PyMC or PreliZ.
     fixed
         Values at which parameters are held, by name. NaN leaves an entry free.
     missing
-        Rows with gaps are refused, unless this is "drop" or, for the two-step methods, "keep".
+        Missing returns are refused, unless this is "drop" or, for the two-step methods, "keep".
 
     Examples
     --------
@@ -95,76 +95,27 @@ class Model:
         return model
 
     def _own[F: Fit](self, fit: F) -> F:
+        """A new fit, which is given the way back to its `model`."""
         return fit._made_by(self._from_problem)
 
     @property
     def mean(self) -> Mean:
-        """The part that gives the conditional mean.
-
-        Returns
-        -------
-        Zero, Constant or VARMA
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
-        >>> bm.Model(y).mean
-        Constant()
-        """
+        """The part that gives the conditional mean: `Zero`, `Constant` or `VARMA`."""
         return self._problem.spec.mean
 
     @property
     def volatility(self) -> Volatility:
-        """The part that gives the conditional variance, or covariance.
-
-        Returns
-        -------
-        Volatility
-            Such as `GARCH`, `DCC` or `BEKK`.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
-        >>> bm.Model(y).volatility
-        GARCH(arch=1, garch=1)
-        """
+        """The part that gives the conditional variance or covariance, such as `GARCH` or `DCC`."""
         return self._problem.spec.volatility
 
     @property
     def dist(self) -> Innovation:
-        """The distribution of the innovation.
-
-        Returns
-        -------
-        Normal, StudentT, SkewT, GED or Copula
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
-        >>> bm.Model(y).dist
-        Normal()
-        """
+        """The distribution of the innovation."""
         return self._problem.spec.dist
 
     @property
     def priors(self) -> pd.DataFrame:
-        """Each free parameter's prior.
-
-        Returns
-        -------
-        DataFrame
-            By parameter: the prior, and whether it is on standardised or on the data's units.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()["JPY"])[-500:]
-        >>> bm.Model(y).priors.index.tolist()
-        ['mu', 'omega', 'alpha', 'beta']
-        """
+        """Each free parameter's prior, and whether it is on standardised or on the data's units."""
         from bayes_mgarch.core.likelihood.prior_table import prior_table
 
         return prior_table(self._problem)
@@ -187,12 +138,12 @@ class Model:
         optimizer
             "auto" takes BHHH steps and finishes with Newton's; "bhhh" keeps to BHHH.
         max_iterations
-            Of each climb. From the default up, one along the edge of invertibility may take five
-            times as many.
+            The limit for each run of the optimiser. From the default up, a run along the edge of
+            invertibility may take five times as many.
         restarts
-            Searches from random starts, beside those that the model's form suggests.
+            The number of searches from random starts, beside those that the model's form suggests.
         seed
-            Of those random starts.
+            The seed of those random starts.
 
         Returns
         -------
@@ -211,9 +162,8 @@ class Model:
         """
         from bayes_mgarch.api.model import joint
 
-        return self._own(
-            joint.point_fit(self._problem, "mle", cov, optimizer, max_iterations, restarts, seed)
-        )
+        options = cov, optimizer, max_iterations, restarts, seed
+        return self._own(joint.point_fit(self._problem, "mle", *options))
 
     def fit_map(
         self,
@@ -244,9 +194,8 @@ class Model:
         """
         from bayes_mgarch.api.model import joint
 
-        return self._own(
-            joint.point_fit(self._problem, "map", cov, optimizer, max_iterations, restarts, seed)
-        )
+        options = cov, optimizer, max_iterations, restarts, seed
+        return self._own(joint.point_fit(self._problem, "map", *options))
 
     def fit_two_step(
         self,
@@ -264,15 +213,15 @@ class Model:
             Fit step two by a sum of bivariate likelihoods, in place of the full one.
         shrink
             Shrink the eigenvalues of the target `corr`. Both are on by default past 200 series, or
-            100 million rows × pairs; with gaps or a copula, past 25 series.
+            100 million observations × pairs; with gaps or a copula, past 25 series.
         cores, client
-            With either option, gaps or a copula, margins are spread over so many processes (by
-            default all, once the job proves long enough), or over a Dask client's cluster.
+            With either option, gaps or a copula, the margins are fitted in `cores` processes (by
+            default all, once the job proves long enough), or on the cluster of a Dask `client`.
 
         Returns
         -------
-        PointFit or PanelFit
-            The second with gaps or a copula, and with either option past 30 series.
+        PointFit
+            It is a `PanelFit` with gaps or a copula, and with either option past 30 series.
 
         References
         ----------
@@ -300,8 +249,8 @@ class Model:
 
         Returns
         -------
-        PointFit or PanelFit
-            It has no standard errors. The second is for a model with no joint likelihood.
+        PointFit
+            It has no standard errors. It is a `PanelFit` if the model has no joint likelihood.
 
         Examples
         --------
@@ -339,20 +288,21 @@ class Model:
         Parameters
         ----------
         draws, chains, tune
-            The draws kept of each chain, their number, and each one's steps of warm-up.
+            The number of draws kept from each chain, of chains, and of warm-up steps in each.
         seed
             The same one gives the same draws on any number of `cores`.
         thin
             Keep every `thin`-th draw. By default, chains that fail the R-hat or ESS check are
             extended and thinned.
         target_accept
-            Left open, it suits the model, and rises if a step diverges.
+            The acceptance rate that the step size is tuned for. By default it suits the model, and
+            rises if a step diverges.
         max_depth
-            Of NUTS's trees.
+            The greatest depth of a NUTS tree.
         cores
-            By default all.
+            The number of chains that run at once. By default all cores are used.
         progress
-            By default on in a terminal or a notebook.
+            Whether to show a progress bar. By default it is shown in a terminal or a notebook.
 
         Returns
         -------
@@ -403,8 +353,8 @@ class Model:
 
         Returns
         -------
-        Posterior or PanelPosterior
-            The second with gaps, a copula, or more than 30 series.
+        Posterior
+            It is a `PanelPosterior` with gaps, a copula, or more than 30 series.
 
         Examples
         --------
@@ -427,11 +377,11 @@ class Model:
         Parameters
         ----------
         draws : int
-            How many.
+            The number of draws.
         seed : int, optional
             The same seed gives the same draws.
         predictive : bool
-            Whether to simulate the data sets. They have the rows, the regressors and the
+            Whether to simulate the data sets. They have the length, the regressors and the
             presample of the observed one.
 
         Returns
@@ -447,9 +397,9 @@ class Model:
         >>> bm.Model(y).sample_prior(50, seed=1).prior_predictive["y"].shape
         (1, 50, 200, 1)
         """
-        from bayes_mgarch.api.model import joint
+        from bayes_mgarch.api.fits.inference_data import prior_tree
 
-        return joint.prior(self._problem, draws, seed, predictive)
+        return prior_tree(self._problem, draws, seed, predictive)
 
     def posterior_from(self, draws: Any) -> Posterior:
         """A `Posterior` from draws that another sampler made, under priors of any form.
@@ -508,7 +458,7 @@ class Model:
         return pymc_model.build(joint.with_proper_posterior(self._problem), whitened)
 
     def log_likelihood(self, params: Mapping[str, Any]) -> Any:
-        """The log likelihood of each row as a PyTensor vector, at tensors given by name.
+        """The log likelihood of each observation as a PyTensor vector, at tensors given by name.
 
         For use in a `pm.Potential` of your own model. It is -inf where a covariance is not positive
         definite; any other constraint is for your priors to impose.
@@ -539,13 +489,7 @@ class Model:
 
         spec, data = self._problem.spec, self._problem.data
         facts = {
-            "Data": f"{len(data)} rows of {listed(data.series, 12)}",
+            "Data": f"{len(data)} observations of {listed(data.series, 12)}",
             "Presample": spec.rule,
         }
         return Summary(str(spec), self.priors, facts, [*spec.equations(), ON_PRIORS])
-
-    def __repr__(self) -> str:
-        return repr(self._summary())
-
-    def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()

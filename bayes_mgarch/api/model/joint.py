@@ -6,10 +6,7 @@ Each fit gets a copy of the problem, so that it holds none of the search's worki
 from dataclasses import replace
 from typing import Any
 
-import xarray as xr
-
 from bayes_mgarch.analysis.diagnostics.fit_warnings import reviewed, reviewed_draws
-from bayes_mgarch.api.fits.inference_data import prior_tree
 from bayes_mgarch.api.fits.point import PointFit, without_errors
 from bayes_mgarch.api.fits.posterior import Posterior
 from bayes_mgarch.core.likelihood.problem import Problem
@@ -39,6 +36,7 @@ def point_fit(
     restarts: int,
     seed: int | None,
 ) -> PointFit:
+    """The work of `Model.fit_mle` and `fit_map`, for the `method` "mle" or "map"."""
     searched = joint(problem).without_priors() if method == "mle" else replace(joint(problem))
     max_iterations = check_count("max_iterations", max_iterations, 10**6)
     restarts = check_count("restarts", restarts, 10**4, least=0)
@@ -47,6 +45,7 @@ def point_fit(
 
 
 def at_given_values(problem: Problem, params: Any) -> PointFit:
+    """The work of `Model.fix`."""
     problem = replace(problem)
     theta = problem.completed(problem.layout.read(params, problem.data.coords, "fix"))
     problem.check_defined(theta)
@@ -57,6 +56,7 @@ def at_given_values(problem: Problem, params: Any) -> PointFit:
 def posterior(
     problem: Problem, settings: Settings, cores: int | None, progress: bool | None
 ) -> Posterior:
+    """The work of `Model.sample`."""
     problem, notes = nuts.with_proper_posterior(replace(joint(problem)))
     found = nuts.sample(problem, settings, cores, progress)
     found = reviewed_draws(problem, replace(found, notes=notes + found.notes))
@@ -64,16 +64,13 @@ def posterior(
 
 
 def from_draws(problem: Problem, draws: Any) -> Posterior:
+    """The work of `Model.posterior_from`."""
     problem = replace(joint(problem))
     return warned(Posterior(problem, reviewed_draws(problem, read_draws(problem, draws))))
 
 
-def prior(problem: Problem, draws: int, seed: int | None, predictive: bool) -> xr.DataTree:
-    return prior_tree(replace(joint(problem)), draws, seed, predictive)
-
-
 def with_proper_posterior(problem: Problem) -> Problem:
-    """For another sampler. It warns of each flat prior that had to give way."""
+    """The problem for another sampler. It warns of each flat prior that had to be replaced."""
     problem, notes = nuts.with_proper_posterior(replace(joint(problem)))
     for note in notes:
         warn(note)

@@ -1,7 +1,9 @@
-"""From a model to its two-step fit. A few complete series get an ordinary fit."""
+"""From a model to its two-step fit, and the choice of the engine that the fit runs on."""
 
 from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from bayes_mgarch.analysis.diagnostics.fit_warnings import reviewed
 from bayes_mgarch.api.fits.point import PanelFit, PointFit
@@ -15,6 +17,7 @@ from bayes_mgarch.inference.sampling.draws import Settings
 from bayes_mgarch.inference.two_step import cut_posterior
 from bayes_mgarch.inference.two_step.estimate import Result, estimate
 from bayes_mgarch.inference.two_step.refit import whole_theta
+from bayes_mgarch.inference.two_step.target import target_influences
 from bayes_mgarch.support.errors import warn
 from bayes_mgarch.support.workers import check_workers
 
@@ -23,8 +26,24 @@ from bayes_mgarch.support.workers import check_workers
 _FEW_SERIES = 30
 
 
-def _is_ordinary(problem: Problem) -> bool:
+def _takes_joint_engine(problem: Problem) -> bool:
     return not isinstance(problem, Panel) and problem.k <= _FEW_SERIES
+
+
+def _covariance(fit: PanelFit) -> np.ndarray:
+    """The covariance of the estimates, from each observation's influence on them."""
+    engine, result, influence = fit._engine, fit._result, fit._result.influence
+    assert influence is not None
+    count = len(influence)
+    if fit._problem.target is None:
+        x = np.nan_to_num(engine.x(0))
+        influence = np.r_[influence, target_influences(x, engine.target(0), engine.shared[0])]
+    matrix = influence @ influence.T
+    if result.correction is not None:
+        result.correction.add_to(fit._problem.free, np.zeros(count), matrix)
+    order = engine.with_corr(np.arange(count), np.arange(count, len(matrix)))
+    scale = fit._estimate.std_err / np.sqrt(matrix.diagonal()[order] + 1e-300)
+    return matrix[np.ix_(order, order)] * np.outer(scale, scale)
 
 
 def point_fit(
@@ -39,8 +58,9 @@ def point_fit(
         return warned(PointFit(problem, reviewed(problem, two_step(problem.without_priors()))))
     panel = as_panel(problem)
     result = estimate(panel, composite, shrink, cores, client)
-    fit = PanelFit(panel, result if problem.k <= _FEW_SERIES else replace(result, influence=None))
-    if not _is_ordinary(problem):
+    covariance = _covariance(PanelFit(panel, result)) if problem.k <= _FEW_SERIES else None
+    fit = PanelFit(panel, replace(result, influence=None, covariance=covariance))
+    if not _takes_joint_engine(problem):
         return warned(fit)
     found = replace(fit._estimate, theta=whole_theta(problem, panel, result)[0])
     return warned(PointFit(replace(problem), found))
@@ -62,7 +82,7 @@ def posterior(
     result = cut_posterior.sample(panel, settings, shrink, cores, client)
     for note in result.notes:
         warn(note)
-    if not _is_ordinary(problem):
+    if not _takes_joint_engine(problem):
         return PanelPosterior(panel, result)
     theta = whole_theta(problem, panel, result).reshape(*result.theta.shape[:2], -1)
     return CutPosterior(replace(problem), two_step_draws(theta, result))

@@ -35,7 +35,7 @@ def record(problem: Problem, theta: np.ndarray) -> dict[str, Any]:
 
 
 def instance(saved: dict[str, Any], given: Any) -> Custom:
-    """Of the caller's classes and instances, the one that the file names."""
+    """The one of the caller's classes and instances that the file names."""
     name, options = saved["class"], saved["options"]
     for each in given if isinstance(given, list | tuple) else [given]:
         if isinstance(each, Custom) and each.to_dict() == saved:

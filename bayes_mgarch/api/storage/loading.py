@@ -32,7 +32,7 @@ from bayes_mgarch.support.notes import restored
 
 
 def read_fit(path: Path, tree: xr.DataTree, custom: Any) -> tuple[Problem, Estimate | Draws]:
-    """What `save` was given. `custom` has the classes of the user's that the file names."""
+    """The problem and the result that were saved. `custom` holds the user's own classes."""
     if str(tree.attrs.get("format")) != FORMAT:
         raise ValueError(f"{path} is a NetCDF file, but not a fit that save() wrote.")
     with reading(path, tree, FORMAT_VERSION):
@@ -63,7 +63,7 @@ def _observations(tree: xr.DataTree, record: dict[str, Any], gaps: bool) -> Obse
     constant, rows = variables("constant_data"), record["estimation_rows"]
     exog, regressors = table(constant.get("exog"), "regressor")
     variance_exog, others = table(constant.get("variance_exog"), "variance_regressor")
-    require(isinstance(rows, int) and 0 < rows <= len(index), "the number of rows is wrong")
+    require(isinstance(rows, int) and 0 < rows <= len(index), "the number of observations is wrong")
     source = Source(**record["source"]) if "source" in record else None
     return Observations(y, exog, variance_exog, index, series, regressors, others, rows, source)
 
@@ -115,6 +115,7 @@ def read_problem[P: Problem](
 
 
 def _with_saved_defaults[P: Problem](problem: P, model: dict[str, Any]) -> P:
+    """The problem with the default priors that it was fitted under, where today's differ."""
     spec, data, priors = problem.spec, problem.data, problem.priors
     present = {(spec, c.parameter.name, c.parameter.series): c.prior for c in problem.choices}
     earlier = {}
@@ -139,6 +140,7 @@ def in_order(array: Any, coords: Mapping[str, Any], *lead: str) -> np.ndarray:
 
 
 def read_theta(group: Any, problem: Problem, *lead: str) -> np.ndarray:
+    """Theta (*lead, entry), from a group that holds the parameter arrays by name."""
     layout, shape = problem.layout, tuple(group.sizes[dim] for dim in lead)
     layout.check_names(group.data_vars, group.name)
     theta = np.empty((*shape, layout.size))

@@ -16,15 +16,24 @@ from bayes_mgarch.api.storage import custom_classes
 from bayes_mgarch.api.storage.loading import in_order, read_problem, read_theta
 from bayes_mgarch.api.storage.opening import reading, require
 from bayes_mgarch.api.storage.saving import write
+from bayes_mgarch.core.panel.engine import PanelEngine
 from bayes_mgarch.core.panel.problem import Panel, PanelSpecification
 from bayes_mgarch.inference.sampling.draws import Settings
 from bayes_mgarch.inference.two_step.estimate import Result
 from bayes_mgarch.support.notes import restored
 from bayes_mgarch.support.writing import PathLike
 
-FORMAT, FORMAT_VERSION = "bayes-mgarch panel fit", 1
+FORMAT = "bayes-mgarch panel fit"
+FORMAT_VERSION = 1
 _RECORDED = ("method", "composite", "shrink", "converged", "notes")
-_LEAD, _PAIR = ("chain", "draw"), ("series", "other")
+_LEAD = "chain", "draw"
+_PAIR = "series", "other"
+_SCALARS = "parameter", "other_parameter"
+
+
+def _labels(panel: Panel) -> list[str]:
+    """The labels of the estimated scalars, with those of `corr`."""
+    return PanelEngine.of(panel, panel.held, np.eye(panel.k)[None]).labels
 
 
 def save(panel: Panel, result: Result, path: PathLike) -> None:
@@ -41,6 +50,9 @@ def save(panel: Panel, result: Result, path: PathLike) -> None:
     if result.table is not None and len(result.table):
         columns = {name: ("parameter", x.to_numpy()) for name, x in result.table.items()}
         groups["table"] = xr.Dataset(columns, {"parameter": panel.labels[panel.free]})
+    if result.covariance is not None:
+        labels = dict.fromkeys(_SCALARS, _labels(panel))
+        groups["errors"] = xr.Dataset({"covariance": (_SCALARS, result.covariance)}, labels)
     record = {name: getattr(result, name) for name in _RECORDED}
     record["settings"] = result.settings and asdict(result.settings)
     custom = custom_classes.record(panel, result.theta)
@@ -70,7 +82,11 @@ def _result(tree: xr.DataTree, panel: Panel) -> Result:
     require(len(targets) and np.isfinite(targets).all(), "corr has no value")
     record["notes"] = restored(record)
     is_sampled, has_errors = method == "cut", "std_err" in tree["corr"].data_vars
+    covariance = None
+    if "errors" in tree:
+        covariance = in_order(tree["errors"]["covariance"], dict.fromkeys(_SCALARS, _labels(panel)))
     return Result(
+        covariance=covariance,
         theta=read_theta(tree["parameters"], panel, *(_LEAD if is_sampled else ())),
         targets=targets,
         table=None if method == "fixed" else _table(tree, panel),
@@ -81,7 +97,7 @@ def _result(tree: xr.DataTree, panel: Panel) -> Result:
 
 
 def read_panel(path: Path, tree: xr.DataTree, custom: Any) -> tuple[Panel, Result]:
-    """What `save` was given. `custom` has the user's classes that the file names."""
+    """The panel and the result that were saved. `custom` holds the user's own classes."""
     with reading(path, tree, FORMAT_VERSION):
         panel = read_problem(tree, Panel, PanelSpecification, custom)
         if "fixed" in tree["corr"].data_vars:

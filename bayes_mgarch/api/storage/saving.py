@@ -23,10 +23,12 @@ from bayes_mgarch.support.labels import as_coordinate
 from bayes_mgarch.support.notes import recorded
 from bayes_mgarch.support.writing import PathLike, write_atomically
 
-FORMAT, FORMAT_VERSION = "bayes-mgarch fit", 2
+FORMAT = "bayes-mgarch fit"
+FORMAT_VERSION = 2
 # The file ends with this and the SHA-256 of all before it, past the end that HDF5 knows of. HDF5
 # does not notice a changed byte in most places, and may crash on one in others.
 SEAL = b"\nbayes-mgarch sha256 "
+# An array of fewer values gains less from compression than HDF5's bookkeeping costs.
 _COMPRESSED_FROM = 1000
 
 type Groups = dict[str, xr.Dataset]
@@ -37,6 +39,7 @@ def seal(content: bytes | memoryview) -> bytes:
 
 
 def plain_prior(prior: Prior) -> dict[str, Any]:
+    """The prior as data fit for JSON."""
     plain = {"family": prior.family, "arguments": prior.arguments}
     extras = {
         "across": prior._across and plain_prior(prior._across),
@@ -125,6 +128,7 @@ def _sampled(draws: Draws) -> dict[str, Any]:
 
 
 def save(problem: Problem, result: Estimate | Draws, path: PathLike) -> None:
+    """Write a fit of the joint engine."""
     if isinstance(result, Draws):
         results, groups = _sampled(result), draw_groups(problem, result)
     else:
@@ -141,7 +145,7 @@ def write(
     groups: Groups,
     custom: dict[str, Any],
 ) -> None:
-    """A file of this format and version: the problem, and a result's record and groups."""
+    """Write the problem, and a result's record and groups. `kind` is the format and its version."""
     data, tables = _data(problem.data)
     if problem.fixed is not None:
         tables["fixed"] = problem.layout.dataset(problem.fixed[None], problem.data.coords, {})

@@ -38,7 +38,7 @@ def _plain_label(label: Any) -> Any:
     label = label.item() if isinstance(label, np.generic) else label
     if isinstance(label, str | int | float):
         return label
-    warn(f"Row labels of the type {type(label).__name__} are saved as text.", DataWarning)
+    warn(f"Labels of the type {type(label).__name__} are saved as text.", DataWarning)
     return str(label)
 
 

@@ -255,17 +255,15 @@ class PanelEngine(Engine):
         filtered, place = self._filtered_for(draw)
         e, h = filtered.e(place).T, filtered.h[place].T
         if variances_suffice:
-            yield e[:, self.problem.skipped :], Covariance(h[:, self.problem.skipped :])
+            for begin in range(self.problem.skipped, e.shape[1], length := length or e.shape[1]):
+                yield e[:, begin : begin + length], Covariance(h[:, begin : begin + length])
             return
         x = self.x(draw)
         for rows, Q in self._q_blocks(draw, x, slice(None), length):
             yield e[:, rows], SquareCovariance(h[:, rows], Q, x=x[rows].T)
 
-    def _block_length(self, series: int) -> int:
-        return max(CHUNK // (len(self) * series**2), 1)
-
     def through_time(self, variances_suffice: bool = False) -> Iterator[Block]:
-        length = self._block_length(self.problem.k)
+        length = max(CHUNK // (len(self) * self.problem.k ** (1 if variances_suffice else 2)), 1)
         each = [self.filtered(draw, variances_suffice, length) for draw in range(len(self))]
         for blocks in zip(*each, strict=True):
             e, h, Q = zip(*((e, H.variances, H.core) for e, H in blocks), strict=True)
@@ -291,7 +289,7 @@ class PanelEngine(Engine):
         kept = list(range(self.problem.k)) if self.problem.has_gaps else series
         places = np.array([kept.index(i) for i in series])
         first, other = (places[side] for side in np.triu_indices(len(series), 1))
-        length = self._block_length(len(kept))
+        length = max(CHUNK // (len(self) * len(kept) ** 2), 1)
         each = [self._q_blocks(draw, self.x(draw), kept, length) for draw in range(len(self))]
         for blocks in zip(*each, strict=True):
             Q = np.array([Q for _, Q in blocks])

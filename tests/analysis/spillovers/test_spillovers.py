@@ -162,8 +162,8 @@ def test_news_goes_from_the_source_to_the_series():
         (lambda fit: fit.spillover_test(source="c"), "a, b"),
         (lambda fit: fit.impulse_responses(), "Give a shock"),
         (lambda fit: fit.impulse_responses(3), "each of a, b"),
-        (lambda fit: fit.impulse_responses(at="2001-03"), "one row"),
-        (lambda fit: fit.impulse_responses(at=pd.Timestamp("1990")), "one row"),
+        (lambda fit: fit.impulse_responses(at="2001-03"), "one observation"),
+        (lambda fit: fit.impulse_responses(at=pd.Timestamp("1990")), "one observation"),
         (lambda fit: fit.news_impact([]), "finite numbers"),
     ],
 )
