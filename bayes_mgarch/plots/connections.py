@@ -9,11 +9,13 @@ from matplotlib.figure import Figure
 from bayes_mgarch.analysis.spillovers.connectedness import Connectedness
 from bayes_mgarch.plots import axes, style
 
+# With more series than this, the cells are too small for their numbers.
 _MAX_NUMBERED = 8
+_MOST_TICKS = 15
 
 
 def _matrix(panel: Axes, table: np.ndarray, names: list[str]) -> None:
-    """A series' own share would drown the others' colours, and so gets none."""
+    """Draw the shares. The diagonal gets no colour, as it would drown the others."""
     across = np.ma.array(table, mask=np.eye(len(table), dtype=bool))
     image = panel.imshow(across, cmap="Blues", vmin=0, vmax=1.5 * across.max(), aspect="auto")
     if len(table) <= _MAX_NUMBERED:
@@ -21,13 +23,8 @@ def _matrix(panel: Axes, table: np.ndarray, names: list[str]) -> None:
             panel.text(column, row, f"{share:.1f}", ha="center", va="center", fontsize=8)
     else:
         panel.figure.colorbar(image, ax=panel, shrink=0.8)
-    ticks = range(0, len(names), -(-len(names) // 15))
-    shown = [names[i] for i in ticks]
-    panel.set_xticks(ticks, shown, rotation=90 * (sum(map(len, shown)) > 24))
-    panel.set_yticks(ticks, shown)
-    style.units(panel, x="from")
-    style.units(panel, "to")
-    panel.grid(False)
+    style.name_ticks(panel, names, _MOST_TICKS)
+    style.units(panel, "to", "from")
     style.heading(panel, "Share of error variance, %")
 
 
@@ -39,7 +36,7 @@ def connectedness(result: Connectedness, series: Any = None, *, ax: Any = None) 
     result
         What a fit's `connectedness` returns.
     series
-        Those whose net figure is drawn; by default the first seven.
+        Those whose net spillover is drawn; by default the first seven.
     ax
         Three Matplotlib axes to draw on.
 
@@ -57,15 +54,13 @@ def connectedness(result: Connectedness, series: Any = None, *, ax: Any = None) 
     """
     style.check_kind(result, Connectedness, "what fit.connectedness() returns")
     known, over_time = list(result.table.index), result.through_time
-    (names, cut), labels = (
-        style.chosen(known, series, len(style.COLOURS)),
-        style.series_labels(known),
-    )
+    names, cut = style.chosen(known, series, len(style.COLOURS))
+    labels = style.series_labels(known)
     layout = {"height": 3.1, "width": 12, "width_ratios": [2, 3, 3]}
     figure, (matrix, total, net) = axes.panels(ax, 3, 3, **layout)
     _matrix(matrix, result.table.to_numpy(), list(labels.values()))
     index = result._few.problem.data.index
-    style.banded(total, style.time_axis(total, index), over_time["total"], label="in each row")
+    style.banded(total, style.time_axis(total, index), over_time["total"], label="at each date")
     total.axhline(result.total, color=style.GREY, linestyle="--", label="at the mean covariance")
     style.units(total, "% of error variance")
     style.heading(total, "Total")

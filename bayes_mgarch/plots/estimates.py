@@ -1,5 +1,6 @@
 """Estimates against their posterior, and autocorrelations against a model's."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,13 +18,15 @@ from bayes_mgarch.plots import axes, style
 from bayes_mgarch.statistics.description import describe
 from bayes_mgarch.support.errors import UndefinedError
 
-_MAX_PARAMETERS, _MAX_SERIES = 24, 6
+# Six rows of four panels fill a page.
+_MAX_PARAMETERS = 24
 
 
 def _wanted(labels: list[str], params: Any) -> tuple[list[str], str]:
+    """The labels of the parameters to draw, and words for the title if some were left out."""
     if params is None:
-        cut = f" (first {_MAX_PARAMETERS} of {len(labels)}; choose with params=)"
-        return labels[:_MAX_PARAMETERS], cut * (len(labels) > _MAX_PARAMETERS)
+        cut = style.first_of(len(labels), _MAX_PARAMETERS, "; choose with params=")
+        return labels[:_MAX_PARAMETERS], cut
     names = [params] if isinstance(params, str) or not np.iterable(params) else list(params)
     found = [[x for x in labels if name in (x, x.partition("[")[0])] for name in names]
     if not found or not all(found):
@@ -60,18 +63,16 @@ def estimates(mle: PointFit, post: Posterior, params: Any = None, *, ax: Any = N
     columns = len(labels) if len(labels) <= 4 else 3 if len(labels) in (5, 6, 9) else 4
     figure, panels = axes.panels(ax, len(labels), columns, height=1.7)
     for panel, name in zip(panels, labels, strict=True):
-        _densities(
-            panel, draws[name].to_numpy(), mle.params[name], mle.std_err[name], table.columns[0]
-        )
+        _densities(panel, draws[name].to_numpy(), *table.loc[name].iloc[:2], table.columns[0])
         panel.set_title(style.label(name, width=100 // columns), loc="left", fontsize=9)
         panel.set_xlabel(str(table.loc[name, "flag"]), color=style.RED, fontsize=8)
     for panel in panels[::columns] if ax is None else panels:
         style.units(panel, "density")
-    style.legends(panels, below=ax is None)
-    return axes.finished(figure, ax, f"Point estimates and posterior{cut}")
+    return axes.finished(figure, ax, f"Point estimates and posterior{cut}", panels)
 
 
 def _densities(ax: Axes, draws: np.ndarray, centre: float, error: float, method: str) -> None:
+    """Draw a histogram of the draws, less the farthest, under the point estimate's normal."""
     counts, edges = np.histogram(draws, 30, tuple(band(draws, 0.998)))
     density = counts / (len(draws) * np.diff(edges))
     ax.stairs(density, edges, fill=True, color=style.BLUE, alpha=0.45, label="posterior")
@@ -85,15 +86,6 @@ def _densities(ax: Axes, draws: np.ndarray, centre: float, error: float, method:
     ax.xaxis.set_major_locator(ticker.MaxNLocator(4))
 
 
-def _bars(ax: Axes, values: Any, error: float, title: str) -> None:
-    ax.axhspan(-error, error, color=style.GREY, alpha=0.2, linewidth=0, label="±2 standard errors")
-    ax.bar(values.index, values, 0.5, color=style.BLUE, label="observed")
-    ax.axhline(0, color="black", linewidth=0.6)
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
-    style.heading(ax, title)
-    style.units(ax, "autocorrelation")
-
-
 def _overlay(ax: Axes, implied: np.ndarray, prob: float) -> str:
     """Draw the model's autocorrelations (draw, lag), and give words for draws that have none."""
     defined = implied[~np.isnan(implied[:, 0])]
@@ -103,17 +95,8 @@ def _overlay(ax: Axes, implied: np.ndarray, prob: float) -> str:
     bands = {"mean": defined.mean(axis=0), "lower": lower, "upper": upper}
     lags, words = 1 + np.arange(len(lower)), style.band_words(bands, prob)
     style.banded(ax, lags, bands, style.RED, linewidth=1.5, label=f"model{words}")
-    share = len(defined) / len(implied)
-    return f" (fourth moment in {share:.0%} of draws)" * (share < 0.995)
-
-
-def _implied(fit: Fit, lags: int) -> np.ndarray | None:
-    """Of the squares (draw, lag, series); None for a model that has no formula for them."""
-    try:
-        implied = fit.squared_autocorrelations(lags)["implied"]
-    except UndefinedError:
-        return None
-    return implied.to_numpy().reshape(-1, lags, fit._problem.k)
+    share = f"{len(defined) / len(implied):.0%}"
+    return "" if share == "100%" else f" (fourth moment in {share} of draws)"
 
 
 def autocorrelations(
@@ -146,25 +129,31 @@ def autocorrelations(
     >>> bm.plots.autocorrelations(y).axes[0].get_title("left")
     'USD: returns'
     """
-    fitted = isinstance(data, Fit)
-    if fitted:
-        names, resid = list(data.data.columns), pd.DataFrame(data.resid)
+    is_fit, implied = isinstance(data, Fit), None
+    if is_fit:
+        names, resid = list(data.data), pd.DataFrame(data.resid)
+        with suppress(UndefinedError):
+            implied = data.squared_autocorrelations(lags)["implied"].to_numpy()
     else:
         found = describe(data, lags)
         names = list(found.moments.index)
-    shown, cut = style.chosen(names, series, _MAX_SERIES)
+    shown, cut = style.chosen(names, series, style.FEW_SERIES)
     figure, panels = axes.panels(ax, 2 * len(shown), 2, sharex=True)
-    labels, what = style.series_labels(names), "residuals" if fitted else "returns"
-    implied = _implied(data, lags) if isinstance(data, Fit) else None
-    unknown = " (the model's own have no formula)" * isinstance(data, Fit)
+    labels, what = style.series_labels(names), "residuals" if is_fit else "returns"
     for name, left, right in zip(shown, panels[::2], panels[1::2], strict=True):
         column, words = names.index(name), ""
-        if fitted:  # whose series may each have rows of their own
-            words = unknown if implied is None else _overlay(right, implied[..., column], prob)
+        if is_fit:
+            words = " (the model's own have no formula)"
+            if implied is not None:
+                words = _overlay(right, implied.reshape(-1, lags, len(names))[..., column], prob)
+            # Each series may have gaps of its own.
             found, column = describe(resid[name].dropna(), lags), 0
-        _bars(left, found.autocorrelations.iloc[:, column], found.band, f"{labels[name]}: {what}")
-        _bars(right, found.squared_autocorrelations.iloc[:, column], found.band, f"squares{words}")
+        for panel, table, title in [
+            (left, found.autocorrelations, f"{labels[name]}: {what}"),
+            (right, found.squared_autocorrelations, f"squares{words}"),
+        ]:
+            style.correlogram(panel, table.iloc[:, column], found.band, title, label="observed")
+            style.units(panel, "autocorrelation")
     for panel in panels[-2:]:
         style.units(panel, x="lag")
-    style.legends(panels, below=ax is None)
-    return axes.finished(figure, ax, f"Autocorrelations{cut}")
+    return axes.finished(figure, ax, f"Autocorrelations{cut}", panels)

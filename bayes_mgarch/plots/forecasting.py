@@ -10,7 +10,7 @@ from bayes_mgarch.plots import axes, style
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.wording import plain_label
 
-# Each range of returns, and its colour.
+# The probability of each range of returns, and its colour.
 _FAN = {0.99: "#D6E8F3", 0.9: "#A6CDE4", 0.5: "#6BADD2"}
 
 
@@ -33,8 +33,8 @@ def forecast(
     prob
         The probability of a posterior's band about the volatility.
     annualise
-        Multiply volatilities by the root of the rows in a year: True takes that from the dates (252
-        for trading days), and a number gives it.
+        Multiply volatilities by the root of the number of observations in a year. True takes that
+        number from the dates (252 for trading days).
     ax
         Matplotlib axes to draw on: two for each series, or one if the variance is infinite.
 
@@ -52,7 +52,7 @@ def forecast(
     """
     style.check_kind(forecast, Forecast, "what fit.forecast(horizon) returns")
     data = forecast._data
-    names, cut = style.chosen(data.series, series, 6)
+    names, cut = style.chosen(data.series, series, style.FEW_SERIES)
     factor, unit = style.volatility_units(annualise, data.index)
     labels, fans = style.series_labels(data.series), [forecast.bands("returns", p) for p in _FAN]
     try:
@@ -61,7 +61,7 @@ def forecast(
         volatility = None
     recent = forecast._past_volatility()[:, -max(3 * forecast.horizon, 30) :]
     past, ahead = np.arange(1 - recent.shape[1], 1), np.arange(1, forecast.horizon + 1)
-    # One step has no width of its own.
+    # A fan of one step would have no width, so it is drawn around that step.
     ahead, steps = (ahead, ahead - 1) if len(ahead) > 1 else (np.array([0.6, 1.4]), [0, 0])
     columns = 1 if volatility is None else 2
     figure, panels = axes.panels(ax, columns * len(names), columns, width=10, sharex=True)
@@ -83,5 +83,4 @@ def forecast(
     last = style.label(plain_label(data.index[-1]))
     for panel in panels[-columns:] if ax is None else panels:
         style.units(panel, x=f"steps after {last}")
-    style.legends(panels, below=ax is None)
-    return axes.finished(figure, ax, "Forecast" + cut)
+    return axes.finished(figure, ax, "Forecast" + cut, panels)

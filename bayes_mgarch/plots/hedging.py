@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayes_mgarch.plots import axes, style
 
+# More bars than this do not fit on a page.
 _MAX_HEDGES = 20
 
 
@@ -43,10 +44,8 @@ def positions(result: xr.Dataset, series: Any = None, *, ax: Any = None) -> Figu
             f"returns, not {type(result).__name__}."
         )
     known = result["series"].to_numpy().tolist()
-    (names, cut), labels = (
-        style.chosen(known, series, len(style.COLOURS)),
-        style.series_labels(known),
-    )
+    names, cut = style.chosen(known, series, len(style.COLOURS))
+    labels = style.series_labels(known)
     figure, (panel,) = axes.panels(ax, 1, height=3.2)
     if "time" in result.dims:
         x, line = style.time_axis(panel, result.indexes["time"]), {}
@@ -105,5 +104,5 @@ def hedging_effectiveness(table: pd.DataFrame, *, ax: Any = None) -> Figure:
     panel.set_ylim(len(hedges) - 0.5, -0.5)
     style.units(panel, x="variance removed, %")
     axes.legend(panel, loc="lower right", bbox_to_anchor=(1, 1), ncols=4)
-    cut = f" (first {len(hedges)} of {len(every)})" * (len(every) > len(hedges))
+    cut = style.first_of(len(every), _MAX_HEDGES)
     return axes.finished(figure, ax, f"Hedging effectiveness{cut}")

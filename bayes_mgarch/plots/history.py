@@ -21,14 +21,18 @@ from bayes_mgarch.support.workers import in_threads
 PAIRED_SERIES = 5
 # The work grows with the square of the number of series.
 _MOST_CORRELATED = 100
-# Enough for a mean that is only looked at.
+# This many draws give a mean that is exact to the eye.
 _DRAWS = 40
+# The band across many pairs holds this share of them.
+_SHARE_OF_PAIRS = 0.8
+_MOST_TICKS = 30
+# A month of trading days.
 _LAGS = 20
 _CORRELOGRAMS = ("Autocorrelation of z", "Autocorrelation of z²")
 
 
 def _is_listed(fit: Fit, name: str) -> np.ndarray:
-    """In each row, whether the series has begun and not yet ended."""
+    """At each date, whether the series has begun and not yet ended."""
     data = fit._problem.data
     seen = ~np.isnan(data.y[data.series.index(name)])
     return np.logical_or.accumulate(seen) & np.logical_or.accumulate(seen[::-1])[::-1]
@@ -55,8 +59,8 @@ def volatility(
     prob
         The probability of a posterior's band.
     annualise
-        Multiply volatilities by the root of the rows in a year: True takes that from the dates (252
-        for trading days), and a number gives it.
+        Multiply volatilities by the root of the number of observations in a year. True takes that
+        number from the dates (252 for trading days).
     ax
         Matplotlib axes to draw on, one for each series.
 
@@ -88,14 +92,15 @@ def volatility(
         panel.set_ylim(0, 1.4 * float(own["upper"].max()))
         style.heading(panel, labels[name])
         style.units(panel, unit)
-    style.legends(panels, below=ax is None)
-    return axes.finished(figure, ax, f"Conditional volatility{style.band_words(bands, prob)}{cut}")
+    return axes.finished(
+        figure, ax, f"Conditional volatility{style.band_words(bands, prob)}{cut}", panels
+    )
 
 
 def correlation(fit: Fit, series: Any = None, prob: float = 0.9, *, ax: Any = None) -> Figure:
     """Each pair's conditional correlation, on a scale of its own.
 
-    For more than five series: their spread through time, and the matrix in the last row.
+    For more than five series: their spread through time, and the latest matrix.
 
     Parameters
     ----------
@@ -131,25 +136,25 @@ def correlation(fit: Fit, series: Any = None, prob: float = 0.9, *, ax: Any = No
         return _many_correlations(fit, places, [labels[name] for name in names], cut, ax)
     pairs = list(combinations(names, 2))
     figure, panels = axes.panels(ax, len(pairs))
-    stretches = fit._engine.affordable.correlations_among(places)
-    values = np.concatenate(list(in_threads(partial(mean_and_band, prob=prob), stretches)), axis=1)
+    blocks = fit._engine.affordable.correlations_among(places)
+    values = np.concatenate(list(in_threads(partial(mean_and_band, prob=prob), blocks)), axis=1)
     rows = slice(-values.shape[1], None)
-    for panel, (first, other), figures in zip(
+    for panel, (first, other), of_pair in zip(
         panels, pairs, values.transpose(2, 0, 1), strict=True
     ):
         shown = (_is_listed(fit, first) & _is_listed(fit, other))[rows]
         # A pair that never meets has the model's correlation all the same.
-        own = dict(zip(MEAN_AND_BAND, np.where(shown | ~shown.any(), figures, np.nan), strict=True))
+        own = dict(zip(MEAN_AND_BAND, np.where(shown | ~shown.any(), of_pair, np.nan), strict=True))
         x = style.time_axis(panel, data.index)[rows]
         style.banded(panel, x, own, prob=prob, label="correlation")
         style.heading(panel, f"{labels[first]} and {labels[other]}")
         _own_scale(panel, own)
-    style.legends(panels, below=ax is None)
     words = style.band_words(dict(zip(MEAN_AND_BAND, values, strict=True)), prob)
-    return axes.finished(figure, ax, f"Conditional correlation{words}")
+    return axes.finished(figure, ax, f"Conditional correlation{words}", panels)
 
 
 def _own_scale(ax: Axes, bands: Any) -> None:
+    """Fit the axis to the band, with room above it for the legend."""
     low, high = np.nanmin(bands["lower"]), np.nanmax(bands["upper"])
     margin = max(0.08 * (high - low), 0.002)
     ax.set_ylim(max(low - margin, -1), min(high + 2 * margin, 1))
@@ -159,21 +164,21 @@ def _own_scale(ax: Axes, bands: Any) -> None:
 def _many_correlations(fit: Fit, places: list[int], labels: list[str], cut: str, ax: Any) -> Figure:
     figure, (left, right) = axes.panels(ax, 2, columns=2, height=4.2, width=11)
     spreads = []
-    for stretch in fit._engine.thinned(_DRAWS).correlations_among(places):
-        R = stretch.mean(axis=0)
-        spreads.append([np.median(R, axis=1), *band(R, 0.8, axis=1)])
+    for block in fit._engine.thinned(_DRAWS).correlations_among(places):
+        R = block.mean(axis=0)
+        spreads.append([np.median(R, axis=1), *band(R, _SHARE_OF_PAIRS, axis=1)])
     own = dict(zip(MEAN_AND_BAND, np.concatenate(spreads, axis=1), strict=True))
     x = style.time_axis(left, fit._problem.data.index)[-len(own["mean"]) :]
-    style.banded(left, x, own, prob=0.8, label="median")
+    style.banded(left, x, own, prob=_SHARE_OF_PAIRS, label="median")
     style.heading(left, f"Across the {R.shape[1]:,} pairs")
     _own_scale(left, own)
     style.legends([left], below=False)
-    correlation_matrix(right, squareform(R[-1]), labels, "In the last row")
+    _correlation_matrix(right, squareform(R[-1]), labels, "At the last observation")
     return axes.finished(figure, ax, f"Conditional correlation{cut}")
 
 
-def correlation_matrix(ax: Axes, matrix: np.ndarray, labels: list[str], title: str) -> None:
-    """The colours span the pairs, and so leave the diagonal out."""
+def _correlation_matrix(ax: Axes, matrix: np.ndarray, labels: list[str], title: str) -> None:
+    """The diagonal is left out, so that the colours span the correlations of the pairs."""
     pairs = np.ma.masked_where(np.eye(len(matrix), dtype=bool), matrix)
     reach = np.abs(pairs).max()
     if pairs.min() < 0:
@@ -183,19 +188,8 @@ def correlation_matrix(ax: Axes, matrix: np.ndarray, labels: list[str], title: s
     bar = ax.figure.colorbar(image, ax=ax, shrink=0.8)
     bar.ax.tick_params(labelsize=8)
     style.units(bar.ax, "correlation")
-    ticks = range(0, len(labels), -(-len(labels) // 30))
-    ax.set_xticks(ticks, [labels[i] for i in ticks], rotation=90, fontsize=7)
-    ax.set_yticks(ticks, [labels[i] for i in ticks], fontsize=7)
-    ax.grid(False)
+    style.name_ticks(ax, labels, _MOST_TICKS)
     style.heading(ax, title)
-
-
-def _correlogram(ax: Axes, x: np.ndarray) -> None:
-    lags, limit = np.arange(1, min(_LAGS, len(x) - 1) + 1), 2 / np.sqrt(len(x))
-    ax.axhspan(-limit, limit, color=style.GREY, alpha=0.2, linewidth=0, label="±2 standard errors")
-    ax.bar(lags, autocorrelations(x, len(lags)), 0.5, color=style.BLUE)
-    ax.set_xticks(lags[4::5])
-    style.units(ax, x="lag")
 
 
 def residuals(fit: Fit, series: Any = None, *, ax: Any = None) -> Figure:
@@ -225,7 +219,7 @@ def residuals(fit: Fit, series: Any = None, *, ax: Any = None) -> Figure:
     """
     style.check_kind(fit, Fit, "a fit")
     data = fit._problem.data
-    names, cut = style.chosen(data.series, series, 6)
+    names, cut = style.chosen(data.series, series, style.FEW_SERIES)
     labels, values = style.series_labels(data.series), history.mean(fit._engine, "std_resid")
     figure, panels = axes.panels(ax, 4 * len(names), 4, width=11.5, width_ratios=[2, 1, 1, 1])
     for row, name in enumerate(names):
@@ -238,11 +232,11 @@ def residuals(fit: Fit, series: Any = None, *, ax: Any = None) -> Figure:
         quantiles.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8, label="perfect fit")
         quantiles.plot(expected, np.sort(z), ".", color=style.BLUE, markersize=3)
         for power, (panel, title) in enumerate(zip(correlograms, _CORRELOGRAMS, strict=True), 1):
-            _correlogram(panel, z**power)
-            style.heading(panel, title)
+            found = autocorrelations(z**power, min(_LAGS, len(z) - 1))
+            style.correlogram(panel, found, 2 / np.sqrt(len(z)), title)
+            style.units(panel, x="lag")
         style.heading(path, labels[name])
         style.heading(quantiles, f"z against {type(dist).__name__}")
         style.units(path, "z, in standard deviations")
         style.units(quantiles, "observed quantile", "fitted quantile")
-    style.legends(panels, below=ax is None)
-    return axes.finished(figure, ax, "Standardised residuals z" + cut)
+    return axes.finished(figure, ax, "Standardised residuals z" + cut, panels)

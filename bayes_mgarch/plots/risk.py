@@ -11,6 +11,7 @@ from bayes_mgarch.api.fits.fit import Fit
 from bayes_mgarch.plots import axes, style
 from bayes_mgarch.support.wording import counted
 
+# More bars than this do not fit on a page.
 _MAX_BARS = 30
 
 
@@ -54,16 +55,16 @@ def value_at_risk(
     if isinstance(result, Backtest):
         if weights is not None or level not in (None, result.level):
             raise ValueError("A backtest's level and weights are set when it is run: omit them.")
-        level, table, held = result.level, result.forecasts, list(result._plan.portfolios)
-        names, cut = style.chosen(held, series)
-        tables = [table.loc[name] if len(held) > 1 else table for name in names]
+        level, table, known = result.level, result.forecasts, list(result._plan.portfolios)
+        names, cut = style.chosen(known, series)
+        tables = [table.loc[name] if len(known) > 1 else table for name in names]
     else:
         level = 0.01 if level is None else level
-        held = list(result._problem.data.series) if weights is None else ["portfolio"]
-        names, cut = style.chosen(held, series)
+        known = list(result._problem.data.series) if weights is None else ["portfolio"]
+        names, cut = style.chosen(known, series)
         each = [{name: 1} for name in names] if weights is None else [weights]
         tables = [result.value_at_risk(level, w, prob) for w in each]
-    labels, (figure, panels), words = style.series_labels(held), axes.panels(ax, len(names)), ""
+    labels, (figure, panels), words = style.series_labels(known), axes.panels(ax, len(names)), ""
     for panel, name, table in zip(panels, names, tables, strict=True):
         x, line = style.time_axis(panel, table.index), -table["value_at_risk"]
         bands = {
@@ -76,13 +77,16 @@ def value_at_risk(
         style.banded(panel, x, bands, label="minus the value at risk")
         panel.plot(x[hit], table["return"][hit], "o", color=style.RED, markersize=3, label="breach")
         expected = level * (line + table["return"]).count()
-        counts = f"{hit.sum()} breach{'es' * int(hit.sum() != 1)}, {expected:.1f} expected"
+        counts = (
+            f"{hit.sum()} {'breach' if hit.sum() == 1 else 'breaches'}, {expected:.1f} expected"
+        )
         style.heading(panel, f"{labels[name]}: {counts}")
         style.units(panel, "returns' units")
     axes.legend(panels[0], loc="upper right", ncols=3)
     kind = "One-step"
     if isinstance(result, Backtest):
-        kind = "Out-of-sample" + f" {result._plan.horizon}-step" * (result._plan.horizon > 1)
+        steps = result._plan.horizon
+        kind = f"Out-of-sample {steps}-step" if steps > 1 else "Out-of-sample"
     return axes.finished(figure, ax, f"{kind} value at risk at {level * 100:g}%{words}{cut}")
 
 

@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from bayes_mgarch.plots import axes, style
 
-# Up to so many series, covariances are drawn beside the variances.
+# With up to this many series, covariances are drawn beside the variances.
 _PAIRED_SERIES = 4
 
 
@@ -54,7 +54,7 @@ def impulse_responses(responses: xr.Dataset, series: Any = None, *, ax: Any = No
     for panel, (a, b) in zip(panels, pairs, strict=True):
         own, colour = responses.sel(series=a, other=b), style.BLUE if a == b else style.GREEN
         panel.axhline(0, color=style.GREY, linewidth=0.8)
-        marker = "o" * (own.sizes["horizon"] == 1)
+        marker = "o" if own.sizes["horizon"] == 1 else ""
         style.banded(panel, own["horizon"], own, colour, linewidth=1.4, marker=marker)
         panel.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         both = f"Covariance of {labels[a]}, {labels[b]}"
@@ -98,21 +98,14 @@ def news_impact(curves: xr.Dataset, series: Any = None, *, ax: Any = None) -> Fi
     """
     known = _names(curves, "shock", "news_impact")
     (names, cut), labels = style.chosen(known, series), style.series_labels(known)
+    # Whether each variance depends on each shock, by more than rounding.
     moves = curves["mean"].max("shock") > curves["mean"].min("shock") * (1 + 1e-9)
-    crossed = (
-        moves.sel(source=names, series=names).to_numpy() & ~np.eye(len(names), dtype=bool)
-    ).any()
-    grid = crossed and len(names) <= _PAIRED_SERIES
+    across = moves.sel(source=names, series=names).to_numpy()[~np.eye(len(names), dtype=bool)]
+    grid = across.any() and len(names) <= _PAIRED_SERIES
     pairs = list(product(names, names)) if grid else [(name, name) for name in names]
     columns = len(names) if grid else min(len(pairs), 3)
-    figure, panels = axes.panels(
-        ax,
-        len(pairs),
-        columns,
-        height=2.3,
-        width=max(3.2 * columns, 7),
-        sharey="row" if grid else False,
-    )
+    layout = {"height": 2.3, "width": max(3.2 * columns, 7), "sharey": "row" if grid else False}
+    figure, panels = axes.panels(ax, len(pairs), columns, **layout)
     for panel, (target, source) in zip(panels, pairs, strict=True):
         own = curves.sel(source=source, series=target).sortby("shock")
         colour = style.BLUE if source == target else style.GREEN

@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from functools import cache
 from io import BytesIO
+from math import ceil
 from numbers import Real
 from typing import Any
 
@@ -22,9 +23,14 @@ from bayes_mgarch.support.labels import ordinary_index
 BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
 COLOURS = (BLUE, RED, GREEN, "#E69F00", "#CC79A7", "#56B4E9", "#000000")
 GREY = "#8C8C8C"
+# More panels than this are too small to read, and a longer name does not fit above one.
 MAX_PANELS = 12
-_MAX_LETTERS = 32
-# Tried first for letters that the default font lacks; after them, every installed font.
+MAX_LETTERS = 32
+# The default number of series in a plot that has several panels for each.
+FEW_SERIES = 6
+# Names with this many letters in all fit side by side under a panel.
+_LETTERS_ACROSS = 24
+# These are tried first for letters that the default font lacks, and then every installed font.
 _PREFERRED = (
     *("Noto Sans CJK JP", "Noto Sans JP", "Hiragino Sans", "Yu Gothic", "Meiryo", "IPAexGothic"),
     *("Microsoft YaHei", "PingFang SC", "Malgun Gothic", "Arial Unicode MS"),
@@ -61,7 +67,7 @@ def _fallbacks(text: str) -> list[str | None]:
 
 
 def label(name: object, instead: str | None = None, width: int | None = None) -> str:
-    """A name as Matplotlib must be given it, so that `$` starts no formula.
+    """The name as Matplotlib needs it, with each `$` escaped so that it starts no formula.
 
     If no installed font can draw it, the result is `instead`, or has `?` for each such letter.
     With a `width` in letters, it is broken into lines.
@@ -74,9 +80,9 @@ def label(name: object, instead: str | None = None, width: int | None = None) ->
 
 
 def series_labels(names: Sequence[str]) -> dict[str, str]:
-    """A label for each series, cut to fit a panel. One that cannot be drawn goes by its column."""
-    half = _MAX_LETTERS // 2
-    short = [x if len(x) <= _MAX_LETTERS else f"{x[:half]}…{x[1 - half :]}" for x in names]
+    """A label for each series, cut to fit a panel. If no font can draw it, it is a number."""
+    half = MAX_LETTERS // 2
+    short = [x if len(x) <= MAX_LETTERS else f"{x[:half]}…{x[1 - half :]}" for x in names]
     return {name: label(short[i], f"column {i + 1}") for i, name in enumerate(names)}
 
 
@@ -85,20 +91,24 @@ def check_kind(given: Any, kind: Any, wanted: str) -> None:
         raise ValueError(f"This plot takes {wanted}, not {type(given).__name__}.")
 
 
+def first_of(total: int, most: int, words: str = "") -> str:
+    """What a title adds if only the first `most` of `total` things are drawn."""
+    return f" (first {most} of {total}{words})" if total > most else ""
+
+
 def chosen(names: Sequence[str], series: Any, most: int = MAX_PANELS) -> tuple[list[str], str]:
     """The series to draw, and words for the title if some had to be left out."""
     if series is None:
-        cut = f" (first {most} of {len(names)} series; choose with series=)"
-        return list(names[:most]), cut * (len(names) > most)
+        return list(names[:most]), first_of(len(names), most, " series; choose with series=")
     return [names[i] for i in positions(series, tuple(names), "series")], ""
 
 
 def panels(
     count: int, columns: int | None = None, height: float = 2.1, width: float = 9.0, **shared: Any
 ) -> tuple[Figure, list[Axes]]:
-    """A figure with so many panels, row by row. `height` is that of one row, in inches."""
+    """A figure with `count` panels, row by row. `height` is that of one row, in inches."""
     columns = columns or (1 if count <= 4 else 2 if count <= 10 else 3)
-    rows = -(-count // columns)
+    rows = ceil(count / columns)
     figure = _Figure((width, max(rows * height, 2.8) + 0.5), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
     for ax in axes:
@@ -140,15 +150,35 @@ def volatility_units(annualise: bool | float, index: pd.Index) -> tuple[float, s
     rows = rows_per_year(index) if is_switch else annualise
     if not isinstance(rows, Real) or not 0 < rows < np.inf:
         problem = "The data have no dates" if is_switch else f"annualise is {annualise!r}"
-        raise ValueError(f"{problem}: give the number of rows in a year, as in annualise=252.")
+        raise ValueError(
+            f"{problem}: give the number of observations in a year, as in annualise=252."
+        )
     return np.sqrt(rows), "returns' units, annualised"
 
 
 def units(ax: Axes, y: str | None = None, x: str | None = None) -> None:
+    """Label one axis or both."""
     if y:
         ax.set_ylabel(y, fontsize=8)
     if x:
         ax.set_xlabel(x, fontsize=8)
+
+
+def name_ticks(ax: Axes, labels: list[str], most: int) -> None:
+    """Name the rows and the columns of a matrix: all, or `most` of them at equal steps."""
+    ticks = range(0, len(labels), ceil(len(labels) / most))
+    shown = [labels[i] for i in ticks]
+    ax.set_xticks(ticks, shown, rotation=90 if len("".join(shown)) > _LETTERS_ACROSS else 0)
+    ax.set_yticks(ticks, shown)
+    ax.grid(False)
+
+
+def correlogram(ax: Axes, values: np.ndarray, error: float, title: str, **bars: Any) -> None:
+    """Draw autocorrelations from lag 1 as bars, over a band of ± `error`."""
+    ax.axhspan(-error, error, color=GREY, alpha=0.2, linewidth=0, label="±2 standard errors")
+    ax.bar(1 + np.arange(len(values)), values, 0.5, color=BLUE, **bars)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
+    heading(ax, title)
 
 
 def legends(axes: Sequence[Axes], below: bool) -> None:
@@ -170,8 +200,10 @@ def legends(axes: Sequence[Axes], below: bool) -> None:
 
 
 def banded(ax: Axes, x: Any, bands: Any, colour: str = BLUE, prob: Any = None, **line: Any) -> None:
-    """A line through `mean`, within `lower` and `upper` where they differ. With its `prob`, that
-    band is in the legend."""
+    """Draw a line through `mean`, and a band from `lower` to `upper` if those differ.
+
+    The band is in the legend if its probability `prob` is given.
+    """
     if (bands["upper"] > bands["lower"]).any():
         name = f"{prob * 100:g}% band" if prob else None
         ax.fill_between(
@@ -182,7 +214,8 @@ def banded(ax: Axes, x: Any, bands: Any, colour: str = BLUE, prob: Any = None, *
 
 
 def band_words(bands: Any, prob: float) -> str:
-    return f", with {prob * 100:g}% bands" * bool((bands["upper"] > bands["lower"]).any())
+    """What a title adds if `banded` draws a band."""
+    return f", with {prob * 100:g}% bands" if (bands["upper"] > bands["lower"]).any() else ""
 
 
 def finished(figure: Figure, title: str | None = None) -> Figure:

@@ -19,9 +19,9 @@ from bayes_mgarch.plots import style
 
 # A curve with more points than this becomes an image, so the page's size does not grow with rows.
 _MAX_POINTS = 300
-_MAX_LETTERS = 32
 _NAMES = ("series", "regressors", "variance_regressors")
 type Size = tuple[float, float]
+type Draw = Callable[[list[Axes]], Any]
 
 # In inches. Two fit side by side on a desk or on paper, and one can be read on a phone.
 CARD: Size = (4.5, 2.7)
@@ -39,7 +39,7 @@ class Drawer:
         while any(mark in name for name in names):
             mark += secrets.choice("xz")
         self._stand_ins = {
-            name: f"{mark}{i}{mark}".ljust(min(_width(name), _MAX_LETTERS), "o")
+            name: f"{mark}{i}{mark}".ljust(min(_width(name), style.MAX_LETTERS), "o")
             for i, name in enumerate(names)
             if not (name.isascii() and name.isprintable())
         }
@@ -48,13 +48,7 @@ class Drawer:
     def stand_in(self, name: str) -> str:
         return self._stand_ins.get(name, name)
 
-    def cards(
-        self,
-        description: str,
-        panels: int,
-        draw: Callable[[list[Axes]], Any],
-        size: Size = CARD,
-    ) -> str:
+    def cards(self, description: str, panels: int, draw: Draw, size: Size = CARD) -> str:
         """Each panel as a figure of its own, so that the page can stack them on a phone."""
         made = [style.panels(1) for _ in range(panels)]
         draw([ax for _, (ax,) in made])
@@ -63,10 +57,11 @@ class Drawer:
         return "".join(self._svg(figure, description) for figure, _ in made)
 
     def drawable[F: Fit](self, fit: F) -> F:
+        """The fit with the stand-ins as its names."""
         if not self._stand_ins:
             return fit
         data = fit._problem.data
-        names = {k: tuple(self._stand_ins.get(x, x) for x in getattr(data, k)) for k in _NAMES}
+        names = {kind: tuple(map(self.stand_in, getattr(data, kind))) for kind in _NAMES}
         return fit._carried_to(replace(fit._problem, data=replace(data, **names)))  # type: ignore[arg-type]
 
     def _svg(self, figure: Figure, description: str) -> str:
@@ -87,11 +82,13 @@ class Drawer:
         return f'<figure><svg role="img" aria-label="{escape(description)}" {svg}</figure>'
 
     def _restored(self, text: str) -> str:
+        """The text with the true names in place of their stand-ins."""
         for name, stand_in in self._stand_ins.items():
-            short = name if len(name) <= _MAX_LETTERS else f"{name[: _MAX_LETTERS - 1]}…"
+            short = name if len(name) <= style.MAX_LETTERS else f"{name[: style.MAX_LETTERS - 1]}…"
             text = text.replace(stand_in, escape(short))
         return text
 
 
 def _width(name: str) -> int:
+    """The width in Latin letters. An East Asian character takes two."""
     return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in name)

@@ -19,7 +19,7 @@ def _is_posterior(forecast: Forecast) -> bool:
 
 def _interval_note(forecast: Forecast, prob: float) -> list[str]:
     note = f"Intervals are {prob * 100:g}%, and show the uncertainty in the parameters."
-    return [note] * _is_posterior(forecast)
+    return [note] if _is_posterior(forecast) else []
 
 
 def moments(forecast: Forecast, prob: float) -> Summary:
@@ -40,7 +40,7 @@ def moments(forecast: Forecast, prob: float) -> Summary:
 
 
 def covariances(forecast: Forecast) -> pd.DataFrame | None:
-    """For each pair of series and each step; None where they do not exist."""
+    """The covariance and correlation of each pair at each step. None if they do not exist."""
     try:
         columns = {"covariance": forecast.covariance, "correlation": forecast.correlation}
     except UndefinedError:
@@ -69,6 +69,6 @@ def risk(forecast: Forecast, level: float, weights: Any, prob: float) -> Summary
     table = table.drop(columns=errors.columns)
     table = table.join(errors) if errors.to_numpy().any() else table
     if table.index.nlevels == 1:
-        held = forecast._data.series[0] if weights is None else "portfolio"
-        table = pd.concat({held: table}, names=["series"])
+        name = forecast._data.series[0] if weights is None else "portfolio"
+        table = pd.concat({name: table}, names=["series"])
     return Summary("Risk", table, notes=notes + _interval_note(forecast, prob))

@@ -55,7 +55,7 @@ def table(summary: Summary) -> str:
         row = "".join(tag("th" if i < levels else "td", x, kinds[i]) for i, x in texts)
         rows.append(f"<tr>{row}</tr>")
     hidden = len(summary.table) - len(cells)
-    notes = [f"{hidden} more rows are left out."] * (hidden > 0) + list(summary.notes)
+    notes = [f"{hidden} more rows are left out.", *summary.notes] if hidden else summary.notes
     body = f"<thead><tr>{head}</tr></thead><tbody>{''.join(rows)}</tbody>"
     html = f'<div class="table"><table>{body}</table></div>{paragraphs(notes)}'
     if len(rows) > _UNFOLDED_ROWS:

@@ -16,7 +16,9 @@ from bayes_mgarch.report.sections import SEVERAL_CHARTS, Blocks, Sections
 from bayes_mgarch.support.notes import Severity, as_note, warnings_among
 from bayes_mgarch.support.summary import Summary
 
+# Two weeks of trading days, and fewer in a short sample.
 _MAX_LAGS = 10
+# Three rows of small charts.
 _MAX_DENSITIES = 12
 _ON_DENSITIES = "Blue: the posterior. Orange: the point estimate, and its asymptotic normal."
 
@@ -30,10 +32,10 @@ class AllSections(Sections):
         problem = self.fit._problem
         first = problem.first_covariance
         rule = problem.spec.rule if first is None else f"H[1] = {first.tolist()}"
-        known = {name: x for name, x in self.held.facts.items() if name != "Data"}
+        known = {name: x for name, x in self.portfolio.facts.items() if name != "Data"}
         yield lambda: facts(known | {"Presample": rule})
         yield lambda: tag("pre", "\n".join(problem.spec.equations()))
-        if self.held.method in ("sampler", "map"):
+        if self.portfolio.method in ("sampler", "map"):
             yield lambda: table(Summary("Priors", self.fit.priors, notes=[ON_PRIORS]))
 
     def estimates(self) -> Blocks:
@@ -47,14 +49,14 @@ class AllSections(Sections):
         summary = side_by_side(self.beside, self.fit, self.prob) if self.beside else None
         # A point fit's own notes are left out, as the section starts with them.
         summary = summary or replace(self.fit.summary(), notes=[])
-        own = {name: x for name, x in summary.facts.items() if name not in self.held.facts}
-        return tag("h3", summary.title) + facts(own) + tables(summary, self.held.series)
+        own = {name: x for name, x in summary.facts.items() if name not in self.portfolio.facts}
+        return tag("h3", summary.title) + facts(own) + tables(summary, self.portfolio.series)
 
     def _densities(self) -> str:
         assert self.beside
         point = self._drawer.drawable(self.beside)
         labels = list(self._drawn.draws)
-        if len(labels) > _MAX_DENSITIES:
+        if len(labels) > _MAX_DENSITIES:  # those that all series share come first
             labels = sorted(labels, key=lambda label: "[" in label)[:_MAX_DENSITIES]
 
         def draw(axes: list[Axes]) -> None:
@@ -62,14 +64,15 @@ class AllSections(Sections):
             for ax in axes:
                 ax.legend().remove()
 
-        cards = grid(
-            self._figure("Point estimate and posterior", len(labels), draw, SMALL), "small"
+        cards = grid(self._figure("Estimate and posterior", len(labels), draw, SMALL), "small")
+        total = len(point.params)
+        cut = (
+            f" The charts show {len(labels)} of {total} parameters." if len(labels) < total else ""
         )
-        cut = f" Of {len(point.params)} entries, {len(labels)} are drawn."
-        return cards + paragraphs([_ON_DENSITIES + cut * (len(labels) < len(point.params))])
+        return cards + paragraphs([_ON_DENSITIES + cut])
 
     def _titled(self, summary: Summary, more: str = "") -> str:
-        return tag("h3", summary.title + more) + tables(summary, self.held.series)
+        return tag("h3", summary.title + more) + tables(summary, self.portfolio.series)
 
     def diagnostics(self) -> Blocks:
         lags = max(min(_MAX_LAGS, self.fit.nobs // 5), 1)
@@ -87,6 +90,7 @@ class AllSections(Sections):
 
 
 def verdict(fit: Any) -> str:
+    """Whether the fit converged, then its warnings, then its standing remarks."""
     if isinstance(fit, Posterior):
         words = fit.verdict
     elif fit.method == "fixed":

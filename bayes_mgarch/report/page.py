@@ -65,17 +65,18 @@ def _main_and_beside(fits: Sequence[Any]) -> tuple[PointFit | Posterior, PointFi
     raise ValueError(f"A report is on a point fit, a posterior, or one of each; got {kinds}.")
 
 
-def _trust(held: Portfolio) -> str:
-    fit = held.fit
+def _trust(portfolio: Portfolio) -> str:
+    fit = portfolio.fit
     try:
-        breaches = held.record["breach"]
+        breaches = portfolio.record["breach"]
     except UndefinedError:
         breaches = None
-    words, kind = trust(held.method, fit.converged, fit.notes, breaches, held.level)
+    words, kind = trust(portfolio.method, fit.converged, fit.notes, breaches, portfolio.level)
     return tag("p", words, f"trust {kind}")
 
 
 def _made(blocks: Blocks) -> str:
+    """The HTML of a section. A block that is not defined for this model gives its reason."""
     made = []
     for block in blocks:
         try:
@@ -138,8 +139,8 @@ def write_report(
     fit, beside = _main_and_beside(fits)
     series = fit._problem.data.series
     future = {"horizon": horizon, "exog": exog, "variance_exog": variance_exog}
-    held = Portfolio(fit, weights, level, prob, future)
-    sections = AllSections(held, beside)
+    portfolio = Portfolio(fit, weights, level, prob, future)
+    sections = AllSections(portfolio, beside)
     made = {name: html for name in _SECTIONS if (html := _made(getattr(sections, name)()))}
 
     subject = listed(series) if len(series) <= 4 else f"{len(series)} series"
@@ -153,9 +154,9 @@ def write_report(
         f"<style>\n{files(__package__).joinpath('page.css').read_text('utf-8')}</style>",
         "</head>\n<body>",
         tag("h1", title),
-        paragraphs([f"{held.facts['Data']}."]),
-        _trust(held),
-        overview(held),
+        paragraphs([f"{portfolio.facts['Data']}."]),
+        _trust(portfolio),
+        overview(portfolio),
         paragraphs([notes] if isinstance(notes, str) else notes),
         f"<nav>{links}</nav>",
         *(

@@ -1,4 +1,4 @@
-"""The figures of what the report opens with: one series, or a portfolio of several."""
+"""The numbers that the report opens with: one series, or a portfolio of several."""
 
 from copy import copy
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.frequency import rows_per_year, step_name
 from bayes_mgarch.support.summary import Summary
 
-# Enough for bands that are only looked at.
+# This many draws give bands that are exact to the eye.
 _BAND_DRAWS = 500
 
 
@@ -29,7 +29,7 @@ def thinned(fit: Any) -> Any:
 
 @dataclass
 class Portfolio:
-    """Volatilities are annualised if the data have dates."""
+    """What the page needs about one portfolio. Volatilities are annualised if there are dates."""
 
     fit: Any
     # As the user gave them. Without any, the series are weighted equally.
@@ -43,8 +43,8 @@ class Portfolio:
         data = self.fit._problem.data
         self.method = self.fit.method if isinstance(self.fit, PointFit) else "sampler"
         self.series, self.index, self.step = data.series, data.index, step_name(data.index)
-        held = "equal" if self.weights is None else self.weights
-        self.w = portfolios(held, data.series)["portfolio"]
+        weights = "equal" if self.weights is None else self.weights
+        self.w = portfolios(weights, data.series)["portfolio"]
         self.rows_per_year = rows_per_year(data.index)
         self.factor = np.sqrt(self.rows_per_year or 1)
         self.is_one_series = len(data.series) == 1 and self.weights is None
@@ -67,7 +67,7 @@ class Portfolio:
 
     @cached_property
     def next_step(self) -> Any:
-        """A forecast for figures of the first step alone, which need no simulation."""
+        """A forecast for the first step alone, which needs no simulation."""
         return self.forecast if self._has_regressors else self.fit.forecast()
 
     @cached_property
@@ -80,27 +80,27 @@ class Portfolio:
 
     @cached_property
     def volatility(self) -> pd.DataFrame:
-        """`mean`, `lower` and `upper` in each modelled row."""
+        """`mean`, `lower` and `upper` at each modelled date."""
         return self.factor * portfolio_volatility(self.past._engine, self.w, self.prob)
 
     @cached_property
     def volatility_ahead(self) -> np.ndarray:
-        """At each step."""
+        """The forecast of the volatility at each step."""
         return self.factor * np.sqrt(self.forecast.covariance.to_numpy() @ self.w @ self.w)
 
     @cached_property
     def record(self) -> pd.DataFrame:
-        """Each row's one-step value at risk, return and breach, and whether it is `appended`."""
+        """Each date's one-step value at risk, return and breach, and whether it is `appended`."""
         table, data = self.past.value_at_risk(self.level, self.w, self.prob), self.fit._problem.data
         table["appended"] = np.arange(len(data))[-len(table) :] >= data.estimation_rows
         if table["return"].count() < 2:
-            raise UndefinedError("There is no record of breaches: hardly a row has every series.")
+            raise UndefinedError("There is no record of breaches: hardly a date has every series.")
         return table.dropna(subset="return")
 
     @cached_property
     def risk(self) -> Summary:
-        held = None if self.is_one_series else self.w
-        return forecasting.risk(self.forecast, self.level, held, self.prob)
+        weights = None if self.is_one_series else self.w
+        return forecasting.risk(self.forecast, self.level, weights, self.prob)
 
     @cached_property
     def shares(self) -> pd.Series:
@@ -109,7 +109,7 @@ class Portfolio:
         return (parts / parts.sum())[self.w != 0].sort_values(ascending=False)
 
     def largest(self, count: int) -> list[str]:
-        """All the series if they are no more than so many, or else those that add most risk."""
+        """All the series if there are at most `count`, or else the `count` that add most risk."""
         if len(self.series) <= count:
             return list(self.series)
         try:
@@ -119,5 +119,5 @@ class Portfolio:
 
 
 def rank(history: Any) -> Any:
-    """The share of the rows in which a figure was lower than in the last."""
+    """The share of the history that lies below its last value, by more than rounding."""
     return (history < history.iloc[-1] * (1 - 1e-9)).sum() / history.count()

@@ -14,7 +14,7 @@ from bayes_mgarch import plots
 from bayes_mgarch.analysis.forecasting.expectations import has_infinite_variances
 from bayes_mgarch.plots.history import PAIRED_SERIES
 from bayes_mgarch.report import charts, forecasting
-from bayes_mgarch.report.figures import CARD, SQUARE, Drawer, Size
+from bayes_mgarch.report.figures import CARD, SQUARE, Draw, Drawer, Size
 from bayes_mgarch.report.markup import folded, grid, paragraphs, table, undefined
 from bayes_mgarch.report.portfolio import Portfolio, rank, thinned
 from bayes_mgarch.support.errors import UndefinedError
@@ -30,20 +30,25 @@ SEVERAL_CHARTS = 3
 _SERIES_IN_MATRIX = 30
 # A day, a week, two weeks and a month of trading days.
 _STEPS = (1, 5, 10, 20)
-_ON_RANK = "The rank is the share of the history in which volatility was below its latest figure."
+_ON_RANK = "The rank is the share of the history in which volatility was below its latest value."
 
 
-def _figures(risk: pd.DataFrame) -> pd.DataFrame:
+def _readable(risk: pd.DataFrame) -> pd.DataFrame:
+    """The table without its Monte Carlo errors, and with spaces in its headings."""
     kept = [name for name in risk if not name.endswith("mc_error")]
     return risk[kept].rename(columns=lambda name: name.replace("_", " "))
 
 
 @dataclass
 class Sections:
-    held: Portfolio
+    portfolio: Portfolio
 
     def __post_init__(self) -> None:
-        self.fit, self.prob, self.k = self.held.fit, self.held.prob, len(self.held.series)
+        self.fit, self.prob, self.k = (
+            self.portfolio.fit,
+            self.portfolio.prob,
+            len(self.portfolio.series),
+        )
         self._drawer = Drawer(self.fit)
 
     @cached_property
@@ -53,35 +58,31 @@ class Sections:
 
     @cached_property
     def _past(self) -> Any:
-        return self.held.past if self._drawn is self.fit else thinned(self._drawn)
+        return self.portfolio.past if self._drawn is self.fit else thinned(self._drawn)
 
-    def _figure(
-        self,
-        description: str,
-        panels: int,
-        draw: Callable[[list[Axes]], Any],
-        size: Size = CARD,
-    ) -> str:
+    def _figure(self, description: str, panels: int, draw: Draw, size: Size = CARD) -> str:
         return self._drawer.cards(description, panels, draw, size)
 
     def _chosen(self, count: int) -> tuple[list[str], str]:
-        """Drawable names of at most so many series, and words for which they are."""
-        names = self.held.largest(count)
+        """Drawable names of at most `count` series, and words that say how many they are."""
+        names = self.portfolio.largest(count)
         words = "each series" if len(names) == self.k else f"{len(names)} of the {self.k} series"
         return list(map(self._drawer.stand_in, names)), words
 
     def volatility(self) -> Blocks:
-        yield lambda: grid(self._figure("Volatility", 2, lambda x: charts.volatility(self.held, x)))
+        yield lambda: grid(
+            self._figure("Volatility", 2, lambda x: charts.volatility(self.portfolio, x))
+        )
 
     def series(self) -> Blocks:
-        """Each on its own. These can be long, and so come after all that is said of the whole."""
+        """Each series on its own. This can be long, so it follows the portfolio's sections."""
         if self.k > 1:
             yield from (self._each_volatility, self._each_ahead, self._each_risk)
             yield self._volatility_charts
             yield lambda: folded(f"Forecasts of {self._chosen(SEVERAL_CHARTS)[1]}", self._fans())
 
     def _each_volatility(self) -> str:
-        history = self.held.factor * self._past.conditional_volatility
+        history = self.portfolio.factor * self._past.conditional_volatility
         history = history.where(self.fit.data.notna().cummax().to_numpy())  # once each has begun
         columns = {
             "latest": history.iloc[-1],
@@ -89,55 +90,55 @@ class Sections:
             "highest": history.max(),
             "rank in history": rank(history).map("{:.0%}".format),
         }
-        frame = pd.DataFrame(columns).set_axis(list(self.held.series))
+        frame = pd.DataFrame(columns).set_axis(list(self.portfolio.series))
         return table(Summary("Volatility of each series", frame, notes=[_ON_RANK]))
 
     def _volatility_charts(self) -> str:
-        (names, words), annualise = self._chosen(_ONE_CHART), self.held.rows_per_year or False
+        (names, words), annualise = self._chosen(_ONE_CHART), self.portfolio.rows_per_year or False
 
         def draw(axes: list[Axes]) -> None:
             plots.volatility(self._past, names, self.prob, annualise=annualise, ax=axes)
 
-        return folded(
-            f"Volatility of {words} through time",
-            grid(self._figure("Volatility", len(names), draw)),
-        )
+        cards = grid(self._figure("Volatility", len(names), draw))
+        return folded(f"Volatility of {words} through time", cards)
 
     def forecast(self) -> Blocks:
-        if self.held.is_one_series:
+        if self.portfolio.is_one_series:
             yield self._fans
             yield self._steps_ahead
         else:
             yield self._portfolio_ahead
 
     def _steps(self) -> list[int]:
-        horizon = self.held.forecast.horizon
+        horizon = self.portfolio.forecast.horizon
         return [step for step in _STEPS if step < horizon] + [horizon]
 
     def _steps_ahead(self) -> str:
-        held, mean = self.held, self.held.forecast.mean
-        steps = pd.Index(mean["horizon"].to_numpy(), name=f"{held.step}s ahead")
-        columns: dict[str, Any] = {"mean return": mean.to_numpy() @ held.w}
-        columns["volatility"], notes = held.volatility_ahead, []
+        portfolio, mean = self.portfolio, self.portfolio.forecast.mean
+        steps = pd.Index(mean["horizon"].to_numpy(), name=f"{portfolio.step}s ahead")
+        columns: dict[str, Any] = {"mean return": mean.to_numpy() @ portfolio.w}
+        columns["volatility"], notes = portfolio.volatility_ahead, []
         if "date" in mean.coords:
             columns = {"date": list(map(plain_label, mean["date"].to_index()))} | columns
             notes.append(forecasting.ON_DATES)
         return table(Summary("", pd.DataFrame(columns, steps).loc[self._steps()], notes=notes))
 
     def _portfolio_ahead(self) -> str:
-        chart = self._figure("Forecast", 1, lambda x: charts.forecast(self.held, *x))
+        chart = self._figure("Forecast", 1, lambda x: charts.forecast(self.portfolio, *x))
         return grid(f"{chart}<div>{self._steps_ahead()}</div>")
 
     def _each_ahead(self) -> str:
-        ahead = self.held.factor * self.held.forecast.volatility.sel(horizon=self._steps())
-        frame = ahead.to_pandas().T.add_prefix(f"{self.held.step} ").rename_axis(None)
+        ahead = self.portfolio.factor * self.portfolio.forecast.volatility.sel(
+            horizon=self._steps()
+        )
+        frame = ahead.to_pandas().T.add_prefix(f"{self.portfolio.step} ").rename_axis(None)
         return table(Summary("Volatility forecast of each series", frame))
 
     def _fans(self) -> str:
-        ahead, (names, _) = copy(self.held.forecast), self._chosen(SEVERAL_CHARTS)
+        ahead, (names, _) = copy(self.portfolio.forecast), self._chosen(SEVERAL_CHARTS)
         ahead._data = self._drawn._problem.data  # the same paths, under names that can be drawn
         is_infinite = ahead.horizon > 1 and has_infinite_variances(self.fit._problem)
-        annualise = self.held.rows_per_year or False
+        annualise = self.portfolio.rows_per_year or False
 
         def draw(axes: list[Axes]) -> None:
             plots.forecast(ahead, names, self.prob, annualise=annualise, ax=axes)
@@ -149,35 +150,34 @@ class Sections:
         yield self._risk_ahead
 
     def _risk_charts(self) -> str:
-        held = self.held
+        portfolio = self.portfolio
         try:
-            html = self._figure("Value at risk", 1, lambda x: charts.record(held, *x))
+            html = self._figure("Value at risk", 1, lambda x: charts.record(portfolio, *x))
         except UndefinedError as reason:
             html = f"<div>{undefined(reason)}</div>"
-        if self.k > 1 and held.has_forecast:
-            shares = held.shares.rename(self._drawer.stand_in)
+        if self.k > 1 and portfolio.has_forecast:
+            shares = portfolio.shares.rename(self._drawer.stand_in)
             html += self._figure("Contributions", 1, lambda x: charts.contributions(shares, *x))
         return grid(html)
 
     def _risk_ahead(self) -> str:
-        risk = self.held.risk
+        risk = self.portfolio.risk
         frame = risk.table.droplevel("series").loc[self._steps()]
         notes = list(risk.notes)
         if "VaR_mc_error" in frame:
             error = (frame["VaR_mc_error"] / frame["VaR"].abs()).max()
             notes.append(f"Simulation adds a standard error of up to {error:.1%} of the VaR.")
-        return table(
-            Summary("", _figures(frame).rename_axis(f"{self.held.step}s ahead"), notes=notes)
-        )
+        frame = _readable(frame).rename_axis(f"{self.portfolio.step}s ahead")
+        return table(Summary("", frame, notes=notes))
 
     def _each_risk(self) -> str:
-        held = self.held
-        alone = forecasting.risk(held.next_step, held.level, None, self.prob).table
-        frame = alone.xs(1, level="horizon").pipe(_figures).rename_axis(None)
-        shares = held.shares.reindex(frame.index, fill_value=0).map("{:.1%}".format)
-        frame = frame.assign(**{"weight": held.w, "share of risk": shares})
+        portfolio = self.portfolio
+        alone = forecasting.risk(portfolio.next_step, portfolio.level, None, self.prob).table
+        frame = alone.xs(1, level="horizon").pipe(_readable).rename_axis(None)
+        shares = portfolio.shares.reindex(frame.index, fill_value=0).map("{:.1%}".format)
+        frame = frame.assign(**{"weight": portfolio.w, "share of risk": shares})
         note = "VaR and ES are of one unit held alone. The shares are of the portfolio's risk."
-        return table(Summary(f"Risk of each series, next {held.step}", frame, notes=[note]))
+        return table(Summary(f"Risk of each series, next {portfolio.step}", frame, notes=[note]))
 
     def correlation(self) -> Blocks:
         if self.k > 1:

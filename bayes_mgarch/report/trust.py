@@ -8,8 +8,9 @@ from bayes_mgarch.statistics.coverage import christoffersen, kupiec
 from bayes_mgarch.support.notes import Finding, Note, warnings_among
 from bayes_mgarch.support.wording import counted
 
-_LEVEL = 0.05
-# With fewer breaches to expect, their record tells little.
+# The size of the tests of the record of breaches.
+_TEST_SIZE = 0.05
+# If fewer breaches than this are expected, their count tells little.
 _LEAST_EXPECTED = 5
 _MEANINGS = {
     Finding.PRIOR_CONFLICT: (
@@ -25,6 +26,7 @@ _MEANINGS = {
 
 
 def _of_estimation(notes: Sequence[Note], converged: bool) -> Iterator[str]:
+    """A clause for each warning that has plain words, and one that counts the others."""
     unexplained = 0
     for note in notes:
         if note.finding in _MEANINGS:
@@ -37,16 +39,17 @@ def _of_estimation(notes: Sequence[Note], converged: bool) -> Iterator[str]:
 
 
 def _of_record(breaches: pd.Series | None, level: float) -> Iterator[str]:
+    """A clause for each way in which the breaches of the value at risk give cause for doubt."""
     if breaches is None:
         yield "the value at risk has no record to check it against"
         return
     expected = level * len(breaches)
-    if kupiec(breaches, level).pvalue < _LEVEL:
+    if kupiec(breaches, level).pvalue < _TEST_SIZE:
         how = "more" if breaches.sum() > expected else "less"
         yield f"losses passed the value at risk {how} often than they should"
     elif expected < _LEAST_EXPECTED:
         yield "the history is too short to check the value at risk"
-    if christoffersen(breaches, level)[0].pvalue < _LEVEL:
+    if christoffersen(breaches, level)[0].pvalue < _TEST_SIZE:
         yield "a breach of the value at risk changed the chance of another straight after it"
 
 
@@ -63,7 +66,7 @@ def trust(
         faults.append(f"the {what} did not converge, so another run may give other figures")
     if any(note.finding is Finding.SPIKE for note in notes):
         faults.append("the estimates describe a run of equal returns, and not the market")
-    doubts = ["the parameters were given, not estimated"] * (method == "fixed")
+    doubts = ["the parameters were given, not estimated"] if method == "fixed" else []
     doubts += [*_of_estimation(notes, converged), *_of_record(breaches, level)]
     reasons = "; ".join(dict.fromkeys(faults + doubts))
     if faults:

@@ -1,25 +1,18 @@
 """Rank backtests by a loss, and say which of them the data can tell from the best."""
 
 from collections.abc import Mapping
-from typing import Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 
+from bayes_mgarch.api.backtesting.results import Backtest
 from bayes_mgarch.statistics.forecast_tests import diebold_mariano, model_confidence_set
 from bayes_mgarch.support.checks import check_prob
 from bayes_mgarch.support.errors import UndefinedError, warn
 
 
-@runtime_checkable
-class Backtested(Protocol):
-    def losses(self, loss: str) -> pd.Series: ...
-
-    def _outcomes(self, loss: str) -> dict[str, np.ndarray]: ...
-
-
-def _check_comparable(results: Mapping[str, Backtested], loss: str, rows: pd.Index) -> None:
-    """Refuse forecasts of different things. Each is judged in the rows that all have."""
+def _check_comparable(results: Mapping[str, Backtest], loss: str, rows: pd.Index) -> None:
+    """Refuse forecasts of different things. `rows` are the dates that all backtests have."""
     (first, one), *others = results.items()
     own, places = one._outcomes(loss), one.losses(loss).index.get_indexer(rows)
     for name, other in others:
@@ -33,11 +26,12 @@ def _check_comparable(results: Mapping[str, Backtested], loss: str, rows: pd.Ind
                 )
 
 
-def by_loss(results: Mapping[str, Backtested], loss: str, prob: float) -> pd.DataFrame:
+def by_loss(results: Mapping[str, Backtest], loss: str, prob: float) -> pd.DataFrame:
+    """The table of `compare` for backtests."""
     check_prob(prob)
     each = {name: result.losses(loss) for name, result in results.items()}
     if lacking := [name for name, losses in each.items() if losses.isna().all()]:
-        raise UndefinedError(f'{lacking[0]!r} has no {loss} loss in any row. Try loss="quantile".')
+        raise UndefinedError(f'{lacking[0]!r} has no {loss} loss at any date. Try loss="quantile".')
     losses = pd.concat(each, axis=1, join="inner").dropna()
     _check_comparable(results, loss, losses.index)
     pvalues = model_confidence_set(losses)

@@ -14,15 +14,17 @@ from bayes_mgarch.core.parameters.constraints import violation
 from bayes_mgarch.inference.mle.bhhh import maximise
 from bayes_mgarch.inference.mle.estimate import BOUND
 from bayes_mgarch.inference.mle.objective import Objective
-from bayes_mgarch.support.notes import labelled
+from bayes_mgarch.support.notes import Note, labelled
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.threads import single_threaded
 from bayes_mgarch.support.wording import listed
 
 # In posterior standard deviations: how far apart two intervals' ends may lie, and how far the
 # prior may move the mode. Monte Carlo error in an end is about 0.1 at an ESS of 400.
-_APART, _PULL = 0.5, 0.5
-_SKEWED = 0.3
+_LARGEST_GAP = 0.5
+_LARGEST_PULL = 0.5
+# With more skewness than this, a normal interval is visibly misplaced.
+_LARGEST_SKEWNESS = 0.3
 _PARTS = ("mean", "volatility", "dist", "sizes", "rule")
 _REASONS = {
     "prior": "the prior moves the mode by over half a standard deviation",
@@ -36,6 +38,7 @@ _REASONS = {
 
 
 def check_pair(mle: PointFit, post: Posterior) -> None:
+    """Refuse anything but a point fit and a posterior of one model on the same data."""
     if not (isinstance(mle, PointFit) and isinstance(post, Posterior)):
         raise ValueError(
             f"This takes a point fit and then a posterior, not {type(mle).__name__} and "
@@ -57,8 +60,11 @@ def _are_joint(*fits: PointFit | Posterior) -> bool:
 
 
 def _reaches_bound(mle: PointFit, reach: np.ndarray, asked: np.ndarray) -> np.ndarray:
-    """Whether one of each entry's own constraints breaks as it goes so far either way, and those
-    that share the constraint follow."""
+    """Whether each parameter's normal interval, of half-width `reach`, crosses a constraint.
+
+    The parameters that share the constraint move with it, by their regression on it. Only the
+    parameters in the mask `asked` are tried.
+    """
     problem, estimate = mle._problem, mle._estimate
     layout, found = problem.layout, np.array(estimate.flags) == BOUND
     entries = np.flatnonzero(problem.free)
@@ -77,7 +83,7 @@ def _reaches_bound(mle: PointFit, reach: np.ndarray, asked: np.ndarray) -> np.nd
 
 @single_threaded
 def _pull_of_prior(mle: PointFit, post: Posterior) -> np.ndarray:
-    """The posterior's mode less the likelihood's."""
+    """The posterior mode minus the maximum-likelihood estimate."""
     if not post._draws.statistics:
         return np.zeros(len(mle.params))  # the priors of given draws are not known
     modes = []
@@ -88,25 +94,25 @@ def _pull_of_prior(mle: PointFit, post: Posterior) -> np.ndarray:
     return modes[0] - modes[1]
 
 
-def _flags(mle: PointFit, post: Posterior, table: pd.DataFrame, prob: float) -> list[str]:
+def _flags(mle: PointFit, post: Posterior, table: pd.DataFrame, prob: float) -> pd.DataFrame:
+    """For each parameter, the likeliest reason why its two intervals differ (`flag`, or ""), and
+    how far the prior moves it (`pull`, in posterior standard deviations)."""
     centre, error, mean, sd, lower, upper = table.to_numpy().T[:6]
     reach, unknown = ndtri((1 + prob) / 2) * error, np.isnan(error)
     gaps = np.abs([centre - reach - lower, centre + reach - upper]).max(axis=0)
-    apart = unknown | (gaps > _APART * sd)
-    if not apart.any():
-        return [""] * len(table)
-    pull = np.abs(_pull_of_prior(mle, post))
+    apart = unknown | (gaps > _LARGEST_GAP * sd)
+    pull = _pull_of_prior(mle, post) / sd if apart.any() else np.zeros(len(table))
     # The first that holds is given, so that the one that calls for a decision is not lost.
     reasons = {
         "bound": np.array(mle._estimate.flags) == BOUND,
-        "prior": pull > _PULL * sd,
+        "prior": np.abs(pull) > _LARGEST_PULL,
         "near bound": _are_joint(mle, post) and _reaches_bound(mle, reach, apart),
         "no error": unknown,
-        "skew": post.draws.skew().reindex(table.index).abs().to_numpy() > _SKEWED,
+        "skew": post.draws.skew().reindex(table.index).abs().to_numpy() > _LARGEST_SKEWNESS,
     }
     reasons["spread"] = np.abs(2 * reach - (upper - lower)) / 2 > np.abs(centre - mean)
     flags = np.select(list(reasons.values()), list(reasons), "shift")
-    return np.where(apart, flags, "").tolist()
+    return pd.DataFrame({"flag": np.where(apart, flags, ""), "pull": pull}, table.index)
 
 
 def compare_estimates(mle: PointFit, post: Posterior, prob: float = 0.9) -> Summary:
@@ -150,19 +156,22 @@ def side_by_side(mle: PointFit, post: Posterior, prob: float) -> Summary:
     posterior, name = post._table(prob), "MLE" if mle.method == "mle" else mle.method
     table = pd.DataFrame({name: mle.params, "std_err": mle.std_err})
     table = table.join(posterior[["mean", "sd", "lower", "upper", "ess_bulk", "r_hat"]])
-    table["flag"] = flags = _flags(mle, post, table, prob)
+    found = _flags(mle, post, table, prob)
+    table["flag"] = flags = found["flag"].tolist()
     errors, count = f"{mle._estimate.cov} standard errors", len(post._engine)
     facts = post._facts() | {
         name: f"log likelihood {mle.loglik:.4f}, {errors}" if _are_joint(mle, post) else errors,
         "Posterior": f"mean, sd and {prob * 100:g}% equal-tailed interval of {count} draws",
     }
     key = [f"{flag}: {why}" for flag, why in _REASONS.items() if flag in flags]
-    moved = table.index[table["flag"] == "prior"]
-    notes = [
-        *([f"THE PRIOR MOVES {listed(moved)}."] if len(moved) else []),
-        f"Flags mark where the two intervals differ. {'; '.join(key)}."
-        if key
-        else "The two intervals agree for every parameter.",
-    ]
+    notes = ["The two intervals agree for every parameter."]
+    if key:
+        notes = [f"Flags mark where the two intervals differ. {'; '.join(key)}."]
+    pulls = found["pull"][found["flag"] == "prior"].items()
+    if moves := [
+        f"{'raises' if x > 0 else 'lowers'} {label} by {abs(x):.1f}" for label, x in pulls
+    ]:
+        problem = f"The prior {listed(moves)} posterior standard deviations."
+        notes.insert(0, Note(problem, "To check whether that matters, sample with a wider prior."))
     series = post._problem.data.series
     return Summary("Point estimates and posterior", table, facts, notes, post._directions, series)

@@ -14,22 +14,25 @@ def check_same_data(first: Fit, second: Fit, names: str) -> None:
     a, b = first._problem.data, second._problem.data
     if a.y.shape != b.y.shape or not np.allclose(a.y, b.y, rtol=1e-12, atol=0, equal_nan=True):
         raise ValueError(
-            f"{names} were fitted to different returns ({len(a)} rows of {listed(a.series)}; "
-            f"{len(b)} rows of {listed(b.series)}). Fit them to the same rows and columns, in "
-            "the same units."
+            f"{names} were fitted to different returns ({len(a)} observations of "
+            f"{listed(a.series)}; {len(b)} of {listed(b.series)}). Fit them to the same dates "
+            "and series, in the same units."
         )
 
 
 def modelled_returns(problem: Problem) -> bytes:
-    """What tells whether two likelihoods are of the same values."""
+    """The returns that enter the likelihood, as bytes that can be compared."""
     seen = ~np.isnan(problem.data.y)
-    # An autoregression conditions on the first rows that each series has.
+    # An autoregression conditions on the first observations that each series has.
     modelled = np.where(seen & (seen.cumsum(axis=1) > problem.skipped), problem.data.y, np.nan)
     return modelled[:, problem.skipped :].tobytes()
 
 
 def check_rankable(problems: Collection[Problem]) -> None:
-    """Without gaps, the last rows of each likelihood are of the same values."""
+    """Refuse fits with gaps whose likelihoods are of different returns.
+
+    Without gaps, the last observations of each likelihood are the same, and those are compared.
+    """
     has_gaps = any(np.isnan(problem.data.y).any() for problem in problems)
     if has_gaps and len(set(map(modelled_returns, problems))) > 1:
         raise UndefinedError(

@@ -8,7 +8,8 @@ import pandas as pd
 from scipy.optimize import minimize
 from scipy.special import softmax
 
-from bayes_mgarch.api.comparison.backtests import Backtested, by_loss
+from bayes_mgarch.api.backtesting.results import Backtest
+from bayes_mgarch.api.comparison.backtests import by_loss
 from bayes_mgarch.api.comparison.inputs import check_rankable, check_same_data, modelled_returns
 from bayes_mgarch.api.fits.point import PointFit
 from bayes_mgarch.api.fits.posterior import Posterior
@@ -16,14 +17,17 @@ from bayes_mgarch.inference.mle.criteria import criteria
 from bayes_mgarch.support.checks import check_count
 from bayes_mgarch.support.errors import UndefinedError, warn
 
-_ROWS, _LEAST_PAST = 1000, 20
-# Looser than for a fit that is reported: a score averages over the draws, and over many rows.
+# By default at most four years of daily returns are scored.
+_MOST_SCORED = 1000
+# No model is sampled on fewer observations than this.
+_LEAST_PAST = 20
+# This is looser than for a reported fit, as a score averages over draws and over observations.
 _MAX_R_HAT = 1.05
 
 
 def stacking_weights(scores: np.ndarray) -> np.ndarray:
-    """The mixture of models that scores best, from log densities (row, model)."""
-    # A row's level does not matter, and with many series it would overflow.
+    """The weights of the mixture that scores best, from log densities (observation, model)."""
+    # Each observation's densities may be scaled alike. With many series they would overflow.
     densities, count = softmax(scores, axis=1), scores.shape[1]
 
     def loss(weights: np.ndarray) -> tuple[float, np.ndarray]:
@@ -41,6 +45,7 @@ def check_criterion(criterion: str) -> None:
 
 
 def _by_criteria(fits: Mapping[str, PointFit], criterion: str) -> pd.DataFrame:
+    """Rank point fits by an information criterion of the observations that all of them model."""
     rows, table = min(fit.nobs for fit in fits.values()), {}
     for name, fit in fits.items():
         if not fit.converged:
@@ -55,20 +60,21 @@ def _by_criteria(fits: Mapping[str, PointFit], criterion: str) -> pd.DataFrame:
 def _by_prediction(
     fits: Mapping[str, Posterior], rows: int | None, exact: bool, cores: int | None
 ) -> pd.DataFrame:
+    """Rank posteriors by leave-future-out cross-validation."""
     from bayes_mgarch.api.comparison.future import leave_future_out
 
     shared = min(fit.nobs for fit in fits.values())
     if shared < 2 * _LEAST_PAST:
-        raise ValueError(f"Cross-validation needs {2 * _LEAST_PAST} rows or more, not {shared}.")
-    rows = min(shared // 2, _ROWS) if rows is None else rows
+        raise ValueError(f"Cross-validation needs {2 * _LEAST_PAST} observations, not {shared}.")
+    rows = min(shared // 2, _MOST_SCORED) if rows is None else rows
     rows, each, refits = check_count("rows", rows, shared - _LEAST_PAST, least=2), {}, {}
     for name, fit in fits.items():
         each[name], r_hats = leave_future_out(fit, rows, exact, cores)
         refits[name] = len(r_hats)
         if not np.isfinite(each[name]).all():
             raise UndefinedError(
-                f"{name!r} gives a later row no density: its covariance ceases to be positive "
-                "definite. Use constraints that keep it so, or leave that model out."
+                f"{name!r} gives a later observation no density: its covariance ceases to be "
+                "positive definite. Use constraints that keep it so, or leave that model out."
             )
         if unsettled := [r for r in r_hats if r > _MAX_R_HAT]:
             warn(
@@ -98,7 +104,7 @@ def compare(
     loss: str | None = None,
     prob: float = 0.9,
 ) -> pd.DataFrame:
-    """Rank point fits, posteriors or backtests of the same returns, on the same rows.
+    """Rank point fits, posteriors or backtests of the same returns, on the same observations.
 
     Parameters
     ----------
@@ -107,12 +113,12 @@ def compare(
     criterion
         Point fits are ranked by "aic", "bic" or "hqic".
     rows
-        Posteriors are ranked by `elpd`, the log density of each of the last so many rows given
-        those before it: by default half the rows, up to 1,000. Each model is sampled again on the
-        past alone, with its own settings and seed, whenever importance sampling fails. A two-step
-        posterior cannot be reweighted, and is sampled again four times at equal intervals.
+        Posteriors are ranked by `elpd`, the log density of each of the last `rows` observations
+        given those before it: by default half of all, up to 1,000. Each model is sampled again on
+        the past alone, with its own settings and seed, whenever importance sampling fails. A
+        two-step posterior cannot be reweighted, and is sampled again four times at equal intervals.
     exact
-        Sample again for every one of those rows.
+        Sample again for every one of those observations.
     cores
         For that sampling.
     loss
@@ -140,7 +146,7 @@ def compare(
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise ValueError('compare takes two or more fits by name: {"garch": fit, "gjr": other}.')
     check_criterion(criterion)
-    if all(isinstance(each, Backtested) for each in fits.values()):
+    if all(isinstance(each, Backtest) for each in fits.values()):
         if rows is not None or exact:
             raise ValueError("rows= and exact= are for posteriors. Backtests take loss=.")
         return by_loss(fits, loss or "qlike", prob).rename_axis("model")

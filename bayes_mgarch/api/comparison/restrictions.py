@@ -29,7 +29,7 @@ def _named(problem: Problem, name: str) -> list[Parameter]:
 
 
 def _obstacle(small: Problem, large: Problem) -> str | None:
-    """Something that shows the one not to be a special case of the other."""
+    """A reason why `small` is not a special case of `large`, as a clause. None if none is found."""
     if small.spec.rule != large.spec.rule or not np.array_equal(
         small.first_covariance,  # type: ignore[arg-type]
         large.first_covariance,  # type: ignore[arg-type]
@@ -73,11 +73,12 @@ def _null(restricted: PointFit, full: PointFit) -> tuple[list[str], list[str]]:
         own, wider = _named(small, name), _named(large, name)
         if len(own) < len(wider):
             names.append(name)
-            reasons += [restrictions.ON_BOUND] * any(map(_ends_at_null, wider))
-            reasons += [restrictions.SINGULAR.format(name)] * (wider[0].signless and not own)
-            drivers = set(wider[0].driven_by)
-            lost = bool(drivers) and not drivers & small.layout.index.keys()
-            reasons += [restrictions.UNIDENTIFIED.format(name)] * lost
+            if any(map(_ends_at_null, wider)):
+                reasons.append(restrictions.ON_BOUND)
+            if wider[0].signless and not own:
+                reasons.append(restrictions.SINGULAR.format(name))
+            if (drivers := set(wider[0].driven_by)) and not drivers & small.layout.index.keys():
+                reasons.append(restrictions.UNIDENTIFIED.format(name))
         elif index.shape == small.layout.index[name].shape:
             held[index] = small.held[small.layout.index[name]]
     if (pinned := ~np.isnan(held) & large.free).any():
@@ -88,7 +89,7 @@ def _null(restricted: PointFit, full: PointFit) -> tuple[list[str], list[str]]:
 
 @single_threaded
 def _maximum(fit: PointFit, skipped: int) -> float:
-    """The greatest log likelihood of the rows after so many."""
+    """The greatest log likelihood of the observations after the first `skipped`."""
     problem = fit._problem
     if skipped == problem.skipped:
         return fit.loglik
@@ -100,14 +101,14 @@ def _maximum(fit: PointFit, skipped: int) -> float:
 def likelihood_ratio_test(restricted: PointFit, full: PointFit) -> TestResult:
     """Test a model against a larger one that contains it, both fitted by `fit_mle`.
 
-    If their AR orders differ, the shorter is fitted again to the rows of the longer. Where χ² does
+    If their AR orders differ, the shorter is fitted again to the longer's sample. Where χ² does
     not hold, as on a bound, it warns, and the result's `note` says why. Unlike a Wald test with
     robust errors, it relies on the innovation's distribution being right.
 
     Parameters
     ----------
     restricted, full
-        Maximum-likelihood fits of the same rows, the first a special case of the second.
+        Maximum-likelihood fits of the same returns, the first a special case of the second.
 
     Returns
     -------
@@ -128,7 +129,7 @@ def likelihood_ratio_test(restricted: PointFit, full: PointFit) -> TestResult:
         if not fit.converged or len(fit._problem.data) > fit._problem.data.estimation_rows:
             raise ValueError(
                 f"The fit of {fit._problem.spec} is not at its maximum: it did not converge, or "
-                "has appended rows. Fit it again."
+                "has appended observations. Fit it again."
             )
     check_same_data(restricted, full, "The two models")
     small, large = restricted._problem, full._problem

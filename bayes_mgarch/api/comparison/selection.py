@@ -1,4 +1,4 @@
-"""Choose lag orders and variants from a grid, by an information criterion on the same rows."""
+"""Choose lag orders and variants from a grid, by an information criterion on the same sample."""
 
 import warnings
 from dataclasses import dataclass
@@ -30,7 +30,7 @@ class Selection:
     fits : dict
         The fits, under the names of those rows.
     criterion : str
-        By which they are ranked.
+        The criterion by which they are ranked.
 
     Examples
     --------
@@ -46,15 +46,7 @@ class Selection:
 
     @property
     def best(self) -> PointFit:
-        """The fit that ranks first.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()["USD"])[-300:]
-        >>> bm.select(y, [bm.Zero(), bm.Constant()], bm.ConstantCovariance()).best.nobs
-        300
-        """
+        """The fit that ranks first."""
         return self.fits[self.table.index[0]]
 
     def _summary(self) -> Summary:
@@ -74,7 +66,7 @@ class Selection:
 
 
 def _grid(y: Any, parts: list[Any], options: dict[str, Any]) -> dict[str, Model]:
-    """Each model under the names of the parts that vary, with the same rows in its likelihood."""
+    """Each model under the names of the parts that vary, all with the same modelled sample."""
     choices = [list(x) if isinstance(x, list | tuple) else [x] for x in parts]
     models = {}
     for chosen in product(*choices):
@@ -106,7 +98,7 @@ def select(
 ) -> Selection:
     """Fit every combination of the given parts, and rank them by an information criterion.
 
-    Each is estimated and scored on the same rows: those after the longest autoregression's lags.
+    Each is estimated and scored on the observations after the longest autoregression's lags.
 
     Parameters
     ----------

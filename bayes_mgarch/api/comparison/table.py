@@ -21,19 +21,20 @@ from bayes_mgarch.support.printing import printable
 from bayes_mgarch.support.summary import DIRECTION
 from bayes_mgarch.support.writing import PathLike, write_atomically
 
+# A p-value gets one star for each of these levels that it is below.
 _STARS = (0.1, 0.05, 0.01)
 _CRITERIA = {"Log likelihood": "loglik", "AIC": "aic", "BIC": "bic", "HQIC": "hqic"}
 _TESTS = ("Ljung-Box", "Portmanteau", "ARCH-LM", "Multivariate ARCH-LM")
 # With more series, the tests of each one alone are left to `diagnostics`.
-_TESTED_ALONE = 4
+_MOST_SERIES_TESTED_ALONE = 4
 # With more series, a panel's entries of corr would bury the rest.
-_WITH_CORR = 30
+_MOST_SERIES_WITH_CORR = 30
 
 type AnyFit = PointFit | Posterior
 
 
 def _omits_corr(fit: AnyFit) -> bool:
-    return isinstance(fit._problem, Panel) and fit._problem.k > _WITH_CORR
+    return isinstance(fit._problem, Panel) and fit._problem.k > _MOST_SERIES_WITH_CORR
 
 
 def _estimates(fit: AnyFit, prob: float) -> pd.DataFrame:
@@ -45,6 +46,7 @@ def _estimates(fit: AnyFit, prob: float) -> pd.DataFrame:
 
 
 def _statistics(fit: AnyFit, lags: int | None) -> dict[str, float]:
+    """The numbers that stand below one fit's estimates."""
     found = {"Rows": float(fit.nobs)}
     if isinstance(fit, PointFit):
         found |= {label: getattr(fit, name) for label, name in _CRITERIA.items()}
@@ -53,7 +55,9 @@ def _statistics(fit: AnyFit, lags: int | None) -> dict[str, float]:
             found["Log evidence"] = float(fit.log_evidence)
     if lags is not None:
         for test, p in fit.diagnostics(lags).table["p"].items():
-            if test.startswith(_TESTS) and ("[" not in test or fit._problem.k <= _TESTED_ALONE):
+            if test.startswith(_TESTS) and (
+                "[" not in test or fit._problem.k <= _MOST_SERIES_TESTED_ALONE
+            ):
                 found[f"{test}, p"] = p
     return found
 
@@ -87,7 +91,7 @@ class EstimatesTable:
         self.statistics = statistics.sort_index(key=lambda x: x.str.endswith(", p"), kind="stable")
 
     def _number(self, x: float) -> str:
-        """To so many decimals, or with an exponent if those would show nothing of it."""
+        """The number to the table's decimals, or with an exponent if those would all be zero."""
         if x == 0 or abs(x) >= 10.0**-self._digits:
             return f"{x + 0.0:.{self._digits}f}"
         return f"{x:.1e}"
@@ -121,16 +125,17 @@ class EstimatesTable:
         if self.statistics.index.str.endswith(", p").any():
             notes.append(f"Tests are of the standardised residuals, at {self._lags} lags.")
         if len({modelled_returns(fit._problem) for fit in points}) > 1:
-            notes.append("The fits are of different rows, so their criteria are not comparable.")
+            notes.append("The fits are of different returns, so their criteria are not comparable.")
         failed = [name for name, fit in self._fits.items() if not fit.converged]
         return notes + [f"{name} did not converge." for name in failed]
 
     def _cells(self) -> Cells:
-        # By direction too: one label may run either way in two models.
+        """The table as text, in a block of estimates and a block of statistics."""
+        # A row is a label with its direction, as one label may run either way in two models.
         directions = {name: fit._directions for name, fit in self._fits.items()}
         keys = {(label, directions[name].get(label, "")): None for name, label in self.table.index}
         arrays = list(dict.fromkeys(label.partition("[")[0] for label, _ in keys))
-        # The innovation's come last, whichever model names them first.
+        # The innovation's parameters come last, whichever model names them first.
         specs = [fit._problem.spec for fit in self._fits.values()]
         last = {x.name for spec in specs for x in spec.dist.parameters(spec.sizes)}
         arrays.sort(key=lambda name: name in last)
@@ -285,7 +290,7 @@ def estimates_table(
     digits
         The number of decimals.
     lags
-        Of the tests of the residuals; None leaves those out.
+        The lags of the tests of the residuals; None leaves those out.
 
     Returns
     -------

@@ -20,7 +20,7 @@ _LATEX = {x: f"\\{x}" for x in "&%$#_{}"} | {
 
 @dataclass(frozen=True)
 class Cells:
-    """`blocks` of rows under one `header`. The first so many columns hold `labels`."""
+    """`blocks` of rows under one `header`. `labels` is the number of columns that hold labels."""
 
     header: list[str]
     blocks: list[list[list[str]]]
@@ -41,7 +41,8 @@ def _words(text: str) -> str:
     return f"{{}}{escaped}" if escaped.startswith(("[", "*")) else escaped
 
 
-def _figure(text: str) -> str:
+def _number(text: str) -> str:
+    """A cell of numbers in LaTeX, with true minus signs and raised stars."""
     number = text.rstrip("*")
     stars = f"$^{{{text.removeprefix(number)}}}$" if number != text else ""
     return _words(number).replace("e-", "e\0").replace("-", "$-$").replace("\0", "-") + stars
@@ -50,11 +51,11 @@ def _figure(text: str) -> str:
 def latex(cells: Cells) -> str:
     """A `tabular` with the rules of the package booktabs, and the notes in a paragraph below."""
 
-    def line(labels: list[str], figures: list[str]) -> str:
-        return " & ".join([*map(_words, labels), *map(_figure, figures)]) + r" \\"
+    def line(labels: list[str], numbers: list[str]) -> str:
+        return " & ".join([*map(_words, labels), *map(_number, numbers)]) + r" \\"
 
-    figures = len(cells.header) - cells.labels
-    lines = [rf"\begin{{tabular}}{{{'l' * cells.labels}{'c' * figures}}}", r"\toprule"]
+    numbers = len(cells.header) - cells.labels
+    lines = [rf"\begin{{tabular}}{{{'l' * cells.labels}{'c' * numbers}}}", r"\toprule"]
     lines.append(line(cells.header, []))
     for block in cells.blocks:
         lines += [r"\midrule", *(line(row[: cells.labels], row[cells.labels :]) for row in block)]

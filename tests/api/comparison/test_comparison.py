@@ -42,7 +42,11 @@ def test_flags_name_the_prior_and_skew():
     with pytest.warns(bm.FitWarning, match="conflicts with the data for mu"):
         summary = bm.compare_estimates(model.fit_mle(), sample(model, 1500))
     assert summary.table.loc["mu", "flag"] == "prior"
-    assert summary.notes[1] == "THE PRIOR MOVES mu."
+    # For a normal mean with a normal prior, the mode is the precision-weighted average.
+    of_data, of_prior = len(NOISE) / np.var(NOISE), 0.05**-2
+    pull = of_prior * (0.2 - np.mean(NOISE)) / np.sqrt(of_data + of_prior)
+    assert summary.notes[1].startswith("The prior raises mu by ")
+    assert float(summary.notes[1].split()[5]) == pytest.approx(pull, rel=0.1)
     # The posterior of a variance is an inverse gamma.
     short = bm.Model(NOISE[:30], volatility=CONSTANT, priors="flat")
     assert flags(short)["omega"] == "skew"
