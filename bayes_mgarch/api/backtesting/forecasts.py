@@ -20,9 +20,11 @@ from bayes_mgarch.core.simulation.ensemble import Ensemble
 from bayes_mgarch.statistics.coverage import qlike
 from bayes_mgarch.support import vech
 
-FIGURES = ("value_at_risk", "expected_shortfall", "pit")
+# The last axis of the array "figures", which checkpoints hold under that name.
+RISK_COLUMNS = ("value_at_risk", "expected_shortfall", "pit")
+# The default number of paths for each simulated forecast. It puts 20 beyond a 1% value at risk.
 PATHS = 2000
-# Every period's covariance is kept only up to so many values (160 MB).
+# The periods' covariances are kept only if they are at most this many numbers (160 MB).
 MAX_KEPT = 20_000_000
 # A window keeps at most this number of its posterior's draws, from which `combine` forecasts again.
 MAX_KEPT_DRAWS = 1000
@@ -45,18 +47,19 @@ def kept_draws(each: list[np.ndarray]) -> Arrays:
 
 
 def _has_exact_steps(plan: Plan) -> bool:
-    """Whether one step's figures under the fitted innovation have closed forms."""
+    """Whether the risk of one step under the fitted innovation has a closed form."""
     return plan.problem.k == 1 or is_elliptical(plan.problem.spec.dist)
 
 
 def is_simulated(plan: Plan) -> bool:
+    """Whether the value at risk is simulated, and so has a Monte Carlo error."""
     return plan.horizon > 1 or not (plan.is_historical or _has_exact_steps(plan))
 
 
 def shapes(plan: Plan) -> dict[str, tuple[int, ...]]:
-    """Of what is kept for each period."""
+    """The shape of each array that is kept for one period."""
     k, count = plan.problem.k, len(plan.portfolios)
-    kept = {"mean": (k,), "log_score": (), "qlike": (), "figures": (count, len(FIGURES))}
+    kept = {"mean": (k,), "log_score": (), "qlike": (), "figures": (count, len(RISK_COLUMNS))}
     kept["volatility"] = (count,)
     if len(plan.periods) * vech.size(k) <= MAX_KEPT:
         kept["covariance"] = (vech.size(k),)
@@ -68,21 +71,21 @@ def shapes(plan: Plan) -> dict[str, tuple[int, ...]]:
 
 
 def completed(plan: Plan, periods: slice, arrays: Arrays) -> Arrays:
-    """With what follows from the covariances, which can then go if they are too many to keep."""
+    """The arrays with QLIKE and volatilities added, and without covariances too large to keep."""
     errors, loss, variances = plan.returns(periods) - arrays["mean"], [], []
     for i, (e, packed) in enumerate(zip(errors, arrays["covariance"], strict=True)):
         H, weights = vech.unpack(packed), held(plan, periods.start + i, arrays.get("weights"), i)
         variances.append(np.vecdot(weights @ H, weights))
         try:
             loss.append(qlike(e[None], H[None])[0])
-        except ValueError:  # as from a window of fewer rows than series
+        except ValueError:  # a singular covariance, as from fewer observations than series
             loss.append(np.nan)
     found = arrays | {"qlike": np.array(loss), "volatility": np.sqrt(variances)}
     return {name: x for name, x in found.items() if name != "covariance" or name in shapes(plan)}
 
 
 def held(plan: Plan, period: int, by_rule: np.ndarray | None, place: int = 0) -> np.ndarray:
-    """The weights (portfolio, series) in this period. A rule's are at that place of `by_rule`."""
+    """The weights (portfolio, series) in this period. If a rule set them, `by_rule[place]`."""
     if by_rule is not None:
         return by_rule[place][None]
     each = map(np.asarray, plan.portfolios.values())
@@ -90,6 +93,7 @@ def held(plan: Plan, period: int, by_rule: np.ndarray | None, place: int = 0) ->
 
 
 def _log_scores(problem: Problem, theta: np.ndarray, rows: slice) -> np.ndarray:
+    """The log predictive density of these observations, averaged over the draws in theta."""
     scores = np.array([problem.likelihood.rows(values)[rows] for values in theta])
     if not np.isfinite(scores).all():
         raise ValueError("A forecast covariance is not positive definite, or not finite.")
@@ -97,7 +101,7 @@ def _log_scores(problem: Problem, theta: np.ndarray, rows: slice) -> np.ndarray:
 
 
 def _all_at_once(plan: Plan, problem: Problem, rows: slice, theta: np.ndarray) -> Arrays:
-    """One step ahead for fixed weights, in closed form."""
+    """All of a window's one-step forecasts for fixed weights, in closed form."""
     y, weights = problem.inputs.y[:, rows], held(plan, 0, None)
     means, covariance = np.empty((len(theta), *y.shape)), 0.0
     variances = np.empty((len(weights), len(theta), y.shape[1]))
@@ -164,14 +168,17 @@ def one_by_one(plan: Plan, origin: int, start: Engine) -> Arrays:
 
 
 def forecast(plan: Plan, origin: int, last: int, theta: np.ndarray) -> Arrays:
-    """Mixed over the draws (draw, entry). The row `last` ends this window's stretch."""
+    """The forecasts of the window with this origin, mixed over the draws theta (draw, entry).
+
+    The window's stretch ends before the observation `last`.
+    """
     begin, end = plan.begin(origin), plan.end(origin)
     start = Ensemble(plan.problem.window(begin, origin), theta)
     if plan.horizon > 1 or plan.is_historical:  # such forecasts have no density
         found = one_by_one(plan, origin, start)
     else:
-        # Each new length of data costs a recording, so expanding windows share that of their
-        # stretch. The filter never looks ahead, and takes its presample from the estimation rows.
+        # The likelihood is set up anew for each length of data, so expanding windows all use the
+        # length of their stretch. The filter never looks ahead, and its presample is the window's.
         problem = plan.problem.window(begin, last if plan.expanding else end, origin - begin)
         rows = slice(origin - begin - problem.skipped, end - begin - problem.skipped)
         found = {"log_score": _log_scores(problem, theta, rows)}

@@ -12,7 +12,7 @@ from bayes_mgarch import statistics
 from bayes_mgarch.analysis.risk import effectiveness
 from bayes_mgarch.analysis.risk.measures import by_portfolio
 from bayes_mgarch.api.backtesting import baselines, forecasts, panel_windows
-from bayes_mgarch.api.backtesting.forecasts import FIGURES, PeriodForecast
+from bayes_mgarch.api.backtesting.forecasts import RISK_COLUMNS, PeriodForecast
 from bayes_mgarch.api.backtesting.plan import Holding
 from bayes_mgarch.api.backtesting.tables import BacktestTables
 from bayes_mgarch.core.panel.problem import Panel
@@ -277,4 +277,4 @@ class Backtest(BacktestTables):
 
     @property
     def _pit(self) -> np.ndarray:
-        return self._arrays["figures"][..., FIGURES.index("pit")].T
+        return self._arrays["figures"][..., RISK_COLUMNS.index("pit")].T

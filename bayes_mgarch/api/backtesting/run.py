@@ -14,7 +14,6 @@ from bayes_mgarch.api.backtesting.results import LEAST_IN_TAIL, Backtest
 from bayes_mgarch.api.backtesting.windows import run_stretch
 from bayes_mgarch.api.model import Model
 from bayes_mgarch.core.likelihood.options import least_rows
-from bayes_mgarch.core.panel.problem import Panel
 from bayes_mgarch.data.validation import MAX_ROWS
 from bayes_mgarch.inference.mle.estimate import check_size
 from bayes_mgarch.inference.mle.two_step import correlated
@@ -163,8 +162,7 @@ def backtest(
     done = {} if store is None else _finished_stretches(store, plan)
     notes = _notes_on(plan) + (store.notes if store is not None and done else [])
     left = {number: x for number, x in enumerate(plan.stretches) if number not in done}
-    work = panel_windows.run_stretch if isinstance(problem, Panel) else run_stretch
-    for number, arrays in spread(work, plan, left, cores, client):
+    for number, arrays in spread(run_stretch, plan, left, cores, client):
         done[number] = arrays
         # A failure may be the machine's and not the data's, so the next run tries again.
         if store is not None and "failed" not in arrays["status"]:

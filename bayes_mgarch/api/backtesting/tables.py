@@ -6,7 +6,7 @@ import xarray as xr
 
 from bayes_mgarch.analysis.labels import named
 from bayes_mgarch.analysis.risk.measures import by_portfolio
-from bayes_mgarch.api.backtesting.forecasts import FIGURES, MAX_KEPT
+from bayes_mgarch.api.backtesting.forecasts import MAX_KEPT, RISK_COLUMNS
 from bayes_mgarch.api.backtesting.plan import Arrays, Plan
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
@@ -48,7 +48,7 @@ class BacktestTables:
                 "return": np.vecdot(self._y, w),
                 "mean": np.vecdot(arrays["mean"], w),
                 "volatility": arrays["volatility"][:, i],
-                **dict(zip(FIGURES, arrays["figures"][:, i].T, strict=True)),
+                **dict(zip(RISK_COLUMNS, arrays["figures"][:, i].T, strict=True)),
                 **({"mc_error": arrays["mc_error"][:, i]} if "mc_error" in arrays else {}),
             }
             table = pd.DataFrame(columns, self._index)

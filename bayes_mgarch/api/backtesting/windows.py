@@ -9,11 +9,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bayes_mgarch.api.backtesting import forecasts
+from bayes_mgarch.api.backtesting import forecasts, panel_windows
 from bayes_mgarch.api.backtesting.methods import reason
 from bayes_mgarch.api.backtesting.plan import Arrays, Plan
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.likelihood.spikes import collapse
+from bayes_mgarch.core.panel.problem import Panel
 from bayes_mgarch.inference.mle import cautions
 from bayes_mgarch.inference.mle.search import Search, clear_of_walls
 from bayes_mgarch.inference.mle.two_step import two_step
@@ -52,17 +53,15 @@ def _posterior(problem: Problem, settings: nuts.Settings, cores: int) -> _Window
     return _WindowFit(theta, " ".join(failures), (*draws.notes, *cautions.on_draws(problem, theta)))
 
 
-def check_window(problem: Problem) -> None:
-    """Refuse a window in which a series does not vary."""
+def _window(plan: Plan, origin: int, last: int, cores: int) -> tuple[_WindowFit, Arrays]:
+    """Fit the window with this origin, and forecast from it. Its stretch ends before `last`."""
+    problem = plan.problem.window(plan.begin(origin), origin)
     if (constant := np.ptp(problem.data.y, axis=1) == 0).any():
         name = problem.data.series[constant.argmax()]
         raise ValueError(f"Column {name!r} is constant in this window.")
-
-
-def _estimate(plan: Plan, origin: int, cores: int) -> _WindowFit:
-    """Fit the window that ends before the observation `origin`, by the plan's method."""
-    problem = plan.problem.window(plan.begin(origin), origin)
-    check_window(problem)
+    if isinstance(problem, Panel):
+        result, arrays = panel_windows.estimate_and_forecast(plan, origin, problem)
+        return _WindowFit(result.theta[None], "" if result.converged else NOT_CONVERGED), arrays
     if not problem.free.any():
         found = _WindowFit(problem.held[None])
     elif plan.method.name == "nuts":
@@ -71,7 +70,7 @@ def _estimate(plan: Plan, origin: int, cores: int) -> _WindowFit:
         found = _point_fit(problem, plan.method.name == "two-step")
     if spike := collapse(problem, found.theta[-1]):
         raise ValueError(spike)
-    return found
+    return found, forecasts.forecast(plan, origin, last, found.theta)
 
 
 @single_threaded
@@ -89,8 +88,7 @@ def run_stretch(plan: Plan, origins: range, cores: int) -> Arrays:
     for i, origin in enumerate(origins):
         try:
             with np.errstate(all="ignore"):  # what is not finite is found, and reported
-                found = _estimate(plan, origin, cores)
-                forecast = forecasts.forecast(plan, origin, last, found.theta)
+                found, forecast = _window(plan, origin, last, cores)
         except Exception as error:  # whatever it is, it must not cost the other windows
             statuses.append("failed")
             notes.append(reason(error))
