@@ -126,6 +126,9 @@ class LeastSquares:
                 ("mu", "ar"): fit.lag_means,
                 ("mu", "slope"): fit.x_means,
             },
+            variance_regressor_means=self.data.variance_exog[:, : self.data.estimation_rows].mean(
+                1
+            ),
         )
 
     @cached_property

@@ -81,11 +81,13 @@ class Choice:
 def gap_rows(layout: Layout, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
     """For a prior `_over` a polynomial: each entry's row of I - Σ weights, as a base (entry,
     source) and slopes in theta. A last small column keeps the row from vanishing at a unit root."""
-    lags, k = layout.index[str(piece.prior._over)], len(layout.index["mu"])
+    lags = layout.index[str(piece.prior._over)]
+    k = lags.shape[1]
     slopes = np.zeros((k, k + 1, layout.size))
     for position in np.ndindex(lags.shape):
         slopes[position[1], position[-1], lags[position]] = -1.0
-    own = piece.entries - layout.index["mu"][0]
+    intercepts = next(x for x in layout.index.values() if piece.entries[0] in x)
+    own = piece.entries - intercepts[0]
     return np.c_[np.eye(k), np.full(k, _LEAST_GAP)][own], slopes[own]
 
 

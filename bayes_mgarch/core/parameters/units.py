@@ -26,6 +26,8 @@ class Centre(NamedTuple):
     # For a parameter and another one of the mean: the weights with which that one's entries in the
     # same equation are added to it, along a last axis.
     links: dict[tuple[str, str], np.ndarray]
+    # The intercept of a log variance is standardised at these means of its regressors.
+    variance_regressor_means: np.ndarray
 
 
 class Link(NamedTuple):
@@ -82,6 +84,9 @@ class Units:
                 for entry, i in np.array([entries, series]).T[is_free[entries]]:
                     self.offset[entry] = level = 2 * np.log(scales[i])
                     self.links.append(Link(entry, memory[:, i], np.full(len(memory), -level)))
+                    if centre is not None and "variance_slope" in layout.index:
+                        slopes = layout.index["variance_slope"][i]
+                        self.links.append(Link(entry, slopes, -centre.variance_regressor_means))
 
     def _centre_mean(self, centre: Centre, among: np.ndarray) -> None:
         layout, declared = self.layout, {x.name: x for x in self.layout.mean_parameters}
