@@ -34,13 +34,12 @@ def _log_likelihood(problem: Problem, theta: np.ndarray, first: int) -> xr.DataA
 
 
 class _Refits(SamplingWrapper):
-    """Scales, default priors, the presample and the sampler's start come from the past alone."""
+    """Scales, default priors and the presample come from the past alone."""
 
     def __init__(self, post: Posterior, cores: int | None) -> None:
         super().__init__(model=None)
         post._draws.check_ours("Refitting on the past")
         self.problem, self.settings, self.cores = post._problem, post._draws.settings, cores
-        self.start: np.ndarray | None = None
         self.r_hats: list[float] = []
 
     def sel_observations(self, idx: np.ndarray) -> tuple[int, int]:
@@ -49,9 +48,8 @@ class _Refits(SamplingWrapper):
 
     def sample(self, modified_observed_data: int) -> np.ndarray:
         problem = self.problem.window(0, modified_observed_data)
-        theta = nuts.sample(problem, self.settings, self.cores, False, self.start).theta
+        theta = nuts.sample(problem, self.settings, self.cores, False).theta
         self.r_hats.append(convergence.diagnose(problem, theta)["r_hat"].max())
-        self.start = theta[0, -1]
         return theta
 
     def get_inference_data(self, fitted_model: np.ndarray) -> xr.DataTree:

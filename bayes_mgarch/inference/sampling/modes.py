@@ -44,15 +44,8 @@ class PosteriorMode(NamedTuple):
         return cls(optimum.v, optimum.value, geometry, float(log_mass))
 
 
-def interior_mode(objective: Objective, start: np.ndarray | None = None) -> OptimizeResult:
-    """The posterior's mode when each coordinate is on a log scale from its bounds.
-
-    That mode is never on a bound. `start` is a theta near it, if one is known.
-    """
-    if start is not None:
-        mode = maximise(objective, objective.problem.coordinates(start, 1e-4), tolerance=TOLERANCE)
-        if mode.converged:
-            return mode
+def interior_mode(objective: Objective) -> OptimizeResult:
+    """The posterior's mode with each coordinate on a log scale from its bounds, so never on one."""
     return Search(interior=True, options={"tolerance": TOLERANCE}).best(objective.problem)
 
 
@@ -81,9 +74,9 @@ def with_modes_from(
     return [x for x in found[:MAX_MODES] if x.log_mass > found[0].log_mass + MIN_LOG_MASS_RATIO]
 
 
-def find_modes(objective: Objective, start: np.ndarray | None = None) -> list[PosteriorMode]:
-    """The modes that may hold some mass, the heaviest first. `start` is a theta near one."""
-    problem, first = objective.problem, interior_mode(objective, start)
+def find_modes(objective: Objective) -> list[PosteriorMode]:
+    """The modes that may hold some mass, the heaviest first."""
+    problem, first = objective.problem, interior_mode(objective)
     thetas = alternatives(problem, problem.theta(first.v), most=MAX_STARTS)
     starts = [problem.coordinates(theta, 1e-3) for theta in thetas]
     # Nearly all starts lead back to the first mode, and rough searches show that soonest.

@@ -111,11 +111,9 @@ def _retry_failed_chains(mixture: Mixture, asked: Settings) -> bool:
     return extended
 
 
-def _first_run(
-    objective: Objective, settings: Settings, runner: Runner, start: np.ndarray | None
-) -> Mixture:
+def _first_run(objective: Objective, settings: Settings, runner: Runner) -> Mixture:
     """Chains at the heaviest mode, and at each other mode that turns out to hold real mass."""
-    modes = find_modes(objective, start)
+    modes = find_modes(objective)
     main = Chains(objective, modes[0], settings, runner).start()
     alone = Mixture([main])
     if alone.checks["r_hat"].max() > R_HAT_OF_SEPARATE_MODES:
@@ -130,16 +128,12 @@ def _first_run(
 
 @single_threaded
 def sample(
-    problem: Problem,
-    settings: Settings,
-    cores: int | None = None,
-    progress: bool | None = None,
-    start: np.ndarray | None = None,
+    problem: Problem, settings: Settings, cores: int | None = None, progress: bool | None = None
 ) -> Draws:
     """Draw from the posterior of a problem that `with_proper_posterior` has passed.
 
-    The chains share `cores` threads. `start` is a theta near the mode, if one is known. Nothing is
-    raised if the checks still fail in the end: the draws carry their checks and their notes.
+    The chains share `cores` threads. Nothing is raised if the checks still fail in the end: the
+    draws carry their checks and their notes.
     """
     check_size(problem)
     settings.check_room(problem.layout.size)
@@ -151,7 +145,7 @@ def sample(
     )
     objective = Objective(replace(problem, stretched=True), interior=True)
     runner = Runner(check_cores(cores) or cpu_count(), progress)
-    mixture = _first_run(objective, completed, runner, start)
+    mixture = _first_run(objective, completed, runner)
 
     total, draws = settings.draws * settings.chains, mixture.draws
     runner.gradients_left = RETRY_GRADIENTS_PER_DRAW * total
