@@ -1,4 +1,9 @@
-"""What every part of a model is: an immutable value that prints, compares and serialises."""
+"""What all parts of a model share. A part is a mean, a volatility or an innovation.
+
+A part is an immutable value that prints, compares and serialises. Its equations are written once,
+and run both on PyTensor tensors, for estimation, and on NumPy arrays, for simulation. The functions
+here serve both kinds of array.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import MISSING, Field, dataclass, fields
@@ -13,16 +18,17 @@ type Array = Any
 """A PyTensor tensor, or a NumPy array that may have leading axes of draws."""
 
 type Values = dict[str, Array]
-"""Parameter arrays by name, with every axis that their declaration has."""
+"""Parameter arrays by name, called `p` throughout. They keep even their axes of length one."""
 
 type Embedding = Callable[[Values], Values]
-"""Turns the values of a nested model into those that give the same model in a larger one."""
+"""A function from the parameters of a nested model to those that make a larger model equal it."""
 
+# The limit on any order. Each lag adds to the size of the compiled recursion.
 MAX_LAGS = 50
 
 
 def namespace(*arrays: Array) -> ModuleType:
-    """NumPy or pytensor.tensor, whichever these arrays belong to.
+    """The module, NumPy or pytensor.tensor, whose functions suit these arrays.
 
     The built-in parts reach PyTensor through this and through `ops` alone, so that a model is
     described, and refused, before PyTensor is imported.
@@ -35,18 +41,19 @@ def namespace(*arrays: Array) -> ModuleType:
 
 
 def gammaln(x: Array) -> Array:
+    """The logarithm of the gamma function, for an array or a tensor."""
     xp = namespace(x)
     return special.gammaln(x) if xp is np else xp.gammaln(x)
 
 
 def raised(x: Array, power: Array) -> Array:
-    """x^power for x ≥ 0. Where x is 0, so are its derivatives, which might else be infinite."""
+    """x^power for x ≥ 0. Its derivatives are set to 0 at x = 0, where they may be infinite."""
     xp, is_zero = namespace(x, power), x <= 0
     return (1 - is_zero) * xp.exp(power * xp.log(x + is_zero))
 
 
 def shape_of(x: Array) -> tuple[int, ...]:
-    """Of an array, or of a tensor that is made from tensors of known shapes."""
+    """The shape of an array, or of a tensor that is computed from tensors of known shapes."""
     if namespace(x) is np:
         return x.shape
     from bayes_mgarch.backend.internals.of_pytensor import infer_static_shape
@@ -55,13 +62,13 @@ def shape_of(x: Array) -> tuple[int, ...]:
 
 
 def column(x: Array, axes: int) -> Array:
-    """The last so many axes, flattened into one column."""
+    """The array with its last `axes` axes flattened into one column (..., entry, 1)."""
     leading = x.shape[: x.ndim - axes] if x.ndim > axes else ()
     return x.reshape((*leading, -1, 1))
 
 
 def stacked(*blocks: Array) -> Array:
-    """The rows of each block, one below another. Arrays broadcast along their other axes."""
+    """The blocks (..., row, column), one below another. NumPy arrays are broadcast to match."""
     xp = namespace(*blocks)
     if len(blocks) == 1:
         return blocks[0]
@@ -73,7 +80,7 @@ def stacked(*blocks: Array) -> Array:
 
 @dataclass(frozen=True, repr=False)
 class Part:
-    """Base of means, volatilities and innovations."""
+    """The base class of means, volatilities and innovations."""
 
     _classes: ClassVar[dict[str, type["Part"]]] = {}
 
@@ -103,7 +110,7 @@ class Part:
         return []
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, fit for JSON."""
+        """The part's name and options as plain data, which JSON can hold."""
 
         def plain(value: Any) -> Any:
             if isinstance(value, tuple):
@@ -115,7 +122,9 @@ class Part:
 
     @staticmethod
     def from_dict(data: Any, others: Callable[[Values], Any] | None = None) -> Any:
-        """The inverse of `to_dict`. It builds parts alone, and asks `others` for a user's."""
+        """The inverse of `to_dict`. It builds only the library's own parts, and passes the
+        description of a `Custom` volatility to the function `others`.
+        """
         if isinstance(data, list):
             return tuple(Part.from_dict(item, others) for item in data)
         if not isinstance(data, dict):
@@ -126,6 +135,7 @@ class Part:
         return Part._classes[data["part"]](**options)
 
     def _check_order(self, name: str, least: int = 0) -> None:
+        """Refuse the option `name` unless it is a whole number of lags, `least` or more."""
         value = getattr(self, name)
         if not isinstance(value, Integral) or not least <= int(value) <= MAX_LAGS:
             raise ValueError(
@@ -135,6 +145,7 @@ class Part:
         object.__setattr__(self, name, int(value))
 
     def _check_choice(self, name: str, choices: Sequence[Any]) -> None:
+        """Refuse the option `name` unless it is one of the `choices`."""
         if getattr(self, name) not in choices:
             raise ValueError(
                 f"{type(self).__name__}: {name} must be one of "

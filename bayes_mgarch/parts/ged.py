@@ -10,7 +10,8 @@ from bayes_mgarch.parts.innovations import Innovation, Normal, Standardised
 from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
 
-# Terms of the series for E exp(c |z|). At shape 1 they fall as (c / √2)^n, and above it faster.
+# The number of terms in the power series for E exp(c |z|). At shape 1 they fall as (c / √2)^n, and
+# at larger shapes faster.
 _TERMS = 150
 
 
@@ -58,6 +59,7 @@ class GED(Innovation):
         return constant - 0.5 * rows.logdet - raised(rows.quad * xp.exp(-2 * log_b), shape / 2)
 
     def _size(self, p: Values, gamma_variable: Array) -> np.ndarray:
+        """The |z| that corresponds to this value of the Gamma(1 / shape) variable."""
         return np.exp(_log_scale(np.asarray(p["shape"]))) * gamma_variable ** (1 / p["shape"])
 
     def draw(self, p: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
@@ -87,6 +89,7 @@ class GED(Innovation):
         for n in range(_TERMS):
             term = c**n * np.exp(_log_moment(shape, n) - special.gammaln(n + 1))
             total = total + term
+        # A series whose last term still counts has not converged.
         is_finite = ((shape >= 1) | (c == 0)) & (np.abs(term) < 1e-9 * total)
         return np.log(np.where(is_finite, total / 2, np.inf))
 

@@ -1,7 +1,7 @@
-"""The distribution of the innovation, which always has mean 0 and covariance H_t.
+"""The distribution of the innovation z_t. The residual always has mean 0 and covariance H_t.
 
-`log_density` is a PyTensor graph. The other methods are NumPy, on parameter values that the
-caller has shaped to broadcast against the other arguments.
+`log_density` builds a PyTensor graph. The other methods use NumPy, and take parameter values `p`
+that the caller has shaped to broadcast against the other arguments.
 """
 
 from dataclasses import dataclass
@@ -19,7 +19,10 @@ from bayes_mgarch.parts.priors import Prior
 
 @dataclass(frozen=True)
 class Standardised:
-    """Each row's ln|H_t| and e_t′ H_t⁻¹ e_t, and for one series the signed z_t."""
+    """What a density needs to know of each observation of k series.
+
+    `logdet` is ln|H_t| and `quad` is e_t′ H_t⁻¹ e_t. For one series, `z` is e_t / √h_t.
+    """
 
     k: int
     logdet: Array
@@ -29,6 +32,8 @@ class Standardised:
 
 @dataclass(frozen=True)
 class Innovation(Part):
+    """The base class of distributions. Its parameters are shared by all series."""
+
     # Whether E exp(c |z|) is finite.
     has_light_tails: ClassVar[bool] = False
     max_series: ClassVar[float] = np.inf
@@ -37,7 +42,7 @@ class Innovation(Part):
         return []
 
     def log_density(self, p: Values, rows: Standardised) -> Array:
-        """The log likelihood of each row."""
+        """The log likelihood of each observation."""
         raise NotImplementedError
 
     def draw(self, p: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
@@ -45,7 +50,9 @@ class Innovation(Part):
         raise NotImplementedError
 
     def from_uniforms(self, p: Values, u: np.ndarray) -> np.ndarray:
-        """As `draw`, but smooth in p, from uniforms (series + 1, path). Slower."""
+        """Draws that are made from uniforms (series + 1, path). This is slower than `draw`, but the
+        draws change smoothly with the parameters.
+        """
         return self.quantile(p, u[:-1])
 
     def partial_moment(self, p: Values, order: int, x: Array) -> np.ndarray:
@@ -53,10 +60,11 @@ class Innovation(Part):
         raise NotImplementedError
 
     def quantile(self, p: Values, level: Array) -> np.ndarray:
+        """The value that one standardised series falls below with probability `level`."""
         raise NotImplementedError
 
     def even_moment(self, p: Values, order: int) -> Array:
-        """E z^order; inf where it does not exist."""
+        """E z^order for an even order, which is inf where it does not exist."""
         raise NotImplementedError
 
     def lower_moment(self, p: Values, order: Array) -> Array:
@@ -64,11 +72,11 @@ class Innovation(Part):
         raise NotImplementedError
 
     def log_upper_exponential(self, p: Values, c: np.ndarray) -> np.ndarray:
-        """ln E[exp(c z) 1(z > 0)], if it has light tails."""
+        """ln E[exp(c z) 1(z > 0)]. Only a distribution with light tails has this method."""
         raise NotImplementedError
 
     def downside(self, p: Values) -> Array:
-        """E min(z, 0)²."""
+        """E min(z, 0)², which is a half for a symmetric distribution."""
         return 0.5
 
     def mirrored(self, p: Values) -> Values:
@@ -76,7 +84,7 @@ class Innovation(Part):
         return p
 
     def nested(self) -> "tuple[Innovation, Values] | None":
-        """A simpler innovation, and the values that reduce this one to it."""
+        """A simpler innovation and the parameter values that reduce this one to it, if any."""
         return None
 
 
@@ -154,7 +162,7 @@ class StudentT(Innovation):
 
     @staticmethod
     def _log_constant(nu: Array, k: Array) -> Array:
-        """Of the density of k series with unit variances."""
+        """The logarithm of the constant in the density of k series with unit variances."""
         ratio = gammaln((nu + k) / 2) - gammaln(nu / 2)
         return ratio - k / 2 * namespace(nu).log(np.pi * (nu - 2))
 

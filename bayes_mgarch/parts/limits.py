@@ -6,11 +6,12 @@ from bayes_mgarch.parts.parameters import Sizes
 from bayes_mgarch.parts.volatility.base import Volatility
 from bayes_mgarch.support.errors import UndefinedError
 
+# The optimiser and the sampler hold dense matrices with a row for each coefficient.
 _MAX_MEAN_PARAMETERS = 2000
 
 
 def check_series(part: object, k: int) -> None:
-    """Refuse k series, if this is a part that does not take so many."""
+    """Refuse k series if the part takes fewer."""
     if isinstance(part, Volatility) and k > part.max_series:
         cure = "Use DCC() with fit_two_step(), which takes up to 1,000, or fewer series."
         if part.max_series == 1:

@@ -11,16 +11,18 @@ from bayes_mgarch.parts.parameters import Guess, Interval, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import ZERO, Timeline
 
+# The prior of a standardised intercept or slope, which least squares puts at zero.
 _WIDE = Prior("Normal", mu=0, sigma=2.5)
+# The prior of a single root that ar and ma may share: uniform over the stable range.
 _ONE_ROOT = Prior("BetaScaled", alpha=1, beta=1, lower=-1, upper=1)
-# A prior that is wide for the intercept itself would count against a root near 1, where the
-# intercept is tiny whatever the mean is.
+# In an ARMA model the prior is on the unconditional mean, mu / (1 - Σ ar). A wide prior on mu
+# itself would count against a root near 1, where mu is tiny whatever the mean is.
 _OF_THE_MEAN = heavy_tailed(2.5)._with(over="ar")
 
 
 @dataclass(frozen=True)
 class Mean(Part):
-    """An intercept if the part has one, and regressors if the model has any."""
+    """The base class of means: an intercept if `has_intercept`, any regressors, and any premium."""
 
     in_mean: str | None = field(default=None, kw_only=True)
 
@@ -31,16 +33,20 @@ class Mean(Part):
 
     @property
     def conditioned_rows(self) -> int:
-        """The rows at the start of the data that serve as lags and are not modelled."""
+        """The number of observations at the start that serve only as lags."""
         return 0
 
     @property
     def couples_series(self) -> bool:
+        """Whether the mean of one series depends on the past of another."""
         return False
 
     @property
     def ridge(self) -> tuple[str, str] | None:
-        """The names of two lag polynomials that can cancel, the shorter first."""
+        """The names of two lag polynomials that can cancel, the shorter first, or None.
+
+        Where they share a root, the likelihood is flat along a ridge.
+        """
         return None
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
@@ -56,21 +62,26 @@ class Mean(Part):
         return [*declared, slope] if sizes.regressors else declared
 
     def risk(self, h: Array) -> Array:
-        """What the premium is paid for, from the variances."""
+        """The regressor of the premium, from the variances h: the volatility or the variance."""
         return namespace(h).sqrt(h) if self.in_mean == "volatility" else h
 
     def conditional(
         self, p: Values, y: Array, y0: Array, exog: Array | None, time: Timeline, risk: Array = None
     ) -> Array:
-        """E[y_t | the past]. y0 holds the conditioned rows, latest first. Without this row's
-        `risk`, the premium is left out."""
+        """E[y_t
+
+        the past], for the returns y (series, time) and the regressors `exog`.
+
+        y0 holds the observations that serve only as lags, latest first. The premium is left out
+        unless the `risk` of each observation is given.
+        """
         level = p["mu"][..., None] if self.has_intercept else ZERO
         if risk is not None:
             level = level + p["premium"][..., None] * risk
         return level if exog is None else level + p["slope"] @ exog
 
     def nested(self, k: int) -> list[tuple["Mean", Embedding]]:
-        """Simpler means, on the same rows, whose fit is a good start for this one."""
+        """Simpler means that model the same observations, and whose fits are good starts."""
         return [(replace(self, in_mean=None), lambda p: {"premium": 0.0})] if self.in_mean else []
 
     def polynomials(self, p: Values) -> dict[str, np.ndarray]:
@@ -176,8 +187,11 @@ class VARMA(Mean):
         return ("ma", "ar") if self.ma <= self.ar else ("ar", "ma")
 
     def _priors(self) -> dict[str, Prior]:
-        """With both sides, their sum is what predicts and is shrunk. A root that they share
-        predicts nothing, so its prior is wide."""
+        """The default priors of `ar` and `ma`.
+
+        If the model has both, only their sum helps to predict, so the sum is shrunk toward zero. A
+        root that they share predicts nothing, so the shorter polynomial has a wide prior.
+        """
 
         def across(scale: float) -> Prior | None:
             return None if self.diagonal else heavy_tailed(scale)

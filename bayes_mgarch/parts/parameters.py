@@ -1,4 +1,11 @@
-"""How a parameter is declared. Optimiser, sampler, summaries and storage all read this."""
+"""How a part declares its parameters: their axes, constraints, default priors and units.
+
+The optimiser, the sampler, the summaries and the saved files all work from these declarations. An
+*entry* is one number in a parameter's array. An entry is *standardised* when it is divided by its
+unit, so that it has the value that it would have for data of unit variance. The *support* of a
+parameter is the set of values that it may take. A *memory* is the weight of an equation's own
+lagged value, such as beta, and a *reaction* is the weight of the last shock, such as alpha.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -12,7 +19,7 @@ from bayes_mgarch.support import vech
 
 @dataclass(frozen=True)
 class Sizes:
-    """How many series and regressors there are."""
+    """The numbers of series, of regressors in the mean, and of regressors in the variance."""
 
     series: int
     regressors: int = 0
@@ -21,7 +28,11 @@ class Sizes:
 
 @dataclass(frozen=True)
 class Guess:
-    """What starting values are made from: a least-squares fit, and a try at the dynamics."""
+    """What starting values are made from: a least-squares fit of the mean, the covariance of its
+    residuals, and trial weights for the last shock (`reaction`) and the last variance (`memory`).
+
+    The default weights are typical of a GARCH(1,1) for daily returns.
+    """
 
     intercept: np.ndarray
     ar: np.ndarray
@@ -54,16 +65,18 @@ class Interval:
     cap: float = np.inf
 
 
+# A strict inequality is a bound just inside it, as an optimiser may stop on a bound.
 POSITIVE = Interval(1e-12)
 
 
 @dataclass(frozen=True)
 class Share:
-    """Entries are non-negative, and those of one group and one series sum to less than `total`.
+    """The support of weights that are non-negative and have a bounded sum, as alpha and beta do.
 
-    An entry that `adds_to` another parameter may be negative as long as the sum of the two is
-    not. It counts toward the total with its `weight`; if `weighed_by_data`, with more where the
-    volatility's `Intercept` says so.
+    For each series, the entries of one `group` sum to less than `total`, each times its `weight`.
+    An entry that `adds_to` another parameter, as GJR's gamma does to alpha, may be negative as long
+    as the sum of the two is not. If `weighed_by_data`, the data may raise the weight: see
+    `volatility.base.Intercept`.
     """
 
     group: str
@@ -88,32 +101,34 @@ class Correlation:
 
 @dataclass(frozen=True)
 class Semidefinite:
-    """The entries are a linear function of one or more positive semidefinite matrices.
+    """The support of entries that are a linear function of positive semidefinite matrices.
 
-    `entries(k)` gives that function for k series, as weights (matrix, entry, pair), where the
-    matrices take their turn along the parameter's flattened entries.
+    For k series, `entries(k)` gives the function as an array of weights (matrix, entry, pair),
+    where a pair is a position in a matrix's vech. The first matrix gives the first entries of the
+    flattened parameter, the second matrix the next ones, and so on.
     """
 
     entries: Callable[[int], np.ndarray]
 
 
 def whole_matrix(k: int) -> np.ndarray:
-    """The parameter is the matrix itself."""
+    """The `Semidefinite` weights of a parameter that is the k × k matrix itself."""
     return np.eye(vech.size(k))[vech.positions(k).ravel()][None]
 
 
 def packed_matrix(k: int) -> np.ndarray:
-    """The parameter is the matrix's vech."""
+    """The `Semidefinite` weights of a parameter that is the vech of the matrix."""
     return np.eye(vech.size(k))[None]
 
 
 @dataclass(frozen=True)
 class Parameter:
-    """A named array.
+    """The declaration of one named array of parameters, whose axes are named in `dims`.
 
-    `units` gives, for each axis, the power of that axis's scale (a series' standard deviation,
-    or the product of two for a pair) in which an entry is measured. `support` and `prior` apply
-    to entries divided by that unit, and so hold for data in any units. `start` is in data units.
+    `units` has a power for each axis. The unit of an entry is the product, over its axes, of a
+    standard deviation raised to that power: the series' or the regressor's, or for a pair the
+    product of both series'. `support` and `prior` apply to standardised entries, and so hold for
+    data in any units. `start` is in the data's units.
     """
 
     name: str
@@ -123,20 +138,22 @@ class Parameter:
     start: float | Callable[[Guess], Any]
     units: tuple[int, ...] = ()
     lags: int = 0
-    # The series that this declaration covers, if not all. Others may declare the rest.
+    # The series that this declaration covers, if not all. Other margins may declare the rest.
     series: tuple[int, ...] | None = None
-    # For the intercept of a log variance, which moves by (1 - Σ memory) ln variance with the units.
+    # For the intercept of a log variance: the name of its equation's memory. Rescaling the data by
+    # c adds (1 - Σ memory) ln c² to such an intercept.
     log_memory: str | None = None
-    # For the intercept of a power of the volatility: the parameter that is that power, and so
-    # the true power of its unit. `units` are those at a power of 2.
+    # For the intercept of a power of the volatility: the name of that power, which is also the true
+    # power of the intercept's unit. `units` then gives the unit at a power of 2.
     unit_power: str | None = None
-    # A flat prior on this parameter gives no proper posterior.
+    # Whether a flat prior on this parameter would leave the posterior improper.
     needs_prior: bool = False
-    # The array and its negative are the same model; the one whose first entry is positive is shown.
+    # Whether the array and its negative give the same model: see `core.parameters.signs`.
     signless: bool = False
-    # Not identified for a series whose entries of these parameters are all zero.
+    # This parameter is not identified for a series whose entries of the named ones are all zero.
     driven_by: tuple[str, ...] = ()
-    # The data measure this over 1 - Σ of the named parameter, its equation's own memory.
+    # The name of the equation's memory, if the data mainly identify this / (1 - Σ memory).
     relative_to: str | None = None
-    # The data say less of this as the named share takes up the room that the memory leaves.
-    fades_with: str | None = None
+    # The name of a weight that weakens the identification of this parameter as it grows. In DCC,
+    # `corr` is less well identified as `dcc_a` nears 1 - `dcc_b`.
+    weakly_identified_by: str | None = None

@@ -1,4 +1,6 @@
-"""Hansen's (1994) skewed t: a unit-variance t, stretched by 1 ∓ skew on either side of its mode."""
+"""Hansen's (1994) skewed t: a t of unit variance, scaled by 1 - skew below its mode and by 1 + skew
+above it, and then standardised.
+"""
 
 from dataclasses import dataclass, replace
 from math import comb
@@ -11,14 +13,15 @@ from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
 
 _T = StudentT()
-# The exp-sinh rule for an integral over the positive numbers, which copes with a power tail.
+# The nodes (`_SIZES`) and weights of the exp-sinh quadrature rule over the positive numbers, which
+# stays accurate where the integrand has a power tail.
 _GRID, _SPACING = np.linspace(-3.5, 5.5, 361, retstep=True)
 _SIZES = np.exp(np.pi / 2 * np.sinh(_GRID))
 _WEIGHTS = _SPACING * np.pi / 2 * np.cosh(_GRID) * _SIZES
 
 
 def _mean_and_sd(p: Values) -> tuple[Array, Array]:
-    """Of the stretched t, before it is standardised: Hansen's a and b."""
+    """Hansen's a and b: the mean and standard deviation before the t is standardised."""
     nu, skew = p["nu"], p["skew"]
     xp = namespace(nu, skew)
     ratio = xp.exp(gammaln((nu + 1) / 2) - gammaln(nu / 2))
@@ -53,9 +56,9 @@ class SkewT(Innovation):
 
     def log_density(self, p: Values, rows: Standardised) -> Array:
         a, b = _mean_and_sd(p)
-        stretched = b * rows.z + a
-        xp = namespace(stretched)
-        x = stretched / (1 + p["skew"] * xp.sign(stretched))
+        raw = b * rows.z + a
+        xp = namespace(raw)
+        x = raw / (1 + p["skew"] * xp.sign(raw))
         return xp.log(b) + _T.log_density(p, replace(rows, quad=x * x))
 
     def draw(self, p: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
@@ -68,19 +71,19 @@ class SkewT(Innovation):
         left, right = 1 - p["skew"], 1 + p["skew"]
         edge = b * x + a
 
-        def of_stretched(n: int) -> np.ndarray:
+        def raw_moment(n: int) -> np.ndarray:
             below = _T.partial_moment(p, n, np.minimum(edge, 0) / left)
             above = _T.partial_moment(p, n, np.maximum(edge, 0) / right)
             return left ** (n + 1) * below + right ** (n + 1) * (above - _T.partial_moment(p, n, 0))
 
-        terms = (comb(order, n) * (-a) ** (order - n) * of_stretched(n) for n in range(order + 1))
+        terms = (comb(order, n) * (-a) ** (order - n) * raw_moment(n) for n in range(order + 1))
         return sum(terms) / b**order
 
     def quantile(self, p: Values, level: Array) -> np.ndarray:
         a, b = _mean_and_sd(p)
         beyond_mode = level - (1 - p["skew"]) / 2
-        stretch = 1 + p["skew"] * np.sign(beyond_mode)
-        return (stretch * _T.quantile(p, 0.5 + beyond_mode / stretch) - a) / b
+        width = 1 + p["skew"] * np.sign(beyond_mode)
+        return (width * _T.quantile(p, 0.5 + beyond_mode / width) - a) / b
 
     def even_moment(self, p: Values, order: int) -> Array:
         a, b = _mean_and_sd(p)
@@ -100,8 +103,8 @@ class SkewT(Innovation):
         log_constant = np.log(b) + _T._log_constant(np.asarray(nu), 1)
         total = 0.0
         for size, weight in zip(_SIZES, _WEIGHTS, strict=True):
-            stretched = a - b * size
-            x = stretched / (1 + skew * np.sign(stretched))
+            raw = a - b * size
+            x = raw / (1 + skew * np.sign(raw))
             log_density = log_constant - (nu + 1) / 2 * np.log1p(x * x / (nu - 2))
             total = total + weight * np.exp(np.where(exists, order, 0) * np.log(size) + log_density)
         return np.where(exists, total, np.inf)

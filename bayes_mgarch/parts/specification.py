@@ -1,4 +1,4 @@
-"""The form of a model, without any numbers. Whatever is compiled depends on this alone."""
+"""The form of a model, without data or parameter values. Compiled code depends on this alone."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -14,20 +14,23 @@ from bayes_mgarch.parts.volatility.ccc import Correlated
 from bayes_mgarch.parts.volatility.ewma import EWMA
 from bayes_mgarch.support.errors import UndefinedError
 
+# The values of `presample=` that name a rule for the variances before the first observation.
 RULES = ("sample", "first", "backcast", "intercept")
 
 
 @dataclass(frozen=True)
 class Specification:
+    """A mean, a volatility and an innovation, for given numbers of series and regressors."""
+
     mean: Mean
     volatility: Volatility
     dist: Innovation
     sizes: Sizes
     rule: str = "sample"  # one of RULES, or "given"
-    # Leave the correlations out of the likelihood: the first step of two-step estimation.
+    # Whether the likelihood leaves out the correlations, as the first of two steps does.
     independent: bool = False
-    # A new specification takes a user's steps as they are written then. One that is made from
-    # another by `replace` keeps the other's, so that a fit is not changed by a later edit.
+    # A new specification traces the user's `Custom` steps as they are written at that moment. One
+    # that `replace` derives from it keeps those traces, so a later edit cannot change a fit.
     is_derived: bool = field(default=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -37,7 +40,7 @@ class Specification:
 
     @property
     def _recursions(self) -> tuple[Volatility, ...]:
-        """The margins, or else the volatility itself."""
+        """The margins of CCC or DCC, or else the volatility itself."""
         own = (
             self.volatility.margins if isinstance(self.volatility, Correlated) else self.volatility
         )
@@ -48,6 +51,7 @@ class Specification:
         return [part for part in self._recursions if isinstance(part, Custom)]
 
     def _with_traces(self) -> Volatility:
+        """The volatility, with each `Custom` replaced by a copy that holds its traced step."""
         volatility = self.volatility
         sizes = replace(self.sizes, series=1) if isinstance(volatility, Correlated) else self.sizes
         distinct = {id(x): x for x in self._customs if x._trace is None or not self.is_derived}
@@ -60,12 +64,12 @@ class Specification:
 
     @property
     def steps(self) -> "list[ops.Step]":
-        """Those that a user wrote."""
+        """The traced steps of the user's `Custom` volatilities."""
         return [custom._traced.step for custom in self._customs]
 
     @property
     def response(self) -> Response:
-        """The volatility's. A premium in the mean breaks any symmetry."""
+        """How the variance responds to a shock. A premium in the mean breaks any symmetry."""
         least = Response.SMOOTH if self.mean.in_mean else Response.SYMMETRIC
         return max(self.volatility.response, least)
 
@@ -89,18 +93,16 @@ class Specification:
         return any(isinstance(slope.support, Semidefinite) for slope in self._variance_slopes)
 
     def equations(self) -> list[str]:
+        """The model's equations as lines of text, with the regressors' terms."""
         mean = self.mean.equations()[0]
         if self.sizes.regressors:
             mean = mean.removesuffix("e[t]") + "slope x[t] + e[t]"
         variance = self.volatility.equations()
         if self._variance_slopes and len(self._customs) < len(self._recursions):
-            is_matrix = "pair" in self._variance_slopes[0].dims
-            where = (
-                "vech H[t] gains variance_slope′"
-                if is_matrix
-                else "each variance equation gains variance_slope"
-            )
-            variance.append(f"{where} x[t]")
+            if "pair" in self._variance_slopes[0].dims:
+                variance.append("vech H[t] gains variance_slope′ x[t]")
+            else:
+                variance.append("each variance equation gains variance_slope x[t]")
         return [mean, *variance, *self.dist.equations()]
 
     def check(self) -> None:
@@ -119,6 +121,7 @@ class Specification:
             raise UndefinedError('EWMA has no intercept to start from. Use presample="sample".')
 
     def _check_customs(self) -> None:
+        """Refuse a margin of several series, and a `Param` whose name another part uses."""
         for custom in self._customs:
             if custom is not self.volatility and custom.max_series > 1:
                 raise ValueError(

@@ -216,7 +216,7 @@ def fading(layout: Layout, transform: JointTransform, correlation: np.ndarray) -
     the correlations loosen together as w grows, about those of the sample.
     """
     for found in transform.matrices:
-        name, constraint = found.parameter.fades_with, found.constraint
+        name, constraint = found.parameter.weakly_identified_by, found.constraint
         if name and constraint and (share := transform.matrix[layout.index[name]] != 0).any():
             place, size = transform.places[constraint], transform.size
             powers, centre = np.zeros((1, size)), np.zeros(size)

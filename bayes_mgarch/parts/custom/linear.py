@@ -18,7 +18,11 @@ if TYPE_CHECKING:
 def _expected_step(
     trace: Trace, width: int, constants: np.ndarray, x: list[np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """c and M (draw, width, state, ...) of E s_t = c + M E s_{t-1}, where E e e′ is H."""
+    """The c and M of E s_t = c + M E s_{t-1}, found by running the step on unit vectors.
+
+    `width` series run side by side, so both arrays are (draw, width, state, ...). M includes the
+    effect of the shock, whose E e e′ is the covariance in the state.
+    """
     k = trace.k or 1
     n = ops.entries(trace.step.state)
     i, j = vech.indices(k)
@@ -42,6 +46,7 @@ def _expected_step(
 
 
 def implied(trace: Trace, width: int, constants: np.ndarray, x: list[np.ndarray]) -> Implied:
+    """The persistence and long-run level of a step that is linear in its state and in e e′."""
     c, M = _expected_step(trace, width, constants, x)
     program = trace.step.program()
     # A state that is only carried along, such as a target, is no part of the dynamics.

@@ -25,6 +25,7 @@ _BY_LAG = ("alpha", "beta", "gamma")
 
 
 def _frozen(value: Any) -> Any:
+    """The value with its lists turned into tuples, so that it can be hashed."""
     return tuple(map(_frozen, value)) if isinstance(value, list | tuple) else value
 
 
@@ -106,6 +107,7 @@ class Param:
             raise ValueError(f"Param: a {self.matrix} matrix takes start= and prior= alone.")
 
     def _take_prior(self) -> None:
+        """Check the prior, and narrow the bounds to its support."""
         prior = as_prior(self.prior, "Param: the prior")
         if not prior.is_flat:
             prior.check()
@@ -118,6 +120,7 @@ class Param:
         self._set("upper", min(self.upper, float(np.max(upper))))
 
     def _take_start(self) -> None:
+        """Fill in the default start, or check the given one against the bounds."""
         if self.start is None:
             self._set("start", self._default_start())
         try:
@@ -142,18 +145,14 @@ class Param:
             return self.lower + 0.1
         return self.upper - 0.1 if np.isfinite(self.upper) else 0.0
 
-    @property
-    def _needs_several(self) -> bool:
-        return self.matrix is not None or "series" in self.dims
-
     def _shape(self, k: int, regressors: int) -> tuple[int, ...]:
-        """As the step sees it."""
+        """The shape in which the user's step receives the parameter."""
         if self.matrix:
             return k, k
         return tuple(regressors if dim == "regressor" else k for dim in self.dims)
 
     def _standard_start(self, k: int, regressors: int) -> np.ndarray:
-        """For uncorrelated series of unit variance."""
+        """The starting value for uncorrelated series of unit variance."""
         if self.matrix == "correlation":
             return np.eye(k)
         if self.matrix or (self.dims in _SQUARE and not np.ndim(self.start)):
@@ -162,15 +161,16 @@ class Param:
 
     @property
     def _is_level(self) -> bool:
-        """Whether it is like the intercept of a variance."""
+        """Whether the parameter is positive and has a unit, like the intercept of a variance."""
         is_positive = self.lower == 0 and self.upper == np.inf
         return is_positive and self.dims in [(), ("series",)] and self.unit > 0
 
     def _under(self, guess: Guess, start: np.ndarray) -> np.ndarray:
-        """The start, made slower or faster as a search tries dynamics other than the usual ones.
+        """The start, adapted to a search that tries a faster or slower recursion than usual.
 
-        Of the weights between 0 and 1, a large one is taken for a memory and a small one for a
-        reaction. Their odds move as the guess's do.
+        A weight between 0 and 1 is taken for that of the lagged variance if it starts above a half,
+        and otherwise for that of the shock. Its odds are multiplied by the same factor as the
+        guess's weight. An intercept changes so as to keep the long-run variance.
         """
         usual = replace(guess, reaction=Guess.reaction, memory=Guess.memory)
         if self._is_level:
@@ -193,6 +193,7 @@ class Param:
         )
 
     def _matrix(self, name: str) -> Parameter:
+        """The declaration of a covariance or correlation matrix."""
         dims = ("series", "other")
         if self.matrix == "correlation":
             prior = self.prior or Prior("LKJ", eta=1)
@@ -201,7 +202,9 @@ class Param:
         return Parameter(name, dims, support, prior, lambda g: self.start * g.covariance, (1, 1))
 
     def _declared(self, name: str, several: bool) -> Parameter:
-        """As the library declares its own. In a step of one series, each series has its entry."""
+        """The library's own kind of declaration. Unless the step is for `several` series, the
+        parameter gains an axis of series.
+        """
         if self.matrix:
             return self._matrix(name)
         own = self.dims if several else ("series", *self.dims)

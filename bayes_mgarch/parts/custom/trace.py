@@ -1,4 +1,7 @@
-"""A user's recursion as it is written when a model is made. Later edits do not reach it."""
+"""Trace a user's recursion when a model is made, so that later edits to the class have no effect.
+
+To trace is to call `first` and `step` on placeholders, which records them as PyTensor graphs.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -21,8 +24,12 @@ from bayes_mgarch.support.errors import Mistake, warn
 
 @dataclass(frozen=True)
 class Trace:
-    """The step's constants are the packed presample, the first row's regressors, the class's
-    parameters and the innovation's. Its row is the last residual, and this row's regressors."""
+    """A user's recursion as a `Step`, with what the library needs to know of it.
+
+    The step's constants are the packed presample, the first observation's regressors, the class's
+    parameters and the innovation's. Its inputs for each observation are the last residual and the
+    current regressors.
+    """
 
     step: Step
     params: tuple[tuple[str, Param], ...]
@@ -39,16 +46,12 @@ class Trace:
         return not self.step.obstacle and self.step.program().is_linear_in_squares(self.k or 1)
 
 
-# Of the steps that have passed their trial.
+# The response of each step that has passed its `Trial`, which then need not be repeated.
 _responses: dict[Trace, Response] = {}
 
 
-def _written(custom: Any, shapes: dict[str, tuple[int, ...]], k: Any, sizes: Sizes) -> Written:
-    p = {name: placeholder(*shape) for name, shape in shapes.items()}
-    return Written(custom, p, k, sizes.variance_regressors)
-
-
 def _is_for_several(as_if_one: Written, k: int) -> bool:
+    """Whether the class models several series, judged by calling `first` as if for one."""
     try:
         states = as_if_one.call("first", as_if_one.variance)
     except Mistake:
@@ -57,7 +60,7 @@ def _is_for_several(as_if_one: Written, k: int) -> bool:
 
 
 def _step(written: Written, names: list[str], has_regressors: bool) -> Step:
-    """With S and H packed, so that each covariance is worked out once."""
+    """The `Step` of a recursion. Covariance matrices are packed, so each is computed once."""
     variance, state = written.variance, list(written.state.values())
     first = written.closed(written.first, variance)
     following = written.closed(written.following, written.e, *state)
@@ -73,6 +76,7 @@ def _step(written: Written, names: list[str], has_regressors: bool) -> Step:
 
 
 def _response(found: Trace, trial: Trial) -> Response:
+    """How smoothly the step responds to a shock, which decides how it is optimised."""
     if found.is_linear:
         return Response.SYMMETRIC
     if not found.step.obstacle and not found.step.program().has_corners:
@@ -81,6 +85,7 @@ def _response(found: Trace, trial: Trial) -> Response:
 
 
 def _starts(params: dict[str, Param], name: str, k: int, regressors: int) -> Values:
+    """The starting value of each `Param`, for uncorrelated series of unit variance."""
     starts = {}
     for key, param in params.items():
         shape = param._shape(k, regressors)
@@ -96,15 +101,18 @@ def _starts(params: dict[str, Param], name: str, k: int, regressors: int) -> Val
 
 
 def trace(custom: Any, params: dict[str, Param], sizes: Sizes, dist: Innovation) -> Trace:
-    """`sizes.series` is 1 for a margin."""
+    """Trace and check a `Custom` volatility. For a margin, `sizes.series` is 1."""
     name, k = type(custom).__name__, sizes.series
     starts = {x.name: np.array(x.start, dtype=float) for x in dist.parameters(sizes) if not x.dims}
     starts |= _starts(params, name, k, sizes.variance_regressors)
-    shapes = {key: start.shape for key, start in starts.items()}
-    is_for_several = any(param._needs_several for param in params.values()) or _is_for_several(
-        _written(custom, shapes, None, sizes), k
-    )
-    written = _written(custom, shapes, k if is_for_several else None, sizes)
+
+    def written_for(series: int | None) -> Written:
+        p = {key: placeholder(*start.shape) for key, start in starts.items()}
+        return Written(custom, p, series, sizes.variance_regressors)
+
+    has_series_axis = any(x.matrix or "series" in x.dims for x in params.values())
+    is_for_several = has_series_axis or _is_for_several(written_for(None), k)
+    written = written_for(k if is_for_several else None)
 
     used = set(ancestors([*written.first.values(), *written.following.values()]))
     if idle := [key for key in params if written.p[key] not in used]:

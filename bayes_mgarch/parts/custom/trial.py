@@ -16,13 +16,15 @@ _SHOCKS = np.array([0.3, -1.1, 0.1, 1.6, -0.5, -2.5, 0.8, -0.2, 2.2, 0.6])
 
 
 def _function(inputs: list[Array], outputs: list[Array]) -> Callable[..., Any]:
-    """By each op's Python code, which needs no compiling."""
+    """A function of the graphs that runs each operation's Python code, and so compiles nothing."""
     mode = Mode(linker="py", optimizer=None)
     with pytensor.config.change_flags(cxx="", mode=mode):
         return pytensor.function(inputs, outputs, mode=mode, on_unused_input="ignore")
 
 
 class Trial:
+    """Runs a user's step for a few observations at its starting values, with unit variances."""
+
     def __init__(self, written: Written, starts: list[np.ndarray]) -> None:
         """`starts` are in the order of the parameters in `written`."""
         self.written, self.starts = written, starts
@@ -71,8 +73,8 @@ class Trial:
             self._check(state, "step", f", after a residual of {np.round(e, 2).tolist()}")
 
     def jumps(self) -> bool:
-        """Whether the state leaps as a residual changes sign."""
-        # A term that starts at zero would hide its leap.
+        """Whether the next state is discontinuous where a residual changes sign."""
+        # A term that starts at zero would hide its jump.
         moved = [start + 0.01 for start in self.starts]
         e, sides = np.full(self.written.e.type.shape, -1.0), []
         for tiny in (-1e-100, 1e-100):

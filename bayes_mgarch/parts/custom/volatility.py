@@ -1,4 +1,4 @@
-"""The class that a user subclasses."""
+"""`Custom`, the class that users subclass to write a volatility of their own."""
 
 from copy import copy
 from dataclasses import dataclass, field
@@ -53,7 +53,7 @@ class Custom(Variances):
     _trace: "Trace | None" = field(default=None, init=False, repr=False)
 
     def first(self, p: Values, variance: Array) -> Values:
-        """The state at the first row.
+        """The state at the first observation.
 
         Parameters
         ----------
@@ -71,16 +71,16 @@ class Custom(Variances):
         raise Mistake(f"{type(self).__name__} needs the method first(self, p, variance).")
 
     def step(self, p: Values, state: Values, e: Array) -> Values:
-        """The next row's state.
+        """The state at the next observation.
 
         Parameters
         ----------
         p : dict of tensors
             As for `first`.
         state : dict of tensors
-            This row's.
+            The state at this observation.
         e : tensor
-            This row's residual: a number, or a vector for several series.
+            This observation's residual: a number, or a vector for several series.
         x : tensor (regressor,), optional
             If the method has this argument, the next row of `variance_exog`.
 
@@ -92,6 +92,7 @@ class Custom(Variances):
         raise Mistake(f"{type(self).__name__} needs the method step(self, p, state, e).")
 
     def _params(self) -> dict[str, Param]:
+        """The `Param` attributes of the class, its bases and the instance, by name."""
         attributes: dict[str, Any] = {}
         for owner in (*reversed(type(self).__mro__), self):
             attributes |= vars(owner)
@@ -132,11 +133,12 @@ class Custom(Variances):
         return [param._declared(name, is_for_several) for name, param in self._traced.params]
 
     def _regressors(self, exog: Array | None, width: int) -> list[Array]:
-        """Packed for so many series side by side, if the step reads any."""
+        """The regressors, repeated for `width` series side by side, or [] if the step has none."""
         rows = np.arange(self._traced.regressors).repeat(width)
         return [exog[..., rows, :]] if exog is not None and len(rows) else []
 
     def _constants(self, p: Values, presample: Array, first_x: list[Array], width: int) -> Array:
+        """The step's constants as one column, in the order that `Trace` describes."""
         traced, blocks = self._traced, [presample, *first_x]
         for parameter in self.parameters(Sizes(width)):
             value = p[parameter.name]
@@ -153,6 +155,7 @@ class Custom(Variances):
         return stacked(*blocks)
 
     def _path(self, p: Values, shocks: Shocks, presample: Array, width: int) -> Array:
+        """The variances of `width` series side by side, or one packed covariance, through time."""
         time, x = shocks.time, self._regressors(shocks.exog, width)
         constants = self._constants(p, presample, list(map(time.first, x)), width)
         row = stacked(*time.lags(shocks.e, 1, _UNUSED), *x)
@@ -174,10 +177,8 @@ class Custom(Variances):
             return Implied(has_persistence=False)
         first = p[traced.params[0][0]]
         width = 1 if traced.k else first.shape[-2 if traced.params[0][1].dims else -1]
-        x, presample = (
-            self._regressors(exog, width),
-            np.zeros((vech.size(traced.k or 1) * width, 1)),
-        )
+        x = self._regressors(exog, width)
+        presample = np.zeros((vech.size(traced.k or 1) * width, 1))
         return linear.implied(traced, width, self._constants(p, presample, x, width), x)
 
     def equations(self) -> list[str]:

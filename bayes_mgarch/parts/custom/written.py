@@ -21,17 +21,14 @@ _IN_PYTENSOR = (
 
 
 class _Named(dict[str, Array]):
+    """A dict that answers an unknown name with a `Mistake`, worded as `complaint`."""
+
     def __init__(self, values: Values, complaint: str) -> None:
         super().__init__(values)
         self.complaint = complaint
 
     def __missing__(self, name: str) -> Array:
         raise Mistake(self.complaint.format(repr(name), ", ".join(self) or "none"))
-
-
-def takes_regressors(method: Any, usual: int) -> bool:
-    """Whether it has an argument after the usual ones."""
-    return len(inspect.signature(method).parameters) > usual
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +66,7 @@ class Written:
 
     @cached_property
     def first(self) -> Values:
-        """With the variance at the top."""
+        """The first state, with the variance or the covariance as its first item."""
         found = self.call("first", self.variance)
         if self.result not in found:
             raise Mistake(
@@ -81,7 +78,7 @@ class Written:
 
     @cached_property
     def following(self) -> Values:
-        """In the order of `first`."""
+        """The state after one step, in the same order as `first`."""
         complaint = (
             f"{self.name}.step reads the state {{}}, which first does not give. It gives {{}}."
         )
@@ -113,14 +110,14 @@ class Written:
         return f"Among its arguments' shapes are {', '.join(shapes)}."
 
     def call(self, method: str, *arguments: Any) -> Values:
-        """What the method returns, as tensors of floats."""
+        """Call the user's `first` or `step`, and return its states as tensors of floats."""
         where, function = f"{self.name}.{method}", getattr(self.custom, method)
         complaint = (
             f"{where} reads the parameter {{}}, which is neither a Param of the class nor one of "
             "the innovation's. Those are {}."
         )
         given = [_Named(self.p, complaint), *arguments]
-        if takes_regressors(function, len(given)):
+        if len(inspect.signature(function).parameters) > len(given):
             if not self.regressors:
                 raise Mistake(f"{where} takes regressors. Pass them as Model(variance_exog=).")
             given.append(self.x)
@@ -129,9 +126,7 @@ class Written:
         except Mistake:
             raise
         except Exception as error:
-            reason = (
-                f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0].rstrip('.')}"
-            )
+            reason = f"{type(error).__name__}: {str(error).strip()}".partition("\n")[0].rstrip(".")
             raise Mistake(
                 f"{where} fails with {reason}. {_IN_PYTENSOR} {self._shapes()}"
             ) from error
@@ -156,7 +151,9 @@ class Written:
         return tensor
 
     def closed(self, graphs: Values, *allowed: Array) -> list[Array]:
-        """The graphs, with each shared variable at its present value."""
+        """The graphs, with each shared variable replaced by its present value. Any other input must
+        be a parameter, the regressors, or among those `allowed`.
+        """
         known, outputs = {*self.p.values(), self.x, *allowed}, list(graphs.values())
         roots = [x for x in ancestors(outputs) if x.owner is None and not isinstance(x, Constant)]
         foreign = [x for x in roots if x not in known]

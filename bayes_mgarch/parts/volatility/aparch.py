@@ -13,6 +13,7 @@ from bayes_mgarch.parts.volatility.base import Expectation, Implied, Response, V
 from bayes_mgarch.parts.volatility.garch import GARCH
 from bayes_mgarch.parts.volatility.margin import BY_LAG, Margin
 
+# At gamma = ±1, shocks of one sign have no effect, and a derivative may be infinite.
 _WITHIN_ONE = Interval(-1 + 1e-6, 1 - 1e-6)
 
 
@@ -71,7 +72,7 @@ class APARCH(Margin):
         start = raised(presample, power / 2)
 
         def news(i: int) -> Lagged:
-            """Each lag has a gamma of its own, and so a series of its own."""
+            """The term of lag i + 1. Each lag transforms the shocks with its own gamma."""
             gamma = p["gamma"][..., i, :, None]
             this_lag = np.eye(self.arch)[:, i, None]
             size, before = shocks.with_presample(lambda e: raised(abs(e) - gamma * e, power), start)
@@ -91,7 +92,7 @@ class APARCH(Margin):
         own = {x.name: p[x.name][..., None, None] for x in dist.parameters(Sizes(1))}
         falls = (1 + gamma) ** power * dist.lower_moment(own, power)
         rises = (1 - gamma) ** power * dist.lower_moment(dist.mirrored(own), power)
-        # Without a weight, a moment that does not exist does no harm.
+        # An infinite moment does not count where its weight is zero.
         news = p["alpha"] * np.where(p["alpha"] == 0, 0.0, falls + rises)
         persistence = news.sum(axis=-2) + self.memory(p).sum(axis=-2)
         return Implied(persistence, persistence < 1)

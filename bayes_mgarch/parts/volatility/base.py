@@ -1,4 +1,7 @@
-"""What a volatility provides. A new one needs `parameters` and `covariance`, to begin with."""
+"""What a volatility provides. A new one needs only `parameters` and `covariance` at first.
+
+A symmetric matrix is *packed* as its vech, and each position in a vech is called a *pair*.
+"""
 
 from __future__ import annotations
 
@@ -17,10 +20,11 @@ from bayes_mgarch.support import vech
 
 @dataclass(frozen=True)
 class Intercept:
-    """`matrix` = (1 - the other shares) `target` - g `offset`, which must be positive definite.
+    """The intercept of asymmetric DCC, which must be positive definite.
 
-    So the share g counts toward its total with the largest eigenvalue of target⁻¹ offset, which
-    depends on the data. All three are packed (pair, 1).
+    It is `matrix` = (1 - dcc_a - dcc_b) `target` - dcc_g `offset`. So the bound on the sum of the
+    weights counts dcc_g times the largest eigenvalue of target⁻¹ offset, which depends on the data.
+    All three arrays are packed (pair, 1).
     """
 
     matrix: Array
@@ -32,8 +36,9 @@ class Intercept:
 class Covariance:
     """H_t, as `variances` (series, time) and a packed matrix `core` (pair, time or 1).
 
-    With both, H_t has those variances and the core's correlations. With one, it is that one.
-    A volatility that has standardised the residuals passes them on as `scaled`, to save the work.
+    If both are given, H_t has those variances and the correlations of the core, as in DCC, whose
+    core is Q_t. A core alone is H_t itself, and variances alone mean a diagonal H_t. A volatility
+    that has standardised the residuals passes them on as `scaled`, to save work.
     """
 
     variances: Array | None = None
@@ -49,7 +54,7 @@ class Covariance:
         return self.core[..., vech.diagonal(k), :]
 
     def in_rows(self, rows: slice) -> Covariance:
-        """From NumPy arrays. What has one column for all rows stays as it is."""
+        """The covariances of these observations, from NumPy arrays."""
         both = self.variances, self.core
         return Covariance(*(x if x is None or x.shape[-1] == 1 else x[..., rows] for x in both))
 
@@ -91,9 +96,12 @@ class Covariance:
 
 @dataclass(frozen=True)
 class Linear:
-    """s_t = intercept + Σ arch[i] u_{t-1-i} + Σ garch[j] s_{t-1-j}, where E[u_t | past] = s_t.
+    """The recursion s_t = intercept + Σ arch[i] u_{t-1-i} + Σ garch[j] s_{t-1-j}.
 
-    s holds variances or a packed covariance. Coefficients are matrices if `full`, else diagonals.
+    s holds variances or a packed covariance, and u the squares or products of the residuals, so
+    that E[u_t
+
+    past] = s_t. The coefficients are matrices if `full`, and otherwise diagonals.
     """
 
     intercept: Array
@@ -102,6 +110,7 @@ class Linear:
     full: bool = False
 
     def run(self, shocks: Shocks, u: Array, presample: Array, lags: int = 1) -> Array:
+        """s_t through time. `presample` stands for u and s before the first observation."""
         return shocks.time.recursion(
             self.intercept,
             (self.arch, u, presample),
@@ -111,7 +120,9 @@ class Linear:
         )
 
     def implied(self, by_series: bool = False) -> Implied:
-        """With `by_series`, s holds variances that each have a persistence of their own."""
+        """The persistence and the long-run level. With `by_series`, s holds variances that each
+        have a persistence of their own.
+        """
         lag_axis = -3 if self.full else -2
         total = self.arch.sum(lag_axis) + self.garch.sum(lag_axis)
         roots = np.linalg.eigvals(total) if self.full else total
@@ -137,9 +148,9 @@ class Linear:
 
 @dataclass(frozen=True)
 class Implied:
-    """What a volatility's formulas give for each draw. None where it has no formula."""
+    """What a volatility's formulas give for each draw. A field is None if there is no formula."""
 
-    # (draw,), or (draw, series) where each series has its own.
+    # These two have the shape (draw,), or (draw, series) where each series has its own.
     persistence: np.ndarray | None = None
     stationary: np.ndarray | None = None
     # The unconditional variances, or the packed covariance.
@@ -147,12 +158,13 @@ class Implied:
     # alpha and beta (draw, lag, series), if each series follows a plain GARCH of its own.
     own_garch: tuple[np.ndarray, np.ndarray] | None = None
     correlation_persistence: np.ndarray | None = None
-    # Without a formula, persistence is simulated. The recursion must then scale with its state.
+    # Whether a persistence without a formula can be simulated. For that, multiplying the lagged
+    # covariance by a constant must multiply the next one, less its intercept, by the same.
     has_persistence: bool = True
 
 
 class Response(IntEnum):
-    """How a variance answers a shock, from the most regular way to the least."""
+    """How a variance responds to a shock, from the smoothest case to the roughest."""
 
     SYMMETRIC = auto()  # a shock and its negative have the same effect
     SMOOTH = auto()
@@ -171,7 +183,7 @@ class Expectation(IntEnum):
 
 @dataclass(frozen=True)
 class Volatility(Part):
-    """NumPy methods take values with a leading axis of draws."""
+    """The base class of volatilities. NumPy values `p` have a leading axis of draws."""
 
     @property
     def max_series(self) -> int:
@@ -186,7 +198,7 @@ class Volatility(Part):
         return Expectation.LINEAR
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
-        """A volatility that takes regressors declares a parameter with their axis."""
+        """The declarations. To accept variance regressors, one must have an axis for them."""
         raise NotImplementedError
 
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:
@@ -194,11 +206,11 @@ class Volatility(Part):
         raise NotImplementedError
 
     def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
-        """Simpler models that this one contains. It starts from their fit."""
+        """Simpler models that this one contains. The search starts from their estimates."""
         return []
 
     def implied(self, p: Values, dist: Innovation, exog: Array | None = None) -> Implied:
-        """Persistence and long-run levels, with the regressors held at `exog`."""
+        """The persistence and long-run levels, with the variance regressors constant at `exog`."""
         return Implied()
 
     def spillovers(self, k: int) -> dict[str, np.ndarray]:
@@ -208,13 +220,16 @@ class Volatility(Part):
 
 
 def spillover_masks(involves: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """(source, target, row, column), given which columns involve each source (source, column)
-    and which row holds each target's variance (target, row)."""
+    """Masks (source, target, row, column) of the entries of a matrix that carry a spillover.
+
+    `involves` (source, column) says which columns involve each source, and `targets` (target, row)
+    says which row gives each target's variance.
+    """
     distinct = ~np.eye(len(targets), dtype=bool)[:, :, None, None]
     return distinct & targets[None, :, :, None] & involves[:, None, None, :]
 
 
 def pairs_with(k: int) -> np.ndarray:
-    """(series, pair): whether the pair includes the series."""
+    """A mask (series, pair) that says whether each position in a vech involves the series."""
     rows, columns = vech.indices(k)
     return (rows == np.arange(k)[:, None]) | (columns == np.arange(k)[:, None])

@@ -29,8 +29,10 @@ from bayes_mgarch.parts.volatility.base import (
 from bayes_mgarch.support import vech
 
 _DIMS = {"scalar": (), "diagonal": ("series",), "full": ("source", "series")}
-# Of A and of B: where the prior of the diagonal is centred, and the scale of that off it.
+# For A ("reaction") and B ("memory"): the centre of the prior on the diagonal, and the scale of the
+# prior off it. The centres are near the square roots of a typical GARCH's alpha and beta.
 _PRIORS = {"reaction": (0.25, 0.12), "memory": (0.9, 0.06)}
+# The scale of the prior on the diagonal of either matrix.
 _OWN_SCALE = 0.15
 
 
@@ -123,9 +125,11 @@ class BEKK(Volatility):
         return both * np.where(i == j, 0.5, 1.0)
 
     def _coefficients(self, M: Array, k: int) -> Array:
+        """`on_pairs`, with the axis of one lag that `Linear` expects."""
         return namespace(M).expand_dims(self.on_pairs(M, k), -3 if self.form == "full" else -2)
 
     def recursion(self, p: Values, k: int, exog: Array | None) -> Linear:
+        """The equation for vech H_t, without the asymmetric term."""
         A, B = self._coefficients(p["A"], k), self._coefficients(p["B"], k)
         intercept = regressors.intercept(vech.pack(p["omega"], k), p, exog)
         return Linear(intercept, A, B, full=self.form == "full")

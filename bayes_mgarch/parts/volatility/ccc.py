@@ -31,7 +31,7 @@ CORR = Parameter(
 
 @dataclass(frozen=True)
 class Correlated(Volatility):
-    """H_t = D_t R_t D_t: variances from the margins, and correlations of their own."""
+    """The base of CCC and DCC: H_t = D_t R_t D_t, with the variances in D_t from the margins."""
 
     margins: Variances | Sequence[Variances] = GARCH()  # noqa: RUF009 (it is immutable)
     spillover: str | None = field(default=None, kw_only=True)
@@ -72,7 +72,7 @@ class Correlated(Volatility):
         return max(self.own.expectation, Expectation.LINEAR_VARIANCES)
 
     def nested_margins(self, k: int) -> list[tuple[Volatility, Embedding]]:
-        """With fewer spillovers, or else with simpler margins."""
+        """The same model with fewer spillovers or, if it has none, with simpler margins."""
         own = self.own
         if not isinstance(own, VarianceSpillover):
             return [(replace(self, margins=m), embed) for m, embed in own.nested(k)]  # type: ignore[arg-type]

@@ -7,19 +7,9 @@ import numpy as np
 from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.parts.innovations import Innovation
-from bayes_mgarch.parts.parameters import (
-    Parameter,
-    Semidefinite,
-    Sizes,
-    whole_matrix,
-)
+from bayes_mgarch.parts.parameters import Parameter, Semidefinite, Sizes, whole_matrix
 from bayes_mgarch.parts.timeline import Shocks
-from bayes_mgarch.parts.volatility.base import (
-    Covariance,
-    Implied,
-    Linear,
-    Volatility,
-)
+from bayes_mgarch.parts.volatility.base import Covariance, Implied, Linear, Volatility
 from bayes_mgarch.support import vech
 
 

@@ -27,6 +27,7 @@ _LARGE = default_priors.MEMORY
 
 
 def _one_lag(scalar: Array) -> Array:
+    """A number as the coefficients (..., lag, pair) of a recursion with one lag."""
     return scalar[..., None, None]
 
 
@@ -91,7 +92,7 @@ class DCC(Correlated):
         b = Parameter("dcc_b", (), Share("dcc"), _LARGE, lambda g: g.memory + g.reaction / 2)
         a = replace(a, relative_to="dcc_b")
         b = replace(b, driven_by=("dcc_a", "dcc_g"))
-        corr = replace(CORR, fades_with="dcc_a")
+        corr = replace(CORR, weakly_identified_by="dcc_a")
         if not self.asymmetric:
             return [*margins, corr, a, b]
         g = Parameter("dcc_g", (), Share("dcc", weight=0.5, weighed_by_data=True), _SMALL, 0.002)
@@ -122,7 +123,7 @@ class DCC(Correlated):
             intercept = intercept - g * mm_bar
             condition = Intercept(intercept, target=Q_1, offset=mm_bar)
             intercept = time.recursion(intercept, (g, mm, mm_bar))
-        # With Q_1 in place of every presample term, the first row is Q_1.
+        # With Q_1 in place of every presample term, the first observation has Q_1.
         Q = time.recursion(intercept, (a, zz, Q_1), (b, Q_1))
         return Covariance(h, Q, condition, scaled)
 

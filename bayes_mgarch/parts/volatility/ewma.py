@@ -53,7 +53,7 @@ class EWMA(Volatility):
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         if self.decay is not None:
             return []
-        # The more series there are, the more rows H needs if it is not to be near singular.
+        # The more series there are, the longer the memory that keeps H from being singular.
         start = 1 - 0.04 / np.sqrt(sizes.series)
         return [Parameter("decay", (), Interval(1e-3, 1.0), default_priors.MEMORY, start)]
 

@@ -63,6 +63,7 @@ class GARCH(Margin):
 
     @property
     def _omega(self) -> Parameter:
+        """The intercept. In ARCH it is most of the variance, so its prior is higher there."""
         if self.constraints == "none":
             support, prior = Interval(), Prior("Normal", mu=0, sigma=1)
         elif self.garch:
@@ -72,11 +73,11 @@ class GARCH(Margin):
         return Parameter("omega", ("series",), support, prior, self._first_omega, units=(2,))
 
     def _first_omega(self, guess: Guess) -> np.ndarray:
-        """The value under which the long-run variance is the sample's."""
+        """The starting value under which the long-run variance equals the sample's."""
         return guess.variance * (guess.rest if self.garch else 1 - guess.reaction)
 
     def level(self, p: Values, shocks: Shocks, presample: Array) -> Array:
-        """All of h_t but the terms in alpha and beta."""
+        """The part of h_t that does not involve alpha or beta."""
         return self.intercept(p, shocks.exog)
 
     def variances(self, p: Values, shocks: Shocks) -> Array:

@@ -68,6 +68,7 @@ class GJR(GARCH):
 
     @property
     def symmetric(self) -> GARCH:
+        """The GARCH model of the same order, which is this one with gamma = 0."""
         return GARCH(self.arch, self.garch, self.constraints)
 
     def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:

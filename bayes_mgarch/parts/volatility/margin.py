@@ -23,7 +23,7 @@ BY_LAG = ("lag", "series")
 
 @dataclass(frozen=True)
 class Variances(Volatility):
-    """Gives each series' variance, and no covariances."""
+    """A volatility that gives each series' variance, and no covariances."""
 
     def variances(self, p: Values, shocks: Shocks) -> Array:
         """h_t (series, time), for any number of series side by side."""
@@ -35,7 +35,7 @@ class Variances(Volatility):
 
 @dataclass(frozen=True)
 class Margin(Variances):
-    """`arch` lags of the shock and `garch` lags of the variance."""
+    """The base class of equations with `arch` lags of the shock and `garch` of the variance."""
 
     arch: int = 1
     garch: int = 1
@@ -52,6 +52,7 @@ class Margin(Variances):
 
     @property
     def coefficient_support(self) -> Interval | Share:
+        """The constraint that `constraints` puts on the weights of the lags."""
         if self.constraints == "none":
             return Interval()
         return Share("margin", 1.0 if self.constraints == "stationary" else np.inf)
@@ -60,7 +61,9 @@ class Margin(Variances):
     def slope_parameters(
         sizes: Sizes, support: Interval | PositiveIntercept, power: int
     ) -> list[Parameter]:
-        """The regressors' coefficients, if there are any, in this power of the series' unit."""
+        """The declaration of `variance_slope`, if there are regressors. The equation's left side is
+        measured in this `power` of the series' unit.
+        """
         if not sizes.variance_regressors:
             return []
         dims, prior = ("series", "variance_regressor"), default_priors.VARIANCE_SLOPE
@@ -68,15 +71,17 @@ class Margin(Variances):
 
     @staticmethod
     def intercept(p: Values, exog: Array | None) -> Array:
+        """omega plus the regressors' terms (..., series, time or 1)."""
         omega = p["omega"][..., None]
         return omega if exog is None else omega + p["variance_slope"] @ exog
 
     def memory(self, p: Values) -> Array:
-        """beta, with no lags if the model has none."""
+        """beta, or an array with no lags if the model has none."""
         return p["beta"] if self.garch else p["alpha"][..., :0, :]
 
     def nested(self, k: int) -> list[tuple[Volatility, Embedding]]:
-        # Order (1, 1) is the root: it is tried from starts with and without memory.
+        # A low order starts from the models with one lag fewer, and a high one from order (1, 1).
+        # That order needs no nested model, as its own starts include one without memory.
         orders = {(min(self.arch, 1), min(self.garch, 1))}
         if self.arch + self.garch <= 4:
             orders = {(max(self.arch - 1, 1), self.garch)}
@@ -86,6 +91,7 @@ class Margin(Variances):
         return [(replace(self, arch=a, garch=g), self._padded) for a, g in sorted(orders)]
 
     def _padded(self, p: Values) -> Values:
+        """The weights of a model of lower order, with zeros for the lags that it lacks."""
         padded = {}
         for name, lags in [("alpha", self.arch), ("gamma", self.arch), ("beta", self.garch)]:
             known = p.get(name, p["alpha"][:0])
@@ -95,7 +101,7 @@ class Margin(Variances):
 
 @dataclass(frozen=True)
 class Mixed(Variances):
-    """A margin for each series. Their parameters share arrays, in which unused entries are 0."""
+    """A different margin for each series. Their parameters share arrays, with 0 where unused."""
 
     margins: tuple[Variances, ...]
 
@@ -108,6 +114,7 @@ class Mixed(Variances):
         return max(margin.expectation for margin in self.margins)
 
     def _groups(self) -> Iterator[tuple[Variances, np.ndarray]]:
+        """Each distinct margin, with the positions of the series that have it."""
         for margin in dict.fromkeys(self.margins):
             yield margin, np.flatnonzero([margin == other for other in self.margins])
 
@@ -124,7 +131,7 @@ class Mixed(Variances):
         ]
 
     def _parts(self, p: Values) -> Iterator[tuple[Variances, Values, np.ndarray]]:
-        """Each group of like margins, with its own values and its series."""
+        """Each distinct margin, with its own part of the values `p`, and its series."""
         sizes = Sizes(len(self.margins), variance_regressors="variance_slope" in p)
         of_margins = {parameter.name for parameter in self.parameters(sizes)}
         for margin, series in self._groups():
@@ -137,7 +144,7 @@ class Mixed(Variances):
 
     @property
     def _order(self) -> np.ndarray:
-        """What puts the groups' series, laid side by side, back in the data's order."""
+        """The permutation that takes the series from the order of the groups to the data's."""
         return np.argsort(np.concatenate([series for _, series in self._groups()]))
 
     def variances(self, p: Values, shocks: Shocks) -> Array:
@@ -146,7 +153,7 @@ class Mixed(Variances):
         ]
         xp = namespace(*each)
         if xp is np:
-            # A margin that its presample still sets may lack the axes of draws and of paths.
+            # A variance that still equals its presample value may lack the axes of draws and paths.
             *draws, _, paths = np.broadcast_shapes(*(h[..., :1, :].shape for h in each))
             each = [np.broadcast_to(h, (*draws, h.shape[-2], paths)) for h in each]
         return xp.concatenate(each, axis=-2)[..., self._order, :]
@@ -155,17 +162,17 @@ class Mixed(Variances):
         each = [margin.implied(own, dist, exog) for margin, own, _ in self._parts(p)]
 
         def joined(name: str) -> np.ndarray | None:
-            figures = [getattr(implied, name) for implied in each]
-            known = all(figure is not None for figure in figures)
-            return np.concatenate(figures, axis=-1)[..., self._order] if known else None
+            values = [getattr(implied, name) for implied in each]
+            known = all(value is not None for value in values)
+            return np.concatenate(values, axis=-1)[..., self._order] if known else None
 
         own_garch = None
         if all(implied.own_garch for implied in each):
             # The shared arrays hold every margin's coefficients, padded with zeros.
             own_garch = p["alpha"], p.get("beta", p["alpha"][..., :0, :])
-        figures = {name: joined(name) for name in ("persistence", "stationary", "long_run")}
+        results = {name: joined(name) for name in ("persistence", "stationary", "long_run")}
         has_persistence = all(implied.has_persistence for implied in each)
-        return Implied(**figures, own_garch=own_garch, has_persistence=has_persistence)
+        return Implied(**results, own_garch=own_garch, has_persistence=has_persistence)
 
     def equations(self) -> list[str]:
         return [

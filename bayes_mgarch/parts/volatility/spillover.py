@@ -1,4 +1,4 @@
-"""Margins that feed on one another: the extended CCC model (Jeantheau 1998), and its wider form."""
+"""Variances that depend on one another: the extended CCC (Jeantheau 1998), and a wider form."""
 
 from __future__ import annotations
 
@@ -33,19 +33,21 @@ from bayes_mgarch.parts.volatility.margin import Variances
 from bayes_mgarch.support import vech
 
 _COUPLED = ("alpha", "beta")
-# The scale of a spillover's prior: as a weight, and on the diagonal of a quadratic form.
+# The scale of a spillover's prior. Most spillovers are small, and those of beta are hard to
+# measure.
 _ACROSS = {"alpha": 0.1, "beta": 0.06}
+# The same scale where the weights are the diagonal of a quadratic form, in `FullSpillover`.
 _ACROSS_IN_FORM = {"alpha": 0.04, "beta": 0.02}
 # Spillovers start a little inside their bound, at this share of the series' own coefficient.
-_SEED = 0.005
+_STARTING_SHARE = 0.005
 
 
 def _spread(own: Parameter, guess: Guess) -> np.ndarray:
-    """Starting coefficients (series, source) on the variances."""
+    """Starting coefficients (series, source) on the variances, from a margin's own start."""
     k = len(guess.variance)
     ratios = np.outer(guess.variance, 1 / guess.variance)
     value = own.start(guess) if callable(own.start) else own.start
-    return value * ((1 - _SEED) * np.eye(k) + _SEED / k * ratios)
+    return value * ((1 - _STARTING_SHARE) * np.eye(k) + _STARTING_SHARE / k * ratios)
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class VarianceSpillover(Variances):
         return self.margin.response
 
     def coupled(self, own: Parameter, k: int) -> Parameter:
+        """The declaration of alpha or beta as a matrix, from the margin's `own` declaration."""
         return replace(
             own,
             dims=("lag", "series", "source"),
@@ -100,7 +103,7 @@ class VarianceSpillover(Variances):
         return self._recursion(self.margin.intercept(p, exog), alpha, p).implied()
 
     def embed(self, p: Values) -> Values:
-        """From the model without spillovers."""
+        """This model's values that reproduce the values `p` of the model without spillovers."""
         return {n: p[n][..., None] * np.eye(len(p["omega"])) for n in _COUPLED if n in p}
 
     def spillovers(self, k: int) -> dict[str, np.ndarray]:
@@ -113,9 +116,11 @@ class VarianceSpillover(Variances):
 
 
 def quadratic_forms(k: int) -> np.ndarray:
-    """Row i of the parameter, times vech(X), is the trace of matrix i times X.
+    """The `Semidefinite` weights that keep each variance of `FullSpillover` positive.
 
-    Series i comes first in matrix i: a Cholesky factor is best led by the largest entry.
+    Row i of the parameter, times vech X, is the trace of X times a semidefinite matrix. Series i
+    comes first in that matrix, as a Cholesky factor is best conditioned when its largest entry
+    leads.
     """
     orders = (np.arange(k) - np.arange(k)[:, None]) % k
     pairs = [vech.pack(vech.positions(k)[np.ix_(order, order)], k) for order in orders]
@@ -124,9 +129,10 @@ def quadratic_forms(k: int) -> np.ndarray:
 
 @cache
 def _on_covariances(k: int, from_presample: bool) -> ops.Step:
-    """h_t = x_t + beta vech H_{t-1}. The state is h, and the covariances R √(h h).
+    """The step h_t = x_t + beta vech H_{t-1}, whose state is h and the covariances R √(h h′).
 
-    The covariances before the sample are those of S. A first row that is held has those of R.
+    If `from_presample`, the first covariances are those of the presample matrix S. Otherwise they
+    have its variances and the correlations R.
     """
     i, j = vech.indices(k)
     on_diagonal = vech.diagonal(k)
@@ -145,7 +151,7 @@ def _on_covariances(k: int, from_presample: bool) -> ops.Step:
 
 @dataclass(frozen=True)
 class FullSpillover(VarianceSpillover):
-    """Each variance feeds on every lagged product of shocks, and every lagged covariance."""
+    """Each variance depends on every lagged product of shocks, and on every lagged covariance."""
 
     expectation = Expectation.NONLINEAR
 
@@ -178,7 +184,7 @@ class FullSpillover(VarianceSpillover):
         return shocks.time.feedback(step, constants, x, 1, shocks.hold(1))
 
     def embed(self, p: Values) -> Values:
-        """From the model with spillovers of the variances alone."""
+        """The values that reproduce a model whose only spillovers are between variances."""
         k = len(p["omega"])
         return {n: p[n][0] @ np.eye(vech.size(k))[vech.diagonal(k)] for n in _COUPLED if n in p}
 

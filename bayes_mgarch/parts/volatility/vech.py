@@ -31,7 +31,11 @@ from bayes_mgarch.support import vech
 
 
 def sum_of_bekk_terms(k: int) -> np.ndarray:
-    """The coefficients of X ↦ Σ_r M_r′ X M_r, as a function of the matrix Σ_r vec M_r vec M_r′."""
+    """The `Semidefinite` weights of a full VECH matrix that keeps H_t positive definite.
+
+    Such a matrix maps vech X to vech(Σ_r M_r′ X M_r), a sum of BEKK terms. Its entries are linear
+    in the positive semidefinite matrix Σ_r vec M_r vec M_r′, of order k².
+    """
     i, j = vech.indices(k)
     pairs, gram = np.arange(vech.size(k)), vech.positions(k * k)
     weights = np.zeros((len(pairs), len(pairs), vech.size(k * k)))
@@ -86,7 +90,7 @@ class VECH(Volatility):
         own = np.eye(vech.size(k)) if full else np.ones(vech.size(k))
         cone = Semidefinite(sum_of_bekk_terms if full else packed_matrix)
 
-        # Priors leave the scalar BEKK inside the model free, and shrink what departs from it.
+        # The priors are wide along the scalar BEKK that the model contains, and narrow otherwise.
         scalar = np.eye(k).ravel() if full else np.ones(k)
 
         def matrix(name: str, mu: float, spread: float, weight: str) -> Parameter:
@@ -117,6 +121,7 @@ class VECH(Volatility):
         return [omega, A, B, *regressors.covariance_slopes(sizes, free)]
 
     def recursion(self, p: Values, exog: Array | None) -> Linear:
+        """The equation for vech H_t."""
         full = self.form == "full"
         A, B = (namespace(p[n]).expand_dims(p[n], -3 if full else -2) for n in "AB")
         return Linear(regressors.intercept(p["omega"], p, exog), A, B, full)
