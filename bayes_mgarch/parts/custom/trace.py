@@ -10,14 +10,13 @@ from typing import Any
 import numpy as np
 from pytensor.graph import ancestors, graph_replace
 
-from bayes_mgarch.backend.ops.steps.step import Step, placeholder
-from bayes_mgarch.parts.base import Values
+from bayes_mgarch.backend.ops.steps.step import Step, entries, placeholder
+from bayes_mgarch.parts.base import Values, stacked
 from bayes_mgarch.parts.custom.param import Param
-from bayes_mgarch.parts.custom.trial import Trial
-from bayes_mgarch.parts.custom.written import Written
+from bayes_mgarch.parts.custom.written import Trial, Written
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Sizes
-from bayes_mgarch.parts.volatility.base import Response
+from bayes_mgarch.parts.volatility.base import Implied, Linear, Response
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import Mistake, warn
 
@@ -44,6 +43,53 @@ class Trace:
     def is_linear(self) -> bool:
         """Whether the expected state follows a linear recursion."""
         return not self.step.obstacle and self.step.program().is_linear_in_squares(self.k or 1)
+
+    def _expected_step(
+        self, width: int, constants: np.ndarray, x: list[np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The c and M of E s_t = c + M E s_{t-1}, found by running the step on unit vectors.
+
+        `width` series run side by side, so both arrays are (draw, width, state, ...). M includes
+        the effect of the shock, whose E e e′ is the covariance in the state.
+        """
+        k = self.k or 1
+        n = entries(self.step.state)
+        i, j = vech.indices(k)
+        own = vech.diagonal(k)
+
+        def following(state: np.ndarray, e: np.ndarray) -> np.ndarray:
+            row = stacked(e.repeat(width, axis=-2), *x)
+            found = self.step.advance(width, constants, row, state.repeat(width, axis=-2))
+            return found.reshape(len(found), n, width, -1).swapaxes(1, 2)
+
+        no_state, no_shock = np.zeros((n, 1)), np.zeros((k, 1))
+        c = following(no_state, no_shock)
+        # Slopes are differences from c, so they are taken over a distance of its size.
+        size = np.abs(c).max() or 1.0
+        M = (following(size * np.eye(n), no_shock) - c) / size
+        # A shock to each series alone, and to each two together.
+        shocks = np.maximum(np.eye(k)[:, i], np.eye(k)[:, j])
+        response = (following(no_state, np.sqrt(size) * shocks) - c) / size
+        M[..., : len(i)] += response - (i != j) * (response[..., own[i]] + response[..., own[j]])
+        return c, M
+
+    def implied(self, width: int, constants: np.ndarray, x: list[np.ndarray]) -> Implied:
+        """The persistence and long-run level of a step that is linear in its state and in e e′."""
+        c, M = self._expected_step(width, constants, x)
+        program = self.step.program()
+        # A state that is only carried along, such as a target, is no part of the dynamics.
+        moves = np.array(
+            [a is not b for a, b in zip(program.state, program.following, strict=True)]
+        )
+        moves[: program.shown] = True
+        transition = M[..., None, moves, :][..., moves]
+        found = Linear(c[..., moves, :], transition, 0 * transition, full=True).implied()
+        assert found.persistence is not None and found.long_run is not None
+        if self.k is None:
+            persistence, long_run = found.persistence, found.long_run[..., 0]
+        else:
+            persistence, long_run = found.persistence[:, 0], found.long_run[:, 0, : program.shown]
+        return Implied(persistence, persistence < 1, long_run if moves.all() else None)
 
 
 # The response of each step that has passed its `Trial`, which then need not be repeated.

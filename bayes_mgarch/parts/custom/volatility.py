@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_mgarch.parts.base import Array, Values, column, stacked
-from bayes_mgarch.parts.custom import linear
 from bayes_mgarch.parts.custom.param import Param
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Parameter, Sizes
@@ -179,7 +178,7 @@ class Custom(Variances):
         width = 1 if traced.k else first.shape[-2 if traced.params[0][1].dims else -1]
         x = self._regressors(exog, width)
         presample = np.zeros((vech.size(traced.k or 1) * width, 1))
-        return linear.implied(traced, width, self._constants(p, presample, x, width), x)
+        return traced.implied(width, self._constants(p, presample, x, width), x)
 
     def equations(self) -> list[str]:
         result, name = "h" if self._traced.k is None else "H", type(self).__name__
