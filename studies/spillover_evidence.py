@@ -63,7 +63,7 @@ class Reweighted(Evidence):
     known: dict = field(default_factory=dict)
 
     def _short_run(self, problem: Problem) -> tuple[Draws, bool]:
-        key = problem.spec, str(problem.muted)
+        key = problem.spec, str(problem.zeroed_in_likelihood)
         self.known[key] = self.known.get(key) or super()._short_run(problem)
         return self.known[key]
 

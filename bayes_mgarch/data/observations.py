@@ -13,7 +13,10 @@ from bayes_mgarch.support import vech
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """y (series, time) and the regressors of the mean and the variance (regressor, time)."""
+    """The returns y (series, time), and the regressors of the mean and of the variance.
+
+    The regressors are (regressor, time), and may have no rows. y is NaN in a gap.
+    """
 
     y: np.ndarray
     exog: np.ndarray
@@ -22,7 +25,7 @@ class Observations:
     series: tuple[str, ...]
     regressors: tuple[str, ...]
     variance_regressors: tuple[str, ...]
-    # The estimation sample is this many rows; any after them were appended to a finished fit.
+    # The size of the estimation sample. Later observations were appended to a finished fit.
     estimation_rows: int
     # Only the command line sets this, as only it sees the files.
     source: Source | None = None
@@ -38,6 +41,7 @@ class Observations:
 
     @cached_property
     def coords(self) -> dict[str, list[str]]:
+        """The labels along each axis that a parameter can have."""
         names = list(self.series)
         rows, columns = vech.indices(len(names))
         pairs = [f"{names[j]}:{names[i]}" for i, j in zip(rows, columns, strict=True)]
@@ -50,7 +54,9 @@ class Observations:
 
     @cached_property
     def scales(self) -> np.ndarray:
-        """The standard deviation of each series, then of each regressor (or its constant value)."""
+        """The standard deviation of each series and then each regressor, in the estimation sample.
+        A constant regressor has its absolute value instead, or 1 if that is zero.
+        """
         columns = np.concatenate([self.y, self.exog, self.variance_exog])[:, : self.estimation_rows]
         rows, size = columns.shape[1], np.abs(columns[:, 0])
         centred = columns - columns.sum(axis=1, keepdims=True) / rows
@@ -70,21 +76,25 @@ class Observations:
         )
 
     def window(self, begin: int, end: int, estimation_rows: int | None = None) -> "Observations":
-        """These rows, all of them for estimation unless fewer are named."""
+        """The observations from `begin` to before `end`. All are in the estimation sample, unless
+        `estimation_rows` gives a smaller number.
+        """
         return self._in(
             slice(begin, end), end - begin if estimation_rows is None else estimation_rows
         )
 
     def at(self, rows: np.ndarray) -> "Observations":
-        """These rows, which are in order."""
+        """The observations at these positions, which must be in increasing order."""
         if len(rows) == len(self):
             return self
         return self._in(rows, int(np.searchsorted(rows, self.estimation_rows)))
 
     def select(self, series: list[int]) -> "Observations":
+        """The same observations of the series at these positions."""
         return replace(self, y=self.y[series], series=tuple(self.series[i] for i in series))
 
     def followed_by(self, new: "Observations") -> "Observations":
+        """These observations and then the `new` ones, which stay outside the estimation sample."""
         return replace(
             self,
             y=np.hstack([self.y, new.y]),
@@ -94,4 +104,5 @@ class Observations:
         )
 
     def frame(self) -> pd.DataFrame:
+        """The returns as a table (time, series)."""
         return pd.DataFrame(self.y.T, self.index, list(self.series))

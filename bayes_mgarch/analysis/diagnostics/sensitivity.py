@@ -9,7 +9,6 @@ import xarray as xr
 from bayes_mgarch.analysis import labels
 from bayes_mgarch.core.likelihood.density import log_density
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.core.parameters.inverse import coordinates_of, points_of
 from bayes_mgarch.support.summary import Summary
 
 # Kallioinen and others (2024) count a sensitivity above this as notable.
@@ -20,8 +19,8 @@ def log_priors(problem: Problem, theta: np.ndarray) -> np.ndarray:
     """The log prior of each draw (draw, entry), up to a constant."""
     problem = problem.without_appended_rows()
     log_prior, transform = log_density(problem, likelihood=False), problem.transform
-    points = points_of(transform, np.array([problem.units.standardise(x) for x in theta]))
-    return np.array([float(log_prior(v)[0]) for v in coordinates_of(transform, points)])
+    points = transform.points_of(problem.units.standardise(theta))
+    return np.array([float(log_prior(v)[0]) for v in transform.coordinates_of(points)])
 
 
 def power_scaling(problem: Problem, theta: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ import pandas as pd
 from bayes_mgarch.analysis.forecasting.dates import following
 from bayes_mgarch.analysis.forecasting.new_rows import extended, future_regressors
 from bayes_mgarch.analysis.forecasting.predictive import MAX_HORIZON
+from bayes_mgarch.core.likelihood import value_checks
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.panel.problem import Panel
 from bayes_mgarch.core.simulation.engine import Engine
@@ -50,7 +51,7 @@ def appended(engine: Engine, new_rows: Any, exog: Any, variance_exog: Any) -> Pr
         )
     longer = extended(problem, new_rows, exog, variance_exog)
     for theta in engine.thinned(_CHECKED_DRAWS).theta:
-        longer.check_defined(theta)
+        value_checks.check_defined(longer, theta)
     return longer
 
 

@@ -10,6 +10,7 @@ from bayes_mgarch.analysis.diagnostics.fit_warnings import reviewed, reviewed_dr
 from bayes_mgarch.api.fits.point import PointFit, without_errors
 from bayes_mgarch.api.fits.posterior import Posterior
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.likelihood.value_checks import check_defined, completed
 from bayes_mgarch.core.panel.options import joint
 from bayes_mgarch.inference.mle.cautions import on_invertibility
 from bayes_mgarch.inference.mle.estimate import estimate
@@ -47,8 +48,8 @@ def point_fit(
 def at_given_values(problem: Problem, params: Any) -> PointFit:
     """The work of `Model.fix`."""
     problem = replace(problem)
-    theta = problem.completed(problem.layout.read(params, problem.data.coords, "fix"))
-    problem.check_defined(theta)
+    theta = completed(problem, problem.layout.read(params, problem.data.coords, "fix"))
+    check_defined(problem, theta)
     given = without_errors(theta, int(problem.free.sum()))
     return warned(PointFit(problem, replace(given, notes=[*on_invertibility(problem, theta)])))
 

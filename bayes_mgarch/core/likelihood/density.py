@@ -1,4 +1,4 @@
-"""Log likelihood plus log prior over the coordinates: what optimiser and sampler see."""
+"""The log likelihood plus the log prior as a function of the coordinates, with its gradient."""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -19,17 +19,20 @@ from bayes_mgarch.parts.specification import Specification
 
 
 class Shear(NamedTuple):
-    """A map of the coordinates that keeps volume: it moves them in directions that it does not
-    read, by a quadratic in those that it does."""
+    """A change of the sampler's coordinates that straightens a curved ridge in the posterior.
+
+    It moves v along `directions` by a quadratic function of its projections on `reader`. The
+    directions do not change those projections, so the map keeps volume and is easily undone.
+    """
 
     centre: Array
-    reader: Array  # (coordinate, score)
-    quadratic: Array  # (score × score, direction)
+    reader: Array  # (coordinate, projection)
+    quadratic: Array  # (projection × projection, direction)
     directions: Array
 
     def _shift(self, v: Array) -> Array:
-        scores = (v - self.centre) @ self.reader
-        products = scores[..., :, None] * scores[..., None, :]
+        projections = (v - self.centre) @ self.reader
+        products = projections[..., :, None] * projections[..., None, :]
         lead = (v.shape[0],) if v.ndim == 2 else ()
         return products.reshape((*lead, -1)) @ self.quadratic @ self.directions
 
@@ -53,6 +56,11 @@ def _tape(
     squeezed: bool,
     limits_egarch: bool,
 ) -> Tape:
+    """Compile the density. Every number is an input, so problems of one form share the result.
+
+    A `spec` of None leaves out the likelihood. The flags say which optional terms are present, and
+    `log_density` supplies their inputs in the order in which they are added here.
+    """
     x, base, matrix = pt.vector(shape=(size,)), pt.dvector(), pt.dmatrix()
     data, vector = graph.Inputs.placeholders(), pt.dvector
     inputs, v, value, log_volume = [*data, base, matrix], x, 0.0, 0.0
@@ -99,9 +107,11 @@ def _tape(
 def log_density(
     problem: Problem, volume: bool = False, likelihood: bool = True, shear: Shear | None = None
 ) -> Run:
-    """v ↦ (value, gradient). With `volume` it is a density of v, and without, of theta.
+    """The compiled function from the coordinates v to the log density and its gradient.
 
-    The prior alone knows no data, so it takes all of the `room` to be there.
+    With `volume` it includes the Jacobians, and so is the density of v that a sampler needs.
+    Without, its maximum is the mode in theta. If `likelihood` is false it is the prior alone, which
+    does not see the data and so takes the `room` to be 1.
     """
     transform, squeezed = problem.transform, likelihood and problem.squeezed is not None
     tape = _tape(

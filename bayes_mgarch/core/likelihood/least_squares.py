@@ -54,7 +54,11 @@ def _project(y: np.ndarray, x: np.ndarray, floor: np.ndarray) -> tuple[np.ndarra
 
 
 def _regress(y: np.ndarray, lags: list[np.ndarray], x: np.ndarray, centred: bool) -> _Regression:
-    """By the Frisch-Waugh-Lovell theorem, over the times at which nothing is missing."""
+    """Regress y (series, time) on its `lags` and the regressors x, with an intercept if `centred`.
+
+    It uses the times at which nothing is missing, and first takes x out of y and of the lags (the
+    Frisch-Waugh-Lovell theorem).
+    """
     table, k = np.concatenate([y, *lags, x]), len(y)
     missing, cut = np.isnan(table).any(axis=0), len(table) - len(x)
     times = ~missing if missing.any() else slice(None)

@@ -1,12 +1,14 @@
 """Check a user's parts, `presample=` and `fixed=`, and build the problem."""
 
 from dataclasses import replace
+from math import ceil
 from typing import Any
 
 import numpy as np
 
 from bayes_mgarch.core.likelihood.prior_options import in_series_order, with_priors
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.likelihood.value_checks import check_values
 from bayes_mgarch.core.parameters.layout import layout_of
 from bayes_mgarch.data import validation
 from bayes_mgarch.data.observations import Observations
@@ -18,29 +20,30 @@ from bayes_mgarch.parts.volatility.dcc import DCC
 from bayes_mgarch.parts.volatility.garch import GARCH
 from bayes_mgarch.support.errors import DataWarning, warn
 
-# Data values for each free parameter.
-_TOO_FEW, _FEW = 2, 15
+# With fewer returns than this for each free parameter, a fit would all but interpolate them.
+_LEAST_VALUES_PER_PARAMETER = 2
+# With fewer than this, asymptotic standard errors are poor, and the model warns.
+_ADVISED_VALUES_PER_PARAMETER = 15
 
 
 def _part(value: Any, default: Any, kind: type, argument: str, examples: str) -> Any:
+    """The user's part for this `argument`, which must be of this `kind`, or else the default."""
     if value is not None and not isinstance(value, kind):
-        brackets = " Add the brackets." * isinstance(value, type)
+        brackets = " Add the brackets." if isinstance(value, type) else ""
         raise ValueError(f"{argument} must be a part such as {examples}, not {value!r}.{brackets}")
     return default if value is None else value
 
 
 def _presample(presample: Any, data: Observations) -> tuple[str, np.ndarray | None]:
+    """The name of the presample rule, and the first covariance if the user gave one."""
     if isinstance(presample, str) and presample in RULES:
         return presample, None
     k, presample = len(data.series), in_series_order(presample, data, "presample")
     try:
         matrix = np.asarray(presample, dtype=float)
         matrix = matrix if matrix.ndim == 2 else np.diag(np.broadcast_to(matrix, k))
-        if (
-            matrix.shape == (k, k)
-            and np.isfinite(matrix).all()
-            and np.allclose(matrix, matrix.T, atol=0)
-        ):
+        is_square = matrix.shape == (k, k) and np.isfinite(matrix).all()
+        if is_square and np.allclose(matrix, matrix.T, atol=0):
             np.linalg.cholesky(matrix)
             return "given", matrix
     except (TypeError, ValueError):
@@ -52,9 +55,9 @@ def _presample(presample: Any, data: Observations) -> tuple[str, np.ndarray | No
 
 
 def least_rows(problem: Problem) -> int:
-    """Fewer rows of data than this cannot be fitted."""
-    count = int(problem.free.sum())
-    return problem.skipped + max(-(-_TOO_FEW * count // problem.k), problem.k + 1)
+    """The fewest observations on which this model can be fitted."""
+    values = _LEAST_VALUES_PER_PARAMETER * int(problem.free.sum())
+    return problem.skipped + max(ceil(values / problem.k), problem.k + 1)
 
 
 def check_data(problem: Problem) -> None:
@@ -68,7 +71,7 @@ def check_data(problem: Problem) -> None:
         validation.check_positive_regressors(
             data.variance_exog, data.variance_regressors, data.index
         )
-    if rows * problem.k < _FEW * count:
+    if rows * problem.k < _ADVISED_VALUES_PER_PARAMETER * count:
         warn(
             f"There are few rows: {sizes}. Standard errors are unreliable, and priors matter.",
             DataWarning,
@@ -110,5 +113,5 @@ def pose(
         problem = replace(problem, fixed=layout.read(fixed, data.coords, "fixed"))
     check_data(problem)
     if fixed is not None:
-        problem.check_values(problem.held, "fixed")
+        check_values(problem, problem.held, "fixed")
     return with_priors(problem, priors)

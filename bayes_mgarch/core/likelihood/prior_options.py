@@ -25,6 +25,7 @@ def in_series_order(value: Any, data: Observations, what: str) -> Any:
 
 
 def _of_matrix(parameter: Parameter, prior: Prior, data: Observations) -> Prior:
+    """Check the prior of a constrained matrix, and put its V in the order of the series."""
     family = "LKJ" if isinstance(parameter.support, Correlation) else "Wishart"
     if prior.family != family:
         raise ValueError(
@@ -35,9 +36,8 @@ def _of_matrix(parameter: Parameter, prior: Prior, data: Observations) -> Prior:
     if isinstance(parameter.support, Semidefinite):
         order = vech.order(parameter.support.entries(order).shape[-1])
     for name, value in prior.arguments.items():
-        if value.shape not in ((), (order, order) * (name == "V")) or (
-            name == "nu" and value <= order - 1
-        ):
+        has_shape = value.ndim == 0 or (name == "V" and value.shape == (order, order))
+        if not has_shape or (name == "nu" and value <= order - 1):
             raise ValueError(
                 f"The prior of {parameter.name} is on matrices of order {order}: nu must exceed "
                 f"{order - 1}, and V be one number or such a matrix. Got {prior}."
@@ -56,6 +56,7 @@ def _check_entrywise(name: str, prior: Prior) -> None:
 
 
 def _of_parameter(problem: Problem, name: str, prior: Prior) -> Prior:
+    """Check the prior of a whole parameter, and give its arguments the parameter's shape."""
     layout, data = problem.layout, problem.data
     parameter = next(p for p in layout.parameters if p.name == name)
     if _is_matrix(parameter) and not prior.is_flat:
@@ -69,7 +70,7 @@ def _of_parameter(problem: Problem, name: str, prior: Prior) -> Prior:
 
 
 def _of_numbers(name: str, prior: Prior, series: tuple[str, ...] = ()) -> Prior:
-    """Of one number, or of one for each of these series."""
+    """Check a prior whose arguments must be single numbers, or one for each of `series`."""
     _check_entrywise(name, prior)
     shaped = {}
     for argument, value in prior._given.items():
@@ -82,6 +83,7 @@ def _of_numbers(name: str, prior: Prior, series: tuple[str, ...] = ()) -> Prior:
 
 
 def _of_entry(problem: Problem, label: str, prior: Prior) -> Prior:
+    """Check the prior of a single entry, which the user named by its label."""
     layout, name = problem.layout, label.partition("[")[0]
     if label not in problem.labels[layout.distinct]:
         known = layout.index[name][layout.distinct[layout.index[name]]]
@@ -106,7 +108,10 @@ def _of_entry(problem: Problem, label: str, prior: Prior) -> Prior:
 
 
 def _check_is_sum(problem: Problem, found: persistence.Persistence) -> None:
-    """That the model's own persistence is this sum, at values where no term vanishes."""
+    """Refuse a prior on a persistence that is not the plain sum of its weights.
+
+    The two are compared just off the starting values, so that no term is zero.
+    """
     theta = problem.start(problem.guess) + 0.001
     implied = problem.spec.volatility.implied(problem.layout.split(theta[None]), Normal())
     own = getattr(implied, found.label.partition("[")[0])
@@ -123,6 +128,7 @@ def _check_is_sum(problem: Problem, found: persistence.Persistence) -> None:
 
 
 def _read(problem: Problem, name: str, value: Any) -> Prior:
+    """Check one item of `priors=`, which names a parameter, an entry or a persistence."""
     series = problem.data.series
     is_sum = name not in problem.layout.index and name in persistence.names_of(series)
     if not is_sum:
@@ -138,7 +144,7 @@ def _read(problem: Problem, name: str, value: Any) -> Prior:
 
 
 def with_priors(problem: Problem, priors: Any) -> Problem:
-    """The problem, which has its fixed values by now, under a user's `priors=`."""
+    """The problem under a user's `priors=`. Its fixed values must be set already."""
     if priors is None:
         return problem
     if isinstance(priors, str) and priors == "flat":

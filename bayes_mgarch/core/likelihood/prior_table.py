@@ -13,6 +13,7 @@ ON_PRIORS = (
 
 
 def prior_table(problem: Problem) -> pd.DataFrame:
+    """The table of `Model.priors`, with a row for each prior that has a free entry."""
     rows = {}
     for choice in problem.choices:
         name, series = choice.parameter.name, choice.parameter.series

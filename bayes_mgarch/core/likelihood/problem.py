@@ -1,6 +1,9 @@
-"""A specification, its data, its fixed values and its priors: all that estimation needs."""
+"""A specification with its data, fixed values and priors: everything that estimation needs.
 
-from collections.abc import Mapping, Sequence
+`core.parameters` explains the terms theta, entry, point and coordinate.
+"""
+
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property, lru_cache
 from typing import Any, Self
@@ -12,9 +15,8 @@ from bayes_mgarch.core.likelihood.evaluation import Likelihood
 from bayes_mgarch.core.likelihood.graph import Inputs
 from bayes_mgarch.core.likelihood.least_squares import LeastSquares
 from bayes_mgarch.core.likelihood.room import room_tape, weighed_by_data
-from bayes_mgarch.core.parameters import intercepts, signs
+from bayes_mgarch.core.parameters import signs
 from bayes_mgarch.core.parameters.choice import Choice, choose, given_by_user
-from bayes_mgarch.core.parameters.constraints import ROUNDING, violation
 from bayes_mgarch.core.parameters.intercepts import Design
 from bayes_mgarch.core.parameters.joint_transform import JointTransform, with_slopes
 from bayes_mgarch.core.parameters.layout import Layout, layout_of
@@ -23,14 +25,10 @@ from bayes_mgarch.core.parameters.persistence import Persistence, persistences
 from bayes_mgarch.core.parameters.stretch import Sample, Stretch, fading, stretching
 from bayes_mgarch.core.parameters.units import Units
 from bayes_mgarch.data.observations import Observations
-from bayes_mgarch.data.tables import row_name
-from bayes_mgarch.parts.base import Values
 from bayes_mgarch.parts.parameters import Guess, Interval, Parameter
 from bayes_mgarch.parts.priors import FLAT, Prior
 from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.support import vech
-from bayes_mgarch.support.errors import UndefinedError
-from bayes_mgarch.support.wording import listed
 
 # The transforms hold several arrays for each draw, so long chains go through them in pieces.
 _DRAWS_AT_ONCE = 500
@@ -48,18 +46,21 @@ def _transform(spec: Specification, for_sampler: bool, *arrays: bytes) -> JointT
 
 @dataclass(frozen=True, eq=False)
 class Problem:
+    """An estimation problem, which also converts between theta and the coordinates."""
+
     spec: Specification
     data: Observations
-    # Theta with NaN where an entry is free; None if all are.
+    # Theta with NaN where an entry is free, or None if the user fixed nothing.
     fixed: np.ndarray | None = None
     # Priors that replace the defaults, by name or label, with their arguments in full shape.
     priors: Mapping[str, Prior] = field(default_factory=dict)
     # H_1, under the rule "given".
     first_covariance: np.ndarray | None = None
-    # Whether the coordinates are the sampler's: see `stretch`.
+    # Whether the coordinates include the sampler's reparametrisation: see `parameters.stretch`.
     stretched: bool = False
-    # A mask of points that keep their prior but count as zero in theta: a null model.
-    muted: np.ndarray | None = None
+    # A mask of points that keep their prior but count as zero in theta. This gives the null model
+    # of a Bayes factor.
+    zeroed_in_likelihood: np.ndarray | None = None
     # A loaded fit's default priors, where today's differ: by specification, parameter and series.
     earlier: Mapping[tuple[Specification, str, Any], Prior] = field(default_factory=dict)
     # Whether the default priors apply as they did up to version 0.2.0, for a fit saved then: to
@@ -79,21 +80,22 @@ class Problem:
 
     @property
     def k(self) -> int:
+        """The number of series."""
         return self.spec.sizes.series
 
     @property
     def skipped(self) -> int:
-        """The rows at the start that are conditioned on."""
+        """The number of observations at the start that serve only as lags of the mean."""
         return self.spec.mean.conditioned_rows
 
     @property
     def nobs(self) -> int:
-        """The number of modelled rows."""
+        """The number of observations in the likelihood."""
         return len(self.data) - self.skipped
 
     @cached_property
     def held(self) -> np.ndarray:
-        """Theta where the user or an array's structure settles it, and NaN elsewhere."""
+        """Theta with the values that the user or an array's structure fixes, and NaN elsewhere."""
         return self.layout.structural if self.fixed is None else self.fixed
 
     @cached_property
@@ -102,7 +104,7 @@ class Problem:
         return self.layout.distinct & np.isnan(self.held)
 
     def with_held(self, theta: np.ndarray) -> np.ndarray:
-        """A copy, with the `held` entries in place of its own."""
+        """A copy of theta in which the `held` values replace its own."""
         return np.where(np.isnan(self.held), theta, self.held)
 
     @property
@@ -113,6 +115,7 @@ class Problem:
 
     @cached_property
     def labels(self) -> np.ndarray:
+        """The label of each entry, such as "alpha[USD]"."""
         return self.layout.labels(self.data.coords)
 
     @cached_property
@@ -134,6 +137,7 @@ class Problem:
 
     @cached_property
     def units(self) -> Units:
+        """The conversion between standardised values and the data's units."""
         users = {name: prior for name, prior in self.priors.items() if not prior.is_flat}
         masks = self.held, given_by_user(self.layout, users, self.labels)
         if self._is_centred:
@@ -142,6 +146,7 @@ class Problem:
 
     @cached_property
     def inputs(self) -> Inputs:
+        """The data as the arrays that the compiled likelihood takes."""
         data, lags, k = self.data, self.skipped, self.k
         presample = np.zeros((k, k)) if self.first_covariance is None else self.first_covariance
         if self.spec.rule == "backcast":
@@ -163,7 +168,7 @@ class Problem:
 
     @cached_property
     def is_flat(self) -> bool:
-        """Whether it is `without_priors`."""
+        """Whether every prior is flat, as for maximum likelihood."""
         return self.priors == dict.fromkeys(self.layout.index, FLAT)
 
     @cached_property
@@ -176,7 +181,7 @@ class Problem:
 
     @cached_property
     def choices(self) -> list[Choice]:
-        """The priors of each declaration."""
+        """The prior of every entry, by declaration."""
         if self.is_flat:
             return [Choice(parameter, FLAT, False) for parameter in self.layout.parameters]
         chosen = choose(self.layout, self.priors, self.labels, self.persistences)
@@ -191,10 +196,11 @@ class Problem:
 
     @cached_property
     def signless(self) -> list[np.ndarray]:
-        """The entries of each array whose sign is left open while estimating, and settled after.
+        """The entries of each array, such as BEKK's A, whose sign is left open during estimation.
 
-        A bound on the first entry would cut a posterior that straddles zero in two. It is used
-        where fixed values or a user's prior tell the signs apart.
+        The sign is chosen afterwards, because a bound on the first entry would cut in two a
+        posterior that straddles zero. Such a bound is used only where fixed values or a user's
+        prior tell the two signs apart.
         """
         return [
             entries.ravel()
@@ -206,6 +212,7 @@ class Problem:
 
     @cached_property
     def transform(self) -> JointTransform:
+        """The map from coordinates to standardised theta, within the bounds of the priors."""
         limits = np.empty((2, self.layout.size))
         limits[0], limits[1] = -np.inf, np.inf
         open_signs = {entries[0] for entries in self.signless}
@@ -224,7 +231,7 @@ class Problem:
         return _transform(self.spec, self.stretched, *(x.tobytes() for x in arrays))
 
     def _design(self) -> Design:
-        """What keeps the intercepts of the variances positive."""
+        """The regressors' values at which the intercepts of the variances must be positive."""
         count, data = self.spec.sizes.variance_regressors, self.data
         rows = np.eye(1 + count)
         if count and self._is_centred:
@@ -238,9 +245,12 @@ class Problem:
 
     @cached_property
     def affine(self) -> tuple[np.ndarray, np.ndarray]:
-        """theta = base + matrix @ points, but for `squeezed` and the units' `factors`."""
+        """The base and matrix of theta = base + matrix @ points. The `squeezed` entry and APARCH's
+        intercept are then multiplied by a further factor.
+        """
         base, matrix = self.units.affine(self.transform.base, self.transform.matrix)
-        matrix = matrix if self.muted is None else matrix * ~self.muted
+        if self.zeroed_in_likelihood is not None:
+            matrix = matrix * ~self.zeroed_in_likelihood
         return self.with_held(base), matrix
 
     @cached_property
@@ -251,18 +261,22 @@ class Problem:
 
     @cached_property
     def stretches(self) -> tuple[Stretch | None, Stretch | None]:
-        """Of the coordinates, and of the points."""
+        """The sampler's stretch of the coordinates, and its stretch of the points, if any."""
         if not self.stretched:
             return None, None
         layout, corr = self.layout, self.guess.correlation
         means = np.nanmean(self.data.y, axis=1) / self.resid_sd
         sample = Sample(len(self.data), corr, means, self.units.is_centred)
-        of_points = stretching(layout, self.transform, self.spec.mean.ridge, sample, self.muted)
+        zeroed = self.zeroed_in_likelihood
+        of_points = stretching(layout, self.transform, self.spec.mean.ridge, sample, zeroed)
         return fading(layout, self.transform, corr), of_points
 
     @cached_property
     def squeezed(self) -> int | None:
-        """The free entry, if any, that is multiplied by the `room` that the data leave it."""
+        """The position of asymmetric DCC's dcc_g if it is free, and otherwise None.
+
+        Its bound depends on the data, so it is multiplied by a factor that `room` explains.
+        """
         parameter = weighed_by_data(self.spec)
         if parameter is None or not self.free[entry := int(self.layout.entries(parameter))]:
             return None
@@ -273,12 +287,13 @@ class Problem:
         return room_tape(self.spec).load(*self.inputs)
 
     def points(self, v: np.ndarray) -> np.ndarray:
+        """The points at the coordinates v, after any stretches."""
         before, after = self.stretches
         points = self.transform.points(before(v) if before else v)
         return after(points) if after else points
 
     def theta(self, v: np.ndarray) -> np.ndarray:
-        """From coordinates (coordinate,) or (draw, coordinate), with open signs settled."""
+        """Theta at v (coordinate,) or (draw, coordinate), with any open signs settled."""
         theta = self.affine[0] + self.points(v) @ self.affine[1].T
         theta *= self.units.factors(theta)
         if self.squeezed is not None:
@@ -288,20 +303,23 @@ class Problem:
         return theta
 
     def settle_signs(self, theta: np.ndarray) -> None:
-        """In place, make the first entry positive of each array whose sign is open."""
+        """Flip, in place, each array whose sign is open and whose first entry is negative."""
         for entries in self.signless:
             theta[..., entries] *= np.where(theta[..., entries[:1]] < 0, -1.0, 1.0)
 
     def theta_of_chains(self, v: np.ndarray) -> np.ndarray:
-        """From (chain, draw, coordinate), with the signs that a posterior reports."""
+        """Theta at v (chain, draw, coordinate), with the signs that a posterior reports."""
         chunks = np.array_split(v.reshape(-1, v.shape[-1]), v[..., 0].size // _DRAWS_AT_ONCE + 1)
         theta = np.concatenate([self.theta(chunk) for chunk in chunks])
         signs.orient_draws(self.layout, self.signless, theta)
         return theta.reshape(*v.shape[:2], -1)
 
     def folded(self, v: np.ndarray, like: np.ndarray | None = None) -> np.ndarray:
-        """The coordinates of the same model, with open signs settled: by each array's first entry
-        or, as that may cut a mode in two, so as to agree with the coordinates `like`."""
+        """The coordinates of the same model with its open signs settled.
+
+        Each array's first entry is made positive. As that can cut a mode in two, the signs can
+        instead be made to agree with the coordinates `like`.
+        """
         v = v.copy()
         for entries in self.signless:
             columns = self.transform.matrix[entries[self.free[entries]]].argmax(axis=1)
@@ -310,7 +328,7 @@ class Problem:
         return v
 
     def linearised(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Theta with its signs as they are, and its Jacobian (entry, coordinate)."""
+        """Theta at v, with open signs left as they are, and its Jacobian (entry, coordinate)."""
         (base, matrix), (points, slopes) = self.affine, with_slopes(self.points, v)
         theta, jacobian = base + matrix @ points, matrix @ slopes
         if powered := self.layout.powered_intercept:
@@ -325,14 +343,16 @@ class Problem:
         return theta, jacobian
 
     def coordinates(self, theta: np.ndarray, margin: float = 0.0) -> np.ndarray:
-        """Those of the nearest values that the constraints and the fixed entries allow."""
+        """The coordinates of the nearest theta that the constraints and the fixed values allow,
+        moved inside the constraints by about `margin`.
+        """
         theta = self.with_held(theta)
         if self.squeezed is not None:
             theta[self.squeezed] /= self._room(theta)[0]
-        v = self.transform.coordinates(self.units.standardise(theta), margin)
+        v = self.transform.inverse(self.transform.points_of(self.units.standardise(theta)), margin)
         before, after = self.stretches
         if after:
-            # A hair inside, as a matrix whose own term is zero has no direction.
+            # Zeros are moved slightly, as a matrix of length zero has no direction.
             points = self.transform.points(v + 1e-12 * (v == 0))
             v = self.transform.inverse(after.inverse(points), margin * 1e-3)
         return before.inverse(v) if before else v
@@ -348,73 +368,15 @@ class Problem:
         return theta * self.units.factors(self.with_held(theta))
 
     def window(self, begin: int, end: int, estimation_rows: int | None = None) -> Self:
-        """On these rows of the data, all of them for estimation unless fewer are named."""
+        """The problem on the observations from `begin` to before `end`. All are in the estimation
+        sample, unless `estimation_rows` gives a smaller number.
+        """
         return replace(self, data=self.data.window(begin, end, estimation_rows))
 
     def without_appended_rows(self) -> "Problem":
+        """The problem on its estimation sample."""
         return self.window(0, self.data.estimation_rows)
 
     def without_priors(self) -> Self:
-        """For maximum likelihood."""
+        """The problem with flat priors, for maximum likelihood."""
         return replace(self, priors=dict.fromkeys(self.layout.index, FLAT))
-
-    def check_values(self, theta: np.ndarray, argument: str) -> None:
-        """Refuse values that break the model's constraints. NaN entries are passed over."""
-        if found := violation(self.layout, theta / self.units.scale, self.k):
-            entry, demand = found
-            raise ValueError(
-                f"{argument} gives {self.labels[entry]} = {theta[entry]:g}, but under "
-                f"{self.spec} it must {demand}. Change the value or, where the model has that "
-                "option, loosen its constraints=."
-            )
-        x = self.data.variance_exog[:, self.skipped : self.data.estimation_rows]
-        for entries in intercepts.equations(self.layout):
-            level = theta[entries[0]] + theta[entries[1:]] @ x
-            if level.min() < -ROUNDING * self.units.scale[entries[0]]:
-                raise ValueError(
-                    f"{argument} gives {listed(self.labels[entries])} values under which the "
-                    f"intercept of the variance is {level.min():g} in "
-                    f"{row_name(self.data.index, int(level.argmin()) + self.skipped)}. It must be "
-                    'positive. Raise a slope, or use constraints="none".'
-                )
-
-    def completed(self, given: np.ndarray, lacking: Sequence[str] = ()) -> np.ndarray:
-        """Theta for `fix`, from the given entries and the held ones. It refuses a clash between
-        them, and any that neither has or that are `lacking` besides."""
-        if (clash := np.abs(given - self.held) > 1e-12 * np.abs(given)).any():
-            raise ValueError(
-                f"fix gives {listed(self.labels[clash])} other values than fixed= did."
-            )
-        theta = np.where(np.isnan(given), self.held, given)
-        if absent := [*self.labels[np.isnan(theta) & self.layout.distinct], *lacking]:
-            raise ValueError(f"fix needs every parameter, and lacks {listed(absent)}.")
-        self.check_values(theta, "fix")
-        return theta
-
-    def check_variance_regressors(self, p: Values, x: np.ndarray) -> None:
-        """Where a variance is not positive, name its regressors x (regressor, time) as the cause
-        if they are. The values p have a leading axis of draws."""
-        theta = np.hstack([p[name].reshape(len(p[name]), -1) for name in self.layout.index])
-        for entries in intercepts.equations(self.layout):
-            level = (theta[:, entries[:1]] + theta[:, entries[1:]] @ x).min(axis=0)
-            if level.min() < 0:
-                names, values = self.data.variance_regressors, x[:, level.argmin()]
-                at = listed(
-                    [f"{name} = {value:g}" for name, value in zip(names, values, strict=True)]
-                )
-                raise UndefinedError(
-                    f"The variance regressors make the variance negative at {at}. The slopes keep "
-                    "it positive only over the values that they were estimated on. Check "
-                    "variance_exog, estimate on data that include such values, or use EGARCH()."
-                )
-
-    def check_defined(self, theta: np.ndarray) -> None:
-        """Refuse values at which some row has no likelihood."""
-        if (undefined := ~np.isfinite(self.likelihood.rows(theta))).any():
-            first = int(undefined.argmax()) + self.skipped
-            x, row = self.data.variance_exog[:, : first + 1], row_name(self.data.index, first)
-            self.check_variance_regressors(self.layout.split(theta[None]), x)
-            raise ValueError(
-                f"At these parameters the covariance is not positive definite, or not finite, in "
-                f"{row}. Use other values, or constraints that keep it positive."
-            )

@@ -1,8 +1,8 @@
-"""A constraint that depends on the data, built into the coordinates.
+"""Asymmetric DCC's constraint, which depends on the data, built into the coordinates.
 
-Asymmetric DCC's intercept is positive definite while dcc_a + dcc_b + λ dcc_g < 1, where λ depends
-on the residuals. The transform knows no data, and keeps to the declared weight of a half. Its
-dcc_g is then multiplied by the share of that room which λ leaves, so the two bounds coincide.
+Its intercept is positive definite while dcc_a + dcc_b + λ dcc_g < 1, where λ is an eigenvalue that
+depends on the residuals. The transform does not see the data, and uses λ = 1/2. Its dcc_g is then
+multiplied by the *room*, min(1, 1 / (2λ)), so that the true bound holds too.
 """
 
 from functools import lru_cache
@@ -20,7 +20,7 @@ from bayes_mgarch.parts.specification import Specification
 
 
 def weighed_by_data(spec: Specification) -> Parameter | None:
-    """The one number, if any, whose bound depends on the data."""
+    """The declaration of the parameter whose bound depends on the data, if there is one."""
     for parameter in layout_of(spec).parameters:
         if isinstance(parameter.support, Share) and parameter.support.weighed_by_data:
             return None if spec.independent else parameter
@@ -28,7 +28,7 @@ def weighed_by_data(spec: Specification) -> Parameter | None:
 
 
 def rows_and_room(spec: Specification, p: Values, data: graph.Inputs) -> tuple[Array, Array]:
-    """Each row's log likelihood with that number multiplied by the room, and the room."""
+    """Each observation's log likelihood with dcc_g multiplied by the room, and the room."""
     parameter, g = weighed_by_data(spec), pt.dscalar()
     assert parameter and isinstance(parameter.support, Share)
     built = graph.build(spec, p | {parameter.name: g}, data)
@@ -41,7 +41,7 @@ def rows_and_room(spec: Specification, p: Values, data: graph.Inputs) -> tuple[A
 
 @lru_cache(maxsize=64)
 def room_tape(spec: Specification) -> Tape:
-    """theta ↦ (room, its gradient)."""
+    """The compiled function from theta to the room and its gradient."""
     data, layout = graph.Inputs.placeholders(), layout_of(spec)
     theta = pt.vector(shape=(layout.size,))
     room = rows_and_room(spec, layout.split(theta), data)[1]

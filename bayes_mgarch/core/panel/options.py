@@ -10,6 +10,7 @@ import pandas as pd
 from bayes_mgarch.core.likelihood import options
 from bayes_mgarch.core.likelihood.prior_options import with_priors
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.likelihood.value_checks import check_values, completed
 from bayes_mgarch.core.panel.asymmetry import with_sample
 from bayes_mgarch.core.panel.filtering import Filtered
 from bayes_mgarch.core.panel.latent import latent
@@ -84,7 +85,7 @@ def read(panel: Panel, values: Any, argument: str) -> tuple[np.ndarray, np.ndarr
     theta = panel.layout.read(given, panel.data.coords, argument)
     places = pd.Index(panel.labels).get_indexer(list(single))
     theta[places] = in_order(list(single.values()), {}, argument)
-    panel.check_values(theta, argument)
+    check_values(panel, theta, argument)
     return theta, _checked_target(target, argument)
 
 
@@ -92,7 +93,7 @@ def at_given(panel: Panel, params: Any) -> tuple[np.ndarray, np.ndarray]:
     """Theta and the target, from the given values and the fixed ones."""
     theta, target = read(panel, params, "fix")
     target = panel.target if target is None else target
-    theta = panel.completed(theta, ["corr"] if target is None else [])
+    theta = completed(panel, theta, ["corr"] if target is None else [])
     assert target is not None
     if (p := panel.dynamics(theta)).dcc_g:
         x = latent(panel, Filtered(panel, theta[None]).scores(), p.nu)

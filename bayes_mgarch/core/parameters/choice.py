@@ -1,4 +1,4 @@
-"""Which prior each entry of theta has."""
+"""Which prior each entry of theta has: its declaration's default, or one that the user gave."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,12 +10,14 @@ from bayes_mgarch.core.parameters.persistence import Persistence
 from bayes_mgarch.parts.parameters import Parameter
 from bayes_mgarch.parts.priors import Prior
 
+# The prior of an ARMA intercept scales with 1 - Σ ar, but not below this, or it would collapse to a
+# spike at a unit root.
 _LEAST_GAP = 0.01
 
 
 @dataclass(frozen=True)
 class Piece:
-    """Entries with one family of prior. Every array has a value for each."""
+    """Entries that share one family of prior. Each array has one value for each entry."""
 
     prior: Prior
     entries: np.ndarray
@@ -24,12 +26,14 @@ class Piece:
     added: np.ndarray
 
     def bounds(self) -> np.ndarray:
-        """(2, entry)."""
+        """The lower and upper ends (2, entry) of the prior's support."""
         lower, upper = Prior(self.prior.family, **self.arguments).bounds()
         return np.array(np.broadcast_arrays(lower, upper, self.entries)[:2])
 
     def inside(self, values: np.ndarray) -> np.ndarray:
-        """The middle of two bounds; else these values, moved just past a bound that they break."""
+        """Starting values within the support. With two bounds that is their middle, and otherwise
+        it is these values, moved just inside any bound that they break.
+        """
         lower, upper = self.bounds()
         with np.errstate(invalid="ignore"):
             middle = (lower + upper) / 2
@@ -39,24 +43,29 @@ class Piece:
 
 @dataclass(frozen=True)
 class Choice:
-    """A prior of a declaration. A default is on standardised values, a user's in data units."""
+    """The prior of a declaration, or of some of its entries.
+
+    A default prior is on `standardised` values, and a user's is in the data's units.
+    """
 
     parameter: Parameter
     prior: Prior
     standardised: bool
     # A mask of the entries of theta that it is for, if it is not for all that are declared.
     only: np.ndarray | None = field(default=None, compare=False)
-    # The one entry that a user named.
+    # The label of the entry, if the user gave this prior to a single one.
     label: str | None = None
 
     def covers(self, layout: Layout) -> np.ndarray:
-        """A mask of theta."""
+        """A mask of the entries of theta that have this prior."""
         declared = np.zeros(layout.size, dtype=bool)
         declared[layout.entries(self.parameter)] = True
         return declared if self.only is None else declared & self.only
 
     def pieces(self, layout: Layout, among: np.ndarray) -> Iterator[Piece]:
-        """Of the entries in the mask `among`, unless the prior is flat or of a whole matrix."""
+        """The pieces of this prior for the entries in the mask `among`. A flat prior has none, and
+        nor has a prior on a whole matrix.
+        """
         if self.prior.is_flat or self.prior.is_for_matrices:
             return
         entries, among = layout.entries(self.parameter), among & self.covers(layout)
@@ -79,8 +88,11 @@ class Choice:
 
 
 def gap_rows(layout: Layout, piece: Piece) -> tuple[np.ndarray, np.ndarray]:
-    """For a prior `_over` a polynomial: each entry's row of I - Σ weights, as a base (entry,
-    source) and slopes in theta. A last small column keeps the row from vanishing at a unit root."""
+    """What the prior of an ARMA intercept is scaled by: its series' row of I - Σ ar.
+
+    The row is returned as a base (entry, source) and as slopes in theta. A last column holds
+    `_LEAST_GAP`, which keeps the row's length above zero.
+    """
     lags = layout.index[str(piece.prior._over)]
     k = lags.shape[1]
     slopes = np.zeros((k, k + 1, layout.size))
@@ -100,7 +112,7 @@ def given_by_user(layout: Layout, priors: Mapping[str, Prior], labels: np.ndarra
 
 
 def _for_declaration(prior: Prior, parameter: Parameter, layout: Layout) -> Prior:
-    """With its arguments cut down to the series that a declaration covers."""
+    """The prior with its arguments cut down to the series that a declaration covers."""
     if parameter.series is None or prior.is_for_matrices:
         return prior
     whole = layout.index[parameter.name]
@@ -115,7 +127,11 @@ def choose(
     labels: np.ndarray,
     persistences: Sequence[Persistence],
 ) -> list[Choice]:
-    """For each declaration, the priors of single entries and then that of the rest."""
+    """The priors of all entries, given the user's `priors` by name or label.
+
+    For each declaration, those of single entries come first, and then that of the rest. Entries
+    that share out a prior on their sum are left to the `persistences`.
+    """
     chosen, rest = [], np.ones(layout.size, dtype=bool)
     for persistence in persistences:
         rest &= ~persistence.sharing

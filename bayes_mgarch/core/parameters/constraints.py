@@ -1,4 +1,8 @@
-"""From declared supports and fixed values to the constraints on the free entries."""
+"""From the declared supports and the fixed values to the constraints on the free entries.
+
+Throughout, `held` is standardised theta with NaN where an entry is free, and `limits` (2, entry)
+are the lower and upper bounds that the priors put on the standardised entries.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -29,15 +33,21 @@ from bayes_mgarch.parts.parameters import (
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
 
+# A standardised value may break a constraint by this much, as arithmetic and saved files round it.
 ROUNDING = 1e-9
 
 type Group = list[tuple[int, Share, int | None]]
-"""The shares of one group and series: each entry, its support, and the entry that it adds to."""
+"""The weights in one bounded sum: each entry, its support, and the entry that it adds to."""
 
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """standardised theta[entries] = base + columns @ (a point of the transform's range)."""
+    """A few entries that are constrained together, and the transform that keeps them so.
+
+    The standardised entries are `base` + `columns` @ point, for any point in the transform's range.
+    `lower` and `upper` narrow the box of its coordinates, and an optimiser stops at `cap`. A *wall*
+    is an inequality that the box cannot express, so that the prior is zero beyond it.
+    """
 
     transform: Transform
     entries: np.ndarray
@@ -46,7 +56,7 @@ class Constraint:
     lower: np.ndarray | float = -np.inf
     upper: np.ndarray | float = np.inf
     cap: float = np.inf
-    # Inequalities that the transform does not ensure: walls @ (1, *point) must be non-negative.
+    # Each row of walls @ (1, *point) must be non-negative.
     walls: np.ndarray = field(default_factory=lambda: np.empty((0, 0)))
 
     @cached_property
@@ -54,15 +64,19 @@ class Constraint:
         return np.linalg.pinv(self.columns)
 
     def point(self, standardised: np.ndarray) -> np.ndarray:
-        """The point that gives these values, or comes nearest to them."""
-        target = standardised[self.entries] - self.base
+        """The point that gives standardised theta (..., entry), or that comes nearest to it."""
+        target = standardised[..., self.entries] - self.base
         if self.columns.shape[1] > len(self.entries):
-            return _semidefinite_solution(self.columns, target)
-        return self._reader @ target
+            return np.apply_along_axis(_semidefinite_solution, -1, target, self.columns)
+        return (self._reader @ target.T).T
 
 
-def _semidefinite_solution(columns: np.ndarray, target: np.ndarray) -> np.ndarray:
-    """Of the many matrices that give the target, a semidefinite one, by Douglas-Rachford steps."""
+def _semidefinite_solution(target: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """A packed positive semidefinite matrix x with columns @ x = target, if there is one.
+
+    The Douglas-Rachford iteration projects in turn onto the equations and onto the semidefinite
+    cone. It converges slowly where the only solutions are singular, so the steps are limited.
+    """
     k = vech.order(columns.shape[1])
     metric = np.sqrt(1.0 + np.not_equal(*vech.indices(k)))
     correction = np.linalg.pinv(columns / metric) / metric[:, None]
@@ -79,12 +93,12 @@ def _semidefinite_solution(columns: np.ndarray, target: np.ndarray) -> np.ndarra
 
 @dataclass(frozen=True, eq=False)
 class Matrix:
-    """A matrix that a parameter's entries stand for: entries = weights @ vech(matrix)."""
+    """A correlation or semidefinite matrix behind a parameter: entries = weights @ vech(matrix)."""
 
     parameter: Parameter
     entries: np.ndarray
     weights: np.ndarray
-    # None if some entries are fixed: the others then move freely, behind a wall in the prior.
+    # It is None if some entries are fixed. The others then move freely, and the prior has a wall.
     constraint: Constraint | None
 
     @property
@@ -95,7 +109,10 @@ class Matrix:
 
 
 def matrices(layout: Layout, held: np.ndarray, k: int, for_sampler: bool) -> Iterator[Matrix]:
-    """Those with a free entry. `held` is standardised theta, with NaN where it is free."""
+    """The constrained matrices that have a free entry.
+
+    `for_sampler`, a quadratic form gets the `Shell` transform, whose first coordinate is its size.
+    """
     for parameter in layout.parameters:
         entries, support = layout.entries(parameter), parameter.support
         if not np.isnan(held[entries]).any():
@@ -104,13 +121,8 @@ def matrices(layout: Layout, held: np.ndarray, k: int, for_sampler: bool) -> Ite
             rows, columns = np.tril_indices(k, -1)
             both = np.concatenate([entries[rows, columns], entries[columns, rows]])
             constraint = Constraint(Correlations(k), both, np.tile(np.eye(len(rows)), (2, 1)))
-            whole = np.isnan(held[both]).all()
-            yield Matrix(
-                parameter,
-                vech.pack(entries, k),
-                np.eye(vech.size(k)),
-                constraint if whole else None,
-            )
+            whole = constraint if np.isnan(held[both]).all() else None
+            yield Matrix(parameter, vech.pack(entries, k), np.eye(vech.size(k)), whole)
         elif isinstance(support, Semidefinite):
             weights = support.entries(k)
             is_form = parameter.relative_to and "series" in parameter.dims and k > 1
@@ -128,7 +140,7 @@ def matrices(layout: Layout, held: np.ndarray, k: int, for_sampler: bool) -> Ite
 
 
 def shares(layout: Layout) -> list[Group]:
-    """The terms of each sum that has a bound."""
+    """The terms of each bounded sum, such as alpha + gamma / 2 + beta for one series."""
     groups = defaultdict(list)
     for parameter in layout.parameters:
         if isinstance(share := parameter.support, Share):
@@ -157,6 +169,7 @@ def _corner(group: Group, held: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.
 
 
 def _share_constraint(group: Group, held: np.ndarray, limits: np.ndarray) -> Constraint:
+    """The constraint on a group's free weights, within what the fixed ones leave of the total."""
     entries, least, directions = _corner(group, held)
     free, weights = np.isnan(held[entries]), np.array([share.weight for _, share, _ in group])
     room, order = group[0][1].total - weights @ least, directions.shape[1]
@@ -173,6 +186,7 @@ def _share_constraint(group: Group, held: np.ndarray, limits: np.ndarray) -> Con
 def _intercept_constraints(
     layout: Layout, held: np.ndarray, limits: np.ndarray, design: Design
 ) -> Iterator[Constraint]:
+    """The constraints that keep omega + slope · x positive in each variance equation."""
     for entries in intercepts.equations(layout):
         if np.isnan(held[entries]).any():
             own, base, columns, upper, walls = intercepts.region(entries, held, limits, design)
@@ -188,9 +202,10 @@ def constraints(
     design: Design,
     for_sampler: bool,
 ) -> list[Constraint]:
-    """Constraints that cover every free entry. `limits` (2, entry) are bounds from priors.
+    """Constraints that together cover every free entry. `found` are the `matrices`.
 
-    `for_sampler`, a group's other shares are fractions of what its memory leaves.
+    `for_sampler`, the weight of the lagged variance comes first in its group. The other weights are
+    then fractions of what it leaves, which is how the data identify them.
     """
     covered = [matrix.constraint for matrix in found if matrix.constraint]
     covered += _intercept_constraints(layout, held, limits, design)
@@ -220,12 +235,14 @@ def constraints(
 
 
 def violation(layout: Layout, held: np.ndarray, k: int) -> tuple[int, str] | None:
-    """An entry whose fixed value breaks a constraint, and what the constraint asks."""
+    """The first entry whose held value breaks a constraint, if any, and the words that complete "it
+    must ..." in a message.
+    """
     for parameter in layout.parameters:
         entries, support = layout.entries(parameter), parameter.support
         values = held[entries]
         if isinstance(support, Interval):
-            # Bounds that stand for "greater than" are set a hair inside.
+            # A bound just above zero stands for zero itself, which a user may give.
             lower = 0.0 if 0 < support.lower < ROUNDING else support.lower
             wrong = (values < lower) | (values > support.upper)
             if wrong.any():
@@ -237,6 +254,7 @@ def violation(layout: Layout, held: np.ndarray, k: int) -> tuple[int, str] | Non
             weights = support.entries(k)
             for own, w in zip(entries.reshape(len(weights), -1), weights, strict=True):
                 cone = Cone(vech.order(w.shape[1]))
+                # A matrix that has to be found by iteration is less accurate.
                 tolerance = 1e-4 if w.shape[1] > len(own) else ROUNDING
                 if cone.slack(Constraint(cone, own, w).point(held)) < -tolerance:
                     return own[0], "belong to a positive semidefinite matrix"

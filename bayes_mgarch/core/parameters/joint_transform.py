@@ -23,6 +23,7 @@ type Structure = tuple[tuple[Transform, int], ...]
 
 
 def _by_transform(structure: Structure, v: Array) -> list[tuple[Transform, Array]]:
+    """Each transform, with its part of v in the shape (..., size, count) that it takes."""
     lead, pieces, begin = (v.shape[0],) if v.ndim == 2 else (), [], 0
     for transform, count in structure:
         size = transform.size
@@ -43,19 +44,28 @@ def points(structure: Structure, v: Array) -> Array:
 
 
 def log_jacobian(structure: Structure, v: Array) -> Array:
+    """The log Jacobian of `points`, up to a constant."""
     return sum(transform.log_jacobian(piece) for transform, piece in _by_transform(structure, v))
 
 
 def with_slopes(
     function: Callable[[np.ndarray], np.ndarray], v: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The value and the Jacobian (output, coordinate) of a map of draws, by a complex step."""
+    """The value and the Jacobian (output, coordinate) at v of a function of (draw, coordinate).
+
+    A tiny imaginary step gives derivatives that are exact to rounding (Squire and Trapp 1998).
+    """
     values = function(v + 1e-30j * np.eye(len(v) + 1, len(v)))
     return values[-1].real, 1e30 * values[:-1].imag.T
 
 
 class JointTransform:
-    """standardised theta = base + matrix @ points(v)."""
+    """The transforms of all constraints together: standardised theta = base + matrix @ points(v).
+
+    `places` gives the positions of each constraint's coordinates in v, which are also those of its
+    points. `bounds` (2, coordinate) is the box on which the map is one to one, and `search_bounds`
+    is the box that the optimiser uses.
+    """
 
     def __init__(
         self,
@@ -66,7 +76,7 @@ class JointTransform:
         k: int,
         for_sampler: bool,
     ) -> None:
-        """`held` is standardised theta with NaN where it is free; `limits` are extra bounds."""
+        """The arguments are as for `constraints.constraints`, and k is the number of series."""
         self.matrices = list(matrices(layout, held, k, for_sampler))
         alike: dict[Transform, list[Constraint]] = defaultdict(list)
         for constraint in constraints(layout, held, self.matrices, limits, design, for_sampler):
@@ -93,7 +103,6 @@ class JointTransform:
             # A bound on the sign of a Cholesky column would only trap an optimiser.
             lower = lower - np.inf if type(constraint.transform) is Cone else lower
             self.search_bounds[:, place] = lower, np.minimum(upper, constraint.cap)
-        self._insets: dict[float, tuple[np.ndarray, np.ndarray]] = {}
 
     @cached_property
     def walls(self) -> dict[Constraint, tuple[np.ndarray, np.ndarray]]:
@@ -116,32 +125,46 @@ class JointTransform:
     def points(self, v: np.ndarray) -> np.ndarray:
         return points(self.structure, v)
 
-    def coordinates(self, standardised: np.ndarray, margin: float = 0.0) -> np.ndarray:
-        """The coordinates of the nearest allowed values, moved inside by about `margin`."""
-        points = np.empty(self.size)
+    @property
+    def has_hidden_points(self) -> bool:
+        """Whether there are more points than theta determines, as for a full VECH, whose
+        coefficients are kept positive through larger matrices."""
+        return any(x.weights.shape[1] > len(x.entries) for x in self.matrices)
+
+    def points_of(self, standardised: np.ndarray) -> np.ndarray:
+        """The points of standardised theta (..., entry). Hidden ones get one possible value."""
+        points = np.empty((*standardised.shape[:-1], self.size))
         for constraint, place in self.places.items():
-            points[place] = constraint.point(standardised)
-        return self.inverse(points, margin)
+            points[..., place] = constraint.point(standardised)
+        return points
+
+    def coordinates_of(self, points: np.ndarray) -> np.ndarray:
+        """The coordinates of many points (draw, coordinate) that meet the constraints."""
+        v = np.empty_like(points)
+        for constraint, place in self.places.items():
+            try:
+                v[:, place] = constraint.transform.interior_inverse(points[:, place])
+            except np.linalg.LinAlgError:  # a draw that is singular but for rounding
+                v[:, place] = [constraint.transform.inverse(x, 0.0) for x in points[:, place]]
+        return v
 
     def inverse(self, points: np.ndarray, margin: float) -> np.ndarray:
+        """The coordinates of the nearest allowed points, moved inside by about `margin`."""
         v = points.copy()
         for constraint, place in self.places.items():
             if type(constraint.transform) is not Transform:
                 v[place] = constraint.transform.inverse(points[place], margin)
-        if margin not in self._insets:
-            lower, upper = self.search_bounds
-            inset = np.minimum(margin * 1e-2, (upper - lower) / 4)
-            self._insets[margin] = lower + inset, upper - inset
-        lower, upper = self._insets[margin]
-        return np.minimum(np.maximum(v, lower), upper)
+        lower, upper = self.search_bounds
+        inset = np.minimum(margin * 1e-2, (upper - lower) / 4)
+        return np.minimum(np.maximum(v, lower + inset), upper - inset)
 
     def on_bound(self, v: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Masks of the coordinates that are held at a bound, and the entries that are on one."""
+        """Masks of the coordinates that are at a bound, and of the entries that this affects."""
         lower, upper = self.search_bounds
         low, high = v <= lower, v >= upper
         entries = np.zeros(len(self.base), dtype=bool)
-        held = low | high
-        for constraint, place in self.places.items() if self.matrices or held.any() else ():
+        at_bound = low | high
+        for constraint, place in self.places.items() if self.matrices or at_bound.any() else ():
             if isinstance(constraint.transform, Cone | Correlations):
                 point = constraint.transform.forward(v[place, None])[:, 0]
                 entries[constraint.entries] = constraint.transform.slack(point) < ROUNDING
@@ -151,4 +174,4 @@ class JointTransform:
                 # Entry i is the one that direction i was made for.
                 own = low[place] if len(constraint.entries) == len(place) else True
                 entries[constraint.entries] = own
-        return held, entries
+        return at_bound, entries

@@ -1,4 +1,4 @@
-"""All parameter arrays side by side in one vector, theta, and the way back to their names."""
+"""Theta, the vector of all parameter arrays side by side, and the way back to names and labels."""
 
 from collections.abc import Mapping
 from functools import cached_property, lru_cache
@@ -16,6 +16,7 @@ from bayes_mgarch.parts.parameters import Correlation, Parameter
 from bayes_mgarch.parts.specification import Specification
 from bayes_mgarch.support import vech
 
+# The last two axes of the arrays that carry one series' past into another's equation.
 _TARGET_AND_SOURCE = {
     ("series", "source"),
     ("source", "series"),
@@ -25,17 +26,22 @@ _TARGET_AND_SOURCE = {
 
 
 class Layout:
-    """Theta holds whole arrays: both triangles of a symmetric one, and zeros for unused entries."""
+    """Where each parameter of a specification lies in theta.
+
+    Theta holds whole arrays, with both triangles of a symmetric one and zeros for unused entries.
+    `index[name]` has the shape of the parameter and gives the position of each of its entries. The
+    mask `distinct` picks the entries that could be estimated, with one of each symmetric two.
+    """
 
     def __init__(self, spec: Specification) -> None:
         self.parameters = spec.parameters()
         self.mean_parameters = spec.mean.parameters(spec.sizes)
         k, regressors = spec.sizes.series, spec.sizes.regressors
         unit = np.eye(k + regressors + spec.sizes.variance_regressors)
-        # Those of a thousand series would take gigabytes.
+        # Pairs are listed only where they are used, as a thousand series have half a million.
         has_pairs = any(dim.endswith("pair") for p in self.parameters for dim in p.dims)
         rows, columns = vech.indices(k if has_pairs else 1)
-        # For each axis, the powers of the data's scales that each position along it carries.
+        # For each axis, which series' or regressors' scales belong to each position along it.
         self._axes = {
             **dict.fromkeys(("series", "other", "source"), unit[:k]),
             **dict.fromkeys(("pair", "source_pair"), unit[rows] + unit[columns]),
@@ -54,8 +60,9 @@ class Layout:
             self._slices[name] = slice(self.size, self.size + prod(shape))
             self.index[name] = self.size + np.arange(prod(shape)).reshape(shape)
             self.size += prod(shape)
+        # The power of each series' and regressor's scale in the unit of each entry.
         self.powers = np.zeros((self.size, len(unit)))
-        # What the structure of an array settles, and NaN elsewhere.
+        # The values that an array's structure fixes, such as a unit diagonal, and NaN elsewhere.
         self.structural = np.zeros(self.size)
         # The entry that stands for each one: itself, or its mirror image above the diagonal.
         self.twin = np.arange(self.size)
@@ -66,6 +73,7 @@ class Layout:
         self.distinct = np.isnan(self.structural) & (self.twin == np.arange(self.size))
 
     def _place(self, parameter: Parameter) -> None:
+        """Record the units, the symmetry and the structural values of one declaration."""
         entries = self.entries(parameter)
         self.structural[entries] = np.nan
         whole = self.index[parameter.name]
@@ -83,7 +91,7 @@ class Layout:
             self.structural[entries.diagonal()] = 1.0
 
     def entries(self, parameter: Parameter) -> np.ndarray:
-        """Where in theta a declaration's entries are."""
+        """The positions in theta of the entries that a declaration covers, in its shape."""
         entries = self.index[parameter.name]
         if parameter.lags:
             entries = entries[: parameter.lags]
@@ -92,7 +100,7 @@ class Layout:
         return entries
 
     def series_of(self, parameter: Parameter) -> np.ndarray:
-        """The series that each of those entries belongs to; 0 if there is no such axis."""
+        """The series of each of a declaration's `entries`, or 0 if it has no axis of series."""
         whole, entries = self.index[parameter.name], self.entries(parameter)
         if "series" not in parameter.dims:
             return np.zeros_like(entries)
@@ -115,7 +123,7 @@ class Layout:
         return theta
 
     def shown_dims(self, name: str) -> tuple[str, ...]:
-        """A parameter's axes in results, where those of length one are dropped (but regressors)."""
+        """A parameter's axes in results. Axes of length one are dropped, except for regressors."""
         lengths = zip(self.dims[name], self.index[name].shape, strict=True)
         return tuple(dim for dim, n in lengths if n > 1 or dim.endswith("regressor"))
 
@@ -124,7 +132,9 @@ class Layout:
         return tuple(lengths[dim] for dim in self.shown_dims(name))
 
     def axis_names(self, name: str) -> tuple[str, ...]:
-        """`shown_dims`, with a number on a second lag axis or regressor axis of another length."""
+        """The names of the `shown_dims` in a Dataset, where a name must have one length. So a lag
+        axis that is shorter than the longest is named after its parameter.
+        """
         longest = max((p.lags for p in self.parameters), default=0)
         renamed = {} if len(self._axes["regressor"]) else {"variance_regressor": "regressor"}
         if "lag" in self.dims[name] and len(self.index[name]) < longest:
@@ -138,6 +148,7 @@ class Layout:
         return {name: list(zip(*(f(name) for f in views), strict=True)) for name in self.index}
 
     def coords_of(self, name: str, coords: Mapping[str, list[str]]) -> dict[str, list[Any]]:
+        """The labels along each of a parameter's axes in results. `coords` are the data's."""
         return {
             axis: list(range(1, n + 1)) if dim == "lag" else coords[dim]
             for axis, dim, n in self._shown[name]
@@ -165,6 +176,7 @@ class Layout:
         return xr.Dataset(variables, used)
 
     def check_names(self, names: Any, argument: str) -> None:
+        """Refuse a name that is no parameter. `argument` says where the user gave it."""
         for name in names:
             if name not in self.index:
                 raise ValueError(
@@ -207,6 +219,9 @@ class Layout:
     def _mirrored(
         self, theta: np.ndarray, coords: Mapping[str, list[str]], argument: str
     ) -> np.ndarray:
+        """Theta with each symmetric entry copied to its twin, and the structural values filled in.
+        It refuses given values that contradict either.
+        """
         given = ~np.isnan(theta)
         agreed = self.structural.copy()
         settable = given & np.isnan(agreed)

@@ -27,9 +27,18 @@ from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.support import vech
 
 type Structure = tuple[tuple[str, Any], ...]
-"""Each term: a family of PyMC and its argument names; "default" or "over" and such a pair;
-"mirrored" and several pairs; "logdet" or "wall" and a matrix's order; "logs"; "positive";
-or "linear"."""
+"""The form of a log prior, which decides its graph. Each term is a kind and a detail:
+
+a family of PyMC, the names of its arguments    a user's prior on single entries
+"default", (family, names)                      one of `FAMILIES`
+"over", (family, names)                         the same, for an ARMA intercept over 1 - Σ ar
+"mirrored", several (family, names)             the same, for an array whose sign is open
+"logdet", the order of a matrix                 a multiple of its log determinant
+"wall", the order of a matrix                   -inf unless it is positive definite
+"positive", None                                -inf unless some linear functions are positive
+"logs", None                                    a weighted sum of logs of linear functions
+"linear", None                                  a linear function
+"""
 
 
 @node_rewriter([CheckAndRaise])
@@ -39,6 +48,7 @@ def _unchecked(_: Any, node: Any) -> list[Array]:
 
 
 def _of_pymc(family: str, x: Array, arguments: dict[str, Array]) -> Array:
+    """The log density at x of PyMC's distribution of this name, without its run-time checks."""
     import pymc as pm
 
     value = pt.dvector()
@@ -58,7 +68,7 @@ def _log_of_sum(a: Array, b: Array) -> Array:
 
 
 def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array]:
-    """The graph's inputs, and the log prior up to a constant."""
+    """The graph's inputs, which `LogPrior.inputs` fills, and the log prior up to a constant."""
     inputs, total = [], pt.as_tensor(0.0)
 
     def vector() -> Array:
@@ -103,7 +113,7 @@ def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array
 
 
 def wishart_scale(choice: Choice, matrix: Matrix, units: Units) -> np.ndarray:
-    """V, as a matrix, for the standardised matrix."""
+    """The scale matrix V of a Wishart prior, converted to the standardised matrix."""
     order, V = vech.order(matrix.weights.shape[1]), choice.prior.arguments["V"]
     V = V if V.ndim == 2 else V * np.eye(order)
     scale = units.scale[matrix.diagonal]
@@ -111,7 +121,11 @@ def wishart_scale(choice: Choice, matrix: Matrix, units: Units) -> np.ndarray:
 
 
 class LogPrior:
-    """The terms of these choices and persistences, which need not be all of a model's."""
+    """The log prior of some choices and persistences, which need not be all of a model's.
+
+    `structure` is its form and `inputs` are its numbers, both for `log_density`. `free` masks the
+    free entries, and `signless` lists the entries of each array whose sign is open.
+    """
 
     def __init__(
         self,
@@ -153,6 +167,7 @@ class LogPrior:
         return [*arrays, *piece.arguments.values()]
 
     def _add_entrywise(self, free: np.ndarray, signless: list[np.ndarray]) -> None:
+        """Add the priors of single entries, in one term for each family where possible."""
         families: dict[tuple[str, Any], list[list[np.ndarray]]] = defaultdict(list)
         layout, on_diagonals = self._units.layout, np.zeros(len(free), dtype=bool)
         for found in self._transform.matrices:
@@ -178,6 +193,7 @@ class LogPrior:
             self._terms.append((key, [np.concatenate(x) for x in zip(*groups, strict=True)]))
 
     def _add_persistence(self, persistence: Persistence) -> None:
+        """Add the prior of a sum of weights, and the density with which its terms share it out."""
         prior, weights = persistence.prior, persistence.weights[None]
         if not prior.is_flat:
             arrays = [weights @ self._transform.base, weights @ self._transform.matrix]
@@ -188,17 +204,14 @@ class LogPrior:
             self._terms.append((("logs", None), [np.zeros(1), rest, np.array([power])]))
 
     def _add_matrix(self, found: Matrix, choice: Choice) -> np.ndarray | float:
-        """Add the terms that are not linear in the points; return the linear one's weights."""
+        """Add a matrix's nonlinear terms, and return its linear term's weights on the points."""
         transform, order = self._transform, vech.order(found.weights.shape[1])
         if found.constraint and isinstance(found.constraint.transform, Cone):
             base = np.zeros(vech.size(order))
             matrix = np.eye(transform.size)[transform.places[found.constraint]]
         else:
             reader = np.linalg.pinv(found.weights)
-            base, matrix = (
-                reader @ transform.base[found.entries],
-                reader @ transform.matrix[found.entries],
-            )
+            base, matrix = (reader @ x[found.entries] for x in (transform.base, transform.matrix))
         if found.constraint is None:
             padded = base + 1e-12 * np.equal(*vech.indices(order))
             self._terms.append((("wall", order), [padded, matrix]))

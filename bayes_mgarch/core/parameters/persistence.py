@@ -15,16 +15,18 @@ from bayes_mgarch.core.parameters.layout import Layout
 from bayes_mgarch.parts.parameters import Parameter, Share
 from bayes_mgarch.parts.priors import Prior
 
-# The axes of the parameters that each is a sum of.
+# For each sum that can have a prior, the axes of the parameters that are its terms.
 _AXES = {"persistence": ("lag", "series"), "correlation_persistence": ()}
 
 
 @dataclass(frozen=True, eq=False)
 class Persistence:
+    """A user's prior on one sum of weights, such as alpha + beta for the series `series`."""
+
     label: str
     prior: Prior
     series: int
-    # Of each entry of theta: its weight in the sum, and whether it shares out the rest.
+    # For each entry of theta: its weight in the sum, and whether it is one of the m that share R.
     weights: np.ndarray
     sharing: np.ndarray
 
@@ -50,6 +52,7 @@ def names_of(series: Sequence[str]) -> list[str]:
 
 
 def _terms(layout: Layout, kind: str, i: int) -> Iterator[tuple[Parameter, Share, np.ndarray]]:
+    """The declarations in series i's sum of this `kind`, each with its support and its entries."""
     for parameter in layout.parameters:
         share = parameter.support
         if isinstance(share, Share) and parameter.dims == _AXES[kind] and not share.weighed_by_data:
@@ -66,7 +69,7 @@ def _persistence(layout: Layout, label: str, prior: Prior, i: int, left: np.ndar
 def persistences(
     layout: Layout, priors: Mapping[str, Prior], series: Sequence[str], left: np.ndarray
 ) -> list[Persistence]:
-    """`left` is a mask of the free entries that the user gave no prior."""
+    """The sums that `priors` names. `left` masks the free entries without a prior of their own."""
     found = []
     for i, name in enumerate(series):
         label = f"persistence[{name}]" if len(series) > 1 else "persistence"

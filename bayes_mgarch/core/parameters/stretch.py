@@ -1,9 +1,9 @@
-"""Coordinates in which the posterior's known funnels are straight tubes.
+"""The sampler's reparametrisation, called a *stretch*, which straightens the posterior's funnels.
 
-The data measure a variance equation's terms relative to 1 - its memory, so that as beta nears 1
-the room for omega shrinks to nothing. Near a root r that ar and ma share, they measure ar + ma
-relative to √(1 - r²), and mu relative to 1 + ma. No one step size suits both ends of such a
-funnel. So the sampler moves the ratios:
+A funnel is a region where one parameter's spread shrinks to zero as another moves. The data
+identify omega / (1 - beta), so the range of omega shrinks with the *gap* 1 - beta. Likewise, near
+a root r that ar and ma share, they identify (ar + ma) / √(1 - r²) and mu / (1 + ma). No single step
+size suits both ends of a funnel, so the sampler moves these ratios in place of the points:
 
     points = offset + (ratios ∘ Π gap^power) @ mix
 
@@ -24,12 +24,14 @@ from bayes_mgarch.parts.base import Array, namespace
 from bayes_mgarch.parts.parameters import Interval, Semidefinite
 from bayes_mgarch.support import vech
 
-# A memory longer than the sample is as good as endless, and there a funnel stops narrowing.
-_ROWS_TO_FORGET = 2.0
-# A memory that is spread over several series is known roughly, and its gap must not reach zero.
-_ROUGH = 0.03
-# Roughly what DCC's start, Q_1 = corr, tells of corr, against all rows at full weight.
-_FIRST_ROWS_WEIGHT = 0.2
+# A funnel stops narrowing at a gap of this number over the sample size, because the data cannot
+# tell a memory that outlasts the sample from an endless one.
+_LEAST_GAP_TIMES_LENGTH = 2.0
+# The least gap where the memory is spread over several series, so that the gap is approximate.
+_LEAST_APPROXIMATE_GAP = 0.03
+# The information on corr that DCC's start Q_1 = corr gives, roughly, as a share of what the whole
+# sample would give if the correlations were constant.
+_WEIGHT_OF_START = 0.2
 
 
 class Sample(NamedTuple):
@@ -54,12 +56,16 @@ class Funnel(NamedTuple):
     power: float
     # Where the gap stops shrinking, if that is not settled by the sample's length.
     floor: float | None = None
-    # Whether points count in the gap even if they are muted.
+    # Whether points count in the gap even if they are zeroed in the likelihood.
     whole: bool = False
 
 
 class Stretch(NamedTuple):
-    """It runs on tensors, on arrays of draws and on complex numbers alike."""
+    """The map from the sampler's ratios to points, by the formula above.
+
+    Each gap is `gap_base` + points @ `gap_slopes`, and its square has `floor` added. The map runs
+    alike on tensors, on arrays of draws and on complex numbers.
+    """
 
     gap_base: Array
     gap_slopes: Array  # (point, gap)
@@ -69,6 +75,7 @@ class Stretch(NamedTuple):
     offset: Array
 
     def log_factors(self, points: Array) -> Array:
+        """The log of each point's factor. Their sum is the log Jacobian."""
         gaps = self.gap_base + points @ self.gap_slopes
         return 0.5 * namespace(points).log(gaps * gaps + self.floor) @ self.powers
 
@@ -90,6 +97,7 @@ def _own(layout: Layout, name: str, series: int) -> np.ndarray:
 
 
 def _of_series(layout: Layout, name: str, series: int) -> np.ndarray:
+    """The entries of a parameter in one series' equation."""
     return layout.index[name].take(series, layout.dims[name].index("series")).ravel()
 
 
@@ -100,6 +108,7 @@ def _may_pass_one(layout: Layout, name: str) -> bool:
 
 
 def _of_variances(layout: Layout, correlation: np.ndarray) -> Iterator[Funnel]:
+    """The funnels of equations that give one series' variance each."""
     k = len(correlation)
     usual, trace = vech.pack(correlation, k), vech.pack(np.eye(k), k)
     forms = {p.name for p in layout.parameters if isinstance(p.support, Semidefinite)}
@@ -116,14 +125,16 @@ def _of_variances(layout: Layout, correlation: np.ndarray) -> Iterator[Funnel]:
                 yield Funnel(0.0, trace, row, row, 1.0, floor=0.0, whole=True)
                 yield Funnel(0.0, usual, row, row, -1.0, floor=0.0)
             if name in forms and parameter.name != name:
-                yield Funnel(1.0, -trace, _of_series(layout, name, i), row, 1.0, _ROUGH, True)
+                yield Funnel(
+                    1.0, -trace, _of_series(layout, name, i), row, 1.0, _LEAST_APPROXIMATE_GAP, True
+                )
             elif name not in forms and not _may_pass_one(layout, name):
                 memory = _own(layout, name, i)
                 yield Funnel(1.0, -1.0, memory, np.setdiff1d(row, memory), 1.0)
 
 
 def _of_pairs(layout: Layout, correlation: np.ndarray) -> Iterator[Funnel]:
-    """An equation for each pair: its terms scale with the root of both series' gaps."""
+    """The funnels of VECH, in which a pair's terms scale with the roots of both series' gaps."""
     k = len(correlation)
     for parameter in layout.parameters:
         if parameter.relative_to and parameter.dims[:1] == ("pair",):
@@ -132,10 +143,11 @@ def _of_pairs(layout: Layout, correlation: np.ndarray) -> Iterator[Funnel]:
             for i, variance in enumerate(vech.diagonal(k)):
                 for side in vech.indices(k):
                     scaled, own = entries[side == i].ravel(), memory[variance].ravel()
-                    yield Funnel(1.0, -weights, own, scaled, 0.5, _ROUGH)
+                    yield Funnel(1.0, -weights, own, scaled, 0.5, _LEAST_APPROXIMATE_GAP)
 
 
 def _of_ridge(layout: Layout, root: str, other: str, k: int) -> Iterator[Funnel]:
+    """The funnels of an ARMA mean. `root` names the shorter polynomial, and `other` the longer."""
     for i in range(k):
         shared = _own(layout, root, i)
         for sign in (-1.0, 1.0):
@@ -156,8 +168,11 @@ def _scalable(transform: JointTransform) -> np.ndarray:
 def _mixing(
     layout: Layout, transform: JointTransform, ridge: tuple[str, str] | None, sample: Sample
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`mix` and `offset`: they take the shared root from ar + ma, and add (I - Σ ar) × the mean
-    to what is left of a mu that is not centred."""
+    """The `mix` and `offset` of the formula above.
+
+    They subtract the shared root from ar + ma to give the longer polynomial. Where `mu` is not
+    measured from the centre of the data, they also add (I - Σ ar) times the series' means to it.
+    """
     mix, offset = np.eye(transform.size), np.zeros(transform.size)
     base, matrix, unbounded = transform.base, transform.matrix, np.isinf(transform.bounds).all(0)
 
@@ -184,9 +199,11 @@ def stretching(
     transform: JointTransform,
     ridge: tuple[str, str] | None,
     sample: Sample,
-    muted: np.ndarray | None,
+    zeroed: np.ndarray | None,
 ) -> Stretch | None:
-    """The stretch of the points; None if the model has no such funnel."""
+    """The stretch of the points, or None if the model has no funnel. `zeroed` masks the points that
+    count as zero in the likelihood.
+    """
     correlation = sample.correlation
     funnels = [*_of_variances(layout, correlation), *_of_pairs(layout, correlation)]
     funnels += _of_ridge(layout, *ridge, len(correlation)) if ridge else []
@@ -196,11 +213,11 @@ def stretching(
         points = scalable & transform.matrix[scaled].any(axis=0)
         weights = weights * np.ones(len(memory))
         slopes = weights @ transform.matrix[memory]
-        if muted is not None and not whole:
-            slopes = slopes * ~muted
+        if zeroed is not None and not whole:
+            slopes = slopes * ~zeroed
         # A form with fixed entries has no scale of its own to move.
         if points.any() and slopes.any() and not np.isin(scaled, in_forms).any():
-            floor = (_ROWS_TO_FORGET / sample.length if floor is None else floor) ** 2
+            floor = (_LEAST_GAP_TIMES_LENGTH / sample.length if floor is None else floor) ** 2
             base = level + weights @ transform.base[memory]
             gaps.append((base, slopes, floor, power * points))
     if not gaps:
@@ -210,10 +227,10 @@ def stretching(
 
 
 def fading(layout: Layout, transform: JointTransform, correlation: np.ndarray) -> Stretch | None:
-    """A stretch of the coordinates themselves, for DCC's target.
+    """A stretch of the coordinates themselves, for DCC's `corr`, or None for other models.
 
-    Q gives it the weight 1 - w, where w = dcc_a / (1 - dcc_b), and more in the first rows. So all
-    the correlations loosen together as w grows, about those of the sample.
+    On average Q_t gives `corr` the weight 1 - w, where w = dcc_a / (1 - dcc_b). So as w grows, the
+    posterior of all correlations widens around those of the sample.
     """
     for found in transform.matrices:
         name, constraint = found.parameter.weakly_identified_by, found.constraint
@@ -222,7 +239,7 @@ def fading(layout: Layout, transform: JointTransform, correlation: np.ndarray) -
             powers, centre = np.zeros((1, size)), np.zeros(size)
             usual = correlation[np.tril_indices(len(correlation), -1)]
             powers[0, place], centre[place] = -1.0, constraint.transform.inverse(usual, 0.01)
-            floor = np.array([_FIRST_ROWS_WEIGHT**2])
-            slopes = (_FIRST_ROWS_WEIGHT / 2 - 1) * share[:, None]
+            floor = np.array([_WEIGHT_OF_START**2])
+            slopes = (_WEIGHT_OF_START / 2 - 1) * share[:, None]
             return Stretch(np.ones(1), slopes, floor, powers, np.eye(size), centre)
     return None

@@ -1,7 +1,7 @@
-"""Transforms from a box onto each kind of constraint: a box, a simplex, a cone, correlations.
+"""Transforms from coordinates in a box onto the points that meet each kind of constraint.
 
-Each works on coordinates (..., size, count), for `count` constraints of one size side by side, and
-is written so that it runs on tensors, on arrays of draws and on complex numbers alike.
+Each works on coordinates (..., size, count), for `count` constraints of one size side by side. It
+runs alike on tensors, on arrays of draws, and on the complex numbers that give its derivatives.
 """
 
 from dataclasses import dataclass
@@ -15,7 +15,7 @@ from bayes_mgarch.support import vech
 
 @dataclass(frozen=True)
 class Transform:
-    """The box itself."""
+    """The identity, for one entry with at most bounds. It is also the base of the others."""
 
     order: int = 1
 
@@ -25,22 +25,28 @@ class Transform:
 
     @cached_property
     def size(self) -> int:
-        """The coordinates of one constraint."""
+        """The number of coordinates of one constraint."""
         return len(self.bounds()[0])
 
     def forward(self, v: Array) -> Array:
+        """The points at the coordinates v."""
         return v
 
     def log_jacobian(self, v: Array) -> Array | float:
-        """Up to a constant, summed over the constraints."""
+        """The log Jacobian of `forward` up to a constant, summed over the constraints."""
         return 0.0
 
     def inverse(self, point: np.ndarray, margin: float) -> np.ndarray:
         """The coordinates of one constraint's point, moved inside by about `margin`."""
         return point
 
+    def interior_inverse(self, points: Array) -> Array:
+        """The coordinates of points (..., size) that lie strictly inside the constraint. Unlike
+        `inverse`, it takes many draws at once, and for a matrix it also takes tensors."""
+        return points
+
     def slack(self, point: np.ndarray) -> float:
-        """How far inside a point is; negative outside."""
+        """How far a point is inside the constraint. It is negative outside."""
         return np.inf
 
 
@@ -60,7 +66,9 @@ class Orthant(Transform):
 
 @dataclass(frozen=True)
 class Simplex(Transform):
-    """Non-negative weights that sum to less than 1. Each takes a share of what is left."""
+    """Non-negative weights that sum to less than 1. Each coordinate is the fraction that a weight
+    takes of what the earlier ones leave (stick breaking).
+    """
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros(self.order), np.full(self.order, 1 - 1e-8)
@@ -81,6 +89,9 @@ class Simplex(Transform):
         if (sums := weights.cumsum())[-1] > 1 - margin:
             weights, sums = np.array([weights, sums]) * ((1 - margin) / sums[-1])
         return weights / np.maximum(1 - (sums - weights), 1e-300)
+
+    def interior_inverse(self, points: Array) -> Array:
+        return points / np.maximum(1 - (np.cumsum(points, axis=-1) - points), 1e-300)
 
     def slack(self, point: np.ndarray) -> float:
         return min(point.min(), 1 - point.sum())
@@ -120,16 +131,20 @@ class Cone(Transform):
     def inverse(self, point: np.ndarray, margin: float) -> np.ndarray:
         return vech.pack(_factor(vech.unpack(point), margin), self.order)
 
+    def interior_inverse(self, points: Array) -> Array:
+        matrices = points[..., vech.positions(self.order)]
+        return vech.pack(namespace(points).linalg.cholesky(matrices), self.order)
+
     def slack(self, point: np.ndarray) -> float:
         return np.linalg.eigvalsh(vech.unpack(point))[0]
 
 
 @dataclass(frozen=True)
 class Shell(Cone):
-    """The same matrices, from the factor's length and direction.
+    """Positive semidefinite matrices, from the length and direction of their Cholesky factor.
 
-    The first coordinate is the length. Each later entry takes a fraction of the length that is
-    left, and the first entry has the rest.
+    The first coordinate is the length of the packed factor. Each later entry of the factor takes a
+    fraction of the length that is left, and the first entry has the rest.
     """
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
@@ -138,7 +153,7 @@ class Shell(Cone):
         return lower, upper
 
     def _log_lengths(self, v: Array) -> Array:
-        """What is left before each later entry, and then after the last."""
+        """The log of the length that is left before each later entry, and after the last."""
         log, size = namespace(v).log, vech.size(self.order)
         kept = np.tri(size, size - 1, -1) @ log(1 - v[..., 1:, :] * v[..., 1:, :])
         return log(v[..., :1, :]) + 0.5 * kept
@@ -187,10 +202,17 @@ class Correlations(Transform):
     def log_jacobian(self, v: Array) -> Array:
         return -(self.order + 1) / 2 * namespace(v).log(self._lengths(v)).sum(axis=(-2, -1))
 
-    def matrix(self, point: np.ndarray) -> np.ndarray:
-        below = np.zeros((self.order, self.order))
-        below[np.tril_indices(self.order, -1)] = point
-        return below + below.T + np.eye(self.order)
+    def matrix(self, points: Array) -> Array:
+        """The correlation matrices (..., k, k) with these entries below the diagonal."""
+        (rows, columns), identity = np.tril_indices(self.order, -1), np.eye(self.order)
+        table = np.zeros(identity.shape, dtype=int)
+        table[rows, columns] = table[columns, rows] = np.arange(len(rows))
+        return points[..., table] * (1 - identity) + identity
+
+    def interior_inverse(self, points: Array) -> Array:
+        rows, columns = np.tril_indices(self.order, -1)
+        root = namespace(points).linalg.cholesky(self.matrix(points))
+        return root[..., rows, columns] / root[..., rows, rows]
 
     def inverse(self, point: np.ndarray, margin: float) -> np.ndarray:
         root = _factor(self.matrix(point), max(margin**2, 1e-14))

@@ -63,8 +63,10 @@ class Units:
         fixed: np.ndarray,
         has_users_prior: np.ndarray,
     ) -> None:
-        """`scales` has one for each series and regressor. `fixed` is theta, with NaN where it is
-        free. `has_users_prior` masks the entries whose prior is stated in the data's units."""
+        """`scales` has a standard deviation for each series and regressor. `fixed` is theta with
+        NaN where it is free. `has_users_prior` masks the entries whose prior is in the data's
+        units.
+        """
         self.layout, self.scale = layout, np.exp(layout.powers @ np.log(scales))
         self.offset, self.links = np.zeros(layout.size), list[Link]()
         is_free = np.isnan(fixed)
@@ -89,6 +91,7 @@ class Units:
                         self.links.append(Link(entry, slopes, -centre.variance_regressor_means))
 
     def _centre_mean(self, centre: Centre, among: np.ndarray) -> None:
+        """Measure the entries of `mu` and `slope` in the mask `among` from least squares."""
         layout, declared = self.layout, {x.name: x for x in self.layout.mean_parameters}
         for name in declared.keys() & centre.offsets.keys():
             chosen = among[layout.index[name]]

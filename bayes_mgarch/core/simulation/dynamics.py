@@ -11,6 +11,7 @@ import numpy as np
 
 from bayes_mgarch.core.likelihood.evaluation import State
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.likelihood.value_checks import check_variance_regressors
 from bayes_mgarch.parts.base import Values
 from bayes_mgarch.parts.timeline import Shocks, Stepper
 from bayes_mgarch.parts.volatility.base import Covariance
@@ -128,7 +129,7 @@ class Dynamics:
         unknown, mean = np.zeros((1, self.problem.k, 1)), self.problem.spec.mean
         covariance = self._covariance(unknown)
         if len(variance_exog) and (covariance.diagonal() <= 0).any():
-            self.problem.check_variance_regressors(self.p, variance_exog[:, None])
+            check_variance_regressors(self.problem, self.p, variance_exog[:, None])
         self._risk = mean.risk(covariance.diagonal()) if mean.in_mean and risk is None else risk
         self._mean = np.asarray(self._wide(self._conditional_mean(unknown), self.problem.k))
         self._latest = Covariance(self._wide(covariance.variances), self._wide(covariance.core))

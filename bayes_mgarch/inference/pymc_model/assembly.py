@@ -47,11 +47,13 @@ class _Parameters:
         return self.problem.layout.axis_names(name) or None
 
     def add_fixed(self, name: str) -> None:
+        """Add a parameter that has no free entry, as a constant."""
         layout = self.problem.layout
         held = self.problem.held[layout.index[name]].reshape(layout.shown_shape(name))
         self.values[name] = pm.Deterministic(name, pt.as_tensor(held), dims=self._dims(name))
 
     def _room(self) -> Array:
+        """The room of asymmetric DCC, from the variables that have been added so far."""
         problem = self.problem
         p = {
             name: pt.as_tensor(self.values.get(name, 0.0)).reshape(entries.shape)
@@ -60,7 +62,7 @@ class _Parameters:
         return rows_and_room(problem.spec, p, inputs_of(problem, self.data))[1]
 
     def add(self, chart: Chart, whitened: Array) -> Array:
-        """Add a block's variable, and return its z."""
+        """Add a block's variable, and return its unbounded numbers z."""
         block, (title, inputs) = chart.block, shown(chart.block)
         if block.parents:
             inputs.append(pt.concatenate([self._points[parent.name] for parent in block.parents]))
@@ -80,6 +82,7 @@ class _Parameters:
         return chart.z(value, inputs)
 
     def _revealed(self, block: Block, given: Array, own: Array) -> Array:
+        """Add the parameter of a block whose variable is its hidden points."""
         shape = self.problem.layout.shown_shape(block.name)
         value = variable(Equal(shape), "Equal", [block.parameter(given, own).reshape(shape)])
         dims = self._dims(block.name)

@@ -1,7 +1,9 @@
-"""The engine's coordinates, dealt out to the parameters by name.
+"""The points and coordinates of a problem, divided among the named parameters.
 
-A block is one parameter's. Its parents are the blocks that its bounds, its value or its prior
-depend on. It works on a short vector of points: its parents', which are `given`, and then its own.
+PyMC needs one variable for each parameter, whereas constraints and priors tie several together. A
+*block* holds the points of one parameter. Its *parents* are the earlier blocks that its bounds, its
+value or its prior depend on. A block's methods take its parents' points, called `given`, and its
+`own`. `core.parameters` explains points and coordinates.
 """
 
 from dataclasses import dataclass
@@ -11,7 +13,6 @@ import numpy as np
 import pytensor.tensor as pt
 
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.core.parameters.inverse import factor_of
 from bayes_mgarch.core.parameters.log_prior import LogPrior
 from bayes_mgarch.core.parameters.transforms import Cone, Correlations, Simplex, Transform
 from bayes_mgarch.parts.base import Array
@@ -26,11 +27,13 @@ def _unit_power(problem: Problem, name: str) -> str | None:
 
 @dataclass(frozen=True, eq=False)
 class Block:
+    """One parameter, whose points have the positions `places` among all of the problem's."""
+
     problem: Problem
     name: str
     places: np.ndarray
     parents: tuple["Block", ...]
-    # (own coordinate, coordinate): whether that one takes its share of the same simplex earlier.
+    # A mask (own coordinate, any coordinate) of the weights that come earlier in the same sum.
     before: np.ndarray
     prior: LogPrior
 
@@ -40,10 +43,12 @@ class Block:
 
     @cached_property
     def given(self) -> np.ndarray:
+        """The positions of the parents' points."""
         return np.array([place for parent in self.parents for place in parent.places], dtype=int)
 
     @cached_property
     def columns(self) -> np.ndarray:
+        """The positions of the parents' points, and then of the block's own."""
         return np.concatenate([self.given, self.places])
 
     @property
@@ -82,7 +87,7 @@ class Block:
         return value * np.exp(self.log_factors(given)) if self.unit_power else value
 
     def log_factors(self, given: Array) -> Array:
-        """Of `Units.factors`."""
+        """The log of `Units.factors` for APARCH's intercept, from the power among its parents."""
         base, matrix = (
             x[self.problem.layout.index[str(self.unit_power)]] for x in self.problem.affine
         )
@@ -99,7 +104,7 @@ class Block:
         return value * (1.0 - 2.0 * (value[..., :1] < 0)) if self.is_signless else value
 
     def points(self, given: Array, value: Array) -> Array:
-        """The block's own, from its variable's value."""
+        """The block's own points, from the value of its variable."""
         if self.is_hidden:
             return value
         scale = self.problem.units.scale[self.entries]
@@ -130,20 +135,23 @@ class Block:
         return own * left, log_jacobian + pt.log(left).sum()
 
     def shares(self, given: Array, own: Array, room: Array) -> Array:
-        """Each point over what the earlier ones leave: its coordinate, unless it is a matrix's."""
+        """Each point as a fraction of what the earlier weights leave. Except in a matrix, that is
+        its coordinate.
+        """
         if self.before.any():
             own /= 1 - self.before[:, self.columns] @ pt.concatenate([given, own])
         return own / room
 
     def coordinates(self, given: Array, own: Array, room: Array) -> Array:
+        """The inverse of `from_coordinates`."""
         v = self.shares(given, own, room)
         for transform, where in self.matrices:
-            v = v[where].set(factor_of(transform, own[where]))
+            v = v[where].set(transform.interior_inverse(own[where]))
         return v
 
 
 def _ordered_names(problem: Problem) -> list[str]:
-    """As declared, but a parameter whose prior or bound is stated through others comes later."""
+    """The free parameters as declared, except that each follows those that it depends on."""
     layout = problem.layout
     later = {c.parameter.name for c in problem.choices if c.parameter.log_memory or c.prior._plus}
     # In the mean, the prior of each of these is stated through those before it.
@@ -181,7 +189,7 @@ def _stick_order(problem: Problem, owners: np.ndarray) -> np.ndarray:
 
 
 def _log_prior(problem: Problem, name: str, names: list[str]) -> LogPrior:
-    """Its own terms, and those of each persistence that it completes."""
+    """A parameter's own terms of the prior, and those of each sum whose last term it is."""
 
     def last_term(weights: np.ndarray) -> str:
         return [n for n in names if (weights * problem.free)[problem.layout.index[n]].any()][-1]
@@ -192,7 +200,7 @@ def _log_prior(problem: Problem, name: str, names: list[str]) -> LogPrior:
 
 
 def blocks_of(problem: Problem) -> list[Block]:
-    """Parents first."""
+    """The block of each free parameter, with parents before their children."""
     names = _ordered_names(problem)
     owners, blocks = _owners(problem, names), list[Block]()
     before = _stick_order(problem, owners)

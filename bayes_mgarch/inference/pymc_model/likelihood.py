@@ -1,4 +1,4 @@
-"""The returns given the parameters: as a random variable, or as rows for a model of one's own."""
+"""The returns given the parameters: as a PyMC variable, or as a log likelihood for any model."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,7 +28,7 @@ _OTHER_RETURNS = CheckAndRaise(
 
 
 def rows_at(problem: Problem, params: Values) -> Array:
-    """The per-row log likelihood at a user's tensors. Entries in `fixed=` override them."""
+    """Each observation's log likelihood at a user's tensors. Entries in `fixed=` override them."""
     layout, p = problem.layout, {}
     layout.check_names(params, "params")
     for name, held in layout.split(problem.held).items():
@@ -44,7 +44,7 @@ def rows_at(problem: Problem, params: Values) -> Array:
 
 
 def add_data(problem: Problem) -> Values:
-    """`pm.Data` for what the model reads, each with its rows first."""
+    """Add a `pm.Data` to the current model for each array that it reads, with time first."""
     inputs, by_series = problem.inputs, ("time", "series")
     data = {"returns": pm.Data("returns", inputs.y.T, dims=by_series)}
     if problem.skipped:
@@ -72,12 +72,13 @@ def _replaced(problem: Problem, data: Values) -> Values:
 
 
 def inputs_of(problem: Problem, data: Values) -> graph.Inputs:
+    """The likelihood graph's inputs, with the model's `pm.Data` in place of the constants."""
     constants = graph.Inputs(*map(pt.as_tensor, problem.inputs))
     return constants._replace(**_replaced(problem, data))
 
 
 class OfReturns(Law):
-    """Its inputs are the parameters in the model's order, and then the data."""
+    """The distribution of the returns. Its inputs are the parameters, and then the data."""
 
     def __init__(self, problem: Problem, data_names: Sequence[str]) -> None:
         self.problem, self.data_names = problem, data_names
@@ -91,7 +92,7 @@ class OfReturns(Law):
         return self._split(inputs)[1]["returns"].shape[-2], self.problem.k
 
     def log_density(self, value: Array, inputs: Sequence[Array]) -> Array:
-        """Of each observation. Each takes an equal part of any penalty of `egarch_limit`."""
+        """Each observation's log likelihood, less an equal part of any `egarch_limit` penalty."""
         problem, (shown, data) = self.problem, self._split(inputs)
         for name in data.keys() & {"exog", "variance_exog"}:
             data[name] = _OTHER_ROWS(data[name], pt.eq(data[name].shape[0], value.shape[0]))

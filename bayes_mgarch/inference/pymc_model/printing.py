@@ -1,4 +1,9 @@
-"""How a parameter's prior is printed: a title, and its numbers in the data's units."""
+"""How PyMC prints each parameter's prior: a title, and its numbers in the data's units.
+
+A prefix in the title says how the prior departs from the plain family: "Truncated" by a constraint,
+"Folded" over an open sign, "Shifted" or "Scaled" by other parameters, stated for "Standardised"
+values, or a "ShareOf" a prior on a sum.
+"""
 
 import numpy as np
 
@@ -21,6 +26,7 @@ _WITH_UNIT = {
 def _in_data_units(
     family: str, arguments: dict[str, np.ndarray], scale: np.ndarray, offset: np.ndarray
 ) -> Shown:
+    """A prior on standardised values, restated for offset + scale × value if its family allows."""
     if family == "LogNormal" and set(arguments) == {"mu", "sigma"}:
         return family, [arguments["mu"] + np.log(scale), arguments["sigma"]]
     with_unit = _WITH_UNIT.get(family, ())
@@ -50,6 +56,7 @@ def _whole(prior: Prior, prefix: str = "") -> Shown:
 
 
 def _parts(block: Block) -> list[Shown]:
+    """The title and the numbers of each prior that some of the block's entries have."""
     problem, parts = block.problem, []
     diagonals = [x.diagonal for x in problem.transform.matrices if x.parameter.name == block.name]
     among = np.isin(np.arange(problem.layout.size), diagonals or block.entries) & problem.free
@@ -67,7 +74,7 @@ def _parts(block: Block) -> list[Shown]:
 
 
 def _fixed_bounds(block: Block) -> list[np.ndarray]:
-    """The lower and the upper bound, without those that depend on the parents."""
+    """The block's lower and upper bounds, leaving out any that depends on other parameters."""
     transform = block.problem.transform
     base, matrix = (x[block.entries] for x in block.problem.affine)
     entries = np.flatnonzero(block.problem.free[block.entries])
@@ -98,7 +105,7 @@ def _is_truncated(block: Block) -> bool:
 
 
 def shown(block: Block) -> Shown:
-    """Entries with priors of different families get a title for each, and no numbers."""
+    """The title and the numbers to print. Several families share the title, and give no numbers."""
     parts = _parts(block)
     titles = list(dict.fromkeys(title for title, _ in parts))
     numbers = []

@@ -1,4 +1,4 @@
-"""The law of each parameter given its parents: its terms of the joint prior, and exact draws."""
+"""The distribution of each parameter given its parents: its terms of the prior, and exact draws."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,14 +13,10 @@ from bayes_mgarch.core.parameters.constraints import ROUNDING
 from bayes_mgarch.inference.pymc_model.blocks import Block
 from bayes_mgarch.inference.pymc_model.transforms import Chart
 from bayes_mgarch.inference.pymc_model.variables import Law
-from bayes_mgarch.inference.sampling.prior_draws import (
-    defined_points,
-    draw_points,
-    theta_at,
-)
+from bayes_mgarch.inference.sampling.prior_draws import defined_points, draw_points, theta_at
 from bayes_mgarch.parts.base import Array
 
-# The work of a batch of draws is mostly set-up.
+# Draws are made in batches of at least this size, as most of a batch's time goes on setting up.
 _BATCH = 200
 
 
@@ -36,7 +32,7 @@ class JointDraws:
         self._batches: dict[str, tuple[Any, np.ndarray]] = {}
 
     def points(self, block: Block, given: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The block's own (draw, coordinate)."""
+        """Draws (draw, coordinate) of the block's own points, given those of its parents."""
         if block.parents:
             joint = self._latest.get(block.parents[-1].name)
             if joint is None or not _belongs(joint, block, given):
@@ -47,6 +43,7 @@ class JointDraws:
         return joint[:, block.places]
 
     def _fresh(self, block: Block, count: int, rng: np.random.Generator) -> np.ndarray:
+        """New draws of all points from the joint prior."""
         left_at, batch = self._batches.get(block.name, (None, np.zeros(0)))
         # A batch belongs to the stream that made it, so that a seed settles the draws.
         if rng.bit_generator.state != left_at or len(batch) < count:
@@ -64,19 +61,22 @@ def _belongs(joint: np.ndarray, block: Block, given: np.ndarray) -> bool:
 
 
 def _conditional(block: Block, given: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Given parents that were set from outside: the prior with those held, as by `fixed=`."""
+    """One draw given parents that the user has set, from the prior with those parents fixed."""
     problem = block.problem
     base, matrix = problem.affine
     fixed, theta = problem.held.copy(), base + matrix[:, block.given] @ given
     for parent in block.parents:
         fixed[parent.entries] = theta[parent.entries]
-    held = replace(problem, fixed=fixed)
-    drawn = theta_at(held, defined_points(held, 1, rng))[0]
+    conditioned = replace(problem, fixed=fixed)
+    drawn = theta_at(conditioned, defined_points(conditioned, 1, rng))[0]
     return block.points(given, drawn[block.entries])
 
 
 class OfBlock(Law):
-    """Its density is not normalised, as a constraint cuts off the product of several."""
+    """The prior of one block given its parents.
+
+    Its density is not normalised, because a constraint cuts off the product of several priors.
+    """
 
     def __init__(self, chart: Chart, draws: JointDraws) -> None:
         self.chart, self.block, self.draws = chart, chart.block, draws
@@ -114,7 +114,7 @@ class OfBlock(Law):
 
 
 class Equal(Law):
-    """Of a variable that is its one input.
+    """The distribution of a variable that equals its one input.
 
     A Deterministic would be computed anew from its parents' prior, in silence, wherever a trace
     lacks them. PyMC takes a random variable from the trace.
@@ -137,7 +137,10 @@ class Equal(Law):
 
 
 class Whitened(Equal):
-    """Its density comes from the parameters that it settles, and it has no draws of its own."""
+    """The flat variable `whitened`, from which every parameter is computed.
+
+    Its density comes from those parameters' priors, and it has no draws of its own.
+    """
 
     def log_density(self, value: Array, inputs: Sequence[Array]) -> Array:
         return 0 * value.sum()

@@ -25,7 +25,11 @@ from bayes_mgarch.parts.base import Array
 
 
 def geometry_of(problem: Problem, blocks: list[Block]) -> Geometry:
-    """At the mode, with each simplex shared out in the order of the blocks."""
+    """The centre and spread of the posterior, from its mode and the curvature there.
+
+    PyMC needs each variable's bounds to depend on earlier variables alone. So the weights of a
+    bounded sum are put in the order of the blocks, which may differ from the sampler's.
+    """
     size = problem.transform.size
     before, is_share = np.zeros((size, size)), np.zeros(size, dtype=bool)
     for block in blocks:
@@ -47,10 +51,10 @@ def geometry_of(problem: Problem, blocks: list[Block]) -> Geometry:
 
 @dataclass(frozen=True, eq=False)
 class Chart:
-    """A block's map from z, which is unbounded, to its variable.
+    """The map from a block's unbounded numbers z to the value of its variable.
 
-    `inputs` are the variable's, which end with the given points, the room and `whitened`, as far
-    as it has them.
+    The methods take the random variable's `inputs`. These end with whichever it has of its parents'
+    points, the room of asymmetric DCC, and the variable `whitened`.
     """
 
     block: Block
@@ -58,7 +62,7 @@ class Chart:
     is_whitened: bool
 
     def context(self, inputs: Any) -> tuple[Array, Array]:
-        """The given points and the room."""
+        """The parents' points and the room, from among the inputs."""
         inputs = inputs[:-1] if self.is_whitened else inputs
         if self.block.is_squeezed:
             return inputs[-2], inputs[-1]
@@ -86,13 +90,17 @@ class Chart:
         return value, log_jacobian + pt.log(slope).sum()
 
     def z(self, value: Array, inputs: Any) -> Array:
+        """The inverse of `at`."""
         given, room = self.context(inputs)
         v = self.block.coordinates(given, self.block.points(given, value), room)
         return unbend(v, *self._box) if self.is_bounded else v
 
 
 class _FromChart(Transform):
-    """Its methods get the generator and the size before the variable's other inputs."""
+    """A PyMC transform that goes through a `Chart`. A subclass says how to get z.
+
+    PyMC passes the generator and the size before the variable's other inputs.
+    """
 
     def __init__(self, chart: Chart) -> None:
         self.chart = chart
@@ -108,7 +116,7 @@ class _FromChart(Transform):
 
 
 class Constrained(_FromChart):
-    """Whitened within the block, as it is spread while the others stand still."""
+    """The usual transform. It whitens the block's posterior given all the other blocks."""
 
     def __init__(self, chart: Chart) -> None:
         super().__init__(chart)
@@ -124,7 +132,7 @@ class Constrained(_FromChart):
 
 
 class Settled(Transform):
-    """Of a variable that is its one input. No number is left to sample."""
+    """The transform of a variable that equals its one input, and so has nothing to sample."""
 
     name = "settled"
 
@@ -140,7 +148,7 @@ class Settled(Transform):
 
 
 class FromWhitened(_FromChart):
-    """Of a variable whose last input is `whitened`, which leaves it no number to sample."""
+    """The transform of a variable that is computed from its last input, `whitened`."""
 
     name = "settled"
     forward = Settled.forward

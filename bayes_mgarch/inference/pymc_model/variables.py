@@ -13,7 +13,7 @@ from bayes_mgarch.parts.base import Array
 
 
 class Law:
-    """A distribution, given its variable's inputs."""
+    """A distribution given its variable's inputs. It plugs into PyMC through `LawRV`."""
 
     def shape(self, inputs: Sequence[Array]) -> Sequence[Any]:
         raise NotImplementedError
@@ -22,7 +22,7 @@ class Law:
         raise NotImplementedError
 
     def draw(self, rng: np.random.Generator, count: int, inputs: Sequence[np.ndarray]) -> Array:
-        """So many draws along a first axis, which the inputs have too."""
+        """`count` draws along a first axis, which the inputs have too."""
         raise NotImplementedError
 
     def start(self, inputs: Sequence[Array]) -> Array:
@@ -31,6 +31,8 @@ class Law:
 
 
 class LawRV(RandomVariable):
+    """The PyTensor random variable of a `Law`, printed under the given name."""
+
     __props__ = (*RandomVariable.__props__, "law")
 
     def __init__(self, law: Law, name: str, **options: Any) -> None:

@@ -128,7 +128,7 @@ class Evidence:
         self._check_proper(entries := entries & self.problem.free)
         whole, null = (
             self._posterior_mass,
-            replace(self.problem, muted=_zeroed_points(self.problem, entries)),
+            replace(self.problem, zeroed_in_likelihood=_zeroed_points(self.problem, entries)),
         )
         draws, mixed = self._short_run(null)
         without = self._mass(null, draws)

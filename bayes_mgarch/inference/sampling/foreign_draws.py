@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.likelihood.value_checks import check_defined, check_values
 from bayes_mgarch.core.parameters import signs
-from bayes_mgarch.core.parameters.inverse import has_hidden_points
 from bayes_mgarch.data.labelled import in_order
 from bayes_mgarch.inference.sampling.draws import Draws, Settings
 from bayes_mgarch.support.wording import listed
@@ -106,14 +106,14 @@ def _settled(problem: Problem, theta: np.ndarray) -> np.ndarray:
 
 def _check(problem: Problem, theta: np.ndarray) -> None:
     """Refuse a draw that breaks the constraints or has no likelihood."""
-    searched = has_hidden_points(problem.transform)
+    searched = problem.transform.has_hidden_points
     step = max(theta[..., 0].size // DRAWS_CHECKED_BY_SEARCH, 1) if searched else 1
     for i, (chain, draw) in enumerate(np.ndindex(theta.shape[:2])):
         where = f"Draw {draw} of chain {chain}"
         if i % step == 0:
-            problem.check_values(theta[chain, draw], where)
+            check_values(problem, theta[chain, draw], where)
         try:
-            problem.check_defined(theta[chain, draw])
+            check_defined(problem, theta[chain, draw])
         except ValueError as error:
             raise ValueError(f"{where} has no likelihood. {error}") from None
 

@@ -153,7 +153,7 @@ def sample(
         while total >= MIN_DRAWS_TO_RETRY and _retry_failed_chains(mixture, settings):
             mixture = Mixture.of(mixture.groups, completed)
             draws = mixture.draws
-    if problem.muted is not None:
+    if problem.zeroed_in_likelihood is not None:
         return draws  # a null model for a Bayes factor, whose notes no one reads
 
     mode = objective.problem.theta(mixture.groups[0].mode.v)

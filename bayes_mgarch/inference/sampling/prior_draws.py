@@ -8,7 +8,6 @@ from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters.choice import Choice, Piece, gap_rows
 from bayes_mgarch.core.parameters.constraints import Constraint, Matrix
 from bayes_mgarch.core.parameters.families import FAMILIES, is_built_in, learned_directions
-from bayes_mgarch.core.parameters.inverse import coordinates_of
 from bayes_mgarch.core.parameters.log_prior import wishart_scale
 from bayes_mgarch.core.parameters.persistence import Persistence
 from bayes_mgarch.core.parameters.transforms import Simplex
@@ -212,7 +211,7 @@ def draw_points(problem: Problem, count: int, rng: np.random.Generator) -> np.nd
 
 def draw_coordinates(problem: Problem, count: int, rng: np.random.Generator) -> np.ndarray:
     """Draws (draw, coordinate) of v from the prior, without the constraints that the data set."""
-    return coordinates_of(problem.transform, draw_points(problem, count, rng))
+    return problem.transform.coordinates_of(draw_points(problem, count, rng))
 
 
 def theta_at(problem: Problem, points: np.ndarray) -> np.ndarray:

@@ -1,0 +1,80 @@
+"""Checks of given parameter values against a problem's constraints and its data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.parameters import intercepts
+from bayes_mgarch.core.parameters.constraints import ROUNDING, violation
+from bayes_mgarch.data.tables import row_name
+from bayes_mgarch.parts.base import Values
+from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.wording import listed
+
+
+def check_values(problem: Problem, theta: np.ndarray, argument: str) -> None:
+    """Refuse values that break the model's constraints. NaN entries are passed over."""
+    if found := violation(problem.layout, theta / problem.units.scale, problem.k):
+        entry, demand = found
+        raise ValueError(
+            f"{argument} gives {problem.labels[entry]} = {theta[entry]:g}, but under "
+            f"{problem.spec} it must {demand}. Change the value or, where the model has that "
+            "option, loosen its constraints=."
+        )
+    x = problem.data.variance_exog[:, problem.skipped : problem.data.estimation_rows]
+    for entries in intercepts.equations(problem.layout):
+        level = theta[entries[0]] + theta[entries[1:]] @ x
+        if level.min() < -ROUNDING * problem.units.scale[entries[0]]:
+            row = row_name(problem.data.index, int(level.argmin()) + problem.skipped)
+            raise ValueError(
+                f"{argument} gives {listed(problem.labels[entries])} values under which the "
+                f"intercept of the variance is {level.min():g} in {row}. It must be positive. "
+                'Raise a slope, or use constraints="none".'
+            )
+
+
+def completed(problem: Problem, given: np.ndarray, lacking: Sequence[str] = ()) -> np.ndarray:
+    """Theta for `fix`, from the given entries and the held ones.
+
+    It refuses a given value that differs from a held one, and an entry that has neither. `lacking`
+    names any further parameters that the caller found missing.
+    """
+    if (clash := np.abs(given - problem.held) > 1e-12 * np.abs(given)).any():
+        raise ValueError(f"fix gives {listed(problem.labels[clash])} other values than fixed= did.")
+    theta = np.where(np.isnan(given), problem.held, given)
+    if absent := [*problem.labels[np.isnan(theta) & problem.layout.distinct], *lacking]:
+        raise ValueError(f"fix needs every parameter, and lacks {listed(absent)}.")
+    check_values(problem, theta, "fix")
+    return theta
+
+
+def check_variance_regressors(problem: Problem, p: Values, x: np.ndarray) -> None:
+    """Raise an error if the regressors x (regressor, time) make a variance's intercept negative.
+
+    Callers use it to explain a variance that is not positive. The values p have a leading axis of
+    draws.
+    """
+    theta = np.hstack([p[name].reshape(len(p[name]), -1) for name in problem.layout.index])
+    for entries in intercepts.equations(problem.layout):
+        level = (theta[:, entries[:1]] + theta[:, entries[1:]] @ x).min(axis=0)
+        if level.min() < 0:
+            names, values = problem.data.variance_regressors, x[:, level.argmin()]
+            at = listed([f"{name} = {value:g}" for name, value in zip(names, values, strict=True)])
+            raise UndefinedError(
+                f"The variance regressors make the variance negative at {at}. The slopes keep "
+                "it positive only over the values that they were estimated on. Check "
+                "variance_exog, estimate on data that include such values, or use EGARCH()."
+            )
+
+
+def check_defined(problem: Problem, theta: np.ndarray) -> None:
+    """Refuse values at which some observation has no likelihood."""
+    if (undefined := ~np.isfinite(problem.likelihood.rows(theta))).any():
+        first = int(undefined.argmax()) + problem.skipped
+        x, row = problem.data.variance_exog[:, : first + 1], row_name(problem.data.index, first)
+        check_variance_regressors(problem, problem.layout.split(theta[None]), x)
+        raise ValueError(
+            f"At these parameters the covariance is not positive definite, or not finite, in "
+            f"{row}. Use other values, or constraints that keep it positive."
+        )
