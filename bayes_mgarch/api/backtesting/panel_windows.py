@@ -13,7 +13,6 @@ from bayes_mgarch.core.panel.filtering import Filtered
 from bayes_mgarch.core.panel.latent import latent
 from bayes_mgarch.core.panel.options import as_panel, chosen
 from bayes_mgarch.core.panel.problem import Panel
-from bayes_mgarch.core.panel.scoring import log_likelihood
 from bayes_mgarch.inference.two_step.estimate import Result, estimate
 from bayes_mgarch.inference.two_step.target import estimate_target
 from bayes_mgarch.support.errors import UndefinedError
@@ -55,5 +54,6 @@ def estimate_and_forecast(plan: Plan, origin: int, past: Panel) -> tuple[Result,
     found = forecasts.one_by_one(plan, origin, PanelEngine.of(past, result.theta, result.targets))
     if plan.horizon == 1 and not plan.is_historical:
         longer = as_panel(plan.problem).window(begin, end, origin - begin)
-        found["log_score"] = log_likelihood(longer, result.theta, result.targets[0], origin - begin)
+        engine = PanelEngine.of(longer, result.theta, result.targets)
+        found["log_score"] = engine.log_likelihood(origin - begin - longer.skipped)[0]
     return result, found

@@ -35,7 +35,8 @@ class PanelSpecification(Specification):
     def _with_traces(self) -> Volatility:
         """Under a copula, a user's step sees the parameters of a margin's innovation."""
         dist = self.margin_dists[0] if isinstance(self.dist, Copula) else self.dist
-        return Specification(**vars(self) | {"dist": dist}).volatility
+        fields: dict[str, Any] = vars(self) | {"dist": dist}
+        return Specification(**fields).volatility
 
     @property
     def margin_dists(self) -> tuple[Innovation, ...]:

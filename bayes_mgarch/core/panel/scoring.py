@@ -9,10 +9,9 @@ import pytensor.tensor as pt
 from pytensor.compile import Mode
 
 from bayes_mgarch.core.panel import full
-from bayes_mgarch.core.panel.asymmetry import with_sample
 from bayes_mgarch.core.panel.filtering import Filtered
 from bayes_mgarch.core.panel.latent import latent, own_log_density
-from bayes_mgarch.core.panel.problem import Panel, Shared
+from bayes_mgarch.core.panel.problem import Shared
 from bayes_mgarch.parts.innovations import Innovation, Standardised
 from bayes_mgarch.parts.parameters import Sizes
 
@@ -25,15 +24,8 @@ def _log_density(dist: Innovation) -> Any:
     return pytensor.function([z, *p.values()], density, mode=Mode("py", None))
 
 
-def log_likelihood(
-    panel: Panel, theta: np.ndarray, target: np.ndarray, first: int = 0
-) -> np.ndarray:
-    """The log likelihood of each date, from the `first` on."""
-    return of_draw(Filtered(panel, theta[None]), 0, panel.dynamics(theta), target, first)
-
-
 def of_draw(filtered: Filtered, draw: int, p: Shared, target: np.ndarray, first: int) -> np.ndarray:
-    """The same, under one of the draws for which the margins have been filtered."""
+    """The log likelihood of each date from the `first` on, under one of the filtered draws."""
     panel, h = filtered.panel, filtered.h[draw]
     z, x = filtered.e(draw) / np.sqrt(h), latent(panel, filtered.scores(draw), p.nu)
     own = -np.log(h) / 2
@@ -42,6 +34,6 @@ def of_draw(filtered: Filtered, draw: int, p: Shared, target: np.ndarray, first:
         for i, column in enumerate(np.nan_to_num(z).T):
             dist, values = filtered.innovation(i, draw)
             own[:, i] += _log_density(dist)(column, *values.values())
-    blocks = full.through_time(x, target, with_sample(p, panel, x, target), first=first)
+    blocks = full.through_time(x, target, p, first=first)
     joint = np.concatenate([full.log_densities(x[rows], Q, p.nu) for rows, Q in blocks])
     return joint + np.where(np.isnan(z), 0.0, own)[first:].sum(axis=1)

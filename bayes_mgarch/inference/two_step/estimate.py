@@ -90,7 +90,7 @@ class BothSteps:
 
 def _notes_on_target(panel: Panel, z: np.ndarray) -> list[str]:
     """Notes on correlations that are not the sample's own. Collinear returns are refused."""
-    corr, series, notes = targets.sample_correlation(z), panel.data.series, []
+    corr, series, notes = targets.sample_correlation(z), panel.data.series, list[str]()
     if len(twins := np.argwhere(np.triu(np.abs(corr) > _COLLINEAR, 1))):
         first, other = (series[i] for i in twins[0])
         raise ValueError(f"Column {other!r} is collinear with {first!r}. Leave one of them out.")

@@ -1,6 +1,7 @@
 """Step one: a margin's estimate or posterior, and what step two needs to allow for its error."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import special, stats
@@ -62,7 +63,7 @@ def across_gaps(margin: MarginProblem) -> Problem:
     innovations = stand_ins(Ensemble(problem, theta[None]))[0, 0]
     data = replace(problem.data, calendar=gaps.calendar(margin.with_gaps, dates, innovations))
     spec = gaps.SpecificationWithGaps(**vars(problem.spec))
-    earlier = {(spec, *key[1:]): prior for key, prior in problem.earlier.items()}
+    earlier: Any = {(spec, *key[1:]): prior for key, prior in problem.earlier.items()}
     return replace(problem, spec=spec, data=data, earlier=earlier)
 
 
