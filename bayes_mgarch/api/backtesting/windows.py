@@ -6,6 +6,7 @@ the lower one, and only the full search can show that it has not.
 """
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -61,7 +62,9 @@ def _window(plan: Plan, origin: int, last: int, cores: int) -> tuple[_WindowFit,
         raise ValueError(f"Column {name!r} is constant in this window.")
     if isinstance(problem, Panel):
         result, arrays = panel_windows.estimate_and_forecast(plan, origin, problem)
-        return _WindowFit(result.theta[None], "" if result.converged else NOT_CONVERGED), arrays
+        each = (cautions.on_estimate(x.problem, result.theta[x.entries]) for x in problem.margins)
+        failure = "" if result.converged else NOT_CONVERGED
+        return _WindowFit(result.theta[None], failure, tuple(chain.from_iterable(each))), arrays
     if not problem.free.any():
         found = _WindowFit(problem.held[None])
     elif plan.method.name == "nuts":

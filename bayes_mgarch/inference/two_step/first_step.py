@@ -18,6 +18,7 @@ from bayes_mgarch.inference.mle.estimate import BOUND, EDGE, UNIDENTIFIED
 from bayes_mgarch.inference.mle.two_step import STEP, fitted, standardised
 from bayes_mgarch.inference.sampling import convergence, nuts
 from bayes_mgarch.inference.sampling.draws import Draws, Settings
+from bayes_mgarch.support.notes import as_note
 from bayes_mgarch.support.threads import single_threaded
 
 # A margin's effect on step two is a regression over this many draws. It is nearly linear, so
@@ -114,13 +115,14 @@ def sample_margin(has_copula: bool, task: tuple[MarginProblem, Settings], cores:
     regression = np.linalg.pinv(np.c_[np.ones(len(some)), deviations[some]])
     of_z = regression @ [_z(problem, theta, has_copula) for theta in pooled[some]]
     of_likelihood = regression[1:] @ [problem.likelihood.rows(theta) for theta in pooled[some]]
+    named = (as_note(note).after(f"For {problem.data.series[0]}: ") for note in draws.notes)
     return FirstStep(
         np.where(free, pooled.mean(axis=0), problem.held),
         z=of_z[0],
         influence=deviations.T @ deviations / len(pooled) @ of_likelihood,
         slopes=of_z[1:],
         converged=not failures,
-        notes=(*notes, *draws.notes, *cautions.on_draws(problem, draws.theta)),
+        notes=(*notes, *named, *cautions.on_draws(problem, draws.theta)),
         draws=replace(draws, failures=failures, strata=()),
         deviations=deviations,
     )
