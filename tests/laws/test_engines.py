@@ -256,7 +256,7 @@ def special(case, kind):
     else:
         dist = bm.Copula([bm.SkewT(), bm.StudentT(), bm.Normal()])
         values |= {"margin_nu": [7, 9, np.nan], "skew": [-0.2, np.nan, np.nan]}
-    model = bm.Model(y, bm.VARMA(1, diagonal=True), dist=dist, missing="keep")
+    model = bm.Model(y, bm.VARMA(1, diagonal=True), dist=dist, presample="backcast", missing="keep")
     fit = model.fix(values)
     if kind == "point":
         return fit
@@ -292,7 +292,10 @@ def test_every_member_works_or_says_why(case, kind):
         for name in members(bm.Forecast):
             check_works_or_says_why(*both, name, case)
     if kind == "posterior":
-        assert np.isfinite(fit.sample_predictive(seed=1).posterior_predictive["y"]).all()
+        tree = fit.sample_predictive(seed=1)
+        assert (
+            np.isfinite(tree.posterior_predictive["y"]) == tree.observed_data["y"].notnull()
+        ).all()
 
 
 @pytest.mark.parametrize("name", ["scenario", "impulse_responses", "diagnostics", "simulate"])

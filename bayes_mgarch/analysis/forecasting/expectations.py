@@ -10,6 +10,7 @@ import numpy as np
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.simulation.dynamics import Steps
 from bayes_mgarch.core.simulation.engine import Engine
+from bayes_mgarch.core.simulation.ensemble import Ensemble
 from bayes_mgarch.core.simulation.paths import Future, check_defined, fresh_noise, walk
 from bayes_mgarch.parts.copula import Copula
 from bayes_mgarch.parts.volatility.base import Expectation
@@ -104,7 +105,9 @@ def _exponential_variances(engine: Engine, future: Future) -> np.ndarray:
 def _by_chunk(engine: Engine, future: Future, packed: bool) -> Iterator[np.ndarray]:
     """`stepped` for a few draws at a time, with the exact variances of EGARCH."""
     k, logs = engine.problem.k, in_logs(engine.problem)
-    for _, part in engine.chunks(2 * k * (vech.size(k) if packed else k)):
+    # The joint engine steps 2k paths of matching noise, and the other a few for each margin.
+    paths = 2 * k if isinstance(engine, Ensemble) else 2
+    for _, part in engine.chunks(paths * (vech.size(k) if packed else k)):
         expected = stepped(part.dynamics(variances_suffice=not packed), future, packed)
         if logs.any() and len(future) > 1:
             places = vech.diagonal(k)[logs] if packed else logs

@@ -39,7 +39,7 @@ def _observed(engine: Engine) -> xr.Dataset:
 def replicated(engine: Engine, rng: np.random.Generator, conditional: bool) -> xr.Dataset:
     """One data set for each draw. See `replicates`."""
     y = replicates(engine, rng, conditional)
-    if count := np.isnan(y).any(axis=(1, 2)).sum():
+    if count := (np.isnan(y) > np.isnan(engine.returns.T)).any(axis=(1, 2)).sum():
         problem = (
             f"{count} of {len(y)} replicates overflow or cease to have a positive definite "
             "covariance, and are NaN from then on."

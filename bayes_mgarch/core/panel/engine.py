@@ -172,7 +172,9 @@ class PanelEngine(Engine):
         arrays = super().dataset()
         if not self.has_every_target:
             return arrays
-        corr = self.targets[self.target_of].reshape(*self.chains, *self.targets.shape[1:])
+        corr, shape = self.targets.copy(), (*self.chains, *self.targets.shape[1:])
+        # A fixed matrix is not repeated in memory for each draw.
+        corr = corr.reshape(shape) if len(corr) == len(self) else np.broadcast_to(corr[0], shape)
         arrays["corr"] = (*self.lead, "series", "other"), corr
         return arrays.assign_coords(other=list(self.problem.data.series))[self.names]
 
@@ -216,7 +218,8 @@ class PanelEngine(Engine):
             z[draw, i] = np.interp(x[draw, i], of_x[places[draw]], of_z[i, places[draw]])
         # A stress scenario or a past crash may lie beyond the grid.
         for draw, i, path in np.argwhere(np.abs(x) > of_x[places, -1, None, None]):
-            (dist, p), far = whole._filtered.innovation(i, places[draw]), x[draw, i, path]
+            margin, far = whole.margins[i], x[draw, i, path]
+            dist, p = margin.dist, {n: v[places[draw]] for n, v in margin.innovation().items()}
             tail = self.dist.partial_moment(self.shared[draw].innovation, 0, -abs(far))
             size = -dist.quantile(dist.mirrored(p) if far > 0 else p, tail)
             z[draw, i, path] = np.copysign(size, far)

@@ -123,6 +123,10 @@ class Engine(ABC):
         exog = self.usual_regressors[1][:, None] if spec.sizes.variance_regressors else None
         return spec.volatility.implied(self.p, self.dist, exog)
 
+    def from_latent(self, x: np.ndarray) -> np.ndarray:
+        """The standardised residuals (draw, series, path) that these draws from `dist` bring."""
+        return x
+
     def free_parameters(self) -> tuple[list[str], np.ndarray]:
         """The labels of the estimated scalars, and their values (draw, scalar)."""
         free = self.problem.free
@@ -190,13 +194,13 @@ class Engine(ABC):
     @property
     def returns(self) -> np.ndarray:
         """The modelled returns (series, time)."""
-        return self.problem.data.y[:, self.problem.skipped :]
+        return self.problem.inputs.y
 
     @property
     def regressors(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """The regressors of the mean and of the variance for each modelled observation."""
-        data = self.problem.data
-        return list(zip(data.exog.T, data.variance_exog.T, strict=True))[self.problem.skipped :]
+        inputs = self.problem.inputs
+        return list(zip(inputs.exog.T, inputs.variance_exog.T, strict=True))
 
     @cached_property
     def usual_regressors(self) -> tuple[np.ndarray, np.ndarray]:

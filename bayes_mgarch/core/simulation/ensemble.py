@@ -22,8 +22,6 @@ _VALUES_PER_PASS = 25_000_000
 # ... unless that takes more passes than this, from where stepping is quicker.
 _MOST_PASSES = 8
 
-correlations = Covariance.correlations
-
 
 def _within(arrays: list[Array], rows: slice) -> list[Array]:
     """Each array in these observations, unless it is None or is the same in all of them."""

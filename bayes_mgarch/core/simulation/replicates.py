@@ -1,13 +1,25 @@
-"""Data sets like the observed one, with its length, regressors and start: one for each draw."""
+"""A data set for each draw, with the dates, gaps, regressors and start of the observed one."""
 
 import numpy as np
 
 from bayes_mgarch.core.simulation.dynamics import correlate
 from bayes_mgarch.core.simulation.engine import Engine
+from bayes_mgarch.core.simulation.paths import walk
 from bayes_mgarch.support import vech
 
 # The replicates are held in memory: this many numbers take 2 GB.
 MAX_VALUES = 250_000_000
+
+
+def _given_the_past(engine: Engine, values: np.ndarray) -> None:
+    """In place, turn innovations (draw, time, series) into returns, given the observed past."""
+    for draws, part in engine.chunks(engine.returns.size):
+        done = 0
+        for resid, H in part.through_time():
+            rows, done = slice(done, done + resid.shape[-1]), done + resid.shape[-1]
+            sd = np.sqrt(H.diagonal())
+            e = sd * part.from_latent(correlate(H, values[draws, rows].mT) / sd)
+            values[draws, rows] = (engine.returns[:, rows] - resid + e).mT
 
 
 def replicates(engine: Engine, rng: np.random.Generator, conditional: bool) -> np.ndarray:
@@ -15,7 +27,7 @@ def replicates(engine: Engine, rng: np.random.Generator, conditional: bool) -> n
 
     If `conditional`, each return is drawn given the observed ones before it, not the drawn ones.
     """
-    observed, regressors = engine.returns.T, engine.regressors
+    observed = engine.returns.T
     if len(engine) * observed.size > MAX_VALUES:
         raise ValueError(
             f"Replicated data are limited to {MAX_VALUES:,} values, and {len(engine):,} draws "
@@ -24,15 +36,13 @@ def replicates(engine: Engine, rng: np.random.Generator, conditional: bool) -> n
     drawn = np.empty((len(engine), *observed.shape))
     with np.errstate(all="ignore"):
         for draws, part in engine.chunks(vech.size(engine.problem.k)):
-            dynamics = part.dynamics(at_end=False)
-            for t, y in enumerate(observed):
-                mean, covariance = dynamics.predict(*regressors[t])
-                shocks = correlate(covariance, part.noise(rng, 1))
-                e = dynamics.residuals(shocks)
-                drawn[draws, t] = (mean + e)[..., 0]
-                if conditional:
-                    dynamics.observe(y)
-                else:
-                    dynamics.advance(e, shocks)
-    drawn[~np.isfinite(drawn)] = np.nan
+            noise = (part.noise(rng, 1) for _ in observed)
+            if conditional:
+                drawn[draws] = np.concatenate(list(noise), axis=-1).mT
+                _given_the_past(part, drawn[draws])
+            else:
+                steps = walk(part.dynamics(at_end=False), engine.regressors, noise.__next__)
+                for t, (y, _) in enumerate(steps):
+                    drawn[draws, t] = y[..., 0]
+    drawn[~np.isfinite(drawn) | np.isnan(observed)] = np.nan
     return drawn

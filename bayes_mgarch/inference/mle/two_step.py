@@ -14,7 +14,6 @@ import numpy as np
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.panel.problem import margin_of
 from bayes_mgarch.core.parameters.layout import layout_of
-from bayes_mgarch.core.simulation.ensemble import correlations
 from bayes_mgarch.inference.mle import leverage, maxima, target_errors
 from bayes_mgarch.inference.mle.bhhh import OptimizeResult, maximise
 from bayes_mgarch.inference.mle.bounds import pinned
@@ -218,7 +217,7 @@ def two_step(problem: Problem) -> Estimate:
     for step, own in zip(first, places, strict=False):
         influence[own] = step.influence()
     if has_target:
-        R = correlations(last.problem.likelihood.filtered(theta)[1])[vech.positions(k)[above]]
+        R = last.problem.likelihood.filtered(theta)[1].correlations()[vech.positions(k)[above]]
         direct, gains = target_errors.effects(z, R), shock_gains(problem, theta)
         indirect = sum(map(_influence_on_target, first, repeat(z), groups))
         influence[place[of_corr]] = direct * gains + indirect
