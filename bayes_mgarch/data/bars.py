@@ -129,9 +129,8 @@ def _moves_alike(other: np.ndarray, close: np.ndarray) -> bool:
     if both.sum() < _FEWEST_ROWS:
         return False
     ours, theirs = np.diff(np.log(close[both])), np.diff(np.log(other[both]))
-    return bool(
-        np.median(np.abs(theirs - ours)) < _LARGEST_DIFFERENCE_IN_RETURNS * np.median(np.abs(ours))
-    )
+    difference, size = np.median(np.abs(theirs - ours)), np.median(np.abs(ours))
+    return bool(difference < _LARGEST_DIFFERENCE_IN_RETURNS * size)
 
 
 def _is_adjusted(multiple: np.ndarray, close: np.ndarray) -> bool:
@@ -175,9 +174,8 @@ def columns_of_one_security(values: np.ndarray) -> list[int]:
     total = np.cumsum(values[-2000:], axis=0)
     short, long = (_gap_variances(total[span:] - total[:-span]) for span in (1, _LONG_HORIZON))
     drift = np.mean((total[_LONG_HORIZON:] - total[:-_LONG_HORIZON]) ** 2, axis=0)
-    tied = (long < _LARGEST_VARIANCE_RATIO * _LONG_HORIZON * short) & (
-        long < np.minimum.outer(drift, drift) / 2
-    )
+    tied = long < _LARGEST_VARIANCE_RATIO * _LONG_HORIZON * short
+    tied &= long < np.minimum.outer(drift, drift) / 2
     np.fill_diagonal(tied, True)
     group = np.flatnonzero(tied[tied.sum(axis=1).argmax()])
     return group.tolist() if len(group) >= 3 and tied[np.ix_(group, group)].all() else []

@@ -79,9 +79,8 @@ class Observations:
         """The observations from `begin` to before `end`. All are in the estimation sample, unless
         `estimation_rows` gives a smaller number.
         """
-        return self._in(
-            slice(begin, end), end - begin if estimation_rows is None else estimation_rows
-        )
+        estimated = end - begin if estimation_rows is None else estimation_rows
+        return self._in(slice(begin, end), estimated)
 
     def at(self, rows: np.ndarray) -> "Observations":
         """The observations at these positions, which must be in increasing order."""

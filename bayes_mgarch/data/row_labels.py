@@ -137,11 +137,8 @@ def _from_text(index: pd.Index) -> list[pd.Index]:
     offsets = np.where(np.isnat(written.offsets), np.timedelta64(0, "us"), written.offsets)
     readings = [pd.DatetimeIndex(stamps - offsets) for stamps in written.readings.values()]
     most = max(dates.notna().sum() for dates in readings)
-    return [
-        dates
-        for dates in readings
-        if dates.notna().sum() == most >= _LEAST_SHARE_OF_DATES * len(index)
-    ]
+    is_enough = most >= _LEAST_SHARE_OF_DATES * len(index)
+    return [dates for dates in readings if is_enough and dates.notna().sum() == most]
 
 
 def _check_levels(index: pd.MultiIndex, what: str) -> None:
@@ -232,11 +229,8 @@ def unevenly_spaced(table: pd.DataFrame) -> tuple[Any, Any] | None:
     if not table.isna().to_numpy().any() or not (steps := spacings(table)):
         return None
     fine, coarse = min(steps, key=steps.__getitem__), max(steps, key=steps.__getitem__)
-    return (
-        (fine, coarse)
-        if steps[coarse] > _LEAST_RATIO_OF_SPACINGS * steps[fine] > pd.Timedelta(0)
-        else None
-    )
+    is_uneven = steps[coarse] > _LEAST_RATIO_OF_SPACINGS * steps[fine] > pd.Timedelta(0)
+    return (fine, coarse) if is_uneven else None
 
 
 def check_spacing(returns: pd.DataFrame) -> None:

@@ -30,20 +30,15 @@ def missing_codes(values: np.ndarray) -> list[float]:
     # A negative code must lie a tenth of the other values' range below them. A price may well
     # peak at 999.99, so a positive code must lie a whole range above them.
     below = [code for code in found if code < min(0, low - (high - low) / 10)]
-    above = [
-        code
-        for code in found
-        if code > max(0, high + (high - low)) and len(others) >= _FEWEST_VALUES
-    ]
+    ceiling = max(0, high + (high - low)) if len(others) >= _FEWEST_VALUES else np.inf
+    above = [code for code in found if code > ceiling]
     return below + above
 
 
 def is_persistent(values: np.ndarray) -> bool:
     """Whether each value is close to the one before, as a level's is, whatever its sign."""
-    return (
-        len(values) >= 2 * _FEWEST_VALUES
-        and np.diff(values).var() < _LARGEST_CHANGE_VARIANCE * values.var()
-    )
+    is_long = len(values) >= 2 * _FEWEST_VALUES
+    return is_long and np.diff(values).var() < _LARGEST_CHANGE_VARIANCE * values.var()
 
 
 def is_small_return(values: np.ndarray, table: np.ndarray) -> bool:
@@ -58,9 +53,7 @@ def is_small_return(values: np.ndarray, table: np.ndarray) -> bool:
     changes = np.diff(values)
     for other in returns:
         both = np.isfinite(changes + other[1:]) & (changes != 0)
-        if (
-            both.sum() >= _FEWEST_VALUES
-            and (np.sign(changes) == np.sign(other[1:]))[both].mean() > _LEAST_SHARE_OF_EQUAL_SIGNS
-        ):
+        agree = (np.sign(changes) == np.sign(other[1:]))[both]
+        if len(agree) >= _FEWEST_VALUES and agree.mean() > _LEAST_SHARE_OF_EQUAL_SIGNS:
             return False
     return True

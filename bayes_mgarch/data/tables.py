@@ -133,9 +133,7 @@ def _floats(column: pd.Series, name: str, what: str, dummies: bool) -> np.ndarra
         raise ValueError(f"Column {name!r} of the {what} holds {held}, not real numbers.{hint}")
 
     cells = column.to_numpy(dtype=object, na_value=np.nan)
-    wrong = [
-        i for i, x in enumerate(cells) if isinstance(x, bool) or not isinstance(x, Real | Decimal)
-    ]
+    wrong = [i for i, x in enumerate(cells) if type(x) is bool or not isinstance(x, Real | Decimal)]
     if wrong:
         # One word makes a whole column text; the word is the cell to point at.
         numeric = pd.to_numeric(pd.Series(cells[wrong]).astype(str), errors="coerce").notna()

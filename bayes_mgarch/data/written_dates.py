@@ -100,10 +100,8 @@ def _orders(days: list[Day], dayfirst: bool | None) -> list[str]:
 def unix_unit(counts: np.ndarray) -> str | None:
     """The unit, from "s" to "ns", in which all these numbers could be Unix times, if any."""
     for unit, per_second in ("s", 1), ("ms", 1e3), ("us", 1e6), ("ns", 1e9):
-        if (
-            counts.min() / per_second >= _FIRST_UNIX_TIME
-            and counts.max() / per_second < _LAST_UNIX_TIME
-        ):
+        first, last = counts.min() / per_second, counts.max() / per_second
+        if first >= _FIRST_UNIX_TIME and last < _LAST_UNIX_TIME:
             return unit
     return None
 

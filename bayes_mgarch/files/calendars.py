@@ -94,11 +94,8 @@ def unrolled(grid: Grid, columns: str | Sequence[str] | None) -> Grid:
             known = {"day": 1} if has_years else {"year": _year_in(rows[title_start:i], row)}
         elif part == down:
             # Only the last row may stop early. In aligned text, a blank cell shifts the rest.
-            if (
-                len(row.cells) <= max(headings)
-                and below is not row
-                and _part_of_date(below.at(0))[0]
-            ):
+            is_short = len(row.cells) <= max(headings)
+            if is_short and below is not row and _part_of_date(below.at(0))[0]:
                 raise ValueError(
                     f"line {row.line} of this calendar has fewer fields than its header, so their "
                     f"dates are not known: {row.quoted()}. Write NA in each empty cell."
@@ -107,9 +104,8 @@ def unrolled(grid: Grid, columns: str | Sequence[str] | None) -> Grid:
             for j, heading in headings.items():
                 if not is_missing(row.at(j)):
                     date = known | dict([(part, number), heading])
-                    dated.append(
-                        Row(row.line, ["{year}-{month:02}-{day:02}".format(**date), row.at(j)])
-                    )
+                    text = "{year}-{month:02}-{day:02}".format(**date)
+                    dated.append(Row(row.line, [text, row.at(j)]))
         elif spelled(row.at(0)).isdecimal() and not part:
             return grid  # the first column numbers the rows
         elif title_start == i and _part_of_date(below.at(0))[0] == down:

@@ -63,9 +63,8 @@ def find_dates(columns: list[Column], wanted: str | Literal[False] | None) -> li
     if "day" in parts or (parts and not full):
         return [_from_parts(columns, parts)]
     counted = [j for j in named if _may_be_dates(columns[j])]
-    alike = [
-        j for j in everything if counted and names[j].rstrip("0123456789") == names[counted[0]]
-    ]
+    stems = [name.rstrip("0123456789") for name in names]
+    alike = [j for j in everything if counted and stems[j] == names[counted[0]]]
     if several := _for_each_series(columns, written or alike):
         return several
     if len(full) > 1:

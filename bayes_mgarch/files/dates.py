@@ -151,10 +151,8 @@ def _from_counts(
     low, high = counts.min(), counts.max()
     if (counts == counts.round()).all():
         for form, digits in _DIGITS_RUN_TOGETHER.items():
-            if (
-                low // 10 ** (digits - 4) >= _FIRST_YEAR
-                and high // 10 ** (digits - 4) <= _LAST_YEAR
-            ):
+            one_year = 10 ** (digits - 4)
+            if low // one_year >= _FIRST_YEAR and high // one_year <= _LAST_YEAR:
                 # Unix times have as many digits as some of these forms, but do not fit them.
                 with suppress(ValueError):
                     return _by_format(column, form, [slice(None)])

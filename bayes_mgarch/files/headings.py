@@ -60,14 +60,8 @@ def name_columns(header: list[list[str]], positions: list[int]) -> list[Heading]
         heads_facts = not level[0] and any(map(is_fact, levels))
         has_codes = not vocabulary.CURRENCIES.isdisjoint(level)  # USD may be a name; $ is none
         is_units, named = _is_units(level), sum(map(bool, level[min(positions) :]))
-        return (
-            names_dates,
-            not is_fact(level),
-            not is_units,
-            heads_facts,
-            has_codes and is_units,
-            named,
-        )
+        is_code = has_codes and is_units
+        return names_dates, not is_fact(level), not is_units, heads_facts, is_code, named
 
     ranked = sorted(levels, key=rank)[::-1]  # of equals, the lowest
     names = next((level for level in ranked if _tells_apart(level, positions)), None)

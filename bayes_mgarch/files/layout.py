@@ -173,9 +173,8 @@ def _may_be_names(body: list[Row]) -> bool:
     names = list(first.values())
     codes = all(map(_CODE.fullmatch, names)) and len(set(names)) == len(names)
     counts = names == [str(j) for j in range(len(names))]
-    alike = [
-        spelled(row.at(j)).rstrip("M").isdigit() for row in body[1:_ROWS_COMPARED] for j in first
-    ]
+    below = [spelled(row.at(j)) for row in body[1:_ROWS_COMPARED] for j in first]
+    alike = [text.rstrip("M").isdigit() for text in below]
     return (codes or counts) and sum(alike) < len(alike) / 5
 
 
@@ -191,11 +190,8 @@ def _refuse_cut_number(body: list[Row]) -> None:
     if texts[-1]:  # an empty cell is suspect only in a column without gaps
         texts = [text for text in texts if not is_missing(text)]
     places = [len(m[1]) if (m := re.search(r"[.,](\d+)$", text)) else 0 for text in texts]
-    if (
-        len(places) > _FEWEST_EQUAL_DECIMALS
-        and len(set(places[:-1])) == 1
-        and places[-1] < places[0]
-    ):
+    are_even = len(places) > _FEWEST_EQUAL_DECIMALS and len(set(places[:-1])) == 1
+    if are_even and places[-1] < places[0]:
         raise ValueError(
             f"line {body[-1].line} ends the file in {texts[-1]!r}, where other rows have "
             f"{places[0]} decimals, so it seems cut short. Download it again, or pass "
@@ -233,10 +229,8 @@ def _squared(header: list[Row], body: list[Row], shape: Shape) -> tuple[list[lis
     if header and max(map(len, levels)) < width:
         levels = _headings_for_row_names(header, whole, width, shape)
     width = max(width, named)
-    return (
-        [(level + [""] * width)[:width] for level in levels],
-        [row if len(row.cells) == width else _padded(row, width) for row in body],
-    )
+    levels = [(level + [""] * width)[:width] for level in levels]
+    return levels, [row if len(row.cells) == width else _padded(row, width) for row in body]
 
 
 def _headings_for_row_names(

@@ -39,9 +39,8 @@ def guess_values(table: pd.DataFrame) -> Values:
 
 def _is_risk_free(name: str, table: pd.DataFrame) -> bool:
     values = table[name].to_numpy()
-    if (
-        key(name) in _RISK_FREE and np.nanmax(values) < _HIGHEST_RISK_FREE_RETURN
-    ):  # RF is also a bank's ticker
+    # The name alone does not settle it, as RF is also a bank's ticker.
+    if key(name) in _RISK_FREE and np.nanmax(values) < _HIGHEST_RISK_FREE_RETURN:
         return True
     return is_small_return(values, table.to_numpy())
 
@@ -55,9 +54,8 @@ def _is_level(name: str, series: np.ndarray) -> bool:
     if len(positive) < _LEAST_POSITIVE_SHARE * len(series) or not looks_like_prices(positive):
         return False
     # A price is close to the one before; 1 + r is no closer to it than to any other.
-    near_one = (
-        len(series) >= _FEWEST_GROSS_RETURNS and abs(series.mean() - 1) < _LARGEST_MEAN_RETURN
-    )
+    is_long = len(series) >= _FEWEST_GROSS_RETURNS
+    near_one = is_long and abs(series.mean() - 1) < _LARGEST_MEAN_RETURN
     # The changes of white noise have twice its variance, and those of a price far less.
     if near_one and np.diff(series).var() > 1.5 * series.var():
         raise ValueError(

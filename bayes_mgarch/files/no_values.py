@@ -66,9 +66,8 @@ class NoValues:
         for code, line in _legend(remarks, decimal).items():
             if code not in self._real and (count := int((frame == code).sum().sum())):
                 frame = frame.mask(frame == code)
-                notes.append(
-                    f"Read {code:.15g} as no value, as line {line} says: {counted(count, 'cell')}."
-                )
+                cells = counted(count, "cell")
+                notes.append(f"Read {code:.15g} as no value, as line {line} says: {cells}.")
         self._refuse_customary_codes(frame, columns)
         return frame
 

@@ -109,9 +109,8 @@ def _refuse_duplicates(frame: pd.DataFrame, dates: Column) -> None:
     found = f"{dates.where(i)}, the same date as line {dates.lines[(index == index[i]).argmax()]}"
     # Keeping one row a date suits a slip or a download pasted twice, and ruins anything else.
     copies = frame.set_axis(range(frame.shape[1]), axis=1).reset_index().duplicated().sum()
-    if (differing := index.duplicated().sum() - copies) <= max(
-        2, _LARGEST_SHARE_OF_SLIPS * len(index)
-    ):
+    differing = index.duplicated().sum() - copies
+    if differing <= max(2, _LARGEST_SHARE_OF_SLIPS * len(index)):
         raise ValueError(
             f'{found}. Remove one, or pass duplicates="first" or duplicates="last" '
             "to keep that one."

@@ -66,15 +66,11 @@ def is_counter(column: Column) -> bool:
     if not first.isdecimal():
         return False
     unnamed = bool(re.fullmatch(r"#1|Unnamed: 0", column.name))
-    if first not in ("0", "1") and not (
-        unnamed and len(column.cells) >= _FEWEST_ROWS_FROM_ANY_START
-    ):
+    may_start_anywhere = unnamed and len(column.cells) >= _FEWEST_ROWS_FROM_ANY_START
+    if first not in ("0", "1") and not may_start_anywhere:
         return False
-    if not (
-        unnamed
-        or len(column.cells) >= _FEWEST_ROWS_OF_A_COUNT
-        or key(column.name) in vocabulary.DATE
-    ):
+    is_long = len(column.cells) >= _FEWEST_ROWS_OF_A_COUNT
+    if not (unnamed or is_long or key(column.name) in vocabulary.DATE):
         return False
     counts = range(int(first), int(first) + len(column.cells))
     if isinstance(column.cells, Numerals):
@@ -90,9 +86,8 @@ def is_label(column: Column) -> bool:
     is_padded = any(cell.startswith("0") for cell in sample) and len(set(map(len, sample))) == 1
     has_letters = not any(map(str.isdecimal, sample))
     is_period = all(map(_WEEK_OR_MONTH.fullmatch, sample))
-    return (is_padded or has_letters or is_period) and (
-        len(set(sample)) == 1 or repeats_itself(column)
-    )
+    is_code = is_padded or has_letters or is_period
+    return is_code and (len(set(sample)) == 1 or repeats_itself(column))
 
 
 def repeats_itself(column: Column) -> bool:

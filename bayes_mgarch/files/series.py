@@ -205,9 +205,8 @@ def _joined(files: list[Path], frames: list[pd.DataFrame], notes: list[str]) -> 
         else:
             new = [f"{stem} {name}" if uses[name] > 1 else name for name in old]
         frame.columns = pd.Index(new)
-        notes += [
-            f"Named {a!r} after its file: {b!r}." for a, b in zip(old, new, strict=True) if a != b
-        ]
+        renamed = [(a, b) for a, b in zip(old, new, strict=True) if a != b]
+        notes += [f"Named {a!r} after its file: {b!r}." for a, b in renamed]
 
     table = pd.concat(frames, axis=1, sort=True)
     if not table.columns.is_unique:

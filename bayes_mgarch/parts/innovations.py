@@ -194,9 +194,8 @@ class StudentT(Innovation):
     def absolute_moment(nu: Array, order: Array) -> np.ndarray:
         """E|z|^order."""
         exists = nu > order
-        ratio = special.poch(0.5, order / 2) / special.poch(
-            np.where(exists, nu - order, 1.0) / 2, order / 2
-        )
+        left = np.where(exists, nu - order, 1.0)
+        ratio = special.poch(0.5, order / 2) / special.poch(left / 2, order / 2)
         return np.where(exists, (nu - 2) ** (order / 2) * ratio, np.inf)
 
     def equations(self) -> list[str]:

@@ -41,9 +41,8 @@ class Specification:
     @property
     def _recursions(self) -> tuple[Volatility, ...]:
         """The margins of CCC or DCC, or else the volatility itself."""
-        own = (
-            self.volatility.margins if isinstance(self.volatility, Correlated) else self.volatility
-        )
+        volatility = self.volatility
+        own = volatility.margins if isinstance(volatility, Correlated) else volatility
         return (own,) if isinstance(own, Volatility) else tuple(own)
 
     @property

@@ -70,9 +70,8 @@ def christoffersen(breaches: Any, level: float) -> tuple[TestResult, TestResult]
     rate = kupiec(breaches, level)
     hits = _breaches(breaches)
     # NaN equals neither state, so no transition is counted across a gap.
-    counts = np.array(
-        [[np.sum((hits[:-1] == a) & (hits[1:] == b)) for b in (0, 1)] for a in (0, 1)]
-    )
+    before, after = hits[:-1], hits[1:]
+    counts = np.array([[np.sum((before == a) & (after == b)) for b in (0, 1)] for a in (0, 1)])
     expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / max(counts.sum(), 1)
     statistic = _likelihood_ratio(counts, expected)
     note = _caution(int(counts.sum()), level)

@@ -220,15 +220,12 @@ def sign_bias(z: Any, resid: Any = None) -> list[TestResult]:
         ("Positive size bias", "the size of a rise", [2]),
         ("Joint sign bias", "the sign or size of a shock", [0, 1, 2]),
     ]
-    return [
-        chi_squared(
-            name,
-            f"{cause} does not predict the next squared residual",
-            _lagrange_multiplier(z[1:, None] ** 2, news[:, columns]),
-            len(columns),
-        )
-        for name, cause, columns in tests
-    ]
+    results = []
+    for name, cause, columns in tests:
+        statistic = _lagrange_multiplier(z[1:, None] ** 2, news[:, columns])
+        null = f"{cause} does not predict the next squared residual"
+        results.append(chi_squared(name, null, statistic, len(columns)))
+    return results
 
 
 def constant_correlation(

@@ -81,9 +81,7 @@ class Summary:
         return printable("\n\n".join([head, *tables, *notes]))
 
     def _repr_html_(self) -> str:
-        facts = "".join(
-            f"<br>{escape(name)}: {escape(value)}" for name, value in self.facts.items()
-        )
+        facts = "".join(f"<br>{escape(name)}: {escape(x)}" for name, x in self.facts.items())
         notes = "".join(f"<p>{escape(note)}</p>" for note in self._notes())
         table = "".join(part._html() for part in self._parts())
         return f"<div><p><b>{escape(self.title)}</b>{facts}</p>{table}{notes}</div>"

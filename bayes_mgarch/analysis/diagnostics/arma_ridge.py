@@ -85,10 +85,8 @@ def _is_unidentified(ar: np.ndarray, ma: np.ndarray, free: np.ndarray) -> bool:
     for effect, (lag, series, source) in zip(effects, np.argwhere(free), strict=True):
         path, delay = (responses, lag + 1) if lag < p else (impulse, lag - p + 1)
         effect[delay:, series] = path[:-delay, source]
-    return bool(
-        np.linalg.matrix_rank(effects.reshape(len(effects), -1), rtol=_RANK_TOLERANCE)
-        < len(effects)
-    )
+    rank = np.linalg.matrix_rank(effects.reshape(len(effects), -1), rtol=_RANK_TOLERANCE)
+    return bool(rank < len(effects))
 
 
 def _is_on_ridge(

@@ -32,9 +32,8 @@ def replicated(engine: Engine, count: int, rng: np.random.Generator) -> np.ndarr
     and regressors. A sample that explodes or loses definiteness has NaN."""
     regressors = engine.regressors
     draws, found = np.linspace(0, len(engine) - 1, count).astype(int), []
-    for some in np.array_split(
-        draws, min(-(-count * engine.returns.size // _VALUES_AT_ONCE), count)
-    ):
+    batches = -(-count * engine.returns.size // _VALUES_AT_ONCE)
+    for some in np.array_split(draws, min(batches, count)):
         part, paths = (engine, len(some)) if len(engine) == 1 else (engine[some], 1)
         noise = fresh_noise(part, paths, rng)
         with np.errstate(all="ignore"):

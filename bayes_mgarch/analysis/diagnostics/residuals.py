@@ -101,12 +101,8 @@ def diagnostics(engine: Engine, lags: int) -> Summary:
         except ValueError as reason:
             notes.append(f"{name} is left out. {reason}")
             continue
-        rows[name] = (
-            result.statistic,
-            result.df,
-            result.pvalue,
-            "*" if result.pvalue < _LEVEL else "",
-        )
+        flag = "*" if result.pvalue < _LEVEL else ""
+        rows[name] = result.statistic, result.df, result.pvalue, flag
     table = pd.DataFrame.from_dict(rows, "index", columns=["statistic", "df", "p", "flag"])
     key = (
         f"* marks p below {_LEVEL}, which one test in twenty shows by chance. P-values are "

@@ -41,10 +41,8 @@ def power_scaling(problem: Problem, theta: np.ndarray) -> np.ndarray:
         # Any power of a flat prior is the same prior.
         if np.ptp(values) > 0:
             centred = np.reshape(values - np.mean(values), theta.shape[:2])
-            groups = {
-                "posterior": posterior,
-                f"log_{group}": xr.Dataset({"total": (lead, centred)}),
-            }
+            total = xr.Dataset({"total": (lead, centred)})
+            groups = {"posterior": posterior, f"log_{group}": total}
             with warnings.catch_warnings():
                 # ArviZ's own use of xarray, which a user can do nothing about.
                 warnings.filterwarnings("ignore", "DataTree.ds is deprecated", FutureWarning)

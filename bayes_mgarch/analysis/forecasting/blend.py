@@ -60,9 +60,8 @@ class Blend:
     ) -> None:
         y = data.y.T
         n, k = y.shape
-        panel = Panel(
-            specified(PanelSpecification, data, Zero(), dcc, StudentT(), "sample")[0], data
-        )
+        spec, _ = specified(PanelSpecification, data, Zero(), dcc, StudentT(), "sample")
+        panel = Panel(spec, data)
         check_margins(panel.without_priors())
         if n < OBSERVATIONS_PER_SERIES_FOR_NONLINEAR_SHRINKAGE * k:
             panel = replace(panel, target=_short_sample_target(y))

@@ -33,9 +33,8 @@ def simulated(
     future, dates = future_regressors(engine.problem, n, exog, variance_exog)
     one = engine[rng.integers(len(engine), size=1)]
     noise = iter(one.noise(rng, burn + n).T)
-    steps = walk(
-        one.dynamics(), [engine.usual_regressors] * burn + future, lambda: next(noise)[None]
-    )
+    future = [engine.usual_regressors] * burn + future
+    steps = walk(one.dynamics(), future, lambda: next(noise)[None])
     returns = np.array([y[0, :, 0] for y, _ in steps])
     check_defined(returns, one)
     if dates is None:
@@ -46,9 +45,8 @@ def simulated(
 def appended(engine: Engine, new_rows: Any, exog: Any, variance_exog: Any) -> Problem:
     """The engine's problem with the observations added that it lacks."""
     if isinstance(problem := engine.problem, Panel):
-        return extended(
-            problem, new_rows, exog, variance_exog, "keep" if problem.has_gaps else "raise"
-        )
+        missing: Any = "keep" if problem.has_gaps else "raise"
+        return extended(problem, new_rows, exog, variance_exog, missing)
     longer = extended(problem, new_rows, exog, variance_exog)
     for theta in engine.thinned(_CHECKED_DRAWS).theta:
         value_checks.check_defined(longer, theta)

@@ -60,9 +60,8 @@ def _warn_of_differences(data: Observations, rows: pd.DataFrame) -> None:
         )
     if are_comparable(data.index, rows.index):
         complete = rows.notna().all(axis=1).to_numpy()
-        if (
-            skipped := (places < 0) & (rows.index > ordinary_index(data.index)[0]) & complete
-        ).any():
+        skipped = (places < 0) & (rows.index > ordinary_index(data.index)[0]) & complete
+        if skipped.any():
             warn(
                 "Rows within the fit's span that it lacks are left out: "
                 f"{listed([*map(plain_label, rows.index[skipped])], 3)}. To use them, fit the "

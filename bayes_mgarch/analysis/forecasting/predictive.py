@@ -242,10 +242,9 @@ class _OfManySeries(Predictive):
 
     @property
     def _simulates_covariances(self) -> bool:
-        is_approximated = self.engine.problem.k > _MOST_SIMULATED_SERIES
-        return super()._simulates_covariances and not (
-            is_approximated and self._has_exact_variances
-        )
+        is_large = self.engine.problem.k > _MOST_SIMULATED_SERIES
+        is_approximated = is_large and self._has_exact_variances
+        return super()._simulates_covariances and not is_approximated
 
     def _by_formula(self) -> Iterable[np.ndarray]:
         return expectations.covariances_by_chunk(self.engine, self.future)

@@ -77,9 +77,8 @@ class Squares:
         # A negative coefficient is harmless if every past square still has a positive weight.
         doubtful = ((self.alpha < 0) | (self.beta < 0)).any(axis=-1)
         with np.errstate(over="ignore", invalid="ignore"):
-            weights = _continued(
-                self.alpha[doubtful], self.beta[doubtful], _CHECKED_LAGS, driven=True
-            )
+            alpha, beta = self.alpha[doubtful], self.beta[doubtful]
+            weights = _continued(alpha, beta, _CHECKED_LAGS, driven=True)
         if (weights < 0).any():
             raise UndefinedError(
                 "Negative coefficients let a large shock turn the variance negative, so the "

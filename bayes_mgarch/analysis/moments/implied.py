@@ -96,6 +96,5 @@ def squared_autocorrelations(engine: Engine, lags: int) -> xr.Dataset:
     observed = np.hstack([x.squared_autocorrelations.to_numpy() for x in each])
     implied = _by_lag(engine, Squares.of(engine).autocorrelations(lags))
     dims = [dim for dim in implied.dims if dim not in engine.lead]
-    return xr.Dataset(
-        {"implied": implied, "observed": (dims, observed.reshape(implied.shape[-len(dims) :]))}
-    )
+    observed = observed.reshape(implied.shape[-len(dims) :])
+    return xr.Dataset({"implied": implied, "observed": (dims, observed)})

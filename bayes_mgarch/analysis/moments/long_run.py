@@ -68,11 +68,8 @@ def growth_rate(engine: Ensemble) -> np.ndarray:
     that carry the expectation, so each step scales every path back to size 1 and resamples the
     paths by the size that they had reached.
     """
-    problem, rng, paths = (
-        engine.problem,
-        np.random.default_rng(_SEED),
-        _paths(engine, _LEAST_RESAMPLED_PATHS),
-    )
+    problem, rng = engine.problem, np.random.default_rng(_SEED)
+    paths = _paths(engine, _LEAST_RESAMPLED_PATHS)
     # A trace of the intercept stays, to keep H positive definite.
     faint = {n: 1e-8 * engine.p[n] for n in ("omega", "variance_slope") if n in engine.p}
     dynamics = Dynamics(problem, engine.p | faint, engine.state)

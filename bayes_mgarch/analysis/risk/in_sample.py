@@ -19,11 +19,8 @@ _MOST_DRAWS = 1000
 def risk(engine: Engine, name: str, level: float, weights: Any, prob: float) -> pd.DataFrame:
     """The one-step "value_at_risk" or "expected_shortfall", beside the return that came."""
     check_level(level)
-    problem, is_shortfall, few = (
-        engine.problem,
-        name == "expected_shortfall",
-        engine.thinned(_MOST_DRAWS),
-    )
+    problem, few = engine.problem, engine.thinned(_MOST_DRAWS)
+    is_shortfall = name == "expected_shortfall"
     portfolios = measures.portfolios(weights, problem.data.series)
     together = np.array(list(portfolios.values()))
     measures.check_has_formula(engine, together[0])
@@ -51,14 +48,12 @@ def portfolio_volatility(engine: Engine, w: np.ndarray, prob: float) -> pd.DataF
     """√(w′ H_t w) in each modelled observation: its `mean` over draws, `lower` and `upper`."""
     blocks = engine.affordable.portfolio_moments(w[None])
     values = np.concatenate([mean_and_band(np.sqrt(x[0, 1]), prob) for x in blocks], axis=1)
-    return pd.DataFrame(
-        values.T, engine.problem.data.index[engine.problem.skipped :], MEAN_AND_BAND
-    )
+    index = engine.problem.data.index[engine.problem.skipped :]
+    return pd.DataFrame(values.T, index, MEAN_AND_BAND)
 
 
 def positions(engine: Engine, rule: hedging.Rule, prob: float) -> xr.Dataset:
     """The rule's result for each observation's covariance. The caller labels its `series`."""
-    arrays = (
-        labels.padded(engine.problem, x) for x in engine.bands(hedging.through_time(rule), prob)
-    )
+    bands = engine.bands(hedging.through_time(rule), prob)
+    arrays = (labels.padded(engine.problem, x) for x in bands)
     return labels.banded(arrays, ("time", "series"), labels.coords(engine.problem, "time"))

@@ -82,9 +82,8 @@ class OneStep:
         return self.dist.partial_moment(self.p, 0, (x - self.mean) / self.sd).mean(axis=0)
 
     def _loss_below(self, x: np.ndarray, level: float) -> np.ndarray:
-        mass, first = (
-            self.dist.partial_moment(self.p, n, (x - self.mean) / self.sd) for n in (0, 1)
-        )
+        z = (x - self.mean) / self.sd
+        mass, first = (self.dist.partial_moment(self.p, order, z) for order in (0, 1))
         return -(self.mean * mass + self.sd * first) / level
 
     def mean_excess(self, x: np.ndarray) -> np.ndarray:

@@ -66,9 +66,8 @@ class NextRow:
         z = (step.quantile(level) - step.mean) / step.sd
         expected = self._laid_out(self.mean) + self._slopes(w, step) * z[..., None]
         # Each draw counts by its density there, which is the slope of its CDF.
-        below, above = (
-            step.dist.partial_moment(step.p, 0, z + d) for d in (-_DENSITY_STEP, _DENSITY_STEP)
-        )
+        below = step.dist.partial_moment(step.p, 0, z - _DENSITY_STEP)
+        above = step.dist.partial_moment(step.p, 0, z + _DENSITY_STEP)
         density = (above - below) / step.sd
         shares = density / density.sum(axis=0)
         return -(shares[..., None] * expected).sum(axis=0)[:, None]

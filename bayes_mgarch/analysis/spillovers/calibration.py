@@ -71,9 +71,8 @@ def tail(value: float | np.ndarray, statistics: np.ndarray, df: int) -> np.ndarr
     """The p-value under the scaled χ² with the mean and variance of these statistics. That takes
     far fewer samples than counting does, and reaches past the largest of them."""
     count, mean = len(statistics), statistics.mean()
-    relative = np.average(
-        [statistics.var(ddof=1) / mean**2, 2 / df], weights=[count, _PRIOR_SAMPLES]
-    )
+    observed = statistics.var(ddof=1) / mean**2
+    relative = np.average([observed, 2 / df], weights=[count, _PRIOR_SAMPLES])
     degrees = 2 / relative
     # The mean is itself estimated, with `count` times the degrees, which makes the ratio an F.
     return fdtrc(degrees, count * degrees, np.maximum(value, 0) / mean)

@@ -23,10 +23,8 @@ _DIRECTIONS = ("to_others", "from_others", "net")
 def shares(responses: np.ndarray, H: np.ndarray) -> np.ndarray:
     """The generalised variance decomposition in percent (..., target, source), from the mean's
     moving-average matrices P (step, ..., k, k): θ_ij = Σ_h (P_h H)_ij² / H_jj, scaled by row."""
-    theta = (
-        sum(np.square(expectations.times(P, H)) for P in responses)
-        / np.diagonal(H, 0, -2, -1)[..., None, :]
-    )
+    squares = sum(np.square(expectations.times(P, H)) for P in responses)
+    theta = squares / np.diagonal(H, 0, -2, -1)[..., None, :]
     return 100 * theta / theta.sum(axis=-1, keepdims=True)
 
 
@@ -137,19 +135,15 @@ class Connectedness(Printed):
         given, received, net = _by_direction(self.table.to_numpy())
         rows = [f"→ {name}" for name in self.table.index] + ["to others", "net"]
         columns = [f"{name} →" for name in self.table.columns]
-        table = pd.DataFrame(np.vstack([self.table, given, net]), rows, columns).map(
-            "{:.2f}".format
-        )
+        values = np.vstack([self.table, given, net])
+        table = pd.DataFrame(values, rows, columns).map("{:.2f}".format)
         table["from others"] = [*map("{:.2f}".format, received), "", ""]
         total = f"{self.total:.2f}%"
         if len(self._few) > 1:
             lower, upper = self.total_interval
             total += f" ({self._prob * 100:g}% interval {lower:.2f} to {upper:.2f})"
-        facts = {
-            "Model": str(self._few.problem.spec),
-            "Horizon": str(self._horizon),
-            "Total": total,
-        }
+        facts = {"Model": str(self._few.problem.spec), "Horizon": str(self._horizon)}
+        facts["Total"] = total
         notes = [
             "Each entry is the percentage of the row's forecast error variance that is due to "
             "shocks in the column. It concerns the modelled series, and not their variances."

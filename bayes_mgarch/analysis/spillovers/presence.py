@@ -33,9 +33,8 @@ def _rival(problem: Problem) -> Problem | None:
     bekk, sizes = problem.spec.volatility, problem.spec.sizes
     if not isinstance(bekk, BEKK):
         return None
-    spec = replace(
-        problem.spec, volatility=DCC(GJR() if bekk.asymmetric else GARCH(), spillover="variances")
-    )
+    margins = GJR() if bekk.asymmetric else GARCH()
+    spec = replace(problem.spec, volatility=DCC(margins, spillover="variances"))
     own, layout = {p.name for p in bekk.parameters(sizes)}, layout_of(spec)
     shared = {name: x for name, x in problem.layout.split(problem.held).items() if name not in own}
     priors = {name: x for name, x in problem.priors.items() if name.partition("[")[0] in shared}

@@ -94,9 +94,5 @@ def news_impact(engine: Engine, shocks: Any, prob: float) -> xr.Dataset:
         )
     variances, resid = responses.news_impact(engine.thinned(_MOST_DRAWS), sizes, prob)
     dims = ("shock", "source", "series")
-    coords = {
-        "shock": sizes,
-        "resid": (dims[:2], resid),
-        **labels.coords(engine.problem, *dims[1:]),
-    }
+    coords = {"shock": sizes, "resid": (dims[:2], resid)} | labels.coords(engine.problem, *dims[1:])
     return labels.banded(variances, dims, coords).assign_attrs(prob=prob)

@@ -64,9 +64,8 @@ def _start(engine: Engine, row: int, horizon: int) -> tuple[Engine, Future, int]
     future = [engine.usual_regressors] * (horizon + 1)
     if row < problem.nobs:
         future[0] = engine.regressors[row]
-    paths = int(
-        np.clip(_VALUES_PER_STEP // (len(engine) * vech.size(problem.k)), _LEAST_PATHS, _MOST_PATHS)
-    )
+    affordable = _VALUES_PER_STEP // (len(engine) * vech.size(problem.k))
+    paths = int(np.clip(affordable, _LEAST_PATHS, _MOST_PATHS))
     return engine.resumed(_before(engine, row)), future, paths
 
 
@@ -92,9 +91,8 @@ def impulse_responses(
         if expectations.has_exact_covariances(problem):
             return expectations.covariances(start, steps)
         # Both expectations see the same shocks after the first, so most of their error cancels.
-        simulated = simulate(
-            start, steps, paths, shared, common=True, skip=skip, keep_returns=False
-        ).covariance
+        found = simulate(start, steps, paths, shared, common=True, skip=skip, keep_returns=False)
+        simulated = found.covariance
         if not expectations.has_exact_variances(problem):
             return simulated
         return expectations.with_variances(simulated, expectations.variances(start, steps))

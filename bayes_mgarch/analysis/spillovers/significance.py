@@ -89,9 +89,8 @@ class SpilloverTests:
             notes.append(f"The fit in which {null} did not converge, so its test is unreliable.")
             warn(notes[-1])
         if replications or (replications is None and test.pvalue < _NO_EVIDENCE):
-            pvalue, count = bootstrap_pvalue(
-                Null(problem, found.null, tested), test.statistic, replications, seed, cores
-            )
+            restricted = Null(problem, found.null, tested)
+            pvalue, count = bootstrap_pvalue(restricted, test.statistic, replications, seed, cores)
             if np.isnan(pvalue):
                 notes.append(
                     "Most bootstrap samples fail, so the p-value is χ²'s: it may be too small."

@@ -63,10 +63,8 @@ def _restricted(
     problem: Problem, entries: np.ndarray, start: np.ndarray
 ) -> tuple[np.ndarray, OptimizeResult]:
     """Theta of the highest likelihood with these entries (a mask) at zero, from one near it."""
-    objective, v = (
-        _Pinned(problem, entries & problem.free),
-        problem.coordinates(start, _START_MARGIN),
-    )
+    objective = _Pinned(problem, entries & problem.free)
+    v = problem.coordinates(start, _START_MARGIN)
     for objective.slack in _SLACK:
         optimum = maximise(objective, v, **SEARCH_OPTIONS)
         v = optimum.v
@@ -135,9 +133,8 @@ class Tester:
         return Search(options=SEARCH_OPTIONS)
 
     def _maximum_near(self, problem: Problem, theta: np.ndarray) -> OptimizeResult:
-        return maximise(
-            Objective(problem), problem.coordinates(theta, _START_MARGIN), **SEARCH_OPTIONS
-        )
+        v = problem.coordinates(theta, _START_MARGIN)
+        return maximise(Objective(problem), v, **SEARCH_OPTIONS)
 
     def _highest(self, problem: Problem, start: np.ndarray) -> OptimizeResult:
         """The search of `fit_mle`, and one more run from `start`."""

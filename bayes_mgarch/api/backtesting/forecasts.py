@@ -183,9 +183,8 @@ def forecast(plan: Plan, origin: int, last: int, theta: np.ndarray) -> Arrays:
         rows = slice(origin - begin - problem.skipped, end - begin - problem.skipped)
         found = {"log_score": _log_scores(problem, theta, rows)}
         if _has_exact_steps(plan) and all(map(holdings.is_fixed, plan.portfolios.values())):
-            found |= completed(
-                plan, plan.periods_of(origin, end), _all_at_once(plan, problem, rows, theta)
-            )
+            arrays = _all_at_once(plan, problem, rows, theta)
+            found |= completed(plan, plan.periods_of(origin, end), arrays)
         else:
             found |= one_by_one(plan, origin, start)
     return found

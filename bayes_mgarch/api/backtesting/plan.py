@@ -68,9 +68,8 @@ class Plan:
         """The origins of the windows in each stretch."""
         is_slow = self.method.name in ("nuts", "two-step")
         most = MOST_SLOW_WINDOWS_IN_STRETCH if is_slow else MOST_WINDOWS_IN_STRETCH
-        length = min(
-            max(OBSERVATIONS_IN_STRETCH // self.refit_every, LEAST_WINDOWS_IN_STRETCH), most
-        )
+        wanted = OBSERVATIONS_IN_STRETCH // self.refit_every
+        length = min(max(wanted, LEAST_WINDOWS_IN_STRETCH), most)
         origins = range(self.window, self.periods.stop, self.refit_every)
         return [origins[i : i + length] for i in range(0, len(origins), length)]
 

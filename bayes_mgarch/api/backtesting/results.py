@@ -213,9 +213,8 @@ class Backtest(BacktestTables):
         if plan.is_historical and not self._title:
             facts["Forecasts"] += ", by filtered historical simulation"
         breaches = {"breaches": (self._pit < self.level).sum(axis=1)}
-        table = pd.DataFrame(breaches, list(plan.portfolios)).assign(
-            expected=known.sum() * self.level
-        )
+        table = pd.DataFrame(breaches, list(plan.portfolios))
+        table["expected"] = known.sum() * self.level
         if known.any():
             names = ["p_kupiec", "p_independence", "p_conditional", "p_shortfall"]
             table[names] = self.tests()["pvalue"].to_numpy().reshape(len(table), -1)

@@ -29,9 +29,8 @@ def record(problem: Problem, theta: np.ndarray) -> dict[str, Any]:
     """What tells later whether a class is still the one that was fitted, if there is any."""
     if not problem.spec.steps:
         return {}
-    return {
-        "custom": {"parameters": _names(problem.spec), "loglik": _log_likelihood(problem, theta)}
-    }
+    loglik = _log_likelihood(problem, theta)
+    return {"custom": {"parameters": _names(problem.spec), "loglik": loglik}}
 
 
 def instance(saved: dict[str, Any], given: Any) -> Custom:

@@ -79,9 +79,8 @@ def _part(plain: Any, kind: type, custom: Any = None) -> Any:
 
 def _prior(plain: dict[str, Any]) -> Prior:
     across = _prior(plain["across"]) if "across" in plain else None
-    return Prior(plain["family"], **plain["arguments"])._with(
-        across, plain.get("plus"), plain.get("over")
-    )
+    prior = Prior(plain["family"], **plain["arguments"])
+    return prior._with(across, plain.get("plus"), plain.get("over"))
 
 
 def read_problem[P: Problem](

@@ -41,11 +41,8 @@ def seal(content: bytes | memoryview) -> bytes:
 def plain_prior(prior: Prior) -> dict[str, Any]:
     """The prior as data fit for JSON."""
     plain = {"family": prior.family, "arguments": prior.arguments}
-    extras = {
-        "across": prior._across and plain_prior(prior._across),
-        "plus": prior._plus,
-        "over": prior._over,
-    }
+    across = prior._across and plain_prior(prior._across)
+    extras = {"across": across, "plus": prior._plus, "over": prior._over}
     return plain | {name: value for name, value in extras.items() if value}
 
 
@@ -97,13 +94,9 @@ def _data(data: Observations) -> tuple[dict[str, Any], Groups]:
 
 def _point(problem: Problem, estimate: Estimate) -> tuple[dict[str, Any], Groups]:
     labels = problem.labels[problem.free]
-    errors = xr.Dataset(
-        {
-            "std_err": ("parameter", estimate.std_err),
-            "flag": ("parameter", np.array(estimate.flags, dtype=object)),
-        },
-        {"parameter": labels},
-    )
+    flags = np.array(estimate.flags, dtype=object)
+    variables = {"std_err": ("parameter", estimate.std_err), "flag": ("parameter", flags)}
+    errors = xr.Dataset(variables, {"parameter": labels})
     if estimate.covariance is not None:
         dims = ("parameter", "other_parameter")
         errors["covariance"] = xr.DataArray(estimate.covariance, dict.fromkeys(dims, labels), dims)

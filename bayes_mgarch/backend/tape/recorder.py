@@ -20,9 +20,8 @@ _SIGNS = {ps.Add: "+", ps.Sub: "-", ps.Mul: "*", ps.AND: "*", ps.TrueDiv: "/"}
 
 def _index(op: Any, arguments: list[Any]) -> tuple[Any, ...]:
     """The NumPy index that an indexing op and its arguments stand for."""
-    return tuple(
-        internal.indices_from_subtensor([a[()] for a in map(np.asarray, arguments)], op.idx_list)
-    )
+    scalars_or_arrays = [np.asarray(x)[()] for x in arguments]
+    return tuple(internal.indices_from_subtensor(scalars_or_arrays, op.idx_list))
 
 
 class Recorder(Writer):
@@ -71,9 +70,8 @@ class Recorder(Writer):
                     shapes[i] = (0,) * len(shapes[i])
             self.results[key] = outputs = [self.new(shape, *inputs) for shape in shapes]
             words = [word for x in [*inputs, *outputs] for word in (x, *x.shape)] + op.integers
-            self.instructions.append(
-                Instruction(op.routine(node), words, [x.buffer for x in outputs])
-            )
+            written = [x.buffer for x in outputs]
+            self.instructions.append(Instruction(op.routine(node), words, written))
         return self.results[key]
 
     @_lower.register

@@ -44,9 +44,8 @@ def _place(instructions: list[Instruction], ends: list[View]) -> tuple[int, list
     # What a later level reads, it reads many times. The rest is reused as soon as it is spent.
     lasting = {view.buffer for view in ends}
     lasting |= {b for step in instructions for b in step.buffers if b.level < step.level}
-    constants = [
-        b for b in dict.fromkeys([*(v.buffer for v in ends), *last_use]) if b.level == CONSTANT
-    ]
+    buffers = dict.fromkeys([*(view.buffer for view in ends), *last_use])
+    constants = [buffer for buffer in buffers if buffer.level == CONSTANT]
     size, spare = 0, dict[int, list[int]]()
 
     def lines(buffer: Buffer) -> int:
@@ -88,15 +87,11 @@ class Recording:
         self.size, constants = _place(self.instructions, [*self.data, *self.varying, *self.outputs])
         self.constants = np.zeros(max((b.offset + b.size for b in constants), default=0))
         for buffer in constants:
-            self.constants[buffer.offset : buffer.offset + buffer.size] = np.asarray(
-                buffer.values
-            ).ravel()
-        self.code = {
-            level: np.concatenate(
-                [*(x.encoded() for x in self.instructions if x.level == level), [0]]
-            )
-            for level in (DATA, PARAMETERS, TANGENTS)
-        }
+            self.constants[buffer.offset : buffer.offset + buffer.size] = np.ravel(buffer.values)
+        self.code = {}
+        for level in (DATA, PARAMETERS, TANGENTS):
+            encoded = [x.encoded() for x in self.instructions if x.level == level]
+            self.code[level] = np.concatenate([*encoded, [0]])
         ends = self.data, self.varying, self.outputs
         self.arrays = [[view.placed() for view in views] for views in ends]
         self.addresses = {level: code.ctypes.data for level, code in self.code.items()}

@@ -56,9 +56,8 @@ class View:
     def is_contiguous(self) -> bool:
         """Whether its elements lie side by side, in C order."""
         dense = View.new(self.shape, 0).strides
-        return all(
-            n == 1 or s == d for n, s, d in zip(self.shape, self.strides, dense, strict=True)
-        )
+        axes = zip(self.shape, self.strides, dense, strict=True)
+        return all(length == 1 or stride == wanted for length, stride, wanted in axes)
 
     def placeholder(self) -> np.ndarray:
         """An array laid out as this view, for NumPy to slice or turn. It must never be read."""
@@ -67,9 +66,8 @@ class View:
     def like(self, sliced: np.ndarray) -> "View":
         """The view that corresponds to a NumPy view of the placeholder."""
         shift = (sliced.ctypes.data - _NOWHERE.ctypes.data) // 8 if sliced.size else 0
-        return View(
-            self.buffer, sliced.shape, tuple(s // 8 for s in sliced.strides), self.offset + shift
-        )
+        strides = tuple(s // 8 for s in sliced.strides)
+        return View(self.buffer, sliced.shape, strides, self.offset + shift)
 
     def __getitem__(self, index: tuple[Any, ...]) -> "View":
         return self.like(self.placeholder()[*index, ...])
@@ -128,9 +126,8 @@ class Instruction:
     def encoded(self) -> np.ndarray:
         """The instruction as the integers that `routines.play` reads."""
         words = [w.buffer.offset + w.offset if isinstance(w, View) else w for w in self.words]
-        return np.append(
-            [self.routine.address, 2 + len(words) + len(self.table), *words], self.table
-        )
+        length = 2 + len(words) + len(self.table)
+        return np.append([self.routine.address, length, *words], self.table)
 
 
 def loop_words(views: list[View]) -> list[list[Any]]:

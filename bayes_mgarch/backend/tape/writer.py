@@ -68,9 +68,8 @@ class Writer:
     def move(self, out: View, source: View, table: np.ndarray, accumulate: bool) -> None:
         """Copy or add the runs of elements that `runs` lists."""
         words = [out, source, len(table)]
-        self.instructions.append(
-            Instruction(routines.indexed(accumulate), words, [out.buffer], table.ravel())
-        )
+        routine = routines.indexed(accumulate)
+        self.instructions.append(Instruction(routine, words, [out.buffer], table.ravel()))
 
     def apply(self, routine: Any, *arguments: Value) -> View:
         """The result of an elementwise routine, computed once along axes that repeat."""

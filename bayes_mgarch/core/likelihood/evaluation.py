@@ -87,9 +87,8 @@ class Likelihood:
         """The residuals (series, observation) and their covariances."""
         resid, *moments = self._run("filtered")(theta)
         if _symbolic(self.spec)[2].covariance.variances is None:
-            return resid, Covariance(
-                core=np.broadcast_to(moments[0], (len(moments[0]), resid.shape[1]))
-            )
+            shape = len(moments[0]), resid.shape[1]
+            return resid, Covariance(core=np.broadcast_to(moments[0], shape))
         return resid, Covariance(moments[0], moments[1] if len(moments) > 1 else None)
 
     def state(self, thetas: np.ndarray) -> State:

@@ -115,11 +115,8 @@ def _check_is_sum(problem: Problem, found: persistence.Persistence) -> None:
     theta = problem.start(problem.guess) + 0.001
     implied = problem.spec.volatility.implied(problem.layout.split(theta[None]), Normal())
     own = getattr(implied, found.label.partition("[")[0])
-    if (
-        own is None
-        or own.size <= found.series
-        or not np.isclose(own.flat[found.series], found.weights @ theta)
-    ):
+    exists = own is not None and own.size > found.series
+    if not (exists and np.isclose(own.flat[found.series], found.weights @ theta)):
         raise ValueError(
             f"Under {problem.spec.volatility}, {found.label} is not a sum of non-negative "
             "weights, so a prior on it cannot be shared out among them. Give priors to the "

@@ -39,9 +39,8 @@ def _transform(spec: Specification, for_sampler: bool, *arrays: bytes) -> JointT
     """The arrays come as bytes, so that equal problems share one transform."""
     held, limits, rows, pilot = map(np.frombuffer, arrays)
     design = Design(rows.reshape(-1, 1 + spec.sizes.variance_regressors), pilot)
-    return JointTransform(
-        layout_of(spec), held, limits.reshape(2, -1), design, spec.sizes.series, for_sampler
-    )
+    layout, k = layout_of(spec), spec.sizes.series
+    return JointTransform(layout, held, limits.reshape(2, -1), design, k, for_sampler)
 
 
 @dataclass(frozen=True, eq=False)

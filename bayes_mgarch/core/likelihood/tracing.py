@@ -27,12 +27,8 @@ def _variance_part(spec: Specification) -> Volatility:
 
 def data_sizes(spec: Specification) -> dict[str, int]:
     """The data that change over time, and how many numbers each has for one observation."""
-    sizes = spec.sizes
-    every = {
-        "y": sizes.series,
-        "exog": sizes.regressors,
-        "variance_exog": sizes.variance_regressors,
-    }
+    counts = spec.sizes.series, spec.sizes.regressors, spec.sizes.variance_regressors
+    every = dict(zip(("y", "exog", "variance_exog"), counts, strict=True))
     return {name: size for name, size in every.items() if size}
 
 
@@ -58,10 +54,8 @@ class TracedModel:
         self.y0 = placeholder(self.k, max(spec.mean.conditioned_rows, 1))
         self.presample = placeholder(vech.size(self.k), 1)
         self.mean_time, self.time = Stepper([], None), _Tracer()
-        self.first_row, self.row = (
-            {name: placeholder(size, 1) for name, size in data_sizes(spec).items()}
-            for _ in range(2)
-        )
+        self.first_row = {name: placeholder(size, 1) for name, size in data_sizes(spec).items()}
+        self.row = {name: placeholder(size, 1) for name, size in data_sizes(spec).items()}
         self.predict(self.first_row)
 
     def variances(self, row: Values, e: Array) -> Array:
@@ -106,10 +100,8 @@ class TracedModel:
         self, row: list[Array], state: list[Array], first: list[Any], following: list[Any]
     ) -> tuple[Step, list[int]]:
         """The `Step` with these graphs, and which of the possible `constants` it reads."""
-        first, following = (
-            [pt.broadcast_to(x, own.type.shape) for x, own in zip(values, state, strict=True)]
-            for values in (first, following)
-        )
+        shapes = [own.type.shape for own in state]
+        first, following = (list(map(pt.broadcast_to, x, shapes)) for x in (first, following))
         offered = [*self.p.values(), self.y0, self.presample, *self.first_row.values()]
         offered += self.time.averages
         read = set(ancestors([*first, *following]))

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -45,9 +46,7 @@ def chosen(problem: Problem, composite: bool | None, shrink: bool | None) -> tup
 
 def target_labels(series: tuple[str, ...]) -> list[str]:
     """The labels of the entries of `corr` above its diagonal, row by row."""
-    return [
-        f"corr[{first}, {other}]" for i, first in enumerate(series) for other in series[i + 1 :]
-    ]
+    return [f"corr[{first}, {other}]" for first, other in combinations(series, 2)]
 
 
 def _checked_target(target: np.ndarray, argument: str) -> np.ndarray | None:

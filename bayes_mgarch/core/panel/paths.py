@@ -46,10 +46,8 @@ def _walk(
     shared, margins = shared[:, 0], engine.dynamics(variances_suffice=True)
     k, streams = engine.problem.k, 1 if common else len(engine)
     remembered = full.memory(b.max(), len(future)) if (a + g).any() else 0
-    x, t_factors = (
-        np.empty((len(future), len(engine), k, paths)),
-        _t_factors(nu, paths, rng, common),
-    )
+    x = np.empty((len(future), len(engine), k, paths))
+    t_factors = _t_factors(nu, paths, rng, common)
     for step, regressors in enumerate(future):
         past = x[max(step - remembered, 0) : step]
         decay = b[..., 0] ** np.arange(len(past))[::-1, None, None]

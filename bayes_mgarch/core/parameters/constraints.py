@@ -228,9 +228,8 @@ def constraints(
         for entry in entries[left[entries]]:
             twins = np.flatnonzero(layout.twin == entry)
             lower, upper = max(box.lower, limits[0, entry]), min(box.upper, limits[1, entry])
-            single.append(
-                Constraint(Transform(), twins, np.ones((len(twins), 1)), 0.0, lower, upper, box.cap)
-            )
+            ones = np.ones((len(twins), 1))
+            single.append(Constraint(Transform(), twins, ones, 0.0, lower, upper, box.cap))
     return single + covered
 
 

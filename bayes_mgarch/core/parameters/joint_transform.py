@@ -27,9 +27,8 @@ def _by_transform(structure: Structure, v: Array) -> list[tuple[Transform, Array
     lead, pieces, begin = (v.shape[0],) if v.ndim == 2 else (), [], 0
     for transform, count in structure:
         size = transform.size
-        pieces.append(
-            (transform, v[..., begin : begin + size * count].reshape((*lead, size, count)))
-        )
+        piece = v[..., begin : begin + size * count]
+        pieces.append((transform, piece.reshape((*lead, size, count))))
         begin += size * count
     return pieces
 
@@ -37,9 +36,7 @@ def _by_transform(structure: Structure, v: Array) -> list[tuple[Transform, Array
 def points(structure: Structure, v: Array) -> Array:
     """The constrained points, laid out as v is: (coordinate,) or (draw, coordinate)."""
     flat = (v.shape[0], -1) if v.ndim == 2 else (-1,)
-    mapped = [
-        transform.forward(piece).reshape(flat) for transform, piece in _by_transform(structure, v)
-    ]
+    mapped = [kind.forward(piece).reshape(flat) for kind, piece in _by_transform(structure, v)]
     return namespace(v).concatenate(mapped, axis=-1) if mapped else v
 
 
@@ -81,16 +78,13 @@ class JointTransform:
         alike: dict[Transform, list[Constraint]] = defaultdict(list)
         for constraint in constraints(layout, held, self.matrices, limits, design, for_sampler):
             alike[constraint.transform].append(constraint)
-        self.structure: Structure = tuple(
-            (transform, len(group)) for transform, group in alike.items()
-        )
+        self.structure: Structure = tuple((kind, len(group)) for kind, group in alike.items())
         self.places: dict[Constraint, np.ndarray] = {}
         self.size = 0
         for group in alike.values():
             for i, constraint in enumerate(group):
-                self.places[constraint] = (
-                    self.size + i + len(group) * np.arange(constraint.columns.shape[1])
-                )
+                own = np.arange(constraint.columns.shape[1])
+                self.places[constraint] = self.size + i + len(group) * own
             self.size += len(group) * group[0].columns.shape[1]
         self.base, self.matrix = np.nan_to_num(held), np.zeros((layout.size, self.size))
         self.bounds, self.search_bounds = np.empty((2, 2, self.size))

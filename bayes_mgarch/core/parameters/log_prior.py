@@ -218,9 +218,8 @@ class LogPrior:
         if not (choice.prior.is_flat or choice.prior.is_for_matrices) and order > 1:
             # The prior is on the diagonal, with uniform correlations: this is their Jacobian.
             on = vech.diagonal(order)
-            self._terms.append(
-                (("logs", None), [base[on], matrix[on], np.full(order, (1 - order) / 2)])
-            )
+            powers = np.full(order, (1 - order) / 2)
+            self._terms.append((("logs", None), [base[on], matrix[on], powers]))
         if not choice.prior.is_for_matrices:
             return 0.0
         arguments, is_lkj = choice.prior.arguments, choice.prior.family == "LKJ"

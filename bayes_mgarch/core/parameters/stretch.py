@@ -125,9 +125,8 @@ def _of_variances(layout: Layout, correlation: np.ndarray) -> Iterator[Funnel]:
                 yield Funnel(0.0, trace, row, row, 1.0, floor=0.0, whole=True)
                 yield Funnel(0.0, usual, row, row, -1.0, floor=0.0)
             if name in forms and parameter.name != name:
-                yield Funnel(
-                    1.0, -trace, _of_series(layout, name, i), row, 1.0, _LEAST_APPROXIMATE_GAP, True
-                )
+                memory = _of_series(layout, name, i)
+                yield Funnel(1.0, -trace, memory, row, 1.0, _LEAST_APPROXIMATE_GAP, whole=True)
             elif name not in forms and not _may_pass_one(layout, name):
                 memory = _own(layout, name, i)
                 yield Funnel(1.0, -1.0, memory, np.setdiff1d(row, memory), 1.0)

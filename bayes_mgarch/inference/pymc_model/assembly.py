@@ -103,9 +103,8 @@ def build(problem: Problem, whitened: bool = False) -> pm.Model:
                 parameters.add_fixed(name)
         if whitened:
             x = model.register_rv(variable(Whitened((size,)), "Flat", []), "whitened")
-        z = pt.concatenate(
-            [parameters.add(Chart(block, geometry, whitened), x) for block in blocks]
-        )
+        charts = [Chart(block, geometry, whitened) for block in blocks]
+        z = pt.concatenate([parameters.add(chart, x) for chart in charts])
         if not whitened:
             order = np.concatenate([block.places for block in blocks])
             whitener = np.linalg.inv(geometry.root)[:, order]

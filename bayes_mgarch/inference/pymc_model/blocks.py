@@ -88,9 +88,8 @@ class Block:
 
     def log_factors(self, given: Array) -> Array:
         """The log of `Units.factors` for APARCH's intercept, from the power among its parents."""
-        base, matrix = (
-            x[self.problem.layout.index[str(self.unit_power)]] for x in self.problem.affine
-        )
+        power = self.problem.layout.index[str(self.unit_power)]
+        base, matrix = (x[power] for x in self.problem.affine)
         return (base + given @ matrix[:, self.given].T - 2) * self.problem.units.log_sd
 
     def _affine(self, given: Array, own: Array) -> Array:
@@ -111,9 +110,8 @@ class Block:
         columns = self.problem.transform.matrix[np.ix_(self.entries, self.places)]
         reader = np.linalg.pinv(columns)
         reader[np.abs(reader) < 1e-12] = 0.0
-        value = (
-            value.ravel() * np.exp(-self.log_factors(given)) if self.unit_power else value.ravel()
-        )
+        value = value.ravel()
+        value = value * np.exp(-self.log_factors(given)) if self.unit_power else value
         return (value - self._affine(given, np.zeros(len(self.places)))) @ (reader / scale).T
 
     def from_coordinates(self, v: Array, given: Array, room: Array) -> tuple[Array, Array]:

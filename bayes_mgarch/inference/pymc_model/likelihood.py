@@ -37,9 +37,8 @@ def rows_at(problem: Problem, params: Values) -> Array:
                 f"params lacks {name}. The model's parameters are {', '.join(layout.index)}."
             )
         given = layout.shaped(name, pt.as_tensor(params.get(name, 0.0)).astype(float), "params")
-        p[name] = (
-            given if np.isnan(held).all() else pt.switch(np.isnan(held), given, np.nan_to_num(held))
-        )
+        free = np.isnan(held)
+        p[name] = given if free.all() else pt.switch(free, given, np.nan_to_num(held))
     return graph.build(problem.spec, p, graph.Inputs(*map(pt.as_tensor, problem.inputs))).rows
 
 

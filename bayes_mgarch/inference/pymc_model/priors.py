@@ -89,12 +89,10 @@ class OfBlock(Law):
         own = block.points(given, value)
         points = pt.concatenate([given, own]) if block.parents else own
         placeholders, density = log_prior.log_density(block.prior.structure, points)
-        numbers = {
-            placeholder: placeholder.type.filter_variable(
-                pt.as_tensor(x[:, block.columns] if x.ndim == 2 else x).astype(float)
-            )
-            for placeholder, x in zip(placeholders, block.prior.inputs, strict=True)
-        }
+        numbers = {}
+        for placeholder, x in zip(placeholders, block.prior.inputs, strict=True):
+            constant = pt.as_tensor(x[:, block.columns] if x.ndim == 2 else x).astype(float)
+            numbers[placeholder] = placeholder.type.filter_variable(constant)
         density = graph_replace(density, numbers, strict=False) if numbers else density
         if block.matrices or not self.chart.is_bounded:
             return density.astype(float)

@@ -72,8 +72,7 @@ def variable(law: Law, title: str, inputs: Sequence[Any]) -> Array:
     """An unnamed variable that prints as title(inputs)."""
     tensors = [pt.as_tensor(x) for x in inputs]
     ranks = [*(x.ndim for x in tensors), len(law.shape(tensors))]
-    *given, drawn = (
-        f"({','.join(f'd{i}_{axis}' for axis in range(rank))})" for i, rank in enumerate(ranks)
-    )
+    axes = [",".join(f"d{i}_{axis}" for axis in range(rank)) for i, rank in enumerate(ranks)]
+    *given, drawn = (f"({names})" for names in axes)
     op = LawRV(law, title, signature=f"{','.join(given)}->{drawn}", dtype="float64")
     return op(*tensors, rng=pt.random.shared_rng(seed=None), return_next_rng=True)[1]

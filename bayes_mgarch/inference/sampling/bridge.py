@@ -63,9 +63,8 @@ def _interpolated(
     piece = (x[:, None] > knots[1:-1]).sum(axis=1)
     columns = np.arange(x.shape[1])
     slopes = (np.diff(heights, axis=0) / np.diff(knots, axis=0))[piece, columns]
-    return heights[piece, columns] + slopes * (x - knots[piece, columns]), np.log(slopes).sum(
-        axis=1
-    )
+    values = heights[piece, columns] + slopes * (x - knots[piece, columns])
+    return values, np.log(slopes).sum(axis=1)
 
 
 class _Proposal:
@@ -87,9 +86,8 @@ class _Proposal:
     def log_density(self, v: np.ndarray) -> np.ndarray:
         z, log_slopes = _interpolated(self.box.to_real_line(v), self.knots, self.scores)
         white = linalg.solve_triangular(self.root, (z - self.mean).T, lower=True)
-        normal = (
-            -0.5 * (white**2 + np.log(2 * np.pi)).sum(axis=0) - np.log(self.root.diagonal()).sum()
-        )
+        log_determinant = np.log(self.root.diagonal()).sum()
+        normal = -0.5 * (white**2 + np.log(2 * np.pi)).sum(axis=0) - log_determinant
         return normal + log_slopes - self.box.log_volume(v)
 
 
@@ -112,9 +110,8 @@ def bridge(
     log_ratios = []
     for draws in (held_out, proposal.draw(len(held_out), rng)):
         heights = log_density(draws)
-        log_ratios.append(
-            np.where(heights < np.inf, heights, -np.inf) - proposal.log_density(draws)
-        )
+        heights = np.where(heights < np.inf, heights, -np.inf)
+        log_ratios.append(heights - proposal.log_density(draws))
     own, proposed = log_ratios
     value = float(np.median(own))
     for _ in range(MAX_ITERATIONS):

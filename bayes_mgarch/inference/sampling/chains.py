@@ -41,12 +41,10 @@ _COMBINED_BY = {
 def thinned(chain: Iterations, count: int) -> Iterations:
     """`count` evenly spaced iterations of one chain."""
     edges = np.arange(count + 1) * len(chain["v"]) // max(count, 1)
-    return {
-        name: _COMBINED_BY[name].reduceat(x, edges[:-1])
-        if name in _COMBINED_BY
-        else x[edges[1:] - 1]
-        for name, x in chain.items()
-    }
+    kept = {name: x[edges[1:] - 1] for name, x in chain.items()}
+    for name in chain.keys() & _COMBINED_BY.keys():
+        kept[name] = _COMBINED_BY[name].reduceat(chain[name], edges[:-1])
+    return kept
 
 
 def joined(

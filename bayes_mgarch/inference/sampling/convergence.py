@@ -21,11 +21,9 @@ def diagnose(problem: Problem, theta: np.ndarray) -> pd.DataFrame:
     """
     from arviz_stats.base import array_stats
 
-    moving = (
-        problem.free
-        if problem.zeroed_in_likelihood is None
-        else problem.free & problem.affine[1].any(axis=1)
-    )
+    moving = problem.free
+    if problem.zeroed_in_likelihood is not None:
+        moving = moving & problem.affine[1].any(axis=1)
     each, (chains, draws, _) = np.moveaxis(theta[..., moving], -1, 0), theta.shape
     table = pd.DataFrame(np.nan, problem.labels[moving], ["ess_bulk", "ess_tail", "r_hat"])
     if draws >= 4:

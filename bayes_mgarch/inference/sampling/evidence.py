@@ -95,10 +95,8 @@ class Evidence:
     def _check_proper(self, entries: np.ndarray) -> None:
         """Refuse a flat prior on any of these entries (a mask)."""
         for choice in self.problem.choices:
-            if (
-                choice.prior.is_flat
-                and entries[self.problem.layout.entries(choice.parameter)].any()
-            ):
+            own = self.problem.layout.entries(choice.parameter)
+            if choice.prior.is_flat and entries[own].any():
                 raise UndefinedError(
                     f"The prior of {choice.parameter.name} is flat, so the evidence has no scale. "
                     "Keep the default prior, or give a proper one."
@@ -126,10 +124,8 @@ class Evidence:
         if factor := settled(self.problem, entries):
             return Integral(factor, 0.0)
         self._check_proper(entries := entries & self.problem.free)
-        whole, null = (
-            self._posterior_mass,
-            replace(self.problem, zeroed_in_likelihood=_zeroed_points(self.problem, entries)),
-        )
+        whole = self._posterior_mass
+        null = replace(self.problem, zeroed_in_likelihood=_zeroed_points(self.problem, entries))
         draws, mixed = self._short_run(null)
         without = self._mass(null, draws)
         error = np.hypot(whole.error, without.error) if mixed else np.inf

@@ -178,9 +178,8 @@ class Mixture:
     def _note(self) -> str:
         """The note that there are several modes, and where they differ."""
         free = self.problem.free
-        thetas = [
-            self.problem.theta(np.concatenate(self.strata[i].v[:, ::10])) for i in self.weights
-        ]
+        few = [np.concatenate(self.strata[part].v[:, ::10]) for part in self.weights]
+        thetas = [self.problem.theta(v) for v in few]
         means = np.array([theta.mean(axis=0)[free] for theta in thetas])
         apart = np.ptp(means, axis=0) / (thetas[0].std(axis=0)[free] + 1e-300)
         # Name up to three parameters, of those that differ at least half as much as any.

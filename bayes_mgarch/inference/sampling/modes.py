@@ -81,6 +81,5 @@ def find_modes(objective: Objective) -> list[PosteriorMode]:
     starts = [problem.coordinates(theta, 1e-3) for theta in thetas]
     # Nearly all starts lead back to the first mode, and rough searches show that soonest.
     survivors = race(objective, starts, first.value, first.v, MAX_HEIGHT_DEFICIT) if starts else []
-    return with_modes_from(
-        objective, [PosteriorMode.at(objective, first)], (v for _, v in survivors)
-    )
+    known = [PosteriorMode.at(objective, first)]
+    return with_modes_from(objective, known, (v for _, v in survivors))

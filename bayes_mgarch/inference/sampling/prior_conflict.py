@@ -130,9 +130,8 @@ def prior_conflict(
         return []
     jacobian = objective.linearised(v)[1]
     covariance = np.linalg.inv(positive(objective.outer_product(v)))
-    displaced = gaps > DISPLACED_SDS * np.maximum(
-        sd, np.sqrt(np.vecdot(jacobian @ covariance, jacobian))
-    )
+    errors = np.sqrt(np.vecdot(jacobian @ covariance, jacobian))
+    displaced = gaps > DISPLACED_SDS * np.maximum(sd, errors)
     if not displaced.any():
         return []
     blame = _blame(problem, mode, maximum)

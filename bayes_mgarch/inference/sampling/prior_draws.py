@@ -158,11 +158,10 @@ def _is_default_normal(choice: Choice, piece: Piece) -> bool:
 def _check_proper(problem: Problem) -> None:
     """Refuse a prior that cannot be drawn from."""
     layout = problem.layout
-    priors = {x.label: x.prior for x in problem.persistences} | {
-        choice.label or choice.parameter.name: choice.prior
-        for choice in problem.choices
-        if problem.free[choice.covers(layout)].any()
-    }
+    priors = {x.label: x.prior for x in problem.persistences}
+    for choice in problem.choices:
+        if problem.free[choice.covers(layout)].any():
+            priors[choice.label or choice.parameter.name] = choice.prior
     for name, prior in priors.items():
         if prior.family.endswith("Flat"):
             raise UndefinedError(f"The prior of {name} is flat: it has no draws.")
@@ -203,9 +202,8 @@ def draw_points(problem: Problem, count: int, rng: np.random.Generator) -> np.nd
             # These were drawn as means: multiply by the gaps.
             base, slopes = gap_rows(layout, piece)
             rows = base + np.inner(standardised(np.arange(layout.size)), slopes)
-            points[:, transform.matrix[piece.entries].argmax(axis=1)] *= np.linalg.norm(
-                rows, axis=2
-            )
+            columns = transform.matrix[piece.entries].argmax(axis=1)
+            points[:, columns] *= np.linalg.norm(rows, axis=2)
     return points
 
 

@@ -39,9 +39,8 @@ def metric_root(density: CompiledDensity, x: np.ndarray) -> np.ndarray:
 
     values, gradients = map(np.array, zip(*map(density, x), strict=True))
     root = np.linalg.cholesky(robust_covariance(x))
-    stiffness, axes = np.linalg.eigh(
-        root.T @ robust_covariance(gradients[np.isfinite(values)]) @ root
-    )
+    of_gradients = robust_covariance(gradients[np.isfinite(values)])
+    stiffness, axes = np.linalg.eigh(root.T @ of_gradients @ root)
     return root @ axes * stiffness**-0.25
 
 

@@ -133,9 +133,8 @@ def _step_two(steps: BothSteps, shifts: np.ndarray, rng: Any) -> tuple[np.ndarra
     `shifts` (draw, moving logit) are what the margins' draws do to the maximum.
     """
     second, optimum, sandwich = steps.second, steps.optimum, steps.influence @ steps.influence.T
-    is_regular = bool(
-        optimum.moving.all() and optimum.converged and (sandwich.diagonal() < _MOST_VARIANCE).all()
-    )
+    is_narrow = (sandwich.diagonal() < _MOST_VARIANCE).all()
+    is_regular = bool(optimum.moving.all() and optimum.converged and is_narrow)
     # Where there is no sandwich, each value counts once, however many pairs it is in.
     power, mean = 1 / second.scale, optimum.u.clip(-_LARGEST_CENTRE, _LARGEST_CENTRE)
     covariance = _WIDE_VARIANCE * np.eye(len(mean))
@@ -208,9 +207,8 @@ def sample(
         free, kept = margin.problem.free, margin.entries >= 0
         theta[:, margin.entries[kept]] = found.draws.theta.reshape(count, -1)[:, kept]
         shifts += found.deviations @ response.T
-        checks.append(
-            found.draws.checks[kept[free]].set_axis(panel.labels[margin.entries[free & kept]])
-        )
+        labels = panel.labels[margin.entries[free & kept]]
+        checks.append(found.draws.checks[kept[free]].set_axis(labels))
         if found.draws.failures:
             failures[margin.problem.data.series[0]] = found.draws.failures[0]
     if failures:

@@ -92,9 +92,8 @@ class Param:
         if self.dims not in _DIMS:
             raise ValueError(f"Param: dims must be one of {_DIMS}, not {self.dims!r}.")
         powers = self.unit if self.dims in _SQUARE and isinstance(self.unit, tuple) else [self.unit]
-        if len(powers) > 2 or not all(
-            isinstance(x, Real) for x in (self.lower, self.upper, *powers)
-        ):
+        are_numbers = all(isinstance(x, Real) for x in (self.lower, self.upper, *powers))
+        if len(powers) > 2 or not are_numbers:
             raise ValueError(
                 "Param: lower, upper and unit must be numbers. A square matrix may have a unit for "
                 f"each axis. Got {self.lower!r}, {self.upper!r} and {self.unit!r}."
@@ -188,9 +187,8 @@ class Param:
             return default_priors.INTERCEPT
         centre = next((x for x in (self.lower, self.upper) if np.isfinite(x)), 0.0)
         # A start far out says that the parameter is on a larger scale than 1.
-        return Prior(
-            "Normal", mu=centre, sigma=max(1, 2 * np.abs(np.add(self.start, -centre)).max())
-        )
+        distance = np.abs(np.add(self.start, -centre)).max()
+        return Prior("Normal", mu=centre, sigma=max(1, 2 * distance))
 
     def _matrix(self, name: str) -> Parameter:
         """The declaration of a covariance or correlation matrix."""

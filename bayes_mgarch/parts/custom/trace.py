@@ -78,9 +78,8 @@ class Trace:
         c, M = self._expected_step(width, constants, x)
         program = self.step.program()
         # A state that is only carried along, such as a target, is no part of the dynamics.
-        moves = np.array(
-            [a is not b for a, b in zip(program.state, program.following, strict=True)]
-        )
+        changes = zip(program.state, program.following, strict=True)
+        moves = np.array([before is not after for before, after in changes])
         moves[: program.shown] = True
         transition = M[..., None, moves, :][..., moves]
         found = Linear(c[..., moves, :], transition, 0 * transition, full=True).implied()
