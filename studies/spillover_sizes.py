@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import chdtrc
 
 import bayes_mgarch as bm
-from bayes_mgarch.analysis.spillovers import calibration, significance
+from bayes_mgarch.analysis.spillovers import significance
 from bayes_mgarch.inference.mle import bootstrap
 from studies import simulators
 
@@ -50,10 +50,10 @@ def replicate(name: str, nu: float | None, seed: int) -> tuple[float, float, int
     tests = significance.SpilloverTests(fit._engine)
     tester, tested = tests.tester, tests.tested("y1", "y2")[0]
     found, again = tester.statistic(tested), np.nan
-    model, theta = calibration.null_model(tester.problem, found.null, tested)
+    model, theta = significance.null_model(tester.problem, found.null, tested)
     for drawn in next(bootstrap.samples(model, theta, 1, rng)):
-        null = calibration.Null(tester.problem, found.null, tested)
-        again = calibration.resampled_statistic(null, drawn, 1)
+        null = significance.Null(tester.problem, found.null, tested)
+        again = significance.resampled_statistic(null, drawn, 1)
     return max(found.value, 0), again, int(tested.sum())
 
 
@@ -62,7 +62,7 @@ def sizes(values: np.ndarray, again: np.ndarray, df: int) -> tuple[float, float]
     pvalues, rng, rejections = chdtrc(df, values), np.random.default_rng(0), 0
     for value in np.repeat(values[pvalues < 0.2], 10):
         pool = rng.permutation(again)
-        rejections += calibration.staged_pvalue(value, df, lambda n, x=pool: x[:n])[0] < 0.05
+        rejections += significance.staged_pvalue(value, df, lambda n, x=pool: x[:n])[0] < 0.05
     return np.mean(pvalues < 0.05), rejections / (10 * len(values))
 
 

@@ -10,8 +10,14 @@ from bayes_mgarch.data.date_spellings import is_date
 from bayes_mgarch.files import vocabulary
 from bayes_mgarch.files.grid import Bulk, Cell, Grid, Row, spelled, spread
 from bayes_mgarch.files.numerals import is_missing, is_number
-from bayes_mgarch.files.second_table import end_of_first_table
-from bayes_mgarch.files.shapes import Shape, is_comment, is_metadata, names_dates, shape_of
+from bayes_mgarch.files.shapes import (
+    Shape,
+    end_of_first_table,
+    is_comment,
+    is_metadata,
+    names_dates,
+    shape_of,
+)
 from bayes_mgarch.support.wording import counted
 
 _CODE = re.compile(r"\d{4,6}|\d\d?M")

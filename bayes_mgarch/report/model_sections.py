@@ -9,7 +9,7 @@ from bayes_mgarch import plots
 from bayes_mgarch.api.comparison.estimates import side_by_side
 from bayes_mgarch.api.fits.point import PointFit
 from bayes_mgarch.api.fits.posterior import Posterior
-from bayes_mgarch.core.likelihood.prior_table import ON_PRIORS
+from bayes_mgarch.core.likelihood.prior_options import ON_PRIORS
 from bayes_mgarch.report.figures import SMALL
 from bayes_mgarch.report.markup import facts, folded, grid, paragraphs, table, tables, tag
 from bayes_mgarch.report.sections import SEVERAL_CHARTS, Blocks, Sections

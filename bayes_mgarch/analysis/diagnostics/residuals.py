@@ -2,16 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
 from bayes_mgarch.analysis import history, labels
-from bayes_mgarch.analysis.diagnostics.fitted_counts import fitted_counts
+from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.simulation.engine import CHUNK, Engine
 from bayes_mgarch.core.simulation.paths import check_few_series
 from bayes_mgarch.parts.volatility.base import Covariance
+from bayes_mgarch.parts.volatility.ccc import Correlated
 from bayes_mgarch.statistics import residual_tests as tests
 from bayes_mgarch.statistics.inputs import check_lags
 from bayes_mgarch.statistics.result import TestResult, chi_squared
@@ -30,6 +32,56 @@ _DRAWS_TIMES_SERIES = 50
 _LEAST_DRAWS = 5
 # A probability is kept this far from 0 and 1, where its normal quantile would be infinite.
 _LEAST_TAIL = 1e-16
+
+
+class FittedCounts(NamedTuple):
+    """The degrees of freedom that estimation takes from each test: its argument `fitted`.
+
+    A test of the first `lags` autocorrelations loses one only for a coefficient that was estimated
+    and that acts within those lags. A fixed coefficient costs nothing, and neither does one at a
+    later lag, such as a seasonal term.
+    """
+
+    # For each series, the coefficients of ar and ma on its own past.
+    own_arma: list[int]
+    # All coefficients of ar and ma, for the portmanteau test.
+    arma: int
+    # For each series, 1 if its variance recursion was fitted. That all but removes one weighted
+    # sum of the autocorrelations of the squares, whatever the number of coefficients.
+    variances: list[int]
+    # 1 if a recursion that moves the correlations was fitted.
+    correlations: int
+
+
+def fitted_counts(problem: Problem, lags: int) -> FittedCounts:
+    """Count the estimated coefficients that bear on the first `lags` autocorrelations."""
+    layout, volatility = problem.layout, problem.spec.volatility
+    counts = problem.free.copy()
+    for name, dims in layout.dims.items():
+        if dims[:1] == ("lag",):
+            counts[layout.index[name][lags:]] = False
+
+    own_arma, arma = np.zeros(problem.k, dtype=int), 0
+    for name in layout.index.keys() & {"ar", "ma"}:
+        by_series = counts[layout.index[name]].sum(axis=0)
+        own_arma += by_series.diagonal() if by_series.ndim == 2 else by_series
+        arma += int(by_series.sum())
+
+    # The weights of a recursion have no unit. With one lag, they leave nothing to test.
+    counts &= ~layout.powers.any(axis=1) & (lags > 1)
+    variances, correlations = np.zeros(problem.k, dtype=int), 0
+    for parameter in volatility.parameters(problem.spec.sizes):
+        if parameter.name in ("omega", "corr", "variance_slope"):
+            continue
+        if not (fitted := counts[layout.entries(parameter)]).any():
+            continue
+        if not isinstance(volatility, Correlated):
+            variances[:], correlations = 1, 1
+        elif "series" in parameter.dims:
+            variances[layout.series_of(parameter)[fitted]] = 1
+        else:
+            correlations = 1
+    return FittedCounts(own_arma.tolist(), arma, variances.tolist(), correlations)
 
 
 def _decorrelated(e: np.ndarray, H: Covariance) -> np.ndarray:

@@ -29,7 +29,7 @@ from bayes_mgarch.api.fits.positions import Positions
 from bayes_mgarch.api.fits.scenario import Scenario
 from bayes_mgarch.api.storage import panel as panel_files
 from bayes_mgarch.api.storage import saving
-from bayes_mgarch.core.likelihood.prior_table import prior_table
+from bayes_mgarch.core.likelihood.prior_options import prior_table
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.panel.engine import PanelEngine
 from bayes_mgarch.core.panel.problem import Panel

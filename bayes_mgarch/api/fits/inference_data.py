@@ -10,10 +10,9 @@ from bayes_mgarch.analysis import labels
 from bayes_mgarch.analysis.diagnostics.sensitivity import log_priors
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.panel.options import joint
-from bayes_mgarch.core.parameters.inverse import has_hidden_points
 from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.core.simulation.ensemble import Ensemble
-from bayes_mgarch.core.simulation.replicates import replicates
+from bayes_mgarch.core.simulation.paths import replicates
 from bayes_mgarch.inference.sampling.draws import Draws
 from bayes_mgarch.inference.sampling.prior_draws import defined_points, theta_at
 from bayes_mgarch.support.checks import check_count, check_seed
@@ -66,7 +65,7 @@ def posterior_tree(engine: Engine, draws: Draws) -> xr.DataTree:
     if isinstance(engine, Ensemble) and len(engine) * engine.problem.nobs <= _MOST_EAGER_VALUES:
         time = groups["observed_data"]["time"].to_numpy()
         groups["log_likelihood"] = log_likelihood(engine).assign_coords(time=time)
-    if draws.statistics and not has_hidden_points(engine.problem.transform):
+    if draws.statistics and not engine.problem.transform.has_hidden_points:
         total = labels.by_draw(engine, log_priors(engine.problem, engine.theta))
         groups["log_prior"] = total.to_dataset(name="total")
     return xr.DataTree.from_dict({name: x for name, x in groups.items() if x.data_vars})

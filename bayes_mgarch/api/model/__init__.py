@@ -116,7 +116,7 @@ class Model(Printed):
     @property
     def priors(self) -> pd.DataFrame:
         """Each free parameter's prior, and whether it is on standardised or on the data's units."""
-        from bayes_mgarch.core.likelihood.prior_table import prior_table
+        from bayes_mgarch.core.likelihood.prior_options import prior_table
 
         return prior_table(self._problem)
 
@@ -485,7 +485,7 @@ class Model(Printed):
         return pymc_model.rows_at(joint(self._problem), dict(params))
 
     def _summary(self) -> Summary:
-        from bayes_mgarch.core.likelihood.prior_table import ON_PRIORS
+        from bayes_mgarch.core.likelihood.prior_options import ON_PRIORS
 
         spec, data = self._problem.spec, self._problem.data
         facts = {

@@ -1,9 +1,14 @@
 """Recursions that are not linear in their state. The kernels of each come from its `Step`."""
 
+import ctypes
+import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
+from math import prod
 from typing import Any, ClassVar
 
+import numpy as np
 import pytensor
 import pytensor.tensor as pt
 from pytensor.compile import optdb
@@ -14,11 +19,46 @@ from bayes_mgarch.backend.internals.of_pytensor import dfs_rewriter
 from bayes_mgarch.backend.ops.base import KernelOp, Shape, Tensor, is_zero, or_zeros, pull_through
 from bayes_mgarch.backend.ops.jit import kernel_routine
 from bayes_mgarch.backend.ops.steps import kernels
-from bayes_mgarch.backend.ops.steps.by_scan import ScanRoutine
 from bayes_mgarch.backend.ops.steps.program import Program
 from bayes_mgarch.backend.ops.steps.step import Step, entries, pack, unpack
 
 type Printer = Callable[[Program], Callable[..., None]]
+
+
+_ROUTINE = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.POINTER(ctypes.c_int64))
+
+
+def _matrix(memory: int, offset: int, *shape: int) -> np.ndarray:
+    doubles = (ctypes.c_double * prod(shape)).from_address(memory + 8 * offset)
+    return np.frombuffer(doubles).reshape(shape)
+
+
+class ScanRoutine:
+    """Runs an op's `scan` definition where a kernel is expected, if none can be generated.
+
+    It is a C function that calls back into Python. The op's inputs and outputs must be matrices.
+    """
+
+    def __init__(self, op: KernelOp, count: int) -> None:
+        inputs = [pt.dmatrix() for _ in range(count)]
+        outputs = op.definition(*inputs)
+        function = pytensor.function(inputs, outputs, on_unused_input="ignore")
+        # The sampler's threads share the function, which keeps its work in one place.
+        lock = threading.Lock()
+
+        def run(memory: int | None, words: Any) -> None:
+            places = (words[3 * i : 3 * i + 3] for i in range(count + len(outputs)))
+            arrays = [_matrix(memory or 0, *place) for place in places]
+            for output in arrays[count:]:
+                output[...] = np.nan
+            with lock, suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+                for output, value in zip(arrays[count:], function(*arrays[:count]), strict=True):
+                    if output.size:
+                        output[...] = value
+
+        self.ctypes = _ROUTINE(run)
+        self.address = ctypes.cast(self.ctypes, ctypes.c_void_p).value
+
 
 _by_scan = cache(ScanRoutine)
 

@@ -1,10 +1,11 @@
-"""Check a user's `priors=` against the model, and give their arguments its shapes."""
+"""Check a user's `priors=` against the model, and list a model's priors for the user."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters import persistence
@@ -15,6 +16,12 @@ from bayes_mgarch.parts.parameters import Correlation, Parameter, Semidefinite
 from bayes_mgarch.parts.priors import FLAT, Prior, as_prior
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.wording import listed
+
+ON_PRIORS = (
+    "Standardised priors apply to the parameters of the centred and scaled data: mu and slope are "
+    "measured from least squares, and each series in standard deviations of its residuals. "
+    "Every prior is cut off at the model's constraints."
+)
 
 
 def in_series_order(value: Any, data: Observations, what: str) -> Any:
@@ -153,3 +160,19 @@ def with_priors(problem: Problem, priors: Any) -> Problem:
         _check_is_sum(problem, found)
         persistence.check_terms(problem.layout, found, problem.free)
     return problem
+
+
+def prior_table(problem: Problem) -> pd.DataFrame:
+    """The table of `Model.priors`, with a row for each prior that has a free entry."""
+    rows = {}
+    for choice in problem.choices:
+        name, series = choice.parameter.name, choice.parameter.series
+        if problem.free[choice.covers(problem.layout)].any():
+            name += f"[{', '.join(problem.data.series[i] for i in series)}]" if series else ""
+            if choice.only is not None:
+                name = choice.label or f"{name}, the rest"
+            rows[name] = repr(choice.prior), "standardised" if choice.standardised else "data"
+    for found in problem.persistences:
+        terms = listed(problem.labels[found.sharing])
+        rows[found.label] = f"{found.prior}, shared out among {terms}", "data"
+    return pd.DataFrame.from_dict(rows, orient="index", columns=["prior", "units"])

@@ -11,7 +11,7 @@ from bayes_mgarch.data import validation
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.parts.copula import Copula
 from bayes_mgarch.parts.custom.volatility import Custom
-from bayes_mgarch.parts.limits import check_series
+from bayes_mgarch.parts.specification import check_series
 from bayes_mgarch.parts.volatility.ccc import Correlated
 
 

@@ -1,4 +1,4 @@
-"""Paths into the future."""
+"""Simulated paths: into the future, or replicates of the observed sample."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -19,6 +19,8 @@ type Noise = Callable[[], np.ndarray]
 
 # The joint engine takes no more series than this. Simulating Q for each path then takes minutes.
 MOST_SERIES_WITH_MATRICES = 200
+# The replicates are held in memory: this many numbers take 2 GB.
+_MOST_VALUES = 250_000_000
 
 
 def walk(dynamics: Steps, future: Future, noise: Noise) -> Iterator[tuple[np.ndarray, Covariance]]:
@@ -120,3 +122,41 @@ def decorrelated(resid: np.ndarray, covariance: Covariance) -> np.ndarray:
         L = np.linalg.cholesky(covariance.in_rows(block).matrices())
         shocks[block] = np.linalg.solve(L, resid.T[block, :, None])[..., 0]
     return shocks.T
+
+
+def _given_the_past(engine: Engine, values: np.ndarray) -> None:
+    """In place, turn innovations (draw, time, series) into returns, given the observed past."""
+    for draws, part in engine.chunks(engine.returns.size):
+        done = 0
+        for resid, H in part.through_time():
+            rows, done = slice(done, done + resid.shape[-1]), done + resid.shape[-1]
+            sd = np.sqrt(H.diagonal())
+            e = sd * part.from_latent(correlate(H, values[draws, rows].mT) / sd)
+            values[draws, rows] = (engine.returns[:, rows] - resid + e).mT
+
+
+def replicates(engine: Engine, rng: np.random.Generator, conditional: bool) -> np.ndarray:
+    """For each draw, returns (draw, time, series) with the data's length, regressors and start. A
+    path that explodes or loses definiteness turns to NaN.
+
+    If `conditional`, each return is drawn given the observed ones before it, not the drawn ones.
+    """
+    observed = engine.returns.T
+    if len(engine) * observed.size > _MOST_VALUES:
+        raise ValueError(
+            f"Replicated data are limited to {_MOST_VALUES:,} values, and {len(engine):,} draws "
+            f"of {observed.size:,} are more. Use fewer draws, or a subset() of the series."
+        )
+    drawn = np.empty((len(engine), *observed.shape))
+    with np.errstate(all="ignore"):
+        for draws, part in engine.chunks(vech.size(engine.problem.k)):
+            noise = (part.noise(rng, 1) for _ in observed)
+            if conditional:
+                drawn[draws] = np.concatenate(list(noise), axis=-1).mT
+                _given_the_past(part, drawn[draws])
+            else:
+                steps = walk(part.dynamics(at_end=False), engine.regressors, noise.__next__)
+                for t, (y, _) in enumerate(steps):
+                    drawn[draws, t] = y[..., 0]
+    drawn[~np.isfinite(drawn) | np.isnan(observed)] = np.nan
+    return drawn

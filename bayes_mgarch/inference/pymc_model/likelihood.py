@@ -12,7 +12,7 @@ from bayes_mgarch.backend.internals.of_pytensor import CheckAndRaise
 from bayes_mgarch.core.likelihood import egarch_limit, graph
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.simulation.ensemble import Ensemble
-from bayes_mgarch.core.simulation.replicates import replicates
+from bayes_mgarch.core.simulation.paths import replicates
 from bayes_mgarch.inference.pymc_model.variables import Law
 from bayes_mgarch.parts.base import Array, Values
 from bayes_mgarch.support import vech

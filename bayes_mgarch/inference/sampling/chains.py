@@ -9,11 +9,17 @@ import numpy as np
 
 from bayes_mgarch.backend.internals.of_nutpie import NutpieMismatchError
 from bayes_mgarch.inference.mle.objective import Objective
-from bayes_mgarch.inference.sampling.by_nutpie import NutpieJob, note_on_mismatch
 from bayes_mgarch.inference.sampling.compiled_density import CompiledDensity, compiled_density
 from bayes_mgarch.inference.sampling.draws import Settings
 from bayes_mgarch.inference.sampling.modes import PosteriorMode
-from bayes_mgarch.inference.sampling.runner import Iterations, Job, OutOfGradientsError, Runner
+from bayes_mgarch.inference.sampling.runner import (
+    Iterations,
+    Job,
+    NutpieJob,
+    OutOfGradientsError,
+    Runner,
+    note_on_mismatch,
+)
 from bayes_mgarch.inference.sampling.straighten import straightening
 from bayes_mgarch.inference.sampling.walnuts import WalnutsJob, metric_root
 

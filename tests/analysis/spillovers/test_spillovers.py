@@ -7,7 +7,7 @@ from given import BEKK, CORR, GARCH, GJR, MARGINS, ccc_paths, posterior_of, retu
 from scipy import linalg, stats
 
 import bayes_mgarch as bm
-from bayes_mgarch.analysis.spillovers import calibration, significance
+from bayes_mgarch.analysis.spillovers import significance
 
 EXTENDED = bm.CCC(spillover="variances")
 DCC = MARGINS | {"corr": CORR, "dcc_a": 0.05, "dcc_b": 0.9}
@@ -197,7 +197,7 @@ def test_by_default_a_small_pvalue_of_bekk_is_a_bootstraps():
 
 def test_the_bootstrap_tail_is_that_of_the_statistics():
     statistics = 2 * np.random.default_rng(0).chisquare(5, 5000)
-    assert calibration.tail(2 * stats.chi2.isf(0.05, 5), statistics, 2) == pytest.approx(
+    assert significance.tail(2 * stats.chi2.isf(0.05, 5), statistics, 2) == pytest.approx(
         0.05, abs=0.01
     )
 
@@ -215,5 +215,5 @@ def test_bekk_is_bootstrapped_from_the_model_that_fits_the_covariances():
         fit = bm.Model(np.asarray(y), volatility=bm.BEKK()).fix(BEKK)
         tests = significance.SpilloverTests(fit._engine)
         tester, tested = tests.tester, tests.tested("y2", "y1")[0]
-        model, _ = calibration.null_model(tester.problem, tester.statistic(tested).null, tested)
+        model, _ = significance.null_model(tester.problem, tester.statistic(tested).null, tested)
         assert model.spec.volatility == expected
