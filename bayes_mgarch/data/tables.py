@@ -128,9 +128,9 @@ def _floats(column: pd.Series, name: str, what: str, dummies: bool) -> np.ndarra
     if kind in "fiu" or (dummies and kind == "b"):
         return column.to_numpy(dtype=float, na_value=np.nan)
     if kind in "bcmM":
-        held = {"b": "booleans", "c": "complex numbers", "m": "durations", "M": "dates"}[kind]
+        contents = {"b": "booleans", "c": "complex numbers", "m": "durations", "M": "dates"}[kind]
         hint = f" Make it the index, with set_index({name!r})." if kind == "M" else ""
-        raise ValueError(f"Column {name!r} of the {what} holds {held}, not real numbers.{hint}")
+        raise ValueError(f"Column {name!r} of the {what} holds {contents}, not real numbers.{hint}")
 
     cells = column.to_numpy(dtype=object, na_value=np.nan)
     wrong = [i for i, x in enumerate(cells) if type(x) is bool or not isinstance(x, Real | Decimal)]
@@ -139,14 +139,12 @@ def _floats(column: pd.Series, name: str, what: str, dummies: bool) -> np.ndarra
         numeric = pd.to_numeric(pd.Series(cells[wrong]).astype(str), errors="coerce").notna()
         position = wrong[int(numeric.argmin())]
         cell = cells[position]
-        held = f"the text {str(cell)!r}" if isinstance(cell, str) else repr(cell)
+        contents = f"the text {str(cell)!r}" if isinstance(cell, str) else repr(cell)
         cure = "Convert the column to numbers, or leave it out."
         if is_date(str(cell)):  # without it, nothing would show that the newest row is first
             cure = f"Make it the index, with set_index({name!r})."
-        raise ValueError(
-            f"Column {name!r} of the {what} holds {held} in {row_name(column.index, position)}. "
-            f"{cure}"
-        )
+        row = row_name(column.index, position)
+        raise ValueError(f"Column {name!r} of the {what} holds {contents} in {row}. {cure}")
     return cells.astype(float)
 
 

@@ -5,9 +5,6 @@ from collections.abc import Iterable, Mapping
 from enum import StrEnum, auto
 from typing import Any, Self
 
-# How the only standing remark that version 0.2.0 saved begins.
-_REMARK_OF_OLD_FILES = "With many series, the full likelihood"
-
 # Versions up to 0.2.0 saved a note as text alone. Its advice began with the first sentence that
 # named a function or an argument, and they had one standing remark.
 _OLD_ADVICE = re.compile(r"(?<=\.) (?=(?:(?!\. ).)*\b[a-z_]+(?:\(\)|=))")
@@ -128,10 +125,8 @@ def restored(results: Mapping[str, Any]) -> list[str]:
         name, subject = results.get("findings", {}).get(text, ("", ""))
         if (fields := results.get("note_fields", {}).get(text)) is None:
             problem, *advice = _OLD_ADVICE.split(text, maxsplit=1)
-            severity = Severity.REMARK if text.startswith(_OLD_REMARK) else Severity.WARNING
-            fields = {"problem": problem, "advice": "".join(advice)}
-            fields |= {"subject": subject, "severity": severity}
-        if "severity" not in fields and text.startswith(_REMARK_OF_OLD_FILES):
+            fields = {"problem": problem, "advice": "".join(advice), "subject": subject}
+        if "severity" not in fields and text.startswith(_OLD_REMARK):
             fields["severity"] = Severity.REMARK
         notes.append(Note(**fields | {"finding": Finding(name) if name in Finding else None}))
     return notes

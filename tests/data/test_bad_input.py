@@ -33,7 +33,7 @@ REFUSED = {
     "'one' is collinear with the intercept": lambda y: bm.Model(y, exog=y.assign(one=1)["one"]),
     "collinear with regressor 'USD'": lambda y: bm.Model(y["USD"], exog=y["USD"]),
     "transposed": lambda y: bm.Model(y.to_numpy().T),
-    "too few rows": lambda y: bm.Model(y["USD"][:7]),
+    "sample is too short": lambda y: bm.Model(y["USD"][:7]),
     r"do not align.*'GBP'.*row 0": lambda y: bm.Model(y["USD"], exog=y["GBP"].shift()),
     r"do not align.*row 1999": lambda y: bm.Model(y["USD"], exog=y["GBP"][:-1]),
     "1999 rows and the returns 2000": lambda y: bm.Model(y, exog=wide(1999, 1)),
@@ -95,7 +95,7 @@ def test_empty_ends_are_trimmed_and_gaps_dropped_on_request(rates):
 def test_prices_and_short_samples_are_warned_of(rates):
     with pytest.warns(bm.DataWarning, match="'USD' looks like prices"):
         bm.Model(bm.datasets.ecb_rates()["USD"])
-    with pytest.warns(bm.DataWarning, match="few rows"):
+    with pytest.warns(bm.DataWarning, match="sample is short"):
         bm.Model(rates["USD"][:30])
 
 

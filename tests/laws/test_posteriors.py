@@ -64,7 +64,7 @@ def test_the_level_of_a_series_changes_neither_its_dynamics_nor_the_evidence(mea
 def test_the_connectedness_of_log_variances_does_not_depend_on_the_unit_of_the_returns(reference):
     y = reference("dy2012.csv").iloc[-200:, 1:].reset_index(drop=True)
     models = (bm.Model(y + x, bm.VARMA(4), bm.ConstantCovariance()) for x in (0, np.log(1e4)))
-    with allowing("few rows", "few observations"):
+    with allowing("sample is short", "few observations"):
         totals = [np.squeeze(model.fit_map().connectedness(10).total) for model in models]
     assert totals[0] == pytest.approx(totals[1], abs=0.01)
 

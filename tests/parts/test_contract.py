@@ -27,7 +27,7 @@ def fitted(name):
 
 
 def at_truth(name, rows, **options):
-    with allowing("few rows"):
+    with allowing("sample is short"):
         fit = VARIANTS[name].model(simulated(name)[:rows], **options).fix(VARIANTS[name].values)
     return fit._problem, fit._estimate.theta
 

@@ -14,7 +14,7 @@ from bayes_mgarch.analysis.risk.sample import Outcomes
 from bayes_mgarch.api.backtesting import forecasts
 from bayes_mgarch.api.backtesting.forecasts import PeriodForecast
 from bayes_mgarch.api.backtesting.plan import Arrays, Plan, joined
-from bayes_mgarch.api.backtesting.windows import run_stretch
+from bayes_mgarch.api.backtesting.windows import run_batch
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.data.validation import check_size
 from bayes_mgarch.parts.innovations import Normal
@@ -84,7 +84,7 @@ def _ewma(plan: Plan) -> tuple[Plan, Arrays]:
     problem = Problem(Specification(Zero(), EWMA(), Normal(), data.sizes), data)
     apart = -(-_EWMA_RESTART_EVERY // plan.horizon) * plan.horizon
     plan = replace(plan, problem=problem, refit_every=apart, is_historical=False)
-    return plan, joined([run_stretch(plan, stretch, 1) for stretch in plan.stretches])
+    return plan, joined([run_batch(plan, batch, 1) for batch in plan.batches])
 
 
 KINDS = {"ewma": "EWMA(0.94)", "historical": "Historical simulation", "cm-iewma": "CM-IEWMA"}

@@ -1,4 +1,4 @@
-"""The finished stretches of a backtest, kept in one SQLite file as plain arrays.
+"""The finished batches of a backtest, kept in one SQLite file as plain arrays.
 
 Each is written in a transaction of its own, so a run may be cut off at any moment.
 """
@@ -34,7 +34,7 @@ def _note_on_changed_defaults(path: Path, changed: list[str]) -> Note:
 
 
 class Checkpoint:
-    """The file in which one backtest keeps its results, by the number of their stretch."""
+    """The file in which one backtest keeps its results, by the number of their batch."""
 
     def __init__(self, path: str | os.PathLike[str], plan: Plan) -> None:
         """Start the file, or check that it is this run's. Any other file is left as it is.
@@ -48,6 +48,7 @@ class Checkpoint:
         with self._opened() as database:
             if not database.execute("SELECT name FROM sqlite_master").fetchall():
                 database.execute("CREATE TABLE backtest (fingerprint TEXT)")
+                # The table keeps the name that it has in the checkpoints of earlier releases.
                 database.execute("CREATE TABLE stretches (number INTEGER PRIMARY KEY, arrays BLOB)")
                 database.execute("INSERT INTO backtest VALUES (?)", [json.dumps(own)])
             [(text,)] = database.execute("SELECT fingerprint FROM backtest").fetchall()

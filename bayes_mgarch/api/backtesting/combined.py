@@ -51,12 +51,12 @@ def soft_bayes(scores: np.ndarray) -> np.ndarray:
 def _holds_the_same(one: Plan, other: Plan, count: int) -> bool:
     """Whether two plans hold the same portfolios in their last `count` periods."""
 
-    def held(plan: Plan) -> list[np.ndarray]:
+    def weights_of(plan: Plan) -> list[np.ndarray]:
         each = map(np.asarray, plan.portfolios.values())
         return [w[-count:] if w.ndim == 2 else w for w in each]
 
     return list(one.portfolios) == list(other.portfolios) and all(
-        map(np.array_equal, held(one), held(other))
+        map(np.array_equal, weights_of(one), weights_of(other))
     )
 
 
@@ -122,8 +122,8 @@ def learned_weights(members: Mapping[str, Backtest], latest: Observations) -> np
     return _weights_through_time(members, len(ends))[known]
 
 
-def _mixture(members: list[PeriodForecast], weights: np.ndarray, held: np.ndarray) -> Mixture:
-    return Mixture([member.marginals(held) for member in members], weights)
+def _mixture(members: list[PeriodForecast], weights: np.ndarray, portfolios: np.ndarray) -> Mixture:
+    return Mixture([member.marginals(portfolios) for member in members], weights)
 
 
 class CombinedBacktest(Backtest):

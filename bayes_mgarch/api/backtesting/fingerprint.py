@@ -118,7 +118,7 @@ def first_fingerprint(plan: Plan) -> str:
     sampler = ", ".join(f"{name}={x!r}" for name, x in (_FIRST_SAMPLER | method.asked).items())
     printed = f"Method(name={method.name!r}, sampler=Settings({sampler}), seed={method.seed})"
     digest = hashlib.sha256(f"'0.1.0'{_first_repr(problem.spec)}{printed}".encode())
-    parts: list[Any] = [plan.stretches, plan.expanding, plan.level]
+    parts: list[Any] = [plan.batches, plan.expanding, plan.level]
     parts += [*plan.portfolios, *plan.portfolios.values(), data.series]
     parts += [data.y, data.exog, data.variance_exog, problem.held, problem.first_covariance]
     for name, prior in sorted(problem.priors.items()):

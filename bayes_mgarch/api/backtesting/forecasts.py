@@ -74,7 +74,8 @@ def completed(plan: Plan, periods: slice, arrays: Arrays) -> Arrays:
     """The arrays with QLIKE and volatilities added, and without covariances too large to keep."""
     errors, loss, variances = plan.returns(periods) - arrays["mean"], [], []
     for i, (e, packed) in enumerate(zip(errors, arrays["covariance"], strict=True)):
-        H, weights = vech.unpack(packed), held(plan, periods.start + i, arrays.get("weights"), i)
+        H = vech.unpack(packed)
+        weights = weights_in(plan, periods.start + i, arrays.get("weights"), i)
         variances.append(np.vecdot(weights @ H, weights))
         try:
             loss.append(qlike(e[None], H[None])[0])
@@ -84,7 +85,7 @@ def completed(plan: Plan, periods: slice, arrays: Arrays) -> Arrays:
     return {name: x for name, x in found.items() if name != "covariance" or name in shapes(plan)}
 
 
-def held(plan: Plan, period: int, by_rule: np.ndarray | None, place: int = 0) -> np.ndarray:
+def weights_in(plan: Plan, period: int, by_rule: np.ndarray | None, place: int = 0) -> np.ndarray:
     """The weights (portfolio, series) in this period. If a rule set them, `by_rule[place]`."""
     if by_rule is not None:
         return by_rule[place][None]
@@ -102,7 +103,7 @@ def _log_scores(problem: Problem, theta: np.ndarray, rows: slice) -> np.ndarray:
 
 def _all_at_once(plan: Plan, problem: Problem, rows: slice, theta: np.ndarray) -> Arrays:
     """All of a window's one-step forecasts for fixed weights, in closed form."""
-    y, weights = problem.inputs.y[:, rows], held(plan, 0, None)
+    y, weights = problem.inputs.y[:, rows], weights_in(plan, 0, None)
     means, covariance = np.empty((len(theta), *y.shape)), 0.0
     variances = np.empty((len(weights), len(theta), y.shape[1]))
     for draw, values in enumerate(theta):
@@ -129,7 +130,7 @@ def judged(plan: Plan, period: int, forecast: PeriodForecast, with_error: bool) 
     found = {"mean": forecast.mean, "covariance": vech.pack(forecast.covariance, k)}
     if rule := next((x for x in plan.portfolios.values() if isinstance(x, str)), None):
         found["weights"] = holdings.by_rule(rule, forecast.covariance)
-    weights = found["weights"][None] if rule else held(plan, period, None)
+    weights = found["weights"][None] if rule else weights_in(plan, period, None)
     returns = forecast.marginals(weights)
     pit = returns.probability(weights @ plan.returns(own)[0])
     found["figures"] = np.column_stack([*value_at_risk_and_shortfall(returns, plan.level), pit])
@@ -170,7 +171,7 @@ def one_by_one(plan: Plan, origin: int, start: Engine) -> Arrays:
 def forecast(plan: Plan, origin: int, last: int, theta: np.ndarray) -> Arrays:
     """The forecasts of the window with this origin, mixed over the draws theta (draw, entry).
 
-    The window's stretch ends before the observation `last`.
+    The window's batch ends before the observation `last`.
     """
     begin, end = plan.begin(origin), plan.end(origin)
     start = Ensemble(plan.problem.window(begin, origin), theta)
@@ -178,7 +179,7 @@ def forecast(plan: Plan, origin: int, last: int, theta: np.ndarray) -> Arrays:
         found = one_by_one(plan, origin, start)
     else:
         # The likelihood is set up anew for each length of data, so expanding windows all use the
-        # length of their stretch. The filter never looks ahead, and its presample is the window's.
+        # length of their batch. The filter never looks ahead, and its presample is the window's.
         problem = plan.problem.window(begin, last if plan.expanding else end, origin - begin)
         rows = slice(origin - begin - problem.skipped, end - begin - problem.skipped)
         found = {"log_score": _log_scores(problem, theta, rows)}

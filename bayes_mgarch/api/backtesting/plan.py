@@ -5,7 +5,7 @@ Observations are numbered from 0. The terms used throughout this folder are:
     window    the observations that one estimate is made from
     origin    the first observation after a window, which is the first that it forecasts
     period    the `horizon` observations that one forecast covers; periods do not overlap
-    stretch   a few successive windows: one task for a worker, and one entry of a checkpoint
+    batch   a few successive windows: one task for a worker, and one entry of a checkpoint
 """
 
 from dataclasses import dataclass
@@ -20,13 +20,13 @@ type Arrays = dict[str, np.ndarray]
 type Holding = np.ndarray | str
 """Weights (series,) or (period, series), or the name of a rule that sets them."""
 
-# A stretch is long enough for each window to gain by starting from the estimate before it, and
-# short enough to be shared out and resumed. Checkpoints number stretches, so these must not change.
-OBSERVATIONS_IN_STRETCH = 500
-LEAST_WINDOWS_IN_STRETCH = 2
-MOST_WINDOWS_IN_STRETCH = 25
+# A batch is long enough for each window to gain by starting from the estimate before it, and
+# short enough to be shared out and resumed. Checkpoints number batches, so these must not change.
+OBSERVATIONS_IN_BATCH = 500
+LEAST_WINDOWS_IN_BATCH = 2
+MOST_WINDOWS_IN_BATCH = 25
 # This limit applies to sampling and to two steps, whose windows take longer.
-MOST_SLOW_WINDOWS_IN_STRETCH = 4
+MOST_SLOW_WINDOWS_IN_BATCH = 4
 
 
 def joined(parts: list[Arrays]) -> Arrays:
@@ -64,12 +64,12 @@ class Plan:
         return self.periods[:: self.refit_every // self.horizon]
 
     @property
-    def stretches(self) -> list[range]:
-        """The origins of the windows in each stretch."""
+    def batches(self) -> list[range]:
+        """The origins of the windows in each batch."""
         is_slow = self.method.name in ("nuts", "two-step")
-        most = MOST_SLOW_WINDOWS_IN_STRETCH if is_slow else MOST_WINDOWS_IN_STRETCH
-        wanted = OBSERVATIONS_IN_STRETCH // self.refit_every
-        length = min(max(wanted, LEAST_WINDOWS_IN_STRETCH), most)
+        most = MOST_SLOW_WINDOWS_IN_BATCH if is_slow else MOST_WINDOWS_IN_BATCH
+        wanted = OBSERVATIONS_IN_BATCH // self.refit_every
+        length = min(max(wanted, LEAST_WINDOWS_IN_BATCH), most)
         origins = range(self.window, self.periods.stop, self.refit_every)
         return [origins[i : i + length] for i in range(0, len(origins), length)]
 

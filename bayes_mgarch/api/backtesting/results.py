@@ -109,8 +109,10 @@ class Backtest(BacktestTables):
         if kind not in baselines.KINDS:
             raise ValueError(f"kind must be one of {quoted(baselines.KINDS)}, not {kind!r}.")
         # A rule gives no weights in a failed window. Any will do there, as `compare` skips it.
-        held: dict[str, Holding] = {x: np.nan_to_num(w, nan=1.0) for x, w in self._holdings.items()}
-        plan, arrays = baselines.run(kind, replace(self._plan, portfolios=held))
+        fixed: dict[str, Holding] = {
+            x: np.nan_to_num(w, nan=1.0) for x, w in self._holdings.items()
+        }
+        plan, arrays = baselines.run(kind, replace(self._plan, portfolios=fixed))
         return Backtest(plan, arrays, [], baselines.KINDS[kind])
 
     def hedging_effectiveness(self, asset: str | None = None, hedges: Any = None) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from bayes_mgarch.api.backtesting.checkpoint import Checkpoint
 from bayes_mgarch.api.backtesting.methods import Method
 from bayes_mgarch.api.backtesting.plan import Arrays, Plan, joined
 from bayes_mgarch.api.backtesting.results import LEAST_IN_TAIL, Backtest
-from bayes_mgarch.api.backtesting.windows import run_stretch
+from bayes_mgarch.api.backtesting.windows import run_batch
 from bayes_mgarch.api.model import Model
 from bayes_mgarch.core.likelihood.options import least_rows
 from bayes_mgarch.data.validation import MAX_ROWS
@@ -23,12 +23,12 @@ from bayes_mgarch.support.notes import Note
 from bayes_mgarch.support.workers import check_workers, spread
 
 
-def _finished_stretches(store: Checkpoint, plan: Plan) -> dict[int, Arrays]:
+def _finished_batches(store: Checkpoint, plan: Plan) -> dict[int, Arrays]:
     """The checkpoint's results. Release 0.1.0 kept no QLIKE or volatility, so those are added."""
-    done, stretches = store.read(), plan.stretches
+    done, batches = store.read(), plan.batches
     for number, arrays in done.items():
         if "qlike" not in arrays:
-            periods = plan.periods_of(stretches[number][0], plan.end(stretches[number][-1]))
+            periods = plan.periods_of(batches[number][0], plan.end(batches[number][-1]))
             done[number] = forecasts.completed(plan, periods, arrays)
     return done
 
@@ -159,10 +159,10 @@ def backtest(
         plan, portfolios=portfolios, is_historical=is_historical(innovations), paths=paths
     )
     store = None if checkpoint is None else Checkpoint(checkpoint, plan)
-    done = {} if store is None else _finished_stretches(store, plan)
+    done = {} if store is None else _finished_batches(store, plan)
     notes = _notes_on(plan) + (store.notes if store is not None and done else [])
-    left = {number: x for number, x in enumerate(plan.stretches) if number not in done}
-    for number, arrays in spread(run_stretch, plan, left, cores, client):
+    left = {number: x for number, x in enumerate(plan.batches) if number not in done}
+    for number, arrays in spread(run_batch, plan, left, cores, client):
         done[number] = arrays
         # A failure may be the machine's and not the data's, so the next run tries again.
         if store is not None and "failed" not in arrays["status"]:

@@ -55,7 +55,7 @@ def _posterior(problem: Problem, settings: nuts.Settings, cores: int) -> _Window
 
 
 def _window(plan: Plan, origin: int, last: int, cores: int) -> tuple[_WindowFit, Arrays]:
-    """Fit the window with this origin, and forecast from it. Its stretch ends before `last`."""
+    """Fit the window with this origin, and forecast from it. Its batch ends before `last`."""
     problem = plan.problem.window(plan.begin(origin), origin)
     if (constant := np.ptp(problem.data.y, axis=1) == 0).any():
         name = problem.data.series[constant.argmax()]
@@ -77,7 +77,7 @@ def _window(plan: Plan, origin: int, last: int, cores: int) -> tuple[_WindowFit,
 
 
 @single_threaded
-def run_stretch(plan: Plan, origins: range, cores: int) -> Arrays:
+def run_batch(plan: Plan, origins: range, cores: int) -> Arrays:
     """Estimate and forecast for the windows that end before each of `origins`.
 
     The arrays run over the periods or over the windows, and are NaN where a window failed.

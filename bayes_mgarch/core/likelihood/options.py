@@ -63,9 +63,9 @@ def least_rows(problem: Problem) -> int:
 def check_data(problem: Problem) -> None:
     """Refuse data on which this model cannot be estimated, and warn where it barely can."""
     data, rows, count = problem.data, problem.nobs, int(problem.free.sum())
-    sizes = f"{max(rows, 0)} modelled rows of {problem.k} series for {count} parameters"
+    sizes = f"{max(rows, 0)} observations of {problem.k} series for {count} parameters"
     if len(data) < least_rows(problem):
-        raise ValueError(f"There are too few rows: {sizes}. Use more data or a simpler model.")
+        raise ValueError(f"The sample is too short: {sizes}. Use more data or a simpler model.")
     validation.check_values(data, problem.spec.mean.has_intercept)
     if data.variance_regressors and problem.spec.needs_positive_regressors:
         validation.check_positive_regressors(
@@ -73,7 +73,7 @@ def check_data(problem: Problem) -> None:
         )
     if rows * problem.k < _ADVISED_VALUES_PER_PARAMETER * count:
         warn(
-            f"There are few rows: {sizes}. Standard errors are unreliable, and priors matter.",
+            f"The sample is short: {sizes}. Standard errors are unreliable, and priors matter.",
             DataWarning,
         )
 

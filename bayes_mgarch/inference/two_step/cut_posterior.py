@@ -1,7 +1,7 @@
 """A cut posterior (Plummer 2015): each margin from its own series, then step two given them.
 
 Step two's draws are by importance sampling, from the prior times the composite likelihood raised to
-a power that gives it the right size (Pauli, Racugno and Ventura 2011). They are then stretched to
+a power that gives it the right size (Pauli, Racugno and Ventura 2011). They are then rescaled to
 the sandwich's covariance (Shaby 2014), and moved with the margins' draws, to first order.
 """
 
@@ -152,8 +152,8 @@ def _step_two(steps: BothSteps, shifts: np.ndarray, rng: Any) -> tuple[np.ndarra
         shares, axes = linalg.eigh(sandwich - of_shifts, sandwich)
         back = sandwich @ axes
         rest = back * np.maximum(shares, _LEAST_OWN_SHARE) @ back.T
-        stretch = linalg.sqrtm(rest) @ linalg.sqrtm(power * optimum.curvature)
-        deviations = deviations @ stretch.T + shifts
+        rescaling = linalg.sqrtm(rest) @ linalg.sqrtm(power * optimum.curvature)
+        deviations = deviations @ rescaling.T + shifts
         # The prior and the skew pull the mean off the maximum in proportion to the covariance.
         centre = optimum.u + sandwich @ (power * optimum.curvature) @ (centre - optimum.u)
         centre += np.linalg.solve(optimum.curvature, _pull_of_target(second, optimum.u))

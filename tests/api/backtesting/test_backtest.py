@@ -95,7 +95,7 @@ def test_changing_the_future_leaves_every_earlier_forecast_unchanged(options):
 
 def test_nuts_forecasts_are_the_conjugate_predictive():
     # With a flat prior on the variance of a zero-mean normal, the predictive is a t(n - 2).
-    with pytest.warns(bm.DataWarning, match="few rows"):
+    with pytest.warns(bm.DataWarning, match="sample is short"):
         model = bm.Model(Y[:14], bm.Zero(), bm.ConstantCovariance(), priors="flat")
     result = bm.backtest(model, 12, method="nuts", sampler={"draws": 2000}, cores=1)
     for i in range(2):
@@ -139,9 +139,9 @@ def test_an_interrupted_run_resumes(daily, tmp_path, monkeypatch):
         begun.append(origins[0])
         if len(begun) == 2:
             raise KeyboardInterrupt
-        return windows.run_stretch(plan, origins, cores)
+        return windows.run_batch(plan, origins, cores)
 
-    monkeypatch.setattr(run, "run_stretch", interrupted)
+    monkeypatch.setattr(run, "run_batch", interrupted)
     with pytest.raises(KeyboardInterrupt):
         bm.backtest(model_of(), 500, checkpoint=path, cores=1)
     for _ in range(2):

@@ -71,7 +71,7 @@ def test_past_the_limits_all_works_without_an_array_of_rows_by_pairs(tmp_path):
 def test_a_few_series_get_an_ordinary_fit_whose_bootstrap_keeps_its_options():
     # With three rows a series, the shrunk correlations are far from the sample's.
     y = np.random.default_rng(0).standard_normal((40, 12))
-    with pytest.warns(bm.DataWarning, match="few rows"):
+    with pytest.warns(bm.DataWarning, match="sample is short"):
         model = bm.Model(y, bm.Zero(), bm.CCC(), fixed={"alpha": 0.05, "beta": 0.5})
     plain, shrunk = model.fit_two_step(), model.fit_two_step(composite=True, shrink=True)
     assert isinstance(shrunk, bm.PointFit)

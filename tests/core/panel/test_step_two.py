@@ -96,7 +96,7 @@ def test_the_composite_estimate_on_stocks(stocks, monkeypatch):
     )
 
 
-@pytest.mark.filterwarnings("ignore:There are few rows")
+@pytest.mark.filterwarnings("ignore:The sample is short")
 def test_the_order_and_units_of_the_columns_do_not_matter():
     y = simulated(300, 60, 0)
     assert len(choose_pairs(y.to_numpy())) < 60 * 59 / 2

@@ -15,7 +15,7 @@ UNCOMPILED = {"compile_kwargs": {"mode": "FAST_COMPILE"}}
 
 @cache
 def small_model(name):
-    with allowing("few rows"):
+    with allowing("sample is short"):
         return VARIANTS[name].model(VARIANTS[name].simulate(150))
 
 

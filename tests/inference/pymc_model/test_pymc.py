@@ -99,7 +99,7 @@ OPTIONS = {
 
 @pytest.mark.parametrize("case", OPTIONS)
 def test_options_keep_the_engines_density(rates, case):
-    with allowing("few rows"):
+    with allowing("sample is short"):
         model = bm.Model(rates[["USD", "JPY"]][:300], **OPTIONS[case])
     check_density(model._problem, model.to_pymc())
 
