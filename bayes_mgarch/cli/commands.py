@@ -27,9 +27,8 @@ def describe(args: Namespace, console: Console) -> Result:
     found = bm.describe(y, args.lags or max(min(_USUAL_LAGS, len(y) // 4), 1))
     moments = found.moments.rename_axis("series")
     both = {"returns": found.autocorrelations, "squares": found.squared_autocorrelations}
-    long = pd.DataFrame(
-        {name: x.rename_axis(columns="series").unstack() for name, x in both.items()}
-    )
+    columns = {name: x.rename_axis(columns="series").unstack() for name, x in both.items()}
+    long = pd.DataFrame(columns)
     record = {"notes": notes, "moments": moments, "autocorrelations": long, "band": found.band}
     record["tests"] = found.tests
     return Result(repr(found), record, moments)
@@ -49,9 +48,8 @@ def forecast(args: Namespace, console: Console) -> Result:
 
     portfolio, (saved,) = weights.read(args, console), _saved(args, console)
     future = inputs.regressors(args, console)
-    ahead = saved.forecast(
-        **inputs.given(args, "horizon", "paths", "seed", "innovations"), **future
-    )
+    options = inputs.given(args, "horizon", "paths", "seed", "innovations")
+    ahead = saved.forecast(**options, **future)
     moments = forecasting.moments(ahead, args.prob)
     risk = forecasting.risk(ahead, args.level, portfolio, args.prob)
     record = {

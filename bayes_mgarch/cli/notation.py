@@ -23,9 +23,8 @@ def _parts() -> dict[str, type[Part]]:
     # The list of exports is read as text, since importing all of its names would load PyTensor.
     exports = ast.parse(files(bm).joinpath("__init__.pyi").read_text("utf-8")).body
     imports = [line for line in exports if isinstance(line, ast.ImportFrom)]
-    names = [
-        x.name for line in imports if str(line.module).startswith("parts.") for x in line.names
-    ]
+    of_parts = [line for line in imports if str(line.module).startswith("parts.")]
+    names = [x.name for line in of_parts for x in line.names]
     classes = [getattr(bm, name) for name in sorted(names)]
     return {x.__name__.lower(): x for x in classes if issubclass(x, Part) and x is not bm.Custom}
 

@@ -92,9 +92,8 @@ def volatility(
         panel.set_ylim(0, 1.4 * float(own["upper"].max()))
         style.heading(panel, labels[name])
         style.units(panel, unit)
-    return axes.finished(
-        figure, ax, f"Conditional volatility{style.band_words(bands, prob)}{cut}", panels
-    )
+    title = f"Conditional volatility{style.band_words(bands, prob)}{cut}"
+    return axes.finished(figure, ax, title, panels)
 
 
 def correlation(fit: Fit, series: Any = None, prob: float = 0.9, *, ax: Any = None) -> Figure:
@@ -139,9 +138,8 @@ def correlation(fit: Fit, series: Any = None, prob: float = 0.9, *, ax: Any = No
     blocks = fit._engine.affordable.correlations_among(places)
     values = np.concatenate(list(in_threads(partial(mean_and_band, prob=prob), blocks)), axis=1)
     rows = slice(-values.shape[1], None)
-    for panel, (first, other), of_pair in zip(
-        panels, pairs, values.transpose(2, 0, 1), strict=True
-    ):
+    by_pair = values.transpose(2, 0, 1)
+    for panel, (first, other), of_pair in zip(panels, pairs, by_pair, strict=True):
         shown = (_is_listed(fit, first) & _is_listed(fit, other))[rows]
         # A pair that never meets has the model's correlation all the same.
         own = dict(zip(MEAN_AND_BAND, np.where(shown | ~shown.any(), of_pair, np.nan), strict=True))

@@ -77,9 +77,8 @@ def value_at_risk(
         style.banded(panel, x, bands, label="minus the value at risk")
         panel.plot(x[hit], table["return"][hit], "o", color=style.RED, markersize=3, label="breach")
         expected = level * (line + table["return"]).count()
-        counts = (
-            f"{hit.sum()} {'breach' if hit.sum() == 1 else 'breaches'}, {expected:.1f} expected"
-        )
+        noun = "breach" if hit.sum() == 1 else "breaches"
+        counts = f"{hit.sum()} {noun}, {expected:.1f} expected"
         style.heading(panel, f"{labels[name]}: {counts}")
         style.units(panel, "returns' units")
     axes.legend(panels[0], loc="upper right", ncols=3)

@@ -66,9 +66,8 @@ class AllSections(Sections):
 
         cards = grid(self._figure("Estimate and posterior", len(labels), draw, SMALL), "small")
         total = len(point.params)
-        cut = (
-            f" The charts show {len(labels)} of {total} parameters." if len(labels) < total else ""
-        )
+        is_cut = len(labels) < total
+        cut = f" The charts show {len(labels)} of {total} parameters." if is_cut else ""
         return cards + paragraphs([_ON_DENSITIES + cut])
 
     def _titled(self, summary: Summary, more: str = "") -> str:

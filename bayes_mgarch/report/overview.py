@@ -102,7 +102,6 @@ def overview(portfolio: Portfolio) -> str:
     )
     units = "Volatility and losses are in the units of the returns, such as percent."
     if portfolio.rows_per_year:
-        units += (
-            f" Volatility is annualised, at {portfolio.rows_per_year:,g} {portfolio.step}s a year."
-        )
+        year = f"{portfolio.rows_per_year:,g} {portfolio.step}s a year"
+        units += f" Volatility is annualised, at {year}."
     return grid("".join(tiles), "tiles") + paragraphs([_subject(portfolio) + units])

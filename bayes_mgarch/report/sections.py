@@ -128,9 +128,8 @@ class Sections:
         return grid(f"{chart}<div>{self._steps_ahead()}</div>")
 
     def _each_ahead(self) -> str:
-        ahead = self.portfolio.factor * self.portfolio.forecast.volatility.sel(
-            horizon=self._steps()
-        )
+        volatility = self.portfolio.forecast.volatility
+        ahead = self.portfolio.factor * volatility.sel(horizon=self._steps())
         frame = ahead.to_pandas().T.add_prefix(f"{self.portfolio.step} ").rename_axis(None)
         return table(Summary("Volatility forecast of each series", frame))
 

@@ -44,9 +44,8 @@ def _obstacle(small: Problem, large: Problem) -> str | None:
         own, other = _named(small, name), _named(large, name)
         if len(own) > len(other):
             return f"the first has more entries of {name}"
-        if {p.log_memory for p in own} != {p.log_memory for p in other} or (
-            other[0].signless and not own[0].signless
-        ):
+        is_other_form = {p.log_memory for p in own} != {p.log_memory for p in other}
+        if is_other_form or (other[0].signless and not own[0].signless):
             return f"{name} means another thing in each"
         if index.shape == large.layout.index[name].shape:
             held, wider = small.held[index], large.held[large.layout.index[name]]

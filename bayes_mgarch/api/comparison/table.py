@@ -55,9 +55,8 @@ def _statistics(fit: AnyFit, lags: int | None) -> dict[str, float]:
             found["Log evidence"] = float(fit.log_evidence)
     if lags is not None:
         for test, p in fit.diagnostics(lags).table["p"].items():
-            if test.startswith(_TESTS) and (
-                "[" not in test or fit._problem.k <= _MOST_SERIES_TESTED_ALONE
-            ):
+            is_shown = "[" not in test or fit._problem.k <= _MOST_SERIES_TESTED_ALONE
+            if test.startswith(_TESTS) and is_shown:
                 found[f"{test}, p"] = p
     return found
 
@@ -254,9 +253,8 @@ class EstimatesTable:
         ...     bm.estimates_table({"constant": fit}, lags=None).to_excel(f"{folder}/table.xlsx")
         """
         ways = {name: fit._directions for name, fit in self._fits.items()}
-        numbers = self.table.assign(
-            **{DIRECTION: [ways[name].get(label) for name, label in self.table.index]}
-        )
+        directions = [ways[name].get(label) for name, label in self.table.index]
+        numbers = self.table.assign(**{DIRECTION: directions})
         write_atomically(path, table_formats.workbook(self._cells(), numbers))
 
     def __repr__(self) -> str:

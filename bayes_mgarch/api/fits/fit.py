@@ -494,9 +494,8 @@ class Fit(Positions, Printed):
     @named
     def half_life(self) -> xr.DataArray:
         """ln ½ / ln persistence, in periods. It is inf at a persistence of 1 or more."""
-        return implied.by_series(
-            self._engine, half_life(implied.long_run(self._engine).persistence)
-        )
+        persistence = implied.long_run(self._engine).persistence
+        return implied.by_series(self._engine, half_life(persistence))
 
     @property
     @named

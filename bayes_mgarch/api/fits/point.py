@@ -43,9 +43,8 @@ def step_two(panel: Panel, result: Result) -> dict[str, str]:
     """The line of a summary that says how the correlations were estimated."""
     estimated = "shrunk" if result.shrink else "sample"
     target = estimated if panel.target is None else "fixed"
-    return {
-        "Step two": f"{'composite' if result.composite else 'full'} likelihood, {target} target"
-    }
+    likelihood = "composite" if result.composite else "full"
+    return {"Step two": f"{likelihood} likelihood, {target} target"}
 
 
 class PointFit(Fit):
@@ -331,9 +330,8 @@ class PanelFit(PointFit):
         """The table of `Model.priors`, with `corr` at its default. A two-step fit uses none."""
         table, names = super().priors, self._engine.names
         if self._problem.target is None:
-            later = table.index.str.replace(r"\W.*", "", regex=True).isin(
-                names[names.index("corr") :]
-            )
+            from_corr_on = names[names.index("corr") :]
+            later = table.index.str.replace(r"\W.*", "", regex=True).isin(from_corr_on)
             place = int(np.append(later | table.index.str.startswith("persistence"), True).argmax())
             corr = pd.DataFrame([[repr(CORR.prior), "standardised"]], ["corr"], table.columns)
             table = pd.concat([table[:place], corr, table[place:]])

@@ -88,9 +88,8 @@ class Posterior(Fit):
     def draws(self) -> pd.DataFrame:
         """The estimated scalars, one row a draw. Past 44 series, `corr` is in `corr_draws`."""
         (labels, values), lead = self._engine.free_parameters(), self._engine.lead
-        return pd.DataFrame(
-            values, pd.MultiIndex.from_product(lead.values(), names=list(lead)), labels
-        )
+        index = pd.MultiIndex.from_product(lead.values(), names=list(lead))
+        return pd.DataFrame(values, index, labels)
 
     @property
     def _corr(self) -> np.ndarray:
@@ -379,9 +378,8 @@ class PanelPosterior(CutPosterior):
         """`corr` is described by its own draws, which are independent and may be fewer."""
         engine, entries = self._engine, self._corr[:, *np.triu_indices(self._problem.k, 1)]
         each = (_described(x, prob) for x in (engine.theta[:, self._problem.free], entries))
-        table = pd.DataFrame(
-            engine.with_corr(*each).T, engine.labels, ["mean", "sd", "lower", "upper"]
-        )
+        columns = ["mean", "sd", "lower", "upper"]
+        table = pd.DataFrame(engine.with_corr(*each).T, engine.labels, columns)
         table = table.join(self._checks)
         table.loc[~table.index.isin(self._checks.index), "ess_bulk"] = len(entries)
         return table

@@ -160,9 +160,8 @@ def margin_of(whole: Problem, i: int, dist: Innovation) -> MarginProblem:
     spec = Specification(whole.spec.mean, own, dist, data.sizes, whole.spec.rule, is_derived=True)
     places, fixed, priors, earlier = list[Any](), list[Any](), {}, {}
     for parameter in layout_of(spec).parameters:
-        name = (
-            margin_name(parameter.name) if isinstance(whole.spec.dist, Copula) else parameter.name
-        )
+        has_copula = isinstance(whole.spec.dist, Copula)
+        name = margin_name(parameter.name) if has_copula else parameter.name
         entries = layout.index[name]
         if "series" in layout.dims[name]:
             entries = entries[: parameter.lags or None]

@@ -79,9 +79,8 @@ class Ensemble(Engine):
         y, done, blocks = self.returns, 0, []
         for resid, covariance in self.through_time((np.count_nonzero(weights, axis=1) == 1).all()):
             mean = y[:, done : done + resid.shape[-1]] - resid
-            blocks.append(
-                [np.broadcast_arrays(w @ mean, covariance.variance_of(w)) for w in weights]
-            )
+            moments = [np.broadcast_arrays(w @ mean, covariance.variance_of(w)) for w in weights]
+            blocks.append(moments)
             done += resid.shape[-1]
             # A block may be a single observation, which is too little for the work that follows.
             if done == y.shape[1] or 2 * len(blocks) * len(weights) * mean[:, 0].size > CHUNK:
