@@ -13,6 +13,7 @@ import bayes_mgarch as bm
 from bayes_mgarch.cli import main
 
 ROOT = Path(__file__).parents[1]
+OPTIONAL = {"distributed", "skfolio", "sklearn"}
 
 
 def versions(requirements, operator):
@@ -41,8 +42,9 @@ def test_every_import_statement_runs():
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if not isinstance(node, ast.Import | ast.ImportFrom):
                 continue
-            if getattr(node, "module", None) == "distributed" and not find_spec("distributed"):
-                continue  # an optional extra
+            package = (getattr(node, "module", None) or node.names[0].name).partition(".")[0]
+            if package in OPTIONAL and not find_spec(package):
+                continue
             code = compile(ast.Module([node], []), path, "exec")
             exec(code, {"__package__": ".".join(parts[:-1])})
             statements += 1

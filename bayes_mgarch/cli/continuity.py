@@ -137,7 +137,7 @@ def holes(
         is_hole = (days > longest) | (bars > seen_bars.max())
     # Between two files, nothing tells a holiday from a day that was lost.
     is_between_files = (np.arange(len(skipped)) == 0) & (skipped > 0) & (not reaches_back)
-    for i in np.flatnonzero(is_hole | is_unseen | is_between_files):
+    for i in np.flatnonzero(is_hole | is_unseen | is_between_files).tolist():
         lacking = (
             f"{counted(int(skipped[i]), 'observation')} between {plain_label(dates[i])} and "
             f"{plain_label(dates[i + 1])}"

@@ -63,7 +63,7 @@ def estimates(mle: PointFit, post: Posterior, params: Any = None, *, ax: Any = N
     columns = len(labels) if len(labels) <= 4 else 3 if len(labels) in (5, 6, 9) else 4
     figure, panels = axes.panels(ax, len(labels), columns, height=1.7)
     for panel, name in zip(panels, labels, strict=True):
-        _densities(panel, draws[name].to_numpy(), *table.loc[name].iloc[:2], table.columns[0])
+        _densities(panel, draws[name].to_numpy(), table.loc[name])
         panel.set_title(style.label(name, width=100 // columns), loc="left", fontsize=9)
         panel.set_xlabel(str(table.loc[name, "flag"]), color=style.RED, fontsize=8)
     for panel in panels[::columns] if ax is None else panels:
@@ -71,8 +71,9 @@ def estimates(mle: PointFit, post: Posterior, params: Any = None, *, ax: Any = N
     return axes.finished(figure, ax, f"Point estimates and posterior{cut}", panels)
 
 
-def _densities(ax: Axes, draws: np.ndarray, centre: float, error: float, method: str) -> None:
+def _densities(ax: Axes, draws: np.ndarray, estimate: pd.Series) -> None:
     """Draw a histogram of the draws, less the farthest, under the point estimate's normal."""
+    method, centre, error = estimate.index[0], estimate.iloc[0], estimate["std_err"]
     counts, edges = np.histogram(draws, 30, tuple(band(draws, 0.998)))
     density = counts / (len(draws) * np.diff(edges))
     ax.stairs(density, edges, fill=True, color=style.BLUE, alpha=0.45, label="posterior")
