@@ -49,6 +49,15 @@ def test_a_short_series_leaves_the_estimates_of_the_others(name, shrink):
     assert_allclose(*(fit.forecast().correlation[0, 1:, 1:] for fit in fits), atol=0.02)
 
 
+def test_a_gap_does_not_switch_shrinkage_on():
+    held = {"mu": 0.05, "omega": 0.05, "alpha": 0.08, "beta": 0.87}
+    whole, late = (
+        bm.Model(y, volatility=bm.CCC(), fixed=held, missing="keep").fit_two_step(cores=1)
+        for y in shortened(simulated(200, 26, 0))
+    )
+    assert_allclose(late.estimates["corr"][1:, 1:], whole.estimates["corr"][1:, 1:])
+
+
 def test_a_short_series_leaves_the_posterior_of_the_others():
     held = {"mu": 0.05, "alpha": 0.08, "beta": 0.87}
     options = {"chains": 1, "tune": 50, "seed": 1, "cores": 1}

@@ -213,7 +213,8 @@ class Model(Printed):
             Fit step two by a sum of bivariate likelihoods, in place of the full one.
         shrink
             Shrink the eigenvalues of the target `corr`. Both are on by default past 200 series, or
-            100 million observations × pairs; with gaps or a copula, past 25 series.
+            100 million observations × pairs; with a copula, past 25 series. With gaps, `composite`
+            is on past 25 series.
         cores, client
             With either option, gaps or a copula, the margins are fitted in `cores` processes (by
             default all, once the job proves long enough), or on the cluster of a Dask `client`.

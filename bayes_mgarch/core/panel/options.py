@@ -21,6 +21,7 @@ from bayes_mgarch.data import validation
 from bayes_mgarch.data.collinearity import warn_of_near_collinearity
 from bayes_mgarch.data.labelled import in_order
 from bayes_mgarch.data.observations import Observations
+from bayes_mgarch.parts.copula import Copula
 from bayes_mgarch.support.errors import UndefinedError
 
 # With gaps or a copula, the full likelihood is the default up to this many series. It inverts a
@@ -41,7 +42,11 @@ def chosen(problem: Problem, composite: bool | None, shrink: bool | None) -> tup
         if value not in (None, False, True):
             raise ValueError(f"{name} must be True, False or None, not {value!r}.")
     many = isinstance(problem, Panel) and problem.k > _MOST_FOR_FULL_LIKELIHOOD
-    return many if composite is None else bool(composite), many if shrink is None else bool(shrink)
+    if shrink is None:
+        # Gaps alone do not switch it on, or one late listing would move every correlation.
+        is_large = not validation.fits_jointly(len(problem.data), problem.k)
+        shrink = many and (is_large or isinstance(problem.spec.dist, Copula))
+    return many if composite is None else bool(composite), bool(shrink)
 
 
 def target_labels(series: tuple[str, ...]) -> list[str]:
