@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 import bayes_mgarch as bm
-from bayes_mgarch.inference.mle.bhhh import LAST_STEPS, OptimizeResult, maximise
+from bayes_mgarch.inference.mle.bhhh import STALL_STEPS, OptimizeResult, maximise
 from bayes_mgarch.inference.mle.objective import Objective
 
 REFERENCE = Path(os.environ.get("BAYES_MGARCH_REFERENCE", "../shared/reference"))
@@ -79,10 +79,10 @@ def left_to_gain(fit: bm.PointFit) -> float:
     """By 1,000 more steps from where a search levelled off."""
     objective = Objective(fit._problem.without_priors())
     v = objective.problem.coordinates(fit._estimate.theta)
-    first = top = OptimizeResult(v, *objective(v))
+    first = run = OptimizeResult(v, *objective(v))
     for _ in range(10):
-        top = maximise(objective, top.v, max_iterations=LAST_STEPS, curvature=top.curvature)
-    return top.value - first.value
+        run = maximise(objective, run.v, max_iterations=STALL_STEPS, curvature=run.curvature)
+    return run.value - first.value
 
 
 def convergence() -> None:

@@ -2,7 +2,7 @@
 
 Such a recursion can forget its start on average, and still magnify an error ten thousand times
 over a few weeks in which one variance outgrows the others. The likelihood gains from balancing on
-those episodes, along a ridge that has no top. Two conditions rule them out:
+those episodes, along a ridge that has no maximum. Two conditions rule them out:
 
 - A series' weight on its own variance is below 1. That weight is the slope of a variance that has
   outgrown the others, which otherwise would never come back.
@@ -24,15 +24,19 @@ from bayes_mgarch.support import vech
 
 # The nudge to an intercept, as a share of its series' variance.
 _NUDGE = 1e-5
-# Each penalty is ((x - onset) / width)³ past its onset.
-_OWN_WEIGHT, _UNEVENNESS = (0.998, 0.001), (0.2, 0.1)
-# An unevenness that no regular maximum has.
+# Each penalty is ((x - onset) / width)³ past its onset. This pair stops a series' weight on its own
+# variance just short of 1.
+_OWN_WEIGHT = 0.998, 0.001
+# The onset and width for `_unevenness`, which is near 0 unless a few episodes dominate it.
+_UNEVENNESS = 0.2, 0.1
+# No regular maximum is this uneven, so even a search that is not strict stops here.
 _HOPELESS = 1.0
 
 
 @lru_cache(maxsize=64)
 def _unevenness(spec: Specification, with_gradient: bool) -> Tape:
-    """ln(mean / geometric mean) of the squared response: 0 if every row responds alike."""
+    """How unevenly the variances respond to a nudge of the intercepts: ln(mean / geometric mean) of
+    the squared response, which is 0 if every observation responds alike."""
     layout, data, k = layout_of(spec), graph.Inputs.placeholders(), spec.sizes.series
     theta, units = pt.vector(shape=(layout.size,)), pt.vector(shape=(k,))
     p = layout.split(theta)
@@ -44,8 +48,8 @@ def _unevenness(spec: Specification, with_gradient: bool) -> Tape:
     usual = variances(np.zeros(k))
     responses = [(variances(nudge) - usual) / _NUDGE for nudge in _NUDGE * np.eye(k)]
     size = 1 + pt.square(pt.concatenate(responses)).sum(axis=0)
-    rows = pt.ones_like(size).sum()
-    unevenness = pt.log(size.sum() / rows) - pt.log(size).sum() / rows
+    nobs = pt.ones_like(size).sum()
+    unevenness = pt.log(size.sum() / nobs) - pt.log(size).sum() / nobs
     outputs = [unevenness, pt.grad(unevenness, theta)] if with_gradient else [unevenness]
     return Tape([*data, units], [theta], outputs)
 
@@ -57,8 +61,11 @@ def _cubic(x: np.ndarray, onset: float, width: float) -> tuple[float, np.ndarray
 
 
 class Amplification:
-    """With `strict`, smooth penalties on both conditions, within which a maximum exists. Without,
-    a wall well past them, which only ends a climb that has lost its way."""
+    """The penalties on the two conditions.
+
+    With `strict` they are smooth, and a maximum exists within them. Without it there is only a hard
+    limit well past them, which ends a run that has lost its way.
+    """
 
     def __init__(self, problem: Problem, strict: bool) -> None:
         self.problem, self.strict = problem, strict
@@ -72,13 +79,13 @@ class Amplification:
 
     @cached_property
     def _runs(self) -> list[Run]:
-        """Without the gradient, and with it."""
+        """The unevenness as a function of theta: first without its gradient, and then with it."""
         problem = self.problem
-        units = problem.data.scales[: problem.k] ** 2
+        units = problem.resid_sd**2
         return [_unevenness(problem.spec, x).load(*problem.inputs, units) for x in (False, True)]
 
     def penalty(self, theta: np.ndarray) -> tuple[float, np.ndarray] | None:
-        """Its value and its gradient in theta, or None if it is zero."""
+        """The penalty and its gradient in theta, or None if it is zero."""
         unevenness, gradient = self._runs[0](theta)[0], np.zeros_like(theta)
         if not self.strict or not np.isfinite(unevenness):
             return None if unevenness < _HOPELESS else (np.inf, gradient)

@@ -1,9 +1,10 @@
 """What one more root of an ARMA mean would gain, for a grid of roots at once.
 
-Under ARMA(1,1) the forecast is a sum of modes, one for each root λ of C = -ma. A mode is u s_t,
-with s_t = λ s_{t-1} + b′ y_{t-1}. It starts from its `share` of the row that is conditioned on,
-which is the sum of share · u over the modes. Given λ, all that is a regression of rank one on the
-filtered returns and on λ^t, whose moments for every λ on a circle are one Fourier transform.
+Under ARMA(1,1) the forecast is a sum of components, one for each root λ of C = -ma. A component is
+u s_t, with s_t = λ s_{t-1} + b′ y_{t-1}. The first observation, which is conditioned on, is the sum
+of share · u over the components, and each one starts from its `share`. Given λ, all that is a
+regression of rank one on the filtered returns and on λ^t. One Fourier transform gives the moments
+of that regression for every λ on a circle.
 
 Returns are whitened here, so that their mean precision is the identity.
 """
@@ -14,19 +15,30 @@ from typing import Self
 import numpy as np
 from scipy import fft
 
-# The gaps between the circles and the unit circle shrink by this factor, down to the nearest that
-# so many rows can tell from it, or to the last.
-_WIDEST, _SHRINKING, _IN_ROWS, _LAST = 0.85, 0.6, 2.0, 1e-3
-_LAGS = 8192
-# Roots on half a circle, times its gap.
-_DENSITY = 2.0
+# The roots lie on circles. The innermost has a radius of 0.15, as smaller roots hardly differ.
+_FIRST_GAP_TO_UNIT_CIRCLE = 0.85
+# Each further circle has this share of the gap before it, so that the peaks of neighbours overlap.
+_GAP_RATIO = 0.6
+# The last gap is about this number over nobs, as a sample cannot tell a nearer root from 1.
+_LAST_GAP_TIMES_NOBS = 2.0
+# In long samples the gap stops here instead, which bounds the size of the grid.
+_LEAST_GAP = 1e-3
+# Beyond this lag, even the slowest root has a weight below 0.001.
+_MAX_LAG = 8192
+# Half a circle has this number over its gap of roots, which puts them about a gap apart.
+_ROOT_DENSITY = 2.0
 # Two roots are on one peak if their weights λ^j are correlated by more than this.
-_ALIKE = 0.75
+_SAME_PEAK = 0.75
+# Added to the diagonal of the regressors' information, to keep it invertible.
+_RIDGE = 1e-6
 
 
 @dataclass(frozen=True)
-class Mode:
-    """A real root, or a complex one that stands for its conjugate too."""
+class Component:
+    """The part of the forecast that belongs to a real root, or to a conjugate pair of roots.
+
+    `gain` is what it adds to the log likelihood. The other fields are as in the module's text.
+    """
 
     gain: float
     root: complex
@@ -41,15 +53,15 @@ class Mode:
 
 
 def _lagged_products(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    """Σ_t a_t b_{t-j}′ for each lag j, which comes last."""
-    lags = min(a.shape[1], _LAGS)
+    """Σ_t a_t b_{t-j}′ for each lag j, along the last axis."""
+    lags = min(a.shape[1], _MAX_LAG)
     size = fft.next_fast_len(a.shape[1] + lags, real=True)
     return fft.irfft(fft.rfft(a, size)[:, None] * fft.rfft(b, size).conj(), size)[..., :lags]
 
 
 def _on_circle(products: np.ndarray, radius: float) -> tuple[np.ndarray, np.ndarray]:
     """Roots λ of this modulus, about as far apart as it is from 1, and Σ_j λ^j products[j]."""
-    count, lags = 2 * int(_DENSITY / (1 - radius) + 1), products.shape[-1]
+    count, lags = 2 * int(_ROOT_DENSITY / (1 - radius) + 1), products.shape[-1]
     damped = np.zeros((*products.shape[:2], lags + -lags % count))
     damped[..., :lags] = products * radius ** np.arange(lags)
     folded = damped.reshape(*products.shape[:2], -1, count).sum(axis=2)
@@ -69,19 +81,20 @@ class Scan:
 
     @classmethod
     def of(cls, lagged: np.ndarray, scores: np.ndarray, weights: np.ndarray) -> Self:
-        """From each row's lagged returns, its score for the mean, and its relative precision."""
+        """Scan the grid, given each observation's lagged returns, its score for the mean, and its
+        relative precision."""
         from scipy.signal import lfilter
 
-        rows, circles = len(weights), list[tuple[np.ndarray, ...]]()
-        inputs = np.vstack([lagged, np.arange(rows) == 0])
-        products, gap = _lagged_products(scores, inputs), _WIDEST
-        while not circles or gap > max(_IN_ROWS / rows, _LAST):
-            radius, gap = 1 - gap, gap * _SHRINKING
-            # An input counts in every later row, for as long as the filter remembers it.
+        nobs, circles = len(weights), list[tuple[np.ndarray, ...]]()
+        inputs = np.vstack([lagged, np.arange(nobs) == 0])
+        products, gap = _lagged_products(scores, inputs), _FIRST_GAP_TO_UNIT_CIRCLE
+        while not circles or gap > max(_LAST_GAP_TIMES_NOBS / nobs, _LEAST_GAP):
+            radius, gap = 1 - gap, gap * _GAP_RATIO
+            # An input counts in every later period, for as long as the filter remembers it.
             lasting = lfilter([1.0], [1.0, -(radius**2)], weights[::-1])[::-1]
             own = _lagged_products(lasting * inputs, inputs)
             roots, one_sided = _on_circle(own, radius)
-            information = one_sided + one_sided.conj().mT - own[..., 0] + 1e-6 * np.eye(len(own))
+            information = one_sided + one_sided.conj().mT - own[..., 0] + _RIDGE * np.eye(len(own))
             circles.append((roots, _on_circle(products, radius)[1], np.linalg.inv(information)))
         return cls(*map(np.concatenate, zip(*circles, strict=True)))
 
@@ -89,13 +102,16 @@ class Scan:
         return type(self)(self.roots[kept], self.scores[kept], self.inverse[kept])
 
     def best_directions(self) -> np.ndarray:
-        """The u (root, series, 1) that gains most if its share is free."""
+        """For each root, the direction u (root, series, 1) that gains most if its share is free."""
         explained = self.scores @ self.inverse @ self.scores.conj().mT
         return np.linalg.eigh(explained)[1][..., -1:].conj()
 
-    def peaks(self, u: np.ndarray, shares: np.ndarray | None, count: int) -> list[Mode]:
-        """The highest, among unit vectors u (root, series, choice) with these shares (root, choice)
-        or else the best ones. Either may lack the axis of roots."""
+    def peaks(self, u: np.ndarray, shares: np.ndarray | None, count: int) -> list[Component]:
+        """The components at the `count` highest distinct peaks of the gain.
+
+        Each root takes the best of the unit vectors u (root, series, choice). Their `shares`
+        (root, choice) are given, or if None are fitted. Either array may lack the axis of roots.
+        """
         roots, of_start = self.roots[:, None], self.inverse[..., -1:]
         score = (self.scores.mT @ u).conj()
         slopes = self.inverse @ score
@@ -105,11 +121,13 @@ class Scan:
         choices, gains = gains.argmax(axis=1), gains.max(axis=1) / (1 + (self.roots.imag == 0))
 
         u, fading = np.broadcast_to(u, (len(roots), *u.shape[-2:])), 1 - np.abs(self.roots) ** 2
-        modes, open_ = list[Mode](), np.isfinite(gains)
-        while open_.any() and len(modes) < count:
-            i = np.where(open_, gains, -np.inf).argmax()
+        components, is_left = list[Component](), np.isfinite(gains)
+        while is_left.any() and len(components) < count:
+            i = np.where(is_left, gains, -np.inf).argmax()
             j, root = choices[i], self.roots[i]
             *b, start = slopes[i, :, j] + forced[i, j] * of_start[i, :, 0] / of_start[i, -1]
-            modes.append(Mode(gains[i], root, u[i, :, j], np.array(b), start / root))
-            open_ &= np.sqrt(fading * fading[i]) / np.abs(1 - self.roots * root.conj()) < _ALIKE
-        return modes
+            components.append(Component(gains[i], root, u[i, :, j], np.array(b), start / root))
+            is_left &= (
+                np.sqrt(fading * fading[i]) / np.abs(1 - self.roots * root.conj()) < _SAME_PEAK
+            )
+        return components

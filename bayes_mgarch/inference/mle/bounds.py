@@ -1,4 +1,4 @@
-"""Which entries a bound holds in place, and which it only ties together."""
+"""Which entries lie on a bound of their own, and which only belong to a sum that is on one."""
 
 from functools import lru_cache
 
@@ -8,13 +8,14 @@ from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters.constraints import shares
 from bayes_mgarch.core.parameters.layout import Layout
 
-# A sum that must stay below its total stops a hair short of it. Within this, it has reached it.
+# A sum that must stay below its total stops just short of it. This close, it counts as on it.
 MARGIN = 1e-7
 
 
 @lru_cache(maxsize=256)
 def _sums(layout: Layout) -> tuple[np.ndarray, np.ndarray]:
-    """The number of the sum that each entry is a term of, or 0; and its weight over the total."""
+    """For each entry, the number of the bounded sum that it is a term of (0 for none), and its
+    weight in that sum as a share of the bound."""
     numbers, weights = np.zeros(layout.size, dtype=int), np.zeros(layout.size)
     for number, group in enumerate(shares(layout), 1):
         for entry, share, _ in group:
@@ -32,7 +33,8 @@ def full_sums(problem: Problem, theta: np.ndarray) -> list[np.ndarray]:
 def pinned(problem: Problem, v: np.ndarray) -> np.ndarray:
     """A mask of the entries that are on a bound of their own, and so are not normally distributed.
 
-    A full sum's terms are not: with alpha + beta at 1, one can still rise as the other falls.
+    The terms of a sum on its bound are left out: with alpha + beta at 1, one can still rise as
+    the other falls.
     """
     if not (on_bound := problem.transform.on_bound(v)[1]).any():
         return on_bound

@@ -7,26 +7,28 @@ import numpy as np
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters import signs
 from bayes_mgarch.inference.mle import bounds, leverage, maxima, standard_errors
-from bayes_mgarch.inference.mle.bhhh import LAST_STEPS, LEVELLED, OptimizeResult
+from bayes_mgarch.inference.mle.bhhh import STALL_GAIN, STALL_STEPS, OptimizeResult
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.search import Search, clear_of_walls
-from bayes_mgarch.support.notes import Note
+from bayes_mgarch.support.notes import Note, Severity
 from bayes_mgarch.support.threads import single_threaded
 from bayes_mgarch.support.wording import listed
 
+# Each step of the optimiser costs the cube of this number, and each Hessian this many gradients.
 MAX_JOINT_PARAMETERS = 1000
-BOUND, SUM_ON_BOUND, UNIDENTIFIED = "on a bound", "sum on a bound", "not identified"
+# The flags that a summary shows beside an entry. Saved fits hold these words.
+BOUND = "on a bound"
+SUM_ON_BOUND = "sum on a bound"
+UNIDENTIFIED = "not identified"
 EDGE = "on the edge"
-_BOOTSTRAP = 'conf_int(method="bootstrap")'
-_LEVELLED = (
-    f"The gradient is not yet zero: the search counts as converged because its last {LAST_STEPS} "
-    f"steps gained less than {LEVELLED}. The log likelihood may be a little below its highest."
-)
+# Runs whose log likelihoods agree to this many decimals tie, and one that converged wins.
+_TIE_DECIMALS = 6
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Arrays but theta run over the free entries. An error that is not valid is NaN."""
+    """A point estimate. All arrays but theta run over the free entries, and a standard error that
+    is not valid is NaN."""
 
     theta: np.ndarray
     method: str
@@ -45,7 +47,7 @@ class Estimate:
 
 
 def check_size(problem: Problem) -> None:
-    """Refuse joint estimation of nothing, or of too much."""
+    """Refuse joint estimation of no parameters, or of too many."""
     count = int(problem.free.sum())
     if count == 0:
         raise ValueError("Every parameter is fixed, so nothing is left to estimate. Use fix().")
@@ -56,6 +58,35 @@ def check_size(problem: Problem) -> None:
         )
 
 
+def _notes_on_flags(labels: np.ndarray, flags: np.ndarray) -> list[Note]:
+    """One note for each kind of flag that occurs. Both arrays run over the free entries."""
+    wording = {
+        BOUND: (
+            "On a bound of the constraints: {}. No standard error is valid there, and the others "
+            "are widened to allow for it.",
+            'For intervals that respect the bound, use conf_int(method="bootstrap") or sample().',
+            "For intervals that respect the bound, use --method nuts.",
+        ),
+        SUM_ON_BOUND: (
+            "On a bound of the constraints: the persistence that {} add up to is 1, so there is no "
+            "long-run level. Each keeps a standard error, widened to allow for the bound.",
+            'constraints="positive" lets a variance\'s persistence pass 1.',
+            "--volatility \"GARCH(constraints='positive')\" lets a variance's persistence pass 1.",
+        ),
+        UNIDENTIFIED: (
+            "The Hessian is singular along {}: the data do not identify them, so they have no "
+            "standard error.",
+            "Use a simpler model, fix some with fixed=, or use sample(), whose priors bound them.",
+            "Use a simpler model, --fixed, or --method nuts, whose priors bound them.",
+        ),
+    }
+    return [
+        Note(text.format(named), advice, command_line=command_line, parameter=named)
+        for flag, (text, advice, command_line) in wording.items()
+        if (named := listed(labels[flags == flag]))
+    ]
+
+
 def assemble(
     problem: Problem,
     theta: np.ndarray,
@@ -64,50 +95,39 @@ def assemble(
     variances: np.ndarray,
     matrix: np.ndarray | None,
     on_bound: np.ndarray,
-    lost: np.ndarray,
-    tops: list[OptimizeResult],
+    unidentified: np.ndarray,
+    runs: list[OptimizeResult],
     notes: list[str],
 ) -> Estimate:
-    """Blank the errors that are not valid, and say why."""
+    """An `Estimate` without the standard errors that are not valid, and with notes that say why.
 
-    def named(entries: np.ndarray) -> str:
-        return listed(problem.labels[problem.free][entries])
-
-    lost = (lost | ~(variances > 0)) & ~on_bound
-    converged, gain = all(top.converged for top in tops), max((t.gain for t in tops), default=0.0)
-    history = [step for top in tops for step in top.history]
-    invalid, notes = on_bound | lost | (not converged), list(notes)
+    `variances`, their covariance `matrix` and the two masks run over the free entries. `runs` are
+    the optimiser's results that make up the estimate: one for a joint fit, and several for a
+    two-step fit.
+    """
+    unidentified = (unidentified | ~(variances > 0)) & ~on_bound
+    converged = all(run.converged for run in runs)
+    distance = max((run.gain for run in runs), default=0.0) ** 0.5
+    history = [step for run in runs for step in run.history]
+    invalid, notes = on_bound | unidentified | (not converged), list(notes)
     if not converged:
         notes.append(
-            f"The optimiser did not converge in {len(history)} iterations: the gradient still "
-            f"points {np.sqrt(gain):.2g} standard errors away, so no errors are given. Try "
-            "restarts=, a higher max_iterations=, a simpler model, or sample()."
+            Note(
+                f"The optimiser did not converge in {len(history)} iterations: the maximum seems "
+                f"to be {distance:.2g} standard errors away, so no errors are given.",
+                "Try restarts=, a higher max_iterations=, a simpler model, or sample().",
+                command_line="Try --restarts, --max-iterations, a simpler model, or --method nuts.",
+                severity=Severity.FAILURE,
+            )
         )
-    if on_bound.any():
-        notes.append(
-            f"On a bound of the constraints: {named(on_bound)}. No standard error is "
-            "valid there, and the others are widened to allow for it. For intervals that respect "
-            f"the bound, use {_BOOTSTRAP} or sample()."
-        )
-    in_sum = np.zeros(len(theta), dtype=bool)
+    flags = np.full(len(theta), "", dtype=object)
     for entries in bounds.full_sums(problem, theta):
-        in_sum[entries] = True
-    if (in_sum := in_sum[problem.free] & ~on_bound).any():
-        notes.append(
-            f"On a bound of the constraints: the persistence that {named(in_sum)} add up "
-            "to is 1, so there is no long-run level. Each keeps a standard error, widened to allow "
-            'for the bound. constraints="positive" lets a variance\'s persistence pass 1.'
-        )
-    if lost.any() and converged:
-        notes.append(
-            f"The Hessian is singular along {named(lost)}: the data do not identify "
-            "them, so they have no standard error. Use a simpler model, fix some with fixed=, or "
-            "use sample(), whose priors bound them."
-        )
+        flags[entries] = SUM_ON_BOUND
+    flags = flags[problem.free]
+    flags[unidentified & converged], flags[on_bound] = UNIDENTIFIED, BOUND
+    notes += _notes_on_flags(problem.labels[problem.free], flags)
     if matrix is not None and invalid.any():
         matrix = np.where(invalid[:, None] | invalid, np.nan, matrix)
-    flags = np.full(len(lost), "", dtype=object)
-    flags[in_sum], flags[lost & converged], flags[on_bound] = SUM_ON_BOUND, UNIDENTIFIED, BOUND
     std_err = np.sqrt(np.where(invalid, np.nan, variances))
     if problem.signless:
         errors = np.full(len(theta), np.nan)
@@ -116,14 +136,15 @@ def assemble(
         theta, of_free = factors * theta, factors[problem.free]
         matrix = None if matrix is None else matrix * np.outer(of_free, of_free)
     return Estimate(
-        theta, method, cov, std_err, matrix, flags.tolist(), converged, gain**0.5, history, notes
+        theta, method, cov, std_err, matrix, flags.tolist(), converged, distance, history, notes
     )
 
 
 def withheld(
     estimate: Estimate, entries: np.ndarray, notes: list[Note], flag: str = UNIDENTIFIED
 ) -> Estimate:
-    """Without the errors of these free entries (a mask), and with the reason."""
+    """The estimate without the errors of `entries`, a mask of the free entries, and with these
+    notes added."""
     matrix = estimate.covariance
     return replace(
         estimate,
@@ -134,20 +155,27 @@ def withheld(
     )
 
 
-def _edge_note(problem: Problem, edge: np.ndarray) -> str:
-    layout = problem.layout
-    names = [name for name, entries in layout.index.items() if edge[entries].any()]
-    causes, doubt = [], ""
+def _edge_note(problem: Problem, edge: np.ndarray, stalled: bool) -> Note:
+    """The note on the entries in the mask `edge`, which the edge of invertibility holds back."""
+    names = [name for name, entries in problem.layout.index.items() if edge[entries].any()]
+    causes, doubts = [], ""
     if "ma" in names:
         causes.append("the moving average has a root on the unit circle")
     if names != ["ma"]:
         causes.append("lagged variances and covariances are so collinear that their weights offset")
-        doubt = "The errors of the variances' other terms tend to be too small. "
-    return (
+        doubts += " The errors of the variances' other terms tend to be too small."
+    if stalled:
+        doubts += (
+            " The gradient is not yet zero: the search counts as converged because its last "
+            f"{STALL_STEPS} steps gained less than {STALL_GAIN} in log likelihood."
+        )
+    return Note(
         f"On a bound of invertibility: the likelihood rises along a ridge in {listed(names)}, "
         f"where {' and '.join(causes)}. Further on, the recursion would magnify small errors, so "
-        f"the search stops here, and those entries have no standard error. {doubt}Use a simpler "
-        "model, or fit_map() or sample(), whose priors bound the ridge."
+        f"the search stops here, and those entries have no standard error.{doubts}",
+        "Use a simpler model, or fit_map() or sample(), whose priors bound the ridge.",
+        command_line="Use a simpler model, or --method nuts, whose priors bound the ridge.",
+        parameter=listed(names),
     )
 
 
@@ -161,30 +189,30 @@ def estimate(
     restarts: int = 0,
     seed: int | None = None,
 ) -> Estimate:
-    """Maximise the log likelihood plus the problem's log prior."""
+    """Maximise the log likelihood plus the problem's log prior, and compute the standard errors.
+
+    `method` is only recorded. The other arguments are those of `Model.fit_mle`.
+    """
     standard_errors.check_kind(cov, problem)
     check_size(problem)
     if optimizer not in ("auto", "bhhh"):
         raise ValueError(f'optimizer must be "auto" or "bhhh", not {optimizer!r}.')
     problem = clear_of_walls(problem)
     search = Search(options={"plain": optimizer == "bhhh", "max_iterations": max_iterations})
-    tops = [search.best(problem)]
-    tops += [top for top in search.restarts(problem, restarts, seed) if top.converged]
-    top = max(tops, key=lambda top: (round(top.value, 6), top.converged))
-    top.other_maxima = maxima.rivals(top, tops)
-    objective = search.objective(problem) if top.strict else Objective(problem, strict=False)
-    notes = maxima.notes(top)
-    matrix, lost = standard_errors.covariance(objective, top, cov)
-    on_bound, theta = bounds.pinned(problem, top.v)[problem.free], objective.theta(top.v)
-    variances = matrix.diagonal().copy()
+    runs = [search.best(problem)]
+    runs += [run for run in search.restarts(problem, restarts, seed) if run.converged]
+    best = max(runs, key=lambda run: (round(run.value, _TIE_DECIMALS), run.converged))
+    best.other_maxima = maxima.lower_maxima(best, runs)
+    objective = search.objective(problem) if best.strict else Objective(problem, strict=False)
+    matrix, unidentified = standard_errors.covariance(objective, best, cov)
+    theta, variances, notes = objective.theta(best.v), matrix.diagonal().copy(), maxima.notes(best)
     if cov == "robust":
-        prior = standard_errors.prior_precision(objective, top)
+        prior = standard_errors.prior_precision(objective, best)
         correction = leverage.correction(problem, theta, problem.k, prior)
         correction.add_to(problem.free, variances, matrix)
         notes += correction.notes(problem.labels)
-    result = assemble(problem, theta, method, cov, variances, matrix, on_bound, lost, [top], notes)
-    edge = objective.on_edge(top.v)
-    if not edge.any():
+    masks = bounds.pinned(problem, best.v)[problem.free], unidentified
+    result = assemble(problem, theta, method, cov, variances, matrix, *masks, [best], notes)
+    if not (edge := objective.on_edge(best.v)).any():
         return result
-    note = _edge_note(problem, edge) + f" {_LEVELLED}" * top.stalled
-    return withheld(result, edge[problem.free], [Note(note)], EDGE)
+    return withheld(result, edge[problem.free], [_edge_note(problem, edge, best.stalled)], EDGE)

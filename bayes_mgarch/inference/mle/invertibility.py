@@ -1,7 +1,7 @@
 """Keep the search to invertible models: those whose recursions forget how they were started.
 
-Past that edge, the effect of the presample grows from row to row. The likelihood is then finite
-only on a knife's edge, along which it rises without a maximum, and the estimator has no theory.
+Past that edge, the effect of the presample grows through the sample. The likelihood is then finite
+only on a narrow ridge, along which it rises without a maximum, and the estimator has no theory.
 This holds for a moving average, and for a matrix of weights on lagged variances (Blasques, Gorgi,
 Koopman and Wintenberger 2018).
 """
@@ -17,13 +17,21 @@ from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.parts.parameters import Interval, Parameter
 from bayes_mgarch.support.polynomials import companion
 
-# The penalty is _STIFFNESS (ln echo - _ONSET)³. For one root it begins at about 1 - 1/T, and no
-# likelihood pulls hard enough to take the echo on to 1.
-_ONSET, _STIFFNESS = -1.5, 10.0
+# The penalty begins where the logarithm of `_late_effect` passes this. For a single root, that is
+# at a modulus of about 1 - 1 / nobs.
+_ONSET = -1.5
+# The penalty is this number times the cube of the excess. No likelihood pulls hard enough against
+# it to take a root on to 1.
+_STIFFNESS = 10.0
+# Beyond this effect the gradient may overflow, so the penalty counts as infinite.
+_OVERFLOW = 1e200
+# A weight is on the edge if the penalty's force on it is at least this share of the largest.
+_LEAST_FORCE = 1e-3
 
 
 def _feeds_back(parameter: Parameter) -> bool:
-    """Weights on a linear recursion's own past, unless their constraints keep it invertible."""
+    """Whether the parameter weighs a linear recursion's own past, and no constraint already keeps
+    that recursion invertible."""
     if parameter.name == "ma":
         return True
     is_matrix = "source" in parameter.dims or "source_pair" in parameter.dims
@@ -32,8 +40,9 @@ def _feeds_back(parameter: Parameter) -> bool:
 
 
 @lru_cache(maxsize=64)
-def _echo(order: int, doublings: int) -> Tape:
-    """The mean of ‖transition^t‖² over t from n to 2n, for n = 2^doublings, and its gradient.
+def _late_effect(order: int, doublings: int) -> Tape:
+    """The effect that the start still has late in the sample, and its gradient: the mean of
+    ‖transition^t‖² over t from n to 2n, for n = 2^doublings.
 
     It is at least 1 if any root is. Unlike the largest root, it is smooth where two roots meet.
     """
@@ -42,12 +51,12 @@ def _echo(order: int, doublings: int) -> Tape:
     for _ in range(doublings):
         mean = (mean + power.T @ (mean @ power)) * 0.5
         power = power @ power
-    echo = (power * (mean @ power)).sum()
-    return Tape([], [flat], [echo, pt.grad(echo, flat)])
+    effect = (power * (mean @ power)).sum()
+    return Tape([], [flat], [effect, pt.grad(effect, flat)])
 
 
 class _Feedback:
-    """One parameter's place in the matrix by which the standardised state moves with its last."""
+    """The penalty for one parameter, whose standardised entries fill a transition matrix."""
 
     def __init__(self, problem: Problem, parameter: Parameter) -> None:
         entries, k = problem.layout.index[parameter.name], problem.k
@@ -60,31 +69,31 @@ class _Feedback:
         self.entries = entries.ravel()[numbers.ravel()[self._cells].astype(int) - 2]
         self._factors = (-1 if parameter.name == "ma" else 1) / problem.units.scale[self.entries]
         self._doublings = int(np.log2(problem.nobs))
-        # If no row's absolute sum is above this, the echo is surely below the onset.
+        # If no row's absolute sum is above this, the late effect is surely below the onset.
         self._safe = (np.exp(_ONSET) / self._order) ** (0.5 ** (self._doublings + 1))
 
     @cached_property
     def _run(self) -> Run:
-        return _echo(self._order, self._doublings).load()
+        return _late_effect(self._order, self._doublings).load()
 
     def penalty(self, theta: np.ndarray) -> tuple[float, np.ndarray] | None:
-        """Its value, and its gradient in the entries; None if it is zero."""
+        """The penalty and its gradient in `entries`, or None if it is zero."""
         transition = self._shift.copy()
         transition[self._cells] = theta[self.entries] * self._factors
         if np.abs(transition).reshape(self._order, -1).sum(axis=1).max() < self._safe:
             return None
-        echo, slopes = self._run(transition)
-        if not echo < 1e200:
+        effect, slopes = self._run(transition)
+        if not effect < _OVERFLOW:
             return np.inf, np.zeros(len(self.entries))
-        if echo <= math.exp(_ONSET):
+        if effect <= math.exp(_ONSET):
             return None
-        excess = math.log(echo) - _ONSET
-        force = 3 * _STIFFNESS * excess**2 / float(echo)
+        excess = math.log(effect) - _ONSET
+        force = 3 * _STIFFNESS * excess**2 / float(effect)
         return _STIFFNESS * excess**3, force * slopes[self._cells] * self._factors
 
 
 class Invertibility:
-    """A smooth penalty that is zero unless the start still echoes late in the sample."""
+    """A smooth penalty that is zero unless the start still has an effect late in the sample."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -97,7 +106,7 @@ class Invertibility:
         self.feedbacks = [x for x in feedbacks if x.penalty(np.nan_to_num(problem.held)) is None]
 
     def penalty(self, theta: np.ndarray) -> tuple[float, np.ndarray] | None:
-        """Its value, and its gradient in theta; None if it is zero."""
+        """The penalty and its gradient in theta, or None if it is zero."""
         value, gradient = 0.0, np.zeros(len(theta))
         for feedback in self.feedbacks:
             if found := feedback.penalty(theta):
@@ -110,5 +119,5 @@ class Invertibility:
         if found := self.penalty(theta):
             force = np.abs(found[1] * self.problem.units.scale)
             for entries in (feedback.entries for feedback in self.feedbacks):
-                edge[entries] = force[entries] > 1e-3 * force[entries].max()
+                edge[entries] = force[entries] > _LEAST_FORCE * force[entries].max()
         return edge

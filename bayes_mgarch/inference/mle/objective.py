@@ -1,4 +1,4 @@
-"""What the optimiser climbs: log likelihood plus log prior, over the transform's coordinates."""
+"""What the optimiser maximises: the log likelihood plus the log prior, less any penalties."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -12,11 +12,12 @@ from bayes_mgarch.core.likelihood.density import log_density
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.inference.mle.amplification import Amplification
 from bayes_mgarch.inference.mle.invertibility import Invertibility
+from bayes_mgarch.inference.mle.starts import START_MARGIN
 from bayes_mgarch.parts.volatility.base import Response
 
 
 class _Latest:
-    """The last result of one function of the coordinates, which its users must leave as it is."""
+    """A cache of one function's latest result. Callers must not change the arrays that it holds."""
 
     _known: tuple[bytes | None, Any] = None, None
 
@@ -29,11 +30,12 @@ class _Latest:
 
 
 class Objective:
-    """With `interior`, the density of the coordinates on a log scale from each bound.
+    """The function of the coordinates v that the optimiser maximises.
 
-    That one falls to zero at every bound, so it has a mode inside even when the MLE does not.
-    Without `interior`, penalties keep the search to invertible models; for `strict`, see
-    `Amplification`.
+    By default, penalties keep the search to invertible models; for `strict`, see `Amplification`.
+    With `interior`, it is the posterior density of the logarithms of the distances from the bounds,
+    from whose mode the sampler starts. That density falls to zero at every bound, so its mode is
+    inside even when the maximum of the likelihood is not.
     """
 
     def __init__(self, problem: Problem, interior: bool = False, strict: bool = True) -> None:
@@ -49,18 +51,18 @@ class Objective:
         return self._linearised.of(self.problem.linearised, v)
 
     def theta(self, v: np.ndarray) -> np.ndarray:
-        """As `Problem.theta`, but free where the Jacobian is needed too."""
+        """As `Problem.theta`, but at no cost if `linearised` has been called at v."""
         self.problem.settle_signs(theta := self.linearised(v)[0].copy())
         return theta
 
     @cached_property
     def density(self) -> Run:
-        """Value and gradient, without the penalties."""
+        """The function that gives the value and gradient, without this class's penalties."""
         return log_density(self.problem, volume=self.interior)
 
     @cached_property
     def log_prior(self) -> Run:
-        """The same of the prior alone."""
+        """The function that gives the value and gradient of the log prior alone."""
         return log_density(self.problem, likelihood=False)
 
     @cached_property
@@ -74,18 +76,18 @@ class Objective:
 
     @cached_property
     def is_bare(self) -> bool:
-        """Whether the `density` is all of it."""
+        """Whether the objective is just `density`, so that compiled steps can evaluate it."""
         return not (self.interior or self._invertibility.feedbacks or self.amplification.applies)
 
     @cached_property
     def _tangent(self) -> tuple[np.ndarray, np.ndarray]:
         """theta = base + jacobian @ v, for the entries that no constraint bends."""
-        v = self.problem.coordinates(self.problem.start(self.problem.guess), 1e-3)
+        v = self.problem.coordinates(self.problem.start(self.problem.guess), START_MARGIN)
         theta, jacobian = self.linearised(v)
         return theta - jacobian @ v, jacobian
 
     def _penalties(self, v: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
-        """Those that are not zero, with their gradients."""
+        """The penalties that are not zero, each with its gradient in v."""
         if self._invertibility.feedbacks:
             # Transforming all of v would take longer than the likelihood does.
             base, jacobian = self._tangent
@@ -118,12 +120,12 @@ class Objective:
         return (float(value) if defined else -np.inf), gradient
 
     def scores(self, v: np.ndarray) -> np.ndarray:
-        """The likelihood's exact scores (coordinate, row)."""
+        """The likelihood's exact scores (coordinate, observation)."""
         theta, jacobian = self.linearised(v)
         return self.problem.likelihood.scores(theta, jacobian.T)
 
     def outer_product(self, v: np.ndarray) -> np.ndarray:
-        """BHHH's stand-in for minus the Hessian."""
+        """The outer product of the scores, which is BHHH's approximation to minus the Hessian."""
         return self._outer_product.of(self._new_outer_product, v)
 
     def _new_outer_product(self, v: np.ndarray) -> np.ndarray:

@@ -9,14 +9,25 @@ import numpy as np
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters.constraints import violation
 from bayes_mgarch.parts.parameters import Semidefinite
+from bayes_mgarch.support.notes import Note
+from bayes_mgarch.support.wording import listed
 
 ON_BOUND = "the null lies on a bound of the constraints"
 UNIDENTIFIED = "{} is not identified under the null"
 SINGULAR = "{} enters squared, so its information is singular at 0"
+# An error message lists at most this many labels, which covers most models of two series.
+_LABELS_SHOWN = 30
+# A standardised value below this is zero but for rounding.
+_ROUNDING = 1e-9
+# The null is on a bound if a standardised step of this length from it breaks a constraint.
+_STEP = 1e-6
+# The test for a semidefinite matrix has a tolerance of its own, so its step must be longer.
+_STEP_IN_MATRIX = 1e-3
 
 
 def _linear(node: ast.expr, terms: list[np.ndarray], size: int) -> np.ndarray:
-    """Rows of coefficients on (theta, 1)."""
+    """The coefficients on (theta, 1) of one side of an equation, with a row for each entry if it
+    names a whole array. A name `_i` in the syntax tree stands for `terms[i]`."""
     match node:
         case ast.Constant(int() | float() as number):
             return number * np.eye(1, size + 1, size)
@@ -36,6 +47,7 @@ def _linear(node: ast.expr, terms: list[np.ndarray], size: int) -> np.ndarray:
 
 
 def _equation(problem: Problem, text: str) -> np.ndarray:
+    """The coefficients (restriction, entry + 1) on (theta, 1) of the left side less the right."""
     layout = problem.layout
     entries = {label: np.array([i]) for i, label in enumerate(problem.labels)}
     entries |= {name: index.ravel() for name, index in layout.index.items()}
@@ -57,13 +69,13 @@ def _equation(problem: Problem, text: str) -> np.ndarray:
         labels = problem.labels[problem.free]
         raise ValueError(
             f'{text!r} is not a linear equation in the parameters, such as "{labels[-1]} = 0". '
-            f"They are {', '.join(labels[:30])}{', ...' * (len(labels) > 30)}; a name without "
+            f"They are {listed(labels, _LABELS_SHOWN)}; a name without "
             "brackets stands for each of its entries."
         ) from None
 
 
 def read(problem: Problem, equations: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-    """R (restriction, free entry) of full row rank, and q, with R theta = q under the null."""
+    """Parse the equations into R theta = q, where R (restriction, free entry) has full row rank."""
     if not equations or not all(isinstance(text, str) for text in equations):
         raise ValueError('Give each restriction as a string, such as "alpha + beta = 1".')
     rows = np.concatenate([_equation(problem, text) for text in equations])
@@ -73,8 +85,11 @@ def read(problem: Problem, equations: Sequence[str]) -> tuple[np.ndarray, np.nda
         raise ValueError("The restrictions involve no free parameter. Test one that is estimated.")
     kept: list[int] = []
     for i in range(len(R)):
-        kept += [i] * int(np.linalg.matrix_rank(R[[*kept, i]]) > len(kept))
-    if not np.allclose(R @ np.linalg.lstsq(R[kept], q[kept])[0], q, atol=1e-9 * np.abs(q).max()):
+        if np.linalg.matrix_rank(R[[*kept, i]]) > len(kept):
+            kept.append(i)
+    if not np.allclose(
+        R @ np.linalg.lstsq(R[kept], q[kept])[0], q, atol=_ROUNDING * np.abs(q).max()
+    ):
         raise ValueError("The restrictions contradict one another. Drop one of them.")
     return R[kept], q[kept]
 
@@ -84,19 +99,19 @@ def irregularities(problem: Problem, theta: np.ndarray, R: np.ndarray, q: np.nda
     layout, free, scale = problem.layout, problem.free, problem.units.scale
     # In standardised values, each column leads away from one restriction. Entries move in
     # proportion to their size, so that a small one is not pushed over its bound without need.
-    ease = np.sqrt(np.abs(theta / scale)[free] + 1e-6)
+    ease = np.sqrt(np.abs(theta / scale)[free] + _STEP)
     away = np.zeros((layout.size, len(R)))
     away[free] = ease[:, None] * np.linalg.pinv(R * scale[free] * ease)
     away = away[layout.twin]
     null = theta / scale - away @ (R @ theta[free] - q)
-    involved = (np.abs(away) > 1e-9 * np.abs(away).max(axis=0)).any(axis=1)
-    zero = (involved | ~np.isnan(problem.held)) & (np.abs(null) < 1e-9)
-    known, step, found = involved | ~np.isnan(problem.held), np.full(layout.size, 1e-6), []
+    involved = (np.abs(away) > _ROUNDING * np.abs(away).max(axis=0)).any(axis=1)
+    zero = (involved | ~np.isnan(problem.held)) & (np.abs(null) < _ROUNDING)
+    known, step, found = involved | ~np.isnan(problem.held), np.full(layout.size, _STEP), []
     for parameter in layout.parameters:
         entries = layout.entries(parameter)
         if isinstance(parameter.support, Semidefinite) and involved[entries].any():
             # Such a matrix can be judged only as a whole, and less finely.
-            known[entries], step[entries] = True, 1e-3
+            known[entries], step[entries] = True, _STEP_IN_MATRIX
         if parameter.signless and zero[entries].all() and involved[entries].any():
             found.append(SINGULAR.format(parameter.name))
     for parameter in layout.parameters:
@@ -116,7 +131,8 @@ def caveat(reasons: Sequence[str]) -> str:
     """The warning for these `irregularities`; empty if there are none."""
     if not reasons:
         return ""
-    return (
-        f"χ² does not hold, so the p-value is a rough guide at best: {'; '.join(reasons)}. Use a "
-        "Lagrange-multiplier test (statistics.arch_lm for ARCH effects), or compare()."
+    return Note(
+        f"χ² does not hold, so the p-value is a rough guide at best: {'; '.join(reasons)}.",
+        "Use a Lagrange-multiplier test (statistics.arch_lm for ARCH effects), or compare().",
+        command_line="Use a Lagrange-multiplier test, or bayes-mgarch compare.",
     )

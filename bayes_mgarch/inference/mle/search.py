@@ -1,6 +1,5 @@
 """Where to start: least squares, the nested simpler models, other maxima, and random restarts."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -11,21 +10,34 @@ from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.likelihood.spikes import collapse
 from bayes_mgarch.core.parameters.layout import layout_of
 from bayes_mgarch.inference.mle.bhhh import MAX_ITERATIONS, OptimizeResult, maximise, resumed
-from bayes_mgarch.inference.mle.maxima import SHORT_SAMPLE, highest, past_limit
+from bayes_mgarch.inference.mle.maxima import highest, past_limit
 from bayes_mgarch.inference.mle.objective import Objective
-from bayes_mgarch.inference.mle.starts import ARCH, FAST, SLOW, USUAL, declared
+from bayes_mgarch.inference.mle.starts import ARCH, FAST, SLOW, START_MARGIN, USUAL, declared
 from bayes_mgarch.parts.base import Embedding, Values
 from bayes_mgarch.parts.priors import FLAT
 from bayes_mgarch.parts.specification import Specification
 
-_MARGIN = 1e-3
-# A nested fit is only a start, and one that is still crawling after so many steps is no better one.
+# A nested fit is only a start, so it gets fewer iterations and a wider tolerance. The sampler needs
+# even less precision than the optimiser does.
 _NESTED_ITERATIONS = 300
-# Along the edge of invertibility, the last climb may take so many times as long to level off.
-_ON_THE_EDGE = 5
+_NESTED_TOLERANCE = 1e-7
+_NESTED_TOLERANCE_FOR_SAMPLER = 1e-3
+# On the edge of invertibility, the last run may take this many times `max_iterations` to stall.
+_ITERATIONS_FACTOR_ON_EDGE = 5
+# One run counts as higher than another only by more than this, which the tolerance allows for.
+_HIGHER = 1e-6
+# A run that converged beats one that did not, unless it is lower by more than this.
+_PRICE_OF_CONVERGENCE = 1e-3
+# A random restart draws log10(1 - persistence) from this range: persistence from 0.37 to 0.995.
+_RANDOM_LOG_GAP = -2.3, -0.2
+# The reaction's share of the persistence has this beta distribution, whose mean is 0.2.
+_RANDOM_SHARE = 1, 4
+# Normal noise with this standard deviation is added to each coordinate that has no bound.
+_RANDOM_NOISE = 0.2
 
 
 def _nested(spec: Specification) -> list[tuple[Specification, Embedding]]:
+    """The next simpler models, each with the map from its parameters to those of `spec`."""
     k = spec.sizes.series
     means = [(replace(spec, mean=part), embed) for part, embed in spec.mean.nested(k)]
     if spec.mean.in_mean:
@@ -48,8 +60,8 @@ def _restricted(problem: Problem, spec: Specification) -> Problem:
         if {p.support for p in layout.parameters if p.name == name}
         == {p.support for p in own.parameters if p.name == name}
     ]
-    held = own.split(problem.held)
-    fixed = layout.join({name: held[name] for name in alike})
+    known = own.split(problem.held)
+    fixed = layout.join({name: known[name] for name in alike})
     fixed = np.where(np.isnan(layout.structural), fixed, layout.structural)
     flat = all(problem.priors.get(name) == FLAT for name in own.index)
     priors = {name: problem.priors[name] for name in alike if name in problem.priors}
@@ -63,9 +75,9 @@ class _Start(NamedTuple):
 
 
 def _ranked(
-    objective: Objective, thetas: list[np.ndarray], margin: float = _MARGIN
+    objective: Objective, thetas: list[np.ndarray], margin: float = START_MARGIN
 ) -> list[_Start]:
-    """Those at which the objective is defined, the highest first."""
+    """The thetas at which the objective is defined, as starts, the highest first."""
     points = [objective.problem.coordinates(theta, margin) for theta in thetas]
     starts = [_Start(objective(v)[0], v) for v in points]
     return sorted((x for x in starts if x.value > -np.inf), key=lambda x: -x.value)
@@ -82,30 +94,24 @@ def _inside_priors(problem: Problem) -> np.ndarray:
     return theta
 
 
-def _starts(objective: Objective, carried: list[np.ndarray]) -> Iterator[np.ndarray]:
-    """Coordinates to climb from, the most promising first. Most searches need just that one."""
+def _starts(objective: Objective, from_nested: list[np.ndarray]) -> list[np.ndarray]:
+    """The coordinates to run from, the most promising first. Most searches need only that one."""
 
     def of(*dynamics: tuple[float, float]) -> list[_Start]:
         return _ranked(objective, [declared(objective.problem, x) for x in dynamics])
 
-    if nested := _ranked(objective, carried)[:1]:
-        yield from (x.v for x in nested + of(USUAL))
-        return
-    usual, slow = of(USUAL), of(SLOW)
-    if usual and slow and slow[0].value > usual[0].value:
-        yield from (slow[0].v, usual[0].v)
-        yield from (x.v for x in of(FAST, ARCH))
-        return
-    starts = sorted(usual + slow + of(FAST, ARCH), key=lambda x: -x.value)
-    yield from (x.v for x in starts or _ranked(objective, [_inside_priors(objective.problem)]))
+    if nested := _ranked(objective, from_nested)[:1]:
+        return [x.v for x in nested + of(USUAL)]
+    starts = of(USUAL, SLOW, FAST, ARCH) or _ranked(objective, [_inside_priors(objective.problem)])
+    return [x.v for x in starts]
 
 
 @dataclass
 class Search:
     """One search, which remembers the nested fits that it has made.
 
-    A `max_iterations` below the default limits the first climb, and reaching it ends the search.
-    One above the default lets the last climb go on. So a search with a lower limit is the beginning
+    A `max_iterations` below the default limits the first run, and reaching it ends the search.
+    One above the default lets the last run go on. So a search with a lower limit is the beginning
     of one with a higher, and never ends above it.
     """
 
@@ -116,14 +122,18 @@ class Search:
     _objective: Objective | None = None
 
     def objective(self, problem: Problem) -> Objective:
-        """The latest is kept, with its loaded tapes, for those who go on from its maximum."""
+        """The objective of a problem. The latest is kept, as loading its tapes takes time."""
         if self._objective is None or self._objective.problem is not problem:
             self._objective = Objective(problem, self.interior)
         return self._objective
 
     def _looks_further(self, spec: Specification) -> bool:
-        """For other maxima: of the model itself, and of those with spillovers that differ from it
-        in the volatility alone. Their best is a start that its own alternatives may not reach."""
+        """Whether to look for other maxima of this model.
+
+        That is done for the model that is being fitted, and for nested ones with spillovers that
+        differ from it in the volatility alone. Their highest maximum is a start that the larger
+        model's own alternatives may not reach.
+        """
         if self.interior or self._goal is None:
             return False
         return spec == self._goal or (
@@ -135,19 +145,24 @@ class Search:
         """Theta of the nested fit's first maximum, and of its highest."""
         if spec not in self._found:
             simpler = _restricted(problem, spec)
-            options = {"verify": False, "tolerance": 1e-3 if self.interior else 1e-7}
+            tolerance = _NESTED_TOLERANCE_FOR_SAMPLER if self.interior else _NESTED_TOLERANCE
+            options = {"verify": False, "tolerance": tolerance}
             options["max_iterations"] = MAX_ITERATIONS if self.interior else _NESTED_ITERATIONS
-            tops = self._tops(simpler, options) if simpler.free.any() else []
-            thetas = [simpler.theta(top.v) for top in tops]
-            # A climb that starts on a spike stays there, though the model may have a true maximum.
+            runs = self._maxima(simpler, options) if simpler.free.any() else []
+            thetas = [simpler.theta(run.v) for run in runs]
+            # A run that starts on a spike stays there, though the model may have a true maximum.
             self._found[spec] = [
                 x for x in thetas if not (simpler.has_free_variances and collapse(simpler, x))
             ]
         return self._found[spec]
 
     def _embedded(self, problem: Problem) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """For each nested fit, theta with what is new at its usual start, and theta that gives the
-        same model. The second is often on a bound or a saddle, the first is not."""
+        """Two lists of thetas, each with one for every nested fit.
+
+        In the first, the parameters that the nested model lacks have their usual starting values.
+        In the second they have the values that give the nested model itself. That guarantees its
+        likelihood, but is a poor start, as it is often on a bound or a saddle.
+        """
         carried, exact = [], []
 
         def filled(values: Values) -> np.ndarray:
@@ -162,28 +177,28 @@ class Search:
                 exact.append(filled(best | embed(best)))
         return carried, exact
 
-    def _tops(self, problem: Problem, options: dict[str, Any]) -> list[OptimizeResult]:
-        """The first maximum, then the highest if it is looked for; none if no start is defined."""
+    def _maxima(self, problem: Problem, options: dict[str, Any]) -> list[OptimizeResult]:
+        """The first maximum and, if the search looks further, the highest. The list is empty if the
+        objective is undefined at every start."""
         carried, embedded = self._embedded(problem)
         objective = self.objective(problem)
         exact = [] if self.interior else _ranked(objective, embedded, 0.0)[:1]
-        starts = _starts(objective, carried)
-        if (first := next(starts, exact[0].v if exact else None)) is None:
+        if not (starts := _starts(objective, carried) or [x.v for x in exact]):
             return []
-        best = maximise(objective, first, **options)
-        is_hurried = best.hit_iteration_limit and len(best.history) < MAX_ITERATIONS
-        if is_hurried and problem.spec == self._goal and not self.interior:
+        best = maximise(objective, starts[0], **options)
+        hit_users_limit = best.hit_iteration_limit and len(best.history) < MAX_ITERATIONS
+        if hit_users_limit and problem.spec == self._goal and not self.interior:
             return [best]
         looks_further = self._looks_further(problem.spec)
         later = options | {"max_iterations": MAX_ITERATIONS} if looks_further else options
         if looks_further:
-            best = past_limit(objective, best, first, later)
-        for v in starts:
-            if best.converged and (looks_further or _is_settled(problem, best, bool(embedded))):
+            best = past_limit(objective, best, starts[0], later)
+        for v in starts[1:]:
+            if best.converged:
                 break
             best = _higher(best, maximise(objective, v, **later))
         for value, v in exact:
-            if value > best.value + 1e-6:
+            if value > best.value + _HIGHER:
                 best = maximise(objective, v, **later)
         # A nested model's higher maximum is a start of its own.
         has_risen = any((found[0] != found[-1]).any() for found in self._found.values() if found)
@@ -194,36 +209,34 @@ class Search:
         """The highest maximum that the starts of this model's form lead to."""
         self._goal, limit = problem.spec, self.options.get("max_iterations", MAX_ITERATIONS)
         options = self.options | {"max_iterations": min(limit, MAX_ITERATIONS)}
-        if not (tops := self._tops(problem, options)):
+        if not (runs := self._maxima(problem, options)):
             check_custom_start(problem)
             raise ValueError(
                 "The likelihood or the prior is zero at every starting value. Check that the "
                 "fixed values and the priors allow a positive definite covariance in every row."
             )
-        objective = self.objective(problem) if tops[-1].strict else Objective(problem, strict=False)
-        if (
-            tops[-1].hit_iteration_limit
-            and limit >= MAX_ITERATIONS
-            and objective.on_edge(tops[-1].v).any()
-        ):
-            limit *= _ON_THE_EDGE
-        return resumed(objective, tops[-1], options, limit)
+        last = runs[-1]
+        objective = self.objective(problem) if last.strict else Objective(problem, strict=False)
+        if last.hit_iteration_limit and limit >= MAX_ITERATIONS and objective.on_edge(last.v).any():
+            limit *= _ITERATIONS_FACTOR_ON_EDGE
+        return resumed(objective, last, options, limit)
 
     def restarts(self, problem: Problem, count: int, seed: int | None) -> list[OptimizeResult]:
-        """Climbs from random dynamics and coordinates."""
+        """The results of `count` runs from random dynamics and random coordinates."""
         if not count:
             return []
-        objective, rng, tops = Objective(problem), np.random.default_rng(seed), []
+        objective, rng, runs = Objective(problem), np.random.default_rng(seed), []
         for _ in range(count):
-            persistence, share = 1 - 10 ** rng.uniform(-2.3, -0.2), rng.beta(1, 4)
+            persistence, share = 1 - 10 ** rng.uniform(*_RANDOM_LOG_GAP), rng.beta(*_RANDOM_SHARE)
             theta = declared(problem, (persistence * share, persistence * (1 - share)))
-            v = problem.coordinates(theta, _MARGIN)
+            v = problem.coordinates(theta, START_MARGIN)
             unbounded = np.isinf(objective.lower) & np.isinf(objective.upper)
-            noise = 0.2 * rng.standard_normal(len(v)) * unbounded
+            noise = _RANDOM_NOISE * rng.standard_normal(len(v)) * unbounded
+            # The noise may cost at most one unit of log likelihood for each observation.
             while objective(v + noise)[0] < objective(v)[0] - len(problem.data):
                 noise /= 2
-            tops.append(maximise(objective, v + noise, **self.options))
-        return tops
+            runs.append(maximise(objective, v + noise, **self.options))
+        return runs
 
 
 def clear_of_walls(problem: Problem) -> Problem:
@@ -242,13 +255,10 @@ def clear_of_walls(problem: Problem) -> Problem:
     return problem
 
 
-def _is_settled(problem: Problem, top: OptimizeResult, has_nested: bool) -> bool:
-    """Whether the other declared starts need no climb. A nested fit explains a bound."""
-    is_short = len(problem.data) < SHORT_SAMPLE and not problem.has_free_variances
-    return not is_short and (has_nested or not problem.transform.on_bound(top.v)[0].any())
-
-
 def _higher(best: OptimizeResult, other: OptimizeResult) -> OptimizeResult:
-    if other.converged and not best.converged and other.value > best.value - 1e-3:
+    """The better of two runs, by their values and by whether they converged."""
+    if other.converged and not best.converged and other.value > best.value - _PRICE_OF_CONVERGENCE:
         return other
-    return other if other.value > best.value + 1e-6 and other.converged >= best.converged else best
+    return (
+        other if other.value > best.value + _HIGHER and other.converged >= best.converged else best
+    )

@@ -7,6 +7,7 @@ from variants import BOUNDS, SHORT_RUN, allowing
 
 import bayes_mgarch as bm
 from bayes_mgarch.core.likelihood import egarch_limit
+from bayes_mgarch.inference.mle import cautions
 
 NAMES = ["mu", "omega", "alpha", "gamma", "beta"]
 
@@ -74,3 +75,13 @@ def test_given_values_past_the_edge_are_kept_with_a_warning(volatility):
         assert model.fix(values).loglik == pytest.approx(-100 * np.log(2 * np.pi * np.e))
     with allowing():
         model.fix(values | {"alpha": 0.3, "omega": -values["omega"]})
+
+
+def test_draws_on_the_edge_are_counted_in_a_note(year):
+    model = bm.Model(year["GBP"], volatility=bm.EGARCH())
+    with allowing(*BOUNDS):
+        on_edge = model.fit_mle().params.to_numpy()
+    inside = [0.0, -0.1, 0.1, 0.0, 0.9]
+    (note,) = cautions.on_draws(model._problem, np.array([on_edge, *[inside] * 9]))
+    assert "presses on the edge of invertibility: in 10% of the draws" in note
+    assert not cautions.on_draws(model._problem, np.array([inside] * 10))

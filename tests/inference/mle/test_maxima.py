@@ -10,7 +10,7 @@ from variants import BOUNDS, allowing
 import bayes_mgarch as bm
 from bayes_mgarch.inference.mle import maxima
 from bayes_mgarch.inference.mle.arma_scan import Scan
-from bayes_mgarch.inference.mle.arma_starts import across_infinity
+from bayes_mgarch.inference.mle.arma_starts import reflected_ma
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.race import race
 from bayes_mgarch.inference.mle.search import Search
@@ -67,8 +67,8 @@ def test_the_scan_gains_what_a_plain_regression_does():
         x = signal.lfilter([1], [1, -scan.roots[i]], [lagged[0], np.arange(200) == 0]).T
         root = np.sqrt(weights)
         left = np.linalg.lstsq(root[:, None] * x, root * y[0])[1].item()
-        (mode,) = scan[[i]].peaks(np.ones((1, 1)), None, 1)
-        assert mode.gain == pytest.approx((weights @ y[0] ** 2 - left) * mode.roots / 2, rel=1e-4)
+        (peak,) = scan[[i]].peaks(np.ones((1, 1)), None, 1)
+        assert peak.gain == pytest.approx((weights @ y[0] ** 2 - left) * peak.roots / 2, rel=1e-4)
 
 
 def test_varma_goes_on_past_a_first_climb_that_runs_off_and_finds_a_notch(reference):
@@ -86,7 +86,7 @@ def test_an_ma_that_runs_off_is_mirrored_with_its_roots_and_nearly_its_forecasts
     u, b = np.array([[1, 1], [0.002, -0.002]]), np.array([[0.05, 0.02], [-0.03, 0.04]])
     C = u @ np.diag([0.6, -0.5]) @ np.linalg.inv(u)
     values = problem.layout.split(problem.start(problem.guess)) | {"ar": C + u @ b, "ma": -C}
-    (theta,) = across_infinity(problem, problem.layout.join(values))
+    (theta,) = reflected_ma(problem, problem.layout.join(values))
     (ar,), (ma,) = (problem.layout.split(theta)[name] for name in ("ar", "ma"))
     np.testing.assert_allclose(np.sort(np.linalg.eigvals(-ma)), [-0.5, 0.6])
     assert -0.1 < ma[0, 1] / -C[0, 1] < 0
