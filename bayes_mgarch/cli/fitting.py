@@ -120,7 +120,8 @@ def fit(args: Namespace, console: Console) -> Result:
         "nobs": last.nobs,
         "notes": notes,
         "converged": converged,
-        **{name: _record(each, args.prob) for name, each in fits.items()},
+        # Only if it is asked for, as the likelihood of many series takes long.
+        **{name: _record(each, args.prob) for name, each in fits.items() if args.json},
     }
     # The report lists the fits' own warnings, but cannot know those about the data.
     remarks = [*notes, *data_warnings]

@@ -66,7 +66,7 @@ def test_the_main_job_in_short(run):
     code, out, err = run("fit", "--draws", 20, "--tune", 30, "--chains", 2, "--save", "fit.nc")
     assert code == 3
     assert "DCC(margins=GARCH(arch=1, garch=1)), StudentT()" in out
-    assert "2000 rows of USD, GBP, JPY" in out
+    assert "2000 observations of USD, GBP, JPY" in out
     header = next(line for line in out.splitlines() if "std_err" in line).split()
     assert header[:8] == ["MLE", "std_err", "mean", "sd", "lower", "upper", "ess_bulk", "r_hat"]
     assert "DID NOT PASS" in out
