@@ -26,8 +26,10 @@ from bayes_mgarch.support import vech
 from bayes_mgarch.support.notes import Note
 from bayes_mgarch.support.wording import listed
 
-# If no observation has this much leverage, the errors would change by under 1%. The equation then
-# keeps the textbook's sandwich, which other packages and the published benchmarks give.
+# If no variance of an equation would grow by this share, and so no error by 1%, the equation keeps
+# the textbook's sandwich, which other packages and the published benchmarks give.
+_LEAST_CHANGE = 0.02
+# An observation with less leverage than this is too common to need the allowance for skew.
 _LEAST_LEVERAGE = 0.01
 # The step of the numerical derivatives, in each entry's own unit.
 _STEP = 1e-6
@@ -175,10 +177,10 @@ def correction(
         scale = np.outer(size, size)
         response = np.linalg.pinv(information / scale, hermitian=True) / scale @ x
         leverage = np.clip((x * response).sum(axis=0), 0, 1)
-        if leverage.max() < _LEAST_LEVERAGE:
-            continue
         skew = _allowance_for_skew(problem, theta, series, leverage) if len(series) == 2 else 1.0
         weight, weight_if_alone = (skew**2 * (1 - (1 - leverage) ** n) for n in (k + 1, 2))
+        if not (response**2 @ (weight_if_alone - _LEAST_CHANGE) > 0).any():
+            continue
         from_model = response**2 @ (weight_if_alone - _MOSTLY_FROM_MODEL) > 0
         noise = np.tile((observed - expected) / sd / np.sqrt(len(sd)), (len(entries), 1))
         parts.append(Correction(entries, response * np.sqrt(weight), noise, from_model))
