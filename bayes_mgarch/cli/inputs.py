@@ -11,7 +11,7 @@ import bayes_mgarch as bm
 from bayes_mgarch.cli import notation
 from bayes_mgarch.cli.console import Console
 from bayes_mgarch.cli.rewording import flag, shell_word
-from bayes_mgarch.data.source import Source
+from bayes_mgarch.data.observations import Source
 from bayes_mgarch.data.validation import check_panel_size, check_size
 from bayes_mgarch.files.series import read_joined, returns_from, values_of
 from bayes_mgarch.parts.innovations import Innovation

@@ -13,8 +13,7 @@ from bayes_mgarch.analysis.forecasting import overlap
 from bayes_mgarch.cli import continuity, inputs
 from bayes_mgarch.cli.arguments import DEFAULT_KIND
 from bayes_mgarch.cli.console import Console
-from bayes_mgarch.data.observations import Observations
-from bayes_mgarch.data.source import Source
+from bayes_mgarch.data.observations import Observations, Source
 from bayes_mgarch.files.series import returns_from
 from bayes_mgarch.support.labels import ordinary_index
 from bayes_mgarch.support.notes import Note, Severity

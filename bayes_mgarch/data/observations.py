@@ -2,13 +2,28 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bayes_mgarch.data.source import Source
 from bayes_mgarch.parts.parameters import Sizes
 from bayes_mgarch.support import vech
+
+
+@dataclass(frozen=True)
+class Source:
+    """What the command line knew when it read the data. A saved fit holds these fields as JSON."""
+
+    # "prices" or "returns": what the files held.
+    values: str
+    # "log", "simple" or "difference". It is None while no price has shown which applies.
+    kind: str | None = None
+    # The flags that said how to read the files, such as `columns` and `dayfirst`.
+    options: dict[str, Any] = field(default_factory=dict)
+    # The price of each series on `last_date`. They are of no use once the fit has later rows.
+    last_prices: dict[str, float] | None = None
+    last_date: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +78,7 @@ class Observations:
         sd = np.sqrt(np.vecdot(centred, centred) / rows)
         if (gaps := np.isnan(sd)).any():
             sd[gaps], size[gaps] = np.nanstd(columns[gaps], axis=1), 0.0
+        # A constant has a standard deviation at the level of rounding, which is no scale.
         return np.where(sd > 1e-12 * size, sd, np.where(size > 0, size, 1.0))
 
     def _in(self, rows: slice | np.ndarray, estimation_rows: int) -> "Observations":

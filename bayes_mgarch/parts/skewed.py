@@ -50,6 +50,7 @@ class SkewT(Innovation):
     max_series = 1
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
+        # At ±1, one side of the distribution would have a scale of zero.
         support = Interval(-1 + 1e-6, 1 - 1e-6)
         prior = Prior("Normal", mu=0, sigma=0.5)
         return [*_T.parameters(sizes), Parameter("skew", (), support, prior, 0.0)]
@@ -67,6 +68,7 @@ class SkewT(Innovation):
         return ((side + p["skew"]) * np.abs(_T.draw(p, rng, shape)) - a) / b
 
     def partial_moment(self, p: Values, order: int, x: Array) -> np.ndarray:
+        """By the binomial theorem, from the t's partial moments on each side of the mode."""
         a, b = _mean_and_sd(p)
         left, right = 1 - p["skew"], 1 + p["skew"]
         edge = b * x + a
@@ -97,6 +99,7 @@ class SkewT(Innovation):
         return np.where(exists, total / b**order, np.inf)
 
     def lower_moment(self, p: Values, order: Array) -> Array:
+        """By quadrature, as a fractional order has no closed form once the mean is shifted."""
         nu, skew = p["nu"], p["skew"]
         exists = nu > order
         a, b = _mean_and_sd(p)

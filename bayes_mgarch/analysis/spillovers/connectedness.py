@@ -87,14 +87,6 @@ class Connectedness(Printed):
     def directional(self) -> pd.DataFrame:
         """By series, the sum of its shares `to_others` and `from_others`, and the first less the
         second, `net`. From a posterior, each has its `_lower` and `_upper`.
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-300:]
-        >>> fit = bm.Model(y, bm.VARMA(1), bm.ConstantCovariance()).fit_mle()
-        >>> fit.connectedness(10).directional.shape
-        (2, 3)
         """
         draws, columns = _by_direction(self._tables), {}
         for name, values in zip(_DIRECTIONS, draws.swapaxes(0, 1), strict=True):
@@ -107,14 +99,6 @@ class Connectedness(Printed):
     def through_time(self) -> dict[str, xr.Dataset]:
         """With each date's covariance H_t in place of the mean one: `mean`, `lower` and `upper` of
         "total" (time), and of "to_others", "from_others" and "net" (time, series).
-
-        Examples
-        --------
-        >>> import bayes_mgarch as bm
-        >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "GBP"]])[-300:]
-        >>> fit = bm.Model(y, bm.VARMA(1), bm.ConstantCovariance()).fit_mle()
-        >>> fit.connectedness(10).through_time["net"]["mean"].shape
-        (300, 2)
         """
         problem, k = self._few.problem, len(self.table)
 

@@ -18,8 +18,7 @@ from bayes_mgarch.api.storage.opening import reading, require
 from bayes_mgarch.api.storage.saving import FORMAT, FORMAT_VERSION
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters import persistence
-from bayes_mgarch.data.observations import Observations
-from bayes_mgarch.data.source import Source
+from bayes_mgarch.data.observations import Observations, Source
 from bayes_mgarch.inference.mle.estimate import Estimate
 from bayes_mgarch.inference.sampling.draws import Draws, Settings
 from bayes_mgarch.parts.base import Part

@@ -1,1 +1,1 @@
-"""A model joined to data: its parameters, constraints, priors and per-row log likelihood."""
+"""A model joined to its data: the estimation problem, its log likelihood and its log posterior."""

@@ -79,6 +79,7 @@ def penalty(spec: Specification, p: Values, built: graph.Graph) -> Array:
 
 @lru_cache(maxsize=64)
 def _growth_tape(spec: Specification) -> Tape:
+    """The compiled function from theta to `_log_growth`."""
     data, layout = graph.Inputs.placeholders(), layout_of(spec)
     theta = pt.vector(shape=(layout.size,))
     p = layout.split(theta)

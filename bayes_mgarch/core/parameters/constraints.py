@@ -35,6 +35,8 @@ from bayes_mgarch.support.errors import UndefinedError
 
 # A standardised value may break a constraint by this much, as arithmetic and saved files round it.
 ROUNDING = 1e-9
+# The search for a semidefinite matrix gives up after this many steps, to bound its time.
+_MOST_PROJECTIONS = 5000
 
 type Group = list[tuple[int, Share, int | None]]
 """The weights in one bounded sum: each entry, its support, and the entry that it adds to."""
@@ -81,11 +83,11 @@ def _semidefinite_solution(target: np.ndarray, columns: np.ndarray) -> np.ndarra
     metric = np.sqrt(1.0 + np.not_equal(*vech.indices(k)))
     correction = np.linalg.pinv(columns / metric) / metric[:, None]
     x = correction @ target
-    for _ in range(5000):
+    for _ in range(_MOST_PROJECTIONS):
         exact = x + correction @ (target - columns @ x)
         values, vectors = np.linalg.eigh(vech.unpack(2 * exact - x))
         gap = vech.pack((vectors * np.maximum(values, 0)) @ vectors.T, k) - exact
-        if np.abs(gap).max() < 1e-12:
+        if np.abs(gap).max() < 1e-12:  # far below `ROUNDING`
             break
         x = x + gap
     return exact

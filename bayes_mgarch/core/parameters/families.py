@@ -66,6 +66,7 @@ def learned_directions(V: np.ndarray) -> list[np.ndarray]:
     axes, tied = np.eye(len(V)), np.count_nonzero(V, axis=1) > 1
     projectors = [np.outer(axis, axis) for axis in axes[~tied]]
     values, vectors = np.linalg.eigh(V[np.ix_(tied, tied)])
+    # Eigenvalues that agree to six digits belong to one eigenspace.
     levels, vectors = np.round(np.log(values), 6), axes[:, tied] @ vectors
     for level in np.unique(levels):
         basis = vectors[:, levels == level]

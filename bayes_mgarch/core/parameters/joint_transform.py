@@ -149,6 +149,7 @@ class JointTransform:
             if type(constraint.transform) is not Transform:
                 v[place] = constraint.transform.inverse(points[place], margin)
         lower, upper = self.search_bounds
+        # A parameter such as omega may well be below the margin, so plain bounds get a hundredth.
         inset = np.minimum(margin * 1e-2, (upper - lower) / 4)
         return np.minimum(np.maximum(v, lower + inset), upper - inset)
 

@@ -213,6 +213,7 @@ class LogPrior:
             reader = np.linalg.pinv(found.weights)
             base, matrix = (reader @ x[found.entries] for x in (transform.base, transform.matrix))
         if found.constraint is None:
+            # The wall asks for a definite matrix, so a semidefinite one gets a tiny diagonal.
             padded = base + 1e-12 * np.equal(*vech.indices(order))
             self._terms.append((("wall", order), [padded, matrix]))
         if not (choice.prior.is_flat or choice.prior.is_for_matrices) and order > 1:

@@ -60,6 +60,7 @@ def _terms(layout: Layout, kind: str, i: int) -> Iterator[tuple[Parameter, Share
 
 
 def _persistence(layout: Layout, label: str, prior: Prior, i: int, left: np.ndarray) -> Persistence:
+    """The sum for series i under this prior. Its entries in the mask `left` share it out."""
     weights = np.zeros(layout.size)
     for _, share, entries in _terms(layout, label.partition("[")[0], i):
         weights[entries] = share.weight

@@ -71,6 +71,7 @@ class Simplex(Transform):
     """
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        # A fraction of exactly 1 would leave the later coordinates without any effect.
         return np.zeros(self.order), np.full(self.order, 1 - 1e-8)
 
     def forward(self, v: Array) -> Array:
@@ -148,6 +149,7 @@ class Shell(Cone):
     """
 
     def bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        # The fractions stop short of ±1, where the logarithm of what is left would be infinite.
         lower, upper = np.clip(super().bounds(), -1 + 1e-8, 1 - 1e-8)
         upper[0] = np.inf
         return lower, upper
@@ -215,6 +217,7 @@ class Correlations(Transform):
         return root[..., rows, columns] / root[..., rows, rows]
 
     def inverse(self, point: np.ndarray, margin: float) -> np.ndarray:
+        # Some shrinkage is needed even without a margin, as the root's diagonal is a divisor.
         root = _factor(self.matrix(point), max(margin**2, 1e-14))
         return (root / root.diagonal()[:, None])[np.tril_indices(self.order, -1)]
 

@@ -50,6 +50,7 @@ def _in_data_units(
 
 
 def _of_piece(block: Block, choice: Choice, piece: Piece) -> Shown:
+    """The title and the numbers of one piece of a prior, in the data's units where possible."""
     if not choice.standardised:
         return piece.prior.family, list(piece.arguments.values())
     if block.unit_power:
@@ -140,6 +141,7 @@ def shown(block: Block) -> Shown:
 
 
 def _coords(problem: Problem) -> dict[str, Any]:
+    """The labels of every dimension of the PyMC model."""
     data, time = problem.data, as_coordinate(problem.data.index)
     coords = {"time": time[problem.skipped :], "series": data.series}
     if problem.skipped:

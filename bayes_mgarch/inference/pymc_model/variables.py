@@ -46,6 +46,7 @@ class LawRV(RandomVariable):
         return self.law.shape(dist_params)
 
     def rng_fn(self, rng: np.random.Generator, *arguments: Any) -> np.ndarray:
+        """Draw from the law. The inputs' batch axes are flattened into the one that it expects."""
         *inputs, size = arguments
         cuts = [x.ndim - n for x, n in zip(inputs, self.ndims_params, strict=True)]
         leads = [x.shape[:cut] for x, cut in zip(inputs, cuts, strict=True)]

@@ -89,6 +89,7 @@ class Param:
         object.__setattr__(self, name, value)
 
     def _check_form(self) -> None:
+        """Refuse `dims`, `unit` or `matrix` if they are invalid, alone or together."""
         if self.dims not in _DIMS:
             raise ValueError(f"Param: dims must be one of {_DIMS}, not {self.dims!r}.")
         powers = self.unit if self.dims in _SQUARE and isinstance(self.unit, tuple) else [self.unit]
@@ -181,6 +182,7 @@ class Param:
         return factor * start / (1 + (factor - 1) * start)
 
     def _default_prior(self) -> Prior:
+        """The prior of a `Param` that was given none, as the class's docstring describes."""
         if np.isfinite(self.upper - self.lower):
             return Prior("Uniform", lower=self.lower, upper=self.upper)
         if self._is_level:

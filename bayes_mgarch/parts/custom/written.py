@@ -144,6 +144,7 @@ class Written:
         return {str(name): self._tensor(where, name, value) for name, value in found.items()}
 
     def _tensor(self, where: str, name: str, value: Any) -> Array:
+        """One state that the user's method returned, as a tensor of floats with a known shape."""
         try:
             tensor = pt.as_tensor(value).astype("float64")
             is_sized = None not in shape_of(tensor)
@@ -204,6 +205,7 @@ class Trial:
             ) from error
 
     def _check(self, state: list[np.ndarray], method: str, when: str) -> None:
+        """Refuse a state that is not finite, or whose covariance is not positive definite."""
         where = f"At the starting values, {self.written.name}.{method} gives"
         cure = "Check the equation, and each Param's start=, which is for data of unit variance."
         for name, value in zip(self.written.state, state, strict=True):

@@ -187,6 +187,7 @@ class Volatility(Part):
 
     @property
     def max_series(self) -> int:
+        """The most series that it takes. For several series, the limit bounds a fit's cost."""
         return 1
 
     @property
