@@ -6,18 +6,13 @@ from typing import ClassVar
 import numpy as np
 
 from bayes_mgarch.parts.base import Array, Embedding, Part, Values, namespace
-from bayes_mgarch.parts.default_priors import heavy_tailed
+from bayes_mgarch.parts.default_priors import WITHIN_ONE, heavy_tailed, of_long_run_level
 from bayes_mgarch.parts.parameters import Guess, Interval, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import ZERO, Timeline
 
 # The prior of a standardised intercept or slope, which least squares puts at zero.
 _WIDE = Prior("Normal", mu=0, sigma=2.5)
-# The prior of a single root that ar and ma may share: uniform over the stable range.
-_ONE_ROOT = Prior("BetaScaled", alpha=1, beta=1, lower=-1, upper=1)
-# In an ARMA model the prior is on the unconditional mean, mu / (1 - Σ ar). A wide prior on mu
-# itself would count against a root near 1, where mu is tiny whatever the mean is.
-_OF_THE_MEAN = heavy_tailed(2.5)._with(over="ar")
 
 
 @dataclass(frozen=True)
@@ -50,7 +45,7 @@ class Mean(Part):
         return None
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
-        prior = _OF_THE_MEAN if self.ridge else _WIDE
+        prior = of_long_run_level("ar") if self.ridge else _WIDE
         mu = Parameter("mu", ("series",), Interval(), prior, lambda g: g.intercept, (1,))
         dims = ("series", "regressor")
         slope = Parameter("slope", dims, Interval(), _WIDE, lambda g: g.slope, (1, -1))
@@ -199,7 +194,7 @@ class VARMA(Mean):
         if not self.ridge:
             return dict.fromkeys(("ar", "ma"), Prior("Normal", mu=0, sigma=0.5)._with(across(0.2)))
         root, other = self.ridge
-        wide = _ONE_ROOT if getattr(self, root) == 1 else heavy_tailed(0.4)
+        wide = WITHIN_ONE if getattr(self, root) == 1 else heavy_tailed(0.4)
         return {root: wide._with(across(0.1)), other: heavy_tailed(0.2)._with(across(0.15), root)}
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:

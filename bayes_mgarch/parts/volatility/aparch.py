@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Embedding, Values, namespace, raised
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
@@ -57,7 +58,7 @@ class APARCH(Margin):
         alpha = replace(alpha, support=Interval() if self.constraints == "none" else Interval(0.0))
         memory = [replace(beta, support=self.coefficient_support) for beta in memory]
 
-        prior = Prior("Normal", mu=0, sigma=0.5)
+        prior = default_priors.WITHIN_ONE
         gamma = Parameter("gamma", BY_LAG, _WITHIN_ONE, prior, 0.0, lags=self.arch)
         prior = Prior("LogNormal", mu=0.4, sigma=0.5)
         power = Parameter("power", ("series",), Interval(0.05, 8.0), prior, 2.0)

@@ -29,11 +29,12 @@ from bayes_mgarch.parts.volatility.base import (
 from bayes_mgarch.support import vech
 
 _DIMS = {"scalar": (), "diagonal": ("series",), "full": ("source", "series")}
-# For A ("reaction") and B ("memory"): the centre of the prior on the diagonal, and the scale of the
-# prior off it. The centres are near the square roots of a typical GARCH's alpha and beta.
-_PRIORS = {"reaction": (0.25, 0.12), "memory": (0.9, 0.06)}
-# The scale of the prior on the diagonal of either matrix.
-_OWN_SCALE = 0.15
+# For A ("reaction") and B ("memory"): the priors on the diagonal and off it. The centres are near
+# the square roots of a typical GARCH's alpha and beta.
+_PRIORS = {
+    "reaction": (default_priors.heavy_tailed(0.15, 0.25), default_priors.heavy_tailed(0.12)),
+    "memory": (default_priors.cauchy(0.07, 0.97), default_priors.heavy_tailed(0.06)),
+}
 
 
 @dataclass(frozen=True)
@@ -93,11 +94,10 @@ class BEKK(Volatility):
             def start(guess: Guess) -> np.ndarray:
                 return own * np.sqrt(share * getattr(guess, weight))
 
-            centre, across = _PRIORS[weight]
-            prior = default_priors.heavy_tailed(_OWN_SCALE, centre)
+            prior, across = _PRIORS[weight]
             units = (-1, 1) if self.form == "full" else ()
             if self.form == "full":
-                prior = default_priors.shrunk_across(prior, across)
+                prior = prior._with(across)
             return Parameter(name, dims, Interval(), prior, start, units, signless=True)
 
         omega = Parameter(

@@ -12,7 +12,6 @@ from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Values, column, namespace, stacked
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Guess, Interval, Parameter, Sizes
-from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import ZERO, Filter, Shocks
 from bayes_mgarch.parts.volatility.base import Expectation, Implied, Response
 from bayes_mgarch.parts.volatility.margin import BY_LAG, Margin
@@ -107,13 +106,14 @@ class EGARCH(Margin):
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         arch, garch = self.arch, self.garch
-        free, prior = Interval(), Prior("Normal", mu=0, sigma=0.5)
+        free, prior = Interval(), default_priors.REACTION
 
         def level(guess: Guess) -> np.ndarray:
             memory = guess.memory if garch else 0.0
             return (1 - memory) * np.log(guess.variance)
 
-        omega = Parameter("omega", ("series",), free, prior, level, log_memory="beta")
+        of_level = default_priors.of_long_run_level("beta") if garch else prior
+        omega = Parameter("omega", ("series",), free, of_level, level, log_memory="beta")
         alpha = Parameter("alpha", BY_LAG, free, prior, lambda g: 2 * g.reaction / arch, lags=arch)
         gamma = Parameter("gamma", BY_LAG, free, prior, 0.0, lags=arch)
         slopes = self.slope_parameters(sizes, free, power=0)

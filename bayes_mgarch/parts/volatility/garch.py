@@ -50,7 +50,7 @@ class GARCH(Margin):
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         arch, garch = self.arch, self.garch
         support = self.coefficient_support
-        prior = Prior("Normal", mu=0, sigma=0.5)
+        prior = default_priors.REACTION
         alpha = Parameter("alpha", BY_LAG, support, prior, lambda g: g.reaction / arch, lags=arch)
         slope_support = Interval() if self.constraints == "none" else PositiveIntercept("omega")
         slopes = self.slope_parameters(sizes, slope_support, power=2)

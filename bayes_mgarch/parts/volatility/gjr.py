@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Embedding, Values
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Parameter, Share, Sizes
-from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.parts.volatility.base import Implied, Response, Volatility
 from bayes_mgarch.parts.volatility.garch import GARCH
@@ -47,7 +47,7 @@ class GJR(GARCH):
         support = self.coefficient_support
         if isinstance(support, Share):
             support = replace(support, weight=0.5, adds_to="alpha")
-        prior = Prior("Normal", mu=0, sigma=0.5)
+        prior = default_priors.REACTION
         gamma = Parameter("gamma", BY_LAG, support, prior, 0.0, lags=self.arch)
         omega, alpha, *others = super().parameters(sizes)
         return [omega, alpha, replace(gamma, relative_to=alpha.relative_to), *others]

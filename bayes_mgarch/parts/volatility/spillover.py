@@ -33,10 +33,10 @@ from bayes_mgarch.parts.volatility.margin import Variances
 from bayes_mgarch.support import vech
 
 _COUPLED = ("alpha", "beta")
-# The scale of a spillover's prior. Most spillovers are small, and those of beta are hard to
-# measure.
-_ACROSS = {"alpha": 0.1, "beta": 0.06}
-# The same scale where the weights are the diagonal of a quadratic form, in `FullSpillover`.
+# The prior of a spillover. Most are small. Lagged variances are so collinear that the data seldom
+# overrule a prior on their weights, so that one needs the heavier tail.
+_ACROSS = {"alpha": default_priors.heavy_tailed(0.1), "beta": default_priors.cauchy(0.1)}
+# The prior's scale where the weights are the diagonal of a quadratic form, in `FullSpillover`.
 _ACROSS_IN_FORM = {"alpha": 0.04, "beta": 0.02}
 # Spillovers start a little inside their bound, at this share of the series' own coefficient.
 _STARTING_SHARE = 0.005
@@ -69,7 +69,7 @@ class VarianceSpillover(Variances):
             own,
             dims=("lag", "series", "source"),
             support=Interval() if self.margin.constraints == "none" else Interval(0.0),
-            prior=default_priors.shrunk_across(own.prior, _ACROSS[own.name]),
+            prior=own.prior._with(_ACROSS[own.name]),
             start=lambda guess: _spread(own, guess),
             units=(0, 2, -2),
         )
@@ -159,7 +159,7 @@ class FullSpillover(VarianceSpillover):
         on_variances = np.eye(vech.size(k))[vech.diagonal(k)]
         free = self.margin.constraints == "none"
         sizes = np.diag([1.0, *[_ACROSS_IN_FORM[own.name]] * (k - 1)])
-        entrywise = default_priors.shrunk_across(own.prior, _ACROSS[own.name])
+        entrywise = own.prior._with(_ACROSS[own.name])
         return replace(
             own,
             dims=("series", "pair"),

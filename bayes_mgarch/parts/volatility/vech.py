@@ -99,7 +99,7 @@ class VECH(Volatility):
                 size = np.outer(scalar, scalar) + spread * np.eye(len(scalar))
                 prior = default_priors.heavy_tailed_matrix(size)
             elif full:
-                prior = default_priors.shrunk_across(prior, 0.1)
+                prior = prior._with(across=default_priors.heavy_tailed(0.1))
             return Parameter(
                 name,
                 ("pair", "source_pair") if full else ("pair",),
