@@ -318,7 +318,7 @@ def test_a_copulas_margins_give_the_moments_of_their_own_models():
     fit = special("copula", "point")
     for name, dist, own in [("s0", bm.SkewT(), {"nu": 7, "skew": -0.2}), ("s2", bm.Normal(), {})]:
         values = {x: VALUES[x] for x in ("mu", "ar", "omega", "alpha", "beta")} | own
-        alone = bm.Model(Y[name], bm.VARMA(1), dist=dist).fix(values)
+        alone = bm.Model(Y[name], bm.VARMA(1), dist=dist, presample="backcast").fix(values)
         assert_allclose(fit.kurtosis.sel(series=name), alone.kurtosis)
         assert_same(fit.value_at_risk(0.05, {name: -1}), alone.value_at_risk(0.05, [-1]))
         tests = fit.diagnostics().table.filter(like=f"[{name}]", axis=0)

@@ -102,7 +102,7 @@ def _exponential_variances(engine: Engine, future: Future) -> np.ndarray:
         return np.exp(calm + np.logaddexp(rises, falls).cumsum(axis=1))
 
 
-def _by_chunk(engine: Engine, future: Future, packed: bool) -> Iterator[np.ndarray]:
+def by_chunk(engine: Engine, future: Future, packed: bool) -> Iterator[np.ndarray]:
     """`stepped` for a few draws at a time, with the exact variances of EGARCH."""
     k, logs = engine.problem.k, in_logs(engine.problem)
     # The joint engine steps 2k paths of matching noise, and the other a few for each margin.
@@ -116,20 +116,15 @@ def _by_chunk(engine: Engine, future: Future, packed: bool) -> Iterator[np.ndarr
         yield expected
 
 
-def covariances_by_chunk(engine: Engine, future: Future) -> Iterator[np.ndarray]:
-    """`covariances`, for a few draws at a time."""
-    return _by_chunk(engine, future, packed=True)
-
-
 def covariances(engine: Engine, future: Future) -> np.ndarray:
     """E vech H (draw, step, pair). The two `has_exact_` functions say where it is exact."""
-    return np.concatenate(list(covariances_by_chunk(engine, future)))
+    return np.concatenate(list(by_chunk(engine, future, packed=True)))
 
 
 def variances(engine: Engine, future: Future) -> np.ndarray:
     """E h (draw, step, series), which is the diagonal of `covariances`."""
     if engine.has_separate_variances:
-        return np.concatenate(list(_by_chunk(engine, future, packed=False)))
+        return np.concatenate(list(by_chunk(engine, future, packed=False)))
     return covariances(engine, future)[..., vech.diagonal(engine.problem.k)]
 
 

@@ -6,6 +6,7 @@ import pandas as pd
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.support.errors import DataWarning, warn
 from bayes_mgarch.support.labels import has_dates, ordinary_index
+from bayes_mgarch.support.notes import Note
 from bayes_mgarch.support.wording import counted, listed, plain_label
 
 # In standard deviations. A smaller change is rounding, such as a trip through a file may bring.
@@ -51,23 +52,20 @@ def _warn_of_differences(data: Observations, rows: pd.DataFrame) -> None:
     if changed.any():
         row, i = np.argwhere(changed)[0]
         verb = "differs" if changed.sum() == 1 else "differ"
-        warn(
+        problem = (
             f"{counted(changed.sum(), 'value')} in rows that the fit has already {verb} from its "
             f"own, which it keeps. The first is {data.series[i]!r} in row "
             f"{plain_label(rows.index[row])}: {float(rows.iloc[row, i]):.6g}, where the fit has "
-            f"{data.y[i, places[row]]:.6g}. To use the new values, fit the model again.",
-            DataWarning,
+            f"{data.y[i, places[row]]:.6g}."
         )
+        warn(Note(problem, "To use the new values, fit the model again."), DataWarning)
     if are_comparable(data.index, rows.index):
         complete = rows.notna().all(axis=1).to_numpy()
         skipped = (places < 0) & (rows.index > ordinary_index(data.index)[0]) & complete
         if skipped.any():
-            warn(
-                "Rows within the fit's span that it lacks are left out: "
-                f"{listed([*map(plain_label, rows.index[skipped])], 3)}. To use them, fit the "
-                "model again.",
-                DataWarning,
-            )
+            dates = listed([*map(plain_label, rows.index[skipped])], 3)
+            problem = f"Observations within the fit's span that it lacks are left out: {dates}."
+            warn(Note(problem, "To use them, fit the model again."), DataWarning)
 
 
 def new_among(data: Observations, rows: pd.DataFrame) -> np.ndarray:

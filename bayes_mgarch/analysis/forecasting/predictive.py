@@ -247,7 +247,7 @@ class _OfManySeries(Predictive):
         return super()._simulates_covariances and not is_approximated
 
     def _by_formula(self) -> Iterable[np.ndarray]:
-        return expectations.covariances_by_chunk(self.engine, self.future)
+        return expectations.by_chunk(self.engine, self.future, packed=True)
 
     def _mean_over_paths(self) -> np.ndarray:
         self.check_paths()

@@ -1,6 +1,5 @@
 """Hedging effectiveness: the share of variance that a hedge removes (Ederington 1979)."""
 
-from collections.abc import Iterator
 from itertools import permutations
 from typing import Any
 
@@ -35,17 +34,13 @@ def ratios_of(hedges: list[Hedge]) -> hedging.Rule:
     return lambda H: np.concatenate([rule(H) for rule in rules], axis=-1)
 
 
-def _each_hedge(hedges: list[Hedge], ratios: np.ndarray) -> Iterator[tuple[Hedge, np.ndarray]]:
-    return zip(hedges, np.split(ratios, len(hedges)), strict=True)
-
-
 def removed(hedges: list[Hedge], ratios: np.ndarray, y: np.ndarray) -> np.ndarray:
     """1 - var(hedged) / var(unhedged) of each hedge, from ratios and returns through time.
 
     Each hedge is judged on the observations in which none of its series has a gap.
     """
     shares = []
-    for (asset, used), own in _each_hedge(hedges, ratios):
+    for (asset, used), own in zip(hedges, np.split(ratios, len(hedges)), strict=True):
         hedged = y[asset] - (own * y[used]).sum(axis=0)
         seen = ~np.isnan(hedged)
         shares.append(1 - hedged[seen].var() / y[asset, seen].var() if seen.sum() > 1 else np.nan)

@@ -132,7 +132,9 @@ def _given_the_past(engine: Engine, values: np.ndarray) -> None:
             rows, done = slice(done, done + resid.shape[-1]), done + resid.shape[-1]
             sd = np.sqrt(H.diagonal())
             e = sd * part.from_latent(correlate(H, values[draws, rows].mT) / sd)
-            values[draws, rows] = (engine.returns[:, rows] - resid + e).mT
+            # A late series' first returns have no residual, as its mean conditions on them.
+            change = np.where(np.isnan(resid), 0.0, e - resid)
+            values[draws, rows] = (engine.returns[:, rows] + change).mT
 
 
 def replicates(engine: Engine, rng: np.random.Generator, conditional: bool) -> np.ndarray:
