@@ -9,7 +9,7 @@ from bayes_mgarch.analysis.diagnostics.arma_ridge import cancelling
 from bayes_mgarch.analysis.moments.mean_level import unconditional_mean_and_error
 from bayes_mgarch.core.likelihood import egarch_limit
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.core.likelihood.spikes import collapse
+from bayes_mgarch.core.likelihood.value_checks import collapse
 from bayes_mgarch.core.simulation.ensemble import Ensemble
 from bayes_mgarch.inference.mle import cautions
 from bayes_mgarch.inference.mle.estimate import EDGE, Estimate, withheld

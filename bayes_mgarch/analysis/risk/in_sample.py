@@ -27,7 +27,7 @@ def risk(engine: Engine, name: str, level: float, weights: Any, prob: float) -> 
 
     def columns(w: np.ndarray, moments: np.ndarray) -> np.ndarray:
         step = measures.OneStep.of(few, w, *moments)
-        interval = band(step.each(level, is_shortfall), prob) if len(engine) > 1 else []
+        interval: Any = band(step.each(level, is_shortfall), prob) if len(engine) > 1 else []
         return np.column_stack([step.mixed(level, is_shortfall), *interval])
 
     blocks = [list(map(columns, together, x)) for x in few.portfolio_moments(together)]

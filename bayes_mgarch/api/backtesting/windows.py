@@ -14,7 +14,7 @@ from bayes_mgarch.api.backtesting import forecasts, panel_windows
 from bayes_mgarch.api.backtesting.methods import reason
 from bayes_mgarch.api.backtesting.plan import Arrays, Plan
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.core.likelihood.spikes import collapse
+from bayes_mgarch.core.likelihood.value_checks import collapse
 from bayes_mgarch.core.panel.problem import Panel
 from bayes_mgarch.inference.mle import cautions
 from bayes_mgarch.inference.mle.search import Search, clear_of_walls

@@ -87,7 +87,8 @@ class Recording:
         self.size, constants = _place(self.instructions, [*self.data, *self.varying, *self.outputs])
         self.constants = np.zeros(max((b.offset + b.size for b in constants), default=0))
         for buffer in constants:
-            self.constants[buffer.offset : buffer.offset + buffer.size] = np.ravel(buffer.values)
+            values = np.asarray(buffer.values).ravel()
+            self.constants[buffer.offset : buffer.offset + buffer.size] = values
         self.code = {}
         for level in (DATA, PARAMETERS, TANGENTS):
             encoded = [x.encoded() for x in self.instructions if x.level == level]

@@ -62,7 +62,7 @@ def _regress(y: np.ndarray, lags: list[np.ndarray], x: np.ndarray, centred: bool
     table, k = np.concatenate([y, *lags, x]), len(y)
     missing, cut = np.isnan(table).any(axis=0), len(table) - len(x)
     times = ~missing if missing.any() else slice(None)
-    means = table[:, times].sum(axis=1) * (centred / max(np.count_nonzero(~missing), 1))
+    means = table[:, times].sum(axis=1) * (centred / max(int((~missing).sum()), 1))
     table, floor = table - means[:, None], _EXACT_FIT * np.abs(means)
     slopes, partial_sd = _project(table[:cut, times], table[cut:, times], floor[cut:])
     net = table[:cut] - slopes @ table[cut:] if len(x) else table
@@ -122,6 +122,7 @@ class LeastSquares:
         fit, (k, count) = self._fit, self._fit.x_means.shape
         sd = self._sd(fit.static_resid) if self.mean.conditioned_rows else self.scales[:k]
         partial_sd = np.where(fit.partial_sd > 0, fit.partial_sd, self.scales[k : k + count])
+        variance_exog = self.data.variance_exog[:, : self.data.estimation_rows]
         return Centre(
             offsets={"slope": fit.static_slope, "mu": fit.y_mean},
             scales={"slope": sd[:, None] / partial_sd, "mu": sd},
@@ -130,9 +131,7 @@ class LeastSquares:
                 ("mu", "ar"): fit.lag_means,
                 ("mu", "slope"): fit.x_means,
             },
-            variance_regressor_means=self.data.variance_exog[:, : self.data.estimation_rows].mean(
-                1
-            ),
+            variance_regressor_means=variance_exog.mean(axis=1),
         )
 
     @cached_property

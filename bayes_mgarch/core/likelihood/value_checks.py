@@ -1,4 +1,4 @@
-"""Checks of given parameter values against a problem's constraints and its data."""
+"""Checks of parameter values against a problem's constraints and its data."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,13 @@ from bayes_mgarch.core.parameters.constraints import ROUNDING, violation
 from bayes_mgarch.data.tables import row_name
 from bayes_mgarch.parts.base import Values
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.notes import Finding, Note, Severity
 from bayes_mgarch.support.wording import listed
+
+# A variance this far below the squared return of a calm day is a spike in the likelihood.
+_COLLAPSED = 1e-5
+# A calm day is one at this quantile of the squared residuals.
+_CALM_QUANTILE = 0.1
 
 
 def check_values(problem: Problem, theta: np.ndarray, argument: str) -> None:
@@ -78,3 +84,53 @@ def check_defined(problem: Problem, theta: np.ndarray) -> None:
             f"At these parameters the covariance is not positive definite, or not finite, in "
             f"{row}. Use other values, or constraints that keep it positive."
         )
+
+
+def check_custom_start(problem: Problem) -> None:
+    """Refuse starting values at which a user's `Custom` step has no likelihood or no gradient."""
+    if not problem.spec.steps:
+        return
+    theta = np.where(np.isnan(problem.held), problem.start(problem.guess), problem.held)
+    where = f"At the starting values, {problem.spec.volatility} gives"
+    undefined = ~np.isfinite(problem.likelihood.rows(theta))
+    if undefined.any():
+        t = int(undefined.argmax())
+        lowest = problem.likelihood.filtered(theta)[1].diagonal()[:, t].min()
+        fault = "a covariance that is not finite and positive definite"
+        if lowest <= 0:
+            fault = f"a {'negative' if lowest else 'zero'} variance, {lowest:.3g},"
+        raise ValueError(
+            f"{where} {fault} in {row_name(problem.data.index, t + problem.skipped)}. Check the "
+            "equation, each Param's start= and unit=, and any fixed values or presample=."
+        )
+    lost = ~np.isfinite(problem.likelihood.value_and_gradient(theta)[1]) & problem.free
+    if lost.any():
+        raise ValueError(
+            f"{where} no finite derivative for {problem.labels[lost][0]}. Look for a root, a power "
+            "or a logarithm at 0 or below, also in a branch of pt.switch that is not taken."
+        )
+
+
+def collapse(problem: Problem, theta: np.ndarray) -> str | None:
+    """A note if a variance falls to nearly zero. The likelihood is unbounded there, so its height
+    means nothing.
+    """
+    data, variances = problem.data, problem.likelihood.filtered(theta)[1].diagonal()
+    resid = problem.least_squares.resid
+    if (variances.min(axis=1) > _COLLAPSED * np.ptp(np.nan_to_num(resid), axis=1) ** 2).all():
+        return None
+    # The sample variance will not serve, as a few wild observations can raise it without bound.
+    distances = resid - np.nanmedian(resid, axis=1, keepdims=True)
+    calm = [[np.nanquantile(x[x != 0] ** 2, _CALM_QUANTILE)] for x in distances]
+    relative = variances / calm
+    if relative.min() > _COLLAPSED:
+        return None
+    series, row = np.unravel_index(relative.argmin(), relative.shape)
+    return Note(
+        f"The variance of {data.series[series]!r} falls to nearly zero in "
+        f"{row_name(data.index, int(row) + problem.skipped)}, where the likelihood is unbounded, "
+        "so the estimates describe that spike.",
+        "Drop runs of equal returns, or keep the default constraints.",
+        severity=Severity.FAILURE,
+        finding=Finding.SPIKE,
+    )

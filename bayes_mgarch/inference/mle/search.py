@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayes_mgarch.core.likelihood.custom_start import check_custom_start
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.core.likelihood.spikes import collapse
+from bayes_mgarch.core.likelihood.value_checks import check_custom_start, collapse
 from bayes_mgarch.core.parameters.layout import layout_of
 from bayes_mgarch.inference.mle.bhhh import MAX_ITERATIONS, OptimizeResult, maximise, resumed
 from bayes_mgarch.inference.mle.maxima import highest, past_limit

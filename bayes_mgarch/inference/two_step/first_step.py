@@ -8,7 +8,7 @@ from scipy import special, stats
 
 from bayes_mgarch.core.likelihood import egarch_limit, gaps
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.core.likelihood.spikes import collapse
+from bayes_mgarch.core.likelihood.value_checks import collapse
 from bayes_mgarch.core.panel.filtering import stand_ins
 from bayes_mgarch.core.panel.latent import normal_scores
 from bayes_mgarch.core.panel.problem import MarginProblem
