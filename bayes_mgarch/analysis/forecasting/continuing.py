@@ -30,7 +30,7 @@ def simulated(
     """The path of `Fit.simulate`."""
     n, burn = check_count("n", n, MAX_ROWS), check_count("burn", burn, MAX_ROWS, least=0)
     data, rng = engine.problem.data, np.random.default_rng(seed)
-    future, dates = future_regressors(engine.problem, n, exog, variance_exog)
+    future, dates = future_regressors(engine, n, exog, variance_exog)
     one = engine[rng.integers(len(engine), size=1)]
     noise = iter(one.noise(rng, burn + n).T)
     future = [engine.usual_regressors] * burn + future

@@ -9,6 +9,8 @@ import pandas as pd
 from bayes_mgarch.analysis.forecasting import overlap
 from bayes_mgarch.analysis.forecasting.dates import following, future_dates
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.likelihood.value_checks import check_variance_regressors
+from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.core.simulation.paths import Future
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.data.outliers import outlier_note
@@ -117,9 +119,10 @@ def _dates_of(known: pd.Index, regressors: dict[str, Any]) -> pd.Index | None:
 
 
 def future_regressors(
-    problem: Problem, steps: int, exog: Any, variance_exog: Any
+    engine: Engine, steps: int, exog: Any, variance_exog: Any
 ) -> tuple[Future, pd.Index | None]:
     """The regressors of the mean and of the variance for each step, and their dates if any."""
+    problem = engine.problem
     data, arrays, tables = problem.data, [], {}
     for values, names, argument in [
         (exog, data.regressors, "exog"),
@@ -137,6 +140,8 @@ def future_regressors(
                 f"{len(values)}, of which {len(arrays[-1])} are complete."
             )
     _check_signs(problem, arrays[1].T, pd.RangeIndex(steps))
+    # Single draws of a posterior are refused later, if their variance does become negative.
+    check_variance_regressors(problem, engine.theta.mean(axis=0, keepdims=True), arrays[1].T)
     return list(zip(*arrays, strict=True)), _dates_of(data.index, tables)
 
 

@@ -365,7 +365,7 @@ class Fit(Positions, Printed):
         (1, 1)
         """
         horizon = check_count("horizon", horizon, MAX_HORIZON)
-        future, dates = future_regressors(self._problem, horizon, exog, variance_exog)
+        future, dates = future_regressors(self._engine, horizon, exog, variance_exog)
         engine = self._engine.affordable
         return forecast_of(engine, future, dates, paths, seed, is_historical(innovations))
 
@@ -406,7 +406,7 @@ class Fit(Positions, Printed):
         (5, 2)
         """
         horizon = check_count("horizon", horizon, MAX_HORIZON)
-        future, dates = future_regressors(self._problem, horizon + 1, exog, variance_exog)
+        future, dates = future_regressors(self._engine, horizon + 1, exog, variance_exog)
         return Scenario(self._engine, given, future, paths, seed, dates)
 
     def simulate(

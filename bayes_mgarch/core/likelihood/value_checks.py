@@ -8,7 +8,6 @@ from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.parameters import intercepts
 from bayes_mgarch.core.parameters.constraints import ROUNDING, violation
 from bayes_mgarch.data.tables import row_name
-from bayes_mgarch.parts.base import Values
 from bayes_mgarch.support.errors import UndefinedError
 from bayes_mgarch.support.notes import Finding, Note, Severity
 from bayes_mgarch.support.wording import listed
@@ -55,22 +54,19 @@ def completed(problem: Problem, given: np.ndarray, lacking: Sequence[str] = ()) 
     return theta
 
 
-def check_variance_regressors(problem: Problem, p: Values, x: np.ndarray) -> None:
-    """Raise an error if the regressors x (regressor, time) make a variance's intercept negative.
-
-    Callers use it to explain a variance that is not positive. The values p have a leading axis of
-    draws.
-    """
-    theta = np.hstack([p[name].reshape(len(p[name]), -1) for name in problem.layout.index])
+def check_variance_regressors(problem: Problem, theta: np.ndarray, x: np.ndarray) -> None:
+    """Raise an error if the regressors x (regressor, time) make a variance's intercept negative
+    under any draw of theta (draw, entry)."""
     for entries in intercepts.equations(problem.layout):
         level = (theta[:, entries[:1]] + theta[:, entries[1:]] @ x).min(axis=0)
         if level.min() < 0:
             names, values = problem.data.variance_regressors, x[:, level.argmin()]
             at = listed([f"{name} = {value:g}" for name, value in zip(names, values, strict=True)])
             raise UndefinedError(
-                f"The variance regressors make the variance negative at {at}. The slopes keep "
-                "it positive only over the values that they were estimated on. Check "
-                "variance_exog, estimate on data that include such values, or use EGARCH()."
+                f"The variance regressors can make the variance negative at {at}, where its "
+                f"intercept is {level.min():.3g}. The slopes keep it positive only over the values "
+                "that they were estimated on. Check variance_exog, estimate on data that include "
+                "such values, or use EGARCH()."
             )
 
 
@@ -79,7 +75,7 @@ def check_defined(problem: Problem, theta: np.ndarray) -> None:
     if (undefined := ~np.isfinite(problem.likelihood.rows(theta))).any():
         first = int(undefined.argmax()) + problem.skipped
         x, row = problem.data.variance_exog[:, : first + 1], row_name(problem.data.index, first)
-        check_variance_regressors(problem, problem.layout.split(theta[None]), x)
+        check_variance_regressors(problem, theta[None], x)
         raise ValueError(
             f"At these parameters the covariance is not positive definite, or not finite, in "
             f"{row}. Use other values, or constraints that keep it positive."

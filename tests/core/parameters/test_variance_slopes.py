@@ -110,11 +110,11 @@ def test_regressors_that_make_a_variance_negative_are_refused():
         model.fix(values | {"variance_slope": -0.3})
     fit = model.fix(values | {"variance_slope": -0.15})
     last = fit.conditional_volatility.iloc[-1] ** 2, fit.resid.iloc[-1] ** 2
-    # A value past the sample's range is taken as long as the variance stays positive.
-    expected = 0.2 - 0.15 * 2 + 0.85 * last[0] + 0.08 * last[1]
-    assert fit.forecast(1, variance_exog=[2.0]).covariance.item() == pytest.approx(expected)
+    # A value past the sample's range is taken as long as the intercept stays positive.
+    expected = 0.2 - 0.15 * 1.2 + 0.85 * last[0] + 0.08 * last[1]
+    assert fit.forecast(1, variance_exog=[1.2]).covariance.item() == pytest.approx(expected)
     for use in (
-        lambda: fit.forecast(2, variance_exog=[0.0, 100.0]).covariance,
+        lambda: fit.forecast(2, variance_exog=[0.0, 100.0]),
         lambda: fit.append([0.1], variance_exog=[100.0]),
     ):
         with pytest.raises(ValueError, match="make the variance negative at x = 100"):
