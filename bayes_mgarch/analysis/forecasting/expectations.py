@@ -58,9 +58,8 @@ def has_exact_variances(problem: Problem) -> bool:
         return volatility.expectation < Expectation.NONLINEAR
     margins = getattr(volatility, "margins", None)
     others = [m for i, m in enumerate(margins) if not logs[i]] if type(margins) is tuple else []
-    return problem.spec.dist.has_light_tails and all(
-        m.expectation < Expectation.NONLINEAR for m in others
-    )
+    are_linear = all(margin.expectation < Expectation.NONLINEAR for margin in others)
+    return problem.spec.dist.has_light_tails and are_linear
 
 
 def has_exact_covariances(problem: Problem) -> bool:

@@ -127,7 +127,6 @@ class Scan:
             j, root = choices[i], self.roots[i]
             *b, start = slopes[i, :, j] + forced[i, j] * of_start[i, :, 0] / of_start[i, -1]
             components.append(Component(gains[i], root, u[i, :, j], np.array(b), start / root))
-            is_left &= (
-                np.sqrt(fading * fading[i]) / np.abs(1 - self.roots * root.conj()) < _SAME_PEAK
-            )
+            likeness = np.sqrt(fading * fading[i]) / np.abs(1 - self.roots * root.conj())
+            is_left &= likeness < _SAME_PEAK
         return components

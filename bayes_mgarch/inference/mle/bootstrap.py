@@ -64,10 +64,8 @@ def samples(
     """
     one, inputs = Ensemble(problem, theta[None]), problem.inputs
     regressors = list(zip(inputs.exog.T, inputs.variance_exog.T, strict=True))
-    conditioned, most = (
-        problem.data.y[:, : problem.skipped],
-        max(_RETURNS_IN_BATCH // inputs.y.size, 1),
-    )
+    conditioned = problem.data.y[:, : problem.skipped]
+    most = max(_RETURNS_IN_BATCH // inputs.y.size, 1)
     for done in range(0, count, most):
         paths = min(most, count - done)
         if isinstance(problem.spec.dist, Normal):

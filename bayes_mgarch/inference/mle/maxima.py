@@ -199,10 +199,8 @@ def notes(best: OptimizeResult) -> list[str]:
             "above the maximum that is reported, along a ridge on which it did not converge."
         )
     advice = "{} searches further; a simpler model or {} often has one maximum."
-    python, flags = (
-        advice.format("restarts=", "StudentT()"),
-        advice.format("--restarts", "--dist t"),
-    )
+    python = advice.format("restarts=", "StudentT()")
+    flags = advice.format("--restarts", "--dist t")
     return [Note(x, python, command_line=flags, finding=Finding.SEVERAL_MAXIMA) for x in problems]
 
 

@@ -87,9 +87,8 @@ def read(problem: Problem, equations: Sequence[str]) -> tuple[np.ndarray, np.nda
     for i in range(len(R)):
         if np.linalg.matrix_rank(R[[*kept, i]]) > len(kept):
             kept.append(i)
-    if not np.allclose(
-        R @ np.linalg.lstsq(R[kept], q[kept])[0], q, atol=_ROUNDING * np.abs(q).max()
-    ):
+    reached = R @ np.linalg.lstsq(R[kept], q[kept])[0]
+    if not np.allclose(reached, q, atol=_ROUNDING * np.abs(q).max()):
         raise ValueError("The restrictions contradict one another. Drop one of them.")
     return R[kept], q[kept]
 

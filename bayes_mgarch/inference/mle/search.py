@@ -258,6 +258,5 @@ def _higher(best: OptimizeResult, other: OptimizeResult) -> OptimizeResult:
     """The better of two runs, by their values and by whether they converged."""
     if other.converged and not best.converged and other.value > best.value - _PRICE_OF_CONVERGENCE:
         return other
-    return (
-        other if other.value > best.value + _HIGHER and other.converged >= best.converged else best
-    )
+    is_better = other.value > best.value + _HIGHER and other.converged >= best.converged
+    return other if is_better else best

@@ -138,9 +138,7 @@ def _expected_hessian(objective: Objective, v: np.ndarray, hessian: np.ndarray) 
     if problem.spec.response is not Response.SYMMETRIC:
         return information
     # With a symmetric response, the block between mean and variance is zero in expectation.
-    in_mean = sum(
-        problem.layout.index[p.name].size for p in problem.spec.mean.parameters(problem.spec.sizes)
-    )
+    in_mean = sum(problem.layout.index[p.name].size for p in problem.layout.mean_parameters)
     of_mean = jacobian[:in_mean].any(axis=0)
     return information * (of_mean[:, None] == of_mean)
 
@@ -151,9 +149,8 @@ def prior_precision(objective: Objective, optimum: OptimizeResult) -> np.ndarray
     if not problem.log_prior.structure or not (sizes.regressors or sizes.variance_regressors):
         return None
     curvature = np.abs(hessian_at(objective, optimum))
-    in_coordinates = positive(
-        negative_hessian(objective.log_prior, objective, optimum.v, curvature)
-    )
+    of_prior = negative_hessian(objective.log_prior, objective, optimum.v, curvature)
+    in_coordinates = positive(of_prior)
     scale = problem.units.scale
     to_coordinates = np.linalg.pinv(objective.linearised(optimum.v)[1] / scale[:, None]) / scale
     return to_coordinates.T @ in_coordinates @ to_coordinates
@@ -210,9 +207,8 @@ def covariance(
             information = objective.outer_product(optimum.v)
         if problem.log_prior.structure:
             # The prior counts as information, or a ridge that it alone bounds would look exact.
-            information = information + negative_hessian(
-                objective.log_prior, objective, optimum.v, np.abs(hessian)
-            )
+            of_prior = negative_hessian(objective.log_prior, objective, optimum.v, np.abs(hessian))
+            information = information + of_prior
         if kind == "robust":
             result = result @ within(information, moving) @ result
         else:

@@ -46,11 +46,8 @@ def _depending_on(spec: Specification, reaction: float, memory: float) -> list[P
     """The parameters whose starting values change, on any data, when `reaction` and `memory` are
     added to the usual dynamics."""
     k, sizes = spec.sizes.series, spec.sizes
-    means = (
-        np.zeros(k),
-        np.zeros((spec.mean.conditioned_rows, k, k)),
-        np.zeros((k, sizes.regressors)),
-    )
+    lags = spec.mean.conditioned_rows
+    means = np.zeros(k), np.zeros((lags, k, k)), np.zeros((k, sizes.regressors))
     scales = np.ones(sizes.variance_regressors)
     usual = Guess(*means, (1 + np.eye(k)) / 2, *USUAL, variance_regressor_scales=scales)
     moved = replace(usual, reaction=USUAL[0] + reaction, memory=USUAL[1] + memory)
@@ -158,9 +155,8 @@ def rotations(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
     turns += [(x, p, _REACTION_ANGLE) for p in matrices if p not in slow for x in bases]
     for base, matrix, angle in turns:
         for a, b in combinations(np.eye(problem.k), 2):
-            yield from (
-                _transformed(problem, base, matrix, turn) for turn in _rotations(a, b, angle)
-            )
+            for turn in _rotations(a, b, angle):
+                yield _transformed(problem, base, matrix, turn)
 
 
 def slow_cycles(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
