@@ -48,10 +48,10 @@ def of_series(engine: Engine, series: Any) -> tuple[Problem, np.ndarray, np.ndar
     data, square = whole.data.select(kept), np.ix_(kept, kept)
     volatility, dist = (_with_margins(part, kept) for part in (spec.volatility, spec.dist))
     has_no_joint = is_panel(data, volatility, dist)
-    fields = vars(spec) | {"volatility": volatility, "dist": dist, "sizes": data.sizes}
-    spec = (PanelSpecification if has_no_joint else Specification)(**fields)
+    fields: Any = vars(spec) | {"volatility": volatility, "dist": dist, "sizes": data.sizes}
+    own: Any = (PanelSpecification if has_no_joint else Specification)(**fields)
     first = None if whole.first_covariance is None else whole.first_covariance[square]
-    problem = (Panel if has_no_joint else Problem)(spec, data, first_covariance=first)
+    problem = (Panel if has_no_joint else Problem)(own, data, first_covariance=first)
     priors = {
         name: prior
         for name, prior in whole.priors.items()

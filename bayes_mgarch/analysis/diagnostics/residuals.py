@@ -142,7 +142,7 @@ def diagnostics(engine: Engine, lags: int) -> Summary:
     """The table of `Fit.diagnostics`."""
     problem = engine.problem
     check_lags(lags, problem.nobs)
-    wanted, rows, notes = list(_of_each_series(engine, lags)), {}, []
+    wanted, rows, notes = list(_of_each_series(engine, lags)), {}, list[str]()
     try:
         wanted += _of_all_series(engine, lags) if problem.k > 1 else []
     except UndefinedError as reason:

@@ -81,7 +81,7 @@ def summary(engine: Engine, prob: float) -> Summary:
     """The table of `Fit.implied`."""
     check_prob(prob)
     rows: list[Row] = []
-    notes, table, problem = [], {}, engine.problem
+    notes, table, problem = list[str](), {}, engine.problem
     for what, group in _GROUPS.items():
         try:
             rows.extend(group(engine))

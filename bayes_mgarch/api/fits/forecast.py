@@ -146,7 +146,7 @@ class Forecast(Positions, Printed):
             raise ValueError(f"quantity must be one of {known}, not {quantity!r}.")
         values = vech.unpack(values) if quantity in ("covariance", "correlation") else values
         like = self._labelled(values[0])
-        return labels.banded(values, like.dims, like.coords)
+        return labels.banded(values, tuple(map(str, like.dims)), like.coords)
 
     def value_at_risk(
         self, level: float = 0.01, weights: Any = None, prob: float = 0.9, *, mc_error: bool = False

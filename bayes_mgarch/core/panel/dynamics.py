@@ -21,6 +21,8 @@ class SquareCovariance(Covariance):
     Packing a matrix of hundreds of series would take as long as most uses of it.
     """
 
+    variances: np.ndarray
+    core: np.ndarray
     # What Q runs on (..., series, time), if the residuals are known.
     x: np.ndarray | None = None
 

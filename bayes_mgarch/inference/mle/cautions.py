@@ -4,6 +4,8 @@ They need nothing but a problem and its parameters, so joint fits, the margins o
 and the windows of a backtest all share them.
 """
 
+from functools import partial
+
 import numpy as np
 
 from bayes_mgarch.core.likelihood import egarch_limit
@@ -28,10 +30,12 @@ _NOTABLE_SHARE = 0.025
 # At this nu, the standard deviation of a t is already 4.6 times its scale.
 _NU_NEAR_TWO = 2.1
 
-_SIMPLER_MODEL = {
-    "advice": "Use more observations, or volatility=GJR().",
-    "command_line": "Use more observations, or --volatility GJR.",
-}
+# Makes a note whose advice is a simpler model.
+_note_on_filter = partial(
+    Note,
+    advice="Use more observations, or volatility=GJR().",
+    command_line="Use more observations, or --volatility GJR.",
+)
 
 
 def _is_not_invertible(problem: Problem, thetas: np.ndarray) -> np.ndarray:
@@ -67,7 +71,7 @@ def on_invertibility(problem: Problem, theta: np.ndarray) -> list[Note]:
             "volatilities, the likelihood and any standard errors are unreliable, and new "
             "observations may blow the filter up."
         )
-        return [Note(problem_found, **_SIMPLER_MODEL, severity=Severity.FAILURE)]
+        return [_note_on_filter(problem_found, severity=Severity.FAILURE)]
     if not (edge := egarch_limit.on_edge(problem, theta[None])[0]).any():
         return []
     problem_found = (
@@ -75,7 +79,7 @@ def on_invertibility(problem: Problem, theta: np.ndarray) -> list[Note]:
         "forgets its starting value, if at all, and estimates are not allowed to go further. Its "
         "parameters have no valid standard errors, and new observations may blow the filter up."
     )
-    return [Note(problem_found, **_SIMPLER_MODEL, parameter=listed(problem.labels[edge]))]
+    return [_note_on_filter(problem_found, parameter=listed(problem.labels[edge]))]
 
 
 def on_estimate(problem: Problem, theta: np.ndarray) -> list[Note]:
@@ -89,7 +93,7 @@ def on_estimate(problem: Problem, theta: np.ndarray) -> list[Note]:
                 "shocks lower the variance. The filter is invertible on this sample, but a few "
                 "large returns could end that and drive the volatility to zero."
             )
-            notes.append(Note(problem_found, **_SIMPLER_MODEL, parameter="alpha"))
+            notes.append(_note_on_filter(problem_found, parameter="alpha"))
     if "nu" in index and (problem.free & (theta < _NU_NEAR_TWO))[index["nu"]].any():
         notes.append(
             Note(
@@ -124,4 +128,4 @@ def on_draws(problem: Problem, thetas: np.ndarray) -> list[Note]:
         )
     else:
         return []
-    return [Note(f"{problem_found} New observations may blow the filter up.", **_SIMPLER_MODEL)]
+    return [_note_on_filter(f"{problem_found} New observations may blow the filter up.")]
