@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from bayes_mgarch.analysis.forecasting.losses import Losses
 from bayes_mgarch.analysis.forecasting.mixed import MixedLosses
 from bayes_mgarch.api.backtesting.combined import CombinedBacktest, learned_weights
 from bayes_mgarch.api.backtesting.results import Backtest
@@ -21,7 +22,7 @@ class _CombinedForecast(Forecast):
 
     def __init__(self, members: Mapping[str, Forecast], weights: np.ndarray) -> None:
         self._members, self._weights = dict(members), weights
-        parts, shares = [], []
+        parts, shares = list[Losses](), list[float]()
         for member, weight in zip(members.values(), weights, strict=True):
             if isinstance(losses := member._losses, MixedLosses):
                 parts += losses.members

@@ -66,7 +66,7 @@ class Checkpoint:
                 f"{self.path} is the checkpoint of another run, which differs in its "
                 f"{' and '.join(unlike)}. Delete it, or pass another path."
             )
-        self.notes = [_note_on_changed_defaults(self.path, changed)] if changed else []
+        self.notes: list[str] = [_note_on_changed_defaults(self.path, changed)] if changed else []
 
     @contextmanager
     def _opened(self) -> Iterator[sqlite3.Connection]:

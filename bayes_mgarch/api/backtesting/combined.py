@@ -145,7 +145,7 @@ class CombinedBacktest(Backtest):
         notes = [as_note(x).after(f"{name}: ") for name in self._used for x in members[name].notes]
         kind = "learned" if weights is None else "fixed"
         title = f"A mixture of {', '.join(members)}, with {kind} weights"
-        super().__init__(plan, arrays, notes, title)
+        super().__init__(plan, arrays, list(notes), title)
 
     @property
     def model_weights(self) -> pd.DataFrame:
