@@ -1,12 +1,15 @@
 """Plots. Each returns a Matplotlib figure that pyplot does not hold: show it, or `savefig` it."""
 
-from bayes_mgarch.plots.connections import connectedness
 from bayes_mgarch.plots.estimates import autocorrelations, estimates
 from bayes_mgarch.plots.forecasting import forecast
-from bayes_mgarch.plots.hedging import hedging_effectiveness, positions
 from bayes_mgarch.plots.history import correlation, residuals, volatility
-from bayes_mgarch.plots.risk import risk_contributions, value_at_risk
-from bayes_mgarch.plots.spillovers import impulse_responses, news_impact
+from bayes_mgarch.plots.risk import (
+    hedging_effectiveness,
+    positions,
+    risk_contributions,
+    value_at_risk,
+)
+from bayes_mgarch.plots.spillovers import connectedness, impulse_responses, news_impact
 
 __all__ = [
     "autocorrelations",

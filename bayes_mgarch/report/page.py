@@ -14,26 +14,17 @@ from bayes_mgarch.api.model import two_step
 from bayes_mgarch.core.panel.problem import Panel
 from bayes_mgarch.inference.mle.estimate import estimate
 from bayes_mgarch.report.markup import paragraphs, tag, undefined
-from bayes_mgarch.report.model_sections import AllSections
 from bayes_mgarch.report.overview import overview
 from bayes_mgarch.report.portfolio import Portfolio
-from bayes_mgarch.report.sections import Blocks
+from bayes_mgarch.report.sections import Blocks, Sections
 from bayes_mgarch.report.trust import trust
 from bayes_mgarch.support.checks import check_level, check_prob
 from bayes_mgarch.support.errors import FitWarning, UndefinedError
 from bayes_mgarch.support.wording import listed
 from bayes_mgarch.support.writing import PathLike, check_writable, write_atomically
 
-_SECTIONS = (
-    "volatility",
-    "forecast",
-    "risk",
-    "correlation",
-    "series",
-    "model",
-    "estimates",
-    "diagnostics",
-)
+_FOR_EVERY_READER = ("volatility", "forecast", "risk", "correlation", "series")
+_SECTIONS = (*_FOR_EVERY_READER, "model", "estimates", "diagnostics")
 # The page needs no script and no network, so it may have neither.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
@@ -140,12 +131,13 @@ def write_report(
     series = fit._problem.data.series
     future = {"horizon": horizon, "exog": exog, "variance_exog": variance_exog}
     portfolio = Portfolio(fit, weights, level, prob, future)
-    sections = AllSections(portfolio, beside)
+    sections = Sections(portfolio, beside)
     made = {name: html for name in _SECTIONS if (html := _made(getattr(sections, name)()))}
 
     subject = listed(series) if len(series) <= 4 else f"{len(series)} series"
     title = title or f"Volatility and risk of {subject}"
     links = "".join(f'<a href="#{name}">{name.title()}</a>' for name in made)
+    bodies = [f'<section id="{x}">{tag("h2", x.title())}\n{made[x]}</section>' for x in made]
     lines = [
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
@@ -159,10 +151,7 @@ def write_report(
         overview(portfolio),
         paragraphs([notes] if isinstance(notes, str) else notes),
         f"<nav>{links}</nav>",
-        *(
-            f'<section id="{x}">{tag("h2", x.title())}\n{html}</section>'
-            for x, html in made.items()
-        ),
+        *bodies,
         tag("footer", f"Made by bayes-mgarch {__version__}."),
         "</body>\n</html>\n",
     ]

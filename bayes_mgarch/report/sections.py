@@ -1,9 +1,9 @@
-"""The sections for every reader. Each gives blocks, made one by one as any may be undefined."""
+"""The report's sections. Each gives blocks, made one by one as any may be undefined."""
 
 from collections.abc import Callable, Iterator
 from copy import copy
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from math import comb
 from typing import Any
 
@@ -12,12 +12,17 @@ from matplotlib.axes import Axes
 
 from bayes_mgarch import plots
 from bayes_mgarch.analysis.forecasting.expectations import has_infinite_variances
+from bayes_mgarch.api.comparison.estimates import side_by_side
+from bayes_mgarch.api.fits.point import PointFit
+from bayes_mgarch.api.fits.posterior import Posterior
+from bayes_mgarch.core.likelihood.prior_options import ON_PRIORS
 from bayes_mgarch.plots.history import PAIRED_SERIES
-from bayes_mgarch.report import charts, forecasting
-from bayes_mgarch.report.figures import CARD, SQUARE, Draw, Drawer, Size
-from bayes_mgarch.report.markup import folded, grid, paragraphs, table, undefined
+from bayes_mgarch.report import charts, forecasting, markup
+from bayes_mgarch.report.figures import CARD, SMALL, SQUARE, Draw, Drawer, Size
+from bayes_mgarch.report.markup import folded, grid, paragraphs, table, tag, undefined
 from bayes_mgarch.report.portfolio import Portfolio, rank, thinned
 from bayes_mgarch.support.errors import UndefinedError
+from bayes_mgarch.support.notes import Severity, as_note, warnings_among
 from bayes_mgarch.support.summary import Summary
 from bayes_mgarch.support.wording import plain_label
 
@@ -25,12 +30,17 @@ type Blocks = Iterator[Callable[[], str]]
 
 # The most series that get one chart each, and the most that get several each.
 _ONE_CHART = 6
-SEVERAL_CHARTS = 3
+_SEVERAL_CHARTS = 3
 # The names of this many series can be read beside a correlation matrix.
 _SERIES_IN_MATRIX = 30
 # A day, a week, two weeks and a month of trading days.
 _STEPS = (1, 5, 10, 20)
 _ON_RANK = "The rank is the share of the history in which volatility was below its latest value."
+# Two weeks of trading days, and fewer in a short sample.
+_MAX_LAGS = 10
+# Three rows of small charts.
+_MAX_DENSITIES = 12
+_ON_DENSITIES = "Blue: the posterior. Orange: the point estimate, and its asymptotic normal."
 
 
 def _readable(risk: pd.DataFrame) -> pd.DataFrame:
@@ -42,13 +52,12 @@ def _readable(risk: pd.DataFrame) -> pd.DataFrame:
 @dataclass
 class Sections:
     portfolio: Portfolio
+    # The point fit to set beside the portfolio's, if that is a posterior.
+    beside: PointFit | None
 
     def __post_init__(self) -> None:
-        self.fit, self.prob, self.k = (
-            self.portfolio.fit,
-            self.portfolio.prob,
-            len(self.portfolio.series),
-        )
+        self.fit, self.prob = self.portfolio.fit, self.portfolio.prob
+        self.k = len(self.portfolio.series)
         self._drawer = Drawer(self.fit)
 
     @cached_property
@@ -70,16 +79,15 @@ class Sections:
         return list(map(self._drawer.stand_in, names)), words
 
     def volatility(self) -> Blocks:
-        yield lambda: grid(
-            self._figure("Volatility", 2, lambda x: charts.volatility(self.portfolio, x))
-        )
+        draw = partial(charts.volatility, self.portfolio)
+        yield lambda: grid(self._figure("Volatility", 2, draw))
 
     def series(self) -> Blocks:
         """Each series on its own. This can be long, so it follows the portfolio's sections."""
         if self.k > 1:
             yield from (self._each_volatility, self._each_ahead, self._each_risk)
             yield self._volatility_charts
-            yield lambda: folded(f"Forecasts of {self._chosen(SEVERAL_CHARTS)[1]}", self._fans())
+            yield lambda: folded(f"Forecasts of {self._chosen(_SEVERAL_CHARTS)[1]}", self._fans())
 
     def _each_volatility(self) -> str:
         history = self.portfolio.factor * self._past.conditional_volatility
@@ -134,7 +142,7 @@ class Sections:
         return table(Summary("Volatility forecast of each series", frame))
 
     def _fans(self) -> str:
-        ahead, (names, _) = copy(self.portfolio.forecast), self._chosen(SEVERAL_CHARTS)
+        ahead, (names, _) = copy(self.portfolio.forecast), self._chosen(_SEVERAL_CHARTS)
         ahead._data = self._drawn._problem.data  # the same paths, under names that can be drawn
         is_infinite = ahead.horizon > 1 and has_infinite_variances(self.fit._problem)
         annualise = self.portfolio.rows_per_year or False
@@ -191,3 +199,79 @@ class Sections:
         count, size = (2, SQUARE) if self.k > PAIRED_SERIES else (comb(self.k, 2), CARD)
         notes = [f"The charts show {words}."] if len(names) < self.k else []
         return grid(self._figure("Correlation", count, draw, size)) + paragraphs(notes)
+
+    # The sections for the modeller: the equations, the estimates and the tests.
+
+    def model(self) -> Blocks:
+        problem = self.fit._problem
+        first = problem.first_covariance
+        rule = problem.spec.rule if first is None else f"H[1] = {first.tolist()}"
+        known = {name: x for name, x in self.portfolio.facts.items() if name != "Data"}
+        yield lambda: markup.facts(known | {"Presample": rule})
+        yield lambda: tag("pre", "\n".join(problem.spec.equations()))
+        if self.portfolio.method in ("sampler", "map"):
+            yield lambda: table(Summary("Priors", self.fit.priors, notes=[ON_PRIORS]))
+
+    def estimates(self) -> Blocks:
+        yield lambda: "".join(verdict(each) for each in (self.fit, self.beside) if each)
+        yield self._parameters
+        if self.beside:
+            yield self._densities
+        yield lambda: self._titled(self.fit.implied(self.prob))
+
+    def _parameters(self) -> str:
+        summary = side_by_side(self.beside, self.fit, self.prob) if self.beside else None
+        # A point fit's own notes are left out, as the section starts with them.
+        summary = summary or replace(self.fit.summary(), notes=[])
+        own = {name: x for name, x in summary.facts.items() if name not in self.portfolio.facts}
+        heading = tag("h3", summary.title) + markup.facts(own)
+        return heading + markup.tables(summary, self.portfolio.series)
+
+    def _densities(self) -> str:
+        assert self.beside
+        point = self._drawer.drawable(self.beside)
+        labels = list(self._drawn.draws)
+        if len(labels) > _MAX_DENSITIES:  # those that all series share come first
+            labels = sorted(labels, key=lambda label: "[" in label)[:_MAX_DENSITIES]
+
+        def draw(axes: list[Axes]) -> None:
+            plots.estimates(point, self._drawn, labels, ax=axes)
+            for ax in axes:
+                ax.legend().remove()
+
+        cards = grid(self._figure("Estimate and posterior", len(labels), draw, SMALL), "small")
+        total = len(point.params)
+        is_cut = len(labels) < total
+        cut = f" The charts show {len(labels)} of {total} parameters." if is_cut else ""
+        return cards + paragraphs([_ON_DENSITIES + cut])
+
+    def _titled(self, summary: Summary, more: str = "") -> str:
+        return tag("h3", summary.title + more) + markup.tables(summary, self.portfolio.series)
+
+    def diagnostics(self) -> Blocks:
+        lags = max(min(_MAX_LAGS, self.fit.nobs // 5), 1)
+        yield lambda: self._titled(self.fit.diagnostics(lags), f", to lag {lags}")
+        yield self._residuals
+
+    def _residuals(self) -> str:
+        names, words = self._chosen(_SEVERAL_CHARTS)
+
+        def draw(axes: list[Axes]) -> None:
+            plots.residuals(self._past, names, ax=axes)
+
+        cards = grid(self._figure("Standardised residuals", 4 * len(names), draw))
+        return cards if self.k == 1 else folded(f"Charts of the residuals of {words}", cards)
+
+
+def verdict(fit: Any) -> str:
+    """Whether the fit converged, then its warnings, then its standing remarks."""
+    if isinstance(fit, Posterior):
+        words = fit.verdict
+    elif fit.method == "fixed":
+        words = "The parameters were given, not estimated."
+    else:
+        words = "The optimiser converged." if fit.converged else "THE OPTIMISER DID NOT CONVERGE."
+    warnings = warnings_among(fit.notes)
+    remarks = [note for note in fit.summary().notes if as_note(note).severity is Severity.REMARK]
+    heading = tag("p", words, "passed" if fit.converged else "failed")
+    return heading + paragraphs(warnings, "warning") + paragraphs(remarks)
