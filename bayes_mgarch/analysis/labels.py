@@ -30,15 +30,10 @@ def named[**P](method: Callable[P, xr.DataArray]) -> Callable[P, xr.DataArray]:
     return with_name
 
 
-def observations_of(count: int, series: Iterable[str]) -> str:
-    """The size of a sample, for a summary's heading."""
-    return f"{count} observations of {listed(list(series), _NAMED_SERIES)}"
-
-
 def facts(problem: Problem) -> dict[str, str]:
     """The heading of a summary: the model, its data, and any fixed values and gaps."""
     data, index = problem.data, ordinary_index(problem.data.index)
-    sample = observations_of(problem.nobs, data.series)
+    sample = f"{problem.nobs} observations of {listed(data.series, _NAMED_SERIES)}"
     if isinstance(index, pd.DatetimeIndex):
         sample += f", {index[problem.skipped]:%Y-%m-%d} to {index[-1]:%Y-%m-%d}"
     if appended := len(data) - data.estimation_rows:

@@ -4,6 +4,7 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,6 @@ from bayes_mgarch.support.writing import check_writable
 
 # A point fit is stale once it has gained this share of the observations it was estimated on.
 _STALE_SHARE = 0.1
-_SAMPLER = ("draws", "chains", "tune", "thin", "target_accept", "max_depth", "seed")
 
 
 @contextmanager
@@ -76,7 +76,7 @@ def _refitted(args: Namespace, fit: PointFit | Posterior) -> Any:
     """Estimate on all observations, with the method and the settings that made the fit."""
     model = fit.model
     if isinstance(fit, Posterior):
-        settings = {name: getattr(fit._draws.settings, name) for name in _SAMPLER}
+        settings = asdict(fit._draws.settings)
         return model.sample(**settings, cores=args.cores, progress=False if args.quiet else None)
     if fit.method == "two-step":
         return two_step.refitted(fit)

@@ -80,13 +80,9 @@ class Note(str):
         note.subject = parameter if subject is None else subject
         return note
 
-    def with_fields(self, **changes: Any) -> "Note":
-        """A copy with other values in the named fields."""
-        return Note(**vars(self) | changes)
-
     def after(self, words: str) -> "Note":
         """A copy whose problem starts with these words, such as the name of a file."""
-        return self.with_fields(problem=words + self.problem)
+        return Note(**vars(self) | {"problem": words + self.problem})
 
 
 def as_note(message: str | Exception) -> Note:

@@ -33,10 +33,7 @@ def candidates_for(values: int) -> int:
 def fitted_source(engine: Engine) -> Source:
     """Shocks from each draw's own innovation."""
 
-    def noise(draws: slice, rng: np.random.Generator, paths: int) -> np.ndarray:
-        return engine[draws].noise(rng, paths)
-
-    return noise
+    return lambda draws, rng, paths: engine[draws].noise(rng, paths)
 
 
 def _preference(shocks: list[np.ndarray], directions: np.ndarray) -> np.ndarray:

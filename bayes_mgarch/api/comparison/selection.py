@@ -12,14 +12,14 @@ from bayes_mgarch.api.comparison.ranking import check_criterion
 from bayes_mgarch.api.fits.point import PointFit
 from bayes_mgarch.api.model import Model
 from bayes_mgarch.support.errors import FitWarning, warn
-from bayes_mgarch.support.summary import Summary
+from bayes_mgarch.support.summary import Printed, Summary
 from bayes_mgarch.support.wording import listed
 
 _METHODS = {"mle": Model.fit_mle, "map": Model.fit_map, "two-step": Model.fit_two_step}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Selection:
+class Selection(Printed):
     """The models of a grid, ranked. Made by `select`.
 
     Attributes
@@ -57,12 +57,6 @@ class Selection:
         notes = [f"{name}: {note}" for name, note in doubtful.items() if note]
         title = f"Models by {self.criterion.upper()}, best first"
         return Summary(title, table.assign(**numbers).rename_axis(None), facts, notes)
-
-    def __repr__(self) -> str:
-        return repr(self._summary())
-
-    def _repr_html_(self) -> str:
-        return self._summary()._repr_html_()
 
 
 def _grid(y: Any, parts: list[Any], options: dict[str, Any]) -> dict[str, Model]:

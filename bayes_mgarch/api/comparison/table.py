@@ -84,6 +84,7 @@ class EstimatesTable:
     def __init__(self, fits: dict[str, AnyFit], prob: float, digits: int, lags: int | None) -> None:
         self._fits, self._prob, self._digits, self._lags = fits, prob, digits, lags
         self._estimates = {name: _estimates(fit, prob) for name, fit in fits.items()}
+        self._directions = {name: fit._directions for name, fit in fits.items()}
         self.table = pd.concat(self._estimates, names=["model", "parameter"])
         below = {name: pd.Series(_statistics(fit, lags)) for name, fit in fits.items()}
         statistics = pd.concat(below, axis=1)
@@ -131,7 +132,7 @@ class EstimatesTable:
     def _cells(self) -> Cells:
         """The table as text, in a block of estimates and a block of statistics."""
         # A row is a label with its direction, as one label may run either way in two models.
-        directions = {name: fit._directions for name, fit in self._fits.items()}
+        directions = self._directions
         keys = {(label, directions[name].get(label, "")): None for name, label in self.table.index}
         arrays = list(dict.fromkeys(label.partition("[")[0] for label, _ in keys))
         # The innovation's parameters come last, whichever model names them first.
@@ -252,8 +253,7 @@ class EstimatesTable:
         >>> with TemporaryDirectory() as folder:
         ...     bm.estimates_table({"constant": fit}, lags=None).to_excel(f"{folder}/table.xlsx")
         """
-        ways = {name: fit._directions for name, fit in self._fits.items()}
-        directions = [ways[name].get(label) for name, label in self.table.index]
+        directions = [self._directions[name].get(label) for name, label in self.table.index]
         numbers = self.table.assign(**{DIRECTION: directions})
         write_atomically(path, table_formats.workbook(self._cells(), numbers))
 

@@ -13,7 +13,7 @@ from bayes_mgarch.core.panel.options import joint
 from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.core.simulation.ensemble import Ensemble
 from bayes_mgarch.core.simulation.paths import replicates
-from bayes_mgarch.inference.sampling.draws import Draws
+from bayes_mgarch.inference.sampling.draws import Draws, draw_groups
 from bayes_mgarch.inference.sampling.prior_draws import defined_points, theta_at
 from bayes_mgarch.support.checks import check_count, check_seed
 from bayes_mgarch.support.errors import warn
@@ -55,12 +55,7 @@ def log_likelihood(engine: Engine) -> xr.Dataset:
 
 def posterior_tree(engine: Engine, draws: Draws) -> xr.DataTree:
     """The work of `Posterior.idata`."""
-    statistics = {name: (tuple(engine.lead), x) for name, x in draws.reported.items()}
-    groups = {
-        "posterior": engine.dataset(),
-        "sample_stats": xr.Dataset(statistics, engine.lead),
-        "observed_data": _observed(engine),
-    }
+    groups = draw_groups(engine, draws) | {"observed_data": _observed(engine)}
     # The many-series engine would take minutes for the likelihood of every draw.
     if isinstance(engine, Ensemble) and len(engine) * engine.problem.nobs <= _MOST_EAGER_VALUES:
         time = groups["observed_data"]["time"].to_numpy()

@@ -15,6 +15,7 @@ import xarray as xr
 from bayes_mgarch import __version__
 from bayes_mgarch.api.storage import custom_classes, stored_index
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.simulation.ensemble import Ensemble
 from bayes_mgarch.data.observations import Observations
 from bayes_mgarch.inference.mle.estimate import Estimate
 from bayes_mgarch.inference.sampling.draws import Draws, draw_groups
@@ -123,7 +124,7 @@ def _sampled(draws: Draws) -> dict[str, Any]:
 def save(problem: Problem, result: Estimate | Draws, path: PathLike) -> None:
     """Write a fit of the joint engine."""
     if isinstance(result, Draws):
-        results, groups = _sampled(result), draw_groups(problem, result)
+        results, groups = _sampled(result), draw_groups(Ensemble.of(problem, result.theta), result)
     else:
         results, groups = _point(problem, result)
     custom = custom_classes.record(problem, result.theta)

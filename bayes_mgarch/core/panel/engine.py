@@ -115,12 +115,8 @@ class PanelEngine(Engine):
 
     @cached_property
     def margins(self) -> list[Ensemble]:
-        panel = self.problem
-        if panel.copula:
-            return [Ensemble(x.problem, self.theta[:, x.entries]) for x in panel.margins]
-        # A margin of the multivariate t is a t with the same nu.
-        each = (panel.margin(i, panel.spec.dist) for i in range(panel.k))
-        nu = panel.shared.get("nu", -1)
+        # A margin of the multivariate t is a t with the same nu, whose entry is marked by -1.
+        each, nu = self.problem.margins_with_innovation(), self.problem.shared.get("nu", -1)
         return [
             Ensemble(x.problem, self.theta[:, np.where(x.entries < 0, nu, x.entries)]) for x in each
         ]
@@ -220,7 +216,7 @@ class PanelEngine(Engine):
         for draw, i, path in np.argwhere(np.abs(x) > of_x[places, -1, None, None]):
             margin, far = whole.margins[i], x[draw, i, path]
             dist, p = margin.dist, {n: v[places[draw]] for n, v in margin.innovation().items()}
-            tail = self.dist.partial_moment(self.shared[draw].innovation, 0, -abs(far))
+            tail = self.dist.partial_moment({"nu": self.shared[draw].nu}, 0, -abs(far))
             size = -dist.quantile(dist.mirrored(p) if far > 0 else p, tail)
             z[draw, i, path] = np.copysign(size, far)
         return z
@@ -281,10 +277,9 @@ class PanelEngine(Engine):
         for draw in range(len(self)):
             filtered, place = self._filtered_for(draw)
             moments[:, 0, draw] = weights @ filtered.mean[place, self.problem.skipped :].T
-            blocks = (
-                [H.variance_of(w) for w in weights] for _, H in self.filtered(draw, are_single)
-            )
-            moments[:, 1, draw] = np.concatenate(list(blocks), axis=-1)
+            blocks = self.filtered(draw, are_single)
+            variances = [[H.variance_of(w) for w in weights] for _, H in blocks]
+            moments[:, 1, draw] = np.concatenate(variances, axis=-1)
         yield moments
 
     def correlations_among(self, series: list[int]) -> Iterator[np.ndarray]:
@@ -305,12 +300,10 @@ class PanelEngine(Engine):
             parts = (self[top : top + count] for top in range(0, len(self), count))
             return np.concatenate([part.log_likelihood(first_row) for part in parts])
         first = self.problem.skipped + first_row
-        return np.array(
-            [
-                scoring.of_draw(*self._filtered_for(draw), p, self.target(draw), first)
-                for draw, p in enumerate(self.shared)
-            ]
-        )
+        by_draw = []
+        for draw, p in enumerate(self.shared):
+            by_draw.append(scoring.of_draw(*self._filtered_for(draw), p, self.target(draw), first))
+        return np.array(by_draw)
 
     # What follows the sample.
 

@@ -77,12 +77,7 @@ def _walk(
 
 
 def simulate(
-    engine: PanelEngine,
-    future: Future,
-    paths: int,
-    seed: int,
-    common: bool = False,
-    keep_returns: bool = True,
+    engine: PanelEngine, future: Future, paths: int, seed: int, common: bool, keep_returns: bool
 ) -> Paths:
     """As the joint engine's `simulate`, but it gives either the returns or the covariances."""
     k, steps, rng = engine.problem.k, len(future), np.random.default_rng(seed)

@@ -145,10 +145,13 @@ class Panel(Problem):
 
     @cached_property
     def margins(self) -> list[MarginProblem]:
-        return [self.margin(i, dist) for i, dist in enumerate(self.spec.margin_dists)]
+        return [margin_of(self, i, dist) for i, dist in enumerate(self.spec.margin_dists)]
 
-    def margin(self, i: int, dist: Innovation) -> MarginProblem:
-        return margin_of(self, i, dist)
+    def margins_with_innovation(self) -> list[MarginProblem]:
+        """The margins under the model's own innovation. Without a copula, `margins` are normal."""
+        if self.copula:
+            return self.margins
+        return [margin_of(self, i, self.spec.dist) for i in range(self.k)]
 
 
 def margin_of(whole: Problem, i: int, dist: Innovation) -> MarginProblem:
@@ -206,10 +209,6 @@ class Shared:
     @property
     def persistence(self) -> Any:
         return self.dcc_a + self.dcc_b
-
-    @property
-    def innovation(self) -> dict[str, float]:
-        return {"nu": self.nu}
 
     def intercept(self, target: np.ndarray) -> np.ndarray:
         return (1 - self.persistence) * target - self.dcc_g * self.negative_mean

@@ -1,6 +1,5 @@
 """From one maximum to the highest: which other starts to try, and what to say of those found."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -138,10 +137,7 @@ def _finish_best(
 
 
 def highest(
-    objective: Objective,
-    optimum: OptimizeResult,
-    options: dict[str, Any],
-    extra: Sequence[np.ndarray] = (),
+    objective: Objective, optimum: OptimizeResult, options: dict[str, Any], extra: list[np.ndarray]
 ) -> OptimizeResult:
     """The highest maximum that the alternatives to `optimum` lead to, over several rounds.
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.inference.sampling.strata import Stratum
 from bayes_mgarch.support.checks import check_count, check_seed
 from bayes_mgarch.support.errors import UndefinedError
@@ -78,13 +78,7 @@ class Draws:
             )
 
 
-def draw_groups(problem: Problem, draws: Draws) -> dict[str, xr.Dataset]:
+def draw_groups(engine: Engine, draws: Draws) -> dict[str, xr.Dataset]:
     """The groups `posterior` and `sample_stats`, as ArviZ takes them."""
-    chains, each, size = draws.theta.shape
-    lead = {"chain": np.arange(chains), "draw": np.arange(each)}
-    statistics = {name: (tuple(lead), x) for name, x in draws.reported.items()}
-    theta = draws.theta.reshape(-1, size)
-    return {
-        "posterior": problem.layout.dataset(theta, problem.data.coords, lead),
-        "sample_stats": xr.Dataset(statistics, lead),
-    }
+    statistics = {name: (tuple(engine.lead), x) for name, x in draws.reported.items()}
+    return {"posterior": engine.dataset(), "sample_stats": xr.Dataset(statistics, engine.lead)}

@@ -72,7 +72,6 @@ class Evidence:
 
     problem: Problem
     draws: Draws
-    cores: int | None = None
 
     def _mass(self, problem: Problem, draws: Draws) -> Integral:
         """The log integral of likelihood × prior, where the prior lacks its constant."""
@@ -89,7 +88,7 @@ class Evidence:
         if not draws.strata:
             # A saved fit has the parameters, but not the sampler's coordinates.
             settings = replace(draws.settings, target_accept=None, thin=None)
-            draws = nuts.sample(self.problem, settings, self.cores, False)
+            draws = nuts.sample(self.problem, settings, progress=False)
         return self._mass(self.problem, draws)
 
     def _check_proper(self, entries: np.ndarray) -> None:
@@ -142,7 +141,7 @@ class Evidence:
         seed = self.draws.settings.seed
         settings = Settings(draws, PILOT_WARM_UP, 2, seed, target_accept=0.9, thin=1)
         for thin in (1, 4):
-            found = nuts.sample(problem, replace(settings, thin=thin), self.cores, False)
+            found = nuts.sample(problem, replace(settings, thin=thin), progress=False)
             assert found.checks is not None
             if mixed := found.checks["r_hat"].max() < MAX_R_HAT_FOR_INTEGRAL:
                 break

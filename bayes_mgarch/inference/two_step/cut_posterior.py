@@ -122,9 +122,8 @@ def _pull_of_target(second: SecondStep, u: np.ndarray) -> np.ndarray:
         return np.zeros(len(u))
     rows = len(second.z)
     pairs = second.likelihood.counts.sum() / (2 * rows)
-    return pairs * optimize.approx_fprime(
-        u, lambda at: np.log(row_gains(second.shared(at), rows).mean())
-    )
+    slopes = optimize.approx_fprime(u, lambda at: np.log(row_gains(second.shared(at), rows).mean()))
+    return pairs * slopes
 
 
 def _step_two(steps: BothSteps, shifts: np.ndarray, rng: Any) -> tuple[np.ndarray, float, bool]:
@@ -185,8 +184,7 @@ def sample(
     count = settings.draws * settings.chains
     settings.check_room(panel.layout.size)
     # A margin of the multivariate t is a t, so each is sampled with a nu of its own.
-    margins = [panel.margin(i, panel.spec.dist) for i in range(panel.k) if not panel.copula]
-    margins = margins or panel.margins
+    margins = panel.margins_with_innovation()
     if not all(margin.problem.free.any() for margin in margins):
         raise UndefinedError("sample_two_step needs a free parameter in every margin.")
     if settings.seed is None:
@@ -226,15 +224,14 @@ def sample(
             )
             notes.append(Note(problem, parameter=listed(names)))
     if effective < _LEAST_ESS:
-        notes.append(
-            Note(
-                f"The effective sample size of {listed(names)} is only about {effective:.0f}.",
-                "Use a simpler model, such as CCC(), or hold some of them with fixed=.",
-                command_line="Use --volatility ccc, or hold some of them with --fixed.",
-                severity=Severity.FAILURE,
-                parameter=listed(names),
-            )
+        note = Note(
+            f"The effective sample size of {listed(names)} is only about {effective:.0f}.",
+            "Use a simpler model, such as CCC(), or hold some of them with fixed=.",
+            command_line="Use --volatility ccc, or hold some of them with --fixed.",
+            severity=Severity.FAILURE,
+            parameter=listed(names),
         )
+        notes.append(note)
     theta = theta.reshape(settings.chains, settings.draws, -1)
     converged = not failures and bool(effective >= _LEAST_ESS)
     targets = _targets(steps, count, rng)
