@@ -9,6 +9,7 @@ from argparse import (
     RawDescriptionHelpFormatter,
 )
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -50,11 +51,9 @@ def _whole(least: int) -> Callable[[str], int]:
 
 
 def _probability(text: str) -> float:
-    try:
+    with suppress(ValueError):
         if 0 < float(text) < 1:
             return float(text)
-    except ValueError:
-        pass
     raise ArgumentTypeError(f"must lie between 0 and 1, not {text!r}")
 
 
@@ -86,13 +85,8 @@ def _data(parser: ArgumentParser) -> None:
     add("files", nargs="*", metavar="FILE", help="prices or returns (default: bundled euro rates)")
     add("--columns", **_LIST, help="the series to use, or all")
     add("--values", choices=["prices", "returns"], help="what the files hold (default: guessed)")
-    kinds = ["log", "simple", "difference"]
-    add(
-        "--kind",
-        choices=kinds,
-        default=DEFAULT_KIND,
-        help="how prices become returns (default: log)",
-    )
+    meaning = "how prices become returns (default: log)"
+    add("--kind", choices=["log", "simple", "difference"], default=DEFAULT_KIND, help=meaning)
     add("--missing", choices=["drop", "keep"], help="rows with gaps (default: drop)")
     add("--last", **_COUNT, help="use the latest N returns (default: all; bundled rates, 2000)")
 
@@ -124,18 +118,16 @@ def _regressor_files(add: Any) -> None:
 
 
 def _model(parser: ArgumentParser) -> None:
-    add = parser.add_argument_group(
-        "model", "Parts are written as in Python, in any case; empty brackets may be left out."
-    ).add_argument
+    notation = "Parts are written as in Python, in any case; empty brackets may be left out."
+    add = parser.add_argument_group("model", notation).add_argument
     add("--mean", metavar="PART", help='Constant (default), Zero or "VARMA(ar=1, ma=1)"')
-    add(
-        "--volatility",
-        metavar="PART",
-        help="GARCH (default for one series), GJR, EGARCH, APARCH, DCC (default for more), CCC, "
+    models = (
+        "GARCH (default for one series), GJR, EGARCH, APARCH, DCC (default for more), CCC, "
         'BEKK, VECH, EWMA or ConstantCovariance, with any options: "GARCH(arch=2, garch=0)", '
         '"BEKK(diagonal)", "DCC(GJR, asymmetric=True)", "CCC([GJR, GARCH])", '
-        '"CCC(spillover=variances)"',
+        '"CCC(spillover=variances)"'
     )
+    add("--volatility", metavar="PART", help=models)
     dists = 'StudentT or t (default), Normal, SkewT, GED or, in two steps, "Copula(SkewT)"'
     add("--dist", metavar="PART", default="t", help=dists)
     _regressor_files(add)
@@ -151,11 +143,8 @@ def _sampler(add: Any) -> None:
     add("--chains", **_COUNT, help="default: 4")
     add("--tune", **_COUNT, help="warm-up draws (default: 500)")
     add("--thin", **_COUNT, help="keep every Nth draw (default: chosen for the model)")
-    add(
-        "--target-accept",
-        **_PROBABILITY,
-        help="mean acceptance rate (default: chosen for the model)",
-    )
+    meaning = "mean acceptance rate (default: chosen for the model)"
+    add("--target-accept", **_PROBABILITY, help=meaning)
     add("--max-depth", **_COUNT, help="largest depth of a NUTS tree (default: 10)")
     add("--cores", **_COUNT, help="default: all")
     add("--seed", **_SEED)
@@ -179,12 +168,8 @@ def _estimation(parser: ArgumentParser) -> None:
 
 
 def _risk(add: Any, words: str = "equal") -> None:
-    add(
-        "--level",
-        **_PROBABILITY,
-        default=0.01,
-        help="probability of the value at risk (default: 0.01)",
-    )
+    meaning = "probability of the value at risk (default: 0.01)"
+    add("--level", **_PROBABILITY, default=0.01, help=meaning)
     forms = f"a portfolio: 0.5,0.5 or USD=1,JPY=-1 or a file, or {words} (default: each series)"
     add("--weights", **_LIST, help=forms)
 
@@ -203,11 +188,8 @@ def _windows(parser: ArgumentParser) -> None:
     add("--horizon", **_COUNT, help="periods that each forecast covers (default: 1)")
     _risk(add, "equal, minimum-variance or long-only")
     _simulation(add, "2000 for each forecast")
-    add(
-        "--baselines",
-        action="store_true",
-        help="compare with EWMA, historical simulation and CM-IEWMA",
-    )
+    meaning = "compare with EWMA, historical simulation and CM-IEWMA"
+    add("--baselines", action="store_true", help=meaning)
     add("--checkpoint", metavar="PATH", help="keep finished windows here, and go on from them")
     add("--method", choices=_METHODS, default="mle", help="default: mle")
     _two_step(add)
@@ -273,9 +255,8 @@ def build_parser() -> ArgumentParser:
     add("--save", metavar="PATH", help="write the fit (of two, the posterior) as NetCDF")
     add("--report", metavar="PATH", help="write an HTML report")
 
-    describe = command(
-        "describe", "[FILE ...]", "moments, tests and autocorrelations, before any model"
-    )
+    purpose = "moments, tests and autocorrelations, before any model"
+    describe = command("describe", "[FILE ...]", purpose)
     describe.add_argument("--lags", **_COUNT, help="lags of the autocorrelations (default: 20)")
     _data(describe)
     _output(describe, "the moments")
@@ -289,9 +270,8 @@ def build_parser() -> ArgumentParser:
 
     update = command("update", "FIT [FILE ...]", "add new observations to a saved fit")
     update.add_argument("fits", nargs=1, metavar="FIT", help="a file from fit --save, to replace")
-    update.add_argument(
-        "--force", action="store_true", help="take new data despite a hole or a doubtful unit"
-    )
+    meaning = "take new data despite a hole or a doubtful unit"
+    update.add_argument("--force", action="store_true", help=meaning)
     _data(update)
     _refitting(update)
     add = _output(update, None)

@@ -68,10 +68,8 @@ def _record(fit: bm.PointFit | bm.Posterior, prob: float) -> dict[str, Any]:
             "parameters": _parameters(fit.summary(prob), fit),
         }
     names = ("method", "converged", "loglik", "aic", "bic", "hqic")
-    return {name: getattr(fit, name) for name in names} | {
-        "cov": fit._estimate.cov,
-        "parameters": _parameters(fit.summary(), fit),
-    }
+    record = {name: getattr(fit, name) for name in names}
+    return record | {"cov": fit._estimate.cov, "parameters": _parameters(fit.summary(), fit)}
 
 
 def _through_time(fit: bm.PointFit | bm.Posterior) -> pd.DataFrame:
@@ -149,14 +147,8 @@ def backtest(args: Namespace, console: Console) -> Result:
     apart = ceil((args.refit_every or 1) / horizon) * horizon
     if count := len(range(window, len(y) - horizon + 1, apart)):
         console.say(f"Estimating on {count:,} windows by {args.method}; --refit-every makes fewer.")
-    found = bm.backtest(
-        model,
-        window,
-        **options,
-        **given(args, "checkpoint", "cores"),
-        weights=portfolio,
-        sampler=sampler,
-    )
+    unrecorded = given(args, "checkpoint", "cores")
+    found = bm.backtest(model, window, **options, **unrecorded, weights=portfolio, sampler=sampler)
     summary, status = found.summary(), found.windows["status"]
     converged = bool((status == "ok").all())
     record = {

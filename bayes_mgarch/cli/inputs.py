@@ -88,9 +88,8 @@ def returns(args: Namespace, console: Console) -> tuple[pd.DataFrame, list[str],
     values = values_of(numbers, args.values, kind, notes) if args.files else "prices"
     y = returns_from(numbers, values, kind, args.missing or "drop", notes)
     if (last := args.last or (len(y) if args.files else _BUNDLED_RETURNS)) < len(y):
-        notes.append(
-            Note(f"Kept the latest {last:,} of {len(y):,} returns.", "--last changes this.")
-        )
+        kept = f"Kept the latest {last:,} of {len(y):,} returns."
+        notes.append(Note(kept, "--last changes this."))
     for note in notes:
         console.say(note)
     source = Source(values, kind if values == "prices" else None, given(args, *REMEMBERED))

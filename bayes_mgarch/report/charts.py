@@ -33,10 +33,8 @@ def volatility(portfolio: Portfolio, axes: list[Axes]) -> None:
     """The whole history, and its latest part."""
     history = portfolio.volatility
     recent = min(_RECENT, max(len(history) // 4, 2))
-    titles = {
-        "The whole history": len(history),
-        f"The last {counted(recent, portfolio.step)}": recent,
-    }
+    latest = f"The last {counted(recent, portfolio.step)}"
+    titles = {"The whole history": len(history), latest: recent}
     for ax, (title, rows) in zip(axes, titles.items(), strict=True):
         x, own = style.time_axis(ax, history.index[-rows:]), history.iloc[-rows:]
         style.banded(ax, x, own, prob=portfolio.prob)

@@ -87,9 +87,8 @@ def _subject(portfolio: Portfolio) -> str:
     if portfolio.is_one_series:
         return ""
     if portfolio.weights is None:
-        return (
-            f"The figures are for an equally weighted portfolio of the {len(portfolio.w)} series. "
-        )
+        count = len(portfolio.w)
+        return f"The figures are for an equally weighted portfolio of the {count} series. "
     order = [i for i in np.argsort(-np.abs(portfolio.w), kind="stable") if portfolio.w[i]]
     weights = [f"{portfolio.series[i]} {portfolio.w[i]:g}" for i in order]
     return f"The figures are for the portfolio {listed(weights)}. "

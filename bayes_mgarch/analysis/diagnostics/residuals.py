@@ -110,11 +110,10 @@ def _of_each_series(engine: Engine, lags: int) -> Iterator[Test]:
     series, fitted = engine.problem.data.series, fitted_counts(engine.problem, lags)
     for i, z in enumerate(history.mean(engine, "std_resid").T):
         z, in_squares = z[~np.isnan(z)], fitted.variances[i]
+        of_squares = partial(tests.ljung_box, z, lags, squares=True, ranks=True, fitted=in_squares)
         each = {
             "Ljung-Box": partial(tests.ljung_box, z, lags, fitted=fitted.own_arma[i]),
-            "Ljung-Box of squares": partial(
-                tests.ljung_box, z, lags, squares=True, ranks=True, fitted=in_squares
-            ),
+            "Ljung-Box of squares": of_squares,
             "ARCH-LM": partial(tests.arch_lm, z, lags, ranks=True, fitted=in_squares),
             "Sign bias": partial(lambda z: tests.sign_bias(z)[-1], z),
             "Jarque-Bera": partial(_jarque_bera, engine.with_innovation_of(i), z),

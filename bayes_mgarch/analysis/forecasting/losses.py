@@ -153,7 +153,8 @@ class Losses:
     def error(self, measure: Measure, portfolios: np.ndarray) -> np.ndarray:
         """The Monte Carlo standard error of a simulated estimate."""
         error = self._sample_for(portfolios).error(measure)
-        error[0] *= self._first_step is None
+        if self._first_step is not None:
+            error[0] *= 0
         return error
 
     def with_interval(self, measure: Measure, portfolios: np.ndarray, prob: float) -> RiskEstimate:

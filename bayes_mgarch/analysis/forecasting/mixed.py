@@ -91,9 +91,8 @@ class MixedLosses(Losses):
         total = min(len(x) / weight for x, weight in zip(each, self.weights, strict=True))
         counts = np.rint(total * self.weights).astype(int)
         taken = [x[evenly_spaced(len(x), n)] for x, n in zip(each, counts, strict=True) if n]
-        return Sample(
-            np.random.default_rng(self.predictive.seed).permutation(np.vstack(taken))[None]
-        )
+        rng = np.random.default_rng(self.predictive.seed)
+        return Sample(rng.permutation(np.vstack(taken))[None])
 
     def _sample_for(self, portfolios: np.ndarray) -> Sample:
         """All paths of all members, weighted so that each member has its share."""

@@ -97,14 +97,12 @@ def _dates_of(known: pd.Index, regressors: dict[str, Any]) -> pd.Index | None:
                 "after the data. Check that these are the future values.",
                 DataWarning,
             )
-        elif found is not None and not (
-            overlap.are_comparable(found, dates) and all(found == dates)
-        ):
+        elif found is None or (overlap.are_comparable(found, dates) and all(found == dates)):
+            found = dates
+        else:
             raise ValueError(
                 "exog and variance_exog have different dates. Give both the same ones."
             )
-        else:
-            found = dates
     if found is not None:
         latest = future_dates(known, 2 * len(found) + _LONGEST_HOLIDAY)
         is_daily_or_slower = latest is not None and len(set(latest.strftime("%F"))) == len(latest)

@@ -25,21 +25,18 @@ def _check_tail(losses: Losses, level: float, power: int = 1) -> None:
     check_level(level)
     tail, paths = level**power, losses.predictive.paths_each * len(losses.predictive.engine)
     if losses.are_simulated and tail * paths < _LEAST_PATHS_IN_TAIL:
-        problem = (
-            f"Fewer than {_LEAST_PATHS_IN_TAIL} simulated paths lie beyond the level {tail:g}."
-        )
-        warn(Note(problem, "Raise paths=.", command_line="Raise --paths."))
+        few = f"Fewer than {_LEAST_PATHS_IN_TAIL} simulated paths lie beyond the level {tail:g}."
+        warn(Note(few, "Raise paths=.", command_line="Raise --paths."))
     if losses.history is None:
         return
     if tail * (count := losses.history.shocks.shape[-1]) < _LEAST_OBSERVATIONS_IN_TAIL:
-        warn(
-            Note(
-                f"Fewer than {_LEAST_OBSERVATIONS_IN_TAIL} of the {count} past observations lie "
-                f"beyond the level {tail:g}.",
-                'Use a higher level, a longer sample, or innovations="fitted".',
-                command_line="Raise --level, or use a longer sample or --innovations fitted.",
-            )
+        note = Note(
+            f"Fewer than {_LEAST_OBSERVATIONS_IN_TAIL} of the {count} past observations lie "
+            f"beyond the level {tail:g}.",
+            'Use a higher level, a longer sample, or innovations="fitted".',
+            command_line="Raise --level, or use a longer sample or --innovations fitted.",
         )
+        warn(note)
 
 
 def _steps(losses: Losses) -> pd.Index:

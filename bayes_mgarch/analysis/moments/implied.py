@@ -48,10 +48,7 @@ def correlation_persistence(engine: Engine) -> np.ndarray:
 
 def unconditional_mean(engine: Engine) -> np.ndarray:
     if engine.problem.spec.mean.in_mean:
-        raise UndefinedError(
-            "The mean of a risk premium has no formula.",
-            "Use simulate().",
-        )
+        raise UndefinedError("The mean of a risk premium has no formula.", "Use simulate().")
     return mean_level.unconditional_mean(engine.problem, engine.theta)
 
 

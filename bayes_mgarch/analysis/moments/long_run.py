@@ -172,14 +172,13 @@ class LongRun:
             slowest = np.maximum(slowest, self.correlation_persistence)
         needed = _HALF_LIVES * np.quantile(half_life(slowest), 0.75, method="lower")
         if needed > 2 * _MOST_STEPS and self._formula is None:
-            warn(
-                Note(
-                    "Persistence is so close to 1 that simulation does not reach the unconditional "
-                    "variance, which is probably understated.",
-                    "Use forecast() for a stated horizon.",
-                    command_line="Use the forecast command for a stated --horizon.",
-                )
+            note = Note(
+                "Persistence is so close to 1 that simulation does not reach the unconditional "
+                "variance, which is probably understated.",
+                "Use forecast() for a stated horizon.",
+                command_line="Use the forecast command for a stated --horizon.",
             )
+            warn(note)
         packed = mean_covariance(self.engine, int(np.clip(needed, _LEAST_STEPS, _MOST_STEPS)))
         check_defined(packed[self._finite.all(axis=1)], self.engine)
         return vech.unpack(packed)

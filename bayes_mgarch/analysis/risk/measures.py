@@ -49,14 +49,13 @@ def by_portfolio(tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
 def check_has_formula(engine: Engine, w: np.ndarray) -> None:
     """Refuse a portfolio whose next return is no `OneStep`."""
     if engine.has_copula and np.count_nonzero(w) > 1:
-        raise UndefinedError(
-            Note(
-                "Under a copula, a portfolio's risk must be simulated anew for each observation.",
-                'Use forecast() for the next one, or backtest(model, window, method="two-step", '
-                "weights=...).",
-                command_line="Use the backtest command, with --method two-step and --weights.",
-            )
+        note = Note(
+            "Under a copula, a portfolio's risk must be simulated anew for each observation.",
+            'Use forecast() for the next one, or backtest(model, window, method="two-step", '
+            "weights=...).",
+            command_line="Use the backtest command, with --method two-step and --weights.",
         )
+        raise UndefinedError(note)
 
 
 @dataclass(frozen=True)

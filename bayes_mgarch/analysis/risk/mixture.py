@@ -99,9 +99,7 @@ class MixedRow:
         quantile = mixture.quantile(level)
         own = [min(x.probability(quantile).item(), 1 - _PRECISION) for x in mixture.members]
         each = zip(self.members, self.weights, own, strict=True)
-        return [
-            (member, weight, tail) for member, weight, tail in each if tail > _PRECISION * level
-        ]
+        return [(row, weight, tail) for row, weight, tail in each if tail > _PRECISION * level]
 
     def losses_beyond(self, w: np.ndarray, level: float) -> np.ndarray:
         tails = self._tails(w, level)

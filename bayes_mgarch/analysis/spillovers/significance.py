@@ -7,13 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import fdtrc
 
+from bayes_mgarch.analysis.spillovers import statistic
 from bayes_mgarch.analysis.spillovers.effects import channels
-from bayes_mgarch.analysis.spillovers.statistic import (
-    SEARCH_OPTIONS,
-    Tester,
-    is_ratio,
-    with_fat_tails,
-)
+from bayes_mgarch.analysis.spillovers.statistic import Tester, is_ratio
 from bayes_mgarch.core.likelihood.problem import Problem
 from bayes_mgarch.core.simulation.engine import Engine
 from bayes_mgarch.inference.mle import bootstrap
@@ -62,7 +58,7 @@ def null_model(
     for volatility in (CCC(), DCC()):
         spec = replace(problem.spec, volatility=volatility)
         rival = Problem(spec, problem.data, None, {}, problem.first_covariance).without_priors()
-        theta = rival.theta(Search(options=SEARCH_OPTIONS).best(rival).v)
+        theta = rival.theta(Search(options=statistic.SEARCH_OPTIONS).best(rival).v)
         candidates.append((bic(rival, theta), rival, theta))
     return min(candidates, key=lambda candidate: candidate[0])[1:]
 
@@ -158,7 +154,7 @@ class SpilloverTests:
         channels(engine.problem)  # which refuses a model without spillovers
         theta, self.series = engine.theta, engine.problem.data.series
         distances = np.abs((theta - theta.mean(axis=0)) / engine.problem.units.scale).sum(axis=1)
-        problem, start = with_fat_tails(engine.problem, theta[distances.argmin()])
+        problem, start = statistic.with_fat_tails(engine.problem, theta[distances.argmin()])
         self.tester = Tester(problem.without_priors(), start)
 
     def tested(self, source: Any, target: Any) -> tuple[np.ndarray, str]:
@@ -201,15 +197,12 @@ class SpilloverTests:
             restricted = Null(problem, found.null, tested)
             pvalue, count = bootstrap_pvalue(restricted, test.statistic, replications, seed, cores)
             if np.isnan(pvalue):
-                notes.append(
-                    "Most bootstrap samples fail, so the p-value is χ²'s: it may be too small."
-                )
-                warn(notes[-1])
+                note = "Most bootstrap samples fail, so the p-value is χ²'s: it may be too small."
+                warn(note)
             else:
-                notes.append(
-                    f"The p-value is from {count} bootstrap samples; χ² gives {test.pvalue:.3g}."
-                )
+                note = f"The p-value is from {count} bootstrap samples; χ² gives {test.pvalue:.3g}."
                 test = replace(test, pvalue=pvalue)
+            notes.append(note)
         is_negative = found.is_negative and test.pvalue < _LEVEL
         if is_negative:
             notes.append(f"{_NEGATIVE}.")

@@ -141,13 +141,9 @@ def compare_estimates(mle: PointFit, post: Posterior, prob: float = 0.9) -> Summ
     'flag'
     """
     summary = side_by_side(mle, post, prob)
-    notes = [
-        post.verdict,
-        *summary.notes,
-        *labelled(mle.notes, f"Warning ({summary.table.columns[0]})"),
-        *labelled(post.notes, "Warning (posterior)"),
-    ]
-    return replace(summary, notes=notes)
+    of_point = labelled(mle.notes, f"Warning ({summary.table.columns[0]})")
+    of_posterior = labelled(post.notes, "Warning (posterior)")
+    return replace(summary, notes=[post.verdict, *summary.notes, *of_point, *of_posterior])
 
 
 def side_by_side(mle: PointFit, post: Posterior, prob: float) -> Summary:
@@ -168,9 +164,8 @@ def side_by_side(mle: PointFit, post: Posterior, prob: float) -> Summary:
     if key:
         notes = [f"Flags mark where the two intervals differ. {'; '.join(key)}."]
     pulls = found["pull"][found["flag"] == "prior"].items()
-    if moves := [
-        f"{'raises' if x > 0 else 'lowers'} {label} by {abs(x):.1f}" for label, x in pulls
-    ]:
+    moves = [f"{'raises' if x > 0 else 'lowers'} {label} by {abs(x):.1f}" for label, x in pulls]
+    if moves:
         problem = f"The prior {listed(moves)} posterior standard deviations."
         notes.insert(0, Note(problem, "To check whether that matters, sample with a wider prior."))
     series = post._problem.data.series

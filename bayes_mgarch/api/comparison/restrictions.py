@@ -1,5 +1,7 @@
 """The likelihood-ratio test of one model inside another."""
 
+from typing import Any
+
 import numpy as np
 
 from bayes_mgarch.api.comparison.inputs import check_same_data
@@ -30,10 +32,8 @@ def _named(problem: Problem, name: str) -> list[Parameter]:
 
 def _obstacle(small: Problem, large: Problem) -> str | None:
     """A reason why `small` is not a special case of `large`, as a clause. None if none is found."""
-    if small.spec.rule != large.spec.rule or not np.array_equal(
-        small.first_covariance,  # type: ignore[arg-type]
-        large.first_covariance,  # type: ignore[arg-type]
-    ):
+    first_covariances: Any = small.first_covariance, large.first_covariance
+    if small.spec.rule != large.spec.rule or not np.array_equal(*first_covariances):
         return "their presample rules differ"
     for kind, array in [("regressors", "exog"), ("variance_regressors", "variance_exog")]:
         for name, x in zip(getattr(small.data, kind), getattr(small.data, array), strict=True):

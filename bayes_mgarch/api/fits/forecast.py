@@ -181,9 +181,8 @@ class Forecast(Positions, Printed):
         >>> list(fit.forecast(5, paths=4000).value_at_risk(0.01, mc_error=True))
         ['value_at_risk', 'mc_error']
         """
-        return risk_tables.of_portfolios(
-            self._losses, "value_at_risk", level, weights, prob, mc_error
-        )
+        name = "value_at_risk"
+        return risk_tables.of_portfolios(self._losses, name, level, weights, prob, mc_error)
 
     def expected_shortfall(
         self, level: float = 0.01, weights: Any = None, prob: float = 0.9, *, mc_error: bool = False

@@ -265,9 +265,8 @@ class Posterior(Fit):
         (1, 20, 200, 1)
         """
         rng = np.random.default_rng(check_seed(seed))
-        self.idata["posterior_predictive"] = inference_data.replicated(
-            self._engine, rng, conditional
-        )
+        replicated = inference_data.replicated(self._engine, rng, conditional)
+        self.idata["posterior_predictive"] = replicated
         return self.idata
 
     def _table(self, prob: float) -> pd.DataFrame:

@@ -489,8 +489,6 @@ class Model(Printed):
         from bayes_mgarch.core.likelihood.prior_options import ON_PRIORS
 
         spec, data = self._problem.spec, self._problem.data
-        facts = {
-            "Data": f"{len(data)} observations of {listed(data.series, 12)}",
-            "Presample": spec.rule,
-        }
+        sample = f"{len(data)} observations of {listed(data.series, 12)}"
+        facts = {"Data": sample, "Presample": spec.rule}
         return Summary(str(spec), self.priors, facts, [*spec.equations(), ON_PRIORS])

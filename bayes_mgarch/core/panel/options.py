@@ -165,13 +165,7 @@ def as_panel(problem: Problem) -> Panel:
     held = problem.layout.split(problem.held)
     panel = Panel(spec, problem.data, None, problem.priors, problem.first_covariance)
     target = _checked_target(held["corr"], "fixed")
-    earlier: Any = {
-        (spec, *key[1:]): x for key, x in problem.earlier.items() if key[0] == problem.spec
-    }
-    return replace(
-        panel,
-        fixed=panel.layout.join(held),
-        earlier=earlier,
-        has_uncentred_priors=problem.has_uncentred_priors,
-        target=target,
-    )
+    panel = replace(panel, fixed=panel.layout.join(held), target=target)
+    saved = problem.earlier.items()
+    earlier: Any = {(spec, *key[1:]): prior for key, prior in saved if key[0] == problem.spec}
+    return replace(panel, earlier=earlier, has_uncentred_priors=problem.has_uncentred_priors)

@@ -129,10 +129,8 @@ class Dynamics:
         unknown, mean = np.zeros((1, self.problem.k, 1)), self.problem.spec.mean
         covariance = self._covariance(unknown)
         if len(variance_exog) and (covariance.diagonal() <= 0).any():
-            theta = np.hstack(
-                [self.p[x].reshape(self._draws, -1) for x in self.problem.layout.index]
-            )
-            check_variance_regressors(self.problem, theta, variance_exog[:, None])
+            arrays = [self.p[x].reshape(self._draws, -1) for x in self.problem.layout.index]
+            check_variance_regressors(self.problem, np.hstack(arrays), variance_exog[:, None])
         self._risk = mean.risk(covariance.diagonal()) if mean.in_mean and risk is None else risk
         self._mean = np.asarray(self._wide(self._conditional_mean(unknown), self.problem.k))
         self._latest = Covariance(self._wide(covariance.variances), self._wide(covariance.core))

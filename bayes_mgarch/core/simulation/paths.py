@@ -96,7 +96,7 @@ def simulate(
     With `common`, all draws share their random numbers, and the first `skip` steps' are unused.
     """
     k, draws, rng = engine.problem.k, len(engine), np.random.default_rng(seed)
-    returns = np.empty((draws, paths, len(future) * keep_returns, k))
+    returns = np.empty((draws, paths, len(future) if keep_returns else 0, k))
     covariance = np.zeros((draws, len(future), vech.size(k)))
     width = min(paths, max(CHUNK // vech.size(k), 1))
     for left in range(0, paths, width):

@@ -95,17 +95,16 @@ def on_estimate(problem: Problem, theta: np.ndarray) -> list[Note]:
             )
             notes.append(_note_on_filter(problem_found, parameter="alpha"))
     if "nu" in index and (problem.free & (theta < _NU_NEAR_TWO))[index["nu"]].any():
-        notes.append(
-            Note(
-                f"The estimate of nu has run to {theta[index['nu']].min():.3f}, next to 2, where "
-                f"the variance of a t is infinite. The tails of {listed(problem.data.series)} are "
-                "too heavy for the sample to determine a variance, so volatilities may be many "
-                "times too high. Quantiles, such as the value at risk, are less affected.",
-                'Use more observations, fit_map(), or fixed={"nu": 4}.',
-                command_line="Use more observations, --method map, or --fixed nu=4.",
-                parameter="nu",
-            )
+        note = Note(
+            f"The estimate of nu has run to {theta[index['nu']].min():.3f}, next to 2, where "
+            f"the variance of a t is infinite. The tails of {listed(problem.data.series)} are "
+            "too heavy for the sample to determine a variance, so volatilities may be many "
+            "times too high. Quantiles, such as the value at risk, are less affected.",
+            'Use more observations, fit_map(), or fixed={"nu": 4}.',
+            command_line="Use more observations, --method map, or --fixed nu=4.",
+            parameter="nu",
         )
+        notes.append(note)
     return notes
 
 

@@ -111,15 +111,14 @@ def assemble(
     history = [step for run in runs for step in run.history]
     invalid, notes = on_bound | unidentified | (not converged), list(notes)
     if not converged:
-        notes.append(
-            Note(
-                f"The optimiser did not converge in {len(history)} iterations: the maximum seems "
-                f"to be {distance:.2g} standard errors away, so no errors are given.",
-                "Try restarts=, a higher max_iterations=, a simpler model, or sample().",
-                command_line="Try --restarts, --max-iterations, a simpler model, or --method nuts.",
-                severity=Severity.FAILURE,
-            )
+        note = Note(
+            f"The optimiser did not converge in {len(history)} iterations: the maximum seems "
+            f"to be {distance:.2g} standard errors away, so no errors are given.",
+            "Try restarts=, a higher max_iterations=, a simpler model, or sample().",
+            command_line="Try --restarts, --max-iterations, a simpler model, or --method nuts.",
+            severity=Severity.FAILURE,
         )
+        notes.append(note)
     flags = np.full(len(theta), "", dtype=object)
     for entries in bounds.full_sums(problem, theta):
         flags[entries] = SUM_ON_BOUND

@@ -51,10 +51,8 @@ def _start(problem: Problem | None) -> None:
         return
     # The task goes by a file. A write to a pipe would wait for the reader once the pipe's buffer
     # is full, and on Windows that holds a few kilobytes.
-    with (
-        suppress(OSError, pickle.PicklingError, AttributeError, TypeError),
-        TemporaryFile() as task,
-    ):
+    failures = OSError, pickle.PicklingError, AttributeError, TypeError
+    with suppress(*failures), TemporaryFile() as task:
         pickle.dump(problem.window(0, min(len(problem.data), OBSERVATIONS_SENT)), task)
         task.seek(0)
         process = subprocess.Popen(

@@ -113,15 +113,14 @@ def tails_too_heavy(problem: Problem, draws: np.ndarray) -> list[Note]:
     nu = draws[:, problem.layout.index["nu"].flat[0]]
     if not nu.mean() < min(2 + PILED_WITHIN_SDS * nu.std(), NU_NEAR_TWO):
         return []
-    return [
-        Note(
-            "On a bound of the constraints: the posterior presses against the lower bound of nu, "
-            "which is 2. The tails are too heavy for a finite variance, so the volatilities are "
-            "far too high to be read as standard deviations.",
-            "Look for bad ticks, and for runs of zero returns.",
-            parameter="nu",
-        )
-    ]
+    note = Note(
+        "On a bound of the constraints: the posterior presses against the lower bound of nu, "
+        "which is 2. The tails are too heavy for a finite variance, so the volatilities are "
+        "far too high to be read as standard deviations.",
+        "Look for bad ticks, and for runs of zero returns.",
+        parameter="nu",
+    )
+    return [note]
 
 
 def pressed_bounds(likelihood: Objective, mode: np.ndarray, draws: np.ndarray) -> list[Note]:
@@ -161,15 +160,14 @@ def pressed_bounds(likelihood: Objective, mode: np.ndarray, draws: np.ndarray) -
     advice = "Look for a break, an outlier or a missing term."
     if any("matrix of variance_slope" in description for description in descriptions):
         advice = "If a dummy marks a calmer period, use 1 minus that dummy."
-    return [
-        Note(
-            "On a bound of the constraints: the posterior presses against "
-            f"{', and '.join(descriptions)}. The likelihood goes on rising beyond it "
-            f"(likelihood ratio about {ratios.max():.0f}), so the intervals there show the "
-            "constraint more than the data.",
-            f"{advice} Or loosen the volatility's constraints=, if it has that option.",
-            command_line=f"{advice} Or loosen the constraints if the model allows, as in "
-            '--volatility "GARCH(constraints=none)".',
-            parameter=listed(labels[involved[pressed].any(axis=0)]),
-        )
-    ]
+    note = Note(
+        "On a bound of the constraints: the posterior presses against "
+        f"{', and '.join(descriptions)}. The likelihood goes on rising beyond it "
+        f"(likelihood ratio about {ratios.max():.0f}), so the intervals there show the "
+        "constraint more than the data.",
+        f"{advice} Or loosen the volatility's constraints=, if it has that option.",
+        command_line=f"{advice} Or loosen the constraints if the model allows, as in "
+        '--volatility "GARCH(constraints=none)".',
+        parameter=listed(labels[involved[pressed].any(axis=0)]),
+    )
+    return [note]

@@ -143,14 +143,13 @@ def prior_conflict(
     followers = problem.labels[np.setdiff1d(np.flatnonzero(displaced), named)]
     also = f" The estimates of {listed(followers)} are displaced with it." if followers.size else ""
     advice = "Unless you mean to overrule the data, widen that prior with"
-    return [
-        Note(
-            f"The prior conflicts with the data for {culprits}: the likelihood alone puts "
-            f"{problem.labels[worst]} near {maximum[worst]:.3g}, and the posterior at "
-            f"{mean[worst]:.3g} (likelihood ratio {ratio:.0f}).{also}",
-            f"{advice} priors=.",
-            command_line=f"{advice} --prior.",
-            parameter=culprits,
-            finding=Finding.PRIOR_CONFLICT,
-        )
-    ]
+    note = Note(
+        f"The prior conflicts with the data for {culprits}: the likelihood alone puts "
+        f"{problem.labels[worst]} near {maximum[worst]:.3g}, and the posterior at "
+        f"{mean[worst]:.3g} (likelihood ratio {ratio:.0f}).{also}",
+        f"{advice} priors=.",
+        command_line=f"{advice} --prior.",
+        parameter=culprits,
+        finding=Finding.PRIOR_CONFLICT,
+    )
+    return [note]

@@ -114,15 +114,14 @@ def _notes_on_target(panel: Panel, z: np.ndarray) -> list[str]:
     if moved.any():
         lengths = np.isfinite(z).sum(axis=0)
         shorter = np.flatnonzero((moved & (lengths[:, None] <= lengths)).any(axis=1))
-        notes.append(
-            Note(
-                "Each pair's correlation comes from the observations that it shares, and together "
-                "they give no sound correlation matrix. Those of these series were adjusted by "
-                f"more than {_NOTICEABLE_CHANGE}: {listed([series[i] for i in shorter])}.",
-                "Use their correlations with care, or leave those series out.",
-                parameter="corr",
-            )
+        note = Note(
+            "Each pair's correlation comes from the observations that it shares, and together "
+            "they give no sound correlation matrix. Those of these series were adjusted by "
+            f"more than {_NOTICEABLE_CHANGE}: {listed([series[i] for i in shorter])}.",
+            "Use their correlations with care, or leave those series out.",
+            parameter="corr",
         )
+        notes.append(note)
     return notes
 
 
@@ -160,27 +159,25 @@ def _notes(panel: Panel, first: list[FirstStep], optimum: Optimum, flags: pd.Ser
     if not optimum.converged:
         stuck.append("the correlation step")
     if stuck:
-        notes.append(
-            Note(
-                f"The optimiser did not converge for {listed(stuck)}, so no standard errors are "
-                "given there.",
-                "Use a simpler model, leave those series out, or use sample_two_step().",
-                command_line="Use a simpler model, or leave those series out.",
-                severity=Severity.FAILURE,
-            )
+        note = Note(
+            f"The optimiser did not converge for {listed(stuck)}, so no standard errors are "
+            "given there.",
+            "Use a simpler model, leave those series out, or use sample_two_step().",
+            command_line="Use a simpler model, or leave those series out.",
+            severity=Severity.FAILURE,
         )
+        notes.append(note)
     if torn := [name for name, found in margins if found.has_other_maxima]:
         notes.append(maxima.note_on_margins(torn))
     for flag, words in [(BOUND, "On a bound of the constraints"), (UNIDENTIFIED, "Not identified")]:
         if names := listed(flags.index[flags == flag].tolist()):
-            notes.append(
-                Note(
-                    f"{words}: {names}. No standard error is valid there.",
-                    "For intervals, use sample_two_step().",
-                    command_line="In Python, sample_two_step() gives intervals.",
-                    parameter=names,
-                )
+            note = Note(
+                f"{words}: {names}. No standard error is valid there.",
+                "For intervals, use sample_two_step().",
+                command_line="In Python, sample_two_step() gives intervals.",
+                parameter=names,
             )
+            notes.append(note)
     return notes + note_on_likelihoods(panel.k) if "dcc_a" in flags else notes
 
 

@@ -173,11 +173,9 @@ class SecondStep:
     def _derivatives(self, u: np.ndarray, moving: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Minus the Hessian, and the scores."""
         steps, centre = _HESSIAN_STEP * np.eye(len(u))[moving], self.rows(u)
-        shape = len(steps), len(centre)
-        up, down = (
-            np.reshape([self.rows(u + sign * step) - centre for step in steps], shape)
-            for sign in (1, -1)
-        )
+        up, down = np.empty((2, len(steps), len(centre)))
+        for i, step in enumerate(steps):
+            up[i], down[i] = self.rows(u + step) - centre, self.rows(u - step) - centre
         bends = (up + down).sum(axis=1)
         hessian = np.diag(bends)
         for i, j in combinations(range(len(steps)), 2):
