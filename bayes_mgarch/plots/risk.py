@@ -1,5 +1,6 @@
 """Risk and its hedging: the value at risk, its parts, positions, and how well a hedge worked."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -187,8 +188,7 @@ def positions(result: xr.Dataset, series: Any = None, *, ax: Any = None) -> Figu
         x, line = result["horizon"].to_numpy(), {"marker": "o", "markersize": 3}
         panel.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         style.units(panel, x="steps ahead")
-    for i, name in enumerate(names):
-        colour = style.COLOURS[i % len(style.COLOURS)]
+    for name, colour in zip(names, cycle(style.COLOURS)):
         style.banded(panel, x, result.sel(series=name), colour, label=labels[name], **line)
     quantity = style.label(result.attrs["quantity"])
     style.units(panel, quantity)

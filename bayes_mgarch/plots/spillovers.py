@@ -1,7 +1,7 @@
 """What a shock does: impulse responses, news impact curves and connectedness."""
 
 import textwrap
-from itertools import combinations, product
+from itertools import combinations, cycle, product
 from typing import Any
 
 import numpy as np
@@ -174,8 +174,8 @@ def connectedness(result: Connectedness, series: Any = None, *, ax: Any = None) 
     style.units(total, "% of error variance")
     style.heading(total, "Total")
     net.axhline(0, color=style.GREY, linewidth=0.8)
-    for i, name in enumerate(names):
-        own, colour = over_time["net"].sel(series=name), style.COLOURS[i % len(style.COLOURS)]
+    for name, colour in zip(names, cycle(style.COLOURS)):
+        own = over_time["net"].sel(series=name)
         style.banded(net, style.time_axis(net, index), own, colour, label=labels[name])
     style.units(net, "percentage points")
     style.heading(net, "Given less received")

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from bayes_mgarch.api.fits.fit import Fit
 from bayes_mgarch.plots import style
 
-# A curve with more points than this becomes an image, so the page's size does not grow with rows.
+# A curve with more points than this becomes an image, so a long sample makes no larger page.
 _MAX_POINTS = 300
 _NAMES = ("series", "regressors", "variance_regressors")
 type Size = tuple[float, float]

@@ -49,13 +49,12 @@ def plain_prior(prior: Prior) -> dict[str, Any]:
 
 def _model(problem: Problem) -> dict[str, Any]:
     spec, names = problem.spec, problem.data.series
-    defaults = [
-        {"parameter": c.parameter.name, "series": c.parameter.series, **plain_prior(c.prior)}
-        for c in problem.choices
-        if c.standardised
-    ]
-    for default in defaults:
-        default["series"] = default["series"] and [names[i] for i in default["series"]]
+    defaults = []
+    for choice in problem.choices:
+        if choice.standardised:
+            name, places = choice.parameter.name, choice.parameter.series
+            series = places and [names[i] for i in places]
+            defaults.append({"parameter": name, "series": series, **plain_prior(choice.prior)})
     return {
         "mean": spec.mean.to_dict(),
         "volatility": spec.volatility.to_dict(),

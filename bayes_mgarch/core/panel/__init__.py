@@ -1,1 +1,1 @@
-"""CCC and DCC in two steps, for many series, gaps and copulas: nothing is rows × k × k."""
+"""CCC and DCC in two steps, for many series, gaps and copulas: nothing is T × k × k."""

@@ -133,10 +133,8 @@ class Composite:
 
     def _run(self, x: np.ndarray, target: np.ndarray, p: Shared, *slopes: np.ndarray) -> np.ndarray:
         (i, j), mean = self.pairs.T, np.broadcast_to(p.negative_mean, target.shape)
-        pairs, rows = (
-            np.c_[i, j, target[i, j], mean[i, i], mean[j, j], mean[i, j]],
-            np.zeros(len(x)),
-        )
+        pairs = np.c_[i, j, target[i, j], mean[i, i], mean[j, j], mean[i, j]]
+        rows = np.zeros(len(x))
         given = map(np.ascontiguousarray, (x.T, pairs, [p.dcc_a, p.dcc_b, p.dcc_g, p.nu]))
         run_kernel(_kernel, *given, rows, *slopes)
         return rows

@@ -148,9 +148,8 @@ def rotations(problem: Problem, theta: np.ndarray) -> Iterator[np.ndarray]:
         return
     slow, fast = memories(problem), _restarted(problem, theta, FAST)
     # Many series have many planes to turn in, so they go without the turns that seldom pay.
-    angles, bases = (
-        (_MEMORY_ANGLES, [fast, theta]) if problem.k == 2 else (_MEMORY_ANGLES[1:], [fast])
-    )
+    angles = _MEMORY_ANGLES if problem.k == 2 else _MEMORY_ANGLES[1:]
+    bases = [fast, theta] if problem.k == 2 else [fast]
     turns = [(theta, p, angle) for p in matrices if p in slow for angle in angles]
     turns += [(x, p, _REACTION_ANGLE) for p in matrices if p not in slow for x in bases]
     for base, matrix, angle in turns:
