@@ -1,6 +1,6 @@
 """How often 90% posterior intervals under the default priors cover, in designs drawn at random.
 
-    python -m studies.random_coverage results.csv [--seed 2] [--cases 0 1000]
+    python -m studies.random_coverage results.csv [--seed 3] [--cases 0 1000]
 
 Each sample gets one chain of 500 draws with no second try, and every sample is counted. Results
 are added to the file as they come, so a run can be cut into pieces or resumed.
@@ -66,7 +66,7 @@ def report(results: pd.DataFrame) -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description="Coverage in designs drawn at random.")
     parser.add_argument("file", type=Path)
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("--cases", type=int, nargs=2, default=[0, 1000])
     options = parser.parse_args()
     done = set(pd.read_csv(options.file)["case"]) if options.file.exists() else set()

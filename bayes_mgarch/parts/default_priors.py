@@ -11,8 +11,9 @@ from bayes_mgarch.parts.priors import Prior
 # The degrees of freedom of the heavy-tailed priors: the fewest with which the variance is finite.
 _TAILS = 3
 
-# An intercept is about 1 - persistence, which a prior flat in it would pull down.
-INTERCEPT = Prior("LogNormal", mu=-3, sigma=3)
+# An intercept is about 1 - persistence, which a prior flat in it would pull down. A wider
+# log-normal has its mode so near zero that it draws the posterior mode there too.
+INTERCEPT = Prior("LogNormal", mu=-3, sigma=2)
 # The weight of a lagged shock. It is nearly flat over all that stationarity allows.
 REACTION = Prior("Normal", mu=0, sigma=1)
 # The weight of one lagged variance. Short samples say little about it, and a flat prior would count
@@ -23,7 +24,7 @@ MEMORY = Prior("StudentT", nu=0.25, mu=0.98, sigma=0.06)
 WITHIN_ONE = Prior("BetaScaled", alpha=1, beta=1, lower=-1, upper=1)
 # What one standard deviation of a regressor adds to a variance's intercept. For a lasting regime
 # that is about as small as the intercept, and for a rare event it can be a hundred times as large.
-VARIANCE_SLOPE = Prior("StudentT", nu=1, mu=0, sigma=0.1)
+VARIANCE_SLOPE = Prior("StudentT", nu=0.5, mu=0, sigma=0.1)
 
 
 def heavy_tailed(scale: float, centre: float = 0.0) -> Prior:

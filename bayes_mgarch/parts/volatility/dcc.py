@@ -5,11 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bayes_mgarch.backend import ops
-from bayes_mgarch.parts import default_priors
 from bayes_mgarch.parts.base import Array, Embedding, Values
+from bayes_mgarch.parts.default_priors import MEMORY, REACTION
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Interval, Parameter, Share, Sizes
-from bayes_mgarch.parts.priors import Prior
 from bayes_mgarch.parts.timeline import Shocks
 from bayes_mgarch.parts.volatility.base import (
     Covariance,
@@ -21,9 +20,6 @@ from bayes_mgarch.parts.volatility.base import (
 from bayes_mgarch.parts.volatility.ccc import CCC, CORR, Correlated
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.errors import UndefinedError
-
-_SMALL = Prior("Normal", mu=0, sigma=0.25)
-_LARGE = default_priors.MEMORY
 
 
 def _one_lag(scalar: Array) -> Array:
@@ -85,17 +81,17 @@ class DCC(Correlated):
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         margins = self.own.parameters(sizes)
         if self.smoothing:
-            return [*margins, Parameter("dcc_lambda", (), Interval(1e-3, 1.0), _LARGE, 0.98)]
+            return [*margins, Parameter("dcc_lambda", (), Interval(1e-3, 1.0), MEMORY, 0.98)]
         # The more series share dcc_a, the smaller it tends to be.
         small = 0.5 / max(sizes.series / 3, 1)
-        a = Parameter("dcc_a", (), Share("dcc"), _SMALL, lambda g: small * g.reaction)
-        b = Parameter("dcc_b", (), Share("dcc"), _LARGE, lambda g: g.memory + g.reaction / 2)
+        a = Parameter("dcc_a", (), Share("dcc"), REACTION, lambda g: small * g.reaction)
+        b = Parameter("dcc_b", (), Share("dcc"), MEMORY, lambda g: g.memory + g.reaction / 2)
         a = replace(a, relative_to="dcc_b")
         b = replace(b, driven_by=("dcc_a", "dcc_g"))
         corr = replace(CORR, weakly_identified_by="dcc_a")
         if not self.asymmetric:
             return [*margins, corr, a, b]
-        g = Parameter("dcc_g", (), Share("dcc", weight=0.5, weighed_by_data=True), _SMALL, 0.002)
+        g = Parameter("dcc_g", (), Share("dcc", weight=0.5, weighed_by_data=True), REACTION, 0.002)
         return [*margins, corr, a, g, b]
 
     def covariance(self, p: Values, shocks: Shocks) -> Covariance:

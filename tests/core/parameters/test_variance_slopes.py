@@ -87,8 +87,8 @@ def test_the_prior_gives_way_to_the_large_slope_of_a_rare_event():
     model = bm.Model(y, bm.Zero(), bm.GARCH(1, 0), variance_exog=x, fixed={"alpha": 0})
     with allowing(*BOUNDS, "few observations decide"):
         mle, mode = (fit.params["variance_slope[x]"] for fit in (model.fit_mle(), model.fit_map()))
-    # With m events, a tail like 1 / slope² lowers the mode by the factor m / (m + 4).
-    assert mode / mle == pytest.approx(24 / 28, abs=0.02)
+    # With m events, a tail like slope^-1.5 lowers the mode by the factor m / (m + 3).
+    assert mode / mle == pytest.approx(24 / 27, abs=0.02)
 
 
 def test_fixed_values_and_users_priors_bound_the_other_entries():

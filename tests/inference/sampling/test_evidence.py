@@ -45,10 +45,10 @@ def test_an_unknown_variance_has_its_closed_form_and_survives_saving(tmp_path):
 def test_garch_under_its_default_priors_equals_quadrature():
     y = returns(1, 80).to_numpy()[:, 0]
     y, unit = y / np.sqrt(np.mean(y**2)), midpoints(0, 1, 50)
-    log_omega, share, beta = np.meshgrid(midpoints(-19, 13, 230), unit, 1 - unit**2, sparse=True)
+    log_omega, share, beta = np.meshgrid(midpoints(-14, 7, 150), unit, 1 - unit**2, sparse=True)
     omega, alpha = np.exp(log_omega), share * (1 - beta)
     volume = (1 - beta) * np.sqrt(1 - beta)
-    prior = stats.norm.pdf(log_omega, -3, 3) * stats.norm.pdf(alpha, 0, 1) * volume
+    prior = stats.norm.pdf(log_omega, -3, 2) * stats.norm.pdf(alpha, 0, 1) * volume
     prior = prior * stats.t.pdf(beta, 0.25, 0.98, 0.06)
     h, loglik = 1.0, 0.0
     for e in y:
