@@ -20,6 +20,7 @@ from .data.returns import to_returns
 from .files.reading import read
 from .files.series import read_returns
 from .parts.copula import Copula
+from .parts.custom.innovation import CustomInnovation
 from .parts.custom.param import Param
 from .parts.custom.volatility import Custom
 from .parts.ged import GED
@@ -63,6 +64,7 @@ __all__ = [
     "Copula",
     "CovarianceForecaster",
     "Custom",
+    "CustomInnovation",
     "DataWarning",
     "Description",
     "EstimatesTable",

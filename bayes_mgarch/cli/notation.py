@@ -26,7 +26,8 @@ def _parts() -> dict[str, type[Part]]:
     of_parts = [line for line in imports if str(line.module).startswith("parts.")]
     names = [x.name for line in of_parts for x in line.names]
     classes = [getattr(bm, name) for name in sorted(names)]
-    return {x.__name__.lower(): x for x in classes if issubclass(x, Part) and x is not bm.Custom}
+    need_code = bm.Custom, bm.CustomInnovation
+    return {x.__name__.lower(): x for x in classes if issubclass(x, Part) and x not in need_code}
 
 
 def _value(node: ast.expr, build: Builder) -> Any:

@@ -123,7 +123,7 @@ class Part:
     @staticmethod
     def from_dict(data: Any, others: Callable[[Values], Any] | None = None) -> Any:
         """The inverse of `to_dict`. It builds only the library's own parts, and passes the
-        description of a `Custom` volatility to the function `others`.
+        description of a user's class to the function `others`.
         """
         if isinstance(data, list):
             return tuple(Part.from_dict(item, others) for item in data)

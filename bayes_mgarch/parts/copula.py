@@ -23,8 +23,8 @@ class Copula(Innovation):
     Parameters
     ----------
     margins : innovation of one series, or a list with one for each, default StudentT()
-        `Normal`, `StudentT`, `SkewT` or `GED`. Their parameters are `margin_nu`, `skew` and
-        `shape`, by series.
+        `Normal`, `StudentT`, `SkewT`, `GED` or a `CustomInnovation`. Their parameters are by
+        series, and a margin's `nu` is called `margin_nu`.
     kind : {"t", "normal"}
         A t copula has the parameter `nu`, and lets the series crash together.
 
@@ -50,10 +50,15 @@ class Copula(Innovation):
         each = self.margins if isinstance(self.margins, tuple) else (self.margins,)
         if not each or any(isinstance(x, Copula) or not isinstance(x, Innovation) for x in each):
             raise ValueError(
-                "Copula: margins must be Normal(), StudentT(), SkewT() or GED(), or a list with "
-                f"one of them for each series, not {self.margins!r}."
+                "Copula: margins must be Normal(), StudentT(), SkewT(), GED() or a "
+                f"CustomInnovation, or a list with one for each series, not {self.margins!r}."
             )
         self._check_choice("kind", ["t", "normal"])
+
+    def _for_model(self) -> "Copula":
+        if isinstance(self.margins, Innovation):
+            return replace(self, margins=self.margins._for_model())
+        return replace(self, margins=tuple(margin._for_model() for margin in self.margins))
 
     @property
     def joint(self) -> Innovation:

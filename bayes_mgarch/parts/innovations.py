@@ -36,6 +36,8 @@ class Innovation(Part):
 
     # Whether E exp(c |z|) is finite.
     has_light_tails: ClassVar[bool] = False
+    # Whether the slope of the log density may jump, so that its Hessian cannot be relied on.
+    may_have_kinks: ClassVar[bool] = False
     max_series: ClassVar[float] = np.inf
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
@@ -44,6 +46,14 @@ class Innovation(Part):
     def log_density(self, p: Values, rows: Standardised) -> Array:
         """The log likelihood of each observation."""
         raise NotImplementedError
+
+    def log_likelihood(self, p: Values, rows: Standardised) -> Array:
+        """What the library calls for `log_density`, which in a `CustomInnovation` takes z alone."""
+        return self.log_density(p, rows)
+
+    def _for_model(self) -> "Innovation":
+        """The innovation as a model keeps it. One that a user wrote is checked first."""
+        return self
 
     def draw(self, p: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
         """Uncorrelated draws of unit variance, shaped (..., series, path)."""

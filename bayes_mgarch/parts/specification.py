@@ -4,6 +4,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from bayes_mgarch.backend import ops
+from bayes_mgarch.parts.copula import Copula
+from bayes_mgarch.parts.custom.innovation import CustomInnovation
 from bayes_mgarch.parts.custom.volatility import Custom
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.mean import Mean
@@ -37,6 +39,14 @@ def check_series(part: object, k: int) -> None:
             )
 
 
+def _refuse_clashes(part: Custom | CustomInnovation, names: list[str]) -> None:
+    if names:
+        raise ValueError(
+            f"{part} declares {names[0]}, which another part of this model has too. "
+            "Give the Param another name."
+        )
+
+
 @dataclass(frozen=True)
 class Specification:
     """A mean, a volatility and an innovation, for given numbers of series and regressors."""
@@ -53,6 +63,7 @@ class Specification:
     is_derived: bool = field(default=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "dist", self.dist._for_model())
         if self._customs:
             object.__setattr__(self, "volatility", self._with_traces())
             object.__setattr__(self, "is_derived", True)
@@ -67,6 +78,17 @@ class Specification:
     @property
     def _customs(self) -> list[Custom]:
         return [part for part in self._recursions if isinstance(part, Custom)]
+
+    @property
+    def _custom_innovations(self) -> list[CustomInnovation]:
+        each = self.dist.each(self.sizes.series) if isinstance(self.dist, Copula) else [self.dist]
+        return [part for part in each if isinstance(part, CustomInnovation)]
+
+    @property
+    def written_by_user(self) -> str:
+        """The parts that hold a user's code, as a message names them, or "" if there are none."""
+        parts = {self.volatility: self._customs, self.dist: self._custom_innovations}
+        return " with ".join(str(part) for part, own in parts.items() if own)
 
     def _with_traces(self) -> Volatility:
         """The volatility, with each `Custom` replaced by a copy that holds its traced step."""
@@ -150,8 +172,9 @@ class Specification:
             others = self.mean.parameters(self.sizes) + self.dist.parameters(self.sizes)
             clashes = [x.name for x in others if x.name in own]
             clashes += [x.name for x in self.parameters() if own.get(x.name, x.dims) != x.dims]
-            if clashes:
-                raise ValueError(
-                    f"{custom} declares {clashes[0]}, which another part of this model has too. "
-                    "Give the Param another name."
-                )
+            _refuse_clashes(custom, clashes)
+        for innovation in self._custom_innovations:
+            others = self.mean.parameters(self.sizes) + self.volatility.parameters(self.sizes)
+            taken = {x.name for x in others}
+            names = (x.name for x in innovation.parameters(self.sizes))
+            _refuse_clashes(innovation, [name for name in names if name in taken])

@@ -24,7 +24,7 @@ class UndefinedError(ValueError):
 
 
 class Mistake(ValueError):
-    """The step of a user's own volatility is wrongly written."""
+    """A user's own volatility or innovation is wrongly written."""
 
 
 class WorkerDied(RuntimeError):

@@ -86,8 +86,8 @@ def stepped(dynamics: Steps, future: Future, packed: bool) -> np.ndarray:
 def _exponential_variances(engine: Engine, future: Future) -> np.ndarray:
     """E h (draw, step, series) where ln h is linear in each past max(z, 0) and min(z, 0).
 
-    Paths with a first z of 0, 1 and -1, and none after, give the slopes c on either side. For a
-    symmetric z, each side then adds E[exp(c z) 1(z > 0)] to that shock's factor (Nelson 1991).
+    Paths with a first z of 0, 1 and -1, and none after, give the slopes c on either side. Each
+    side then adds its part of E exp(c |z|) to that shock's factor (Nelson 1991).
     """
     dynamics, logs = engine.dynamics(variances_suffice=True), []
     with np.errstate(all="ignore"):
@@ -96,8 +96,8 @@ def _exponential_variances(engine: Engine, future: Future) -> np.ndarray:
             logs.append(np.log(h) + np.zeros(3))
             dynamics.advance(np.sqrt(h) * np.array([0, 1, -1]) * (step == 0))
         calm, *shocked = np.moveaxis(np.stack(logs, axis=1), -1, 0)
-        p = engine.innovation(2)
-        rises, falls = (engine.dist.log_upper_exponential(p, c) for c in shocked - calm)
+        dist, p = engine.dist, engine.innovation(2)
+        rises, falls = map(dist.log_upper_exponential, (p, dist.mirrored(p)), shocked - calm)
         return np.exp(calm + np.logaddexp(rises, falls).cumsum(axis=1))
 
 

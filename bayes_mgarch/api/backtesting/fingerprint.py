@@ -16,6 +16,7 @@ from bayes_mgarch import __version__
 from bayes_mgarch.api.backtesting.plan import Plan
 from bayes_mgarch.api.storage.saving import plain_prior
 from bayes_mgarch.parts.base import Part
+from bayes_mgarch.parts.custom.innovation import CustomInnovation
 from bayes_mgarch.parts.custom.volatility import Custom
 
 # Release 0.1.0 printed these fields even at their defaults.
@@ -47,6 +48,8 @@ def _plain(value: Any) -> Any:
         return value
     if isinstance(value, Custom):
         return [value.to_dict(), value._traced.step.digest, repr(value._traced.params)]
+    if isinstance(value, CustomInnovation):
+        return [value.to_dict(), repr(value._density)]
     # A part may say more about itself than its fields do.
     record = value.to_dict() if isinstance(value, Part) else {}
     record |= {field.name: _plain(getattr(value, field.name)) for field in fields(value)}

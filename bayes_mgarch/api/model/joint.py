@@ -19,6 +19,13 @@ from bayes_mgarch.inference.sampling.draws import Settings
 from bayes_mgarch.inference.sampling.foreign_draws import read_draws
 from bayes_mgarch.support.checks import check_count
 from bayes_mgarch.support.errors import warn
+from bayes_mgarch.support.notes import Note, Severity
+
+_NO_HESSIAN = Note(
+    "The innovation's density may have a kink, where the likelihood has no Hessian. The standard "
+    "errors come from the outer product of the scores, and hold only if that density is right.",
+    severity=Severity.REMARK,
+)
 
 
 def warned[F: (PointFit, Posterior)](fit: F) -> F:
@@ -41,7 +48,11 @@ def point_fit(
     searched = joint(problem).without_priors() if method == "mle" else replace(joint(problem))
     max_iterations = check_count("max_iterations", max_iterations, 10**6)
     restarts = check_count("restarts", restarts, 10**4, least=0)
+    remarks = []
+    if problem.spec.dist.may_have_kinks and cov in ("robust", "hessian"):
+        cov, remarks = "opg", [_NO_HESSIAN]
     found = estimate(searched, method, cov, optimizer, max_iterations, restarts, seed)
+    found = replace(found, notes=[*found.notes, *remarks])
     return warned(PointFit(replace(problem), reviewed(searched, found)))
 
 

@@ -20,8 +20,8 @@ def load(path: PathLike, custom: Any = None) -> PointFit | Posterior:
     ----------
     path : str or path
     custom : class, instance or list of them, optional
-        The `Custom` volatilities of the fit, as a file holds their names and never their code.
-        One whose step or parameters have changed since is refused.
+        The fit's `Custom` and `CustomInnovation` classes, as a file holds their names and never
+        their code. One whose equations or parameters have changed since is refused.
 
     Returns
     -------

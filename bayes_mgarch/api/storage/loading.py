@@ -96,7 +96,7 @@ def read_problem[P: Problem](
     spec = specification(
         _part(model["mean"], Mean),
         _part(model["volatility"], Volatility, custom),
-        _part(model["dist"], Innovation),
+        _part(model["dist"], Innovation, custom),
         data.sizes,
         rule,
     )

@@ -90,7 +90,7 @@ def build(spec: Specification, p: Values, data: Inputs) -> Graph:
         covariance = spec.volatility.covariance(p, shocks(e, time, plain))
     if spec.independent:
         covariance = Covariance(covariance.variances)
-    rows = spec.dist.log_density(p, _rows(e, covariance, k))
+    rows = spec.dist.log_likelihood(p, _rows(e, covariance, k))
     if covariance.intercept:
         # For given values. No estimate meets this wall: see `room`.
         rows = rows + wall(covariance.intercept.matrix, k)

@@ -83,11 +83,11 @@ def check_defined(problem: Problem, theta: np.ndarray) -> None:
 
 
 def check_custom_start(problem: Problem) -> None:
-    """Refuse starting values at which a user's `Custom` step has no likelihood or no gradient."""
-    if not problem.spec.steps:
+    """Refuse starting values at which a user's step or density has no likelihood or no gradient."""
+    if not problem.spec.written_by_user:
         return
     theta = np.where(np.isnan(problem.held), problem.start(problem.guess), problem.held)
-    where = f"At the starting values, {problem.spec.volatility} gives"
+    where = f"At the starting values, {problem.spec.written_by_user} gives"
     undefined = ~np.isfinite(problem.likelihood.rows(theta))
     if undefined.any():
         t = int(undefined.argmax())
@@ -95,6 +95,8 @@ def check_custom_start(problem: Problem) -> None:
         fault = "a covariance that is not finite and positive definite"
         if lowest <= 0:
             fault = f"a {'negative' if lowest else 'zero'} variance, {lowest:.3g},"
+        elif problem.k == 1 and np.isfinite(lowest):
+            fault = "a log density that is not finite"
         raise ValueError(
             f"{where} {fault} in {row_name(problem.data.index, t + problem.skipped)}. Check the "
             "equation, each Param's start= and unit=, and any fixed values or presample=."
@@ -103,7 +105,8 @@ def check_custom_start(problem: Problem) -> None:
     if lost.any():
         raise ValueError(
             f"{where} no finite derivative for {problem.labels[lost][0]}. Look for a root, a power "
-            "or a logarithm at 0 or below, also in a branch of pt.switch that is not taken."
+            "or a logarithm at 0 or below, also in a branch of pt.switch or np.where that is not "
+            "taken."
         )
 
 

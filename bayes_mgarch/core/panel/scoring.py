@@ -20,7 +20,7 @@ from bayes_mgarch.parts.parameters import Sizes
 def _log_density(dist: Innovation) -> Any:
     """The log density, as a function of z and the innovation's parameters."""
     z, p = pt.dvector(), {x.name: pt.dscalar() for x in dist.parameters(Sizes(1))}
-    density = dist.log_density(p, Standardised(1, 0.0, z * z, z))
+    density = dist.log_likelihood(p, Standardised(1, 0.0, z * z, z))
     return pytensor.function([z, *p.values()], density, mode=Mode("py", None))
 
 

@@ -111,6 +111,20 @@ def negative_hessian(
     return (slopes + slopes.T) / 2
 
 
+def objective_hessian(objective: Objective, v: np.ndarray, curvature: np.ndarray) -> np.ndarray:
+    """Minus the Hessian of the objective, or its expected value if the density may have a kink.
+
+    Much of the curvature then lies in the kinks, where differences find none or far too much. The
+    outer product of the scores has all of it, if the density is the true one.
+    """
+    if not objective.problem.spec.dist.may_have_kinks:
+        return negative_hessian(objective, objective, v, curvature)
+    information = objective.outer_product(v)
+    if not objective.problem.log_prior.structure:
+        return information
+    return information + negative_hessian(objective.log_prior, objective, v, curvature)
+
+
 def positive(matrix: np.ndarray, floor: float = _FLOOR) -> np.ndarray:
     """A positive definite version of a symmetric matrix. After scaling to a unit diagonal, each
     eigenvalue is replaced by its absolute value, or by `floor` if that is larger."""
@@ -245,7 +259,7 @@ def maximise(
             streak += _compiled_steps(objective, at, tolerance, room - 1)
         low, high = objective.lower - at.v, objective.upper - at.v
         if kind == "Newton" and at.curvature is not None:
-            at.hessian = negative_hessian(objective, objective, at.v, at.curvature)
+            at.hessian = objective_hessian(objective, at.v, at.curvature)
             if not np.isfinite(at.hessian).all():
                 at.hessian = None
                 break

@@ -42,7 +42,8 @@ class Objective:
         self.problem, self.interior, self.strict = problem, interior, strict
         self.bounds = problem.transform.bounds if interior else problem.transform.search_bounds
         self.lower, self.upper = self.bounds
-        self.is_smooth = problem.spec.volatility.response <= Response.SMOOTH
+        has_smooth_variance = problem.spec.volatility.response <= Response.SMOOTH
+        self.is_smooth = has_smooth_variance and not problem.spec.dist.may_have_kinks
         # The checks and the errors of a fit ask for these again and again at its maximum.
         self._linearised, self._outer_product = _Latest(), _Latest()
 

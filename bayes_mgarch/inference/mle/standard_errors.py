@@ -3,7 +3,13 @@
 import numpy as np
 
 from bayes_mgarch.core.likelihood.problem import Problem
-from bayes_mgarch.inference.mle.bhhh import TINY, OptimizeResult, negative_hessian, positive
+from bayes_mgarch.inference.mle.bhhh import (
+    TINY,
+    OptimizeResult,
+    negative_hessian,
+    objective_hessian,
+    positive,
+)
 from bayes_mgarch.inference.mle.bounds import full_sums, pinned
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.parts.innovations import Normal
@@ -58,7 +64,7 @@ def hessian_at(objective: Objective, optimum: OptimizeResult) -> np.ndarray:
     """Minus the Hessian where a run ended. It is computed unless the run's last step did so."""
     if optimum.hessian is not None:
         return optimum.hessian
-    return negative_hessian(objective, objective, optimum.v, objective.outer_product(optimum.v))
+    return objective_hessian(objective, optimum.v, objective.outer_product(optimum.v))
 
 
 def undriven(problem: Problem, theta: np.ndarray) -> np.ndarray:

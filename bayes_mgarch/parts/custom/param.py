@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayes_mgarch.parts import default_priors
+from bayes_mgarch.parts.base import Part
 from bayes_mgarch.parts.parameters import (
     POSITIVE,
     Correlation,
@@ -17,6 +18,7 @@ from bayes_mgarch.parts.parameters import (
     whole_matrix,
 )
 from bayes_mgarch.parts.priors import Prior, as_prior
+from bayes_mgarch.support.errors import Mistake
 
 _SQUARE = [("source", "series"), ("series", "source")]
 _DIMS = [(), ("series",), *_SQUARE, ("regressor",), ("series", "regressor")]
@@ -31,7 +33,9 @@ def _frozen(value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Param:
-    """A parameter of a `Custom` volatility. Bounds, start and prior are for data of unit variance.
+    """A parameter of a `Custom` volatility or a `CustomInnovation`.
+
+    Bounds, start and prior are for data of unit variance.
 
     Parameters
     ----------
@@ -229,3 +233,24 @@ class Param:
         support = POSITIVE if self._is_level else Interval(self.lower, self.upper)
         prior = self.prior or self._default_prior()
         return Parameter(name, dims, support, prior, start, units, lags=int("lag" in dims))
+
+
+def params_of(part: Part, base: type[Part]) -> dict[str, Param]:
+    """The `Param` attributes of a user's part and of its classes, by name. None may hide an
+    attribute of `base`, the library's class that the user subclassed."""
+    attributes: dict[str, Any] = {}
+    for owner in (*reversed(type(part).__mro__), part):
+        attributes |= vars(owner)
+    params = {name: x for name, x in attributes.items() if isinstance(x, Param)}
+    if taken := [name for name in params if hasattr(base, name)]:
+        raise Mistake(
+            f"{type(part).__name__}: {base.__name__} uses the name {taken[0]}. Choose another."
+        )
+    return params
+
+
+def description_of(part: Part) -> dict[str, Any]:
+    """What a file holds of a user's part: its class's name and its plain options, and no code."""
+    options = {x.name: getattr(part, x.name) for x in part._options()}
+    plain = {name: x for name, x in options.items() if isinstance(x, str | int | float | None)}
+    return {"part": "Custom", "class": type(part).__name__, "options": plain}

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from bayes_mgarch.parts.base import Array, Values, column, stacked
-from bayes_mgarch.parts.custom.param import Param
+from bayes_mgarch.parts.custom.param import description_of, params_of
 from bayes_mgarch.parts.innovations import Innovation
 from bayes_mgarch.parts.parameters import Parameter, Sizes
 from bayes_mgarch.parts.timeline import Shocks
@@ -90,24 +90,12 @@ class Custom(Variances):
         """
         raise Mistake(f"{type(self).__name__} needs the method step(self, p, state, e).")
 
-    def _params(self) -> dict[str, Param]:
-        """The `Param` attributes of the class, its bases and the instance, by name."""
-        attributes: dict[str, Any] = {}
-        for owner in (*reversed(type(self).__mro__), self):
-            attributes |= vars(owner)
-        params = {name: x for name, x in attributes.items() if isinstance(x, Param)}
-        if taken := [name for name in params if hasattr(Custom, name)]:
-            raise Mistake(
-                f"{type(self).__name__}: Custom uses the name {taken[0]}. Choose another."
-            )
-        return params
-
     def _as_written(self, sizes: Sizes, dist: Innovation) -> "Custom":
         """A copy that holds the step as it is at this moment."""
         from bayes_mgarch.parts.custom.trace import trace  # which imports PyTensor
 
-        traced = copy(self)
-        object.__setattr__(traced, "_trace", trace(self, self._params(), sizes, dist))
+        traced, params = copy(self), params_of(self, Custom)
+        object.__setattr__(traced, "_trace", trace(self, params, sizes, dist))
         return traced
 
     @property
@@ -188,7 +176,4 @@ class Custom(Variances):
         return [equation if summary.startswith(f"{name}(") else f"{equation}    {summary}".strip()]
 
     def to_dict(self) -> dict[str, Any]:
-        """The class's name and those of its options that are plain values. Never its code."""
-        options = {x.name: getattr(self, x.name) for x in self._options()}
-        plain = {n: x for n, x in options.items() if isinstance(x, str | int | float | None)}
-        return {"part": "Custom", "class": type(self).__name__, "options": plain}
+        return description_of(self)
