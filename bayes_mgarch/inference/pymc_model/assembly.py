@@ -212,7 +212,8 @@ def build(problem: Problem, whitened: bool = False) -> pm.Model:
     if not blocks:
         raise ValueError("Every parameter is fixed, so PyMC has nothing to sample. Use fix({}).")
     geometry, size = geometry_of(problem, blocks), problem.transform.size
-    with pm.Model(coords=_coords(problem)) as model:
+    # Without model=None, PyMC would make this a part of any model whose `with` block is open.
+    with pm.Model(coords=_coords(problem), model=None) as model:
         data, x = add_data(problem), None
         parameters = _Parameters(model, problem, data)
         for name, entries in layout.index.items():

@@ -200,6 +200,16 @@ def test_predictive_sampling_and_the_log_likelihood(rates):
     assert rows[0, 3].sum() == pytest.approx(model.fix(values).loglik)
 
 
+def test_a_model_whose_block_is_open_is_left_alone():
+    with pm.Model("outer", coords={"time": [1, 2]}) as outer:
+        pm.Normal("mu")
+        inner = small_model("egarch-2-1").to_pymc()
+        pm.Normal("after")
+    assert list(outer.named_vars) == ["outer::mu", "outer::after"]
+    assert outer.coords == {"time": (1, 2)}
+    assert list(inner.named_vars) == list(in_pymc("egarch-2-1").named_vars)
+
+
 def test_a_spawned_worker_gets_the_kernels():
     script = (
         "import pickle, sys; op = pickle.load(sys.stdin.buffer);"
