@@ -4,9 +4,10 @@
 that the caller has shaped to broadcast against the other arguments.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from math import prod
-from typing import ClassVar
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 from scipy import special
@@ -15,6 +16,18 @@ from bayes_mgarch.backend import ops
 from bayes_mgarch.parts.base import Array, Part, Values, gammaln, namespace
 from bayes_mgarch.parts.parameters import Interval, Parameter, Sizes
 from bayes_mgarch.parts.priors import Prior
+from bayes_mgarch.support.errors import Mistake, UndefinedError
+from bayes_mgarch.support.wording import listed
+
+# The methods that follow from the density: those that every model needs, and those that some do.
+_ALWAYS_NEEDED = ("draw", "partial_moment", "quantile")
+_SOMETIMES_NEEDED = (
+    "from_uniforms",
+    "even_moment",
+    "lower_moment",
+    "log_upper_exponential",
+    "downside",
+)
 
 
 @dataclass(frozen=True)
@@ -30,6 +43,38 @@ class Standardised:
     z: Array
 
 
+def _of_another_density(cls: type, methods: tuple[str, ...]) -> list[str]:
+    """Those of the methods that a class inherits from a built-in whose density it has replaced."""
+
+    def author(name: str) -> type:
+        return next(base for base in cls.__mro__ if name in vars(base))
+
+    def is_built_in(base: type) -> bool:
+        # The classes in `parts.custom` and `Innovation` itself have no density of their own.
+        return base.__module__.rpartition(".")[0] == __package__ and base is not Innovation
+
+    if is_built_in(author("log_density")):
+        return []
+    return [name for name in methods if is_built_in(author(name))]
+
+
+def _must_override(dist: "Innovation", methods: list[str]) -> str:
+    return (
+        f"{type(dist).__name__} overrides log_density but not {listed(methods)}, so its results "
+        "would be those of its parent's distribution. Subclass bm.CustomInnovation, which derives "
+        "everything from log_density(self, p, z), or override each of these methods too."
+    )
+
+
+def _refusal(name: str) -> Callable[..., NoReturn]:
+    """A method to put in the place of an inherited one that belongs to another density."""
+
+    def refuse(self: "Innovation", *_: Any) -> NoReturn:
+        raise UndefinedError(_must_override(self, [name]))
+
+    return refuse
+
+
 @dataclass(frozen=True)
 class Innovation(Part):
     """The base class of distributions. Its parameters are shared by all series."""
@@ -39,6 +84,11 @@ class Innovation(Part):
     # Whether the slope of the log density may jump, so that its Hessian cannot be relied on.
     may_have_kinks: ClassVar[bool] = False
     max_series: ClassVar[float] = np.inf
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        for name in _of_another_density(cls, _SOMETIMES_NEEDED):
+            setattr(cls, name, _refusal(name))
 
     def parameters(self, sizes: Sizes) -> list[Parameter]:
         return []
@@ -53,6 +103,8 @@ class Innovation(Part):
 
     def _for_model(self) -> "Innovation":
         """The innovation as a model keeps it. One that a user wrote is checked first."""
+        if inherited := _of_another_density(type(self), _ALWAYS_NEEDED):
+            raise Mistake(_must_override(self, inherited))
         return self
 
     def draw(self, p: Values, rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndarray:
@@ -92,6 +144,11 @@ class Innovation(Part):
     def mirrored(self, p: Values) -> Values:
         """The values under which -z has the distribution that z has under p."""
         return p
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether the density is the normal's. That of a subclass of `Normal` need not be."""
+        return type(self).log_density is Normal.log_density
 
     def nested(self) -> "tuple[Innovation, Values] | None":
         """A simpler innovation and the parameter values that reduce this one to it, if any."""

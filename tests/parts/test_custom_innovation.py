@@ -252,3 +252,45 @@ def test_a_density_is_checked_again_wherever_it_is_used():
 def test_a_residual_outside_the_support_is_named(y):
     with pytest.raises(ValueError, match=r"Uniform\(\) gives a log density that is not finite"):
         bm.Model(y, dist=Uniform()).fit_mle()
+
+
+@pytest.mark.parametrize("parent", [bm.Normal, bm.StudentT, bm.SkewT, bm.GED])
+def test_a_built_in_with_another_density_is_refused(rates, parent):
+    class Mine(parent):
+        def log_density(self, p, rows):
+            return -np.sqrt(2) * abs(rows.z) - (np.log(2) + rows.logdet) / 2
+
+    class Renamed(parent):
+        pass
+
+    message = "Mine overrides log_density but not draw.*CustomInnovation"
+    with pytest.raises(ValueError, match=message):
+        bm.Model(rates["USD"], dist=Mine())
+    with pytest.raises(ValueError, match=message):
+        bm.Model(rates, dist=bm.Copula(Mine()))
+    assert bm.Model(rates["USD"], dist=Renamed()).dist == Renamed()
+
+
+def test_a_built_in_with_another_density_and_its_own_methods_works(y):
+    ged, shape = bm.GED(), {"shape": np.float64(1)}
+
+    class Mine(bm.Normal):
+        def log_density(self, p, rows):
+            return -np.sqrt(2) * abs(rows.z) - (np.log(2) + rows.logdet) / 2
+
+        def draw(self, p, rng, size):
+            return ged.draw(shape, rng, size)
+
+        def partial_moment(self, p, order, x):
+            return ged.partial_moment(shape, order, x)
+
+        def quantile(self, p, level):
+            return ged.quantile(shape, level)
+
+    ours, theirs = (bm.Model(y, **x).fix(GARCH) for x in ({"dist": Mine()}, LAPLACE_AS_GED))
+    assert_allclose(*(x.forecast(1).expected_shortfall(0.01) for x in (ours, theirs)))
+    assert "Mine()" in str(ours.summary())
+    with pytest.raises(bm.UndefinedError, match="not even_moment"):
+        ours.moment(4)
+    with pytest.raises(bm.UndefinedError, match="is for Normal"):
+        ours.model.fit_mle("information")

@@ -12,7 +12,7 @@ from scipy.interpolate import CubicSpline
 
 from bayes_mgarch.core.panel.problem import Panel
 from bayes_mgarch.parts.base import Values
-from bayes_mgarch.parts.innovations import Innovation, Normal, StudentT
+from bayes_mgarch.parts.innovations import Innovation, StudentT
 
 # A tail probability is kept above this, so that its normal score is finite: about 37.
 _LEAST_TAIL = 1e-300
@@ -39,7 +39,7 @@ def log_density(quad: np.ndarray, nu: float, m: Any) -> np.ndarray:
 
 def normal_scores(dist: Innovation, p: Values, z: np.ndarray) -> np.ndarray:
     """The normal quantiles of F(z), by way of the nearer tail: F itself rounds to 1 in a boom."""
-    if isinstance(dist, Normal):
+    if dist.is_normal:
         return z
     tail, rose = np.empty_like(z), z > 0
     tail[rose] = dist.partial_moment(dist.mirrored(p), 0, -z[rose])

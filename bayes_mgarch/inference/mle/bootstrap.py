@@ -15,7 +15,6 @@ from bayes_mgarch.inference.mle.maxima import past_limit
 from bayes_mgarch.inference.mle.objective import Objective
 from bayes_mgarch.inference.mle.starts import START_MARGIN
 from bayes_mgarch.inference.mle.two_step import two_step
-from bayes_mgarch.parts.innovations import Normal
 from bayes_mgarch.parts.parameters import Interval, Share
 from bayes_mgarch.support.errors import UndefinedError, warn
 from bayes_mgarch.support.notes import Note
@@ -68,7 +67,7 @@ def samples(
     most = max(_RETURNS_IN_BATCH // inputs.y.size, 1)
     for done in range(0, count, most):
         paths = min(most, count - done)
-        if isinstance(problem.spec.dist, Normal):
+        if problem.spec.dist.is_normal:
             noise = _own_noise(problem, theta, paths, rng)
         else:
             noise = fresh_noise(one, paths, rng)

@@ -12,7 +12,6 @@ from bayes_mgarch.inference.mle.bhhh import (
 )
 from bayes_mgarch.inference.mle.bounds import full_sums, pinned
 from bayes_mgarch.inference.mle.objective import Objective
-from bayes_mgarch.parts.innovations import Normal
 from bayes_mgarch.parts.volatility.base import Response
 from bayes_mgarch.support import vech
 from bayes_mgarch.support.algebra import eigh, within
@@ -37,7 +36,7 @@ def check_kind(kind: str, problem: Problem) -> None:
     """Refuse a `cov=` that is unknown, or not for this model."""
     if kind not in KINDS:
         raise ValueError(f"cov must be one of {', '.join(map(repr, KINDS))}, not {kind!r}.")
-    if kind == "information" and not isinstance(problem.spec.dist, Normal):
+    if kind == "information" and not problem.spec.dist.is_normal:
         raise UndefinedError('cov="information" is for Normal() innovations. Use cov="robust".')
 
 
@@ -185,7 +184,7 @@ def _beside_ridge(
     # Along these, the outer product of the scores is the identity.
     axes = directions[:, good] / sizes[good]
     inner = np.eye(good.sum())
-    if kind != "opg" and isinstance(problem.spec.dist, Normal):
+    if kind != "opg" and problem.spec.dist.is_normal:
         theta, slopes = objective.linearised(v)
         with np.errstate(invalid="ignore"):  # a move that makes a variance negative gives no errors
             inner = np.linalg.inv(_information(problem, theta, (slopes[:, moving] @ axes).T))
