@@ -82,7 +82,8 @@ class Note(str):
 
     def after(self, words: str) -> "Note":
         """A copy whose problem starts with these words, such as the name of a file."""
-        return Note(**vars(self) | {"problem": words + self.problem})
+        fields: dict[str, Any] = vars(self) | {"problem": words + self.problem}
+        return Note(**fields)
 
 
 def as_note(message: str | Exception) -> Note:

@@ -108,7 +108,9 @@ def test_a_point_fit_obeys(name, law, method):
     jacobian = fit.nobs * np.log(Data(name, **LAWS[law]).by_series(LAWS[law].get("unit", (1, 1))))
     assert other.loglik + jacobian.sum() == pytest.approx(fit.loglik, abs=2e-3)
     assert other.converged == fit.converged
-    assert len(other.notes) == len(fit.notes)
+    # A search may or may not come across a lower maximum on its way.
+    of_estimates = [[n for n in x.notes if n.finding != "several_maxima"] for x in (other, fit)]
+    assert len(of_estimates[0]) == len(of_estimates[1])
     if law != "order":
         # The intercepts move with the other coefficients of their equations.
         kept = ~fit.params.index.str.match("mu|omega" if law == "scale" else "mu")

@@ -96,10 +96,10 @@ def _tape(
         value = rows.sum()
         if limits_egarch:
             value -= egarch_limit.penalty(spec, p, built)
-    arguments, prior = log_prior.log_density(terms, points)
+    arguments, prior, of_prior = log_prior.log_density(terms, points)
     value += prior
     if volume:
-        value += log_volume + joint_transform.log_jacobian(transforms, v)
+        value += log_volume + of_prior + joint_transform.log_jacobian(transforms, v)
     gradient = pt.grad(value, x, disconnected_inputs="ignore")
     return Tape([*inputs, *arguments], [x], [value, gradient])
 

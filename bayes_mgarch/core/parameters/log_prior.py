@@ -31,12 +31,13 @@ type Structure = tuple[tuple[str, Any], ...]
 
 a family of PyMC, the names of its arguments    a user's prior on single entries
 "default", (family, names)                      one of `FAMILIES`
-"over", (family, names)                         the same, for an ARMA intercept over 1 - Σ ar
+"over", (family, names)                         the same, for an intercept over 1 - Σ its lags
 "mirrored", several (family, names)             the same, for an array whose sign is open
 "logdet", the order of a matrix                 a multiple of its log determinant
 "wall", the order of a matrix                   -inf unless it is positive definite
 "positive", None                                -inf unless some linear functions are positive
 "logs", None                                    a weighted sum of logs of linear functions
+"jacobian", None                                the same, where it is a Jacobian
 "linear", None                                  a linear function
 """
 
@@ -67,9 +68,10 @@ def _log_of_sum(a: Array, b: Array) -> Array:
     return 0.5 * (a + b + gap) + pt.log(1 + pt.exp(-gap))
 
 
-def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array]:
-    """The graph's inputs, which `LogPrior.inputs` fills, and the log prior up to a constant."""
-    inputs, total = [], pt.as_tensor(0.0)
+def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array, Array]:
+    """The graph's inputs, which `LogPrior.inputs` fills, the log prior up to a constant, and the
+    log Jacobian that makes it a density of the points."""
+    inputs, total, log_jacobian = [], pt.as_tensor(0.0), pt.as_tensor(0.0)
 
     def vector() -> Array:
         inputs.append(pt.dvector())
@@ -85,6 +87,8 @@ def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array
             total += values().sum()
         elif kind == "logs":
             total += (pt.log(values()) * vector()).sum()
+        elif kind == "jacobian":
+            log_jacobian += (pt.log(values()) * vector()).sum()
         elif kind == "positive":
             total += pt.switch(values() < 0, -np.inf, np.float64(0)).sum()
         elif kind == "wall":
@@ -109,7 +113,7 @@ def log_density(structure: Structure, points: Array) -> tuple[list[Array], Array
             total += _log_of_sum(as_is, turned)
         else:
             total += _of_pymc(kind, values(), {name: vector() for name in detail}).sum()
-    return inputs, total
+    return inputs, total, log_jacobian
 
 
 def wishart_scale(choice: Choice, matrix: Matrix, units: Units) -> np.ndarray:
@@ -217,10 +221,11 @@ class LogPrior:
             padded = base + 1e-12 * np.equal(*vech.indices(order))
             self._terms.append((("wall", order), [padded, matrix]))
         if not (choice.prior.is_flat or choice.prior.is_for_matrices) and order > 1:
-            # The prior is on the diagonal, with uniform correlations: this is their Jacobian.
+            # The prior is on the diagonal, with uniform correlations. Their Jacobian is infinite
+            # at a zero matrix, so it must stay out of the posterior mode, as every Jacobian does.
             on = vech.diagonal(order)
             powers = np.full(order, (1 - order) / 2)
-            self._terms.append((("logs", None), [base[on], matrix[on], powers]))
+            self._terms.append((("jacobian", None), [base[on], matrix[on], powers]))
         if not choice.prior.is_for_matrices:
             return 0.0
         arguments, is_lkj = choice.prior.arguments, choice.prior.family == "LKJ"

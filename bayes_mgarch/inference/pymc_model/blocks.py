@@ -11,8 +11,10 @@ from functools import cached_property
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.graph import graph_replace
 
 from bayes_mgarch.core.likelihood.problem import Problem
+from bayes_mgarch.core.parameters import log_prior
 from bayes_mgarch.core.parameters.log_prior import LogPrior
 from bayes_mgarch.core.parameters.transforms import Cone, Correlations, Simplex, Transform
 from bayes_mgarch.parts.base import Array
@@ -114,6 +116,17 @@ class Block:
         value = value * np.exp(-self.log_factors(given)) if self.unit_power else value
         return (value - self._affine(given, np.zeros(len(self.places)))) @ (reader / scale).T
 
+    def log_prior(self, given: Array, own: Array) -> list[Array]:
+        """The block's terms of the log prior, and the log Jacobian that goes with them."""
+        points = pt.concatenate([given, own]) if self.parents else own
+        placeholders, *terms = log_prior.log_density(self.prior.structure, points)
+        numbers = {}
+        for placeholder, x in zip(placeholders, self.prior.inputs, strict=True):
+            constant = pt.as_tensor(x[:, self.columns] if x.ndim == 2 else x).astype(float)
+            numbers[placeholder] = placeholder.type.filter_variable(constant)
+        terms = graph_replace(terms, numbers, strict=False) if numbers else terms
+        return [term.astype(float) for term in terms]
+
     def from_coordinates(self, v: Array, given: Array, room: Array) -> tuple[Array, Array]:
         """The block's own points, and the log Jacobian of this map."""
         own, log_jacobian = v, 0.0
@@ -124,6 +137,8 @@ class Block:
             piece = v[where][:, None]
             own = own[where].set(transform.forward(piece)[:, 0])
             log_jacobian += transform.log_jacobian(piece)
+        if ("jacobian", None) in self.prior.structure:
+            log_jacobian += self.log_prior(given, own)[1]
         if not (self.before.any() or self.is_squeezed):
             return own, log_jacobian
         left = room * (1 - self.before[:, self.given] @ given) * np.ones(len(self.places))

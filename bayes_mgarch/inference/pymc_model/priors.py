@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.graph import graph_replace
 
-from bayes_mgarch.core.parameters import log_prior
 from bayes_mgarch.core.parameters.constraints import ROUNDING
 from bayes_mgarch.inference.pymc_model.blocks import Block
 from bayes_mgarch.inference.pymc_model.transforms import Chart
@@ -87,19 +85,13 @@ class OfBlock(Law):
     def log_density(self, value: Array, inputs: Sequence[Array]) -> Array:
         block, (given, room) = self.block, self.chart.context(inputs)
         own = block.points(given, value)
-        points = pt.concatenate([given, own]) if block.parents else own
-        placeholders, density = log_prior.log_density(block.prior.structure, points)
-        numbers = {}
-        for placeholder, x in zip(placeholders, block.prior.inputs, strict=True):
-            constant = pt.as_tensor(x[:, block.columns] if x.ndim == 2 else x).astype(float)
-            numbers[placeholder] = placeholder.type.filter_variable(constant)
-        density = graph_replace(density, numbers, strict=False) if numbers else density
+        density = block.log_prior(given, own)[0]
         if block.matrices or not self.chart.is_bounded:
-            return density.astype(float)
+            return density
         v = block.shares(given, own, room)
         lower, upper = block.problem.transform.bounds[:, block.places]
         inside = (v >= lower - ROUNDING) & (v <= upper + ROUNDING)
-        return pt.switch(inside.all(), density.astype(float), -np.inf)
+        return pt.switch(inside.all(), density, -np.inf)
 
     def draw(self, rng: np.random.Generator, count: int, inputs: Sequence[np.ndarray]) -> Array:
         block, (given, room) = self.block, self.chart.context(inputs)

@@ -210,7 +210,10 @@ def test_the_default_priors_of_an_earlier_release_are_kept(tmp_path):
         (replacing("model", '"StudentT"', '"Zero"'), "Zero.. is not a"),
         (replacing("model", '"Gamma"', '"sample"'), "no prior 'sample'"),
         (replacing("model", '"arch": 1', '"arch": 3'), "damaged"),
-        (replacing("data", '"estimation_rows": 300', '"estimation_rows": 301'), "number of rows"),
+        (
+            replacing("data", '"estimation_rows": 300', '"estimation_rows": 301'),
+            "number of observations",
+        ),
     ],
 )
 def test_wrong_contents_are_refused(edit, message, tmp_path):

@@ -153,7 +153,9 @@ for compilation in compilations_for(pickle.load(sys.stdin.buffer)):
 
 def test_the_second_process_lists_the_kernels_of_a_fit_and_compiles_none_meanwhile(rates, tmp_path):
     task = pickle.dumps(bm.Model(rates[:200], dist=bm.StudentT())._problem)
-    assert {"forward", "backward", "tangent", "_stride"} <= set(python(LIST, tmp_path, input=task))
+    assert {"forward", "backward", "tangent", "_whole_steps"} <= set(
+        python(LIST, tmp_path, input=task)
+    )
     assert not list(tmp_path.rglob("*.nbi"))
 
 
