@@ -11,6 +11,7 @@ import time
 import warnings
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import bayes_mgarch as bm
@@ -61,6 +62,21 @@ def report(results: pd.DataFrame) -> None:
     )
     worst = found[found["intervals"] >= LEAST_INTERVALS].nsmallest(15, "coverage")
     print("\nThe worst regions\n" + worst.round(2).to_string())
+
+    truth = results.pivot(index="case", columns="label", values="truth").loc[results["case"]]
+    variant, kind = results["variant"].to_numpy(), results["parameter"].to_numpy()
+    weak = (truth["alpha"] < 0.2) & (truth["beta"] < 0.5)
+    hard = {
+        "beta of one series, below 0.5 and with alpha below 0.2": (kind == "beta") & weak,
+        "gamma of APARCH, beyond ±0.75": (variant == "APARCH")
+        & (kind == "gamma")
+        & (truth["gamma"].abs() > 0.75),
+        "beta of GARCH(2,2)": (variant == "GARCH(2,2)") & (kind == "beta"),
+    }
+    print("\nRegions that are hard for any prior")
+    for name, chosen in hard.items():
+        covered = results["covered"][np.asarray(chosen)]
+        print(f"{name}: {covered.sum()} of {len(covered)}")
 
 
 if __name__ == "__main__":

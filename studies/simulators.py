@@ -65,11 +65,3 @@ def vech(p: Values, rows: int, first: np.ndarray, rng: np.random.Generator) -> n
         h11, h21, h22 = p["omega"] + p["A"] @ _vech(np.outer(e[t], e[t])) + p["B"] @ _vech(H)
         H = np.array([[h11, h21], [h21, h22]])
     return p["mu"] + e
-
-
-def varma(e: np.ndarray, ar: np.ndarray, ma: np.ndarray) -> np.ndarray:
-    """VARMA(1,1) on these residuals (row, series)."""
-    y = e.copy()
-    for t in range(1, len(y)):
-        y[t] += ar @ y[t - 1] + ma @ e[t - 1]
-    return y

@@ -22,9 +22,9 @@ from bayes_mgarch.inference.sampling.bridge import Integral
 from bayes_mgarch.inference.sampling.draws import Draws
 from bayes_mgarch.inference.sampling.evidence import Evidence, LogEvidence
 from bayes_mgarch.inference.sampling.prior_draws import draw_coordinates
-from studies.designs import DESIGNS, DIAGONAL_BEKK, NO_SPILLOVER, ONE_SPILLOVER
-from studies.prior_coverage import SHORT_RUN
+from studies.designs import DIAGONAL_BEKK, FULL_BEKK, NO_SPILLOVER, ONE_SPILLOVER
 
+SHORT_RUN = {"draws": 600, "chains": 1, "tune": 250, "target_accept": 0.9, "progress": False}
 MODELS = {
     "variances": bm.CCC(spillover="variances"),
     "bekk": bm.BEKK(),
@@ -100,7 +100,7 @@ def cells(rows: list[np.ndarray]) -> str:
 def report(name: str, seeds: range, with_null: bool, with_power: bool) -> None:
     without, detected = [], []
     on_bekk = name == "bekk-on-bekk"
-    null, one = (DIAGONAL_BEKK, DESIGNS["bekk"]) if on_bekk else (NO_SPILLOVER, ONE_SPILLOVER)
+    null, one = (DIAGONAL_BEKK, FULL_BEKK) if on_bekk else (NO_SPILLOVER, ONE_SPILLOVER)
     for seed in seeds if with_null else ():
         without.extend(present(null.model(seed, MODELS[name]), seed))
     for seed in seeds[: len(seeds) // 2] if with_power else ():
