@@ -19,7 +19,7 @@ REACTION = Prior("Normal", mu=0, sigma=1)
 # The weight of one lagged variance. Short samples say little about it, and a flat prior would count
 # against the long memories that most returns have. This density falls about as 1 / (1 - beta), so
 # it is nearly flat in the logarithm of the half-life.
-MEMORY = Prior("StudentT", nu=0.25, mu=0.98, sigma=0.06)
+MEMORY = Prior("StudentT", nu=0.25, mu=0.97, sigma=0.1)
 # A correlation-like parameter or an autoregressive root, about which nothing is assumed.
 WITHIN_ONE = Prior("BetaScaled", alpha=1, beta=1, lower=-1, upper=1)
 # What one standard deviation of a regressor adds to a variance's intercept. For a lasting regime

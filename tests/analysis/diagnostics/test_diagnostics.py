@@ -183,7 +183,7 @@ def test_default_prior_draws_are_the_stated_ones_cut_off_at_the_constraints(y):
     ours = problem.theta(draw_coordinates(problem, 2000, rng))
     plain = rng.normal([3 * y.mean() / y.std(), 0, 0, 0], [3 * 2.5, 1, 1, 1], (50_000, 4))
     plain[:, 1] = 9 * rng.lognormal(-3, 2, 50_000)
-    plain[:, 3] = 0.98 + 0.06 * rng.standard_t(0.25, 50_000)
+    plain[:, 3] = 0.97 + 0.1 * rng.standard_t(0.25, 50_000)
     plain = plain[(plain[:, 1:] > 0).all(axis=1) & (plain[:, 2:].sum(axis=1) < 1)]
     assert stats.ks_2samp(ours, plain).pvalue.min() > 1e-4
 

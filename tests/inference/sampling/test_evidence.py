@@ -49,7 +49,7 @@ def test_garch_under_its_default_priors_equals_quadrature():
     omega, alpha = np.exp(log_omega), share * (1 - beta)
     volume = (1 - beta) * np.sqrt(1 - beta)
     prior = stats.norm.pdf(log_omega, -3, 2) * stats.norm.pdf(alpha, 0, 1) * volume
-    prior = prior * stats.t.pdf(beta, 0.25, 0.98, 0.06)
+    prior = prior * stats.t.pdf(beta, 0.25, 0.97, 0.1)
     h, loglik = 1.0, 0.0
     for e in y:
         loglik = loglik - 0.5 * (np.log(2 * np.pi * h) + e**2 / h)
