@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import replace
 from math import ceil
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -18,12 +18,16 @@ from bayes_mgarch.inference.sampling import convergence, nuts
 from bayes_mgarch.inference.two_step.estimate import Result
 from bayes_mgarch.support.errors import FitWarning
 
-type Scores = tuple[np.ndarray, list[float]]
-"""The log predictive density of each scored observation, and the largest R-hat of each refit."""
-
 _LEAD = ("chain", "draw")
 # With the default of half the sample, no estimate is then more than a quarter out of date.
 _TWO_STEP_REFITS = 4
+
+
+class Scores(NamedTuple):
+    """The log predictive density of each scored observation, and each refit's largest R-hat."""
+
+    rows: np.ndarray
+    r_hats: list[float]
 
 
 def _log_likelihood(problem: Problem, theta: np.ndarray, first: int) -> xr.DataArray:
@@ -79,7 +83,7 @@ def _in_two_steps(post: Posterior, rows: int, exact: bool, cores: int | None) ->
         densities = engine.log_likelihood(begin - problem.skipped)
         scores.append(logsumexp(densities, axis=0) - np.log(len(densities)))
         r_hats.append(past._checks["r_hat"].max())
-    return np.concatenate(scores), r_hats
+    return Scores(np.concatenate(scores), r_hats)
 
 
 def leave_future_out(post: Posterior, rows: int, exact: bool, cores: int | None) -> Scores:
@@ -91,4 +95,4 @@ def leave_future_out(post: Posterior, rows: int, exact: bool, cores: int | None)
     whole = _log_likelihood(problem, post._draws.theta[:1, :1], len(problem.data) - rows - 1)
     tree = xr.DataTree.from_dict({"log_likelihood": whole.to_dataset(name="y")})
     found = lfo_cv(tree, refits, 1, 1, pointwise=True, method="exact" if exact else "approx")
-    return found.elpd_i.to_numpy(), refits.r_hats
+    return Scores(found.elpd_i.to_numpy(), refits.r_hats)

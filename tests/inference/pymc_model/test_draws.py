@@ -106,8 +106,9 @@ def test_replicates_are_of_each_row_given_the_past_or_of_whole_paths(model):
 def test_each_prior_draw_has_data_of_its_own(model):
     drawn = model.sample_prior(200, seed=1)
     assert drawn.prior_predictive["y"].sizes == {"chain": 1, "draw": 200, "time": 400, "series": 1}
-    means = drawn.prior_predictive["y"][0, :, 200:, 0].median("time")
-    assert np.corrcoef(means, drawn.prior["mu"][0])[0, 1] > 0.99
+    # Whatever its variance, each of 200 returns lies above its own mu with probability one half.
+    above = (drawn.prior_predictive["y"][0, :, 200:, 0] > drawn.prior["mu"][0]).mean("time")
+    assert abs(above - 0.5).max() < 4.5 * np.sqrt(0.25 / 200)
     xr.testing.assert_identical(drawn, model.sample_prior(200, seed=1))
     with pytest.raises(bm.UndefinedError, match="mu is flat"):
         bm.Model(model.fix(VARIANTS["garch"].values).data, priors={"mu": "flat"}).sample_prior()
