@@ -18,6 +18,7 @@ from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
+from traitlets.config import Config
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -43,7 +44,11 @@ def run_page(page: Path) -> None:
 def run_notebook(path: Path) -> None:
     notebook = nbformat.read(path, as_version=4)
     resources = {"metadata": {"path": path.parent}}
-    NotebookClient(notebook, timeout=900, resources=resources, record_timing=False).execute()
+    with tempfile.TemporaryDirectory() as sockets:
+        # Two kernels that start at once may choose the same port, so they use files instead.
+        config = Config(KernelManager={"transport": "ipc", "ip": f"{sockets}/kernel"})
+        options = {"timeout": 900, "resources": resources, "record_timing": False}
+        NotebookClient(notebook, config=config, **options).execute()
     if "--save" in sys.argv:
         nbformat.write(notebook, path)
 
