@@ -38,7 +38,7 @@ class Copula(Innovation):
     >>> y = bm.to_returns(bm.datasets.ecb_rates()[["USD", "JPY"]]).tail(1000)
     >>> model = bm.Model(y, volatility=bm.CCC(), dist=bm.Copula([bm.StudentT(), bm.SkewT()]))
     >>> list(model.fit_two_step().estimates)
-    ['mu', 'omega', 'alpha', 'beta', 'margin_nu', 'skew', 'nu', 'corr']
+    ['mu', 'omega', 'alpha', 'beta', 'corr', 'margin_nu', 'skew', 'nu']
     """
 
     margins: Innovation | Sequence[Innovation] = StudentT()  # noqa: RUF009 (it is immutable)
