@@ -86,7 +86,8 @@ class Time(NamedTuple):
 
 def parse_day(text: str) -> Day | None:
     """The date that this text spells, without a time of day, or None if it spells none."""
-    text = _WEEKDAY.sub("", text.lower())
+    # Older versions of PyArrow leave Korean syllables decomposed when they normalise a text.
+    text = _WEEKDAY.sub("", unicodedata.normalize("NFC", text.lower()))
     for pattern, order in _SPELLINGS:
         if match := pattern.fullmatch(text):
             parts = [int(x) if x.isdecimal() else MONTHS.get(x, -1) for x in match.groups()]
