@@ -32,6 +32,9 @@ def test_density_and_volume_are_those_of_theta(case):
         jacobian = (problem.theta(v + steps) - problem.theta(v - steps)).T / 2e-6
         assert_allclose(problem.linearised(v)[1], jacobian, atol=1e-7)
         of_theta = log_density(plain)(plain.coordinates(theta))[0]
+        if case == "vech-diagonal":
+            # The prior of omega is stated on its diagonal and its correlation.
+            of_theta = of_theta - 0.5 * np.log(problem.layout.split(theta)["omega"][[0, 2]]).sum()
         of_v = log_density(problem, volume=True)(v)[0]
         offsets.append(of_v - of_theta - np.linalg.slogdet(jacobian[problem.free])[1])
     assert offsets[0] == pytest.approx(offsets[1], abs=1e-5)
