@@ -96,7 +96,8 @@ def test_bekk_takes_its_sign_from_an_entry_that_the_data_determine():
     y = pd.DataFrame(rows, columns=["calm", "lively"])
     for order in (y, y.iloc[:, ::-1]):
         model = bm.Model(order, bm.Zero(), bm.BEKK("diagonal"))
-        with allowing(*BOUNDS, *SHORT_RUN, "modes"):
+        # Nothing identifies the calm series' B, so the sampler may find it hard.
+        with allowing(*BOUNDS, *SHORT_RUN, "modes", "tree depth"):
             mle, post = model.fit_mle(), model.sample(seed=1, **RUN)
         assert abs(mle.params["A[lively]"] - 0.3) < 3 * mle.std_err["A[lively]"] < 0.15
         assert post.draws["A[lively]"].between(0.15, 0.45).all()

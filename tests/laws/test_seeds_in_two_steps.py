@@ -14,7 +14,9 @@ def test_a_margin_without_a_variance_does_not_upset_step_two():
     y = simulated(800, 3, 0, nu=5)
     y["s0"] = 0.5 * y["s1"] + 0.4 * np.random.default_rng(5).standard_t(1.9, 800)
     model, shared = bm.Model(y, dist=bm.StudentT()), ["dcc_a", "dcc_b", "nu"]
-    posts = [model.sample_two_step(250, chains=2, seed=seed, cores=1) for seed in range(4)]
+    # The stated errors hold for runs that pass their checks, which short ones do not here.
+    posts = [model.sample_two_step(1000, chains=4, seed=seed, cores=1) for seed in range(4)]
+    assert all(post.converged for post in posts)
     each = pd.concat([post.summary().table.loc[shared] for post in posts])
     typical = each.groupby(level=0).transform("median")
     error = typical["sd"] / np.sqrt(typical["ess_bulk"])
