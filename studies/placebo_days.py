@@ -52,7 +52,7 @@ def simulated(k: int, nu: float | None, rng: np.random.Generator) -> pd.DataFram
 
 
 def p_values(design: str, samples: int, seed: int = 0) -> np.ndarray:
-    """Those (sample, dummy) of the Wald test that a dummy's slopes are zero in all series.
+    """The p-values (sample, dummy) of the Wald test that all slopes of a dummy are zero.
 
     The mean takes all dummies in one fit. The variance takes one at a time, as each slope bounds
     the intercept that they share.

@@ -44,7 +44,7 @@ class Standardised:
 
 
 def _of_another_density(cls: type, methods: tuple[str, ...]) -> list[str]:
-    """Those of the methods that a class inherits from a built-in whose density it has replaced."""
+    """Which of these methods a class inherits from a built-in whose density it has replaced."""
 
     def author(name: str) -> type:
         return next(base for base in cls.__mro__ if name in vars(base))

@@ -30,7 +30,7 @@ def simulated(x, omega, slopes, alpha=0.08, beta=0.85):
 
 
 def plain_maximum(y, x, start):
-    """Of GARCH(1,1) with a zero mean, by SciPy under one linear constraint for each row."""
+    """The maximum likelihood of a zero-mean GARCH(1,1), by SciPy under linear constraints."""
     squares = np.r_[np.mean(y**2), y[:-1] ** 2]
 
     def loss(p):
